@@ -1,0 +1,62 @@
+"""Every key of a config, with its range, default and help."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from upscale.options import AnyCase, Options
+from upscale.sensor import Sensor
+
+
+class Initial(Options):
+    """The initial estimate: a linear scheme. With no later stage it is the result."""
+
+    kernel: str = "condat3"
+    """A kernel's name, or the path of a file made by `upscale fit kernel`."""
+    shift: Annotated[float, Field(ge=0, lt=0.5)] | None = None
+    """The shift of `shifted-linear`, in pixels. Unset, it is the optimal one."""
+    deblur: bool = True
+    """Design the prefilter for the sensor, to undo its blur as far as the noise allows."""
+
+
+class Learned(Options):
+    """AQua with classes that were fitted to other images."""
+
+    bank: str = "photo"
+    """A shipped bank's name, or the path of a file made by `upscale fit classes`."""
+    orientations: Literal[1, 2, 4, 8] = 1
+    """How many flips and quarter turns of the image are recovered and averaged."""
+
+
+class Local(Options):
+    """AQua with classes from each pixel's own neighbourhood."""
+
+    passes: Annotated[int, Field(ge=1, le=10)] = 3
+    """How often the classes are estimated and the image recovered. The paper counts one less."""
+    patches: Annotated[Literal["interpolated", "decimated"], AnyCase] = "interpolated"
+    """Where the first pass takes its training patches: the estimate, or the input itself."""
+    functionals: Annotated[Literal["averages", "samples"], AnyCase] = "averages"
+    """Whether an input pixel is the sensor's average, or a plain sample of the result."""
+    window: Annotated[float, Field(ge=0.3, le=3)] = 1.0
+    """The standard deviation of the training window, in input pixels."""
+    ridge: Annotated[float, Field(ge=1e-5, le=1)] = 1e-3
+    """The share of the Gram matrix's mean diagonal that is added to its diagonal."""
+
+
+class Config(Options):
+    """A choice of every stage."""
+
+    sensor: Sensor = Sensor()
+    """What one input pixel measured: a name, a sensor file's path, or these keys."""
+    initial: Initial = Initial()
+    """The initial estimate."""
+    learned: Learned | None = None
+    """Recovery with learned classes; null leaves it out."""
+    local: Local | None = None
+    """Recovery with local classes; null leaves it out."""
+    linear_light: bool = False
+    """Work on linear light rather than on sRGB-encoded values."""
+    clip: bool = True
+    """Keep a float result within the input's range. Integers always are."""
+    tile: Annotated[int, Field(ge=16, le=4096)] = 256
+    """The longest side of a tile, in input pixels."""
