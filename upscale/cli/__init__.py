@@ -1,0 +1,95 @@
+"""The `upscale` command: finds the job that was asked for, and turns errors into exit codes."""
+
+import sys
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+from upscale.cli.printing import say, showing_log
+from upscale.errors import ConfigError, UpscaleError
+from upscale.files.failures import explain
+
+FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+
+
+def _load(module: str) -> click.Command:
+    return import_module(f"upscale.cli.{module}").command
+
+
+class _LazyGroup(click.Group):
+    """Imports a subcommand's module only when that subcommand is needed."""
+
+    def __init__(self, name: str, modules: Mapping[str, str], **settings: Any) -> None:
+        super().__init__(name, **settings)
+        self.modules = modules
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [*self.modules, *self.commands]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in self.modules:
+            return _load(self.modules[cmd_name])
+        return self.commands.get(cmd_name)
+
+
+class _Main(_LazyGroup):
+    """Runs the subcommand that the first word names, and otherwise enlarges."""
+
+    def make_context(
+        self,
+        info_name: str | None,
+        args: list[str],
+        parent: click.Context | None = None,
+        **extra: Any,
+    ) -> click.Context:
+        extra.setdefault("help_option_names", ["-h", "--help"])
+        extra.setdefault("max_content_width", 100)
+        if args and (args[0] in self.modules or args[0] in self.commands):
+            return super().make_context(info_name, args, parent, **extra)
+        return _load("enlarge").make_context(info_name, args, parent, **extra)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        return super().invoke(ctx) if ctx.command is self else ctx.command.invoke(ctx)
+
+    def main(self, *args: Any, **extra: Any) -> NoReturn:  # type: ignore[override]
+        # Click would read `[1].jpg` as a pattern on Windows.
+        extra.update(standalone_mode=False, windows_expand_args=False)
+        try:
+            with showing_log():
+                code = super().main(*args, **extra)
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            sys.exit(MISUSED)
+        except click.UsageError as error:
+            command = error.ctx.command_path if error.ctx else "upscale"
+            cause = " ".join(error.format_message().split()).rstrip(".")
+            _fail(f"{cause} (see `{command} --help`)", MISUSED)
+        except click.ClickException as error:
+            _fail(error.format_message(), error.exit_code)
+        except ConfigError as error:
+            _fail(str(error), MISUSED)
+        except (UpscaleError, OSError, MemoryError) as error:
+            _fail(explain(error), FAILED)
+        except (click.Abort, KeyboardInterrupt):
+            say("Interrupted.")
+            sys.exit(INTERRUPTED)
+        sys.exit(code if isinstance(code, int) else 0)
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    say(message, label="error")
+    sys.exit(code)
+
+
+main = _Main(
+    "upscale", {name: name for name in ("demo", "config", "rotate", "compare", "evaluate")}
+)
+main.add_command(
+    _LazyGroup(
+        "fit",
+        {name: f"fit_{name}" for name in ("classes", "kernel", "sensor")},
+        help="Fit classes, a kernel or a sensor to your own images.",
+    )
+)

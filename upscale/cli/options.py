@@ -1,0 +1,107 @@
+"""The arguments that several commands share, each declared once."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from upscale.errors import UpscaleError
+from upscale.files.formats import WRITABLE, format_named
+from upscale.files.limits import MAX_MEGAPIXELS
+from upscale.grid import Scale, factors
+from upscale.shipped import CONFIGS
+
+
+class Parsed(click.ParamType):
+    """An argument read by a function that raises `UpscaleError` for text that it cannot use."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self.parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self.parse(value) if isinstance(value, str) else value
+        except UpscaleError as error:
+            self.fail(str(error), param, ctx)
+
+
+def parse_scale(text: str) -> Scale:
+    """`2`, `2.5`, `250%`, or `2x3` with the width's factor first."""
+    parts = re.split("[x\N{MULTIPLICATION SIGN}]", text.strip().lower().strip("x"))
+    # As in ImageMagick, one per cent sign serves both axes.
+    unit = 100 if "%" in text else 1
+    try:
+        numbers = [float(part.removesuffix("%")) / unit for part in parts]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in (1, 2):
+        raise UpscaleError(f"{text!r} is not a factor such as 2, 2.5, 250% or 2x3")
+    across, down = factors((numbers[0], numbers[-1]))
+    return across if across == down else (across, down)
+
+
+def _parse_format(text: str) -> str:
+    format_named(text)
+    return text
+
+
+def _names_in(folder: Path) -> Callable[[click.Context, click.Parameter, str], list[str]]:
+    return lambda ctx, param, typed: sorted(
+        file.stem for file in folder.glob("*.yaml") if file.stem.startswith(typed)
+    )
+
+
+SCALE = Parsed("factor", parse_scale)
+
+config_option = click.option(
+    "-c",
+    "--config",
+    default="photo",
+    show_default=True,
+    metavar="PRESET|FILE",
+    shell_complete=_names_in(CONFIGS),
+    help="A preset (`upscale config` lists them) or a YAML file.",
+)
+sensor_option = click.option(
+    "--sensor",
+    metavar="NAME|FILE",
+    help="How the pixels were recorded: auto, point, box, gaussian, bicubic, lanczos or a file.",
+)
+set_option = click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override one config key."
+)
+jobs_option = click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1, 1024),
+    metavar="JOBS",
+    help="How many cores to use.  [default: all]",
+)
+format_option = click.option(
+    "--format",
+    type=Parsed("ext", _parse_format),
+    shell_complete=lambda ctx, param, typed: [name for name in WRITABLE if name.startswith(typed)],
+    help=f"Write {', '.join(WRITABLE)}.  [default: the input's format]",
+)
+quality_option = click.option(
+    "--quality",
+    type=click.IntRange(1, 100),
+    metavar="1-100",
+    help="The quality of JPEG, WebP, AVIF and HEIC.  [default: 95; AVIF and HEIC 90]",
+)
+strip_option = click.option(
+    "--strip", is_flag=True, help="Drop EXIF, XMP, IPTC and comments; keep the colour profile."
+)
+overwrite_option = click.option(
+    "--overwrite", is_flag=True, help="Replace existing results. An input is never replaced."
+)
+limit_option = click.option(
+    "--max-megapixels",
+    type=click.IntRange(1),
+    default=MAX_MEGAPIXELS,
+    show_default=True,
+    metavar="N",
+    help="Refuse an input or a result larger than this, all frames together.",
+)

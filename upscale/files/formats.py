@@ -1,0 +1,91 @@
+"""The image formats: how each is recognised, and what it can hold."""
+
+import re
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from upscale.errors import UpscaleError
+from upscale.grid import Size
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    suffixes: tuple[str, ...]
+    """The usual one comes first."""
+    signature: bytes
+    """A pattern that a file's first bytes match."""
+    module: str
+    """The module of `upscale.files.codecs` that reads and writes it."""
+    longest_side: int = 2**31 - 1
+    dtypes: tuple[str, ...] = ("uint8",)
+    """The sample types that it is written with, shallowest first."""
+    quality: int | None = None
+    """The default of a lossy format."""
+    alpha: bool = True
+    animation: bool = False
+    pages: bool = False
+    profiles: tuple[bytes, ...] = (b"RGB ", b"GRAY")
+    """The colour spaces of the ICC profiles that it holds."""
+    metadata: tuple[str, ...] = ("exif", "xmp")
+    """The fields of `Metadata` that it holds."""
+
+    @property
+    def codec(self) -> ModuleType:
+        return import_module(f"upscale.files.codecs.{self.module}")
+
+    def check_size(self, size: Size) -> None:
+        """Refuse a size that the format cannot hold, naming formats that can."""
+        if max(size) > self.longest_side:
+            fitting = [f.name for f in (JPEG, PNG, TIFF) if max(size) <= f.longest_side]
+            raise UpscaleError(
+                f"{size[0]}x{size[1]} is too large for {self.name}, which holds "
+                f"{self.longest_side} pixels a side; choose the format {' or '.join(fitting)}"
+            )
+
+
+_DEEP = ("uint8", "uint16")
+_EVERYTHING = ("exif", "xmp", "photoshop", "comments")
+
+# fmt: off
+JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "jpeg", 65500,
+              quality=95, alpha=False, metadata=_EVERYTHING)
+PNG = Format("PNG", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n", "png",
+             dtypes=_DEEP, animation=True, metadata=_EVERYTHING)
+TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff",
+              dtypes=(*_DEEP, "float32", "float64"), pages=True,
+              metadata=("exif", "xmp", "photoshop"))
+WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "webp", 16383,
+              quality=95, animation=True, profiles=(b"RGB ",))
+AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,10}avi[fs]", "avif", 32768,
+              quality=90, animation=True)
+HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heic", 16384,
+              dtypes=_DEEP, quality=90, pages=True)
+GIF = Format("GIF", (".gif",), rb"GIF8[79]a", "gif", 65535,
+             animation=True, profiles=(), metadata=("comments",))
+BMP = Format("BMP", (".bmp", ".dib"), rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0", "bmp",
+             profiles=(), metadata=())
+PNM = Format("PNM", (".pnm", ".ppm", ".pgm", ".pbm"), rb"P[1-6]\s+(#|\d+\s)", "pnm",
+             dtypes=_DEEP, alpha=False, profiles=(), metadata=())
+# fmt: on
+
+FORMATS = (JPEG, PNG, TIFF, WEBP, AVIF, HEIC, GIF, BMP, PNM)
+WRITABLE = tuple(each.suffixes[0][1:] for each in FORMATS)
+BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
+
+
+def format_named(name: str) -> Format:
+    """The format with this extension, in any letter case, with or without its dot."""
+    try:
+        return BY_SUFFIX["." + name.lower().removeprefix(".")]
+    except KeyError:
+        raise UpscaleError(f"{name!r} is not a format; choose {', '.join(WRITABLE)}") from None
+
+
+def format_of(path: Path) -> Format | None:
+    """The format that a file's content has, whatever its name says."""
+    with path.open("rb") as file:
+        start = file.read(64)
+    return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
