@@ -1,0 +1,192 @@
+"""A config is built in layers: what a file extends, the file, the sensor, then single keys."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, get_args
+
+from upscale.config.keys import tidied, validated
+from upscale.config.messages import blaming, quoted, suggestion
+from upscale.config.models import anchor_models, check_models, located
+from upscale.config.reader import parse, read_mapping, spelling
+from upscale.config.schema import Config
+from upscale.errors import ConfigError
+from upscale.sensor import Sensor, Shape
+from upscale.shipped import CONFIGS
+
+VERSION = 1
+"""The newest format of config and sensor files."""
+
+MAX_EXTENDS = 16
+
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | Config
+SensorSource = str | os.PathLike[str] | Mapping[str, Any] | Sensor
+
+_SENSORS = CONFIGS / "sensors"
+_HERE = Path()
+
+
+def load_config(
+    source: ConfigSource = "photo",
+    *,
+    sensor: SensorSource | None = None,
+    overrides: Sequence[str] = (),
+) -> Config:
+    """A config from a preset's name, a path or a mapping, checked along with its models.
+
+    `sensor` replaces the config's own. Each of `overrides`, as in `local.passes=2`, then sets one
+    key. Model paths in the result are absolute. Raises ConfigError.
+    """
+    config = _config(source, _HERE, ())
+    if sensor is not None:
+        config = config.model_copy(update={"sensor": load_sensor(sensor)})
+    if overrides:
+        with blaming("--set"):
+            config = _applied(config, [_override(text) for text in overrides], _HERE)
+    return config
+
+
+def load_sensor(source: SensorSource) -> Sensor:
+    """A sensor from a shape's name, an example's name, a path or a mapping."""
+    return _sensor(source, _HERE)
+
+
+def presets() -> dict[str, str]:
+    """The name and description of each preset."""
+    return _descriptions(CONFIGS)
+
+
+def sensor_examples() -> dict[str, str]:
+    """The name and description of each example sensor."""
+    return _descriptions(_SENSORS)
+
+
+@cache
+def _shipped(folder: Path) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def _descriptions(folder: Path) -> dict[str, str]:
+    files = _shipped(folder).items()
+    return {name: read_mapping(path).get("description", "").strip() for name, path in files}
+
+
+def _config(source: ConfigSource, folder: Path, children: tuple[Path, ...]) -> Config:
+    """`children` are the files that extend `source`, and `folder` holds the last of them."""
+    if isinstance(source, Config):
+        return _applied(source, [], folder)
+    if isinstance(source, Mapping):
+        return _extended(source, folder, children)
+    if _name(source) in _shipped(CONFIGS):
+        return _preset(_name(source))
+    return _config_file(_file(source, folder, "preset", list(_shipped(CONFIGS))), children)
+
+
+@cache
+def _preset(name: str) -> Config:
+    return _config_file(_shipped(CONFIGS)[name], ())
+
+
+def _config_file(path: Path, children: tuple[Path, ...]) -> Config:
+    with blaming(path):
+        if path.resolve() in children:
+            raise ConfigError("`extends` forms a cycle: this file is already being extended")
+        if len(children) > MAX_EXTENDS:
+            raise ConfigError(f"`extends` is chained more than {MAX_EXTENDS} files deep")
+        return _extended(read_mapping(path), path.parent, (*children, path.resolve()))
+
+
+def _extended(document: Mapping[str, Any], folder: Path, children: tuple[Path, ...]) -> Config:
+    values = _without_header(document, "extends")
+    base = Config()
+    if (parent := document.get("extends")) is not None:
+        with blaming("extends"):
+            base = _config(parent, folder, children)
+    return _applied(base, [values], folder)
+
+
+def _applied(base: Config, layers: Sequence[Mapping[str, Any]], folder: Path) -> Config:
+    values = base.model_dump()
+    for layer in layers:
+        for key, value in tidied(Config, layer).items():
+            if key == "sensor":
+                values[key] = _changed_sensor(values[key], value, folder)
+            elif isinstance(value, dict) and isinstance(values[key], dict):
+                values[key] |= value
+            else:
+                values[key] = value.model_dump() if hasattr(value, "model_dump") else value
+    anchor_models(values, folder)
+    config = validated(Config, values)
+    check_models(config)
+    return config
+
+
+def _changed_sensor(old: dict[str, Any], change: Any, folder: Path) -> dict[str, Any]:
+    if not isinstance(change, dict):
+        with blaming("sensor"):
+            return _sensor(change, folder).model_dump()
+    # A shape and a table exclude each other, so the new one displaces the inherited one.
+    if "shape" in change:
+        return old | {"weights": None, "cells": None} | change
+    if change.get("weights") is not None:
+        return old | {"shape": "auto"} | change
+    return old | change
+
+
+def _override(text: str) -> dict[str, Any]:
+    name, equals, written = text.partition("=")
+    if not equals or not name.strip():
+        raise ConfigError(f"expected KEY=VALUE, as in local.passes=2, not {quoted(text)}")
+    if not written.strip():
+        raise ConfigError(f"{quoted(text)} has no value; write null to unset a key")
+    with blaming(name):
+        value = parse(written)
+    for key in reversed(name.split(".", 2)):
+        value = {key: value}
+    return value
+
+
+def _sensor(source: SensorSource, folder: Path) -> Sensor:
+    if isinstance(source, Sensor):
+        return source
+    if isinstance(source, Mapping):
+        return validated(Sensor, tidied(Sensor, _without_header(source)))
+    name, shapes, examples = _name(source), get_args(Shape), _shipped(_SENSORS)
+    if name in shapes:
+        return validated(Sensor, {"shape": name})
+    path = examples.get(name) or _file(source, folder, "sensor", [*shapes, *examples])
+    with blaming(path):
+        return _sensor(read_mapping(path), folder)
+
+
+def _without_header(document: Mapping[str, Any], *more: str) -> dict[str, Any]:
+    """The settings of a file, once the keys that describe the file itself have been checked."""
+    header = ("version", "description", *more)
+    version = document.get("version", VERSION)
+    if isinstance(version, int | float) and version > VERSION:
+        raise ConfigError(
+            f"version {version} is newer than this upscale reads ({VERSION}); upgrade upscale"
+        )
+    if str(version) not in ("1", "1.0"):
+        raise ConfigError(f"version must be {VERSION}, not {quoted(version)}")
+    values = {key: value for key, value in document.items() if key not in header}
+    for key in values:
+        if hint := suggestion(spelling(key), header, cutoff=0.75):
+            raise ConfigError(f"unknown key {quoted(key)}{hint}")
+    return values
+
+
+def _name(source: object) -> str:
+    return source.strip().lower() if isinstance(source, str) else ""
+
+
+def _file(source: object, folder: Path, kind: str, names: Sequence[str]) -> Path:
+    choices = f"choose {', '.join(names)}, or the path of a YAML file"
+    if not isinstance(source, str | os.PathLike) or not str(source).strip():
+        raise ConfigError(f"{quoted(source)} is no {kind}; {choices}")
+    path = located(source, folder)
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for a long name)
+        hint = suggestion(path.stem, names)
+        raise ConfigError(f"no {kind} or file named {quoted(str(source))}{hint}; {choices}")
+    return path

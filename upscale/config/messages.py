@@ -1,0 +1,34 @@
+"""Pieces of one-line error messages."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from upscale.errors import ConfigError
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring, _SHORT.maxlevel = 120, 2
+
+
+def quoted(value: object) -> str:
+    """A user's value, short and with no control characters."""
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    return _SHORT.repr(value)
+
+
+def suggestion(word: object, choices: Iterable[str], cutoff: float = 0.6) -> str:
+    """A remark that names the choice nearest to `word`, or nothing if none is near."""
+    nearest = difflib.get_close_matches(str(word)[:100].lower(), list(choices), 1, cutoff)
+    return f" (did you mean {nearest[0]!r}?)" if nearest else ""
+
+
+@contextmanager
+def blaming(place: object) -> Iterator[None]:
+    """Put the file, option or key that is being read in front of any ConfigError."""
+    try:
+        yield
+    except ConfigError as error:
+        name = str(place)
+        raise ConfigError(f"{name if name.isprintable() else repr(name)}: {error}") from None

@@ -1,0 +1,63 @@
+"""The keys that name a kernel or a bank of classes, and the files behind them."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from upscale.config.messages import blaming
+from upscale.config.schema import Config
+from upscale.shipped import MODELS
+
+_MODEL_KEYS = {"initial": "kernel", "learned": "bank"}
+
+
+def located(path: str | os.PathLike[str], folder: Path) -> Path:
+    """A path as written in a file in `folder`. Backslashes work on every system."""
+    text = os.path.expanduser(path)  # noqa: PTH111 (Path.expanduser raises for an unknown user)
+    if not os.path.exists(folder / text):  # noqa: PTH110 (Path.exists raises for a long name)
+        text = text.replace("\\", "/")
+    return folder / text
+
+
+def anchor_models(values: dict[str, Any], folder: Path) -> None:
+    """Make the model paths in `values` absolute, and put the model names in lower case."""
+    for stage, key in _named_models(values):
+        path = located(stage[key], folder)
+        is_path = path.suffix.lower() == ".npz" or any(slash in stage[key] for slash in "/\\")
+        stage[key] = str(path.absolute()) if is_path else stage[key].strip().lower()
+
+
+def check_models(config: Config) -> None:
+    """Load the models that `config` names, so that a bad one is found before any work."""
+    from upscale.linear.catalogue import load_kernel
+
+    with blaming("initial.kernel"):
+        load_kernel(config.initial.kernel, config.initial.shift)
+    if config.learned:
+        from upscale.aqua.bank import load_bank
+
+        with blaming("learned.bank"):
+            load_bank(config.learned.bank)
+
+
+def fingerprint(config: Config) -> str:
+    """A digest of what decides the result. A model counts by its content, not by its place."""
+    values = config.model_dump(mode="json", exclude={"tile"})
+    for stage, key in _named_models(values):
+        path = Path(stage[key])
+        if not path.is_absolute():
+            path = MODELS / f"{path}.npz"
+        if path.is_file():
+            with path.open("rb") as file:
+                stage[key] = hashlib.file_digest(file, "sha256").hexdigest()
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _named_models(values: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    for name, key in _MODEL_KEYS.items():
+        stage = values.get(name)
+        if isinstance(stage, dict) and isinstance(stage.get(key), str):
+            yield stage, key
