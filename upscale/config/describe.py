@@ -1,0 +1,76 @@
+"""Configs and sensors written out for people: commented YAML and the manual's reference."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import yaml
+
+from upscale.config.keys import allowed, help_of, section
+from upscale.config.loading import VERSION
+from upscale.config.schema import Config
+from upscale.options import Options
+from upscale.sensor import Sensor
+
+_WIDTH = 98
+_INDENT = "  "
+
+
+def to_yaml(value: Config | Sensor, description: str = "") -> str:
+    """The text of a file that spells out every key, with its help, and loads back equal."""
+    header = [f"version: {VERSION}"]
+    if description:
+        header.append(f"description: {_inline(description)}")
+    return "\n".join([*header, *_commented(value, "")]) + "\n"
+
+
+def reference() -> str:
+    """Every key as Markdown tables, one for the top level and one for each section."""
+    parts = ["### Top level", _table(Config)]
+    for key in Config.model_fields:
+        if inner := section(Config, key):
+            parts += [f"### `{key}`", _table(inner)]
+    return "\n\n".join(parts) + "\n"
+
+
+def _commented(options: Options, indent: str) -> Iterator[str]:
+    model = type(options)
+    for key in model.model_fields:
+        value, inner = getattr(options, key), section(model, key)
+        if not indent:
+            yield ""
+        remark = help_of(model, key)
+        if inner and value is None:
+            remark += " To turn it on, remove `null` and uncomment the keys below."
+        elif not inner:
+            words = allowed(model, key)
+            remark += f" {words[0].upper()}{words[1:]}."
+        start = f"{indent}# "
+        yield from textwrap.wrap(remark, _WIDTH, initial_indent=start, subsequent_indent=start)
+        if isinstance(value, Options):
+            yield f"{indent}{key}:"
+            yield from _commented(value, indent + _INDENT)
+        elif isinstance(value, tuple) and isinstance(value[0], tuple):
+            yield f"{indent}{key}:"
+            yield from (f"{indent}{_INDENT}- {_inline(row)}" for row in value)
+        else:
+            yield f"{indent}{key}: {_inline(value)}"
+            for name, field in inner.model_fields.items() if inner else ():
+                yield f"{indent}{_INDENT}# {name}: {_inline(field.default)}"
+
+
+def _table(model: type[Options]) -> str:
+    rows = ["| Key | Default | Values | Meaning |", "|---|---|---|---|"]
+    for key, field in model.model_fields.items():
+        default = "" if isinstance(field.default, Options) else f"`{_inline(field.default)}`"
+        rows.append(f"| `{key}` | {default} | {allowed(model, key)} | {help_of(model, key)} |")
+    return "\n".join(rows)
+
+
+def _inline(value: Any) -> str:
+    """`value` as YAML on one line. Inside a list, the dumper adds no end-of-document marker."""
+    style = '"' if isinstance(value, str) and not value.isidentifier() else None
+    text = yaml.safe_dump(
+        [value], default_flow_style=True, default_style=style, allow_unicode=True, width=2**30
+    )
+    return text.strip()[1:-1]
