@@ -1,0 +1,72 @@
+"""`upscale fit sensor`: a sensor file from a slanted edge, or from an aligned pair."""
+
+from pathlib import Path
+from typing import get_args
+
+import click
+
+from upscale.cli.inputs import IMAGE_FILE, check_output, read_picture
+from upscale.cli.options import overwrite_option
+from upscale.cli.printing import plain, say
+from upscale.errors import UpscaleError
+from upscale.sensor import Shape
+
+_EXAMPLES = """\b
+Examples:
+  upscale fit sensor edge.jpg -o camera.yaml
+  upscale fit sensor small.png large.png -o scanner.yaml
+  upscale photo.jpg --sensor camera.yaml
+"""
+
+
+@click.command("sensor", epilog=_EXAMPLES)
+@click.argument("photo", type=IMAGE_FILE)
+@click.argument("sharp", type=IMAGE_FILE, required=False)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="The YAML file to write.  [default: print it]",
+)
+@click.option(
+    "--shape",
+    type=click.Choice(get_args(Shape), case_sensitive=False),
+    default="auto",
+    metavar="NAME",
+    help="The pixel's footprint, if you know it.  [default: box, bicubic or lanczos, as fits best]",
+)
+@overwrite_option
+def command(
+    photo: Path, sharp: Path | None, output: Path | None, shape: Shape, overwrite: bool
+) -> None:
+    """Estimate a camera's blur and noise.
+
+    PHOTO alone must show a straight, sharp edge tilted by about 5 degrees. With SHARP, a larger
+    picture of exactly the same area, it may show anything.
+    """
+    from upscale.config.describe import to_yaml
+    from upscale.files import atomic_write
+    from upscale.fitting.sensor_edge import fit_to_edge
+    from upscale.fitting.sensor_pair import fit_to_pair
+
+    paths = [photo, sharp] if sharp else [photo]
+    if output:
+        check_output(output, paths, overwrite)
+    images = sorted((read_picture(path).pixels for path in paths), key=len)
+    try:
+        fit = fit_to_pair(images[0], images[1], shape) if sharp else fit_to_edge(images[0], shape)
+    except UpscaleError as error:
+        raise UpscaleError(f"{' and '.join(map(str, paths))}: {error}") from None
+    sensor = fit.sensor
+    text = to_yaml(sensor, f"Fitted to {plain(photo.name)}: {fit.evidence}").encode()
+    if output:
+        with atomic_write(output) as file:
+            file.write(text)
+    else:
+        click.echo(text, nl=False)
+    say(
+        f"From {fit.evidence}: {sensor.shape}, blur {sensor.blur[0]:g} along x and "
+        f"{sensor.blur[1]:g} along y, noise {sensor.noise:g}; it misses by {fit.misfit:.1f} levels."
+    )
+    if output:
+        say(f"Use it with: upscale PHOTO --sensor {output}")

@@ -1,0 +1,1 @@
+"""Offline work: designing kernels, and fitting kernels, classes and sensors to images."""

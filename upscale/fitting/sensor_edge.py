@@ -1,0 +1,191 @@
+"""A sensor from a photo of a straight, slanted edge.
+
+Because the edge is slanted, the pixels along it sample the camera's response to a step at every
+phase. The response of a candidate sensor is fitted to those pixels directly, with no binning and
+no differentiation, on several stretches of edge that are found by their structure tensor.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, optimize
+
+from upscale.errors import UpscaleError
+from upscale.fitting import sensors
+from upscale.footprint import Floats, footprint
+from upscale.sensor import Sensor, Shape
+
+_CELL = 8
+_RADIUS = 24
+_HALF_BAND = 12
+_STEPS = 32
+"""Samples per pixel of the step response."""
+_TRIES_PER_AXIS = 12
+_STRETCHES_PER_AXIS = 5
+_LEAST_SLANT = math.radians(1.5)
+_LEAST_CONTRAST = 15
+_MOST_MISFIT = 0.08
+"""As a share of the contrast. More is a line, a corner or texture."""
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """The pixels near a piece of edge, placed relative to a point on it."""
+
+    x: Floats
+    y: Floats
+    levels: Floats
+    angle: float
+    """Of the edge's normal, from the x axis."""
+
+
+@dataclass(frozen=True)
+class _Response:
+    """A step response fitted to a stretch."""
+
+    angle: float
+    spread: float
+    contrast: float
+    misfit: float
+    noise: float
+    has_both_sides: bool
+
+    @property
+    def is_usable(self) -> bool:
+        return (
+            self.has_both_sides
+            and abs(math.remainder(self.angle, math.pi / 2)) > _LEAST_SLANT
+            and self.contrast > max(_LEAST_CONTRAST, self.misfit / _MOST_MISFIT)
+            and self.spread < 0.99 * sensors.MOST_SPREAD
+        )
+
+
+def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensors.SensorFit:
+    """The sensor that took a photo of a sharp edge, tilted a few degrees from an axis.
+
+    An upright edge gives the blur along x, and a level one along y. With only one kind, both
+    axes get its blur.
+    """
+    levels = sensors.luma_levels(pixels)
+    if min(levels.shape) < _RADIUS:
+        raise UpscaleError(f"the photo must be at least {_RADIUS} pixels a side to fit an edge")
+    by_axis = [group for group in map(_usable, _candidates(levels)) if group]
+    if not by_axis:
+        raise UpscaleError(
+            "found no clean slanted edge; photograph a straight border between an even dark and "
+            "an even light area, in focus and tilted by about 5 degrees"
+        )
+
+    def fit(shape: Shape) -> sensors.SensorFit:
+        groups = [[_fitted(stretch, shape) for stretch in group] for group in by_axis]
+        spreads = [float(np.median([each.spread for each in group])) for group in groups]
+        responses = [each for group in groups for each in group]
+        noise = float(np.median([each.noise for each in responses]))
+        axes = "both axes" if len(groups) == 2 else "one axis"
+        return sensors.SensorFit(
+            sensors.finished(sensors.sensor_with(shape, (spreads[0], spreads[-1])), noise),
+            float(np.mean([each.misfit for each in responses])),
+            f"{len(responses)} stretch{'es' * (len(responses) > 1)} of slanted edge on {axes}",
+        )
+
+    return sensors.best_fit(fit, shape)
+
+
+def _usable(stretches: Iterator[_Stretch]) -> list[_Stretch]:
+    found = []
+    for stretch in stretches:
+        if _fitted(stretch, "box").is_usable:
+            found.append(stretch)
+        if len(found) == _STRETCHES_PER_AXIS:
+            break
+    return found
+
+
+def _candidates(levels: NDArray[np.float32]) -> list[Iterator[_Stretch]]:
+    """Likely stretches of upright edges, and of level ones, the most promising first."""
+    dx, dy = (ndimage.gaussian_filter(levels, 1.5, order) for order in ((0, 1), (1, 0)))
+    rows, columns = (side // _CELL for side in levels.shape)
+    xx, yy, xy = (
+        (a * b)[: rows * _CELL, : columns * _CELL].reshape(rows, _CELL, columns, _CELL).sum((1, 3))
+        for a, b in ((dx, dx), (dy, dy), (dx, dy))
+    )
+    strength = np.sqrt(xx + yy)
+    xx, yy, xy = (ndimage.uniform_filter(each, 2 * _RADIUS // _CELL + 1) for each in (xx, yy, xy))
+    coherence = np.hypot(xx - yy, 2 * xy) / (xx + yy + 1)
+    angles = np.arctan2(2 * xy, xx - yy) / 2
+    # The photo's border bends the gradients, and a frame's level edges would crowd out the rest.
+    promise = strength * coherence**8 * (np.abs(np.sin(2 * angles)) > _LEAST_SLANT)
+
+    def ranked(promise: NDArray[np.float32]) -> Iterator[_Stretch]:
+        near = _RADIUS // _CELL
+        for _ in range(_TRIES_PER_AXIS):
+            row, column = divmod(int(promise.argmax()), columns)
+            if promise[row, column] < 1:
+                return
+            promise[_around(row, near), _around(column, near)] = 0
+            cell = np.s_[row * _CELL : (row + 1) * _CELL, column * _CELL : (column + 1) * _CELL]
+            y, x = divmod(int(np.hypot(dx[cell], dy[cell]).argmax()), _CELL)
+            yield _stretch(levels, row * _CELL + y, column * _CELL + x, angles[row, column])
+
+    return [ranked(promise * (xx > yy)), ranked(promise * (xx <= yy))]
+
+
+def _around(index: int, radius: int) -> slice:
+    return slice(max(index - radius, 0), index + radius + 1)
+
+
+def _stretch(levels: NDArray[np.float32], row: int, column: int, angle: float) -> _Stretch:
+    rows, columns = _around(row, _RADIUS), _around(column, _RADIUS)
+    window = levels[rows, columns].astype(float)
+    y, x = np.indices(window.shape, float)
+    y, x = y + rows.start - row, x + columns.start - column
+    near = np.abs(x * math.cos(angle) + y * math.sin(angle)) <= _HALF_BAND
+    return _Stretch(x[near], y[near], window[near], float(angle))
+
+
+def _step_response(sensor: Sensor, angle: float, distance: Floats) -> Floats:
+    """What the sensor records at a distance from a unit step whose normal has this angle."""
+    line_spread, start = np.ones(1), 0
+    for axis, share in enumerate((math.sin(angle), math.cos(angle))):
+        [(first, weights)] = footprint(sensor, axis, np.zeros(1), max(_STEPS * abs(share), 0.1))
+        line_spread, start = np.convolve(line_spread, weights[0]), start + first[0]
+    ends = start + np.arange(len(line_spread) + 1) - 0.5
+    return np.interp(distance * _STEPS, ends, np.r_[0, np.cumsum(line_spread)])
+
+
+def _fitted(stretch: _Stretch, shape: Shape) -> _Response:
+    def explain(parameters: Floats) -> tuple[Floats, Floats, float]:
+        angle, position, bend, spread = parameters
+        along = (stretch.y * math.cos(angle) - stretch.x * math.sin(angle)) / _RADIUS
+        # The bend absorbs a lens's distortion, and the linear terms absorb uneven light.
+        distance = stretch.x * math.cos(angle) + stretch.y * math.sin(angle)
+        distance -= position + bend * along**2
+        step = _step_response(sensors.sensor_with(shape, (spread, spread)), angle, distance)
+        terms = np.c_[step, np.ones_like(step), along, along * step]
+        amounts = np.linalg.lstsq(terms, stretch.levels)[0]
+        return stretch.levels - terms @ amounts, distance, abs(amounts[0])
+
+    solution = optimize.least_squares(
+        lambda parameters: explain(parameters)[0],
+        [stretch.angle, 0, 0, 0.3],
+        bounds=([-4, -4, -1, sensors.LEAST_SPREAD], [4, 4, 1, sensors.MOST_SPREAD]),
+        x_scale=[1 / _RADIUS, 1, 1, 1],
+        ftol=1e-5,
+        max_nfev=40,
+    )
+    residuals, distance, contrast = explain(solution.x)
+    on_edge = np.abs(distance) <= 3 + math.sqrt(max(solution.x[3], 0))
+    sides = [residuals[~on_edge & (sign * distance > 0)] for sign in (-1, 1)]
+    has_both_sides = min(map(len, sides)) >= _RADIUS
+    return _Response(
+        angle=solution.x[0],
+        spread=solution.x[3],
+        contrast=contrast,
+        misfit=float(np.sqrt(np.mean(residuals[on_edge] ** 2))),
+        noise=sensors.robust_deviation(np.concatenate(sides)) if has_both_sides else 0,
+        has_both_sides=has_both_sides,
+    )

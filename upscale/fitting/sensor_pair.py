@@ -1,0 +1,104 @@
+"""A sensor from two aligned pictures of one scene: its own, and a sharper and larger one."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, optimize, sparse
+
+from upscale.errors import UpscaleError
+from upscale.fitting import sensors
+from upscale.footprint import Floats, footprint
+from upscale.grid import Axis, mirror
+from upscale.sensor import Sensor, Shape
+
+_LEAST_SIDE = 16
+_LEAST_FACTOR = 1.2
+_WINDOW = 192
+_MARGIN = 3
+"""Coarse pixels this near the border saw a part of the scene that the sharp picture lacks."""
+_MOST_MISFIT = 0.5
+"""As a share of the coarse picture's standard deviation."""
+
+
+def fit_to_pair(
+    coarse: NDArray[Any], fine: NDArray[Any], shape: Shape = "auto"
+) -> sensors.SensorFit:
+    """The sensor that turns `fine` into `coarse`, which must show the same area.
+
+    They may differ in exposure, and be out of register by less than one coarse pixel.
+    """
+    recorded, scene = sensors.luma_levels(coarse), sensors.luma_levels(fine)
+    axes = [Axis(n, m, m / n) for n, m in zip(recorded.shape, scene.shape, strict=True)]
+    if min(recorded.shape) < _LEAST_SIDE:
+        raise UpscaleError(f"the smaller picture must be at least {_LEAST_SIDE} pixels a side")
+    if min(axis.factor for axis in axes) < _LEAST_FACTOR:
+        raise UpscaleError(
+            f"the sharp picture must be at least {_LEAST_FACTOR} times as wide and high as the "
+            f"other, but they are {fine.shape[1]}x{fine.shape[0]} and "
+            f"{coarse.shape[1]}x{coarse.shape[0]}"
+        )
+    window = _busiest_window(recorded)
+    wanted = recorded[window].astype(float).ravel()
+    if wanted.std() < 2:
+        raise UpscaleError("the pictures have too little detail to tell one sensor from another")
+
+    def residuals(parameters: Floats, shape: Shape) -> Floats:
+        """For the spread along x and y, then the offset along x and y."""
+        sensor = sensors.sensor_with(shape, (parameters[0], parameters[1]))
+        (rows, down), (columns, across) = (
+            _functionals(sensor, index, axes[index], window[index], parameters[3 - index])
+            for index in (0, 1)
+        )
+        measured = (across @ (down @ scene[rows, columns]).T).T.ravel()
+        terms = np.c_[measured, np.ones_like(measured)]
+        return wanted - terms @ np.linalg.lstsq(terms, wanted)[0]
+
+    def fit(shape: Shape) -> sensors.SensorFit:
+        solution = optimize.least_squares(
+            residuals,
+            [0.2, 0.2, 0.01, 0.01],
+            bounds=([sensors.LEAST_SPREAD] * 2 + [-1] * 2, [sensors.MOST_SPREAD] * 2 + [1] * 2),
+            args=(shape,),
+            ftol=1e-5,
+            max_nfev=40,
+        )
+        x, y, right, below = solution.x
+        noise = sensors.robust_deviation(solution.fun)
+        return sensors.SensorFit(
+            sensors.finished(sensors.sensor_with(shape, (x, y)), noise, (right, below)),
+            float(np.sqrt(np.mean(solution.fun**2))),
+            f"an aligned pair at x{axes[1].factor:.3g}",
+        )
+
+    best = sensors.best_fit(fit, shape)
+    at_limit = max(map(abs, best.sensor.offset)) == 1 or max(best.sensor.blur) == 3
+    if at_limit or best.misfit > _MOST_MISFIT * wanted.std():
+        raise UpscaleError(
+            "the two pictures do not match; they must show the same area, "
+            "aligned to within one pixel of the smaller"
+        )
+    return best
+
+
+def _busiest_window(levels: NDArray[np.float32]) -> tuple[slice, slice]:
+    """The rows and columns with the most detail: a flat sky says nothing about blur."""
+    inner = levels[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+    height, width = (min(side, _WINDOW) for side in inner.shape)
+    detail = ndimage.uniform_filter(np.abs(ndimage.laplace(inner)), (height, width))
+    by_corner = detail[height // 2 :, width // 2 :]
+    by_corner = by_corner[: inner.shape[0] - height + 1, : inner.shape[1] - width + 1]
+    top, left = (int(i) + _MARGIN for i in np.unravel_index(by_corner.argmax(), by_corner.shape))
+    return slice(top, top + height), slice(left, left + width)
+
+
+def _functionals(
+    sensor: Sensor, index: int, axis: Axis, window: slice, offset: float
+) -> tuple[slice, sparse.csr_array]:
+    """The fine pixels that the window's coarse pixels see along one axis, and their weights."""
+    centres = axis.coarse_centres()[window] + offset * axis.factor
+    [(first, weights)] = footprint(sensor, index, centres, axis.factor)
+    seen = mirror(first[:, None] + np.arange(weights.shape[1]), axis.fine).ravel()
+    rows = np.repeat(np.arange(len(centres)), weights.shape[1])
+    matrix = sparse.csr_array((weights.ravel(), (rows, seen - seen.min())))
+    return slice(seen.min(), seen.max() + 1), matrix

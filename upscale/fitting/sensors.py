@@ -1,0 +1,73 @@
+"""What the two ways of fitting a sensor share: the family of footprints, and the choice in it.
+
+Pixels alone cannot tell a footprint's width from the lens's blur, so the two are fitted as one
+number per axis, the spread: the variance that is added to a footprint of full width. A positive
+spread is blur, and a negative one narrows the footprint.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.errors import UpscaleError
+from upscale.sensor import Sensor, Shape
+
+LEAST_SPREAD, MOST_SPREAD = -0.08, 9.0
+
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+_ROUNDING_VARIANCE = 1 / 12
+# Footprints with negative lobes imitate a box when blurred, so they must earn their place.
+_HANDICAPS: dict[Shape, float] = {"box": 1, "bicubic": 1.05, "lanczos": 1.05}
+
+
+@dataclass(frozen=True)
+class SensorFit:
+    """A fitted sensor, and how well it explains the pixels."""
+
+    sensor: Sensor
+    misfit: float
+    """The root mean square of what the sensor does not explain, in 8-bit levels."""
+    evidence: str
+    """What it was fitted to, in a few words."""
+
+
+def sensor_with(shape: Shape, spread: tuple[float, float]) -> Sensor:
+    """The member of the family with this footprint and (x, y) spread."""
+    fill = [math.sqrt(1 + 12 * min(each, 0)) if shape != "point" else 1 for each in spread]
+    blur = [math.sqrt(max(each, 0)) for each in spread]
+    return Sensor(shape=shape, fill=(fill[0], fill[1]), blur=(blur[0], blur[1]))
+
+
+def finished(sensor: Sensor, noise: float, offset: tuple[float, float] = (0, 0)) -> Sensor:
+    """`sensor` with its noise and offset, and no more digits than a fit supports."""
+    pairs = {"fill": sensor.fill, "blur": sensor.blur, "offset": offset}
+    values: dict[str, Any] = {key: [round(v, 2) + 0.0 for v in pair] for key, pair in pairs.items()}
+    noise = math.sqrt(max(noise**2 - _ROUNDING_VARIANCE, 0))
+    return Sensor(shape=sensor.shape, noise=round(min(noise, 100), 1), **values)
+
+
+def best_fit(fit: Callable[[Shape], SensorFit], shape: Shape) -> SensorFit:
+    """The fit with this footprint or, for `auto`, with the one that explains the pixels best."""
+    if shape != "auto":
+        return fit(shape)
+    return min(map(fit, _HANDICAPS), key=lambda f: f.misfit * _HANDICAPS[f.sensor.shape])
+
+
+def luma_levels(pixels: NDArray[Any]) -> NDArray[np.float32]:
+    """Luma from 0 to 255. Floats are taken to run from 0 to 1, or to their own peak above that."""
+    planes = np.atleast_3d(pixels)
+    luma = planes[..., :3] @ _LUMA if planes.shape[2] >= 3 else planes[..., 0]
+    if not np.isfinite(luma).all():
+        raise UpscaleError("the image has NaN or infinite pixels")
+    peak = np.iinfo(pixels.dtype).max if pixels.dtype.kind == "u" else max(1.0, float(luma.max()))
+    return luma.astype(np.float32) * np.float32(255 / peak)
+
+
+def robust_deviation(values: NDArray[np.float64]) -> float:
+    """The standard deviation of `values` once dust and other outliers are left out."""
+    kept = np.abs(values) <= 4 * np.sqrt(np.mean(values**2))
+    return float(np.sqrt(np.mean(values[kept] ** 2)))
