@@ -1,0 +1,7 @@
+version: 1
+description: AQua as published, with classes from the neighbourhood alone and no fitted model.
+initial:
+  kernel: condat3
+local:
+  passes: 4
+  window: 0.9

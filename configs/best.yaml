@@ -1,0 +1,3 @@
+version: 1
+description: The same as aqua.
+extends: aqua

@@ -1,0 +1,1 @@
+"""AQua: quadratic classes and optimal recovery (Muresan and Parks, 2004)."""

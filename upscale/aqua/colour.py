@@ -1,0 +1,63 @@
+"""Making colour follow luma.
+
+The adaptive stages run on luma alone. Near an edge every other channel is, locally, a multiple of
+luma plus a constant, so it gets that multiple of the detail that luma gained. Edges then fall at
+the same place in all channels, and leave no fringe.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from upscale.grid import Grid
+from upscale.linear.banded import Plane, Separable, convolution
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.resample import resampler
+
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+_DAMPING = np.float32(30)
+"""Where luma's local variance is below this, in squared levels, it says little about colour."""
+
+
+def luma_of(colours: Sequence[Plane]) -> Plane:
+    """The luma of three planes, or the one grey plane."""
+    if len(colours) == 1:
+        return colours[0]
+    return LUMA[0] * colours[0] + LUMA[1] * colours[1] + LUMA[2] * colours[2]
+
+
+def to_rgb(luma: Plane, red: Plane, blue: Plane) -> list[Plane]:
+    """The colours, from luma and the differences of red and blue from it."""
+    green = luma - (LUMA[0] / LUMA[1]) * red - (LUMA[2] / LUMA[1]) * blue
+    return [red + luma, green, blue + luma]
+
+
+@lru_cache(maxsize=64)
+def smoothing(shape: tuple[int, int], weights: tuple[tuple[float, ...], ...]) -> Separable:
+    """A weighted mean around each pixel, with `weights` down and across."""
+    down, across = (
+        [convolution(np.divide(taps, sum(taps)), np.arange(length))]
+        for taps, length in zip(weights, shape, strict=True)
+    )
+    return Separable(down, across, shape)
+
+
+class Guide:
+    """Local straight-line fits of other channels to luma."""
+
+    def __init__(self, luma: Plane, taps: tuple[float, ...] = (1, 2, 1)) -> None:
+        self.mean = smoothing(luma.shape, (taps, taps))
+        self._luma, self._level = luma, self.mean(luma)
+        self._variance = self.mean(luma * luma) - self._level**2 + _DAMPING
+
+    def slope(self, channel: Plane) -> Plane:
+        """How much the channel changes with luma, around each pixel."""
+        return (self.mean(channel * self._luma) - self.mean(channel) * self._level) / self._variance
+
+    def detail_of(self, channel: Plane, detail: Plane, grid: Grid) -> Plane:
+        """The channel's share of luma's `detail`, which is on the fine side of `grid`."""
+        share = resampler(load_kernel("bilinear"), None, grid)(self.slope(channel))
+        share *= detail
+        return share

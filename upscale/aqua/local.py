@@ -1,0 +1,130 @@
+"""AQua with local classes (Muresan and Parks, section III-A), at any factor.
+
+The class of an input pixel is spanned by the current estimate's patches at small shifts from it
+(equation 5), and its known functionals are the 3x3 input pixels around it. The recovered patch is
+a weighted sum of those training patches, so the result is the estimate under a small filter that
+changes from pixel to pixel. Patches overlap, and are averaged by blending their filters.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.aqua.recovery import sum_patches, weigh_patches
+from upscale.footprint import Taps, footprint
+from upscale.grid import Axis, Grid, mirror
+from upscale.linear.banded import Banded, Indices, Plane
+from upscale.linear.catalogue import load_kernel
+from upscale.sensor import Sensor
+from upscale.simd import LANES
+
+FLOOR = 0.02
+"""The least noise variance, in squared 8-bit levels. It keeps flat areas' classes regular."""
+
+_STRIP = 24
+"""Rows of classes that are worked on together, so that their weights stay in the cache."""
+
+
+@dataclass(frozen=True)
+class Classes:
+    """How local classes are estimated."""
+
+    window: float
+    """The standard deviation of the Gaussian that weighs training patches, in input pixels."""
+    ridge: float
+    """The share of the Gram matrix's mean diagonal that is added to its diagonal."""
+
+    def shifts(self, factor: float) -> tuple[Indices, NDArray[np.float64]]:
+        """The training patches' shifts along one axis, in fine pixels, and their shares.
+
+        They are about half an input pixel apart, so their number does not grow with the factor.
+        """
+        count = max(round(1.7 * self.window * min(factor, 2)), 2)
+        outward = np.floor(np.arange(1, count + 1) * max(factor / 2, 1) + 0.49).astype(np.intp)
+        shifts = np.concatenate([-outward[::-1], [0], outward])
+        shares = np.exp(-0.5 * (shifts / (self.window * factor)) ** 2)
+        return shifts, shares / shares.sum()
+
+
+class Side:
+    """The geometry of a pass along one axis."""
+
+    def __init__(self, classes: Classes, sensor: Sensor, number: int, axis: Axis) -> None:
+        self.axis = axis
+        self.shifts, self.shares = classes.shifts(axis.factor)
+        # A recovered patch covers the 3x3 input pixels that it was measured by.
+        first, self.blend = load_kernel("bspline2").terms[0][0].taps(axis.fine_centres())
+        self.first = first - first[0]
+        self.count = _padded(int(self.first[-1]) + 3)
+        self.pixels = first[0] - 1 + np.arange(self.count + LANES)
+        centres = axis.coarse_centres()[0] + self.pixels * axis.factor
+        self.functionals = footprint(sensor, number, centres, axis.factor)[0]
+
+    def shifted_functionals(self, pixels: slice, by_pixel: bool) -> Banded:
+        """A row for each of `pixels` at each shift, ordered by pixel or else by shift."""
+        first, weights = self.functionals[0][pixels], self.functionals[1][pixels]
+        order = np.arange(len(first) * len(self.shifts)).reshape(len(first), -1)
+        pixel, shift = np.divmod((order if by_pixel else order.T).ravel(), len(self.shifts))
+        return Banded((first[pixel] + self.shifts[shift], weights[pixel]), self.axis.fine)
+
+
+def _padded(length: int) -> int:
+    return length + -length % LANES
+
+
+def _padded_taps(taps: Taps) -> Taps:
+    rows = np.minimum(np.arange(_padded(len(taps[0]))), len(taps[0]) - 1)
+    return taps[0][rows], taps[1][rows]
+
+
+class LocalPass:
+    """One pass: estimate the classes from an estimate, and recover. The sensor is separable."""
+
+    def __init__(self, classes: Classes, sensor: Sensor, grid: Grid) -> None:
+        self._ridge, self._noise = classes.ridge, FLOOR + (sensor.noise or 0) ** 2
+        self._down, self._across = down, across = [
+            Side(classes, sensor, number, axis) for number, axis in enumerate(grid)
+        ]
+        self._window = np.sqrt(np.outer(down.shares, across.shares)).astype(np.float32).ravel()
+        self._shifts = np.array(
+            [(y, x) for y in down.shifts - down.shifts[0] for x in across.shifts - across.shifts[0]]
+        )
+        self._known = np.ix_(*(mirror(side.pixels, side.axis.coarse) for side in (down, across)))
+        self._measure_across = across.shifted_functionals(slice(None), by_pixel=False)
+        self._blend_across = Banded(_padded_taps((across.first, across.blend)), across.count)
+        self._blend_down = down.blend.astype(np.float32)
+        self._strips = []
+        for top in range(0, int(down.first[-1]) + 1, _STRIP):
+            rows = slice(*np.searchsorted(down.first, [top, top + _STRIP]))
+            pixels = slice(top, int(down.first[rows][-1]) + 5)
+            self._strips.append((rows, pixels, down.shifted_functionals(pixels, by_pixel=True)))
+
+    def __call__(self, estimate: Plane, coarse: Plane) -> tuple[Plane, Plane]:
+        """The recovered plane, and its patches' squared norms in their classes."""
+        height, width = estimate.shape
+        above, left, patches = self._down.shifts[-1], self._across.shifts[-1], len(self._window)
+        padded = np.pad(estimate, ((above, above), (left, left + LANES)), "symmetric")
+        known = coarse[self._known]
+        half_measured = self._measure_across.across(estimate)
+        result = np.empty((height, _padded(width)), np.float32)
+        norms = np.empty((int(self._down.first[-1]) + 3, self._across.count), np.float32)
+        for rows, pixels, measure_down in self._strips:
+            measured = measure_down.down(half_measured).reshape(-1, patches, known.shape[1])
+            weights = np.empty((len(measured) - 2, patches + 2, self._across.count), np.float32)
+            weigh_patches(measured, known[pixels], self._window, self._ridge, self._noise, weights)
+            norms[pixels.start : pixels.stop - 2] = weights[:, -1]
+            blended = self._blend_across.across(weights.reshape(-1, self._across.count))
+            sum_patches(
+                blended.reshape(len(weights), patches + 2, -1),
+                self._down.first[rows] - pixels.start,
+                self._blend_down[rows],
+                padded[rows.start :],
+                self._shifts,
+                result[rows],
+            )
+        return np.ascontiguousarray(result[:, :width]), norms
+
+
+local_pass = lru_cache(maxsize=128)(LocalPass)

@@ -1,0 +1,145 @@
+"""Optimal recovery (Muresan and Parks, equations 16 to 19) for eight local classes at a time.
+
+With the training patches as the columns of S, the representers are S S' times the functionals,
+and their Gram matrix is a sum over the *measured* patches. Its solution says how much of each
+training patch to take: the weights `a` of equation 3. Q itself is never formed.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.jit import compiled, inlined
+from upscale.linear.banded import Indices, Plane
+from upscale.simd import LANES, load, splat, sqrt, store
+
+Block = NDArray[np.float32]
+
+FUNCTIONALS = 9
+"""The 3x3 input pixels around a class's own."""
+
+
+@compiled
+def weigh_patches(
+    measured: Block, known: Plane, window: Block, ridge: float, noise: float, result: Block
+) -> None:
+    """The weight of each training patch, for each class.
+
+    `measured[row, patch, column]` is a shifted estimate as the sensor records it, and `known` is
+    the input; both have one more pixel on each side than `result[row, patch, column]`. `window`
+    holds the root of each patch's share of the class. After the weights, the result has the
+    constant that restores the means, and then the recovered patch's squared norm in its class.
+    """
+    count = len(window)
+    patches = np.empty((count + 1, FUNCTIONALS + 1, LANES), np.float32)
+    gram = np.empty((FUNCTIONALS, FUNCTIONALS, LANES), np.float32)
+    solution = np.empty((FUNCTIONALS, LANES), np.float32)
+    for row in range(result.shape[0]):
+        for column in range(0, result.shape[2], LANES):
+            for patch in range(count):
+                for j in range(FUNCTIONALS):
+                    value = load(measured, (row + j // 3, patch, column + j % 3))
+                    store(patches, (patch, j, 0), value)
+                _centre(patches, patch, window[patch])
+            for j in range(FUNCTIONALS):
+                store(patches, (count, j, 0), load(known, (row + j // 3, column + j % 3)))
+            _centre(patches, count, np.float32(1))
+
+            _fill_gram(patches, count, gram)
+            _factor(gram, ridge, noise)
+            _solve(gram, patches, count, solution)
+
+            constant, norm = load(patches, (count, FUNCTIONALS, 0)), splat(0.0)
+            for patch in range(count):
+                weight = splat(0.0)
+                for j in range(FUNCTIONALS):
+                    weight += load(solution, (j, 0)) * load(patches, (patch, j, 0))
+                norm += weight * weight
+                weight *= splat(window[patch])
+                store(result, (row, patch, column), weight)
+                constant -= weight * load(patches, (patch, FUNCTIONALS, 0))
+            store(result, (row, count, column), constant)
+            store(result, (row, count + 1, column), norm)
+
+
+@inlined
+def _centre(patches: Block, patch: int, scale: np.float32) -> None:
+    """Take the mean out of a patch's functionals, and keep it after them."""
+    mean = splat(0.0)
+    for j in range(FUNCTIONALS):
+        mean += load(patches, (patch, j, 0))
+    mean *= splat(1 / FUNCTIONALS)
+    for j in range(FUNCTIONALS):
+        store(patches, (patch, j, 0), (load(patches, (patch, j, 0)) - mean) * splat(scale))
+    store(patches, (patch, FUNCTIONALS, 0), mean)
+
+
+@inlined
+def _fill_gram(patches: Block, count: int, gram: Block) -> None:
+    """The lower triangle, in 3x3 blocks, whose nine sums fit in registers."""
+    for j in range(0, FUNCTIONALS, 3):
+        for k in range(0, j + 1, 3):
+            aa = ab = ac = ba = bb = bc = ca = cb = cc = splat(0.0)
+            for patch in range(count):
+                a, b = load(patches, (patch, k, 0)), load(patches, (patch, k + 1, 0))
+                c, x = load(patches, (patch, k + 2, 0)), load(patches, (patch, j, 0))
+                aa, ab, ac = aa + x * a, ab + x * b, ac + x * c
+                x = load(patches, (patch, j + 1, 0))
+                ba, bb, bc = ba + x * a, bb + x * b, bc + x * c
+                x = load(patches, (patch, j + 2, 0))
+                ca, cb, cc = ca + x * a, cb + x * b, cc + x * c
+            for cell, total in enumerate((aa, ab, ac, ba, bb, bc, ca, cb, cc)):
+                store(gram, (j + cell // 3, k + cell % 3, 0), total)
+
+
+@inlined
+def _factor(gram: Block, ridge: float, noise: float) -> None:
+    """Load the diagonal, then factor by Cholesky in place. The diagonal is left inverted."""
+    trace = splat(0.0)
+    for j in range(FUNCTIONALS):
+        trace += load(gram, (j, j, 0))
+    loading = trace * splat(ridge / FUNCTIONALS) + splat(noise)
+    for j in range(FUNCTIONALS):
+        for k in range(j + 1):
+            rest = load(gram, (j, k, 0))
+            for m in range(k):
+                rest -= load(gram, (j, m, 0)) * load(gram, (k, m, 0))
+            entry = rest * load(gram, (k, k, 0)) if k < j else splat(1.0) / sqrt(rest + loading)
+            store(gram, (j, k, 0), entry)
+
+
+@inlined
+def _solve(factor: Block, patches: Block, known: int, solution: Block) -> None:
+    for j in range(FUNCTIONALS):
+        rest = load(patches, (known, j, 0))
+        for k in range(j):
+            rest -= load(factor, (j, k, 0)) * load(solution, (k, 0))
+        store(solution, (j, 0), rest * load(factor, (j, j, 0)))
+    for j in range(FUNCTIONALS - 1, -1, -1):
+        rest = load(solution, (j, 0))
+        for k in range(j + 1, FUNCTIONALS):
+            rest -= load(factor, (k, j, 0)) * load(solution, (k, 0))
+        store(solution, (j, 0), rest * load(factor, (j, j, 0)))
+
+
+@compiled
+def sum_patches(
+    weights: Block, first: Indices, blend: Plane, estimate: Plane, shifts: Indices, result: Plane
+) -> None:
+    """Add up the shifted estimates, with the weights of three rows of classes blended.
+
+    `weights[class row, patch, column]` has the columns of `result`, a multiple of eight.
+    """
+    count = len(shifts)
+    for row in range(len(result)):
+        top = first[row]
+        above, level, below = splat(blend[row, 0]), splat(blend[row, 1]), splat(blend[row, 2])
+        for column in range(0, result.shape[1], LANES):
+            a = load(weights, (top, count, column))
+            b = load(weights, (top + 1, count, column))
+            c = load(weights, (top + 2, count, column))
+            for patch in range(count):
+                shifted = load(estimate, (row + shifts[patch, 0], column + shifts[patch, 1]))
+                a += shifted * load(weights, (top, patch, column))
+                b += shifted * load(weights, (top + 1, patch, column))
+                c += shifted * load(weights, (top + 2, patch, column))
+            store(result, (row, column), above * a + level * b + below * c)

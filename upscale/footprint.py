@@ -1,0 +1,96 @@
+"""A sensor's functionals as weights on a finer grid (Muresan and Parks, figures 1 and 3)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.sensor import Sensor
+
+Floats = NDArray[np.float64]
+Taps = tuple[NDArray[np.intp], Floats]
+"""For each of n outputs: the index of its first input, and the (n, k) weights from there on."""
+
+
+def _box(distance: Floats, width: float) -> Floats:
+    overlap = np.minimum(distance + 0.5, width / 2) - np.maximum(distance - 0.5, -width / 2)
+    return np.maximum(overlap, 0) / width
+
+
+def _gaussian(distance: Floats, width: float) -> Floats:
+    return np.exp(-2 * (distance / max(width, 0.5)) ** 2)
+
+
+def _bicubic(distance: Floats, width: float) -> Floats:
+    r = np.abs(distance) / max(width, 1)
+    inner, outer = (1.5 * r - 2.5) * r * r + 1, ((-0.5 * r + 2.5) * r - 4) * r + 2
+    return np.where(r <= 1, inner, outer * (r < 2))
+
+
+def _lanczos(distance: Floats, width: float) -> Floats:
+    r = np.abs(distance) / max(width, 1)
+    return np.sinc(r) * np.sinc(r / 3) * (r < 3)
+
+
+def _point(distance: Floats, width: float) -> Floats:
+    """A point between fine pixels is interpolated from them."""
+    return _bicubic(distance, 1)
+
+
+# The weight of a fine pixel at a distance from a footprint of some width, and its reach in widths.
+_SHAPES: dict[str, tuple[Callable[[Floats, float], Floats], float]] = {
+    "point": (_point, 0),
+    "box": (_box, 0.5),
+    "gaussian": (_gaussian, 2.25),
+    "bicubic": (_bicubic, 2),
+    "lanczos": (_lanczos, 3),
+    "auto": (_bicubic, 2),
+}
+
+
+def _profiles(sensor: Sensor, axis: int) -> Floats:
+    """One axis of the separable terms, largest first, whose sum is the normalised table."""
+    table = np.array(sensor.weights)
+    down, sizes, across = np.linalg.svd(table / table.sum(), full_matrices=False)
+    kept = sizes > 1e-3 * sizes[0]
+    down, across = down.T[kept] * sizes[kept, None], across[kept]
+    return (down / (down.sum(axis=1) @ across.sum(axis=1)), across)[axis]
+
+
+def _blurred(weights: Floats, sigma: float) -> Floats:
+    """Convolve along the last axis, which has room for it, with a Gaussian."""
+    reach = math.ceil(4 * sigma)
+    lens = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    if sigma < 0.55:  # Too narrow to be sampled; three taps keep its variance.
+        lens = np.array([sigma**2, 2 - 2 * sigma**2, sigma**2])
+    return np.apply_along_axis(np.convolve, -1, weights, lens / lens.sum(), "same")
+
+
+def footprint(sensor: Sensor, axis: int, centres: Floats, factor: float) -> list[Taps]:
+    """The functionals at `centres`, fractional indices of pixels that are `factor` times finer.
+
+    `axis` is 0 down the rows and 1 across. There is one entry for each separable term of the
+    footprint, so one unless the sensor has a table. The sensor's offset is not applied.
+    """
+    width, sigma = sensor.fill[1 - axis] * factor, sensor.blur[1 - axis] * factor
+    if sensor.weights is None:
+        shape, extent = _SHAPES[sensor.shape]
+    else:
+        profiles = _profiles(sensor, axis)
+        count = profiles.shape[1]
+        cells = sensor.cells[1 - axis] if sensor.cells else count
+        extent = count / cells / 2
+    reach = math.ceil(extent * width) + math.ceil(4 * sigma) + 3
+    first = np.floor(centres).astype(np.intp) - reach
+    distance = first[:, None] + np.arange(2 * reach + 2) - centres[:, None]
+    if sensor.weights is None:
+        terms = shape(distance, width)[None]
+        terms /= terms.sum(axis=-1, keepdims=True)
+    else:
+        middles = (np.arange(count) - (count - 1) / 2) * width / cells
+        terms = np.moveaxis(_box(distance[..., None] - middles, width / cells) @ profiles.T, -1, 0)
+    if sigma:
+        terms = _blurred(terms, sigma)
+    used = np.flatnonzero(np.abs(terms).max(axis=(0, 1)) > 1e-9)
+    return [(first + used[0], term[:, used[0] : used[-1] + 1]) for term in terms]

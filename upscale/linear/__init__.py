@@ -1,0 +1,1 @@
+"""Linear schemes: kernels, prefilters, resampling and warps."""

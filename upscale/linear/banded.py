@@ -1,0 +1,153 @@
+"""The one compiled resampling path: a banded matrix applied down or across a plane.
+
+Kernels, prefilters and sensors all become such matrices, with the mirrored borders folded in.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.footprint import Taps
+from upscale.grid import mirror
+from upscale.jit import compiled
+from upscale.simd import LANES, load, splat, store
+
+Plane = NDArray[np.float32]
+"""One channel: a C-contiguous array of rows."""
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Banded:
+    """A matrix whose rows are `taps` on a mirrored signal of `length` samples."""
+
+    taps: Taps
+    length: int
+
+    def __len__(self) -> int:
+        return len(self.taps[0])
+
+    def down(self, plane: Plane) -> Plane:
+        """`matrix @ plane`."""
+        result = np.empty((len(self), plane.shape[1]), np.float32)
+        _down(plane, *self._rows, result)
+        return result
+
+    def across(self, plane: Plane) -> Plane:
+        """`plane @ matrix.T`."""
+        result = np.empty((plane.shape[0], len(self)), np.float32)
+        _across(plane, *self._blocks, result)
+        return result
+
+    @cached_property
+    def _rows(self) -> tuple[Indices, Plane]:
+        return self._grouped(np.arange(len(self))[:, None])
+
+    @cached_property
+    def _blocks(self) -> tuple[Indices, Plane]:
+        """Eight rows to a block. The last block overlaps the one before, or repeats a row."""
+        starts = np.minimum(np.arange(0, len(self), LANES), max(len(self) - LANES, 0))
+        return self._grouped(np.minimum(starts[:, None] + np.arange(LANES), len(self) - 1))
+
+    def _grouped(self, groups: Indices) -> tuple[Indices, Plane]:
+        """Each group of rows as a first column and a dense (span, rows) block from there on."""
+        first, weights = self.taps[0][groups], self.taps[1][groups]
+        columns = mirror(first[..., None] + np.arange(weights.shape[-1]), self.length)
+        starts = columns.min(axis=(1, 2))
+        span = int((columns.max(axis=(1, 2)) - starts).max()) + 1
+        starts = np.minimum(starts, self.length - span)
+        count, size = groups.shape
+        cells = (np.arange(count) * span - starts)[:, None, None] + columns
+        cells = cells * size + np.arange(size)[:, None]
+        dense = np.bincount(cells.ravel(), weights.ravel(), count * span * size)
+        return starts, dense.reshape(count, span, size).astype(np.float32)
+
+
+class Separable:
+    """A sum of terms, each one banded matrix down the rows and one across."""
+
+    def __init__(self, down: Iterable[Taps], across: Iterable[Taps], shape: tuple[int, int]):
+        self.terms = [
+            (Banded(rows, shape[0]), Banded(columns, shape[1]))
+            for rows, columns in zip(down, across, strict=True)
+        ]
+
+    def __call__(self, plane: Plane) -> Plane:
+        # Going across costs more, so it is done while the plane has the fewer rows.
+        first, *others = (
+            down.down(across.across(plane))
+            if len(down) > down.length
+            else across.across(down.down(plane))
+            for down, across in self.terms
+        )
+        for other in others:
+            first += other
+        return first
+
+
+def convolution(response: NDArray[np.float64], centres: Indices) -> Taps:
+    """The taps that convolve with an odd-length `response` and keep the samples at `centres`."""
+    weights = np.broadcast_to(response[::-1], (len(centres), len(response)))
+    return centres - len(response) // 2, weights
+
+
+@compiled
+def _down(plane: Plane, starts: Indices, weights: Plane, result: Plane) -> None:
+    width = plane.shape[1]
+    for row in range(len(result)):
+        start = starts[row]
+        if width < 4 * LANES:
+            for x in range(width):
+                total = np.float32(0)
+                for tap in range(weights.shape[1]):
+                    total += weights[row, tap, 0] * plane[start + tap, x]
+                result[row, x] = total
+            continue
+        for block in range(0, width, 4 * LANES):
+            x = min(block, width - 4 * LANES)
+            a = b = c = d = splat(0.0)
+            for tap in range(weights.shape[1]):
+                weight = splat(weights[row, tap, 0])
+                a += weight * load(plane, (start + tap, x))
+                b += weight * load(plane, (start + tap, x + LANES))
+                c += weight * load(plane, (start + tap, x + 2 * LANES))
+                d += weight * load(plane, (start + tap, x + 3 * LANES))
+            store(result, (row, x), a)
+            store(result, (row, x + LANES), b)
+            store(result, (row, x + 2 * LANES), c)
+            store(result, (row, x + 3 * LANES), d)
+
+
+@compiled
+def _across(plane: Plane, starts: Indices, weights: Plane, result: Plane) -> None:
+    height, width = result.shape
+    if height < 4 or width < LANES:
+        for row in range(height):
+            for x in range(width):
+                block = x // LANES
+                lane = x - min(block * LANES, max(width - LANES, 0))
+                total = np.float32(0)
+                for tap in range(weights.shape[1]):
+                    total += weights[block, tap, lane] * plane[row, starts[block] + tap]
+                result[row, x] = total
+        return
+    for top in range(0, height, 4):
+        row = min(top, height - 4)
+        for block in range(len(starts)):
+            a = b = c = d = splat(0.0)
+            for tap in range(weights.shape[1]):
+                weight = load(weights, (block, tap, 0))
+                column = np.uintp(starts[block] + tap)
+                a += weight * splat(plane[np.uintp(row), column])
+                b += weight * splat(plane[np.uintp(row + 1), column])
+                c += weight * splat(plane[np.uintp(row + 2), column])
+                d += weight * splat(plane[np.uintp(row + 3), column])
+            x = min(block * LANES, width - LANES)
+            store(result, (row, x), a)
+            store(result, (row + 1, x), b)
+            store(result, (row + 2, x), c)
+            store(result, (row + 3, x), d)

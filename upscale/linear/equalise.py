@@ -1,0 +1,121 @@
+"""Prefilters designed for a sensor.
+
+Condat's rule (his equation 12) asks for the prefilter that, after the sampling, acts as the dual
+of the kernel. For point samples that is the kernel's own prefilter. A sensor that averages puts
+its response in between, so the prefilter gains a second factor that undoes it: the equaliser.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.footprint import footprint
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.kernel import Kernel
+from upscale.sensor import Sensor
+
+Floats = NDArray[np.float64]
+Spectrum = NDArray[np.complex128]
+Responses = tuple[tuple[Floats, ...], tuple[Floats, ...]]
+"""The terms of a 2D filter: their odd-length impulse responses down, and then those across."""
+
+# The mean squared difference of neighbouring pixels in a photograph, in 8-bit levels. With a
+# spectrum that falls as 1 / omega**2, it says how far a given noise lets us sharpen.
+_ROUGHNESS = 250.0
+_ROUNDING_VARIANCE = 1 / 12
+
+# How much of an impulse response may be cut off. The equaliser is an estimate in the first place.
+_EXACT, _EQUALISED = 1e-5, 2e-3
+
+
+@lru_cache(maxsize=64)
+def design(kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float]) -> Responses:
+    """The prefilter with which `kernel` enlarges by `factors` (down, across) and undoes `sensor`.
+
+    A recursive filter comes back as its impulse response, cut where it has died away. That gives
+    the same numbers, vectorises, and tells tiles how wide their margins must be.
+    """
+    if sensor is None or sensor.model_copy(update={"noise": sensor.noise or None}) == kernel.sensor:
+        response = _cut(np.fft.ifft(kernel.prefilter.response(_frequencies(2048))).real, _EXACT)
+        return (response,), (response,)
+    omega = _frequencies(128)
+    own = kernel.prefilter.response(omega)
+    seen, bases = [], []
+    for axis, factor in enumerate(factors):
+        seen.append(_sensor_spectra(sensor, axis, factor, omega))
+        undone = kernel.sensor and _sensor_spectra(kernel.sensor, axis, factor, omega)
+        bases.append(own if undone is None else own / _wiener(undone.sum(axis=0), 0, omega))
+    variance = (sensor.noise or 0) ** 2
+    if len(seen[0]) == 1:
+        down, across = (
+            _cut(np.fft.ifft(base * _wiener(spectra[0], variance, omega)).real, _EQUALISED)
+            for base, spectra in zip(bases, seen, strict=True)
+        )
+        return (down,), (across,)
+    spectra = np.einsum("tpi,tpj->pij", *seen)
+    return _separate(np.outer(*bases) * _wiener(spectra, variance, omega[:, None], omega))
+
+
+def _frequencies(count: int) -> Floats:
+    return 2 * np.pi * np.fft.fftfreq(count)
+
+
+def _sensor_spectra(sensor: Sensor, axis: int, factor: float, omega: Floats) -> Spectrum:
+    """What the sensor records of each frequency, as (terms, phases, frequencies).
+
+    The sensor acts on the output's pixels, so its response depends on the factor, and at a
+    fractional one on where each input pixel falls among them.
+    """
+    if sensor.shape == "point" and not any(sensor.blur):
+        return np.ones((1, 1, len(omega)), complex)
+    factor = max(factor, 1)
+    # Scattered pixels, to meet every phase even at a factor that is nearly whole.
+    pixels = np.arange(24) * 7919
+    centres = (pixels + 0.5) * factor - 0.5
+    spline = load_kernel("bspline3")
+    spectra = []
+    for first, weights in footprint(sensor, axis, centres, factor):
+        positions = (first[:, None] + np.arange(weights.shape[1]) - centres[:, None]) / factor
+        start, taps = spline.terms[0][0].taps(positions.ravel())
+        lags = (start[:, None] + np.arange(taps.shape[1])) % len(omega)
+        cells = np.repeat(np.arange(len(pixels)), weights.shape[1])[:, None] * len(omega) + lags
+        on_samples = np.bincount(
+            cells.ravel(), (taps * weights.reshape(-1, 1)).ravel(), len(pixels) * len(omega)
+        )
+        spectra.append(np.fft.fft(on_samples.reshape(len(pixels), -1)).conj())
+    return np.array(spectra) * spline.prefilter.response(omega)
+
+
+def _wiener(spectra: Spectrum, variance: float, *omegas: Floats) -> Spectrum:
+    """The filter that best undoes all phases' `spectra` at once, given the noise's variance."""
+    roughness = sum(2 - 2 * np.cos(omega) for omega in omegas)
+    if variance or not np.all(spectra == 1):
+        variance += _ROUNDING_VARIANCE
+    power = (np.abs(spectra) ** 2).mean(axis=0) + variance * roughness / _ROUGHNESS
+    return spectra.mean(axis=0).conj() / power
+
+
+def _radius(magnitudes: Floats, tolerance: float) -> int:
+    """How far a response, in the FFT's order, reaches before the rest sums to under `tolerance`."""
+    half = len(magnitudes) // 2
+    by_distance = magnitudes[1:half] + magnitudes[:half:-1]
+    return int(np.count_nonzero(np.cumsum(by_distance[::-1]) > tolerance))
+
+
+def _cut(response: Floats, tolerance: float) -> Floats:
+    radius = _radius(np.abs(response), tolerance)
+    kept = response[np.arange(-radius, radius + 1)]
+    return kept * (response.sum() / kept.sum())
+
+
+def _separate(spectrum: Spectrum) -> Responses:
+    """A 2D filter as a few separable terms, with its gain for constants kept exactly."""
+    response = np.fft.ifft2(spectrum).real
+    radii = (_radius(np.abs(response).sum(axis=other), 5 * _EQUALISED) for other in (1, 0))
+    kept = response[np.ix_(*(np.arange(-radius, radius + 1) for radius in radii))]
+    down, sizes, across = np.linalg.svd(kept, full_matrices=False)
+    large = sizes > _EQUALISED * sizes[0]
+    down, across = down.T[large] * sizes[large, None], across[large]
+    down *= response.sum() / (down.sum(axis=1) @ across.sum(axis=1))
+    return tuple(down), tuple(across)
