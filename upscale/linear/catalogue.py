@@ -23,7 +23,7 @@ OPTIMAL_SHIFT = (1 - math.sqrt(3) / 3) / 2
 _KEYS = ((1, 0, -2.5, 1.5), (2, -4, 2.5, -0.5))
 
 # Sacht and Nehab, appendix A: each generator's pieces in powers of |x|, then the inverted taps.
-_SACHT = {
+_SACHT: dict[int, tuple[list[tuple[float, ...]], tuple[float, ...]]] = {
     1: ([(0.89538176, -0.79076352)], (0.77412669, 0.11566267, -0.00272602)),
     2: (
         [(0.66118661, 0, -0.75627421), (1.04366191, -1.25239228, 0.37813710)],

@@ -31,7 +31,7 @@ def _spline_series(degree: int) -> tuple[Floats, Floats]:
     sinc = [(-1 / 4) ** power / math.factorial(2 * power + 1) for power in range(count)]
     autocorrelation = integer_samples(bspline(2 * degree + 1))
     return (
-        polynomial.polypow(sinc, degree + 1)[:count],
+        polynomial.polypow(sinc, degree + 1)[:count].astype(np.float64),
         _cosine_series(count, len(autocorrelation)) @ autocorrelation,
     )
 

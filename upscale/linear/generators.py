@@ -11,7 +11,9 @@ from upscale.linear.kernel import Floats, Generator, fitting_phases
 
 def bspline(degree: int) -> Generator:
     """The centred B-spline: a finite difference of truncated powers."""
-    powers = np.array([polynomial.polypow([piece, 1], degree) for piece in range(degree + 1)])
+    powers = np.array(
+        [polynomial.polypow([piece, 1], degree) for piece in range(degree + 1)], float
+    )
     difference = polynomial.polypow([1, -1], degree + 1) / math.factorial(degree)
     spline = Generator(-(degree + 1) / 2, powers).filtered(difference, 0)
     return Generator(spline.start, spline.pieces[: degree + 1])

@@ -60,7 +60,9 @@ class Generator:
     def through(cls, start: float, values: Floats) -> Self:
         """The generator whose pieces take `values` (pieces x phases) at `fitting_phases`."""
         count = values.shape[1]
-        return cls(start, polynomial.polyfit(fitting_phases(count), values.T, count - 1).T)
+        return cls(
+            start, np.asarray(polynomial.polyfit(fitting_phases(count), values.T, count - 1)).T
+        )
 
     @property
     def width(self) -> int:
@@ -152,3 +154,10 @@ def symmetric_inverse(
     autocorrelation = np.correlate(samples, samples, "full")[len(samples) - 1 :]
     widened = generator.filtered(samples[::-1], 1 - len(samples) - first)
     return widened, Prefilter(denominator=tuple(autocorrelation.tolist()))
+
+
+def undone_by_a_kernel(sensor: Sensor) -> Sensor:
+    """`sensor` as a fitted kernel records it: `auto` is bicubic, and the grid takes the offset."""
+    shape = "bicubic" if sensor.is_auto else sensor.shape
+    changes = {"shape": shape, "offset": (0.0, 0.0), "noise": sensor.noise or None}
+    return sensor.model_copy(update=changes)

@@ -1,0 +1,53 @@
+"""Fit a kernel to some images, and try it on the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from upscale.fitting.madani import Plane, fit_to_images
+from upscale.fitting.toeplitz import Design
+from upscale.grid import Axis
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.kernel import Kernel, undone_by_a_kernel
+from upscale.linear.resample import Resampler, measurement
+from upscale.sensor import Sensor
+
+MIN_SIDE = 32
+"""Smaller images are mostly border."""
+
+_SET_ASIDE_EVERY = 5
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A fitted kernel, and mean PSNRs in dB at x2 on images that the fit did not see."""
+
+    kernel: Kernel
+    set_aside: int
+    psnr: float
+    spline_psnr: float
+
+
+def fit_and_try(planes: Sequence[Plane], sensor: Sensor, design: Design) -> Trial:
+    """Set every fifth grey image (0 to 255) aside, or the lower half of an only image."""
+    if len(planes) == 1:
+        planes = np.array_split(planes[0], 2)[::-1]
+    unseen = planes[::_SET_ASIDE_EVERY]
+    seen = [plane for index, plane in enumerate(planes) if index % _SET_ASIDE_EVERY]
+    # Photos are taken either way up, so the kernel must not learn where the horizon lies.
+    kernel = fit_to_images([*seen, *(plane.T for plane in seen)], sensor, design)
+    psnr, spline_psnr = (
+        float(np.mean([_psnr_at_x2(scheme, undone_by_a_kernel(sensor), plane) for plane in unseen]))
+        for scheme in (kernel, load_kernel("bspline3"))
+    )
+    return Trial(kernel, len(unseen), psnr, spline_psnr)
+
+
+def _psnr_at_x2(kernel: Kernel, sensor: Sensor, plane: Plane) -> float:
+    down, across = (Axis(side // 2, side // 2 * 2, 2) for side in plane.shape)
+    truth = np.ascontiguousarray(plane[: down.fine, : across.fine], dtype=np.float32)
+    recorded = measurement(sensor, (down, across))(truth)
+    recorded += np.random.default_rng(0).normal(0, sensor.noise or 0, recorded.shape)
+    error = Resampler(kernel, None, (down, across))(recorded.round()).clip(0, 255) - truth
+    return float(10 * np.log10(255**2 / max(np.mean(error**2), 1e-6)))
