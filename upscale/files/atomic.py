@@ -1,8 +1,8 @@
 """Writes that never leave a partial file under a final name."""
 
+import errno
 import hashlib
 import os
-import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,7 +18,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     Missing folders are made. An error of the system names `path`, not the temporary file.
     """
     path = Path(path)
-    part = path.with_name(f".{_mark(path)}.{secrets.token_hex(4)}{_PART}")
+    part = temporary_name(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with part.open("w+b") as file:
@@ -33,6 +33,25 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             part.unlink()
+
+
+def temporary_name(path: Path) -> Path:
+    """A new hidden name beside `path`, which `remove_leftovers` knows to belong to it."""
+    return path.with_name(f".{_mark(path)}.{os.urandom(4).hex()}{_PART}")
+
+
+def check_writable(path: Path) -> None:
+    """Raise now, before any work, the error that writing `path` is sure to give."""
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if path.is_dir():
+        code, culprit = errno.EISDIR, path
+    elif not folder.is_dir():
+        code, culprit = errno.ENOTDIR, folder
+    elif not os.access(folder, os.W_OK | os.X_OK):
+        code, culprit = errno.EROFS, folder
+    else:
+        return
+    raise OSError(code, os.strerror(code), str(culprit))
 
 
 def remove_leftovers(paths: Iterable[Path]) -> None:

@@ -1,25 +1,43 @@
 """What went wrong with a file, in one line with the way out."""
 
 import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from upscale.errors import UpscaleError
+from upscale.errors import ConfigError, UpscaleError
 
 _WAYS_OUT = {
     errno.ENOSPC: "the disk is full; free some space and run the same command again",
     errno.EDQUOT: "the disk quota is used up; free some space and run the same command again",
-    errno.EROFS: "the file system is read-only; write to another folder",
+    errno.EROFS: "the folder is read-only; change its permissions or write to another",
     errno.EACCES: "permission denied; change the permissions or choose another place",
     errno.ENAMETOOLONG: "the name is too long; choose a shorter one",
 }
 
 
-def explain(error: BaseException) -> str:
-    """One line for the user. An error of the system names the file that it concerns."""
+class CutShort(EOFError):
+    def __str__(self) -> str:
+        return "its data ends before the picture does"
+
+
+def explain(error: BaseException, about: object = None) -> str:
+    """One line for the user. An error of the system names its file, unless that is `about`."""
     if isinstance(error, MemoryError):
         return "not enough memory; try a smaller factor or fewer jobs"
     if isinstance(error, OSError) and error.errno and error.strerror:
         cause = _WAYS_OUT.get(error.errno, error.strerror.lower())
-        return f"{error.filename}: {cause}" if error.filename else cause
+        return f"{error.filename}: {cause}" if error.filename not in (None, str(about)) else cause
     if isinstance(error, UpscaleError | OSError):
         return str(error)
     return " ".join(f"{type(error).__name__}: {error}".split())
+
+
+@contextmanager
+def naming(path: object) -> Iterator[None]:
+    """Put the file's name before the message of an `UpscaleError` about it."""
+    try:
+        yield
+    except ConfigError:
+        raise
+    except UpscaleError as error:
+        raise UpscaleError(f"{path}: {error}") from error

@@ -47,16 +47,18 @@ class Format:
 
 
 _DEEP = ("uint8", "uint16")
-_EVERYTHING = ("exif", "xmp", "photoshop", "comments")
+_WITH_CMYK = (b"RGB ", b"GRAY", b"CMYK")
+_BLOCKS = ("exif", "xmp", "photoshop")
 
 # fmt: off
 JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "jpeg", 65500,
-              quality=95, alpha=False, metadata=_EVERYTHING)
+              quality=95, alpha=False, profiles=_WITH_CMYK,
+              metadata=(*_BLOCKS, "comments", "segments"))
 PNG = Format("PNG", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n", "png",
-             dtypes=_DEEP, animation=True, metadata=_EVERYTHING)
+             dtypes=_DEEP, animation=True, metadata=(*_BLOCKS, "comments"))
 TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff",
-              dtypes=(*_DEEP, "float32", "float64"), pages=True,
-              metadata=("exif", "xmp", "photoshop"))
+              dtypes=(*_DEEP, "float32", "float64"), pages=True, profiles=_WITH_CMYK,
+              metadata=_BLOCKS)
 WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "webp", 16383,
               quality=95, animation=True, profiles=(b"RGB ",))
 AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,10}avi[fs]", "avif", 32768,
@@ -66,7 +68,7 @@ HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]
 GIF = Format("GIF", (".gif",), rb"GIF8[79]a", "gif", 65535,
              animation=True, profiles=(), metadata=("comments",))
 BMP = Format("BMP", (".bmp", ".dib"), rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0", "bmp",
-             profiles=(), metadata=())
+             32767, profiles=(), metadata=())
 PNM = Format("PNM", (".pnm", ".ppm", ".pgm", ".pbm"), rb"P[1-6]\s+(#|\d+\s)", "pnm",
              dtypes=_DEEP, alpha=False, profiles=(), metadata=())
 # fmt: on

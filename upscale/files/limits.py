@@ -1,20 +1,33 @@
-"""The size limit, checked before any pixel is decoded or computed."""
+"""The limits on size, checked from a file's header before any pixel is decoded or computed."""
 
 from collections.abc import Sequence
 
 from upscale.errors import UpscaleError
 from upscale.grid import Size
 
-MAX_MEGAPIXELS = 1000
-MAX_FRAMES = 100_000
+MAX_MEGAPIXELS = 500
+RESULT_ALLOWANCE = 4
+"""A result may have this many times the pixels that an input may."""
+MAX_FRAMES = 50_000
 
 
-def check_pixels(what: str, sizes: Sequence[Size], max_megapixels: float) -> None:
-    """Refuse frames of these sizes if together they pass the limit."""
+def check_input(sizes: Sequence[Size], max_megapixels: float) -> None:
+    if not sizes or min(map(min, sizes)) < 1:
+        raise UpscaleError("the file holds no pixels")
+    if len(sizes) > MAX_FRAMES:
+        raise UpscaleError(f"the file has over {MAX_FRAMES:,} frames; split it")
+    _check("the image is", sizes, max_megapixels)
+
+
+def check_result(sizes: Sequence[Size], max_megapixels: float) -> None:
+    _check("the result would be", sizes, RESULT_ALLOWANCE * max_megapixels)
+
+
+def _check(what: str, sizes: Sequence[Size], limit: float) -> None:
     megapixels = sum(width * height for width, height in sizes) / 1e6
-    if megapixels > max_megapixels:
+    if megapixels > limit:
         frames = f" in {len(sizes)} frames" if len(sizes) > 1 else ""
         raise UpscaleError(
             f"{what} {sizes[0][0]}x{sizes[0][1]}{frames}, {megapixels:,.0f} megapixels, "
-            f"over the limit of {max_megapixels:,}; if that is meant, raise --max-megapixels"
+            f"over the limit of {limit:,}; if that is meant, raise --max-megapixels"
         )

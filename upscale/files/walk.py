@@ -26,10 +26,13 @@ class Found:
 
 
 def walk(folder: Path, leave_out: Callable[[Path], bool] = lambda path: False) -> Found:
-    """Sort the files under `folder`. Links are followed, but never round in a circle."""
+    """Sort the files under `folder`, but not those in hidden folders or in `leave_out` ones.
+
+    Links are followed, though never round in a circle.
+    """
     found = Found()
     for path in _files(folder, leave_out, found.errors, above=()):
-        (found.images if _is_image(path) else found.others).append(path)
+        (found.others if is_litter(path) else found.images).append(path)
     return found
 
 
@@ -44,6 +47,20 @@ def find_images(path: str | os.PathLike[str]) -> list[Path]:
     return found.images
 
 
+def is_litter(path: Path) -> bool:
+    """Whether a file is no image by name or by content. One that is missing is not litter."""
+    suffix = path.suffix.lower()
+    if path.name.startswith(".") or suffix in _LOOKALIKES:
+        return True
+    try:
+        # Opening a pipe would hang.
+        if path.exists() and not path.is_file():
+            return True
+        return suffix not in BY_SUFFIX and format_of(path) is None
+    except OSError:
+        return os.path.lexists(path)
+
+
 def _files(
     folder: Path, leave_out: Callable[[Path], bool], errors: list[OSError], above: tuple[Path, ...]
 ) -> Iterator[Path]:
@@ -56,22 +73,7 @@ def _files(
         errors.append(error)
         return
     for path, is_folder in entries:
-        if leave_out(path):
-            continue
         if not is_folder:
             yield path
-        elif not path.name.startswith(".") and path.name not in _SYSTEM_FOLDERS:
+        elif not (path.name.startswith(".") or path.name in _SYSTEM_FOLDERS or leave_out(path)):
             yield from _files(path, leave_out, errors, (*above, real))
-
-
-def _is_image(path: Path) -> bool:
-    suffix = path.suffix.lower()
-    if path.name.startswith(".") or suffix in _LOOKALIKES:
-        return False
-    try:
-        if not path.is_file():
-            # A broken link to an image is a failure to report; opening a pipe would hang.
-            return suffix in BY_SUFFIX and not path.exists()
-        return suffix in BY_SUFFIX or format_of(path) is not None
-    except OSError:
-        return suffix in BY_SUFFIX

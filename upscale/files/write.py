@@ -3,15 +3,33 @@
 import os
 from pathlib import Path
 
-from PIL import Image
-
 from upscale.files.atomic import atomic_write
-from upscale.files.formats import format_named
-from upscale.files.picture import Picture, Pixels
+from upscale.files.conform import conform
+from upscale.files.formats import Format, format_named
+from upscale.files.picture import Picture, Pixels, size_of
+from upscale.files.stamp import Stamp, add_stamp
 
 
-def write_image(path: str | os.PathLike[str], picture: Picture | Pixels) -> None:
-    """Write a picture, or bare pixels, in the format that the name's extension says."""
-    pixels = picture.pixels if isinstance(picture, Picture) else picture
+def write_image(
+    path: str | os.PathLike[str],
+    picture: Picture | Pixels,
+    *,
+    format: Format | None = None,
+    quality: int | None = None,
+    stamp: Stamp | None = None,
+) -> tuple[str, ...]:
+    """Write a picture or bare pixels atomically, and return the warnings of what was lost.
+
+    Unless given, the format is the one that the name's extension says.
+    """
+    format = format or format_named(Path(path).suffix)
+    picture = conform(picture if isinstance(picture, Picture) else Picture((picture,)), format)
+    for frame in picture.frames:
+        format.check_size(size_of(frame))
+    if quality is None:
+        quality = 100 if picture.lossless and format.name == "WebP" else format.quality
     with atomic_write(path) as file:
-        Image.fromarray(pixels).save(file, format_named(Path(path).suffix).name)
+        format.codec.write(file, picture, quality)
+        if stamp:
+            add_stamp(file, format, stamp)
+    return picture.warnings

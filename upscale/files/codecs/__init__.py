@@ -1,0 +1,6 @@
+"""One module a format, imported when a file needs it. Each has three functions:
+
+- `sizes(path)`: the upright size of each frame, without decoding any;
+- `read(path)`: the upright `Picture`, raising any error if pixels are missing;
+- `write(file, picture, quality)`: for a picture that conforms to the format.
+"""

@@ -1,0 +1,64 @@
+"""AVIF, still and animated, with 8 bits a sample."""
+
+import re
+from pathlib import Path
+from typing import BinaryIO
+
+from PIL.AvifImagePlugin import AvifImageFile
+
+from upscale.files import profiles
+from upscale.files.limits import MAX_FRAMES
+from upscale.files.metadata import exif
+from upscale.files.orientation import upright, upright_size
+from upscale.files.picture import Picture
+from upscale.files.pillow import animation_of, metadata_of, to_image
+from upscale.grid import Size
+
+
+def sizes(path: Path) -> list[Size]:
+    with path.open("rb") as file, AvifImageFile(file) as image:
+        size = upright_size(image.size, metadata_of(image).orientation)
+        return [size] * min(image.n_frames, MAX_FRAMES + 1)
+
+
+def read(path: Path) -> Picture:
+    # Pillow reports neither the colour codes nor the depth, which come before the coded data.
+    boxes = path.read_bytes().partition(b"mdat")[0]
+    codes = re.search(rb"colrnclx\0(.)\0(.)", boxes, re.DOTALL)
+    primaries, transfer = (ord(codes[1]), ord(codes[2])) if codes else (1, 13)
+    with path.open("rb") as file, AvifImageFile(file) as image:
+        metadata = metadata_of(image)
+        frames, durations = animation_of(image, range(image.n_frames))
+        profile = image.info.get("icc_profile")
+    picture = Picture(
+        frames,
+        profile=profile or profiles.from_code_points(primaries, transfer, frames[0].ndim == 2),
+        dpi=exif.dpi(metadata.exif),
+        metadata=metadata,
+        durations=durations,
+    )
+    if (coding := re.search(rb"av1C..(.)", boxes, re.DOTALL)) and ord(coding[1]) & 0x40:
+        picture = picture.warned("AVIF of 10 or 12 bits is read with 8")
+    if transfer in profiles.HDR_CURVES:
+        picture = picture.warned(profiles.HDR_WARNING)
+    return upright(picture, metadata.orientation)
+
+
+def write(file: BinaryIO, picture: Picture, quality: int) -> None:
+    first, *others = map(to_image, picture.frames)
+    first.save(
+        file,
+        "AVIF",
+        save_all=True,
+        append_images=others,
+        duration=[round(duration) for duration in picture.durations] or 0,
+        quality=quality,
+        subsampling="4:0:0" if first.mode == "L" else "4:4:4",
+        speed=8,
+        # The batch shares out the cores, and the bytes must not depend on their number.
+        max_threads=1,
+        icc_profile=picture.profile,
+        # Pillow rewrites a block that has an orientation, and so damages its maker notes.
+        exif=exif.without_orientation(picture.metadata.exif),
+        xmp=picture.metadata.xmp,
+    )

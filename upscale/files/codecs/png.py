@@ -1,0 +1,163 @@
+"""PNG and APNG. Written here, strip by strip: no library does 16-bit colour in bounded memory."""
+
+import io
+import itertools
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from PIL.PngImagePlugin import PngImageFile
+
+from upscale.files.codecs import png_chunks
+from upscale.files.codecs.png_chunks import Chunk, packed
+from upscale.files.failures import CutShort
+from upscale.files.limits import MAX_FRAMES
+from upscale.files.orientation import upright, upright_size
+from upscale.files.picture import Picture, Pixels, channels_of, size_of, strips
+from upscale.files.pillow import animation_of, without_size_limit
+from upscale.grid import Size
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
+_CHANNELS = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY_ALPHA: 2, _RGBA: 4}
+_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"IDAT", b"acTL", b"fcTL", b"fdAT")
+_FILTER_UP = 2
+
+
+def sizes(path: Path) -> list[Size]:
+    chunks = list(_chunks(path, pixels=False))
+    size, _, colour_type = _header(chunks)
+    orientation = png_chunks.read(chunks, grey=colour_type == _GREY).metadata.orientation
+    return [upright_size(size, orientation)] * min(_frame_count(chunks), MAX_FRAMES + 1)
+
+
+def read(path: Path) -> Picture:
+    chunks = list(_chunks(path, pixels=True))
+    size, depth, colour_type = _header(chunks)
+    picture = png_chunks.read(chunks, grey=colour_type in (_GREY, _GREY_ALPHA))
+    needed = size[0] * size[1] * _CHANNELS[colour_type] * depth // 8 + size[1]
+    stream = [body for kind, body in chunks if kind == b"IDAT"]
+    # Deflate cannot expand more than 1032 times.
+    if sum(map(len, stream)) * 1032 < needed:
+        raise CutShort
+
+    count = _frame_count(chunks)
+    wanted = (*_PIXEL_CHUNKS, b"tRNS") if colour_type == _PALETTE else _PIXEL_CHUNKS
+    bare = [packed(kind, body) for kind, body in chunks if kind in wanted]
+    data = b"".join([_SIGNATURE, *bare, packed(b"IEND", b"")])
+    if depth == 16 and colour_type != _GREY and count == 1:
+        picture = replace(picture, frames=(_deep_colour(data, colour_type),))
+    else:
+        with without_size_limit(), PngImageFile(io.BytesIO(data)) as image:
+            first = int(image.n_frames > count)
+            frames, durations = animation_of(image, range(first, first + count))
+            plays = image.info.get("loop", 0)
+        picture = replace(picture, frames=frames, durations=durations, plays=plays)
+        if depth == 16 and colour_type != _GREY:
+            picture = picture.warned("an animation in 16-bit colour is read with 8 bits")
+    # Pillow leaves the rest black when a well-formed stream is too short.
+    if not picture.pixels[-1].any() and _inflated_length(stream, needed) < needed:
+        raise CutShort
+    key = dict(chunks).get(b"tRNS", b"")
+    if colour_type in (_GREY, _RGB) and len(key) == 2 * _CHANNELS[colour_type]:
+        picture = replace(picture, frames=tuple(_keyed(f, key, depth) for f in picture.frames))
+    return upright(picture, picture.metadata.orientation)
+
+
+def write(file: BinaryIO, picture: Picture, quality: None) -> None:
+    colour_type = (_GREY, _GREY_ALPHA, _RGB, _RGBA)[channels_of(picture.pixels) - 1]
+    header = struct.pack(">IIBB3x", *picture.size, 8 * picture.pixels.itemsize, colour_type)
+    file.write(_SIGNATURE + packed(b"IHDR", header))
+    file.writelines(packed(*chunk) for chunk in png_chunks.describing(picture))
+    if picture.durations:
+        file.write(packed(b"acTL", struct.pack(">II", len(picture.frames), picture.plays)))
+    sequence = (number.to_bytes(4) for number in itertools.count())
+    for index, frame in enumerate(picture.frames):
+        if picture.durations:
+            control = struct.pack(">II8xHH2x", *picture.size, *_delay(picture.durations[index]))
+            file.write(packed(b"fcTL", next(sequence) + control))
+        for piece in filter(None, _deflated(frame)):
+            file.write(packed(b"fdAT", next(sequence) + piece) if index else packed(b"IDAT", piece))
+    file.write(packed(b"IEND", b""))
+
+
+def _chunks(path: Path, pixels: bool) -> Iterator[Chunk]:
+    """Damage to the pixels' chunks is an error; any other damaged chunk is passed over."""
+    end = path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(len(_SIGNATURE))
+        while len(head := file.read(8)) == 8 and head[4:] != b"IEND":
+            length, kind = struct.unpack(">I4s", head)
+            if kind in (b"IDAT", b"fdAT") and not pixels:
+                file.seek(length + 4, io.SEEK_CUR)
+                continue
+            body = file.read(min(length, end))
+            if zlib.crc32(body, zlib.crc32(kind)).to_bytes(4) == file.read(4):
+                yield kind, body
+            elif kind in _PIXEL_CHUNKS:
+                raise ValueError(f"its {kind.decode()} chunk is incomplete or altered")
+
+
+def _header(chunks: list[Chunk]) -> tuple[Size, int, int]:
+    headers = [body for kind, body in chunks if kind == b"IHDR"]
+    if len(headers) != 1:
+        raise ValueError("it does not state one size")
+    width, height, depth, colour_type = struct.unpack_from(">IIBB", headers[0])
+    return (width, height), depth, colour_type
+
+
+def _frame_count(chunks: list[Chunk]) -> int:
+    return max(1, int.from_bytes(dict(chunks).get(b"acTL", b"")[:4]))
+
+
+def _inflated_length(stream: list[bytes], enough: int) -> int:
+    inflater, length = zlib.decompressobj(), 0
+    for piece in stream:
+        while length < enough and (part := inflater.decompress(piece, 1 << 22)):
+            length, piece = length + len(part), inflater.unconsumed_tail
+    return length
+
+
+def _deep_colour(data: bytes, colour_type: int) -> Pixels:
+    """Pillow would drop the low bytes."""
+    import cv2
+
+    pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+    if pixels is None:
+        raise ValueError("its pixels cannot be decoded")
+    return pixels[..., {_RGB: [2, 1, 0], _RGBA: [2, 1, 0, 3], _GREY_ALPHA: [0, 3]}[colour_type]]
+
+
+def _keyed(pixels: Pixels, key: bytes, depth: int) -> Pixels:
+    """Alpha in place of the one colour that stands for transparency."""
+    white = np.iinfo(pixels.dtype).max
+    colour = np.frombuffer(key, ">u2").astype(np.int64) * white // (2**depth - 1)
+    opaque = (np.atleast_3d(pixels) != colour).any(axis=2)
+    return np.dstack([pixels, opaque * pixels.dtype.type(white)])
+
+
+def _delay(milliseconds: float) -> tuple[int, int]:
+    seconds = min(milliseconds / 1000, 65535)
+    fraction = Fraction(seconds).limit_denominator(int(65535 / max(seconds, 1)))
+    return min(fraction.numerator, 65535), fraction.denominator
+
+
+def _deflated(pixels: Pixels) -> Iterator[bytes]:
+    # On differences between rows of a photo, searching beyond runs gains little and costs much.
+    deflater = zlib.compressobj(1, memLevel=9, strategy=zlib.Z_RLE)
+    above = np.zeros(pixels[0].nbytes, np.uint8)
+    for rows in strips(size_of(pixels)):
+        strip = np.ascontiguousarray(pixels[rows], pixels.dtype.newbyteorder(">"))
+        lines = strip.reshape(len(strip), -1).view(np.uint8)
+        filtered = np.empty((len(lines), 1 + len(above)), np.uint8)
+        filtered[:, 0] = _FILTER_UP
+        filtered[0, 1:] = lines[0] - above
+        np.subtract(lines[1:], lines[:-1], out=filtered[1:, 1:])
+        above = lines[-1]
+        yield deflater.compress(filtered.data)
+    yield deflater.flush()

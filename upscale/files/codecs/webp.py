@@ -1,0 +1,76 @@
+"""WebP, still and animated. Quality 100 is lossless."""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from PIL.WebPImagePlugin import WebPImageFile
+
+from upscale.files.metadata import Metadata, exif
+from upscale.files.orientation import upright, upright_size
+from upscale.files.picture import Picture
+from upscale.files.pillow import animation_of, metadata_of, to_image, without_size_limit
+from upscale.grid import Size
+
+
+def sizes(path: Path) -> list[Size]:
+    """From the chunks, since Pillow sets the canvas aside as soon as it opens the file."""
+    chunks = list(_chunks(path.read_bytes()))
+    kind, body = chunks[0]
+    if kind == b"VP8X":
+        width, height = (int.from_bytes(body[at : at + 3], "little") + 1 for at in (4, 7))
+    elif kind == b"VP8L":
+        width, height = ((int.from_bytes(body[1:5], "little") >> at) % 2**14 + 1 for at in (0, 14))
+    else:
+        width, height = (side % 2**14 for side in struct.unpack_from("<HH", body, 6))
+    single = dict(chunks)
+    metadata = Metadata(
+        single.get(b"EXIF", b"").removeprefix(exif.PREFIX), single.get(b"XMP ", b"")
+    )
+    count = sum(kind == b"ANMF" for kind, _ in chunks)
+    return [upright_size((width, height), metadata.orientation)] * max(count, 1)
+
+
+def read(path: Path) -> Picture:
+    codings = {body[16:20] if k == b"ANMF" else k for k, body in _chunks(path.read_bytes())}
+    with without_size_limit(), path.open("rb") as file, WebPImageFile(file) as image:
+        metadata = metadata_of(image)
+        frames, durations = animation_of(image, range(image.n_frames))
+        picture = Picture(
+            frames,
+            profile=image.info.get("icc_profile", b""),
+            dpi=exif.dpi(metadata.exif),
+            metadata=metadata,
+            durations=durations,
+            plays=image.info["loop"],
+            lossless=not codings & {b"VP8 ", b"ALPH"},
+        )
+    return upright(picture, metadata.orientation)
+
+
+def write(file: BinaryIO, picture: Picture, quality: int) -> None:
+    first, *others = map(to_image, picture.frames)
+    first.save(
+        file,
+        "WEBP",
+        save_all=True,
+        append_images=others,
+        duration=list(picture.durations),
+        loop=min(picture.plays, 65535),
+        lossless=quality == 100,
+        # For lossless coding this is the effort, and more of it gains little on photos.
+        quality=25 if quality == 100 else quality,
+        method=2,
+        icc_profile=picture.profile,
+        exif=picture.metadata.exif,
+        xmp=picture.metadata.xmp,
+    )
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    position, end = 12, min(len(data), 8 + int.from_bytes(data[4:8], "little"))
+    while position + 8 <= end:
+        kind, length = struct.unpack_from("<4sI", data, position)
+        yield kind, data[position + 8 : position + 8 + length]
+        position += 8 + length + length % 2

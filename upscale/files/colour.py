@@ -1,0 +1,114 @@
+"""Changes of depth, transparency and colour space, for formats that cannot hold the original."""
+
+import io
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import DTypeLike
+from PIL import Image
+
+from upscale.files.picture import Picture, Pixels, channels_of, has_alpha, size_of, strips
+from upscale.files.profiles import space_of
+
+
+def white_of(dtype: DTypeLike) -> float:
+    dtype = np.dtype(dtype)
+    return 256.0**dtype.itemsize - 1 if dtype.kind == "u" else 1.0
+
+
+def with_depth(pixels: Pixels, dtype: DTypeLike, span: tuple[float, float] | None = None) -> Pixels:
+    """Unsigned integers, in which `span` (by default black to white) fills the range."""
+    if pixels.dtype == dtype:
+        return pixels
+    black, white = span or (0.0, white_of(pixels.dtype))
+    gain = white_of(dtype) / (white - black)
+    return _by_strips(pixels, lambda strip: _stored((strip - black) * gain, dtype))
+
+
+def on_white(pixels: Pixels) -> Pixels:
+    if not has_alpha(pixels):
+        return pixels
+    white = white_of(pixels.dtype)
+
+    def laid(strip: Pixels) -> Pixels:
+        colour = white - (white - strip[..., :-1]) * (strip[..., -1:] / white)
+        return _stored(colour[..., 0] if colour.shape[2] == 1 else colour, pixels.dtype)
+
+    return _by_strips(pixels, laid)
+
+
+def with_straight_alpha(pixels: Pixels) -> Pixels:
+    """Undo the multiplication of colour by alpha."""
+
+    def divided(strip: Pixels) -> Pixels:
+        values = strip.astype(np.float64)
+        alpha = values[..., -1:] / white_of(pixels.dtype)
+        values[..., :-1] /= np.where(alpha > 0, alpha, 1)
+        return _stored(values, pixels.dtype)
+
+    return _by_strips(pixels, divided)
+
+
+def split_inks(inks: Pixels) -> tuple[Pixels, Pixels]:
+    """CMYK as an RGB image and a grey one: the light that the inks let through."""
+    white = inks.dtype.type(white_of(inks.dtype))
+    return white - inks[..., :3], white - inks[..., 3]
+
+
+def joined_inks(colours: Pixels, black: Pixels) -> Pixels:
+    light = np.dstack([colours, black])
+    return np.subtract(light.dtype.type(white_of(light.dtype)), light, out=light)
+
+
+def in_srgb(picture: Picture) -> Picture:
+    """The same colours with no profile. The conversion has 8 bits, and warns if that loses some."""
+    from PIL import ImageCms
+
+    grey = channels_of(picture.pixels) < 3
+    mode, space = (
+        ("CMYK", b"CMYK") if picture.cmyk else ("L", b"GRAY") if grey else ("RGB", b"RGB ")
+    )
+    transform = None
+    if space_of(picture.profile) == space:
+        try:
+            profile = ImageCms.getOpenProfile(io.BytesIO(picture.profile))
+            if not picture.cmyk and ImageCms.getProfileDescription(profile).startswith("sRGB"):
+                return replace(picture, profile=b"")
+            transform = ImageCms.buildTransform(
+                profile, ImageCms.createProfile("sRGB"), mode, "RGB"
+            )
+        except ImageCms.PyCMSError:
+            picture = picture.warned("the colour profile is damaged and was not applied")
+    if transform is None and not picture.cmyk:
+        return replace(picture, profile=b"")
+    if picture.pixels.dtype != np.uint8:
+        picture = picture.warned("converting the colours to sRGB left 8 bits")
+
+    def converted(strip: Pixels) -> Pixels:
+        strip = np.atleast_3d(with_depth(strip, np.uint8))
+        colour, alpha = strip[..., : len(mode)], strip[..., len(mode) :]
+        image = Image.frombytes(mode, size_of(strip), colour.tobytes())
+        rgb = np.asarray(transform.apply(image) if transform else image.convert("RGB"))
+        result = np.dstack([rgb[..., 1] if grey else rgb, alpha])
+        return result[..., 0] if result.shape[2] == 1 else result
+
+    frames = tuple(
+        _by_strips(frame, converted) if (channels_of(frame) < 3) == grey else frame
+        for frame in picture.frames
+    )
+    return replace(picture, frames=frames, profile=b"", cmyk=False, sample_type=None)
+
+
+def _stored(values: Pixels, dtype: DTypeLike) -> Pixels:
+    if np.dtype(dtype).kind == "u":
+        values = np.clip(np.rint(np.nan_to_num(values)), 0, white_of(dtype))
+    return values.astype(dtype)
+
+
+def _by_strips(pixels: Pixels, change: Callable[[Pixels], Pixels]) -> Pixels:
+    sample = change(pixels[:1])
+    result = np.empty((len(pixels), *sample.shape[1:]), sample.dtype)
+    for rows in strips(size_of(pixels)):
+        result[rows] = change(pixels[rows])
+    return result

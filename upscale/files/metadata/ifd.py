@@ -1,0 +1,152 @@
+"""TIFF's directories of tags (TIFF 6.0, section 2), which are also the structure of EXIF.
+
+Pillow and tifffile move values when they write, and that breaks the offsets inside maker notes.
+"""
+
+import struct
+from dataclasses import dataclass
+from mmap import mmap
+from typing import Literal
+
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
+EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
+
+# fmt: off
+_CODES = {1: "B", 2: "B", 3: "H", 4: "I", 5: "II", 6: "b", 7: "B", 8: "h", 9: "i", 10: "ii",
+          11: "f", 12: "d", 13: "I", 16: "Q", 17: "q", 18: "Q", 129: "B"}
+# fmt: on
+_CHILDREN = {0: (EXIF, GPS), EXIF: (INTEROPERABILITY,)}
+# Entries may all point at the same bytes, so a small file could otherwise fill the memory.
+_MAX_VALUE_BYTES = 64 << 20
+
+ByteOrder = Literal["<", ">"]
+Buffer = bytes | bytearray | mmap
+
+
+@dataclass(frozen=True)
+class Entry:
+    kind: int
+    count: int
+    value: bytes
+    position: int | None = None
+    """Where the entry was read."""
+    offset: int | None = None
+    """Where its value lies, if not in the entry. Writing leaves such a value where it is."""
+    children: "Directory | None" = None
+
+
+Directory = dict[int, Entry]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The byte order, and whether offsets have BigTIFF's 64 bits."""
+
+    order: ByteOrder = "<"
+    big: bool = False
+
+    @staticmethod
+    def of(data: Buffer) -> "Layout | None":
+        if len(data) < 16 or data[:2] not in (b"II", b"MM"):
+            return None
+        return Layout("<" if data[:2] == b"II" else ">", big=b"+" in data[2:4])
+
+    @property
+    def _word(self) -> str:
+        return "Q" if self.big else "I"
+
+    @property
+    def _count(self) -> struct.Struct:
+        return struct.Struct(self.order + ("Q" if self.big else "H"))
+
+    @property
+    def _entry(self) -> struct.Struct:
+        return struct.Struct(self.order + ("HHQ8s" if self.big else "HHI4s"))
+
+    def pointer(self, offset: int) -> bytes:
+        return struct.pack(self.order + self._word, offset)
+
+    def header(self, first: int) -> bytes:
+        version = (43, 8, 0) if self.big else (42,)
+        mark = b"II" if self.order == "<" else b"MM"
+        return mark + struct.pack(f"{self.order}{len(version)}H", *version) + self.pointer(first)
+
+    def first(self, data: Buffer) -> int:
+        return self.offset_at(data, 8 if self.big else 4)
+
+    def offset_at(self, data: Buffer, position: int) -> int:
+        field = data[position : position + len(self.pointer(0))]
+        return int.from_bytes(field, "little" if self.order == "<" else "big")
+
+    def link_position(self, data: Buffer, offset: int) -> int:
+        """Where the directory at `offset` points to the next one."""
+        (count,) = self._count.unpack_from(data, offset)
+        return offset + self._count.size + count * self._entry.size
+
+    def entry(self, kind: int, *numbers: int) -> Entry:
+        code = _CODES[kind]
+        value = struct.pack(f"{self.order}{len(numbers)}{code[0]}", *numbers)
+        return Entry(kind, len(numbers) // len(code), value)
+
+    def number(self, entry: Entry | None) -> float | None:
+        """An entry's first value, of whichever type it was given."""
+        if entry is None or not entry.count:
+            return None
+        first, *divisor = struct.unpack_from(self.order + _CODES[entry.kind], entry.value)
+        if entry.kind == ASCII:
+            return first - ord("0")
+        if divisor:
+            return first / divisor[0] if divisor[0] else None
+        return first
+
+    def read(self, data: Buffer, offset: int, parent: int = 0) -> Directory:
+        """The directory at `offset`, with its EXIF and GPS ones. Damaged entries are left out."""
+        start, size = offset + self._count.size, self._entry.size
+        if offset < 8 or start > len(data):
+            return {}
+        end = min(self.link_position(data, offset), len(data) - size + 1, start + 4096 * size)
+        directory: Directory = {}
+        allowance = _MAX_VALUE_BYTES
+        for position in range(start, end, size):
+            tag, kind, count, field = self._entry.unpack_from(data, position)
+            if kind not in _CODES or tag in directory:
+                continue
+            length = count * struct.calcsize("=" + _CODES[kind])
+            target = self.offset_at(field, 0)
+            if tag in _CHILDREN.get(parent, ()):
+                children = self.read(data, target, tag)
+                directory[tag] = Entry(LONG, 1, field, position, children=children)
+            elif length <= len(field):
+                directory[tag] = Entry(kind, count, field[:length], position)
+            elif length <= min(allowance, len(data) - target):
+                allowance -= length
+                value = bytes(data[target : target + length])
+                directory[tag] = Entry(kind, count, value, position, target)
+        return directory
+
+    def pack(self, tag: int, entry: Entry) -> bytes:
+        field = entry.value if entry.offset is None else self.pointer(entry.offset)
+        return self._entry.pack(tag, entry.kind, entry.count, field)
+
+    def dump(self, directory: Directory, offset: int, following: int = 0) -> bytes:
+        """The directory and then its values, as bytes that belong at the even `offset`."""
+        table = self._count.pack(len(directory))
+        link = self.pointer(following)
+        start = offset + len(table) + len(directory) * self._entry.size + len(link)
+        values = bytearray()
+        for tag, entry in sorted(directory.items()):
+            here = start + len(values)
+            if entry.children is not None:
+                values += self.dump(entry.children, here)
+                entry = self.entry(LONG8 if self.big else LONG, here)
+            elif len(entry.value) <= len(link):
+                entry = Entry(entry.kind, entry.count, entry.value)
+            elif entry.offset is None:
+                values += even(entry.value)
+                entry = Entry(entry.kind, entry.count, b"", offset=here)
+            table += self.pack(tag, entry)
+        return table + link + values
+
+
+def even(data: bytes) -> bytes:
+    return data + bytes(len(data) % 2)

@@ -1,0 +1,90 @@
+"""Between Pillow's images and arrays."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from PIL import Image
+
+from upscale.files.metadata import Metadata, exif
+from upscale.files.picture import Pixels, strips
+from upscale.sensor import Compression
+
+_lock = threading.Lock()
+_saved_limits: list[int | None] = []
+
+
+def compression_of(image: Image.Image) -> Compression | None:
+    """What an image opened from a JPEG file says of its damage, on the axes of its pixels."""
+    tables, layers = getattr(image, "quantization", None), getattr(image, "layer", None)
+    if not tables or not layers or any(layer[3] not in tables for layer in layers):
+        return None
+    luma = layers[0]
+    chroma = layers[1] if len(layers) >= 3 else luma
+    across, down = (max(1, luma[axis] // max(1, chroma[axis])) for axis in (1, 2))
+    return Compression(
+        luma_table=tuple(tables[luma[3]]),
+        chroma_table=tuple(tables[chroma[3]]) if len(layers) >= 3 else None,
+        subsampling=(across, down),
+        from_camera=exif.names_camera(metadata_of(image).exif),
+    )
+
+
+def metadata_of(image: Image.Image) -> Metadata:
+    block = image.info.get("exif") or b""
+    return Metadata(exif=block.removeprefix(exif.PREFIX), xmp=image.info.get("xmp") or b"")
+
+
+def to_pixels(image: Image.Image, mode: str | None = None) -> Pixels:
+    """The image's current frame, with a palette, single bits or a colour key expanded."""
+    image.load()
+    mode = mode or _plain_mode(image)
+    pixels = None
+    for rows in strips(image.size):
+        strip = image.crop((0, rows.start, image.width, rows.stop))
+        values = np.asarray(strip if strip.mode == mode else strip.convert(mode))
+        if pixels is None:
+            pixels = np.empty((image.height, *values.shape[1:]), values.dtype.newbyteorder("="))
+        pixels[rows] = values
+    assert pixels is not None
+    return pixels
+
+
+def animation_of(
+    image: Image.Image, frames: range, mode: str | None = None
+) -> tuple[tuple[Pixels, ...], tuple[float, ...]]:
+    """Whole frames of one mode, and their durations if there are several."""
+    mode = mode or _plain_mode(image)
+    pixels, durations = [], []
+    for index in frames:
+        image.seek(index)
+        pixels.append(to_pixels(image, mode))
+        durations.append(float(image.info.get("duration", 0)))
+    return tuple(pixels), tuple(durations) if len(frames) > 1 else ()
+
+
+def to_image(pixels: Pixels) -> Image.Image:
+    """Grey with alpha becomes RGBA, which more encoders take."""
+    image = Image.fromarray(pixels)
+    return image.convert("RGBA") if image.mode == "LA" else image
+
+
+@contextmanager
+def without_size_limit() -> Iterator[None]:
+    """Lift Pillow's limit, which is below ours, until the last thread that needs this is done."""
+    with _lock:
+        _saved_limits.append(Image.MAX_IMAGE_PIXELS)
+        Image.MAX_IMAGE_PIXELS = None
+    try:
+        yield
+    finally:
+        with _lock:
+            Image.MAX_IMAGE_PIXELS = _saved_limits.pop()
+
+
+def _plain_mode(image: Image.Image) -> str:
+    if image.mode in ("CMYK", "F") or image.mode.startswith("I"):
+        return image.mode
+    colour = "L" if image.mode in ("1", "L", "LA", "La") else "RGB"
+    return colour + "A" if image.has_transparency_data else colour
