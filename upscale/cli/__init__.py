@@ -53,7 +53,7 @@ class _Main(_LazyGroup):
     def invoke(self, ctx: click.Context) -> Any:
         return super().invoke(ctx) if ctx.command is self else ctx.command.invoke(ctx)
 
-    def main(self, *args: Any, **extra: Any) -> NoReturn:  # type: ignore[override]
+    def main(self, *args: Any, **extra: Any) -> NoReturn:
         # Click would read `[1].jpg` as a pattern on Windows.
         extra.update(standalone_mode=False, windows_expand_args=False)
         try:

@@ -103,5 +103,5 @@ limit_option = click.option(
     default=MAX_MEGAPIXELS,
     show_default=True,
     metavar="N",
-    help="Refuse an input or a result larger than this, all frames together.",
+    help="Refuse a larger input, or a result over four times as large.",
 )

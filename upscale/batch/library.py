@@ -1,0 +1,117 @@
+"""The command's work on a file or a folder, as functions."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from upscale.batch.naming import PathLike
+from upscale.batch.plan import plan
+from upscale.batch.run import run
+from upscale.batch.sizing import sizing_of
+from upscale.batch.tasks import Outcome, Settings
+from upscale.config import load_config
+from upscale.errors import UpscaleError
+from upscale.files.formats import format_named
+from upscale.files.limits import MAX_MEGAPIXELS
+from upscale.grid import Scale, Size
+
+if TYPE_CHECKING:
+    from upscale.config.loading import ConfigSource, SensorSource
+
+_log = logging.getLogger("upscale")
+
+
+def resize_file(
+    source: PathLike,
+    destination: PathLike | None = None,
+    *,
+    scale: Scale | None = None,
+    size: Size | str | None = None,
+    config: "ConfigSource" = "photo",
+    sensor: "SensorSource | None" = None,
+    format: str | None = None,
+    quality: int | None = None,
+    strip: bool = False,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    max_megapixels: float = MAX_MEGAPIXELS,
+) -> Outcome:
+    """Enlarge one image file as the command does, and raise `UpscaleError` if that fails.
+
+    By default the factor is 2 and the result goes beside the input, as `photo_x2.jpg`. `size` is
+    an exact (width, height), or a box to fit inside such as "1920x1080". The other arguments are
+    the command's flags of the same names.
+    """
+    if Path(source).is_dir():
+        raise UpscaleError(f"{source} is a folder; use resize_folder")
+    settings = Settings(
+        sizing_of(scale, size),
+        load_config(config, sensor=sensor),
+        format_named(format) if format else None,
+        quality,
+        strip,
+        overwrite,
+        max_megapixels,
+    )
+    (outcome,) = _logged(source, destination, settings, jobs, None)
+    if outcome.error:
+        raise UpscaleError(f"{source}: {outcome.error}")
+    return outcome
+
+
+def resize_folder(
+    source: PathLike,
+    destination: PathLike | None = None,
+    *,
+    scale: Scale | None = None,
+    size: Size | str | None = None,
+    config: "ConfigSource" = "photo",
+    sensor: "SensorSource | None" = None,
+    format: str | None = None,
+    quality: int | None = None,
+    strip: bool = False,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    max_megapixels: float = MAX_MEGAPIXELS,
+    cluster: str | None = None,
+    progress: Callable[[Outcome], object] | None = None,
+) -> list[Outcome]:
+    """Enlarge every image under a folder into a mirror of it, by default `FOLDER_x2`.
+
+    Returns one `Outcome` a file, sorted by path; a file that fails raises nothing. `progress` is
+    called with each as it is known, on the calling thread. Calling again resumes. The other
+    arguments are those of `resize_file`, and `cluster` is a Dask scheduler's address.
+    """
+    if Path(source).is_file():
+        raise UpscaleError(f"{source} is a file; use resize_file")
+    settings = Settings(
+        sizing_of(scale, size),
+        load_config(config, sensor=sensor),
+        format_named(format) if format else None,
+        quality,
+        strip,
+        overwrite,
+        max_megapixels,
+    )
+    outcomes = _logged(source, destination, settings, jobs, cluster, progress)
+    return sorted(outcomes, key=lambda outcome: outcome.source)
+
+
+def _logged(
+    source: PathLike,
+    destination: PathLike | None,
+    settings: Settings,
+    jobs: int | None,
+    cluster: str | None,
+    progress: Callable[[Outcome], object] | None = None,
+) -> Iterator[Outcome]:
+    planned = plan([Path(source)], destination, settings)
+    with closing(run(planned, jobs=jobs, cluster=cluster)) as outcomes:
+        for outcome in outcomes:
+            for warning in outcome.warnings:
+                _log.warning("%s: %s", outcome.source, warning)
+            if progress:
+                progress(outcome)
+            yield outcome

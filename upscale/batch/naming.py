@@ -1,0 +1,85 @@
+"""Where results go, and under which names."""
+
+import itertools
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from upscale.errors import ConfigError
+from upscale.files.formats import BY_SUFFIX, HEIC, JPEG, WRITABLE, Format
+
+PathLike = str | os.PathLike[str]
+
+
+def names_file(path: PathLike, inputs: Sequence[Path]) -> bool:
+    """Whether the user's `path` for the results of `inputs` means one file, and not a folder."""
+    suffix = Path(path).suffix.lower()
+    if Path(path).is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        return False
+    if len(inputs) > 1 or inputs[0].is_dir():
+        if suffix in BY_SUFFIX or Path(path).exists():
+            raise ConfigError(f"{path}: a folder or several inputs need a folder to go to")
+        return False
+    if suffix in BY_SUFFIX:
+        return True
+    if any(map(str.isalpha, suffix)) or Path(path).exists():
+        raise ConfigError(
+            f"{path}: end the name in one of {', '.join(WRITABLE)}, or in / to mean a folder"
+        )
+    return False
+
+
+def beside(path: Path, label: str) -> Path:
+    """The default place of a result: `photo_x2.jpg`, or `photos_x2` for a folder."""
+    if not path.is_dir():
+        return path.with_name(f"{path.stem}_{label}{path.suffix}")
+    named = path.resolve() if path.name in ("", "..") else path
+    return named.parent / f"{named.name}_{label}"
+
+
+def default_format(source: Format) -> Format:
+    """Few programs open HEIC."""
+    return JPEG if source == HEIC else source
+
+
+def suffixed(path: Path, format: Format) -> Path:
+    """`path` with an extension of `format`, which is its own if that will do."""
+    if path.suffix.lower() in format.suffixes:
+        return path
+    # The `.2024` of `scan.2024` is part of the name.
+    stem = path.stem if any(map(str.isalpha, path.suffix)) else path.name
+    return path.with_name(stem + format.suffixes[0])
+
+
+def distinct(wishes: Sequence[tuple[Path, Path]]) -> list[Path]:
+    """Settle clashes among names, each given before and after its extension was changed.
+
+    A name that did not change stays. A changed one that clashes keeps both extensions, as in
+    `a.jpg.png`; it clashes also if only the letter case differs, which many disks ignore.
+    """
+    crowd = Counter(_folded(after) for _, after in wishes)
+    names: dict[int, Path] = {}
+    taken: set[Path] = set()
+    for index in sorted(range(len(wishes)), key=lambda i: wishes[i][0] != wishes[i][1]):
+        before, name = wishes[index]
+        if before != name and crowd[_folded(name)] > 1:
+            name = before.with_name(before.name + name.suffix)
+        numbered = (name.with_stem(f"{name.stem}-{number}") for number in itertools.count(2))
+        names[index] = next(each for each in itertools.chain([name], numbered) if each not in taken)
+        taken.add(names[index])
+    return [names[index] for index in range(len(wishes))]
+
+
+def identity(path: Path) -> object:
+    """Equal for two names of one file, through links and on disks that ignore letter case."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+
+
+def _folded(path: Path) -> str:
+    return unicodedata.normalize("NFC", str(path)).casefold()

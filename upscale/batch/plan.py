@@ -1,0 +1,187 @@
+"""From what the user named to one task a file. Only headers are read, and nothing is written."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from upscale.batch import naming
+from upscale.batch.naming import PathLike, identity
+from upscale.batch.tasks import Outcome, Settings, Task
+from upscale.config import fingerprint
+from upscale.errors import ConfigError, UpscaleError
+from upscale.files.failures import explain
+from upscale.files.formats import BY_SUFFIX, PNG, TIFF, Format, format_named
+from upscale.files.limits import check_result
+from upscale.files.read import Header, read_header
+from upscale.files.stamp import digest, read_stamp
+from upscale.files.walk import is_litter, walk
+from upscale.grid import Size
+
+
+@dataclass
+class Plan:
+    tasks: list[Task] = field(default_factory=list)
+    settled: list[Outcome] = field(default_factory=list)
+    """The files that need no task: those that are no inputs, and those that are refused."""
+
+    def ignore(self, path: Path) -> None:
+        self.settled.append(Outcome(path, "ignored"))
+
+    def refuse(self, path: Path, error: BaseException) -> None:
+        self.settled.append(Outcome(path, "failed", error=explain(error, path)))
+
+
+@dataclass(frozen=True)
+class _Input:
+    path: Path
+    result: Path
+    """Where its result goes, before the extension is settled."""
+    mirrored: Path
+    """Its place under a folder of results."""
+
+
+def plan(
+    inputs: Sequence[Path],
+    output: PathLike | None,
+    settings: Settings,
+    uncertainty: PathLike | None = None,
+) -> Plan:
+    """Raises `ConfigError` if the request as a whole makes no sense."""
+    if not any(path.exists() for path in inputs):
+        raise ConfigError(f"{inputs[0]}: no such file or folder")
+    result_file, map_file = (
+        Path(path) if path is not None and naming.names_file(path, inputs) else None
+        for path in (output, uncertainty)
+    )
+    if result_file:
+        named = format_named(result_file.suffix)
+        if settings.format not in (None, named):
+            raise ConfigError(f"{result_file}: the name says {named.name}, the format another")
+        settings = replace(settings, format=named)
+
+    result = Plan()
+    found = list(_gather(inputs, output, uncertainty, settings.sizing.label, result))
+    found = _without_results(found, result)
+    tasks = _tasks(found, settings, result)
+    if result_file:
+        tasks = [replace(task, destination=result_file) for task in tasks]
+    if uncertainty is not None:
+        places = {each.path: Path(uncertainty) / each.mirrored for each in found}
+        maps = naming.distinct([_map_wish(places[task.source], task) for task in tasks])
+        tasks = [replace(t, uncertainty=map_file or m) for t, m in zip(tasks, maps, strict=True)]
+    _admit(tasks, found, result)
+    return result
+
+
+def _gather(
+    inputs: Sequence[Path],
+    output: PathLike | None,
+    uncertainty: PathLike | None,
+    label: str,
+    result: Plan,
+) -> Iterator[_Input]:
+    homes = {path: naming.beside(path, label) for path in inputs}
+    written = [*(homes.values() if output is None else [output]), *filter(None, [uncertainty])]
+    closed = {identity(Path(path)) for path in written if Path(path).is_dir()}
+    for path, home in homes.items():
+        if not path.is_dir():
+            # A shell's `*` names the sidecars and videos too.
+            if len(homes) > 1 and is_litter(path):
+                result.ignore(path)
+            else:
+                name = Path(path.name)
+                yield _Input(path, home if output is None else Path(output) / name, name)
+            continue
+        if len(homes) > 1 and output is None and identity(path) in closed:
+            continue
+        found = walk(path, leave_out=lambda folder: identity(folder) in closed)
+        for other in found.others:
+            result.ignore(other)
+        for error in found.errors:
+            result.refuse(Path(error.filename or path), error)
+        top = Path(path.resolve().name if len(homes) > 1 else "")
+        for image in found.images:
+            inner = image.relative_to(path)
+            place = home / inner if output is None else Path(output) / top / inner
+            yield _Input(image, place, top / inner)
+
+
+def _without_results(found: list[_Input], result: Plan) -> list[_Input]:
+    """Leave out each file that was made from another of the inputs, and each one named twice."""
+    found = list({(identity(each.path), each.result.absolute()): each for each in found}.values())
+    stamps = [read_stamp(each.path) for each in found]
+    if len(found) == 1 or not any(stamps):
+        return found
+    digests = set()
+    for each in found:
+        with suppress(OSError):
+            digests.add(each.path.is_file() and digest(each.path))
+    kept = []
+    for each, stamp in zip(found, stamps, strict=True):
+        if stamp and stamp.source in digests:
+            result.ignore(each.path)
+        else:
+            kept.append(each)
+    return kept
+
+
+def _tasks(found: list[_Input], settings: Settings, result: Plan) -> list[Task]:
+    shared = fingerprint(settings.config), settings.quality, settings.strip
+    tasks: list[Task | None] = []
+    wishes = []
+    for each in found:
+        try:
+            header = read_header(each.path, settings.max_megapixels)
+            format = settings.format or naming.default_format(header.format)
+            sizes = _result_sizes(header, format, settings)
+        except (UpscaleError, OSError, MemoryError) as error:
+            result.refuse(each.path, error)
+            # It holds on to its name, so that no other result moves once it is mended.
+            claimed = BY_SUFFIX.get(each.path.suffix.lower(), PNG)
+            format = settings.format or naming.default_format(claimed)
+            wishes.append((each.result, naming.suffixed(each.result, format)))
+            tasks.append(None)
+            continue
+        # A PNG named .jpg keeps both its name, which others may link to, and its format.
+        as_it_was = not settings.format and format == header.format
+        keeps_name = as_it_was and each.path.suffix.lower() in BY_SUFFIX
+        name = each.result if keeps_name else naming.suffixed(each.result, format)
+        wishes.append((each.result, name))
+        tasks.append(
+            Task(header, name, format, sizes, settings, digest(repr((shared, format.name, sizes))))
+        )
+    names = naming.distinct(wishes)
+    return [replace(t, destination=name) for t, name in zip(tasks, names, strict=True) if t]
+
+
+def _result_sizes(header: Header, format: Format, settings: Settings) -> tuple[Size, ...]:
+    sizes = tuple(map(settings.sizing.applied, header.sizes))
+    kept = sizes if format.animation or format.pages else sizes[:1]
+    check_result(kept, settings.max_megapixels)
+    for size in kept:
+        format.check_size(size)
+    return sizes
+
+
+def _map_wish(place: Path, task: Task) -> tuple[Path, Path]:
+    return place, naming.suffixed(place, TIFF if task.format == TIFF else PNG)
+
+
+def _admit(tasks: list[Task], found: list[_Input], result: Plan) -> None:
+    """Keep the tasks that would write over no input and no other result."""
+    inputs = {identity(each.path) for each in found}
+    results = {identity(task.destination) for task in tasks}
+    clashes = []
+    for task in tasks:
+        if task.uncertainty and identity(task.uncertainty) in results:
+            raise ConfigError(f"{task.uncertainty}: a map needs another place than the results")
+        if clash := next((path for path in task.outputs if identity(path) in inputs), None):
+            clashes.append(
+                f"{clash} is an input, which is never overwritten; choose another output"
+            )
+            result.refuse(task.source, UpscaleError(clashes[-1]))
+        else:
+            result.tasks.append(task)
+    if clashes and not result.tasks:
+        raise ConfigError(clashes[0])

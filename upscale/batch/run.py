@@ -1,0 +1,46 @@
+"""Runs a plan on this machine's cores, or hands it to a cluster."""
+
+from collections.abc import Generator, Iterator
+from functools import partial
+from multiprocessing.pool import ThreadPool
+
+from upscale.batch.budget import Budget
+from upscale.batch.plan import Plan
+from upscale.batch.process import process
+from upscale.batch.tasks import Outcome, Task
+from upscale.files.atomic import remove_leftovers
+
+
+def run(
+    plan: Plan, *, jobs: int | None = None, cluster: str | None = None, dry_run: bool = False
+) -> Generator[Outcome, None, None]:
+    """Each file's outcome as soon as it is known. Closing the generator stops the work."""
+    yield from plan.settled
+    if not plan.tasks:
+        return
+    if dry_run:
+        yield from _on_threads(plan.tasks, 1, dry_run=True)
+        return
+    outputs = [path for task in plan.tasks for path in task.outputs]
+    remove_leftovers(outputs)
+    try:
+        if cluster is None:
+            from upscale.pipeline.workers import worker_count
+
+            yield from _on_threads(plan.tasks, worker_count(jobs))
+        else:
+            from upscale.batch.cluster import on_cluster
+
+            yield from on_cluster(plan.tasks, cluster, jobs or 1)
+    finally:
+        remove_leftovers(outputs)
+
+
+def _on_threads(tasks: list[Task], jobs: int, dry_run: bool = False) -> Iterator[Outcome]:
+    """The caller's thread only waits, so it hears Ctrl-C even while an encoder is busy."""
+    budget = Budget(jobs, sum(task.weight for task in tasks))
+    with ThreadPool(min(jobs, len(tasks))) as pool:
+        try:
+            yield from pool.imap_unordered(partial(process, budget=budget, dry_run=dry_run), tasks)
+        finally:
+            budget.stop.set()

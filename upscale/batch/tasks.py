@@ -1,0 +1,78 @@
+"""What a batch is asked to do, what it does with one file, and what came of that."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from upscale.batch.sizing import Sizing
+from upscale.errors import ConfigError
+from upscale.files.formats import Format
+from upscale.files.limits import MAX_MEGAPIXELS
+from upscale.files.read import Header
+from upscale.grid import Size
+
+if TYPE_CHECKING:
+    from upscale.config import Config
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What holds for every file of a batch."""
+
+    sizing: Sizing
+    config: "Config"
+    format: Format | None = None
+    quality: int | None = None
+    strip: bool = False
+    overwrite: bool = False
+    max_megapixels: float = MAX_MEGAPIXELS
+
+    def __post_init__(self) -> None:
+        if self.quality is not None and self.quality not in range(1, 101):
+            raise ConfigError(f"the quality must be a whole number to 100, not {self.quality!r}")
+
+
+@dataclass(frozen=True)
+class Task:
+    """One input whose header has passed every check."""
+
+    header: Header
+    destination: Path
+    format: Format
+    sizes: tuple[Size, ...]
+    """The size of each frame of the result."""
+    settings: Settings
+    settings_digest: str
+    uncertainty: Path | None = None
+
+    @property
+    def source(self) -> Path:
+        return self.header.path
+
+    @property
+    def outputs(self) -> list[Path]:
+        return [self.destination, *filter(None, [self.uncertainty])]
+
+    @property
+    def weight(self) -> int:
+        """Roughly the bytes of its pixels, which also stand for its share of the work."""
+        before, after = (sum(w * h for w, h in sizes) for sizes in (self.header.sizes, self.sizes))
+        return 4 * (before + after * len(self.outputs))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one file."""
+
+    source: Path
+    status: Literal["done", "skipped", "failed", "ignored", "planned"]
+    """`skipped`: the result was up to date. `ignored`: not an input. `planned`: a dry run."""
+    destination: Path | None = None
+    size: Size | None = None
+    """The result's width and height."""
+    seconds: float = 0.0
+    assumed: str | None = None
+    """The sensor and the noise that were assumed."""
+    warnings: tuple[str, ...] = ()
+    """What the result lacks that the input had."""
+    error: str | None = None

@@ -1,0 +1,145 @@
+"""`upscale INPUT...`: the main job."""
+
+import os
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import click
+from click.shell_completion import CompletionItem
+
+from upscale.cli import FAILED, INTERRUPTED, main, options
+from upscale.cli.printing import say
+from upscale.errors import UpscaleError
+from upscale.files.formats import format_named
+from upscale.grid import Scale
+
+_EPILOG = """\b
+Examples:
+  upscale photo.jpg                       twice the size, as photo_x2.jpg
+  upscale photo.jpg -s 2.5 -o large.png   any factor, another format
+  upscale photo.jpg --size 3840x2160      fit a screen
+  upscale photos -o large -c fast         a whole folder; run it again to resume
+  upscale scan.tif --sensor box -v        say how it was recorded, see what was assumed
+
+\b
+Other jobs, each with its own --help:
+  upscale demo       enlarge a sample photo
+  upscale config     list the presets, or print a config to start from
+  upscale rotate     straighten a photo
+  upscale compare    see the difference in a web page
+  upscale evaluate   score configs on your own photos
+  upscale fit        fit classes, a kernel or a sensor
+
+Exit status: 0 all done; 1 some file failed, the rest are done; 2 wrong usage, nothing done.
+"""
+
+
+def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> list[CompletionItem]:
+    """Shells offer either words or files, so a job is offered only where no file would be."""
+    jobs = [name for name in main.list_commands(ctx) if name.startswith(typed)]
+    if ctx.params.get("inputs") or not jobs or any(Path().glob(f"{typed}*")):
+        return [CompletionItem(typed, type="file")]
+    return [CompletionItem(name) for name in jobs]
+
+
+@click.command(epilog=_EPILOG, no_args_is_help=True)
+@click.argument(
+    "inputs",
+    nargs=-1,
+    required=True,
+    metavar="INPUT...",
+    type=click.Path(path_type=Path, readable=False),
+    shell_complete=_complete_input,
+)
+@click.option(
+    "-s", "--scale", type=options.SCALE, help="2, 2.5, 250%, or 2x3 (width first).  [default: 2]"
+)
+@click.option(
+    "--size", metavar="WxH", help="Fit inside 1920x1080, 1920x or x1080; 1920x1080! is exact."
+)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(readable=False),
+    help="A file for one image, else a folder.  [default: beside the input]",
+)
+@options.config_option
+@options.sensor_option
+@options.set_option
+@options.format_option
+@options.quality_option
+@options.strip_option
+@click.option(
+    "--uncertainty",
+    type=click.Path(readable=False),
+    metavar="MAP",
+    help="Also map how far the truth may lie from each pixel: a file for one image, else a folder.",
+)
+@options.overwrite_option
+@click.option("--dry-run", is_flag=True, help="Say what would be done, and write nothing.")
+@click.option("--json", "as_json", is_flag=True, help="Print a line of JSON a file on stdout.")
+@click.option("-v", "--verbose", is_flag=True, help="Name every file, and say what was assumed.")
+@options.jobs_option
+@click.option("--tile", type=int, metavar="PIXELS", help="The side of a tile, in input pixels.")
+@click.option("--cluster", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+@options.limit_option
+@click.version_option(package_name="upscale", message="upscale %(version)s")
+def command(
+    inputs: tuple[Path, ...],
+    scale: Scale | None,
+    size: str | None,
+    output: str | None,
+    config: str,
+    sensor: str | None,
+    overrides: tuple[str, ...],
+    format: str | None,
+    quality: int | None,
+    strip: bool,
+    uncertainty: str | None,
+    overwrite: bool,
+    dry_run: bool,
+    as_json: bool,
+    verbose: bool,
+    jobs: int | None,
+    tile: int | None,
+    cluster: str | None,
+    max_megapixels: int,
+) -> None:
+    """Enlarge photos, or folders of them, by any factor."""
+    from upscale.batch.plan import plan
+    from upscale.batch.run import run
+    from upscale.batch.sizing import sizing_of
+    from upscale.batch.tasks import Settings
+    from upscale.cli.progress import Progress
+    from upscale.config import load_config
+
+    try:
+        sizing = sizing_of(scale, size)
+    except UpscaleError as error:
+        raise click.UsageError(str(error)) from error
+    if tile is not None:
+        overrides = (*overrides, f"tile={tile}")
+    settings = Settings(
+        sizing,
+        load_config(config, sensor=sensor, overrides=overrides),
+        format_named(format) if format else None,
+        quality,
+        strip,
+        overwrite,
+        max_megapixels,
+    )
+    planned = plan(inputs, output, settings, uncertainty)
+    progress = Progress(planned, verbose=verbose, as_json=as_json)
+    outcomes = run(planned, jobs=jobs, cluster=cluster, dry_run=dry_run)
+    try:
+        with progress.bar(), closing(outcomes):
+            for outcome in outcomes:
+                progress.report(outcome)
+    except KeyboardInterrupt:
+        progress.summarise()
+        say("Interrupted. The same command resumes.")
+        # A thread may be deep inside an encoder or the compiler, and would hold up the exit.
+        os._exit(INTERRUPTED)
+    progress.summarise()
+    sys.exit(FAILED if progress.counts["failed"] else 0)

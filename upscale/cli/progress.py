@@ -1,0 +1,121 @@
+"""How a batch is going: a bar on a terminal, plain lines elsewhere, and a closing summary."""
+
+import json
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import timedelta
+
+from upscale.batch import Outcome
+from upscale.batch.plan import Plan
+from upscale.cli.printing import say
+
+RECORD_VERSION = 1
+
+_WORDS = {
+    "done": "done",
+    "planned": "to do",
+    "skipped": "up to date",
+    "ignored": "passed over",
+    "failed": "failed",
+}
+_SCREENFUL = 20
+
+
+class Progress:
+    """Takes each outcome as it comes. The time left goes by pixels, and only by work done now."""
+
+    def __init__(self, plan: Plan, *, verbose: bool, as_json: bool) -> None:
+        self.counts: Counter[str] = Counter()
+        self._verbose, self._as_json = verbose, as_json
+        self._weights = {task.destination: task.weight for task in plan.tasks}
+        self._total = len(plan.tasks) + sum(each.status == "failed" for each in plan.settled)
+        self._files = len(plan.tasks) + len(plan.settled)
+        self._weight_left, self._weight_done = sum(self._weights.values()), 0
+        self._failures: list[Outcome] = []
+        self._started = time.monotonic()
+        self._move_bar: Callable[[], None] | None = None
+
+    @contextmanager
+    def bar(self) -> Iterator[None]:
+        """Show a bar below the messages, if stderr is a terminal."""
+        if not sys.stderr.isatty():
+            yield
+            return
+        from rich import progress
+        from rich.console import Console
+
+        console = Console(stderr=True, soft_wrap=True)
+        columns = progress.SpinnerColumn(), progress.BarColumn(), "{task.description}"
+        # Records for a pipe must not be drawn into the bar's stream.
+        with progress.Progress(
+            *columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()
+        ) as display:
+            row = display.add_task(self._state(), total=self._total if self._total > 1 else None)
+            if console.is_interactive:
+                self._move_bar = lambda: display.update(
+                    row, completed=self._finished, description=self._state()
+                )
+            yield
+
+    def report(self, outcome: Outcome) -> None:
+        self.counts[outcome.status] += 1
+        weight = self._weights.pop(outcome.destination, 0) if outcome.destination else 0
+        self._weight_left -= weight
+        self._weight_done += weight if outcome.status == "done" else 0
+        if self._as_json:
+            print(
+                json.dumps({"version": RECORD_VERSION, **asdict(outcome)}, default=str), flush=True
+            )
+        worth_a_line = ("planned",) if self._move_bar else ("planned", "done")
+        if outcome.status == "failed":
+            self._failures.append(outcome)
+            say(f"{outcome.source}: {outcome.error}", label="error")
+        elif self._verbose or self._files == 1 or outcome.status in worth_a_line:
+            say(self._line(outcome))
+        if self._verbose and outcome.assumed:
+            say(f"{outcome.source}: {outcome.assumed}")
+        for warning in outcome.warnings:
+            say(f"{outcome.source}: {warning}", label="warning")
+        if self._move_bar:
+            self._move_bar()
+
+    def summarise(self) -> None:
+        if self._files == 1 and self._total == 1:
+            return
+        # By now the first mention may have scrolled away.
+        if self._failures and self._total - len(self._failures) > _SCREENFUL:
+            say("Failed:")
+            for outcome in self._failures:
+                say(f"  {outcome.source}: {outcome.error}")
+        parts = [f"{self.counts[key]} {word}" for key, word in _WORDS.items() if self.counts[key]]
+        if not self._total:
+            parts.insert(0, "No images found")
+        say(f"{', '.join(parts)} in {_duration(time.monotonic() - self._started)}")
+
+    @property
+    def _finished(self) -> int:
+        return self.counts.total() - self.counts["ignored"]
+
+    def _state(self) -> str:
+        state, elapsed = f"{self._finished}/{self._total}", time.monotonic() - self._started
+        if not self._weight_done:
+            return state
+        left = elapsed * self._weight_left / self._weight_done
+        return f"{state}, {self.counts['done'] / elapsed:.3g} files/s, {_duration(left)} left"
+
+    def _line(self, outcome: Outcome) -> str:
+        if outcome.size is None:
+            return f"{outcome.source}: {_WORDS[outcome.status]}"
+        width, height = outcome.size
+        line = f"{outcome.source} -> {outcome.destination} ({width}x{height})"
+        if outcome.status == "skipped":
+            return f"{line}, up to date"
+        return f"{line} [{self._state()}]" if outcome.status == "done" and self._total > 1 else line
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds < 60 else str(timedelta(seconds=round(seconds)))

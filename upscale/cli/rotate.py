@@ -1,0 +1,102 @@
+"""`upscale rotate`: straighten a photo."""
+
+import math
+from pathlib import Path
+
+import click
+
+from upscale.cli import options
+from upscale.cli.printing import say
+from upscale.errors import UpscaleError
+from upscale.files.failures import naming
+
+_EPILOG = """\b
+Examples:
+  upscale rotate photo.jpg 2.5                   as photo_rotated.jpg
+  upscale rotate photo.jpg -1.2 --crop           clockwise, without empty corners
+  upscale rotate scan.png 0 --shift 0.5,0 -o moved.png
+"""
+
+
+def _parse_number(text: str) -> float:
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise UpscaleError(f"{text!r} is not a number")
+
+
+def _parse_shift(text: str) -> tuple[float, float]:
+    if text.count(",") != 1:
+        raise UpscaleError(f"{text!r} is not a shift such as 0.5,-0.25")
+    right, down = map(_parse_number, text.split(","))
+    return right, down
+
+
+# A negative angle looks like an option.
+@click.command(
+    epilog=_EPILOG, no_args_is_help=True, context_settings={"ignore_unknown_options": True}
+)
+@click.argument(
+    "source", metavar="INPUT", type=click.Path(exists=True, dir_okay=False, path_type=Path)
+)
+@click.argument("degrees", type=options.Parsed("degrees", _parse_number))
+@click.option(
+    "-o", "--output", type=click.Path(), help="A file or a folder.  [default: beside the input]"
+)
+@click.option("--expand", is_flag=True, help="Grow the canvas to hold the whole picture.")
+@click.option("--crop", is_flag=True, help="Shrink the canvas until no corner is empty.")
+@click.option(
+    "--shift",
+    type=options.Parsed("x,y", _parse_shift),
+    default="0,0",
+    help="Also move the picture right and down by these pixels, or parts of one.",
+)
+@options.config_option
+@options.sensor_option
+@options.set_option
+@options.quality_option
+@options.strip_option
+@options.overwrite_option
+@options.jobs_option
+@options.limit_option
+def command(
+    source: Path,
+    degrees: float,
+    output: str | None,
+    expand: bool,
+    crop: bool,
+    shift: tuple[float, float],
+    config: str,
+    sensor: str | None,
+    overrides: tuple[str, ...],
+    quality: int | None,
+    strip: bool,
+    overwrite: bool,
+    jobs: int | None,
+    max_megapixels: int,
+) -> None:
+    """Rotate a photo counter-clockwise by DEGREES, keeping its size and its metadata."""
+    from upscale.batch.rotation import rotate_file
+    from upscale.config import load_config
+
+    if expand and crop:
+        raise click.UsageError("give --expand or --crop, not both")
+    with naming(source):
+        outcome = rotate_file(
+            source,
+            output,
+            degrees,
+            load_config(config, sensor=sensor, overrides=overrides),
+            canvas="expand" if expand else "crop" if crop else "same",
+            shift=shift,
+            quality=quality,
+            strip=strip,
+            overwrite=overwrite,
+            jobs=jobs,
+            max_megapixels=max_megapixels,
+        )
+    say(f"{source} -> {outcome.destination}")
+    for warning in outcome.warnings:
+        say(f"{source}: {warning}", label="warning")
