@@ -2,6 +2,7 @@
 
 import difflib
 import reprlib
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -20,7 +21,8 @@ def quoted(value: object) -> str:
 
 def suggestion(word: object, choices: Iterable[str], cutoff: float = 0.6) -> str:
     """A remark that names the choice nearest to `word`, or nothing if none is near."""
-    nearest = difflib.get_close_matches(str(word)[:100].lower(), list(choices), 1, cutoff)
+    typed = unicodedata.normalize("NFKC", str(word)[:100]).lower()
+    nearest = difflib.get_close_matches(typed, list(choices), 1, cutoff)
     return f" (did you mean {nearest[0]!r}?)" if nearest else ""
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from upscale.config.messages import blaming
 from upscale.config.schema import Config
-from upscale.shipped import MODELS
+from upscale.modelfile import locate
 
 _MODEL_KEYS = {"initial": "kernel", "learned": "bank"}
 
@@ -47,9 +47,7 @@ def fingerprint(config: Config) -> str:
     """A digest of what decides the result. A model counts by its content, not by its place."""
     values = config.model_dump(mode="json", exclude={"tile"})
     for stage, key in _named_models(values):
-        path = Path(stage[key])
-        if not path.is_absolute():
-            path = MODELS / f"{path}.npz"
+        path = locate(stage[key])
         if path.is_file():
             with path.open("rb") as file:
                 stage[key] = hashlib.file_digest(file, "sha256").hexdigest()

@@ -25,7 +25,8 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?")
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{n}" for n in ("str", "int", "float", "bool", "map", "seq")}
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
-# Text copied from a web page or a PDF brings these along, and they cannot be seen.
+# Text copied from a web page, a chat or a PDF brings these along.
+_MARKDOWN_FENCE = re.compile(r"^```\w*", re.MULTILINE)
 _LOOKALIKES = str.maketrans({"\N{NO-BREAK SPACE}": " ", "\N{BYTE ORDER MARK}": None, "\x1a": None})
 
 
@@ -50,7 +51,7 @@ def read_mapping(path: Path) -> dict[str, Any]:
 
 def parse(text: str) -> Any:
     """The one document in `text` as dicts, lists, strings, numbers, booleans and None."""
-    text = text.translate(_LOOKALIKES)
+    text = _MARKDOWN_FENCE.sub("", text.translate(_LOOKALIKES))
     try:
         documents = _Builder(text).documents()
     except yaml.MarkedYAMLError as error:
