@@ -11,6 +11,8 @@ from upscale.cli.printing import plain, say
 from upscale.errors import UpscaleError
 from upscale.sensor import Shape
 
+_POOR_MISFIT = 5
+
 _EXAMPLES = """\b
 Examples:
   upscale fit sensor edge.jpg -o camera.yaml
@@ -68,5 +70,7 @@ def command(
         f"From {fit.evidence}: {sensor.shape}, blur {sensor.blur[0]:g} along x and "
         f"{sensor.blur[1]:g} along y, noise {sensor.noise:g}; it misses by {fit.misfit:.1f} levels."
     )
+    if fit.misfit > _POOR_MISFIT:
+        say("texture, grain or sharpening make this a rough estimate", label="warning")
     if output:
         say(f"Use it with: upscale PHOTO --sensor {output}")

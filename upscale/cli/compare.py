@@ -1,0 +1,102 @@
+"""`upscale compare`: a page that shows configs beside Lanczos."""
+
+import re
+from pathlib import Path
+
+import click
+
+from upscale.cli.inputs import IMAGE_FILE, check_output, named_configs, read_picture
+from upscale.cli.options import (
+    SCALE,
+    Parsed,
+    jobs_option,
+    overwrite_option,
+    sensor_option,
+    set_option,
+)
+from upscale.cli.printing import plain, say
+from upscale.errors import UpscaleError
+from upscale.grid import Scale
+
+DEFAULT_CONFIGS = ("photo", "best", "fast")
+
+_EXAMPLES = """\b
+Examples:
+  upscale compare photo.jpg -s 3
+  upscale compare photo.jpg -c photo -c mine.yaml -o mine.html
+  upscale compare large.jpg -s 4 --crop 400x300+1600+800
+"""
+
+
+def _parse_crop(text: str) -> tuple[int, int, int, int]:
+    match = re.fullmatch(r"(\d{1,9})x(\d{1,9})(?:\+(\d{1,9})\+(\d{1,9}))?", text.strip().lower())
+    width, height, left, top = map(int, match.groups("0")) if match else (0, 0, 0, 0)
+    if not (width and height):
+        raise UpscaleError(f"{text!r} is not a size and a corner such as 400x300+1600+800")
+    return left, top, left + width, top + height
+
+
+@click.command("compare", epilog=_EXAMPLES)
+@click.argument("photo", type=IMAGE_FILE)
+@click.option("-s", "--scale", type=SCALE, default="2", show_default=True, help="The factor.")
+@click.option(
+    "-c",
+    "--config",
+    "sources",
+    multiple=True,
+    metavar="PRESET|FILE",
+    help=f"A config to show; repeat it for more.  [default: {', '.join(DEFAULT_CONFIGS)}]",
+)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="The page to write.  [default: PHOTO_compare.html]",
+)
+@click.option(
+    "--crop",
+    type=Parsed("crop", _parse_crop),
+    metavar="WxH+X+Y",
+    help="The part of the photo to show.  [default: all of it, or the middle of a large one]",
+)
+@sensor_option
+@set_option
+@jobs_option
+@overwrite_option
+def command(
+    photo: Path,
+    scale: Scale,
+    sources: tuple[str, ...],
+    output: Path | None,
+    crop: tuple[int, int, int, int] | None,
+    sensor: str | None,
+    overrides: tuple[str, ...],
+    jobs: int | None,
+    overwrite: bool,
+) -> None:
+    """Write a page that shows configs beside Lanczos.
+
+    It is one HTML file that works offline, with a split to drag and zoom down to single pixels.
+    """
+    configs = named_configs(sources or DEFAULT_CONFIGS, sensor, overrides)
+
+    from upscale.evaluation.comparison import compare, is_page, region, render
+    from upscale.files import atomic_write
+
+    output = output or photo.with_name(f"{photo.stem}_compare.html")
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise click.UsageError(f"the result is a web page, so {output} must end in .html")
+    check_output(output, [photo], overwrite or is_page(output))
+    picture = read_picture(photo)
+    try:
+        left, top, right, bottom = box = region(picture.size, scale, crop)
+    except UpscaleError as error:
+        raise click.UsageError(str(error)) from None
+    note = ""
+    if box != (0, 0, *picture.size):
+        note = f"crop {right - left}x{bottom - top}+{left}+{top}"
+        if not crop:
+            say(f"Showing the middle of the photo ({note}); choose another part with --crop.")
+    with atomic_write(output) as file:
+        file.write(render(compare(picture, box, scale, configs, jobs), plain(photo.name), note))
+    say(f"Open {output} in a browser.")

@@ -1,0 +1,54 @@
+"""`upscale demo`: enlarge a sample photo, and compare the result with Lanczos."""
+
+from importlib import metadata
+from pathlib import Path
+
+import click
+
+from upscale.cli.compare import DEFAULT_CONFIGS
+from upscale.cli.inputs import check_output, named_configs
+from upscale.cli.options import overwrite_option
+from upscale.cli.printing import say
+
+_SAMPLE = "sklearn/datasets/images/china.jpg"
+_CREDIT = "photo by danielbuechele on Flickr, CC BY 2.0"
+_FACTOR = 3
+
+
+@click.command("demo")
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="upscale-demo",
+    show_default=True,
+    help="The folder to write to.",
+)
+@overwrite_option
+def command(folder: Path, overwrite: bool) -> None:
+    """Enlarge a sample photo and compare it with Lanczos."""
+    from upscale.evaluation.comparison import compare, is_page, render
+    from upscale.files import Picture, atomic_write, read_image, write_image
+
+    # Found through the package's records, because importing scikit-learn takes a second.
+    sample = Path(str(metadata.distribution("scikit-learn").locate_file(_SAMPLE)))
+    original = folder / sample.name
+    enlarged = folder / f"{sample.stem}_x{_FACTOR}.png"
+    page = folder / f"{sample.stem}_compare.html"
+    is_rerun = is_page(page) and original.is_file() and original.read_bytes() == sample.read_bytes()
+    for path in (original, enlarged, page):
+        check_output(path, [], overwrite or is_rerun)
+
+    say(f"Enlarging {sample.name} by {_FACTOR} ({_CREDIT}).")
+    picture = read_image(sample)
+    configs = named_configs(DEFAULT_CONFIGS, sensor=None, overrides=())
+    comparison = compare(picture, (0, 0, *picture.size), _FACTOR, configs)
+    default = next(each for each in comparison.outcomes if each.name == "photo")
+    with atomic_write(original) as copy, atomic_write(page) as html:
+        copy.write(sample.read_bytes())
+        html.write(render(comparison, sample.name, _CREDIT))
+    write_image(enlarged, Picture((default.pixels,), profile=picture.profile))
+    say(f"Original: {original}")
+    say(f"Enlarged: {enlarged}")
+    say(f"To see it beside Lanczos, open {page.resolve().as_uri()}")

@@ -1,0 +1,151 @@
+"""`upscale evaluate`: score configs and Lanczos on the user's own photos."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from upscale.cli.inputs import named_configs
+from upscale.cli.options import SCALE, jobs_option, set_option
+from upscale.cli.printing import plain, say
+from upscale.errors import UpscaleError
+from upscale.files.failures import explain
+from upscale.grid import Scale, factors
+
+if TYPE_CHECKING:
+    from upscale.config import Config
+    from upscale.evaluation.scoring import Protocol, Score
+
+_EXAMPLES = """\b
+Examples:
+  upscale evaluate holiday/
+  upscale evaluate scans/ -s 3 -c photo -c mine.yaml --sensor box
+  upscale evaluate holiday/ --blind --jpeg 75 --json
+"""
+
+
+@click.command("evaluate", epilog=_EXAMPLES)
+@click.argument(
+    "inputs",
+    metavar="FOLDER|PHOTO...",
+    nargs=-1,
+    required=True,
+    type=click.Path(exists=True, path_type=Path),
+)
+@click.option("-s", "--scale", type=SCALE, default="2", show_default=True, help="The factor.")
+@click.option(
+    "-c",
+    "--config",
+    "sources",
+    multiple=True,
+    metavar="PRESET|FILE",
+    help="A config to score; repeat it for more.  [default: every preset]",
+)
+@click.option(
+    "--sensor",
+    default="bicubic",
+    show_default=True,
+    metavar="NAME|FILE",
+    help="The sensor that reduces the photos and adds its noise.",
+)
+@click.option("--blind", is_flag=True, help="Do not tell the configs that sensor.")
+@click.option(
+    "--jpeg",
+    type=click.IntRange(1, 100),
+    metavar="1-100",
+    help="Compress the reduced photos at this quality.",
+)
+@set_option
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with each photo's scores.")
+@jobs_option
+def command(
+    inputs: tuple[Path, ...],
+    scale: Scale,
+    sources: tuple[str, ...],
+    sensor: str,
+    blind: bool,
+    jpeg: int | None,
+    overrides: tuple[str, ...],
+    as_json: bool,
+    jobs: int | None,
+) -> int:
+    """Score configs and Lanczos on your photos.
+
+    Each photo is reduced, enlarged again, and compared with the original. Nothing is written.
+    """
+    from upscale.config import load_config, presets
+    from upscale.files import find_images
+
+    if min(factors(scale)) < 1 or max(factors(scale)) == 1:
+        raise click.UsageError("the factor must be above 1: the photos are first reduced by it")
+    of_sensor = [text for text in overrides if text.lstrip().lower().startswith("sensor")]
+    taken = load_config({}, sensor=sensor, overrides=of_sensor).sensor
+    if taken.is_auto:
+        raise click.UsageError("`auto` cannot reduce a photo; name a sensor and add --blind")
+    if blind:
+        overrides = tuple(text for text in overrides if text not in of_sensor)
+    configs = named_configs(sources or list(presets()), None if blind else sensor, overrides)
+    paths = list(dict.fromkeys(path for each in inputs for path in find_images(each)))
+    if not paths:
+        raise click.UsageError(f"no images in {', '.join(map(str, inputs))}")
+
+    from upscale.evaluation.scoring import Protocol, mean_scores
+
+    photos, failures = _score_all(paths, Protocol(scale, taken, jpeg), configs, jobs)
+    means = mean_scores(list(photos.values())) if photos else {}
+    if as_json:
+        report = {
+            "version": 1,
+            "scale": factors(scale),
+            "sensor": taken.model_dump(exclude_defaults=True),
+            "blind": blind,
+            "jpeg": jpeg,
+            "methods": _records(means),
+            "photos": [{"path": path, "methods": _records(each)} for path, each in photos.items()],
+            "failures": [{"path": path, "error": cause} for path, cause in failures.items()],
+        }
+        click.echo(json.dumps(report, indent=2))
+    elif photos:
+        click.echo(_table(means))
+    return 1 if failures else 0
+
+
+def _score_all(
+    paths: Sequence[Path], protocol: "Protocol", configs: Mapping[str, "Config"], jobs: int | None
+) -> tuple[dict[str, dict[str, "Score"]], dict[str, str]]:
+    """The scores of the photos that could be scored, and the causes for the others."""
+    import numpy as np
+
+    from upscale.evaluation.scoring import score_photo
+    from upscale.files import read_image
+
+    photos, failures = {}, {}
+    random = np.random.default_rng(0)
+    for number, path in enumerate(paths, 1):
+        say(f"[{number}/{len(paths)}] {path}")
+        try:
+            pixels = read_image(path).pixels
+            photos[str(path)] = score_photo(pixels, protocol, configs, random, jobs)
+        except (UpscaleError, OSError, MemoryError) as error:
+            cause = failures[str(path)] = explain(error).removeprefix(f"{path}: ")
+            say(f"{path}: {cause}", label="error")
+    return photos, failures
+
+
+def _records(scores: Mapping[str, "Score"]) -> list[dict[str, object]]:
+    return [{"name": name, **asdict(score)} for name, score in scores.items()]
+
+
+def _table(means: Mapping[str, "Score"]) -> str:
+    baseline = next(iter(means.values()))
+    width = max(len(plain(name)) for name in means)
+    rows = [f"{'Method':{width}}  PSNR dB   Gain    SSIM  ms/photo"]
+    for name, score in sorted(means.items(), key=lambda item: -item[1].psnr):
+        rows.append(
+            f"{plain(name):{width}}  {score.psnr:7.2f}  {score.psnr - baseline.psnr:+5.2f}"
+            f"  {score.ssim:6.4f}  {score.seconds * 1000:8.1f}"
+        )
+    return "\n".join(rows)

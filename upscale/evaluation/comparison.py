@@ -1,0 +1,171 @@
+"""One photo enlarged by several methods, as a web page that needs nothing but itself."""
+
+import base64
+import html
+import io
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from importlib import resources
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+from scipy import ndimage
+
+from upscale.config import Config
+from upscale.errors import UpscaleError
+from upscale.evaluation.methods import Bytes, Outcome, eight_bit, run_methods
+from upscale.files import Picture
+from upscale.files.picture import size_of
+from upscale.grid import Scale, Size, factors, scaled_size
+from upscale.pipeline import enlarge
+
+Box = tuple[int, int, int, int]
+"""Left, top, right and bottom, in input pixels."""
+
+DEFAULT_MEGAPIXELS = 4
+"""Every result is embedded losslessly, so a page shows only this much of a larger one."""
+MAX_MEGAPIXELS = 25
+
+_SIGNATURE = b'<meta name="generator" content="upscale compare">'
+_JPEG_BLOCK = 16
+# Red, green, blue and opacity, from sure to unsure.
+_HEAT = np.array([[60, 20, 130, 0], [150, 40, 150, 150], [240, 100, 60, 215], [255, 235, 90, 235]])
+
+
+@dataclass(frozen=True)
+class Comparison:
+    picture: Picture
+    """The part of the photo that was enlarged, in 8 bits."""
+    outcomes: list[Outcome]
+    uncertainty: tuple[str, NDArray[np.float32]] | None
+    """The name and the map of the first config that has one."""
+    focus: tuple[float, float] = (0.5, 0.5)
+    """Where the page opens, as shares of the width and the height."""
+
+
+def region(size: Size, scale: Scale, wanted: Box | None = None) -> Box:
+    """The part of a photo to compare: `wanted`, or as much of the middle as suits a page.
+
+    It starts on the grid of JPEG blocks, so that they lie as they do in the whole photo.
+    """
+    width, height = size
+    growth = math.prod(factors(scale))
+    if wanted is None:
+        area = DEFAULT_MEGAPIXELS * 1e6 / max(growth, 1)
+        columns = min(width, max(int(math.sqrt(area * width / height)), 1))
+        rows = min(height, max(int(area / columns), 1))
+        left, top = (_on_block((width - columns) // 2), _on_block((height - rows) // 2))
+        return left, top, left + columns, top + rows
+    left, top, right, bottom = wanted
+    if left >= width or top >= height:
+        raise UpscaleError(f"the crop starts outside the photo, which is {width}x{height}")
+    left, top, right, bottom = (
+        _on_block(left),
+        _on_block(top),
+        min(right, width),
+        min(bottom, height),
+    )
+    if (right - left) * (bottom - top) * growth > MAX_MEGAPIXELS * 1e6:
+        raise UpscaleError(
+            f"a page holds results of up to {MAX_MEGAPIXELS} megapixels; "
+            "choose a smaller crop or factor"
+        )
+    return left, top, right, bottom
+
+
+def compare(
+    picture: Picture, box: Box, scale: Scale, configs: Mapping[str, Config], jobs: int | None = None
+) -> Comparison:
+    """Enlarge a part of the first frame with Lanczos and with each config."""
+    left, top, right, bottom = box
+    pixels = np.ascontiguousarray(eight_bit(picture.pixels[top:bottom, left:right]))
+    size, compression = scaled_size(size_of(pixels), scale), picture.compression
+    outcomes = list(run_methods(pixels, size, configs, compression, jobs))
+    # A run of its own, or the map would count toward that config's time.
+    uncertainty = None
+    for name, config in configs.items():
+        result = enlarge(pixels, size, config, jobs=jobs, compression=compression, uncertainty=True)
+        if result.uncertainty is not None:
+            uncertainty = name, result.uncertainty
+            break
+    focus = _most_different(outcomes[0].pixels, outcomes[1].pixels)
+    return Comparison(replace(picture, frames=(pixels,)), outcomes, uncertainty, focus)
+
+
+def render(comparison: Comparison, title: str, note: str = "") -> bytes:
+    """The page, with its style, script and images inside it."""
+    picture = comparison.picture
+    methods = [
+        {
+            "name": outcome.name,
+            "seconds": outcome.seconds,
+            "assumed": outcome.assumed,
+            "image": _data_url(Image.fromarray(outcome.pixels), picture.profile),
+        }
+        for outcome in comparison.outcomes
+    ]
+    data = {
+        "methods": methods,
+        "focus": comparison.focus,
+        "input": _data_url(Image.fromarray(picture.pixels), picture.profile),
+        "uncertainty": comparison.uncertainty and _overlay(*comparison.uncertainty),
+    }
+    sizes = (picture.size, size_of(comparison.outcomes[0].pixels))
+    facts = " to ".join(f"{width}\N{MULTIPLICATION SIGN}{height}" for width, height in sizes)
+    page = Template(_asset("page.html")).substitute(
+        title=html.escape(title),
+        facts=html.escape(f"{facts}, {note}" if note else facts),
+        style=_asset("page.css"),
+        script=_asset("page.js"),
+        # No name can close the element that holds the data.
+        data=json.dumps(data).replace("<", "\\u003c"),
+    )
+    return page.encode(errors="replace")
+
+
+def is_page(path: Path) -> bool:
+    """Whether `render` made this file, so that making it again loses nothing."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _SIGNATURE in file.read(512)
+
+
+def _most_different(first: Bytes, second: Bytes) -> tuple[float, float]:
+    """The middle of the area where two results differ most. In an empty sky, all look alike."""
+    cells = 16
+    difference = np.atleast_3d(np.abs(first.astype(np.int16) - second)).mean(2, np.float32)
+    coarse = np.asarray(Image.fromarray(difference).resize((cells, cells), Image.Resampling.BOX))
+    nearby = ndimage.gaussian_filter(coarse, 2, mode="constant")
+    row, column = divmod(int(nearby.argmax()), cells)
+    return (column + 0.5) / cells, (row + 0.5) / cells
+
+
+def _on_block(position: int) -> int:
+    return position - position % _JPEG_BLOCK
+
+
+def _asset(name: str) -> str:
+    return (resources.files("upscale.evaluation") / "page" / name).read_text(encoding="utf-8")
+
+
+def _data_url(image: Image.Image, profile: bytes = b"") -> str:
+    file = io.BytesIO()
+    image.save(file, "PNG", compress_level=3, icc_profile=profile or None)
+    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+
+
+def _overlay(name: str, half_widths: NDArray[np.float32]) -> dict[str, Any]:
+    peak = max(math.ceil(np.percentile(half_widths, 99.5)), 1)
+    image = Image.fromarray(np.rint(np.clip(half_widths / peak, 0, 1) * 255).astype(np.uint8))
+    stops = np.linspace(0, 255, len(_HEAT))
+    palette = np.stack([np.interp(np.arange(256), stops, part) for part in _HEAT.T], axis=1)
+    image.putpalette(palette.astype(np.uint8).tobytes(), "RGBA")
+    colours = [f"#{bytes(colour).hex()}" for colour in _HEAT.tolist()]
+    return {"name": name, "peak": peak, "colours": colours, "image": _data_url(image)}

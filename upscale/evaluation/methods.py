@@ -1,0 +1,69 @@
+"""Lanczos and configs, run side by side on the same 8-bit pixels and timed alike."""
+
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from upscale.config import Config
+from upscale.errors import UpscaleError
+from upscale.files.picture import size_of
+from upscale.grid import Size, scaled_size
+from upscale.pipeline import enlarge
+from upscale.sensor import Compression
+
+Bytes = NDArray[np.uint8]
+
+BASELINE = "Lanczos"
+
+_WARM_UP_SIDE = 48
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one method made of an image."""
+
+    name: str
+    pixels: Bytes
+    seconds: float
+    assumed: str = ""
+
+
+def eight_bit(pixels: NDArray[Any]) -> Bytes:
+    """Floats are taken to run from 0 to 1, or over their own range where that is wider."""
+    if pixels.dtype == np.uint8:
+        return pixels
+    if pixels.dtype.kind == "u":
+        low, high = 0.0, float(np.iinfo(pixels.dtype).max)
+    elif np.isfinite(pixels).all():
+        low, high = min(0.0, float(pixels.min())), max(1.0, float(pixels.max()))
+    else:
+        raise UpscaleError("the image has NaN or infinite pixels")
+    return np.rint((pixels - np.float32(low)) * np.float32(255 / (high - low))).astype(np.uint8)
+
+
+def run_methods(
+    pixels: Bytes,
+    size: Size,
+    configs: Mapping[str, Config],
+    compression: Compression | None = None,
+    jobs: int | None = None,
+) -> Iterator[Outcome]:
+    """Pillow's Lanczos, then each config. The times leave out compiling and loading models."""
+    image = Image.fromarray(pixels)
+    start = time.perf_counter()
+    baseline = image.resize(size, Image.Resampling.LANCZOS)
+    seconds = time.perf_counter() - start
+    yield Outcome(BASELINE, np.asarray(baseline), seconds, "Pillow's, with three lobes")
+
+    corner = pixels[:_WARM_UP_SIDE, :_WARM_UP_SIDE].copy()
+    corner_size = scaled_size(size_of(corner), (size[0] / image.width, size[1] / image.height))
+    for name, config in configs.items():
+        enlarge(corner, corner_size, config, jobs=jobs, compression=compression)
+        start = time.perf_counter()
+        result = enlarge(pixels, size, config, jobs=jobs, compression=compression)
+        yield Outcome(name, result.pixels, time.perf_counter() - start, result.assumed)

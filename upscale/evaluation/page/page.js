@@ -1,0 +1,282 @@
+// One canvas draws both sides from one view, so they cannot drift apart.
+
+const MAX_ZOOM = 64;
+const GRID_ZOOM = 16; // From here on, lines separate single pixels.
+const PAN_STEP = 60;
+const SPLIT_STEP = 0.02;
+
+const byId = (id) => document.getElementById(id);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+const data = JSON.parse(byId("data").textContent);
+const [stage, canvas, handle] = ["stage", "view", "split"].map(byId);
+const sides = ["left", "right"].map(byId);
+const context = canvas.getContext("2d");
+
+function load(url) {
+  return new Promise((resolve, reject) => {
+    const image = new Image();
+    image.onload = () => resolve(image);
+    image.onerror = () => {
+      byId("status").textContent = "This browser cannot load the pictures. Try a smaller --crop.";
+      reject(new Error("a picture did not load"));
+    };
+    image.src = url;
+  });
+}
+
+const images = await Promise.all([...data.methods.map((m) => m.image), data.input].map(load));
+const heat = data.uncertainty && (await load(data.uncertainty.image));
+const { width, height } = images[0];
+
+// (x, y) is the point of the result at the middle of the stage; zoom is CSS pixels per pixel.
+const view = {
+  x: data.focus[0] * width,
+  y: data.focus[1] * height,
+  zoom: 1,
+  split: 0.5,
+  overlay: false,
+};
+const fitZoom = () => Math.min(stage.clientWidth / width, stage.clientHeight / height, MAX_ZOOM);
+const leastZoom = () => Math.min(fitZoom(), 1);
+
+// Drawing
+
+const checks = (() => {
+  const tile = Object.assign(document.createElement("canvas"), { width: 16, height: 16 });
+  const pen = tile.getContext("2d");
+  pen.fillStyle = "#999";
+  pen.fillRect(0, 0, 16, 16);
+  pen.fillStyle = "#777";
+  pen.fillRect(0, 0, 8, 8);
+  pen.fillRect(8, 8, 8, 8);
+  return context.createPattern(tile, "repeat");
+})();
+
+function draw() {
+  const scale = view.zoom * devicePixelRatio;
+  const left = Math.round(canvas.width / 2 - view.x * scale);
+  const top = Math.round(canvas.height / 2 - view.y * scale);
+  const place = [left, top, width * scale, height * scale];
+  const cut = Math.round(view.split * canvas.width);
+
+  context.clearRect(0, 0, canvas.width, canvas.height);
+  context.fillStyle = checks;
+  context.fillRect(left, top, Math.floor(place[2]), Math.floor(place[3]));
+  context.imageSmoothingQuality = "high";
+  const paint = (image) => {
+    // The browser's own interpolation would hide what is being compared.
+    const magnified = (scale * width) / image.width;
+    context.imageSmoothingEnabled = magnified < 2 && magnified !== 1;
+    context.drawImage(image, ...place);
+  };
+  [[0, cut], [cut, canvas.width]].forEach(([from, to], side) => {
+    context.save();
+    context.beginPath();
+    context.rect(from, 0, to - from, canvas.height);
+    context.clip();
+    paint(images[sides[side].selectedIndex]);
+    context.restore();
+  });
+  if (view.overlay) {
+    context.fillStyle = "#0007";
+    context.fillRect(...place);
+    paint(heat);
+  }
+  if (view.zoom >= GRID_ZOOM) drawGrid(left, top, scale);
+}
+
+function drawGrid(left, top, scale) {
+  context.fillStyle = "#0002";
+  for (let x = left % scale; x < canvas.width; x += scale) {
+    context.fillRect(Math.round(x), 0, 1, canvas.height);
+  }
+  for (let y = top % scale; y < canvas.height; y += scale) {
+    context.fillRect(0, Math.round(y), canvas.width, 1);
+  }
+}
+
+function keptInside(centre, length, room) {
+  const half = Math.min(room / view.zoom, length) / 2;
+  return clamp(centre, half, length - half);
+}
+
+let frame = 0;
+
+function update(change = {}) {
+  Object.assign(view, change);
+  view.zoom = clamp(view.zoom, leastZoom(), MAX_ZOOM);
+  view.x = keptInside(view.x, width, stage.clientWidth);
+  view.y = keptInside(view.y, height, stage.clientHeight);
+  view.split = clamp(view.split, 0, 1);
+
+  handle.style.left = `${view.split * 100}%`;
+  handle.setAttribute("aria-valuenow", Math.round(view.split * 100));
+  byId("zoom").value = `${Math.round(view.zoom * 100)}%`;
+  byId("overlay").setAttribute("aria-pressed", view.overlay);
+  byId("legend").hidden = !view.overlay;
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(draw);
+}
+
+// Actions
+
+function pan(dx, dy) {
+  update({ x: view.x - dx / view.zoom, y: view.y - dy / view.zoom });
+}
+
+/** Zoom so that the point (dx, dy) from the middle of the stage stays where it is. */
+function zoomTo(wanted, [dx, dy] = [0, 0]) {
+  const zoom = clamp(wanted, leastZoom(), MAX_ZOOM);
+  const shift = 1 / view.zoom - 1 / zoom;
+  update({ zoom, x: view.x + dx * shift, y: view.y + dy * shift });
+}
+
+function nextMethod(side) {
+  side.selectedIndex = (side.selectedIndex + 1) % side.length;
+  update();
+}
+
+// Steps land on powers of two, where every pixel has the same size on screen.
+const zoomIn = (about) => zoomTo(2 ** (Math.floor(Math.log2(view.zoom) + 0.01) + 1), about);
+const zoomOut = (about) => zoomTo(2 ** (Math.ceil(Math.log2(view.zoom) - 0.01) - 1), about);
+const moveSplit = (by) => update({ split: view.split + by });
+
+const buttons = {
+  in: () => zoomIn(),
+  out: () => zoomOut(),
+  fit: () => zoomTo(fitZoom()),
+  actual: () => zoomTo(1),
+  overlay: () => update({ overlay: Boolean(heat) && !view.overlay }),
+  about: () => byId("details").showModal(),
+  swap() {
+    const [left, right] = sides;
+    [left.selectedIndex, right.selectedIndex] = [right.selectedIndex, left.selectedIndex];
+    update();
+  },
+};
+
+const keys = {
+  "+": buttons.in,
+  "=": buttons.in,
+  "-": buttons.out,
+  0: buttons.fit,
+  1: buttons.actual,
+  u: buttons.overlay,
+  s: buttons.swap,
+  "?": buttons.about,
+  l: () => nextMethod(sides[0]),
+  r: () => nextMethod(sides[1]),
+  "[": () => moveSplit(-SPLIT_STEP),
+  "]": () => moveSplit(SPLIT_STEP),
+  arrowleft: () => pan(PAN_STEP, 0),
+  arrowright: () => pan(-PAN_STEP, 0),
+  arrowup: () => pan(0, PAN_STEP),
+  arrowdown: () => pan(0, -PAN_STEP),
+};
+
+const splitKeys = {
+  arrowleft: keys["["],
+  arrowright: keys["]"],
+  home: () => moveSplit(-1),
+  end: () => moveSplit(1),
+};
+
+// Input
+
+for (const [id, action] of Object.entries(buttons)) byId(id).addEventListener("click", action);
+for (const side of sides) side.addEventListener("change", () => update());
+
+addEventListener("keydown", (event) => {
+  const key = event.key.toLowerCase();
+  const isShortcut = (event.ctrlKey || event.metaKey || event.altKey) && !"[]".includes(key);
+  if (isShortcut || byId("details").open) return;
+  if (sides.includes(event.target) && key.startsWith("arrow")) return;
+  const action = (event.target === handle && splitKeys[key]) || keys[key];
+  if (!action) return;
+  event.preventDefault();
+  action();
+});
+
+function fromMiddle({ clientX, clientY }) {
+  const box = stage.getBoundingClientRect();
+  return [clientX - box.left - box.width / 2, clientY - box.top - box.height / 2];
+}
+
+const pointers = new Map();
+
+/** The middle of the fingers on the picture, and how far apart the first and the last are. */
+function grip() {
+  const points = [...pointers.values()];
+  const [a, b] = [points[0], points.at(-1)];
+  return { x: (a[0] + b[0]) / 2, y: (a[1] + b[1]) / 2, span: Math.hypot(a[0] - b[0], a[1] - b[1]) };
+}
+
+canvas.addEventListener("pointerdown", (event) => {
+  if (event.button !== 0) return;
+  canvas.setPointerCapture(event.pointerId);
+  pointers.set(event.pointerId, fromMiddle(event));
+});
+canvas.addEventListener("pointermove", (event) => {
+  if (!pointers.has(event.pointerId)) return;
+  const before = grip();
+  pointers.set(event.pointerId, fromMiddle(event));
+  const after = grip();
+  pan(after.x - before.x, after.y - before.y);
+  if (before.span && after.span) zoomTo((view.zoom * after.span) / before.span, [after.x, after.y]);
+});
+for (const type of ["pointerup", "pointercancel"]) {
+  canvas.addEventListener(type, (event) => pointers.delete(event.pointerId));
+}
+canvas.addEventListener("dblclick", (event) => (event.shiftKey ? zoomOut : zoomIn)(fromMiddle(event)));
+
+handle.addEventListener("pointerdown", (event) => handle.setPointerCapture(event.pointerId));
+handle.addEventListener("pointermove", (event) => {
+  if (!handle.hasPointerCapture(event.pointerId)) return;
+  update({ split: 0.5 + fromMiddle(event)[0] / stage.clientWidth });
+});
+
+stage.addEventListener(
+  "wheel",
+  (event) => {
+    event.preventDefault();
+    // A pinch on a trackpad arrives as small wheel steps with Ctrl held.
+    const pixels = event.deltaY * (event.deltaMode ? 30 : 1) * (event.ctrlKey ? 4 : 1);
+    zoomTo(view.zoom * 2 ** clamp(-pixels / 300, -1, 1), fromMiddle(event));
+  },
+  { passive: false },
+);
+
+// Start
+
+const duration = (seconds) =>
+  seconds < 1 ? `${Math.max(Math.round(seconds * 1000), 1)} ms` : `${seconds.toFixed(1)} s`;
+
+for (const { name, seconds, assumed } of data.methods) {
+  for (const side of sides) side.add(new Option(`${name} · ${duration(seconds)}`));
+  const row = byId("methods").insertRow();
+  for (const text of [name, duration(seconds), assumed]) row.insertCell().textContent = text;
+}
+for (const side of sides) side.add(new Option("Input pixels"));
+sides[1].selectedIndex = 1;
+
+if (heat) {
+  const { name, peak, colours } = data.uncertainty;
+  const legend = byId("legend");
+  legend.querySelector("figcaption").textContent = `${name}: the truth is 90% likely to be within`;
+  legend.querySelector("i").style.background = `linear-gradient(90deg, ${colours}), #444`;
+  byId("peak").textContent = `±${peak} levels or more`;
+} else {
+  Object.assign(byId("overlay"), { disabled: true, title: "No config here gives error bounds" });
+}
+
+new ResizeObserver(() => {
+  canvas.width = Math.round(stage.clientWidth * devicePixelRatio);
+  canvas.height = Math.round(stage.clientHeight * devicePixelRatio);
+  update();
+  draw();
+}).observe(stage);
+
+// Reduced to fit, all methods look alike; so the page opens at actual size or larger.
+zoomTo(2 ** Math.max(Math.floor(Math.log2(fitZoom())), 0));
+byId("status").hidden = true;
