@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from upscale.cli.inputs import IMAGE_FILE, check_output, named_configs, read_picture
+from upscale.cli.inputs import IMAGE_FILE, check_output, named_configs
 from upscale.cli.options import (
     SCALE,
     Parsed,
@@ -16,6 +16,7 @@ from upscale.cli.options import (
 )
 from upscale.cli.printing import plain, say
 from upscale.errors import UpscaleError
+from upscale.files.failures import naming
 from upscale.grid import Scale
 
 DEFAULT_CONFIGS = ("photo", "best", "fast")
@@ -81,13 +82,13 @@ def command(
     configs = named_configs(sources or DEFAULT_CONFIGS, sensor, overrides)
 
     from upscale.evaluation.comparison import compare, is_page, region, render
-    from upscale.files import atomic_write
+    from upscale.files import atomic_write, read_image
 
     output = output or photo.with_name(f"{photo.stem}_compare.html")
     if output.suffix.lower() not in (".html", ".htm"):
         raise click.UsageError(f"the result is a web page, so {output} must end in .html")
     check_output(output, [photo], overwrite or is_page(output))
-    picture = read_picture(photo)
+    picture = read_image(photo)
     try:
         left, top, right, bottom = box = region(picture.size, scale, crop)
     except UpscaleError as error:
@@ -97,6 +98,6 @@ def command(
         note = f"crop {right - left}x{bottom - top}+{left}+{top}"
         if not crop:
             say(f"Showing the middle of the photo ({note}); choose another part with --crop.")
-    with atomic_write(output) as file:
+    with naming(photo), atomic_write(output) as file:
         file.write(render(compare(picture, box, scale, configs, jobs), plain(photo.name), note))
     say(f"Open {output} in a browser.")

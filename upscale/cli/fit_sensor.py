@@ -5,10 +5,10 @@ from typing import get_args
 
 import click
 
-from upscale.cli.inputs import IMAGE_FILE, check_output, read_picture
+from upscale.cli.inputs import IMAGE_FILE, check_output
 from upscale.cli.options import overwrite_option
 from upscale.cli.printing import plain, say
-from upscale.errors import UpscaleError
+from upscale.files.failures import naming
 from upscale.sensor import Shape
 
 _POOR_MISFIT = 5
@@ -47,18 +47,16 @@ def command(
     picture of exactly the same area, it may show anything.
     """
     from upscale.config.describe import to_yaml
-    from upscale.files import atomic_write
+    from upscale.files import atomic_write, read_image
     from upscale.fitting.sensor_edge import fit_to_edge
     from upscale.fitting.sensor_pair import fit_to_pair
 
     paths = [photo, sharp] if sharp else [photo]
     if output:
         check_output(output, paths, overwrite)
-    images = sorted((read_picture(path).pixels for path in paths), key=len)
-    try:
+    images = sorted((read_image(path).pixels for path in paths), key=len)
+    with naming(" and ".join(map(str, paths))):
         fit = fit_to_pair(images[0], images[1], shape) if sharp else fit_to_edge(images[0], shape)
-    except UpscaleError as error:
-        raise UpscaleError(f"{' and '.join(map(str, paths))}: {error}") from None
     sensor = fit.sensor
     text = to_yaml(sensor, f"Fitted to {plain(photo.name)}: {fit.evidence}").encode()
     if output:

@@ -6,23 +6,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from upscale.errors import UpscaleError
-
 if TYPE_CHECKING:
     from upscale.config import Config
-    from upscale.files import Picture
 
 IMAGE_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-
-
-def read_picture(path: Path) -> "Picture":
-    """The picture in a file, or an error that names the file."""
-    from upscale.files import read_image
-
-    try:
-        return read_image(path)
-    except UpscaleError as error:
-        raise UpscaleError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
 def check_output(output: Path, inputs: Iterable[Path], overwrite: bool) -> None:
