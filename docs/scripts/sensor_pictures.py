@@ -1,0 +1,63 @@
+"""Make the pictures of docs/sensors.md: each footprint, and what the right sensor changes.
+
+The photo is scikit-image's sample of a cameraman (Lav Varshney, CC0).
+"""
+
+import numpy as np
+from figures import save_panels
+from PIL import Image
+from skimage import data
+from skimage.metrics import peak_signal_noise_ratio
+
+from upscale.config import load_config, load_sensor
+from upscale.footprint import footprint
+from upscale.pipeline import enlarge, measure
+from upscale.sensor import Sensor
+
+PIXEL, SIDE = 35, 141
+CROP = np.s_[110:220, 215:325]
+
+
+def footprint_picture(name: str) -> np.ndarray:
+    """Positive weights are white and negative ones blue, under a grid of input pixels."""
+    weights = np.zeros((SIDE, SIDE))
+    terms = (footprint(load_sensor(name), axis, np.array([SIDE // 2]), PIXEL) for axis in (0, 1))
+    for pair in zip(*terms, strict=True):
+        down, across = (
+            np.interp(np.arange(SIDE), first + np.arange(taps.size), taps[0], left=0, right=0)
+            for first, taps in pair
+        )
+        weights += np.outer(down, across)
+    weights = weights[..., None] / weights.max()
+    picture = np.where(weights > 0, 255, [60, 200, 500]) * np.abs(weights) ** 0.7
+    lines = np.arange(SIDE) % PIXEL == PIXEL // 2
+    picture[lines[:, None] | lines] = 0.7 * picture[lines[:, None] | lines] + 40
+    return picture.clip(0, 255).astype(np.uint8)
+
+
+def recoveries(caption: str, sensor: Sensor) -> dict[str, np.ndarray]:
+    """The photo as `sensor` takes it at half size, enlarged without and with that knowledge."""
+    truth = data.camera()
+    taken = measure(truth, (256, 256), sensor)
+    taken = taken + np.random.default_rng(0).normal(0, sensor.noise or 0, taken.shape)
+    small = np.rint(taken).clip(0, 255).astype(np.uint8)
+    results = {
+        "Lanczos": np.asarray(Image.fromarray(small).resize((512, 512), Image.Resampling.LANCZOS)),
+        "auto": enlarge(small, (512, 512), load_config()).pixels,
+        "Told the sensor": enlarge(small, (512, 512), load_config(sensor=sensor)).pixels,
+    }
+    panels = {caption: small.repeat(2, axis=0).repeat(2, axis=1)[CROP]}
+    for name, result in results.items():
+        panels[f"{name}, {peak_signal_noise_ratio(truth, result):.1f} dB"] = result[CROP]
+    return panels
+
+
+if __name__ == "__main__":
+    names = ("box", "gaussian", "bicubic", "lanczos", "scanner", "diamond")
+    save_panels("footprints.png", {name: footprint_picture(name) for name in names})
+    save_panels(
+        "sensors.png",
+        recoveries("Input: box, blur 0.7, noise 1", Sensor(shape="box", blur=0.7, noise=1)),
+        recoveries("Input: box, noise 8", Sensor(shape="box", noise=8)),
+        zoom=2,
+    )
