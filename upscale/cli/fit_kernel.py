@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from upscale.cli.inputs import check_output, read_picture
+from upscale.cli.inputs import check_output
 from upscale.cli.options import Parsed, overwrite_option
 from upscale.cli.printing import say
 from upscale.errors import ConfigError, UpscaleError
@@ -81,7 +81,7 @@ def _parse_samples(text: str) -> tuple[float, ...]:
     show_default=True,
     help="The integer samples, whose inverse is the prefilter.",
 )
-@click.option("--terms", default=3, show_default=True, help="Separable terms kept of a 2D fit.")
+@click.option("--terms", default=8, show_default=True, help="The most separable terms to keep.")
 @click.option(
     "--flat/--no-flat",
     default=True,
@@ -151,7 +151,7 @@ def _check_options(context: click.Context) -> None:
 
 
 def _from_images(folder: Path, sensor: "Sensor", design: "Design") -> tuple["Kernel", str]:
-    from upscale.files import find_images
+    from upscale.files import find_images, read_image
     from upscale.files.failures import explain
     from upscale.fitting.kernel_trial import MIN_SIDE, fit_and_try
     from upscale.fitting.sensors import luma_levels
@@ -159,7 +159,7 @@ def _from_images(folder: Path, sensor: "Sensor", design: "Design") -> tuple["Ker
     paths, planes = find_images(folder), []
     for path in paths[:: len(paths) // _MAX_IMAGES + 1]:
         try:
-            pixels = read_picture(path).pixels
+            pixels = read_image(path).pixels
             top, left = (max(0, side - _MAX_SIDE) // 2 for side in pixels.shape[:2])
             plane = luma_levels(pixels[top : top + _MAX_SIDE, left : left + _MAX_SIDE])
         except (UpscaleError, OSError) as error:

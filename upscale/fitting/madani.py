@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft, interpolate, linalg
 
 from upscale.errors import ConfigError, UpscaleError
-from upscale.fitting.toeplitz import Design, separable_terms, solve
+from upscale.fitting.toeplitz import Design, separable_terms, solve, squared_error
 from upscale.linear.error_kernel import Complexes, error_kernel, quadrature, sensor_response
 from upscale.linear.kernel import Floats, Kernel, undone_by_a_kernel
 from upscale.sensor import Sensor
@@ -20,6 +20,7 @@ Filter = Callable[[Floats], Floats]
 _FILTER_PHASES, _IMAGE_PHASES = 9, 5
 _PREFILTER_TAPS = 4096
 _ROUNDING_VARIANCE = 1 / 12
+_SPARED_ERROR = 0.0025  # 0.01 dB
 
 
 def fit_to_filter(target: Filter, design: Design) -> Kernel:
@@ -92,6 +93,7 @@ def fit_to_images(
     correlation = np.zeros(design.points(_IMAGE_PHASES).shape * 2)
     white = np.outer(_prefiltered_noise(design), _prefiltered_noise(design))
     variance = (sensor.noise or 0) ** 2 + _ROUNDING_VARIANCE
+    energy = 0.0
     for plane in planes:
         # The cosine transform sees mirrored borders, and gives the same for a flipped image.
         power = fft.dctn(np.asarray(plane, dtype=np.float64), norm="ortho") ** 2 / plane.size
@@ -102,10 +104,16 @@ def fit_to_images(
             with_itself, with_image = _image_correlations(power, factor, sensor, design)
             autocorrelation += weight * (with_itself + variance * white)
             correlation += weight * with_image
+            energy += weight * power.sum()
     if not autocorrelation.any():
         raise UpscaleError("there is no image to fit the kernel to")
     values = solve(autocorrelation, correlation, design.flat)
-    return design.kernel(separable_terms(values, design.terms, design.flat), sensor)
+    terms = separable_terms(values, design.terms, design.flat)
+    sums = np.cumsum([np.multiply.outer(*term) for term in terms], axis=0)
+    errors = np.array([energy + squared_error(each, autocorrelation, correlation) for each in sums])
+    # Each term costs a pass over the image, so the fewest that do nearly as well are kept.
+    count = 1 + np.argmax(errors <= errors.min() + _SPARED_ERROR * abs(errors.min()))
+    return design.kernel(terms[:count], sensor)
 
 
 def _image_correlations(

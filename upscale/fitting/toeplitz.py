@@ -31,8 +31,8 @@ class Design:
     """The kernel's width in pixels, m + 1 in the paper."""
     samples: tuple[float, ...] = (0.2, 0.6, 0.2)
     """The integer samples, centred in the support. Their scale does not matter."""
-    terms: int = 3
-    """How many separable terms of a 2D solution are kept."""
+    terms: int = 8
+    """The most separable terms of a 2D solution that are kept."""
     flat: bool = True
     """Constrain the kernel to reproduce constants, which the paper's does not."""
 
@@ -114,8 +114,7 @@ def solve(autocorrelation: Floats, correlation: Floats, flat: bool) -> Floats:
     """
     axes = autocorrelation.ndim
     support, phases = correlation.shape[:2]
-    pieces = np.indices((support,) * axes).reshape(axes, -1)
-    matrix = autocorrelation[tuple(pieces[:, :, None] - pieces[:, None, :] + support - 1)]
+    matrix = _toeplitz(autocorrelation, support)
     # The kernel is held to zero at both ends of its support. Phases 0 and 1 then solve the same
     # system, so the pieces join and a large factor shows no steps.
     inside = np.ones((support, phases), bool)
@@ -133,6 +132,20 @@ def solve(autocorrelation: Floats, correlation: Floats, flat: bool) -> Floats:
     return values
 
 
+def squared_error(values: Floats, autocorrelation: Floats, correlation: Floats) -> float:
+    """A 2D kernel's error, (8), averaged over the phases and less the signal's own energy."""
+    support = len(values)
+    weights, right = (a.swapaxes(1, 2).reshape(support**2, -1) for a in (values, correlation))
+    errors = weights * (_toeplitz(autocorrelation, support) @ weights - 2 * right)
+    return float(errors.sum(axis=0).mean())
+
+
+def _toeplitz(autocorrelation: Floats, support: int) -> Floats:
+    """(20) in 1D and (25) in 2D."""
+    taps = np.indices((support,) * autocorrelation.ndim).reshape(autocorrelation.ndim, -1)
+    return autocorrelation[tuple(taps[:, :, None] - taps[:, None, :] + support - 1)]
+
+
 def separable_terms(values: Floats, count: int, flat: bool) -> list[tuple[Floats, Floats]]:
     """At most `count` (down, across) products whose sum is close to a 2D solution.
 
@@ -147,7 +160,7 @@ def separable_terms(values: Floats, count: int, flat: bool) -> list[tuple[Floats
         values = values - down[:, :, None, None] * values.sum(axis=0)
         values = values - across * values.sum(axis=2, keepdims=True)
     downs, sizes, acrosses = linalg.svd(values.reshape(shape[0] * shape[1], -1))
-    for index in range(min(count - len(terms), int((sizes > 1e-7).sum()))):
+    for index in range(min(count - len(terms), int((sizes > 1e-4).sum()))):
         terms.append(
             ((downs[:, index] * sizes[index]).reshape(shape), acrosses[index].reshape(shape))
         )

@@ -2,10 +2,10 @@
 
 import difflib
 import math
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, lru_cache, partial
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +91,7 @@ def kernel_names() -> tuple[str, ...]:
     return tuple(_ENTRIES)
 
 
-def load_kernel(name_or_path: str | PathLike[str], shift: float | None = None) -> Kernel:
+def load_kernel(name_or_path: str | os.PathLike[str], shift: float | None = None) -> Kernel:
     """A named kernel, or the one in a file made by `upscale fit kernel`.
 
     Asking twice gives the same object, so plans can be cached by it.
@@ -106,17 +106,16 @@ def load_kernel(name_or_path: str | PathLike[str], shift: float | None = None) -
     if name in _ENTRIES:
         return _named(name)
     path = Path(name_or_path).expanduser().absolute()
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises for a long name)
         if name.endswith(".npz") or len(Path(name_or_path).parts) > 1:
-            raise ConfigError(f"{path}: no such kernel file") from None
+            raise ConfigError(f"{path}: no such kernel file")
         nearest = difflib.get_close_matches(name, _ENTRIES, n=1)
         hint = f" (did you mean {nearest[0]}?)" if nearest else ""
         raise ConfigError(
             f"unknown kernel {str(name_or_path)!r}{hint}; choose {', '.join(_ENTRIES)}, "
             "or a file made by `upscale fit kernel`"
-        ) from None
+        )
+    status = path.stat()
     return _from_file(path, (status.st_ino, status.st_size, status.st_mtime_ns))
 
 

@@ -60,9 +60,8 @@ class Generator:
     def through(cls, start: float, values: Floats) -> Self:
         """The generator whose pieces take `values` (pieces x phases) at `fitting_phases`."""
         count = values.shape[1]
-        return cls(
-            start, np.asarray(polynomial.polyfit(fitting_phases(count), values.T, count - 1)).T
-        )
+        pieces = polynomial.polyfit(fitting_phases(count), values.T, count - 1).T
+        return cls(start, pieces.astype(np.float64))
 
     @property
     def width(self) -> int:

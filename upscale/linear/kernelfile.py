@@ -56,6 +56,9 @@ def read_kernel(path: Path) -> Kernel:
         ):
             raise ValueError("the support is off centre, or the prefilter is unstable")
         prefilter = Prefilter(tuple(numbers("numerator", 1).tolist()), tuple(denominator.tolist()))
+        areas = pieces.sum(axis=2) @ (1 / np.arange(1, pieces.shape[3] + 1))
+        if not 0.1 < areas.prod(axis=1).sum() * prefilter.response(0.0) ** 2 < 10:
+            raise ValueError("the brightness would be lost")
         text = str(arrays["sensor"].item())
         sensor = Sensor.model_validate_json(text) if text else None
         return Kernel(path.stem, int(numbers("order", 0)), prefilter, terms, sensor)
