@@ -1,6 +1,8 @@
 """Runs tasks on an existing Dask cluster, whose machines share the storage."""
 
+import itertools
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -32,18 +34,45 @@ PATIENCE = 5
 
 
 class _Backend(DaskDistributedBackend):
-    """joblib's backend, except that it neither works locally nor waits for a lost task."""
+    """joblib's backend, except that a lost task gives None where joblib would wait for ever."""
+
+    def __init__(self, client: Client) -> None:
+        super().__init__(client=client)
+        self._owed: dict[int, Callable[[Any], None]] = {}
+        self._numbers = itertools.count()
+        self._ended = threading.Event()
 
     def effective_n_jobs(self, n_jobs: int) -> int:
+        # Told of a single thread, joblib would do the work on this machine.
         return max(2, super().effective_n_jobs(n_jobs))
 
+    def start_call(self) -> None:
+        super().start_call()
+        threading.Thread(target=self._watch_scheduler, daemon=True).start()
+
+    def stop_call(self) -> None:
+        self._ended.set()
+        super().stop_call()
+
     def submit(self, func: Any, callback: Callable[[Any], None]) -> Future[Any]:
-        future = super().submit(func, callback)
-        future.add_done_callback(lambda done: callback(None) if done.exception() else None)
+        number = next(self._numbers)
+        self._owed[number] = callback
+        future = super().submit(func, partial(self._settle, number))
+        future.add_done_callback(lambda done: self._settle(number) if done.exception() else None)
         return future
 
     def retrieve_result_callback(self, out: Any) -> list[Any]:
         return out if isinstance(out, list) else [None]
+
+    def _settle(self, number: int, out: Any = None) -> None:
+        if callback := self._owed.pop(number, None):
+            callback(out)
+
+    def _watch_scheduler(self) -> None:
+        while not self._ended.wait(0.2):
+            if self.client.status != "running":
+                for number in list(self._owed):
+                    self._settle(number)
 
 
 def on_cluster(tasks: list[Task], address: str, jobs: int) -> Iterator[Outcome]:
@@ -57,7 +86,7 @@ def on_cluster(tasks: list[Task], address: str, jobs: int) -> Iterator[Outcome]:
         )
         parallel = Parallel(
             n_jobs=-1,
-            backend=_Backend(client=client),
+            backend=_Backend(client),
             batch_size=1,
             pre_dispatch="all",
             return_as="generator_unordered",

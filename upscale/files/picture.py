@@ -92,6 +92,13 @@ def has_alpha(pixels: Pixels) -> bool:
     return channels_of(pixels) in (2, 4)
 
 
+def without_idle_alpha(frames: Sequence[Pixels]) -> tuple[Pixels, ...]:
+    """Frames of 8-bit RGBA as RGB, if all of them are opaque."""
+    if all(frame[..., 3].min() == 255 for frame in frames):
+        return tuple(frame[..., :3].copy() for frame in frames)
+    return tuple(frames)
+
+
 def strips(size: Size, multiple: int = 1, area: int = 1 << 20) -> Iterator[slice]:
     """Runs of rows of about `area` pixels, so that no step needs a copy of a whole frame."""
     width, height = size

@@ -11,7 +11,7 @@ from PIL import GifImagePlugin, Image
 from upscale.files.failures import CutShort
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.metadata import Metadata
-from upscale.files.picture import Picture, Pixels, has_alpha
+from upscale.files.picture import Picture, Pixels, has_alpha, without_idle_alpha
 from upscale.files.pillow import animation_of, without_size_limit
 from upscale.grid import Size
 
@@ -52,11 +52,9 @@ def read(path: Path) -> Picture:
         np.pad(frame, ((0, height - len(frame)), (0, width - frame.shape[1]), (0, 0)))
         for frame in frames
     )
-    if all(frame[..., 3].all() for frame in frames):
-        frames = tuple(frame[..., :3].copy() for frame in frames)
     comments = (("Comment", comment.decode(errors="surrogateescape")),) if comment else ()
     return Picture(
-        frames,
+        without_idle_alpha(frames),
         metadata=Metadata(comments=comments),
         durations=durations,
         plays=1 if repeats is None else repeats and repeats + 1,

@@ -35,7 +35,7 @@ def read(chunks: list[Chunk], grey: bool) -> Picture:
             blocks["xmp"] = text.encode(errors="surrogateescape")
         elif keyword.startswith(_RAW):
             with suppress(ValueError, IndexError):
-                blocks[keyword[len(_RAW) :].lower()] = bytes.fromhex(text.split(maxsplit=2)[2])
+                blocks[keyword[len(_RAW) :].lower()] = bytes.fromhex(text.split("\n", 3)[3])
         else:
             comments.append((keyword, text))
     block = single.get(b"eXIf") or blocks.get("exif") or blocks.get("app1", b"")

@@ -6,6 +6,7 @@ codecs but holds no deep colour. So libtiff expands the bytes, and they are arra
 
 import io
 import itertools
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -28,13 +29,18 @@ _COLOURS: dict[int, int] = {
     PHOTOMETRIC.SEPARATED: 4,
 }
 _NATIVE = (COMPRESSION.NONE, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE)
+_GREATEST_RATIO: dict[int, float] = {
+    COMPRESSION.NONE: 4,  # Chroma may be subsampled.
+    COMPRESSION.ADOBE_DEFLATE: 4096,
+    COMPRESSION.DEFLATE: 4096,
+    COMPRESSION.LZW: 8192,
+}
 _OF_BYTES = (*_NATIVE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.LZMA, COMPRESSION.ZSTD)
 
 
 def read_page(path: Path, page: TiffPage, orientation: int) -> Picture:
     """One page, upright, with its profile."""
-    ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
-    if max(ends) > page.parent.filehandle.size or not any(page.databytecounts):
+    if not _is_whole(page):
         raise CutShort
     if page.imagedepth > 1 or page.samplesperpixel > 8:
         raise UpscaleError("volumes and multispectral images are not supported; export pages")
@@ -49,6 +55,15 @@ def read_page(path: Path, page: TiffPage, orientation: int) -> Picture:
         planes = _assembled(page)
     samples = np.moveaxis(planes, 0, 2).reshape(page.imagelength, page.imagewidth, -1)
     return _interpreted(upright_pixels(samples, orientation), page, picture)
+
+
+def _is_whole(page: TiffPage) -> bool:
+    """Whether the file can hold all that its tags promise. Decoders fill in what is missing."""
+    ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
+    if max(ends) > page.parent.filehandle.size or len(page.dataoffsets) < math.prod(page.chunked):
+        return False
+    least = page.size * np.min(page.bitspersample) / 8
+    return sum(page.databytecounts) >= least / _GREATEST_RATIO.get(page.compression, math.inf)
 
 
 def _interpreted(samples: Pixels, page: TiffPage, picture: Picture) -> Picture:

@@ -1,5 +1,6 @@
 """WebP, still and animated. Quality 100 is lossless."""
 
+import io
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +10,7 @@ from PIL.WebPImagePlugin import WebPImageFile
 
 from upscale.files.metadata import Metadata, exif
 from upscale.files.orientation import upright, upright_size
-from upscale.files.picture import Picture
+from upscale.files.picture import Picture, has_alpha, without_idle_alpha
 from upscale.files.pillow import animation_of, metadata_of, to_image, without_size_limit
 from upscale.grid import Size
 
@@ -33,12 +34,16 @@ def sizes(path: Path) -> list[Size]:
 
 
 def read(path: Path) -> Picture:
-    codings = {body[16:20] if k == b"ANMF" else k for k, body in _chunks(path.read_bytes())}
-    with without_size_limit(), path.open("rb") as file, WebPImageFile(file) as image:
+    file = io.BytesIO(path.read_bytes())
+    kinds = [(kind, body[16:20]) for kind, body in _chunks(file.getvalue())]
+    codings = {inner if kind == b"ANMF" else kind for kind, inner in kinds}
+    if b"ANIM" in codings:
+        _declare_alpha(file)
+    with without_size_limit(), WebPImageFile(file) as image:
         metadata = metadata_of(image)
         frames, durations = animation_of(image, range(image.n_frames))
         picture = Picture(
-            frames,
+            without_idle_alpha(frames) if durations else frames,
             profile=image.info.get("icc_profile", b""),
             dpi=exif.dpi(metadata.exif),
             metadata=metadata,
@@ -66,6 +71,18 @@ def write(file: BinaryIO, picture: Picture, quality: int) -> None:
         exif=picture.metadata.exif,
         xmp=picture.metadata.xmp,
     )
+    if others and has_alpha(picture.pixels):
+        _declare_alpha(file)
+
+
+def _declare_alpha(file: BinaryIO) -> None:
+    """libwebp declares none for opaque frames on a clear canvas, which Pillow then shows black."""
+    file.seek(0)
+    head = file.read(21)
+    if head[12:16] == b"VP8X":
+        file.seek(20)
+        file.write(bytes([head[20] | 0x10]))
+    file.seek(0)
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:

@@ -1,0 +1,209 @@
+import errno
+import os
+import shutil
+import threading
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from tests.files.samples import encoded, enlarged, gap, halved, load, save, scene
+from upscale.batch import budget, resize_folder
+from upscale.errors import ConfigError, UpscaleError
+from upscale.files.formats import WRITABLE
+from upscale.files.stamp import Stamp, digest, read_stamp
+
+
+def batch(source, destination=None, **options):
+    """Each file's status, by its path within the folder."""
+    outcomes = resize_folder(source, destination, **{"config": "fast", **options})
+    return {each.source.relative_to(source).as_posix(): each.status for each in outcomes}
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+@pytest.fixture
+def photos(tmp_path):
+    for seed, name in enumerate(["a.jpg", "b.png", "trip/c.webp"]):
+        save(tmp_path / "photos" / name, scene(seed=seed))
+    return tmp_path / "photos"
+
+
+def test_a_folder_is_mirrored_with_its_names(tmp_path):
+    folder, names = tmp_path / "in.put", ["A.JPG", "Ö/照片 [1].jpg", "*?.png", "x" * 251 + ".png"]
+    for name in names:
+        save(folder / name)
+    save(folder / "really-png.jpg", format="PNG")
+    save(folder / "scan.2024", format="TIFF")
+    assert set(batch(folder).values()) == {"done"}
+    result = tmp_path / "in.put_x2"
+    assert set(contents(result)) == {*names, "really-png.jpg", "scan.2024.tif"}
+    with Image.open(result / "really-png.jpg") as image:
+        assert image.format == "PNG"
+
+
+def test_litter_is_passed_over_and_counted(photos):
+    litter = ["Thumbs.db", "._a.jpg", ".DS_Store", "clip.mp4", "a.xmp", "BMW.txt"]
+    for name in litter:
+        (photos / name).write_bytes(b"BM\0\5 not an image at all")
+    save(photos / "raw.nef", format="TIFF")
+    os.mkfifo(photos / "pipe.jpg")
+    (photos / "trip" / "circle").symlink_to(photos)
+    statuses = batch(photos)
+    assert {name for name in statuses if statuses[name] == "ignored"} == {
+        *litter,
+        "raw.nef",
+        "pipe.jpg",
+    }
+    assert set(contents(photos.with_name("photos_x2"))) == {"a.jpg", "b.png", "trip/c.webp"}
+
+
+def test_clashing_names_become_distinct(photos, tmp_path):
+    save(photos / "a.png", scene(seed=8))
+    batch(photos, tmp_path / "out", format="png")
+    assert set(contents(tmp_path / "out")) == {"a.png", "a.jpg.png", "b.png", "trip/c.png"}
+    for result, source in ("a.png", "a.png"), ("a.jpg.png", "a.jpg"):
+        assert gap(halved(load(tmp_path / "out" / result)), load(photos / source)) < 2
+
+
+def test_bad_files_fail_alone(photos, tmp_path):
+    (photos / "empty.jpg").touch()
+    (photos / "cut.jpg").write_bytes(encoded(scene(), "JPEG")[:-200])
+    (photos / "gone.jpg").symlink_to(tmp_path / "nowhere")
+    seen = []
+    outcomes = resize_folder(photos, tmp_path / "out", config="fast", progress=seen.append)
+    errors = {each.source.name: each.error for each in outcomes if each.status == "failed"}
+    assert set(seen) == set(outcomes) and len(errors) == 3
+    assert "empty" in errors["empty.jpg"] and "truncated" in errors["cut.jpg"]
+    assert set(contents(tmp_path / "out")) == {"a.jpg", "b.png", "trip/c.webp"}
+
+
+def test_a_rerun_does_only_what_is_missing(photos, tmp_path):
+    out = tmp_path / "out"
+    batch(photos, out)
+    whole = contents(out)
+    (out / "b.png").unlink()
+    assert batch(photos, out) == {"a.jpg": "skipped", "b.png": "done", "trip/c.webp": "skipped"}
+    assert set(batch(photos, out, overwrite=True, jobs=1).values()) == {"done"}
+    assert contents(out) == whole
+
+
+@pytest.mark.parametrize("format", WRITABLE)
+def test_every_format_remembers_how_it_was_made(tmp_path, format):
+    if format == "heic":
+        pytest.importorskip("pillow_heif")
+    source = save(tmp_path / "a.png")
+    statuses = [enlarged(source, format=format, sensor=s).status for s in ("box", "box", "point")]
+    assert statuses == ["done", "skipped", "done"]
+
+
+@pytest.mark.parametrize(
+    "change", [{"scale": 3}, {"sensor": "box"}, {"quality": 50}, {"strip": True}]
+)
+def test_results_of_other_settings_are_made_again(photos, tmp_path, change):
+    batch(photos, tmp_path / "out")
+    assert set(batch(photos, tmp_path / "out", **change).values()) == {"done"}
+    batch(photos, tmp_path / "fresh", **change)
+    assert contents(tmp_path / "out") == contents(tmp_path / "fresh")
+
+
+def test_what_cannot_be_made_again_is_replaced_only_if_asked(photos, tmp_path):
+    out = tmp_path / "out"
+    batch(photos, out)
+    save(photos / "a.jpg", scene(seed=9))
+    save(out / "b.png")
+    with (out / "trip/c.webp").open("ab") as file:
+        file.write(b"an edit")
+    before = contents(out)
+    assert set(batch(photos, out, scale=3).values()) == {"failed"}
+    assert contents(out) == before
+    assert set(batch(photos, out, scale=3, overwrite=True).values()) == {"done"}
+
+
+def test_a_stamp_of_version_1_is_read():
+    folder = Path(__file__).parent / "version-1"
+    assert read_stamp(folder / "dot_x2.png") == Stamp(
+        digest(folder / "dot.png"), "0a786c5ee837aa7c"
+    )
+
+
+def test_an_input_is_never_overwritten(photos, tmp_path):
+    before = contents(photos)
+    (tmp_path / "link").symlink_to(photos)
+    for destination in photos, tmp_path / "link":
+        with pytest.raises(ConfigError, match="never overwritten"):
+            batch(photos, destination, overwrite=True)
+        with pytest.raises(ConfigError, match="never overwritten"):
+            enlarged(photos / "a.jpg", destination / "a.jpg", overwrite=True)
+    assert batch(photos, photos, format="png", overwrite=True)["b.png"] == "failed"
+    assert before.items() <= contents(photos).items()
+
+
+def test_results_are_never_taken_as_inputs(photos):
+    enlarged(photos / "a.jpg")
+    batch(photos, photos / "large")
+    assert set(batch(photos, photos / "large").values()) == {"skipped", "ignored"}
+    batch(photos, photos / "larger", scale=3)
+    assert set(contents(photos / "larger")) == {"a.jpg", "b.png", "trip/c.webp"}
+    assert set(batch(photos / "large").values()) == {"done"}
+
+
+def test_a_full_disk_leaves_no_partial_file(photos, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(UpscaleError, match=r"out.a\.jpg: the disk is full"):
+        enlarged(photos / "a.jpg", tmp_path / "out")
+    assert contents(tmp_path / "out") == {}
+
+
+def test_a_read_only_folder_is_named(photos, monkeypatch):
+    photos.chmod(0o555)
+    if os.access(photos, os.W_OK):  # Permissions do not bind root.
+        monkeypatch.setattr(os, "access", lambda path, mode: Path(path) != photos)
+    try:
+        with pytest.raises(UpscaleError, match="photos: the folder is read-only"):
+            enlarged(photos / "a.jpg")
+    finally:
+        photos.chmod(0o755)
+
+
+@pytest.mark.parametrize(("files", "shares"), [(1, {4}), (2, {2, 4}), (40, {1, 2, 3, 4})])
+def test_files_share_one_budget_of_cores(tmp_path, monkeypatch, files, shares):
+    from upscale import pipeline
+
+    original, lock, running, seen = pipeline.enlarge, threading.Lock(), [], []
+
+    def counting(*arguments, jobs, **options):
+        with lock:
+            running.append(jobs)
+            seen.append((jobs, sum(running)))
+        result = original(*arguments, jobs=jobs, **options)
+        with lock:
+            running.remove(jobs)
+        return result
+
+    monkeypatch.setattr(pipeline, "enlarge", counting)
+    first = save(tmp_path / "in/0.png")
+    for number in range(1, files):
+        shutil.copy(first, first.with_stem(str(number)))
+    assert set(batch(tmp_path / "in", jobs=4).values()) == {"done"}
+    assert seen[0][0] == min(shares) and {jobs for jobs, _ in seen} <= shares
+    assert max(total for _, total in seen) <= 4
+
+
+def test_files_too_large_to_share_the_memory_run_one_at_a_time(photos, monkeypatch):
+    from upscale.batch import process
+
+    monkeypatch.setattr(budget, "BYTES_PER_CORE", 1000)
+    events, decode, write = [], process.decode, process.write_image
+    monkeypatch.setattr(process, "decode", lambda *a: (events.append("in"), decode(*a))[1])
+    monkeypatch.setattr(
+        process, "write_image", lambda *a, **k: (write(*a, **k), events.append("out"))[0]
+    )
+    batch(photos, jobs=3)
+    assert events == ["in", "out"] * 3
