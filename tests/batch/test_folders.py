@@ -131,7 +131,9 @@ def test_a_stamp_of_version_1_is_read():
 
 
 def test_an_input_is_never_overwritten(photos, tmp_path):
+    save(photos / "trip/a.jpg", scene(seed=7))
     before = contents(photos)
+    assert batch(photos, photos / "trip", overwrite=True)["a.jpg"] == "failed"
     (tmp_path / "link").symlink_to(photos)
     for destination in photos, tmp_path / "link":
         with pytest.raises(ConfigError, match="never overwritten"):

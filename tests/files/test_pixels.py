@@ -53,6 +53,18 @@ def test_wide_gamut_looks_the_same(tmp_path, format):
     assert info(result).get("icc_profile") == (None if format in ("gif", "bmp", "pnm") else P3)
 
 
+def test_a_cameras_adobe_rgb_survives_losing_its_exif(tmp_path):
+    tags = Image.Exif()
+    tags[34665] = {40961: 65535, 40965: {1: "R03"}}
+    # sRGB's pure green in Adobe RGB, from CSS Color 4.
+    green = np.full((8, 8, 3), np.rint(255 * np.array([0.565, 1, 0.2344])), np.uint8)
+    source = save(tmp_path / "a.jpg", green, exif=tags, quality=100)
+    assert "icc_profile" not in info(enlarged(source).destination)
+    assert seen(enlarged(source, strip=True).destination)[0, 0].tolist() == pytest.approx(
+        [0, 255, 0], abs=20
+    )
+
+
 def test_a_png_gamma_is_kept_or_becomes_a_profile(tmp_path):
     source = tmp_path / "linear.png"
     source.write_bytes(png(np.full((4, 4, 3), 55, np.uint8), (b"gAMA", (100000).to_bytes(4))))

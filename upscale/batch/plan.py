@@ -70,7 +70,7 @@ def plan(
         places = {each.path: Path(uncertainty) / each.mirrored for each in found}
         maps = naming.distinct([_map_wish(places[task.source], task) for task in tasks])
         tasks = [replace(t, uncertainty=map_file or m) for t, m in zip(tasks, maps, strict=True)]
-    _admit(tasks, found, result)
+    _admit(tasks, found, [path.resolve() for path in inputs if path.is_dir()], result)
     return result
 
 
@@ -168,15 +168,21 @@ def _map_wish(place: Path, task: Task) -> tuple[Path, Path]:
     return place, naming.suffixed(place, TIFF if task.format == TIFF else PNG)
 
 
-def _admit(tasks: list[Task], found: list[_Input], result: Plan) -> None:
+def _admit(tasks: list[Task], found: list[_Input], folders: list[Path], result: Plan) -> None:
     """Keep the tasks that would write over no input and no other result."""
     inputs = {identity(each.path) for each in found}
     results = {identity(task.destination) for task in tasks}
+
+    def is_input(path: Path) -> bool:
+        # A folder of results inside an input folder is not walked, but may hold originals.
+        unwalked = path.is_file() and any(map(path.resolve().is_relative_to, folders))
+        return identity(path) in inputs or (unwalked and not read_stamp(path))
+
     clashes = []
     for task in tasks:
         if task.uncertainty and identity(task.uncertainty) in results:
             raise ConfigError(f"{task.uncertainty}: a map needs another place than the results")
-        if clash := next((path for path in task.outputs if identity(path) in inputs), None):
+        if clash := next(filter(is_input, task.outputs), None):
             clashes.append(
                 f"{clash} is an input, which is never overwritten; choose another output"
             )

@@ -62,7 +62,7 @@ TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff",
 WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "webp", 16383,
               quality=95, animation=True, profiles=(b"RGB ",))
 AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,10}avi[fs]", "avif", 32768,
-              quality=90, animation=True)
+              quality=90, animation=True, profiles=(b"RGB ",))
 HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heic", 16384,
               dtypes=_DEEP, quality=90, pages=True)
 GIF = Format("GIF", (".gif",), rb"GIF8[79]a", "gif", 65535,

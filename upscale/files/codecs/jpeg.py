@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
 from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
@@ -76,7 +77,7 @@ def write(file: BinaryIO, picture: Picture, quality: int) -> None:
 
 def _encode(pixels: Pixels, quality: int) -> bytes:
     mode = "L" if pixels.ndim == 2 else "RGB" if pixels.shape[2] == 3 else "CMYK"
-    image = Image.frombytes(mode, size_of(pixels), pixels.tobytes())
+    image = Image.frombytes(mode, size_of(pixels), np.ascontiguousarray(pixels).data)
     # Pillow lets other threads run only while it writes to a real file.
     with tempfile.TemporaryFile(buffering=0) as scratch:
         image.save(scratch, "JPEG", quality=quality, subsampling=0, restart_marker_rows=1)

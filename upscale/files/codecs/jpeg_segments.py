@@ -4,6 +4,7 @@ import hashlib
 import struct
 from collections.abc import Iterator
 
+from upscale.files import profiles
 from upscale.files.metadata import Metadata, exif, xmp
 from upscale.files.metadata.exif import Density
 from upscale.files.picture import Picture
@@ -69,9 +70,10 @@ def read(header: list[Segment]) -> Picture:
             if APP0 <= marker <= APP0 + 15 and not _is_any(marker, body, *known)
         ),
     )
+    embedded = b"".join(part[2:] for part in sorted(bodies(_ICC), key=lambda part: part[:1]))
     picture = Picture(
         frames=(),
-        profile=b"".join(part[2:] for part in sorted(bodies(_ICC), key=lambda part: part[:1])),
+        profile=embedded or _implied_profile(block),
         dpi=_dpi(next(iter(bodies(_JFIF)), b"")) or exif.dpi(block),
         metadata=metadata,
     )
@@ -82,14 +84,14 @@ def read(header: list[Segment]) -> Picture:
 
 def describing(picture: Picture) -> Iterator[Segment]:
     metadata = picture.metadata
-    # A camera's file starts with EXIF; JFIF is added only where it has something to say.
-    if not picture.cmyk and (not metadata.exif or picture.dpi):
+    if not picture.cmyk:  # JFIF would declare it YCbCr.
         across, down = (min(max(round(value), 1), 65535) for value in picture.dpi or (1, 1))
         yield APP0, _JFIF[1] + struct.pack(">BBBHHxx", 1, 2, bool(picture.dpi), across, down)
     for part in _parts(metadata.exif, len(exif.PREFIX)):
         yield _APP1, exif.PREFIX + part
     yield from _xmp_segments(metadata.xmp)
-    parts = _parts(picture.profile, len(_ICC[1]) + 2)
+    implied = picture.profile == _implied_profile(metadata.exif)
+    parts = [] if implied else _parts(picture.profile, len(_ICC[1]) + 2)
     for number, part in enumerate(parts if len(parts) < 256 else [], 1):
         yield _APP2, _ICC[1] + bytes([number, len(parts)]) + part
     yield from metadata.segments
@@ -113,6 +115,12 @@ def _xmp_segments(packet: bytes) -> Iterator[Segment]:
     for part in _parts(packet, len(head) + 4):
         yield _APP1, head + offset.to_bytes(4) + part
         offset += len(part)
+
+
+def _implied_profile(block: bytes) -> bytes:
+    if not exif.says_adobe_rgb(block):
+        return b""
+    return profiles.build(profiles.ADOBE_PRIMARIES, profiles.ADOBE_CURVE, grey=False)
 
 
 def _is_any(marker: int, body: bytes, *kinds: Segment) -> bool:

@@ -26,7 +26,7 @@ _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
 _CHANNELS = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY_ALPHA: 2, _RGBA: 4}
 _PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"IDAT", b"acTL", b"fcTL", b"fdAT")
-_FILTER_UP = 2
+_FILTER_AVERAGE = 3
 
 
 def sizes(path: Path) -> list[Size]:
@@ -148,16 +148,16 @@ def _delay(milliseconds: float) -> tuple[int, int]:
 
 
 def _deflated(pixels: Pixels) -> Iterator[bytes]:
-    # On differences between rows of a photo, searching beyond runs gains little and costs much.
+    # In what is left of a photo after prediction, searching beyond runs gains little.
     deflater = zlib.compressobj(1, memLevel=9, strategy=zlib.Z_RLE)
-    above = np.zeros(pixels[0].nbytes, np.uint8)
+    step = pixels[0, 0].nbytes
     for rows in strips(size_of(pixels)):
-        strip = np.ascontiguousarray(pixels[rows], pixels.dtype.newbyteorder(">"))
-        lines = strip.reshape(len(strip), -1).view(np.uint8)
-        filtered = np.empty((len(lines), 1 + len(above)), np.uint8)
-        filtered[:, 0] = _FILTER_UP
-        filtered[0, 1:] = lines[0] - above
-        np.subtract(lines[1:], lines[:-1], out=filtered[1:, 1:])
-        above = lines[-1]
+        strip = pixels[max(rows.start - 1, 0) : rows.stop]
+        lines = np.ascontiguousarray(strip, pixels.dtype.newbyteorder(">")).view(np.uint8)
+        # Zeros stand left of the first pixel and above the first row.
+        lines = np.pad(lines.reshape(len(strip), -1), ((int(rows.start == 0), 0), (step, 0)))
+        left, above = lines[1:, :-step], lines[:-1, step:]
+        filtered = np.full((len(left), 1 + left.shape[1]), _FILTER_AVERAGE, np.uint8)
+        np.subtract(lines[1:, step:], (left & above) + ((left ^ above) >> 1), out=filtered[:, 1:])
         yield deflater.compress(filtered.data)
     yield deflater.flush()

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from upscale.files.metadata.ifd import (
     EXIF,
+    INTEROPERABILITY,
     LONG,
     RATIONAL,
     SHORT,
@@ -21,6 +22,7 @@ PREFIX = b"Exif\0\0"
 WIDTH, HEIGHT, MAKE, ORIENTATION = 256, 257, 271, 274
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 282, 283, 296
 _THUMBNAIL_OFFSET, _THUMBNAIL_LENGTH = 513, 514
+_INTEROPERABILITY_INDEX = 1
 _MAKER_NOTE, _PIXEL_WIDTH, _PIXEL_HEIGHT = 37500, 40962, 40963
 
 Density = tuple[float, float]
@@ -48,6 +50,13 @@ def orientation(block: bytes) -> int | None:
 def names_camera(block: bytes) -> bool:
     make = parse(block)[1].get(MAKE)
     return bool(make and make.value.strip(b"\0 "))
+
+
+def says_adobe_rgb(block: bytes) -> bool:
+    """Cameras set to Adobe RGB embed no profile, and only say so here."""
+    tags = parse(block)[1]
+    index = _children(_children(tags, EXIF), INTEROPERABILITY).get(_INTEROPERABILITY_INDEX)
+    return bool(index and index.value.startswith(b"R03"))
 
 
 def dpi(block: bytes) -> Density | None:
@@ -81,7 +90,7 @@ def revised(block: bytes, size: Size, change: DensityChange) -> bytes:
         data[old.position : old.position + 12] = layout.pack(tag, new)
 
     put(tags, ORIENTATION, layout.entry(SHORT, 1))
-    details = (tags[EXIF].children if EXIF in tags else None) or {}
+    details = _children(tags, EXIF)
     for directory, pair in (tags, (WIDTH, HEIGHT)), (details, (_PIXEL_WIDTH, _PIXEL_HEIGHT)):
         for tag, side in zip(pair, size, strict=True):
             put(directory, tag, layout.entry(LONG, side))
@@ -131,6 +140,10 @@ def _density(layout: Layout, tags: Directory) -> Density | None:
     across = layout.number(tags.get(X_RESOLUTION))
     down = layout.number(tags.get(Y_RESOLUTION)) or across
     return (across, down) if across and down and 0 < across < 1e9 and 0 < down < 1e9 else None
+
+
+def _children(directory: Directory, tag: int) -> Directory:
+    return (directory[tag].children if tag in directory else None) or {}
 
 
 def _entries(directory: Directory) -> Iterator[Entry]:
