@@ -35,7 +35,7 @@ def names():
     ("flags", "name", "size"),
     [
         ("", "photo_x2.png", (80, 60)),
-        ("-s 2.0 --format JPEG", "photo_x2.jpg", (80, 60)),
+        ("-s 2.0 --format JPEG", "photo_x2.jpeg", (80, 60)),
         ("-s 250%", "photo_x2.5.png", (100, 75)),
         ("-s 2x3", "photo_x2x3.png", (80, 90)),
         ("-s 0.5 --tile 16 -j 1", "photo_x0.5.png", (20, 15)),

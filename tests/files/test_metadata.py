@@ -3,6 +3,7 @@ import zlib
 import numpy as np
 import pytest
 from PIL import Image, ImageOps
+from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
 from tests.files import samples
 from tests.files.samples import (
@@ -96,6 +97,16 @@ def test_odd_orientation_tags(tmp_path, entry, turned):
     assert gap(halved(load(result)), np.rot90(scene(), -turned)) < 3
     with Image.open(result) as image:
         assert image.getexif()[274] == 1
+
+
+@pytest.mark.parametrize("kind", [1, 3, 4, 5])
+@pytest.mark.parametrize("mode", ["P", "RGB"])
+def test_odd_orientation_tags_in_tiff(tmp_path, mode, kind):
+    tags, image = ImageFileDirectory_v2(), Image.fromarray(scene()).convert(mode)
+    tags.tagtype[274] = kind
+    tags[274] = 6
+    image.save(tmp_path / "a.tif", tiffinfo=tags)
+    assert gap(read_image(tmp_path / "a.tif").pixels, np.rot90(image.convert("RGB"), -1)) == 0
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif", "bmp"])

@@ -13,7 +13,6 @@ from upscale.batch.sizing import sizing_of
 from upscale.batch.tasks import Outcome, Settings
 from upscale.config import load_config
 from upscale.errors import UpscaleError
-from upscale.files.formats import format_named
 from upscale.files.limits import MAX_MEGAPIXELS
 from upscale.grid import Scale, Size
 
@@ -49,7 +48,7 @@ def resize_file(
     settings = Settings(
         sizing_of(scale, size),
         load_config(config, sensor=sensor),
-        format_named(format) if format else None,
+        format,
         quality,
         strip,
         overwrite,
@@ -89,7 +88,7 @@ def resize_folder(
     settings = Settings(
         sizing_of(scale, size),
         load_config(config, sensor=sensor),
-        format_named(format) if format else None,
+        format,
         quality,
         strip,
         overwrite,

@@ -44,13 +44,24 @@ def default_format(source: Format) -> Format:
     return JPEG if source == HEIC else source
 
 
-def suffixed(path: Path, format: Format) -> Path:
-    """`path` with an extension of `format`, which is its own if that will do."""
-    if path.suffix.lower() in format.suffixes:
+def suffixed(path: Path, *suffixes: str) -> Path:
+    """`path` with the first of these extensions, unless it has one of them."""
+    if path.suffix.lower() in suffixes:
         return path
     # The `.2024` of `scan.2024` is part of the name.
     stem = path.stem if any(map(str.isalpha, path.suffix)) else path.name
-    return path.with_name(stem + format.suffixes[0])
+    return path.with_name(stem + suffixes[0])
+
+
+def result_name(path: Path, source: Format | None, asked: str | None) -> Path:
+    """`path` with the extension for the result of a file in the format `source`, if known."""
+    if asked:
+        return suffixed(path, "." + asked.lower().removeprefix("."))
+    source = source or BY_SUFFIX.get(path.suffix.lower(), JPEG)
+    # A PNG named .jpg keeps both its format and its name, which others may link to.
+    if default_format(source) == source and path.suffix.lower() in BY_SUFFIX:
+        return path
+    return suffixed(path, *default_format(source).suffixes)
 
 
 def distinct(wishes: Sequence[tuple[Path, Path]]) -> list[Path]:

@@ -11,7 +11,7 @@ from upscale.batch.tasks import Outcome, Settings, Task
 from upscale.config import fingerprint
 from upscale.errors import ConfigError, UpscaleError
 from upscale.files.failures import explain
-from upscale.files.formats import BY_SUFFIX, PNG, TIFF, Format, format_named
+from upscale.files.formats import PNG, TIFF, Format, format_named
 from upscale.files.limits import check_result
 from upscale.files.read import Header, read_header
 from upscale.files.stamp import digest, read_stamp
@@ -56,9 +56,9 @@ def plan(
     )
     if result_file:
         named = format_named(result_file.suffix)
-        if settings.format not in (None, named):
+        if settings.format and format_named(settings.format) != named:
             raise ConfigError(f"{result_file}: the name says {named.name}, the format another")
-        settings = replace(settings, format=named)
+        settings = replace(settings, format=result_file.suffix)
 
     result = Plan()
     found = list(_gather(inputs, output, uncertainty, settings.sizing.label, result))
@@ -127,32 +127,34 @@ def _without_results(found: list[_Input], result: Plan) -> list[_Input]:
 
 
 def _tasks(found: list[_Input], settings: Settings, result: Plan) -> list[Task]:
-    shared = fingerprint(settings.config), settings.quality, settings.strip
-    tasks: list[Task | None] = []
+    headers: list[Header | None] = []
     wishes = []
     for each in found:
+        header = None
         try:
             header = read_header(each.path, settings.max_megapixels)
-            format = settings.format or naming.default_format(header.format)
-            sizes = _result_sizes(header, format, settings)
         except (UpscaleError, OSError, MemoryError) as error:
             result.refuse(each.path, error)
-            # It holds on to its name, so that no other result moves once it is mended.
-            claimed = BY_SUFFIX.get(each.path.suffix.lower(), PNG)
-            format = settings.format or naming.default_format(claimed)
-            wishes.append((each.result, naming.suffixed(each.result, format)))
-            tasks.append(None)
-            continue
-        # A PNG named .jpg keeps both its name, which others may link to, and its format.
-        as_it_was = not settings.format and format == header.format
-        keeps_name = as_it_was and each.path.suffix.lower() in BY_SUFFIX
-        name = each.result if keeps_name else naming.suffixed(each.result, format)
+        headers.append(header)
+        # A damaged file holds on to its name, so that no other result moves once it is mended.
+        name = naming.result_name(each.result, header.format if header else None, settings.format)
         wishes.append((each.result, name))
-        tasks.append(
-            Task(header, name, format, sizes, settings, digest(repr((shared, format.name, sizes))))
-        )
-    names = naming.distinct(wishes)
-    return [replace(t, destination=name) for t, name in zip(tasks, names, strict=True) if t]
+
+    shared = fingerprint(settings.config), settings.quality, settings.strip
+    asked = format_named(settings.format) if settings.format else None
+    tasks = []
+    for header, name in zip(headers, naming.distinct(wishes), strict=True):
+        if header is None:
+            continue
+        format = asked or naming.default_format(header.format)
+        try:
+            sizes = _result_sizes(header, format, settings)
+        except UpscaleError as error:
+            result.refuse(header.path, error)
+        else:
+            decisive = digest(repr((shared, format.name, sizes)))
+            tasks.append(Task(header, name, format, sizes, settings, decisive))
+    return tasks
 
 
 def _result_sizes(header: Header, format: Format, settings: Settings) -> tuple[Size, ...]:
@@ -165,7 +167,7 @@ def _result_sizes(header: Header, format: Format, settings: Settings) -> tuple[S
 
 
 def _map_wish(place: Path, task: Task) -> tuple[Path, Path]:
-    return place, naming.suffixed(place, TIFF if task.format == TIFF else PNG)
+    return place, naming.suffixed(place, *(TIFF if task.format == TIFF else PNG).suffixes)
 
 
 def _admit(tasks: list[Task], found: list[_Input], folders: list[Path], result: Plan) -> None:

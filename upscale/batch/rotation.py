@@ -70,10 +70,10 @@ def rotate_file(
 
 def _destination(source: Path, output: PathLike | None, format: Format) -> Path:
     if output is None:
-        return naming.suffixed(naming.beside(source, "rotated"), format)
+        return naming.suffixed(naming.beside(source, "rotated"), *format.suffixes)
     if naming.names_file(output, [source]):
         return Path(output)
-    return naming.suffixed(Path(output) / source.name, format)
+    return naming.suffixed(Path(output) / source.name, *format.suffixes)
 
 
 def _bounds(size: Size, degrees: float) -> Size:

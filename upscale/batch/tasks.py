@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from upscale.batch.sizing import Sizing
 from upscale.errors import ConfigError
-from upscale.files.formats import Format
+from upscale.files.formats import Format, format_named
 from upscale.files.limits import MAX_MEGAPIXELS
 from upscale.files.read import Header
 from upscale.grid import Size
@@ -21,13 +21,16 @@ class Settings:
 
     sizing: Sizing
     config: "Config"
-    format: Format | None = None
+    format: str | None = None
+    """An extension, which the results get as it is spelled: `tif` or `tiff`."""
     quality: int | None = None
     strip: bool = False
     overwrite: bool = False
     max_megapixels: float = MAX_MEGAPIXELS
 
     def __post_init__(self) -> None:
+        if self.format is not None:
+            format_named(self.format)
         if self.quality is not None and self.quality not in range(1, 101):
             raise ConfigError(f"the quality must be a whole number to 100, not {self.quality!r}")
 

@@ -11,7 +11,6 @@ from click.shell_completion import CompletionItem
 from upscale.cli import FAILED, INTERRUPTED, main, options
 from upscale.cli.printing import say
 from upscale.errors import UpscaleError
-from upscale.files.formats import format_named
 from upscale.grid import Scale
 
 _EPILOG = """\b
@@ -123,7 +122,7 @@ def command(
     settings = Settings(
         sizing,
         load_config(config, sensor=sensor, overrides=overrides),
-        format_named(format) if format else None,
+        format,
         quality,
         strip,
         overwrite,

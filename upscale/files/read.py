@@ -11,7 +11,7 @@ from upscale.files.colour import in_srgb
 from upscale.files.failures import naming
 from upscale.files.formats import FORMATS, Format, format_of
 from upscale.files.limits import MAX_MEGAPIXELS, check_input
-from upscale.files.picture import Picture
+from upscale.files.picture import Picture, size_of
 from upscale.grid import Size
 
 
@@ -50,7 +50,10 @@ def read_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Header:
 def decode(header: Header) -> Picture:
     """The upright picture as the file has it, which may be CMYK."""
     with _decoding(header.format):
-        return header.format.codec.read(header.path)
+        picture: Picture = header.format.codec.read(header.path)
+        if tuple(map(size_of, picture.frames)) != header.sizes:
+            raise ValueError("its frames are not as its header said")
+    return picture
 
 
 @contextmanager

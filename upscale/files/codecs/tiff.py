@@ -116,6 +116,7 @@ def _pages(file: "TiffFile") -> list["TiffPage"]:
 
 def _orientation(page: "TiffPage") -> int:
     value = page.tags.valueof(exif.ORIENTATION)
+    value = value[0] if value and isinstance(value, tuple | bytes) else value
     return int(value) if isinstance(value, int) and 1 <= value <= 8 else 1
 
 

@@ -17,6 +17,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PREDICTOR, TiffPage
 from upscale.errors import UpscaleError
 from upscale.files.colour import in_srgb, with_depth, with_straight_alpha
 from upscale.files.failures import CutShort
+from upscale.files.metadata.exif import ORIENTATION
 from upscale.files.metadata.ifd import LONG, Layout, even
 from upscale.files.orientation import upright_pixels
 from upscale.files.picture import Picture, Pixels
@@ -48,7 +49,7 @@ def read_page(path: Path, page: TiffPage, orientation: int) -> Picture:
     picture = Picture((), profile, cmyk=page.photometric == PHOTOMETRIC.SEPARATED)
     whole_bytes = page.dtype is not None and page.bitspersample == 8 * page.dtype.itemsize
     if page.photometric not in _COLOURS or page.compression not in _OF_BYTES or not whole_bytes:
-        return replace(picture, frames=(_through_pillow(path, page),))
+        return replace(picture, frames=(_through_pillow(path, page, orientation),))
     if page.compression in _NATIVE and page.predictor <= PREDICTOR.HORIZONTAL:
         planes = page.asarray(squeeze=False, maxworkers=1)[:, 0]
     else:
@@ -89,11 +90,14 @@ def _interpreted(samples: Pixels, page: TiffPage, picture: Picture) -> Picture:
     return in_srgb(picture).warned("CMYK with alpha is read as RGBA") if channels == 5 else picture
 
 
-def _through_pillow(path: Path, page: TiffPage) -> Pixels:
-    """Palettes, packed bits, fax and JPEG coding, Lab. Pillow turns a TIFF upright itself."""
+def _through_pillow(path: Path, page: TiffPage, orientation: int) -> Pixels:
+    """Palettes, packed bits, fax and JPEG coding, Lab."""
     with without_size_limit(), path.open("rb") as file, TiffImageFile(file) as image:
         image.seek(page.index)
-        pixels = to_pixels(image)
+        # Pillow turns the page itself if it understands the tag, and would also obey XMP.
+        image.info.pop("xmp", None)
+        turned = image.tag_v2.get(ORIENTATION) == orientation
+        pixels = upright_pixels(to_pixels(image), 1 if turned else orientation)
     if page.bitspersample == 12:
         return with_depth(pixels.astype(np.float32), np.uint16, (0, 4095))
     return pixels
