@@ -1,3 +1,7 @@
 version: 1
-description: The same as aqua.
-extends: aqua
+description: As photo, with every pass that still buys quality.
+learned:
+  orientations: 8
+local:
+  passes: 3
+  window: 0.7

@@ -1,3 +1,8 @@
 version: 1
-description: The same as aqua.
-extends: aqua
+description: AQua with learned classes, and local ones where they do better. The default.
+learned:
+  passes: 4
+  later_passes: 1
+local:
+  passes: 1
+  window: 0.7

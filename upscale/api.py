@@ -1,20 +1,154 @@
 """The library's calls for images in memory."""
 
 import os
+import sys
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from upscale import pipeline
 from upscale.config import Config, load_config
 from upscale.errors import UpscaleError
 from upscale.grid import Scale, Size, checked_size, scaled_size
-from upscale.sensor import Sensor
+from upscale.pipeline.levels import Pixels, checked
+from upscale.sensor import Compression, Sensor
+
+if TYPE_CHECKING:
+    import PIL.Image
+
+Image = TypeVar("Image", NDArray[Any], "PIL.Image.Image")
+ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | Config
+SensorLike = str | os.PathLike[str] | Mapping[str, Any] | Sensor
 
 
-def resize(image, scale=None, *, size=None, config="photo", sensor=None, jobs=None):
-    from upscale import pipeline
+def resize(
+    image: Image,
+    scale: Scale | None = None,
+    *,
+    size: Size | None = None,
+    config: ConfigLike = "photo",
+    sensor: SensorLike | None = None,
+    jobs: int | None = None,
+) -> Image:
+    """Enlarge an image by `scale`, or to `size`.
 
-    size = checked_size(size) if size else scaled_size(image.shape[1::-1], scale or 2)
-    return pipeline.enlarge(image, size, load_config(config, sensor=sensor), jobs=jobs).pixels
+    Args:
+        image: An HxW or HxWxC array (grey, grey and alpha, RGB or RGBA) of uint8, uint16, float32
+            or float64, or a Pillow image. It is not changed.
+        scale: One factor, or (x, y). A side becomes `floor(side * factor + 0.5)`, at least 1.
+            With neither `scale` nor `size` it is 2.
+        size: The exact (width, height) of the result.
+        config: A preset's name, a YAML file's path, a mapping or a `Config`.
+        sensor: How the pixels were recorded, in place of the config's own: a name, a YAML file's
+            path, a mapping or a `Sensor`.
+        jobs: The number of threads; all cores by default. It changes no bit of the result.
+
+    Returns:
+        An image of the same kind, type and range.
+
+    Raises:
+        UpscaleError: The image, the factor or the config cannot be used.
+
+    >>> resize(np.full((4, 6), 200, np.uint8), 2.5).shape
+    (10, 15)
+    """
+    return _like(image, _enlarge(image, scale, size, config, sensor, jobs, False).pixels)
+
+
+def resize_with_uncertainty(
+    image: Image,
+    scale: Scale | None = None,
+    *,
+    size: Size | None = None,
+    config: ConfigLike = "photo",
+    sensor: SensorLike | None = None,
+    jobs: int | None = None,
+) -> tuple[Image, NDArray[np.float32]]:
+    """As `resize`, and also an HxW map of how far the truth may lie from the result.
+
+    For about 90% of the pixels of a photo, the true luma is within that distance of the result's,
+    in the image's own units.
+    """
+    result = _enlarge(image, scale, size, config, sensor, jobs, True)
+    assert result.uncertainty is not None
+    return _like(image, result.pixels), result.uncertainty
+
+
+def rotate(
+    image: Image,
+    degrees: float,
+    *,
+    config: ConfigLike = "photo",
+    sensor: SensorLike | None = None,
+    canvas: Literal["same", "expand", "crop"] = "same",
+    shift: tuple[float, float] = (0, 0),
+    jobs: int | None = None,
+) -> Image:
+    """Turn an image counter-clockwise about its centre. The other arguments are as in `resize`.
+
+    Args:
+        canvas: `same` keeps the size, `expand` holds the whole image, and `crop` is the largest
+            rectangle of the same shape with no empty corner. Empty pixels are 0.
+        shift: Pixels, or parts of one, by which the image then moves right and down.
+
+    >>> rotate(np.array([[1, 2], [3, 4]], np.uint8), 90).tolist()
+    [[2, 4], [1, 3]]
+    """
+    chosen = load_config(config, sensor=sensor)
+    turned = pipeline.rotate(
+        _open(image)[0], degrees, chosen, canvas=canvas, shift=shift, jobs=jobs
+    )
+    return _like(image, turned)
+
+
+def _enlarge(
+    image: Image,
+    scale: Scale | None,
+    size: Size | None,
+    config: ConfigLike,
+    sensor: SensorLike | None,
+    jobs: int | None,
+    uncertainty: bool,
+) -> pipeline.Result:
+    pixels, compression = _open(image)
+    if size is None:
+        height, width = checked(pixels).shape[:2]
+        size = scaled_size((width, height), 2 if scale is None else scale)
+    elif scale is not None:
+        raise UpscaleError("give `scale` or `size`, not both")
+    return pipeline.enlarge(
+        pixels,
+        checked_size(size),
+        load_config(config, sensor=sensor),
+        jobs=jobs,
+        compression=compression,
+        uncertainty=uncertainty,
+    )
+
+
+def _is_pillow(image: object) -> bool:
+    """Without importing Pillow: if nobody has, this is none of its images."""
+    return "PIL.Image" in sys.modules and isinstance(image, sys.modules["PIL.Image"].Image)
+
+
+def _open(image: Any) -> tuple[Pixels, Compression | None]:
+    if _is_pillow(image):
+        from upscale.files import pillow
+
+        return pillow.array_of(image), pillow.compression_of(image)
+    if not isinstance(image, np.ndarray):
+        raise UpscaleError(
+            f"an image must be a NumPy array or a Pillow image, not {type(image).__name__}; "
+            "for a file, use `resize_file`"
+        )
+    return np.asarray(image), None
+
+
+def _like(image: Image, pixels: Pixels) -> Image:
+    if _is_pillow(image):
+        from upscale.files import pillow
+
+        return cast(Any, pillow.image_like(cast(Any, image), pixels))
+    return cast(Any, pixels)

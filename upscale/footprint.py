@@ -58,6 +58,11 @@ def _profiles(sensor: Sensor, axis: int) -> Floats:
     return (down / (down.sum(axis=1) @ across.sum(axis=1)), across)[axis]
 
 
+def is_separable(sensor: Sensor) -> bool:
+    """Whether the footprint is one profile down the rows times one across."""
+    return sensor.weights is None or len(_profiles(sensor, 0)) == 1
+
+
 def _blurred(weights: Floats, sigma: float) -> Floats:
     """Convolve along the last axis, which has room for it, with a Gaussian."""
     reach = math.ceil(4 * sigma)

@@ -29,7 +29,9 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper into the loops that call it."""
-    return cast(Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_SETTINGS))
+    return cast(
+        Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_SETTINGS)
+    )
 
 
 class _Announcer(event.Listener):

@@ -30,4 +30,3 @@ AnyCase = BeforeValidator(_fold_case)
 
 PerAxis = BeforeValidator(_both_axes)
 """Marks an (x, y) pair that may be given as one number."""
-

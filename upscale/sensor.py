@@ -1,17 +1,13 @@
 """The acquisition model: what one input pixel measured (Muresan and Parks, section III-A.2)."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from upscale.options import AnyCase, Options, PerAxis
 
-Floats = NDArray[np.float64]
 Shape = Literal["auto", "point", "box", "gaussian", "bicubic", "lanczos"]
 
 MAX_TABLE_CELLS = 129
@@ -43,7 +39,7 @@ class Sensor(Options):
     offset: Annotated[tuple[_Offset, _Offset], PerAxis] = (0.0, 0.0)
     """How far right of and below its pixel's centre each measurement was taken."""
     noise: Annotated[float, Field(ge=0, le=100)] | None = None
-    """The noise's standard deviation in 8-bit levels. Unset, `auto` estimates it; else it is 0."""
+    """The standard deviation of luma's noise, in 8-bit levels. Unset, only `auto` estimates it."""
 
     @model_validator(mode="before")
     @classmethod
@@ -86,3 +82,12 @@ class Compression:
     """Pixels per chroma sample, (x, y)."""
     from_camera: bool = False
     """The file names a camera's make, so it was probably sharpened."""
+
+
+def quantisation_noise(table: tuple[int, ...]) -> float:
+    """The rounding error of a JPEG's ten lowest frequencies, as a standard deviation in levels.
+
+    Higher ones say little: most of their coefficients are zero before they are rounded.
+    """
+    lowest = [step for index, step in enumerate(table) if index // 8 + index % 8 < 4]
+    return sum(lowest) / len(lowest) / 12**0.5

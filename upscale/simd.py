@@ -66,7 +66,9 @@ def _call(builder: Any, name: str, result: ir.Type, *arguments: Any) -> Any:
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """Eight copies of a float, or of an integer."""
-    vector, scalar = (_FLOATS, types.float32) if value in types.real_domain else (_INTS, types.int32)
+    vector, scalar = (
+        (_FLOATS, types.float32) if value in types.real_domain else (_INTS, types.int32)
+    )
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _splat(builder, context.cast(builder, values[0], value, scalar))

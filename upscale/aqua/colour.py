@@ -17,6 +17,9 @@ from upscale.linear.resample import resampler
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
+_KEEP = 1
+_WIDE = (1.0, 2.0, 3.0, 2.0, 1.0)
+
 _DAMPING = np.float32(30)
 """Where luma's local variance is below this, in squared levels, it says little about colour."""
 
@@ -56,8 +59,28 @@ class Guide:
         """How much the channel changes with luma, around each pixel."""
         return (self.mean(channel * self._luma) - self.mean(channel) * self._level) / self._variance
 
+    def fit(self, channel: Plane) -> Plane:
+        """The channel as far as luma explains it, averaged over the overlapping fits."""
+        slope = self.slope(channel)
+        return self.mean(slope) * self._luma + self.mean(self.mean(channel) - slope * self._level)
+
     def detail_of(self, channel: Plane, detail: Plane, grid: Grid) -> Plane:
         """The channel's share of luma's `detail`, which is on the fine side of `grid`."""
         share = resampler(load_kernel("bilinear"), None, grid)(self.slope(channel))
         share *= detail
         return share
+
+
+def restore_chroma(chroma: Plane, luma: Plane, noise: float, subsampling: tuple[int, int]) -> Plane:
+    """Give chroma the edges that subsampling took, and take away what looks like its noise."""
+    if subsampling != (1, 1):
+        # Averaging pairs and then interpolating them, as decoders do, blurs about this much.
+        taps = tuple((1.0, 4.0, 6.0, 4.0, 1.0) if step > 1 else (1.0,) for step in subsampling)
+        blurred = smoothing(luma.shape, taps[::-1])(luma)
+        chroma = chroma + Guide(blurred, _WIDE).slope(chroma) * (luma - blurred)
+    if noise:
+        guide = Guide(luma, _WIDE)
+        rest = chroma - guide.fit(chroma)
+        variance = np.float32(noise**2)
+        chroma = chroma - rest * (variance / (variance + _KEEP * guide.mean(rest * rest)))
+    return chroma

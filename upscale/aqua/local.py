@@ -101,30 +101,27 @@ class LocalPass:
             pixels = slice(top, int(down.first[rows][-1]) + 5)
             self._strips.append((rows, pixels, down.shifted_functionals(pixels, by_pixel=True)))
 
-    def __call__(self, estimate: Plane, coarse: Plane) -> tuple[Plane, Plane]:
-        """The recovered plane, and its patches' squared norms in their classes."""
+    def __call__(self, estimate: Plane, coarse: Plane) -> Plane:
         height, width = estimate.shape
         above, left, patches = self._down.shifts[-1], self._across.shifts[-1], len(self._window)
         padded = np.pad(estimate, ((above, above), (left, left + LANES)), "symmetric")
         known = coarse[self._known]
         half_measured = self._measure_across.across(estimate)
         result = np.empty((height, _padded(width)), np.float32)
-        norms = np.empty((int(self._down.first[-1]) + 3, self._across.count), np.float32)
         for rows, pixels, measure_down in self._strips:
             measured = measure_down.down(half_measured).reshape(-1, patches, known.shape[1])
-            weights = np.empty((len(measured) - 2, patches + 2, self._across.count), np.float32)
+            weights = np.empty((len(measured) - 2, patches + 1, self._across.count), np.float32)
             weigh_patches(measured, known[pixels], self._window, self._ridge, self._noise, weights)
-            norms[pixels.start : pixels.stop - 2] = weights[:, -1]
             blended = self._blend_across.across(weights.reshape(-1, self._across.count))
             sum_patches(
-                blended.reshape(len(weights), patches + 2, -1),
+                blended.reshape(len(weights), patches + 1, -1),
                 self._down.first[rows] - pixels.start,
                 self._blend_down[rows],
                 padded[rows.start :],
                 self._shifts,
                 result[rows],
             )
-        return np.ascontiguousarray(result[:, :width]), norms
+        return np.ascontiguousarray(result[:, :width])
 
 
 local_pass = lru_cache(maxsize=128)(LocalPass)

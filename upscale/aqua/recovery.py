@@ -27,7 +27,7 @@ def weigh_patches(
     `measured[row, patch, column]` is a shifted estimate as the sensor records it, and `known` is
     the input; both have one more pixel on each side than `result[row, patch, column]`. `window`
     holds the root of each patch's share of the class. After the weights, the result has the
-    constant that restores the means, and then the recovered patch's squared norm in its class.
+    constant that restores the means.
     """
     count = len(window)
     patches = np.empty((count + 1, FUNCTIONALS + 1, LANES), np.float32)
@@ -48,17 +48,15 @@ def weigh_patches(
             _factor(gram, ridge, noise)
             _solve(gram, patches, count, solution)
 
-            constant, norm = load(patches, (count, FUNCTIONALS, 0)), splat(0.0)
+            constant = load(patches, (count, FUNCTIONALS, 0))
             for patch in range(count):
                 weight = splat(0.0)
                 for j in range(FUNCTIONALS):
                     weight += load(solution, (j, 0)) * load(patches, (patch, j, 0))
-                norm += weight * weight
                 weight *= splat(window[patch])
                 store(result, (row, patch, column), weight)
                 constant -= weight * load(patches, (patch, FUNCTIONALS, 0))
             store(result, (row, count, column), constant)
-            store(result, (row, count + 1, column), norm)
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from upscale.cli.inputs import check_output
+from upscale.cli.inputs import check_model_output, read_each
 from upscale.cli.options import Parsed, overwrite_option
 from upscale.cli.printing import say
 from upscale.errors import ConfigError, UpscaleError
@@ -109,17 +109,13 @@ def command(
     the gain over cubic spline. In its place, give --filter or --degree.
     """
     _check_options(context)
-    if output.suffix.lower() != ".npz":
-        raise click.UsageError(f"a config knows a kernel's file by its .npz, which {output} lacks")
-    check_output(output, [], overwrite)
+    check_model_output(output, overwrite)
 
     from upscale.config import load_sensor
-    from upscale.files.atomic import check_writable
     from upscale.fitting.sacht import optimise
     from upscale.fitting.toeplitz import Design
     from upscale.linear.kernelfile import write_kernel
 
-    check_writable(output)
     design = Design(support, samples, terms, flat)
     if folder is not None:
         kernel, outcome = _from_images(folder, load_sensor(sensor), design)
@@ -151,24 +147,10 @@ def _check_options(context: click.Context) -> None:
 
 
 def _from_images(folder: Path, sensor: "Sensor", design: "Design") -> tuple["Kernel", str]:
-    from upscale.files import find_images, read_image
-    from upscale.files.failures import explain
     from upscale.fitting.kernel_trial import MIN_SIDE, fit_and_try
     from upscale.fitting.sensors import luma_levels
 
-    paths, planes = find_images(folder), []
-    for path in paths[:: len(paths) // _MAX_IMAGES + 1]:
-        try:
-            pixels = read_image(path).pixels
-            top, left = (max(0, side - _MAX_SIDE) // 2 for side in pixels.shape[:2])
-            plane = luma_levels(pixels[top : top + _MAX_SIDE, left : left + _MAX_SIDE])
-        except (UpscaleError, OSError) as error:
-            say(f"left out {path}: {explain(error).removeprefix(f'{path}: ')}", label="warning")
-            continue
-        if min(plane.shape) >= MIN_SIDE:
-            planes.append(plane)
-    if not planes:
-        raise UpscaleError(f"{folder}: holds no readable image of {MIN_SIDE} pixels a side or more")
+    planes = read_each(folder, luma_levels, _MAX_IMAGES, (MIN_SIDE, _MAX_SIDE))
     trial = fit_and_try(planes, sensor, design)
     unseen = f"{trial.set_aside} of {len(planes)} images" if len(planes) > 1 else "half the image"
     return trial.kernel, (

@@ -1,10 +1,13 @@
-"""For the commands that read a few photos and write one report, page or sensor file."""
+"""For the commands that read a few photos and write one report, page, sensor or model."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
+
+from upscale.cli.printing import say
+from upscale.errors import UpscaleError
 
 if TYPE_CHECKING:
     from upscale.config import Config
@@ -20,6 +23,40 @@ def check_output(output: Path, inputs: Iterable[Path], overwrite: bool) -> None:
         raise click.UsageError(f"{output} is an input; choose another name with -o")
     if not overwrite:
         raise click.UsageError(f"{output} exists; choose another name with -o, or add --overwrite")
+
+
+def check_model_output(output: Path, overwrite: bool) -> None:
+    """Refuse, before a long fit, a model file that could not be written or used."""
+    from upscale.files.atomic import check_writable
+
+    if output.suffix.lower() != ".npz":
+        raise click.UsageError(f"a config knows a model's file by its .npz, which {output} lacks")
+    check_output(output, [], overwrite)
+    check_writable(output)
+
+
+def read_each(
+    folder: Path, prepare: Callable[[Any], Any], most: int, sides: tuple[int, int]
+) -> list[Any]:
+    """Prepare up to `most` images from all over a folder, for fitting.
+
+    Those under the first of `sides` are left out, and those over the second cut to their middle.
+    """
+    from upscale.files import find_images, read_image
+    from upscale.files.failures import explain
+
+    paths, prepared = find_images(folder), []
+    for path in paths[:: len(paths) // most + 1]:
+        try:
+            pixels = read_image(path).pixels
+            top, left = (max(0, side - sides[1]) // 2 for side in pixels.shape[:2])
+            if min(pixels.shape[:2]) >= sides[0]:
+                prepared.append(prepare(pixels[top : top + sides[1], left : left + sides[1]]))
+        except (UpscaleError, OSError) as error:
+            say(f"left out {path}: {explain(error).removeprefix(f'{path}: ')}", label="warning")
+    if not prepared:
+        raise UpscaleError(f"{folder}: holds no readable image of {sides[0]} pixels a side or more")
+    return prepared
 
 
 def named_configs(

@@ -24,6 +24,12 @@ class Learned(Options):
 
     bank: str = "photo"
     """A shipped bank's name, or the path of a file made by `upscale fit classes`."""
+    passes: Annotated[int, Field(ge=1, le=32)] | None = None
+    """How many of the bank's passes the first doubling takes. Unset, all of them."""
+    later_passes: Annotated[int, Field(ge=0, le=32)] | None = None
+    """The same for each further doubling. With 0 the rest of the way is linear."""
+    grain: Annotated[float, Field(ge=0, le=1)] = 0.2
+    """The share of removed noise that is put back, so that skin and foliage keep a texture."""
     orientations: Literal[1, 2, 4, 8] = 1
     """How many flips and quarter turns of the image are recovered and averaged."""
 
@@ -31,13 +37,13 @@ class Learned(Options):
 class Local(Options):
     """AQua with classes from each pixel's own neighbourhood."""
 
-    passes: Annotated[int, Field(ge=1, le=10)] = 3
+    passes: Annotated[int, Field(ge=1, le=10)] = 4
     """How often the classes are estimated and the image recovered. The paper counts one less."""
     patches: Annotated[Literal["interpolated", "decimated"], AnyCase] = "interpolated"
     """Where the first pass takes its training patches: the estimate, or the input itself."""
     functionals: Annotated[Literal["averages", "samples"], AnyCase] = "averages"
     """Whether an input pixel is the sensor's average, or a plain sample of the result."""
-    window: Annotated[float, Field(ge=0.3, le=3)] = 1.0
+    window: Annotated[float, Field(ge=0.3, le=2)] = 0.9
     """The standard deviation of the training window, in input pixels."""
     ridge: Annotated[float, Field(ge=1e-5, le=1)] = 1e-3
     """The share of the Gram matrix's mean diagonal that is added to its diagonal."""
@@ -53,7 +59,7 @@ class Config(Options):
     learned: Learned | None = None
     """Recovery with learned classes; null leaves it out."""
     local: Local | None = None
-    """Recovery with local classes; null leaves it out."""
+    """Recovery with local classes, after learned ones only where it does better; null leaves it out."""
     linear_light: bool = False
     """Work on linear light rather than on sRGB-encoded values."""
     clip: bool = True

@@ -70,6 +70,19 @@ def to_image(pixels: Pixels) -> Image.Image:
     return image.convert("RGBA") if image.mode == "LA" else image
 
 
+def array_of(image: Image.Image) -> Pixels:
+    """A caller's image as the numerics take it: CMYK as RGB, and 32-bit integers as floats."""
+    return to_pixels(image, {"CMYK": "RGB", "I": "F"}.get(image.mode))
+
+
+def image_like(original: Image.Image, pixels: Pixels) -> Image.Image:
+    """The way back from `array_of`, with the profile and the EXIF that still describe it."""
+    image = Image.fromarray(np.rint(pixels).astype(np.int32) if original.mode == "I" else pixels)
+    kept = ("exif",) if original.mode in ("CMYK", "LAB") else ("exif", "icc_profile")
+    image.info = {key: original.info[key] for key in kept if key in original.info}
+    return image
+
+
 @contextmanager
 def without_size_limit() -> Iterator[None]:
     """Lift Pillow's limit, which is below ours, until the last thread that needs this is done."""

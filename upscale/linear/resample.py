@@ -33,7 +33,7 @@ class Resampler:
                 reducing = footprint(_ANTIALIAS, number, axis.fine_centres(), 1 / axis.factor)[0]
                 terms = [(reducing[0], reducing[1] * w.sum(axis=1).mean()) for _, w in terms]
                 own = tuple(response.sum(keepdims=True) for response in own)
-            # Coefficients past the border are computed: under an asymmetric prefilter they are
+            # Coefficients past the border are computed: for a lopsided sensor they are
             # not the mirror image of those inside.
             low = min(first.min() for first, _ in terms)
             high = max(first.max() + weights.shape[1] for first, weights in terms)
@@ -50,6 +50,17 @@ class Resampler:
 resampler = lru_cache(maxsize=512)(Resampler)
 
 
+def regrid(plane: Plane, grid: Grid) -> Plane:
+    """Bring a plane that covers the coarse side of `grid` exactly, at any size, to its fine side."""
+    down, across = (
+        Axis(side, axis.fine, axis.factor / (side / axis.coarse), axis.origin * side / axis.coarse)
+        for axis, side in zip(grid, plane.shape, strict=True)
+    )
+    if all(axis == Axis(axis.coarse, axis.coarse, 1) for axis in (down, across)):
+        return plane
+    return resampler(load_kernel("bspline3"), None, (down, across))(plane)
+
+
 def reach(kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float]) -> int:
     """How many coarse pixels to either side have a say in a resampled pixel."""
     filtering = max(len(terms[0]) // 2 for terms in design(kernel, sensor, factors))
@@ -58,10 +69,15 @@ def reach(kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float]) -
 
 
 def prefilter(plane: Plane, kernel: Kernel) -> Plane:
-    """The coefficients with which `kernel` approximates the samples in `plane`."""
+    """The coefficients with which `kernel` approximates the samples in `plane`.
+
+    A kernel that was fitted to undo a sensor is brought back to leaving the samples as sharp as
+    they are.
+    """
+    responses = design(kernel, kernel.sensor and Sensor(shape="point"), (2, 2))
     down, across = (
         [convolution(response, np.arange(length)) for response in terms]
-        for terms, length in zip(design(kernel, None, (1, 1)), plane.shape, strict=True)
+        for terms, length in zip(responses, plane.shape, strict=True)
     )
     return Separable(down, across, (plane.shape[0], plane.shape[1]))(plane)
 

@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from upscale.config import Config
-from upscale.grid import Axis, Grid, Size
+from upscale.grid import Axis, Grid, Size, factors
 from upscale.linear.resample import measurement
-from upscale.pipeline.levels import Levels, Pixels, checked
-from upscale.pipeline.stages import Stages
-from upscale.pipeline.tiles import Tile, cut
+from upscale.pipeline.alpha import without_ringing
+from upscale.pipeline.assumptions import assume
+from upscale.pipeline.levels import Levels, Pixels, checked, new_image
+from upscale.pipeline.stages import choose_stages
+from upscale.pipeline.tiles import WHOLE, Tile, cut
+from upscale.pipeline.uncertainty import uncertainty_of
 from upscale.pipeline.workers import for_each, worker_count
 from upscale.sensor import Compression, Sensor
 
@@ -39,23 +42,33 @@ def enlarge(
 ) -> Result:
     """Resize to `size`, in tiles. Raises `Stopped` soon after `stop` is set."""
     image, workers = checked(pixels), worker_count(jobs)
+    grid = _grid(image.shape[:2], size[::-1], config.sensor)
+    scale = factors((grid[0].factor, grid[1].factor))
+    result = new_image(size, image.shape[2], image.dtype)
+    spread = new_image(size, 1, np.dtype(np.float32))[..., 0] if uncertainty else None
+
     levels = Levels(image, config.linear_light, config.clip)
-    sensor = config.sensor
-    grid = _grid(image.shape[:2], size[::-1], sensor)
-    stages = Stages(config, sensor, (grid[0].factor, grid[1].factor), levels)
-    result = np.empty((size[1], size[0], image.shape[2]), image.dtype)
+    assumed = assume(config.sensor, image, levels, compression)
+    stages = choose_stages(config, assumed, scale, levels)
 
-    def work(tile: Tile) -> None:
-        down, across = tile.down, tile.across
-        planes = levels.planes(image[down.source, across.source])
-        if stages.adaptive:
-            planes, core = stages(planes, tile.wide), (down.core, across.core)
-        else:
-            planes, core = stages(planes, tile.narrow), (slice(0, None), slice(0, None))
-        levels.write(planes, core, result, (down.target, across.target))
+    def enlarge_tile(tile: Tile) -> None:
+        coarse = levels.planes(image[tile.source])
+        grid = tile.working if stages.is_adaptive else tile.narrow
+        fine = stages(coarse, grid)
+        if spread is not None:
+            spread[tile.target] = levels.unit * uncertainty_of(
+                tile, coarse, fine, stages, assumed, levels
+            )
+        if levels.has_alpha:
+            fine = without_ringing(fine, coarse[-1], grid)
+        fine, core = tile.finish(fine) if stages.is_adaptive else (fine, WHOLE)
+        levels.write(fine, core, result, tile.target)
 
-    for_each(work, cut(grid, config.tile, stages.margin), workers, stop)
-    return Result(result if pixels.ndim == 3 else result[..., 0], np.ones(result.shape[:2], np.float32) if uncertainty else None, "sensor bicubic")
+    if scale == (1, 1) and config.sensor == Sensor() and not uncertainty:
+        result[:] = image  # In a mixed folder, a photo that has the size already stays as it is.
+    else:
+        for_each(enlarge_tile, cut(grid, config.tile, stages.margin), workers, stop)
+    return Result(result if pixels.ndim == 3 else result[..., 0], spread, str(assumed))
 
 
 def measure(pixels: Pixels, size: Size, sensor: Sensor) -> NDArray[np.float32]:

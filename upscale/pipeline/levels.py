@@ -4,13 +4,16 @@ Planes are float32, and run from 0 to 255 whatever the image's type, so that noi
 have one unit. Colour is premultiplied by alpha.
 """
 
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from upscale.errors import UpscaleError
+from upscale.grid import Size
 from upscale.jit import compiled, inlined
 from upscale.linear.banded import Plane
 
@@ -34,10 +37,29 @@ def checked(pixels: Pixels) -> Pixels:
     return np.atleast_3d(pixels)
 
 
+def new_image(size: Size, channels: int, dtype: np.dtype[Any]) -> Pixels:
+    """Room for a result, or a clear error if this machine has none."""
+    needed = size[0] * size[1] * channels * dtype.itemsize
+    with suppress(MemoryError):
+        if not hasattr(os, "sysconf") or needed < os.sysconf("SC_PAGE_SIZE") * os.sysconf(
+            "SC_PHYS_PAGES"
+        ):
+            return np.empty((size[1], size[0], channels), dtype)
+    raise UpscaleError(
+        f"a result of {size[0]}x{size[1]} needs {needed / 1e9:.0f} GB of memory; choose a smaller factor"
+    )
+
+
 class Levels:
     """How one image's values map to planes, and back."""
 
-    def __init__(self, pixels: Pixels, linear_light: bool = False, clip: bool = True) -> None:
+    def __init__(
+        self,
+        pixels: Pixels,
+        linear_light: bool = False,
+        clip: bool = True,
+        keep_alpha: bool = False,
+    ) -> None:
         channels = pixels.shape[2]
         self.colours = 3 if channels >= 3 else 1
         self._linear_light = linear_light
@@ -54,7 +76,7 @@ class Levels:
         if channels > self.colours:
             alpha = pixels[..., -1]
             least, most = alpha.min(), alpha.max()
-            self._constant_alpha = most if least == most else None
+            self._constant_alpha = most if least == most and not keep_alpha else None
             self._opaque = max(self._opaque, float(most))
         self.has_alpha = channels > self.colours and self._constant_alpha is None
         """Whether alpha is among the planes. An alpha that is the same everywhere is not."""

@@ -6,6 +6,14 @@ from functools import lru_cache
 from itertools import pairwise
 
 from upscale.grid import Axis, Grid
+from upscale.linear.banded import Plane
+from upscale.linear.resample import regrid
+
+Window = tuple[slice, slice]
+WHOLE = (slice(0, None), slice(0, None))
+
+MAX_ADAPTIVE_FACTOR = 8
+"""No class has anything to add beyond this factor. The rest of the way is linear."""
 
 _MAX_OUTPUT_SIDE = 1024
 """Tiles shrink at large factors, which bounds the working set."""
@@ -30,6 +38,12 @@ class Span:
         origin = round(self.wide.origin + self.core.start / self.wide.factor, 11)
         return replace(self.wide, fine=self.core.stop - self.core.start, origin=origin)
 
+    @property
+    def capped(self) -> Axis:
+        """`source` at a whole factor, no larger than the adaptive stages go."""
+        factor = min(math.ceil(self.wide.factor), MAX_ADAPTIVE_FACTOR)
+        return Axis(self.wide.coarse, self.wide.coarse * factor, factor)
+
 
 @dataclass(frozen=True)
 class Tile:
@@ -39,12 +53,34 @@ class Tile:
     across: Span
 
     @property
-    def wide(self) -> Grid:
-        return self.down.wide, self.across.wide
+    def source(self) -> Window:
+        return self.down.source, self.across.source
+
+    @property
+    def target(self) -> Window:
+        return self.down.target, self.across.target
 
     @property
     def narrow(self) -> Grid:
+        """From the source to the target alone: all that a single linear stage needs."""
         return self.down.narrow, self.across.narrow
+
+    @property
+    def working(self) -> Grid:
+        """From the source to all that lies over it, for stages that build on one another."""
+        spans = self.down, self.across
+        down, across = (span.capped if self._is_capped else span.wide for span in spans)
+        return down, across
+
+    def finish(self, planes: list[Plane]) -> tuple[list[Plane], Window]:
+        """Planes that hold the target's pixels, and where, from planes on the working grid."""
+        if self._is_capped:
+            return [regrid(plane, self.narrow) for plane in planes], WHOLE
+        return planes, (self.down.core, self.across.core)
+
+    @property
+    def _is_capped(self) -> bool:
+        return max(self.down.wide.factor, self.across.wide.factor) > MAX_ADAPTIVE_FACTOR
 
 
 @lru_cache(maxsize=32)

@@ -1,0 +1,152 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import upscale
+from tests.reference import luma, portrait, psnr, recorded, reduce
+from upscale.pipeline import enlarge, measure
+
+ADAPTIVE = ["aqua", "photo", "best"]
+TILTED = {"weights": [[0, 1, 3], [1, 4, 1], [3, 1, 0]], "cells": 2}
+
+
+def lanczos(image, truth):
+    image = image if isinstance(image, Image.Image) else Image.fromarray(image)
+    return np.asarray(image.resize(truth.shape[1::-1], Image.Resampling.LANCZOS))
+
+
+def score(result, truth):
+    return psnr(luma(np.asarray(result))[4:-4, 4:-4], luma(truth)[4:-4, 4:-4])
+
+
+@pytest.mark.parametrize("factor", [1.5, 2, 3, 4])
+def test_the_presets_rank_as_promised(factor):
+    truth = portrait()
+    small = recorded(truth, factor)
+    names = "fast", "aqua", "photo", "best"
+    scores = [score(upscale.resize(small, factor, config=name), truth) for name in names]
+    assert np.all(np.diff([score(lanczos(small, truth), truth), *scores]) > 0)
+
+
+@pytest.mark.parametrize("config", ADAPTIVE)
+@pytest.mark.parametrize("sensor", ["box", "bicubic", "gaussian", "lanczos", "point"])
+@pytest.mark.parametrize("factor", [1.2, 2, 2.5])
+def test_measuring_the_result_gives_the_input_back(config, sensor, factor):
+    small = recorded(portrait()[:120, :120], factor, sensor)
+    result = upscale.resize(small, factor, config=config, sensor=sensor)
+    assert psnr(luma(reduce(result, small.shape[:2], sensor)), luma(small)) > 48
+
+
+@pytest.mark.parametrize("config", ADAPTIVE)
+def test_so_it_does_where_the_result_is_clipped(config):
+    y, x = np.indices((120, 120))
+    small = recorded(255.0 * (np.sin(x / 5 + y / 13) * np.sin(y / 6) > 0.2), 3, "box")
+    result = upscale.resize(small, 3, config=config, sensor="box")
+    assert psnr(reduce(result, small.shape, "box"), small) > 48
+
+
+@pytest.mark.parametrize("config", ["fast", *ADAPTIVE])
+@pytest.mark.parametrize(
+    "sensor", ["point", "gaussian", TILTED, {"shape": "box", "blur": (0.7, 0), "offset": 0.3}]
+)
+def test_describing_the_sensor_pays(config, sensor):
+    truth, chosen = portrait(), upscale.load_config(config, sensor=sensor)
+    small = np.clip(np.rint(measure(truth, (120, 120), chosen.sensor)), 0, 255).astype(np.uint8)
+    told = score(upscale.resize(small, 2, config=chosen), truth)
+    assert told > score(upscale.resize(small, 2, config=config), truth) + 0.3
+    assert told >= score(upscale.resize(small, 2, config="fast", sensor=sensor), truth)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "initial.kernel=nearest initial.deblur=false",
+        "initial.kernel=keys initial.deblur=false",
+        "initial.kernel=condat1",
+        "initial.kernel=madani",
+        "local.patches=decimated",
+    ],
+)
+@pytest.mark.parametrize("config", ["aqua", "photo"])
+def test_every_start_leads_past_the_linear_estimate(config, keys):
+    truth = portrait()
+    small, chosen = recorded(truth, 2), upscale.load_config(config, overrides=keys.split())
+    linear = score(upscale.resize(small, 2, config="fast"), truth)
+    assert score(upscale.resize(small, 2, config=chosen), truth) > linear
+
+
+def test_samples_as_functionals_keep_the_samples():
+    small = recorded(portrait()[:90, :90, 1] // 2 + 60, 3)
+    result = upscale.resize(small, 3, config={"local": {"functionals": "samples"}})
+    assert np.abs(result[1::3, 1::3].astype(int) - small).max() <= 1
+
+
+@pytest.mark.parametrize("config", ADAPTIVE)
+def test_regular_structure_is_no_worse_than_linear(config):
+    y, x = np.indices((160, 160)) - 79.5
+    truth = 127.5 + 127.5 * np.cos(np.pi * 0.0025 * (x * x + y * y))
+    small = recorded(truth, 2, "box")
+    ours, linear = (upscale.resize(small, 2, config=c, sensor="box") for c in (config, "fast"))
+    assert score(ours, truth) > score(linear, truth)
+
+
+@pytest.mark.parametrize("config", ADAPTIVE)
+def test_a_coloured_edge_has_no_fringe(config):
+    y, x = np.indices((192, 192))
+    first, second = np.array([200, 40, 50]), np.array([190, 220, 200])
+    truth = np.where((x + 0.37 * y > 120)[..., None], first, second)
+    result = upscale.resize(recorded(truth, 4, "box"), 4, config=config, sensor="box")
+    along = (second - first) / np.linalg.norm(second - first)
+    assert np.linalg.norm(np.cross(result - first, along), axis=-1).max() < 4
+
+
+@pytest.mark.parametrize("level", [0, 4, 10])
+def test_auto_finds_the_noise(level):
+    noise = np.random.default_rng(0).normal(0, level, (240, 240))
+    image = np.clip(luma(portrait()) + noise, 0, 255).round().astype(np.uint8)
+    assumed = enlarge(image, (300, 300), upscale.load_config("fast")).assumed
+    assert float(assumed.split("noise ")[1].split()[0]) == pytest.approx(level, rel=0.25, abs=0.3)
+
+
+def test_noise_is_not_sharpened():
+    truth = portrait()
+    noise = np.random.default_rng(0).normal(0, 7, (120, 120, 3))
+    small = np.clip(recorded(truth, 2) + noise, 0, 255).round().astype(np.uint8)
+    result = upscale.resize(small, 2)
+    assert score(result, truth) > score(lanczos(small, truth), truth) + 1.5
+    assert psnr(result, truth) > psnr(lanczos(small, truth), truth) + 2
+
+
+@pytest.mark.parametrize("quality", [40, 75, 92])
+def test_a_jpegs_tables_are_used(quality):
+    truth, file = portrait(), io.BytesIO()
+    Image.fromarray(recorded(truth, 2)).save(file, "JPEG", quality=quality)
+    opened = Image.open(file)
+    result, unaware = np.asarray(upscale.resize(opened, 2)), upscale.resize(np.asarray(opened), 2)
+    assert score(result, truth) > score(lanczos(opened, truth), truth) + 0.8
+    assert psnr(result, truth) > psnr(unaware, truth) + 0.2
+
+
+@pytest.mark.parametrize("config", ["fast", "aqua", "photo"])
+@pytest.mark.parametrize("factor", [1.5, 2, 4])
+def test_the_uncertainty_holds_nine_pixels_in_ten_and_follows_the_error(config, factor):
+    truth = portrait()
+    small = recorded(truth, factor)
+    result, spread = upscale.resize_with_uncertainty(small, factor, config=config)
+    np.testing.assert_array_equal(result, upscale.resize(small, factor, config=config))
+    error = np.abs(luma(result) - luma(truth))
+    assert 0.82 < np.mean(error <= spread) < 0.96
+    wide = spread > np.median(spread)
+    assert error[wide].mean() > 2 * error[~wide].mean()
+
+
+@pytest.mark.parametrize("scale", [0.4, 1, (0.5, 3), 10])
+def test_the_uncertainty_is_in_the_images_units_at_any_factor(scale):
+    image = portrait()[60:90, 60:100]
+    narrow, deep = (
+        upscale.resize_with_uncertainty(each, scale) for each in (image, image * np.uint16(257))
+    )
+    assert narrow[1].shape == narrow[0].shape[:2] and narrow[1].min() > 0
+    np.testing.assert_allclose(deep[1].mean() / 257, narrow[1].mean(), rtol=0.02)

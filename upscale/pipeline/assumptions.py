@@ -1,0 +1,92 @@
+"""What is taken for true of an image's sensor and noise, where the config leaves it open."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from upscale.aqua.colour import luma_of
+from upscale.aqua.noise import estimate_noise, sample_blocks
+from upscale.pipeline.levels import Levels, Pixels
+from upscale.sensor import Compression, Sensor, quantisation_noise
+
+_BLOCKS = 400
+
+_TEXTURE = 1.3
+"""This much of a measured noise, in levels, is put down to rounding and fine texture."""
+
+_MOST_NOISE = 20
+"""Above this the calmest blocks are more likely a pattern than noise."""
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The sensor, with its noise known, and what kind of damage that noise is."""
+
+    sensor: Sensor
+    reason: str = "declared"
+    is_jpeg: bool = False
+    chroma_noise: float = 0
+    subsampling: tuple[int, int] = (1, 1)
+    saturated: bool = False
+    """The input is exact, and so near black or white that clipping the result would change it."""
+
+    @property
+    def noise(self) -> float:
+        return self.sensor.noise or 0
+
+    def __str__(self) -> str:
+        footprint = "a table of weights" if self.sensor.weights else self.sensor.shape
+        blur = " with lens blur" if any(self.sensor.blur) else ""
+        chroma = ", subsampled chroma" if self.subsampling != (1, 1) else ""
+        return f"sensor {footprint}{blur}, noise {self.noise:g} ({self.reason}){chroma}"
+
+
+def settled(sensor: Sensor, noise: float) -> Sensor:
+    """The sensor as the numerics take it. Its offset has moved into the grid.
+
+    `auto` is `bicubic`, which lies between the sharp and the soft sensors that people meet.
+    """
+    shape = "bicubic" if sensor.is_auto else sensor.shape
+    return sensor.model_copy(update={"shape": shape, "noise": noise or None, "offset": (0, 0)})
+
+
+def assume(
+    sensor: Sensor, image: Pixels, levels: Levels, compression: Compression | None
+) -> Assumptions:
+    """Fill in what `sensor` leaves open. It is decided once for the image, so tiles agree."""
+    subsampling = compression.subsampling if compression else (1, 1)
+    if sensor.noise:
+        return Assumptions(
+            settled(sensor, sensor.noise), "declared", False, sensor.noise, subsampling
+        )
+    if sensor.noise == 0 or not sensor.is_auto:
+        return Assumptions(settled(sensor, 0), saturated=_saturates(image, levels))
+    noise = chroma_noise = _measured_noise(image, levels)
+    reason, is_jpeg = "from the pixels", False
+    if compression:
+        rounding = quantisation_noise(compression.luma_table)
+        chroma_table = compression.chroma_table or compression.luma_table
+        chroma_noise = max(noise, quantisation_noise(chroma_table))
+        if rounding > max(noise, 0.5):
+            noise, reason, is_jpeg = rounding, "from the JPEG's tables", True
+    # In quarter levels, so that the files of a folder share their plans.
+    known = settled(sensor, round(4 * noise) / 4)
+    return Assumptions(known, reason, is_jpeg, chroma_noise, subsampling)
+
+
+def _saturates(image: Pixels, levels: Levels) -> bool:
+    step = 1 + math.isqrt(image.shape[0] * image.shape[1]) // 100
+    values = np.array(levels.planes(image[::step, ::step])[: levels.colours])
+    low, high = levels.bounds
+    return bool(np.mean((values < low + 3) | (values > high - 3)) > 0.002)
+
+
+def _measured_noise(image: Pixels, levels: Levels) -> float:
+    rows, columns = sample_blocks(image.shape, _BLOCKS)
+    if levels.has_alpha or not len(rows) * len(columns):
+        return 0
+    mosaic = luma_of(levels.planes(image[rows[:, None], columns]))
+    measured = estimate_noise(mosaic, (0, 255))
+    noise = math.sqrt(max(measured**2 - _TEXTURE**2, 0))
+    return noise if 1 <= noise <= _MOST_NOISE else 0

@@ -1,0 +1,146 @@
+"""Rotation and sub-pixel translation.
+
+With classes, each output pixel is a functional of the recovered image: what the same sensor would
+have measured at that place of the rotated grid (Muresan and Parks, section V).
+"""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.aqua.learned import doubling
+from upscale.config import Config
+from upscale.errors import UpscaleError
+from upscale.footprint import footprint
+from upscale.grid import Size
+from upscale.linear.banded import Plane, Separable
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.resample import prefilter, reach
+from upscale.linear.warp import warp
+from upscale.pipeline.assumptions import Assumptions, settled
+from upscale.pipeline.levels import Levels, Pixels, checked, new_image
+from upscale.pipeline.stages import choose_stages
+from upscale.pipeline.tiles import WHOLE
+from upscale.pipeline.workers import for_each, worker_count
+from upscale.sensor import Sensor
+
+Canvas = Literal["same", "expand", "crop"]
+Matrix = NDArray[np.float64]
+"""2x3: from an output (row, column, 1) to fractional input (row, column) indices."""
+
+_BEYOND = 8
+"""Half pixels past the border at which the sensor is applied too, for the spline to rest on."""
+
+
+def rotate(
+    pixels: Pixels,
+    degrees: float,
+    config: Config,
+    *,
+    canvas: Canvas = "same",
+    shift: tuple[float, float] = (0, 0),
+    jobs: int | None = None,
+) -> Pixels:
+    """Turn counter-clockwise about the centre, then move right and down by `shift`.
+
+    What the image does not cover is black, or transparent.
+    """
+    image, workers = checked(pixels), worker_count(jobs)
+    numbers = (degrees, *shift) if isinstance(shift, tuple | list) else ()
+    if len(numbers) != 3 or not all(isinstance(n, Real) and abs(n) < 1e9 for n in numbers):
+        raise UpscaleError(
+            f"the angle and the (x, y) shift must be finite numbers, not {degrees!r} and {shift!r}"
+        )
+    turn = math.radians(degrees % 360)
+    cos, sin = round(math.cos(turn), 15), round(math.sin(turn), 15)
+    size = _canvas_size(image.shape[1], image.shape[0], abs(cos), abs(sin), canvas)
+    result = new_image(size, image.shape[2], image.dtype)
+    linear = np.array([[cos, sin], [-sin, cos]])
+    middle, new_middle = (np.subtract(each.shape[:2], 1) / 2 for each in (image, result))
+    matrix = np.column_stack([linear, middle - linear @ (new_middle + shift[::-1])])
+
+    levels = Levels(image, config.linear_light, config.clip, keep_alpha=True)
+    resample, margin = _resampling(config, levels, lossless=bool(np.all(matrix % 1 == 0)))
+
+    def rotate_tile(corner: tuple[int, int]) -> None:
+        rows, columns = (slice(start, start + config.tile) for start in corner)
+        shape = result[rows, columns].shape[:2]
+        local = np.column_stack([linear, matrix @ (*corner, 1)])
+        places = np.tensordot(linear, np.indices(shape), 1) + local[:, 2, None, None]
+        covered = _coverage(places, image.shape, smooth=bool(cos and sin))
+        if not covered.any():
+            result[rows, columns] = 0
+            return
+        # At even pixels, as in an enlargement.
+        start = np.maximum(np.floor(places.min(axis=(1, 2))).astype(int) - margin, 0) // 2 * 2
+        stop = np.ceil(places.max(axis=(1, 2))).astype(int) + margin + 1
+        local[:, 2] -= start
+        planes = levels.planes(image[start[0] : stop[0], start[1] : stop[1]])
+        turned = [plane * covered for plane in resample(planes, local, shape)]
+        levels.write(turned, WHOLE, result, (rows, columns))
+
+    corners = [
+        (y, x) for y in range(0, size[1], config.tile) for x in range(0, size[0], config.tile)
+    ]
+    for_each(rotate_tile, corners, workers, None)
+    return result if pixels.ndim == 3 else result[..., 0]
+
+
+def _canvas_size(width: int, height: int, cos: float, sin: float, canvas: Canvas) -> Size:
+    if canvas not in ("same", "expand", "crop"):
+        raise UpscaleError(f"the canvas must be same, expand or crop, not {canvas!r}")
+    around = width * cos + height * sin, width * sin + height * cos
+    if canvas == "expand" or (canvas == "crop" and not cos):
+        return math.ceil(around[0] - 1e-6), math.ceil(around[1] - 1e-6)
+    scale = min(width / around[0], height / around[1]) if canvas == "crop" else 1
+    return max(int(width * scale + 1e-6), 1), max(int(height * scale + 1e-6), 1)
+
+
+def _coverage(places: NDArray[np.float64], shape: tuple[int, ...], smooth: bool) -> Plane:
+    """How much of each output pixel the image covers. Only a slanted border is antialiased."""
+    sides = np.reshape(shape[:2], (2, 1, 1))
+    inside = np.minimum(places + 0.5, sides - 0.5 - places)
+    shares = np.clip(inside + 0.5, 0, 1) if smooth else inside >= 0
+    return np.asarray(shares[0] * shares[1], np.float32)
+
+
+Resampling = Callable[[list[Plane], Matrix, tuple[int, int]], list[Plane]]
+
+
+def _resampling(config: Config, levels: Levels, lossless: bool) -> tuple[Resampling, int]:
+    """How a tile's planes are resampled, and the margin that they need."""
+    # Noise is not removed: straightening a photo should change nothing else.
+    sensor = settled(config.sensor, 0)
+    stages = choose_stages(config, Assumptions(sensor), (2, 2), levels)
+    kernel = load_kernel(config.initial.kernel, config.initial.shift)
+    if lossless:
+        kernel = load_kernel("nearest")
+
+    def by_kernel(planes: list[Plane], matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
+        return [warp(prefilter(plane, kernel), kernel, matrix, shape) for plane in planes]
+
+    def by_recovery(planes: list[Plane], matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
+        grid, spline = doubling(planes[0].shape), load_kernel("bspline3")
+        measure = _at_every_half_pixel(sensor, planes[0].shape)
+        doubled = 2 * matrix + [[0, 0, _BEYOND], [0, 0, _BEYOND]]
+        return [
+            warp(prefilter(measure(plane), spline), spline, doubled, shape)
+            for plane in stages(planes, grid)
+        ]
+
+    if stages.is_adaptive and not lossless:
+        return by_recovery, stages.margin + 2
+    return by_kernel, reach(kernel, None, (1, 1)) + 4
+
+
+def _at_every_half_pixel(sensor: Sensor, shape: tuple[int, ...]) -> Separable:
+    """What the sensor measures of a doubled plane, on each input pixel and half-way between."""
+    down, across = (
+        footprint(sensor, number, np.arange(-_BEYOND, 2 * side + _BEYOND) + 0.5, 2)
+        for number, side in enumerate(shape)
+    )
+    return Separable(down, across, (2 * shape[0], 2 * shape[1]))
