@@ -3,5 +3,5 @@ description: As photo, with every pass that still buys quality.
 learned:
   orientations: 8
 local:
-  passes: 3
+  passes: 2
   window: 0.7

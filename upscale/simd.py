@@ -3,7 +3,7 @@
 They are LLVM's portable vectors: one AVX2 register each, or two of SSE or NEON. A loop written
 with them keeps its sums in registers, and does not depend on what the auto-vectoriser finds.
 Vectors of one kind add, subtract, multiply and (floats) divide with the usual operators.
-Nothing here checks bounds, and indices must not be negative.
+Indices must not be negative. Bounds are checked only under `NUMBA_BOUNDSCHECK=1`.
 
 Numba's cache does not notice changes to this file: delete `__pycache__` after editing it.
 """
@@ -19,7 +19,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 8
 
-_I8, _I16, _I32 = ir.IntType(8), ir.IntType(16), ir.IntType(32)
+_I16, _I32 = ir.IntType(16), ir.IntType(32)
 
 
 class _Vector(types.Type):
@@ -44,6 +44,11 @@ def _pointer(context: Any, builder: Any, kinds: Any, values: Any, target: ir.Typ
         context.cast(builder, value, kind, types.intp)
         for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
     ]
+    if context.enable_boundscheck:
+        lanes = getattr(target, "count", 2)
+        last = [*index[:-1], builder.add(index[-1], index[-1].type(lanes - 1))]
+        for end in index, last:
+            cgutils.get_item_pointer(context, builder, kinds[0], array, end, boundscheck=True)
     item = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
     return builder.bitcast(item, target.as_pointer())
 
@@ -98,17 +103,6 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(values[2], target, align=1)
 
     return types.none(array, index, vector), emit
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start bringing the cache line of `array[index]` in."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        line = _pointer(context, builder, signature.args, values, _I8)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), line, _I32(0), _I32(3), _I32(1))
-
-    return types.none(array, index), emit
 
 
 @intrinsic

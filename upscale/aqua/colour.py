@@ -13,7 +13,7 @@ import numpy as np
 from upscale.grid import Grid
 from upscale.linear.banded import Plane, Separable, convolution
 from upscale.linear.catalogue import load_kernel
-from upscale.linear.resample import resampler
+from upscale.linear.resample import resampler, smoothing
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
@@ -37,21 +37,11 @@ def to_rgb(luma: Plane, red: Plane, blue: Plane) -> list[Plane]:
     return [red + luma, green, blue + luma]
 
 
-@lru_cache(maxsize=64)
-def smoothing(shape: tuple[int, int], weights: tuple[tuple[float, ...], ...]) -> Separable:
-    """A weighted mean around each pixel, with `weights` down and across."""
-    down, across = (
-        [convolution(np.divide(taps, sum(taps)), np.arange(length))]
-        for taps, length in zip(weights, shape, strict=True)
-    )
-    return Separable(down, across, shape)
-
-
 class Guide:
     """Local straight-line fits of other channels to luma."""
 
     def __init__(self, luma: Plane, taps: tuple[float, ...] = (1, 2, 1)) -> None:
-        self.mean = smoothing(luma.shape, (taps, taps))
+        self.mean = smoothing(luma.shape, taps)
         self._luma, self._level = luma, self.mean(luma)
         self._variance = self.mean(luma * luma) - self._level**2 + _DAMPING
 
@@ -76,7 +66,7 @@ def restore_chroma(chroma: Plane, luma: Plane, noise: float, subsampling: tuple[
     if subsampling != (1, 1):
         # Averaging pairs and then interpolating them, as decoders do, blurs about this much.
         taps = tuple((1.0, 4.0, 6.0, 4.0, 1.0) if step > 1 else (1.0,) for step in subsampling)
-        blurred = smoothing(luma.shape, taps[::-1])(luma)
+        blurred = smoothing(luma.shape, *taps[::-1])(luma)
         chroma = chroma + Guide(blurred, _WIDE).slope(chroma) * (luma - blurred)
     if noise:
         guide = Guide(luma, _WIDE)

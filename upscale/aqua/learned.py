@@ -18,8 +18,6 @@ from upscale.linear.resample import resampler
 
 Bounds = tuple[float, float]
 
-FIRST_KERNEL = load_kernel("condat3")
-
 # Quarter turns and whether to flip. Any first 2 or 4 put the cells' two axes to equal use.
 _ORIENTATIONS = [(0, 1), (1, -1), (2, 1), (3, -1), (1, 1), (0, -1), (3, 1), (2, -1)]
 
@@ -31,7 +29,7 @@ def doubling(shape: tuple[int, ...]) -> Grid:
 
 def first_guess(known: Plane) -> Plane:
     """The linear doubling that every bank is fitted to correct."""
-    return resampler(FIRST_KERNEL, SENSOR, doubling(known.shape))(known)
+    return resampler(load_kernel("condat3"), SENSOR, doubling(known.shape))(known)
 
 
 def correct(
@@ -48,10 +46,9 @@ def correct(
     return canvas[lookup.INSIDE].copy()
 
 
-def double(
-    cascade: Cascade, estimate: Plane, known: Plane, bounds: Bounds, orientations: int = 1
-) -> Plane:
-    """Improve a doubling of `known`, averaging over some of its flips and quarter turns."""
+def double(cascade: Cascade, known: Plane, bounds: Bounds, orientations: int = 1) -> Plane:
+    """`known` at twice its size, averaged over some of its flips and quarter turns."""
+    estimate = first_guess(known)
     total = correct(cascade, estimate, known, bounds)
     for turns, flip in _ORIENTATIONS[1:orientations]:
         guess, pixels = (np.rot90(plane[::flip], turns).copy() for plane in (estimate, known))

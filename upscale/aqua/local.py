@@ -7,7 +7,8 @@ changes from pixel to pixel. Patches overlap, and are averaged by blending their
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import iadd
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,14 +61,17 @@ class Side:
         self.count = _padded(int(self.first[-1]) + 3)
         self.pixels = first[0] - 1 + np.arange(self.count + LANES)
         centres = axis.coarse_centres()[0] + self.pixels * axis.factor
-        self.functionals = footprint(sensor, number, centres, axis.factor)[0]
+        self.functionals = footprint(sensor, number, centres, axis.factor)
 
-    def shifted_functionals(self, pixels: slice, by_pixel: bool) -> Banded:
-        """A row for each of `pixels` at each shift, ordered by pixel or else by shift."""
-        first, weights = self.functionals[0][pixels], self.functionals[1][pixels]
-        order = np.arange(len(first) * len(self.shifts)).reshape(len(first), -1)
-        pixel, shift = np.divmod((order if by_pixel else order.T).ravel(), len(self.shifts))
-        return Banded((first[pixel] + self.shifts[shift], weights[pixel]), self.axis.fine)
+    def shifted_functionals(self, pixels: slice, by_pixel: bool) -> list[Banded]:
+        """For each term, a row for each of `pixels` at each shift: by pixel, or else by shift."""
+        chosen = np.arange(len(self.pixels))[pixels]
+        order = "ij" if by_pixel else "xy"
+        pixel, shift = (a.ravel() for a in np.meshgrid(chosen, self.shifts, indexing=order))
+        return [
+            Banded((first[pixel] + shift, weights[pixel]), self.axis.fine)
+            for first, weights in self.functionals
+        ]
 
 
 def _padded(length: int) -> int:
@@ -80,7 +84,7 @@ def _padded_taps(taps: Taps) -> Taps:
 
 
 class LocalPass:
-    """One pass: estimate the classes from an estimate, and recover. The sensor is separable."""
+    """One pass: estimate the classes from an estimate, and recover."""
 
     def __init__(self, classes: Classes, sensor: Sensor, grid: Grid) -> None:
         self._ridge, self._noise = classes.ridge, FLOOR + (sensor.noise or 0) ** 2
@@ -106,10 +110,11 @@ class LocalPass:
         above, left, patches = self._down.shifts[-1], self._across.shifts[-1], len(self._window)
         padded = np.pad(estimate, ((above, above), (left, left + LANES)), "symmetric")
         known = coarse[self._known]
-        half_measured = self._measure_across.across(estimate)
+        half_measured = [term.across(estimate) for term in self._measure_across]
         result = np.empty((height, _padded(width)), np.float32)
         for rows, pixels, measure_down in self._strips:
-            measured = measure_down.down(half_measured).reshape(-1, patches, known.shape[1])
+            measured = reduce(iadd, map(Banded.down, measure_down, half_measured))
+            measured = measured.reshape(-1, patches, known.shape[1])
             weights = np.empty((len(measured) - 2, patches + 1, self._across.count), np.float32)
             weigh_patches(measured, known[pixels], self._window, self._ridge, self._noise, weights)
             blended = self._blend_across.across(weights.reshape(-1, self._across.count))
@@ -124,4 +129,4 @@ class LocalPass:
         return np.ascontiguousarray(result[:, :width])
 
 
-local_pass = lru_cache(maxsize=128)(LocalPass)
+local_pass = lru_cache(maxsize=256)(LocalPass)

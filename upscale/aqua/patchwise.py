@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 
 from upscale.aqua.local import FLOOR, Classes, Side
 from upscale.aqua.recovery import FUNCTIONALS
+from upscale.footprint import is_separable
 from upscale.grid import Grid, mirror
 from upscale.jit import compiled, inlined
 from upscale.linear.banded import Indices, Plane
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.resample import measurement, resampler
 from upscale.sensor import Sensor
 
 Floats = NDArray[np.float64]
@@ -32,6 +35,11 @@ def recover(
     classes: Classes, sensor: Sensor, grid: Grid, coarse: Plane, estimate: Plane | None
 ) -> Recovered:
     """One pass. The training patches come from `estimate`, or without one from `coarse` itself."""
+    if not is_separable(sensor):
+        # These loops take one term. A box stands in, with what it would have measured.
+        seen = resampler(load_kernel("bspline3"), sensor, grid)(coarse)
+        sensor = Sensor(shape="box")
+        coarse = measurement(sensor, grid)(seen)
     sides = [Side(classes, sensor, number, axis) for number, axis in enumerate(grid)]
     down, across = (_describe(side, decimated=estimate is None) for side in sides)
     known = coarse[np.ix_(*(mirror(side.pixels, side.axis.coarse) for side in sides))]
@@ -50,7 +58,7 @@ def _describe(side: Side, decimated: bool) -> Description:
     shifted copies cover, its three functionals, and its pixels' shares in the average. Then the
     shifts, counted from the first.
     """
-    first, taps = side.functionals
+    ((first, taps),) = side.functionals
     count, outputs = int(side.first[-1]) + 3, np.arange(side.axis.fine)
     spare = int(np.ceil(side.axis.factor)) + 1
     starts = first[:count] - spare

@@ -121,17 +121,23 @@ def _inverse_grams(
     sample, size = lessons[:_GRAM_LESSONS], 2 * len(functionals)
     classes = _class_count(tree)
 
-    def accumulate(share: int) -> tuple[Floats, Floats]:
+    def accumulate(few: Sequence[Lesson]) -> tuple[Floats, Floats]:
         grams, counts = np.zeros((classes, size, size), np.float32), np.zeros(classes, np.float32)
-        for lesson in sample[share::_SHARES]:
+        for lesson in few:
             sheet = lesson.sheet()
             labels = lookup.classify(sheet, tree, lesson.unit)
             pixels = lookup.offsets(pixel_places(functionals), sheet)
             _add_grams(sheet, labels, pixels, _importance(lesson.error())[0], grams, counts)
         return grams, counts
 
-    shares = parallel_map(accumulate, range(_SHARES), jobs)
-    grams, seen = (np.sum(part, axis=0, dtype=np.float64) for part in zip(*shares, strict=True))
+    # Long sums in float32 would drown the small eigenvalues, and the steps would diverge.
+    grams, seen = np.zeros((classes, size, size)), np.zeros(classes)
+    few = 1 + classes // 16
+    groups = [sample[start : start + few] for start in range(0, len(sample), few)]
+    for start in range(0, len(groups), 2 * _SHARES):
+        for more, count in parallel_map(accumulate, groups[start : start + 2 * _SHARES], jobs):
+            grams += more
+            seen += count
     centring = np.eye(size) - 1 / size
     grams = centring @ grams @ centring * len(lessons) / len(sample)
     counts = (seen[:, None, None] + 1) * len(lessons) / len(sample)

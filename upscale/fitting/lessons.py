@@ -70,7 +70,7 @@ def halved(truth: Packed, random: np.random.Generator) -> Lesson:
 def quartered(doubler: Cascade, truth: Packed, random: np.random.Generator) -> Lesson:
     """The scene, recorded at a quarter of its size and doubled once."""
     small = _recorded(truth, 4)
-    known = learned.double(doubler, learned.first_guess(small), small, BOUNDS)
+    known = learned.double(doubler, small, BOUNDS)
     known = project(known, small, SENSOR, learned.doubling(small.shape))
     return Lesson(truth, pack(known), pack(learned.first_guess(known)))
 

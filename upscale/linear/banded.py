@@ -33,12 +33,14 @@ class Banded:
 
     def down(self, plane: Plane) -> Plane:
         """`matrix @ plane`."""
+        assert plane.shape[0] == self.length and plane.flags.c_contiguous
         result = np.empty((len(self), plane.shape[1]), np.float32)
         _down(plane, *self._rows, result)
         return result
 
     def across(self, plane: Plane) -> Plane:
         """`plane @ matrix.T`."""
+        assert plane.shape[1] == self.length and plane.flags.c_contiguous
         result = np.empty((plane.shape[0], len(self)), np.float32)
         _across(plane, *self._blocks, result)
         return result

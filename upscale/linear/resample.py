@@ -82,15 +82,25 @@ def prefilter(plane: Plane, kernel: Kernel) -> Plane:
     return Separable(down, across, (plane.shape[0], plane.shape[1]))(plane)
 
 
-def functionals(sensor: Sensor, number: int, axis: Axis) -> Sequence[Taps]:
-    """The sensor's weights for each coarse pixel along axis `number` of a grid."""
-    return footprint(sensor, number, axis.coarse_centres(), axis.factor)
+@lru_cache(maxsize=512)
+def smoothing(
+    shape: tuple[int, int], weights: tuple[float, ...], across: tuple[float, ...] | None = None
+) -> Separable:
+    """A weighted mean around each pixel, with other weights `across` if they are given."""
+    rows, columns = (
+        [convolution(np.divide(taps, sum(taps)), np.arange(length))]
+        for taps, length in zip((weights, across or weights), shape, strict=True)
+    )
+    return Separable(rows, columns, shape)
 
 
 @lru_cache(maxsize=512)
 def measurement(sensor: Sensor, grid: Grid) -> Separable:
     """Fine to coarse: what the sensor records."""
-    down, across = (functionals(sensor, number, axis) for number, axis in enumerate(grid))
+    down, across = (
+        footprint(sensor, number, axis.coarse_centres(), axis.factor)
+        for number, axis in enumerate(grid)
+    )
     return Separable(down, across, (grid[0].fine, grid[1].fine))
 
 

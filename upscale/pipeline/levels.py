@@ -121,7 +121,9 @@ class Levels:
         if self._plain_bytes:
             red, green, blue = (plane[core[0]] for plane in planes)
             rows = image[target[0]].reshape(len(red), -1)
-            _merge(red, green, blue, core[1].start, rows, target[1].start, target[1].stop)
+            start, stop, _ = target[1].indices(image.shape[1])
+            assert red[:, core[1]].shape == (len(rows), stop - start)
+            _merge(red, green, blue, core[1].start, rows, start, stop)
             return
         planes, pixels = [plane[core] for plane in planes], image[target]
         if self.has_alpha:

@@ -7,7 +7,6 @@ from upscale.aqua.colour import luma_of
 from upscale.linear.banded import Plane
 from upscale.pipeline.assumptions import Assumptions
 from upscale.pipeline.levels import Levels
-from upscale.pipeline.luma import separable_view
 from upscale.pipeline.stages import Stages
 from upscale.pipeline.tiles import Tile
 
@@ -22,6 +21,6 @@ def uncertainty_of(
 ) -> Plane:
     grid, known = tile.working, luma_of(coarse[: levels.colours])
     estimate = luma_of(fine[: levels.colours]) if stages.is_adaptive else stages([known], grid)[0]
-    sensor, known = separable_view(assumed.sensor, estimate, known, grid)
+    sensor = assumed.sensor
     (spread,), core = tile.finish([half_width(estimate, known, sensor, grid, assumed.noise)])
     return spread[core]

@@ -10,6 +10,7 @@ from numbers import Integral
 from typing import TypeVar
 
 import joblib
+import numpy as np
 from joblib.parallel import ThreadingBackend
 
 from upscale.errors import Stopped, UpscaleError
@@ -19,6 +20,10 @@ Item = TypeVar("Item")
 # `joblib.Parallel` polls for results every 10 ms and starts new threads for each call, which is
 # longer than a linear enlargement takes. So its backend is used directly, and kept between calls.
 _idle: defaultdict[int, list[ThreadingBackend]] = defaultdict(list)
+
+# glibc returns freed memory to the system until it has once seen a large block freed. Each tile
+# would then fault its planes in afresh, which costs a fifth of the time. This block is never touched.
+np.empty(31 * 2**20, np.uint8)
 
 _cpu_count = cache(joblib.cpu_count)
 
