@@ -1,20 +1,22 @@
 """Rerun the papers' experiments, and print each paper's figure beside ours as Markdown.
 
-    UPSCALE_DATA=FOLDER python benchmarks/papers.py [condat blu sacht madani ...]
+    UPSCALE_DATA=FOLDER python benchmarks/papers.py [aqua condat blu sacht madani]
 
-FOLDER holds `classic/` (the usual grey test images), `kodak/` and `train/` (other photos).
+FOLDER holds `classic/` (the usual grey images), `rings/`, `kodak/` and `train/` (other photos).
 """
 
 import argparse
 import math
-import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from common import data_folder, show
 from PIL import Image
 from scipy import fft, optimize
 
+from upscale.aqua.local import Classes, local_pass
+from upscale.config.schema import Local
 from upscale.fitting.madani import fit_to_filter, fit_to_images, snr_against_sinc
 from upscale.fitting.sacht import objective, optimal_over, optimise
 from upscale.fitting.toeplitz import Design
@@ -22,9 +24,18 @@ from upscale.grid import Axis
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.error_kernel import error_kernel
 from upscale.linear.kernel import Kernel
-from upscale.linear.resample import Resampler, prefilter
+from upscale.linear.resample import prefilter, resampler
 from upscale.linear.warp import Plane, warp
 from upscale.sensor import Sensor
+
+# Muresan and Parks, Table III: cubic, then AQua from each start after 0 and 2 iterations.
+AQUA = {
+    "rings/rings": (22.41, 27.21, 33.26, 19.31, 28.88, 35.11, 33.59),
+    "classic/barbara": (30.86, 30.39, 29.58, 31.03, 30.20, 35.27, 34.72),
+    "classic/lena": (39.69, 39.34, 39.45, 37.46, 39.47, 39.70, 39.56),
+    "classic/baboon": (30.21, 30.16, 30.34, 29.59, 30.25, 30.62, 30.52),
+    "classic/peppers": (40.12, 40.04, 40.24, 38.35, 40.21, 40.39, 40.27),
+}
 
 # Condat, Table 2. Each gain is over the first method of its half of the table.
 CONDAT_HALVES = (
@@ -79,14 +90,29 @@ def psnr(error: Plane) -> float:
     return 10 * math.log10(255**2 / np.mean(np.square(error, dtype=np.float64)))
 
 
-def show(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
-
-
 def beside(ours: float, paper: float, style: str = ".2f") -> str:
     return f"{ours:{style}} ({paper:{style}})"
+
+
+def aqua(data: Path) -> None:
+    """Samples as functionals, on a grid whose first pixels coincide, against the filtered image."""
+    classes, sensor, rows = Classes(Local().window, Local().ridge), Sensor(shape="point"), []
+    for name, paper in AQUA.items():
+        padded = np.pad(grey(data / f"{name}.png"), (0, 1), "edge")
+        truth = (padded[:-1, :-1] + padded[1:, :-1] + padded[:-1, 1:] + padded[1:, 1:]) / 4
+        small = truth[::2, ::2].copy()
+        grid = tuple(Axis(side, 2 * side, 2, origin=0.25) for side in small.shape)
+        results = [resampler(load_kernel("keys"), None, grid)(small)]
+        for estimate in results[0], small.repeat(2, axis=0).repeat(2, axis=1), truth:
+            for iterations in range(3):
+                estimate = local_pass(classes, sensor, grid)(estimate, small)
+                estimate[::2, ::2] = small
+                if iterations != 1:
+                    results.append(estimate)
+        scores = (psnr((result - truth)[4:-4, 4:-4]) for result in results)
+        rows.append([Path(name).name, *map(beside, scores, paper)])
+    starts = (f"({start},{count})" for start in ("3", "0", "HD") for count in (0, 2))
+    show("Muresan and Parks, Table III", ["Image", "Cubic", *starts], rows)
 
 
 def full_turn(image: Plane, name: str, steps: int, hub: float = 10) -> float:
@@ -153,7 +179,7 @@ def translated_about(image: Plane, name: str, seed: int) -> float:
         first, second = random.uniform(-1, 1, (2, 2))
         for shift in (first, second, -first - second):
             down, across = (Axis(n, n, 1, by) for n, by in zip(image.shape, shift, strict=True))
-            moved = Resampler(kernel, None, (down, across))(moved)
+            moved = resampler(kernel, None, (down, across))(moved)
     return psnr((moved - image)[16:-16, 16:-16])
 
 
@@ -199,7 +225,7 @@ def antialiased(image: Plane) -> Plane:
 def doubled(image: Plane, kernel: Kernel) -> Plane:
     """Every second pixel of `image`, enlarged again on the grid whose first pixels coincide."""
     down, across = (Axis(side // 2, side, 2, origin=0.25) for side in image.shape)
-    return Resampler(kernel, None, (down, across))(np.ascontiguousarray(image[::2, ::2]))
+    return resampler(kernel, None, (down, across))(np.ascontiguousarray(image[::2, ::2]))
 
 
 def madani(data: Path) -> None:
@@ -241,6 +267,7 @@ def madani(data: Path) -> None:
 
 
 EXPERIMENTS: dict[str, Callable[[Path], None]] = {
+    "aqua": aqua,
     "condat": condat,
     "blu": blu,
     "sacht": sacht,
@@ -256,9 +283,7 @@ def main() -> None:
     names = parser.parse_args().papers or list(EXPERIMENTS)
     if unknown := set(names) - set(EXPERIMENTS):
         parser.error(f"no experiment {min(unknown)!r}; choose from {', '.join(EXPERIMENTS)}")
-    data = Path(os.environ.get("UPSCALE_DATA", ""))
-    if not (data / "classic").is_dir():
-        parser.error("set UPSCALE_DATA to the folder that holds classic/, kodak/ and train/")
+    data = data_folder()
     print("Where two numbers share a cell, the paper's is in brackets.")
     for name in names:
         EXPERIMENTS[name](data)

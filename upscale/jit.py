@@ -11,7 +11,7 @@ log = logging.getLogger("upscale")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
@@ -29,9 +29,8 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper into the loops that call it."""
-    return cast(
-        Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_SETTINGS)
-    )
+    settings: dict[str, Any] = _SETTINGS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(function, **settings))
 
 
 class _Announcer(event.Listener):

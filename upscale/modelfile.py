@@ -55,7 +55,9 @@ def write_model(
             for name, array in sorted({**arrays, "kind": kind, "version": version}.items()):
                 # A bare ZipInfo carries a fixed date, where numpy.savez may stamp the time.
                 member = zipfile.ZipInfo(f"{name}.npy")
-                member.compress_type = zipfile.ZIP_DEFLATED
+                # Fitted weights hardly compress, and unpacking them would delay every start.
+                if np.asarray(array).nbytes < 2**17:
+                    member.compress_type = zipfile.ZIP_DEFLATED
                 with archive.open(member, "w") as stream:
                     npy.write_array(stream, np.asarray(array), allow_pickle=False)
         partial.replace(path)

@@ -7,7 +7,7 @@ from upscale.fitting.madani import fit_to_filter, fit_to_images, fit_to_table, s
 from upscale.fitting.toeplitz import Design
 from upscale.grid import Axis
 from upscale.linear.catalogue import load_kernel
-from upscale.linear.resample import Resampler, measurement
+from upscale.linear.resample import measurement, resampler
 from upscale.sensor import Sensor
 
 PAPER = Design(4, (0.235, 0.484, 0.235), flat=False)
@@ -15,7 +15,7 @@ PAPER = Design(4, (0.235, 0.484, 0.235), flat=False)
 
 def enlarged(image, kernel, factor):
     down, across = (Axis(side, side * factor, factor) for side in image.shape)
-    return Resampler(kernel, None, (down, across))(image.astype(np.float32))
+    return resampler(kernel, None, (down, across))(image.astype(np.float32))
 
 
 def cardinal(kernel, reach):

@@ -88,6 +88,8 @@ class Bank:
     """From a noisy input to a clean one."""
     jpeg: Cascade
     """From a compressed input to a clean one."""
+    camera: Cascade
+    """From a camera's JPEG, with its halos, aliasing and grain, to a clean input."""
 
 
 _TREE = {"probes": "i1", "centres": "i2", "children": "i4", "grades": "f4"}

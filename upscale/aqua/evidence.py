@@ -7,6 +7,7 @@ back from the input alone.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from upscale.aqua.learned import doubling
 from upscale.grid import Grid
 from upscale.linear.banded import Plane
 from upscale.linear.catalogue import load_kernel
-from upscale.linear.resample import measurement, resampler, smoothing
+from upscale.linear.resample import measurement, resampler, smooth
 from upscale.sensor import Sensor
 
 LocalPass = Callable[[Plane, Plane, Grid], Plane]
@@ -32,18 +33,18 @@ _EVEN_ODDS = np.float32(0.005)
 
 def combine(learned: Plane, known: Plane, local_pass: LocalPass, passes: int) -> Plane:
     """`learned`, a doubling of `known`, with local classes where they do better."""
-    detail = np.abs(known - smoothing(known.shape, (1, 2, 1))(known))
+    detail = np.abs(known - smooth(known, (1, 2, 1)))
     regularity = _regularity(known, detail)
     result = learned.copy()
     for rows, columns in _runs(regularity > 0):
         around = tuple(slice(max(s.start - _MARGIN, 0), s.stop + _MARGIN) for s in (rows, columns))
         pixels, estimate = known[around].copy(), learned[_doubled(around)].copy()
-        grid, near = doubling(pixels.shape), smoothing(pixels.shape, _NEAR)
-        trust = _EVEN_ODDS * (near(detail[around] ** 2) + np.float32(0.2))
+        grid = doubling(pixels.shape)
+        trust = _EVEN_ODDS * (smooth(np.square(detail[around]), _NEAR) + np.float32(0.2))
         for _ in range(passes):
             change = local_pass(estimate, pixels, grid) - estimate
-            disagreement = near(measurement(_CELLS, grid)(change * change))
-            share = regularity[around] * trust / (trust + disagreement)
+            disagreement = smooth(measurement(_CELLS, grid)(change * change), _NEAR)
+            share = np.divide(regularity[around] * trust, trust + disagreement)
             estimate += change * resampler(load_kernel("nearest"), None, grid)(share)
         core = tuple(
             slice(own.start - wide.start, own.stop - wide.start)
@@ -58,7 +59,7 @@ def _regularity(known: Plane, detail: Plane) -> Plane:
 
     Evenness tells a grating from a lone edge. It is 0.81 for a sine wave, and 0.64 for noise.
     """
-    wide = smoothing(known.shape, _WIDE)
+    wide = partial(smooth, weights=_WIDE)
     padded = np.pad(known, ((0, 1), (0, 1)), "edge")
     falling, rising = padded[1:, 1:] - padded[:-1, :-1], padded[1:, :-1] - padded[:-1, 1:]
     a, b, mixed = wide(falling * falling), wide(rising * rising), wide(falling * rising)
@@ -66,7 +67,7 @@ def _regularity(known: Plane, detail: Plane) -> Plane:
     evenness = wide(detail) ** 2 / (wide(detail * detail) + 0.5)
     regular = np.clip(np.minimum((coherence - 0.75) * 25, (evenness - 0.68) * 20), 0, 1)
     # Specks of it occur by chance in any texture.
-    return np.clip((smoothing(known.shape, (1.0,) * 11)(regular) - 0.6) * 5, 0, 1)
+    return np.clip((smooth(regular, (1.0,) * 11) - 0.6) * 5, 0, 1)
 
 
 def _runs(wanted: NDArray[np.bool_]) -> list[tuple[slice, slice]]:

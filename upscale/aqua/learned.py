@@ -14,9 +14,7 @@ from upscale.aqua.bank import SENSOR, Cascade
 from upscale.grid import Axis, Grid
 from upscale.linear.banded import Plane
 from upscale.linear.catalogue import load_kernel
-from upscale.linear.resample import resampler
-
-Bounds = tuple[float, float]
+from upscale.linear.resample import Bounds, resampler
 
 # Quarter turns and whether to flip. Any first 2 or 4 put the cells' two axes to equal use.
 _ORIENTATIONS = [(0, 1), (1, -1), (2, 1), (3, -1), (1, 1), (0, -1), (3, 1), (2, -1)]

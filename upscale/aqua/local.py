@@ -66,8 +66,8 @@ class Side:
     def shifted_functionals(self, pixels: slice, by_pixel: bool) -> list[Banded]:
         """For each term, a row for each of `pixels` at each shift: by pixel, or else by shift."""
         chosen = np.arange(len(self.pixels))[pixels]
-        order = "ij" if by_pixel else "xy"
-        pixel, shift = (a.ravel() for a in np.meshgrid(chosen, self.shifts, indexing=order))
+        pairs = np.meshgrid(chosen, self.shifts, indexing="ij" if by_pixel else "xy")
+        pixel, shift = pairs[0].ravel(), pairs[1].ravel()
         return [
             Banded((first[pixel] + shift, weights[pixel]), self.axis.fine)
             for first, weights in self.functionals
@@ -129,4 +129,4 @@ class LocalPass:
         return np.ascontiguousarray(result[:, :width])
 
 
-local_pass = lru_cache(maxsize=256)(LocalPass)
+local_pass = lru_cache(maxsize=96)(LocalPass)

@@ -33,8 +33,8 @@ def sample_blocks(shape: tuple[int, ...], most: int) -> tuple[NDArray[np.intp], 
 
 def estimate_noise(mosaic: NDArray[np.float32], bounds: tuple[float, float]) -> float:
     """The noise's standard deviation in a plane made of whole blocks, or 0 if it cannot be told."""
-    blocks = mosaic.reshape(len(mosaic) // BLOCK, BLOCK, -1, BLOCK).swapaxes(1, 2)
-    blocks = blocks.reshape(-1, BLOCK, BLOCK)
+    rows = mosaic.reshape(len(mosaic) // BLOCK, BLOCK, -1, BLOCK)
+    blocks = rows.swapaxes(1, 2).reshape(-1, BLOCK, BLOCK)
     # Saturation hides noise.
     level = blocks.mean(axis=(1, 2))
     unsaturated = (level > bounds[0] + 12) & (level < bounds[1] - 12)

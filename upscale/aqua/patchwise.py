@@ -13,8 +13,7 @@ from upscale.footprint import is_separable
 from upscale.grid import Grid, mirror
 from upscale.jit import compiled, inlined
 from upscale.linear.banded import Indices, Plane
-from upscale.linear.catalogue import load_kernel
-from upscale.linear.resample import measurement, resampler
+from upscale.linear.resample import SPLINE, measurement, resampler
 from upscale.sensor import Sensor
 
 Floats = NDArray[np.float64]
@@ -22,7 +21,7 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Recovered:
-    """Optimal recovery and the two factors of its error bound, averaged over overlapping patches."""
+    """Optimal recovery and the two factors of its error bound, each averaged over the overlap."""
 
     estimate: Plane
     freedom: Plane
@@ -37,7 +36,7 @@ def recover(
     """One pass. The training patches come from `estimate`, or without one from `coarse` itself."""
     if not is_separable(sensor):
         # These loops take one term. A box stands in, with what it would have measured.
-        seen = resampler(load_kernel("bspline3"), sensor, grid)(coarse)
+        seen = resampler(SPLINE, sensor, grid)(coarse)
         sensor = Sensor(shape="box")
         coarse = measurement(sensor, grid)(seen)
     sides = [Side(classes, sensor, number, axis) for number, axis in enumerate(grid)]

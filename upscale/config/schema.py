@@ -40,7 +40,7 @@ class Local(Options):
     passes: Annotated[int, Field(ge=1, le=10)] = 4
     """How often the classes are estimated and the image recovered. The paper counts one less."""
     patches: Annotated[Literal["interpolated", "decimated"], AnyCase] = "interpolated"
-    """Where the first pass takes its training patches: the estimate, or the input itself."""
+    """The first pass's training patches: the estimate's, or (not after `learned`) the input's."""
     functionals: Annotated[Literal["averages", "samples"], AnyCase] = "averages"
     """Whether an input pixel is the sensor's average, or a plain sample of the result."""
     window: Annotated[float, Field(ge=0.3, le=2)] = 0.9
@@ -55,11 +55,11 @@ class Config(Options):
     sensor: Sensor = Sensor()
     """What one input pixel measured: a name, a sensor file's path, or these keys."""
     initial: Initial = Initial()
-    """The initial estimate."""
+    """The initial estimate. Learned classes use it only for a sensor other than `bicubic`."""
     learned: Learned | None = None
     """Recovery with learned classes; null leaves it out."""
     local: Local | None = None
-    """Recovery with local classes, after learned ones only where it does better; null leaves it out."""
+    """Recovery with local classes; null leaves it out. After learned ones, where it does better."""
     linear_light: bool = False
     """Work on linear light rather than on sRGB-encoded values."""
     clip: bool = True

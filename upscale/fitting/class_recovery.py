@@ -7,10 +7,10 @@ wanted output, and moves every class by its optimal recovery of that. The first 
 the paper's solution, averaged under a window.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import TypeVar
+from functools import partial, reduce
+from operator import iadd
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,17 +21,16 @@ from upscale.fitting.class_tree import fit_tree, pixel_places, round_to_zero_sum
 from upscale.fitting.lessons import Lesson
 from upscale.jit import compiled
 from upscale.linear.banded import Indices, Plane
-from upscale.pipeline.workers import for_each
+from upscale.pipeline.workers import parallel_map
 from upscale.simd import LANES, load, splat, store
 
 Floats = NDArray[np.float32]
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
 
 _STEPS, _RATE, _MOMENTUM = 120, 2.0, 0.7
 _SHARES = 4
 """A batch is summed in this many parts, whatever the number of workers, to get the same bits."""
 
-_TREE_LESSONS, _TREE_PATCHES, _GRAM_LESSONS = 3000, 600_000, 4000
+_TREE_LESSONS, _TREE_PATCHES, _GRAM_LESSONS = 6000, 900_000, 6000
 _OUTPUT_PLACES = np.insert(OUTPUTS, 0, 0, axis=1).astype(np.int8)
 _WINDOW = np.exp(-0.5 * ((OUTPUTS - 0.5) ** 2).sum(axis=1) / 1.6**2).astype(np.float32)
 _WINDOW *= 4 / _WINDOW.sum()
@@ -39,22 +38,13 @@ _WINDOW *= 4 / _WINDOW.sum()
 
 @dataclass(frozen=True)
 class Design:
-    """The shape of a pass."""
+    """The shape of a pass: the pixels that it recovers from, then the arguments of `fit_tree`."""
 
     functionals: NDArray[np.int8]
     probes: NDArray[np.int8]
     focus: float
     grades: tuple[float, ...]
-    branching: tuple[int, ...]
-
-
-def parallel_map(
-    work: Callable[[Item], Outcome], items: Sequence[Item], jobs: int
-) -> list[Outcome]:
-    """`work` of each item, in order."""
-    outcomes: dict[int, Outcome] = {}
-    for_each(lambda k: outcomes.update({k: work(items[k])}), range(len(items)), jobs, None)
-    return [outcomes[k] for k in range(len(items))]
+    branching: tuple[float, ...]
 
 
 def fit_pass(
@@ -73,7 +63,7 @@ def fit_pass(
     for number in range(_STEPS):
         trial = _quantised(tree, design.functionals, weights + _MOMENTUM * velocity)
         shares = [order[number::_STEPS][share::_SHARES] for share in range(_SHARES)]
-        gradient = sum(parallel_map(partial(_gradient, trial), shares, jobs)) * _STEPS
+        gradient = reduce(iadd, parallel_map(partial(_gradient, trial), shares, jobs)) * _STEPS
         gradient -= ridge * weights
         move = inverses @ gradient
         # A few odd patches can fling a class far off, so no move is much larger than the last few.

@@ -16,7 +16,7 @@ _CENTRE_UNIT = 8192
 _WHITENING = 0.7
 """How far principal components are brought to one variance. Fine detail then has its say."""
 
-_FULL_CONTRAST = 30
+_FULL_CONTRAST = 10
 """Patches count in proportion to their contrast, up to this many levels."""
 
 _PATCHES_PER_CLUSTERING = 20_000
@@ -38,7 +38,7 @@ def fit_tree(
     probes: NDArray[np.int8],
     focus: float,
     grades: Sequence[float],
-    branching: Sequence[int],
+    branching: Sequence[float],
     random: np.random.Generator,
 ) -> Tree:
     """Cluster `patches`, the probes' pixels in levels, one to a row.
@@ -65,7 +65,7 @@ def fit_tree(
         nearest = np.abs(shapes[members] @ own.T).argmax(axis=1)
         return [(children[-1], k, members[nearest == k]) for k in range(len(own))]
 
-    root = _cluster(shapes, branching[0], random)
+    root = _cluster(shapes, round(branching[0]), random)
     grade = np.searchsorted(grades[1:], np.abs(shapes @ root.T).max(axis=1) * contrast)
     level = [b for g in range(len(grades)) for b in add_node(root, np.flatnonzero(grade == g))]
     for mean_count in branching[1:]:

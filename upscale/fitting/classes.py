@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from upscale.aqua.bank import Bank, Cascade
 from upscale.errors import UpscaleError
-from upscale.fitting.class_recovery import Design, fit_pass, parallel_map
+from upscale.fitting.class_recovery import Design, fit_pass
 from upscale.fitting.lessons import (
     Lesson,
     Packed,
@@ -20,10 +20,12 @@ from upscale.fitting.lessons import (
     halved,
     noisy,
     pack,
+    photographed,
     quartered,
 )
 from upscale.fitting.scenes import scenes
 from upscale.pipeline.levels import Levels, Pixels, checked
+from upscale.pipeline.workers import parallel_map
 
 log = logging.getLogger("upscale")
 
@@ -40,11 +42,10 @@ def _rows(plane: int, *widths: int) -> NDArray[np.int8]:
 _INPUT = np.array([(1, y, x) for y in (-2, 0, 2) for x in (-2, 2)], np.int8)
 """Three rows of four input pixels, when there is one to a cell."""
 
-_NEAR, _MIDDLE, _FAR = (
-    _rows(0, 4, 4, 4, 4),
-    _rows(0, 2, 2, 6, 6, 6, 6, 2, 2),
-    _rows(0, 4, *[8] * 6, 4),
-)
+_NEAR = _rows(0, 4, 4, 4, 4)
+_ROUND = _rows(0, 2, 4, 6, 6, 4, 2)
+_MIDDLE = _rows(0, 2, 2, 6, 6, 6, 6, 2, 2)
+_FAR = _rows(0, 4, 8, 8, 8, 8, 8, 8, 4)
 _SMALL = np.vstack([_INPUT, _rows(0, 2, 4, 4, 4, 4, 2)])
 _LARGE = np.vstack([_INPUT, _rows(0, 2, 6, 6, 6, 6, 2)])
 _BOTH = np.vstack([_rows(1, 2, 6, 6, 6, 6, 2), _rows(0, 6, 6, 6, 6, 6, 6)])
@@ -53,23 +54,22 @@ _BOTH = np.vstack([_rows(1, 2, 6, 6, 6, 6, 2), _rows(0, 6, 6, 6, 6, 6, 6)])
 # Passes differ in what they look at, so that each finds what the ones before have missed.
 # A config may stop after any of them; the first ones are those that buy the most.
 _DOUBLE = (
-    Design(_LARGE, _MIDDLE, focus=1.5, grades=(1, 6), branching=(16, 16, 3.5)),
-    Design(_LARGE, _NEAR, focus=1.3, grades=(1.5, 6), branching=(16, 16)),
-    Design(_LARGE, _FAR, focus=2.2, grades=(2, 8), branching=(16, 16)),
-    Design(_SMALL, _NEAR, focus=1.6, grades=(2, 8), branching=(16, 16)),
-    Design(_LARGE, _MIDDLE, focus=2.0, grades=(0.7, 3, 10), branching=(16, 12)),
-    Design(_SMALL, _NEAR, focus=1.1, grades=(0.7, 4), branching=(16, 12)),
-    Design(_LARGE, _MIDDLE, focus=1.4, grades=(1, 10), branching=(16, 12)),
+    Design(_SMALL, _ROUND, focus=1.4, grades=(1, 6), branching=(16, 16, 7)),
+    Design(_SMALL, _NEAR, focus=1.3, grades=(1.5, 6), branching=(16, 16, 2.5)),
+    Design(_LARGE, _MIDDLE, focus=2.2, grades=(2, 8), branching=(16, 16)),
+    Design(_SMALL, _NEAR, focus=1.6, grades=(2, 5, 12), branching=(16, 16)),
+    Design(_LARGE, _FAR, focus=2.2, grades=(0.7, 3, 10), branching=(16, 12)),
+    Design(_SMALL, _ROUND, focus=1.2, grades=(0.7, 5), branching=(16, 16)),
 )
 _REDOUBLE = (
-    Design(_LARGE, _MIDDLE, focus=1.8, grades=(2, 8), branching=(16, 16)),
+    Design(_SMALL, _ROUND, focus=1.8, grades=(2.5, 8), branching=(16, 16)),
     Design(_LARGE, _FAR, focus=2.6, grades=(1.5,), branching=(16, 16)),
     Design(_SMALL, _MIDDLE, focus=1.5, grades=(1.5,), branching=(16, 12)),
 )
 _DENOISE = (
-    Design(_FAR, _MIDDLE, focus=1.6, grades=(0, 1, 2.5, 6), branching=(16, 5)),
-    Design(_BOTH, _NEAR, focus=1.4, grades=(0, 0.5, 1.5, 4), branching=(16, 4)),
-    Design(_BOTH, _MIDDLE, focus=1.7, grades=(0, 0.4, 1, 3), branching=(16, 3)),
+    Design(_FAR, _ROUND, focus=1.5, grades=(0, 1, 2.5, 6), branching=(16, 5)),
+    Design(_BOTH, _NEAR, focus=1.4, grades=(0, 0.5, 1.5, 4), branching=(16, 3.5)),
+    Design(_BOTH, _MIDDLE, focus=1.7, grades=(0, 0.4, 1, 3), branching=(16, 2.5)),
 )
 
 
@@ -118,4 +118,5 @@ def fit_bank(photos: Sequence[NDArray[np.float16]], count: int, seed: int, jobs:
             redouble=fit("redouble", partial(quartered, double), half, _REDOUBLE),
             noise=fit("noise", noisy, half, _DENOISE),
             jpeg=fit("jpeg", compressed, half, _DENOISE),
+            camera=fit("camera", photographed, truths, _DENOISE),
         )

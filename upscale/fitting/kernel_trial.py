@@ -10,7 +10,7 @@ from upscale.fitting.toeplitz import Design
 from upscale.grid import Axis
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.kernel import Kernel, undone_by_a_kernel
-from upscale.linear.resample import Resampler, measurement
+from upscale.linear.resample import measurement, resampler
 from upscale.sensor import Sensor
 
 MIN_SIDE = 32
@@ -49,5 +49,5 @@ def _psnr_at_x2(kernel: Kernel, sensor: Sensor, plane: Plane) -> float:
     truth = np.ascontiguousarray(plane[: down.fine, : across.fine], dtype=np.float32)
     recorded = measurement(sensor, (down, across))(truth)
     recorded += np.random.default_rng(0).normal(0, sensor.noise or 0, recorded.shape)
-    error = Resampler(kernel, None, (down, across))(recorded.round()).clip(0, 255) - truth
+    error = resampler(kernel, None, (down, across))(recorded.round()).clip(0, 255) - truth
     return float(10 * np.log10(255**2 / max(np.mean(error**2), 1e-6)))

@@ -32,7 +32,7 @@ def scenes(photos: Sequence[NDArray[Any]], count: int, random: Random) -> list[P
     waves, drawn = int(count * _WAVES_SHARE), int(count * _DRAWN_SHARE)
     made: list[Plane] = []
     while len(made) < count - waves - drawn:
-        made += _crops(photos[random.integers(len(photos))], random)
+        made += _crops(photos[int(random.integers(len(photos)))], random)
     del made[count - waves - drawn :]
     textures = made.copy()
     made += [_drawing(textures, random) for _ in range(drawn)]
@@ -46,7 +46,7 @@ def _crops(photo: NDArray[Any], random: Random) -> list[Plane]:
     side = min(round(3 * SIDE * reduction), *photo.shape[:2])
     top, left = (random.integers(length - side + 1) for length in photo.shape[:2])
     piece = photo[top : top + side, left : left + side].astype(np.float32)
-    grey = piece[..., 0]
+    grey: NDArray[Any] = piece[..., 0]
     if piece.shape[2] == 3:
         grey = cv2.transform(piece, random.dirichlet([1.5, 3, 0.8], 1))
     if random.random() < 0.65:
@@ -55,7 +55,7 @@ def _crops(photo: NDArray[Any], random: Random) -> list[Plane]:
         grey = cv2.warpAffine(
             grey, turn, (side, side), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT
         )
-    view = _reduced(grey, max(round(side / reduction), min(SIDE, side)), random)
+    view: NDArray[Any] = _reduced(grey, max(round(side / reduction), min(SIDE, side)), random)
     if random.random() < 0.2:  # Most photos are softer than a reduced one.
         view = cv2.GaussianBlur(view, (0, 0), random.uniform(0.3, 0.8))
     view = np.pad(view, [(0, max(SIDE - length, 0)) for length in view.shape], "symmetric")
@@ -65,13 +65,13 @@ def _crops(photo: NDArray[Any], random: Random) -> list[Plane]:
         crop = view[top : top + SIDE, left : left + SIDE]
         busy = np.minimum(np.abs(crop[2:, 2:] - crop[:-2, :-2]), 40).mean()
         if random.random() < 0.02 + busy / 8:
-            crops.append(np.rot90(crop[:: random.choice([-1, 1])], random.integers(4)).copy())
+            crops.append(np.rot90(crop[:: random.choice([-1, 1])], int(random.integers(4))).copy())
     return crops
 
 
 def _reduced(square: NDArray[Any], side: int, random: Random) -> Plane:
     axis = Axis(side, len(square), len(square) / side)
-    reducer = measurement(_REDUCERS[random.integers(len(_REDUCERS))], (axis, axis))
+    reducer = measurement(_REDUCERS[int(random.integers(len(_REDUCERS)))], (axis, axis))
     return reducer(np.ascontiguousarray(square, np.float32))
 
 
@@ -94,7 +94,7 @@ def _drawing(textures: Sequence[Plane], random: Random) -> Plane:
             continue
         angle, bars = upright + 90 * random.integers(2) + random.normal(0, 3), 1
         if kind > 0.85:
-            size, bars = np.array([size.max(), random.uniform(2, 14)]), random.integers(1, 14)
+            size, bars = np.array([size.max(), random.uniform(2, 14)]), int(random.integers(1, 14))
         pitch = max(size[1] + random.uniform(4, 30), 3.5 * _OVERSAMPLING)
         step = pitch * np.array([-np.sin(np.radians(angle)), np.cos(np.radians(angle))])
         for bar in range(bars):
@@ -104,7 +104,7 @@ def _drawing(textures: Sequence[Plane], random: Random) -> Plane:
     sigma = random.uniform(0.1, 0.8) * _OVERSAMPLING
     power = 2 if random.random() < 0.5 else 1
     blurred = cv2.GaussianBlur(canvas**power, (2 * round(2.5 * sigma) + 1,) * 2, sigma)
-    texture = textures[random.integers(len(textures))]
+    texture = textures[int(random.integers(len(textures)))]
     drawing = _reduced(blurred ** (1 / power), SIDE, random)
     return drawing + (texture - texture.mean()) * np.float32(random.uniform(0, 0.4))
 

@@ -3,7 +3,7 @@
 Kernels, prefilters and sensors all become such matrices, with the mirrored borders folded in.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -69,14 +69,12 @@ class Banded:
         return starts, dense.reshape(count, span, size).astype(np.float32)
 
 
+@dataclass(frozen=True)
 class Separable:
     """A sum of terms, each one banded matrix down the rows and one across."""
 
-    def __init__(self, down: Iterable[Taps], across: Iterable[Taps], shape: tuple[int, int]):
-        self.terms = [
-            (Banded(rows, shape[0]), Banded(columns, shape[1]))
-            for rows, columns in zip(down, across, strict=True)
-        ]
+    down: Sequence[Banded]
+    across: Sequence[Banded]
 
     def __call__(self, plane: Plane) -> Plane:
         # Going across costs more, so it is done while the plane has the fewer rows.
@@ -84,17 +82,18 @@ class Separable:
             down.down(across.across(plane))
             if len(down) > down.length
             else across.across(down.down(plane))
-            for down, across in self.terms
+            for down, across in zip(self.down, self.across, strict=True)
         )
         for other in others:
             first += other
         return first
 
 
-def convolution(response: NDArray[np.float64], centres: Indices) -> Taps:
-    """The taps that convolve with an odd-length `response` and keep the samples at `centres`."""
+def convolution(response: NDArray[np.float64], length: int, kept: range | None = None) -> Banded:
+    """Convolve with an odd-length `response`. Samples outside the signal can be `kept` too."""
+    centres = np.arange(kept.start, kept.stop) if kept else np.arange(length)
     weights = np.broadcast_to(response[::-1], (len(centres), len(response)))
-    return centres - len(response) // 2, weights
+    return Banded((centres - len(response) // 2, weights), length)
 
 
 @compiled

@@ -36,16 +36,19 @@ def design(kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float]) 
     A recursive filter comes back as its impulse response, cut where it has died away. That gives
     the same numbers, vectorises, and tells tiles how wide their margins must be.
     """
-    if sensor is None or sensor.model_copy(update={"noise": sensor.noise or None}) == kernel.sensor:
+    if sensor is None or sensor == kernel.sensor:
         response = _cut(np.fft.ifft(kernel.prefilter.response(_frequencies(2048))).real, _EXACT)
         return (response,), (response,)
     omega = _frequencies(128)
     own = kernel.prefilter.response(omega)
-    seen, bases = [], []
+    seen: list[Spectrum] = []
+    bases: list[Floats | Spectrum] = []
     for axis, factor in enumerate(factors):
         seen.append(_sensor_spectra(sensor, axis, factor, omega))
-        undone = kernel.sensor and _sensor_spectra(kernel.sensor, axis, factor, omega)
-        bases.append(own if undone is None else own / _wiener(undone.sum(axis=0), 0, omega))
+        bases.append(own)
+        if kernel.sensor:  # What a fitted kernel undoes by itself is not to be undone twice.
+            undone = _sensor_spectra(kernel.sensor, axis, factor, omega).sum(axis=0)
+            bases[-1] = own / _wiener(undone, (kernel.sensor.noise or 0) ** 2, omega)
     variance = (sensor.noise or 0) ** 2
     if len(seen[0]) == 1:
         down, across = (

@@ -1,64 +1,78 @@
 """Linear maps between a coarse and a fine grid: enlarging, measuring, and projecting."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
-from upscale.footprint import Taps, footprint
+from upscale.footprint import footprint
 from upscale.grid import Axis, Grid
-from upscale.linear.banded import Plane, Separable, convolution
+from upscale.linear.banded import Banded, Plane, Separable, convolution
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.equalise import design
 from upscale.linear.kernel import Kernel
 from upscale.sensor import Sensor
 
+Bounds = tuple[float, float]
+
+SPLINE = load_kernel("bspline3")
+"""The smooth interpolator that the adaptive stages rest on."""
+
 _ANTIALIAS = Sensor(shape="lanczos")
 
+_CLIPPED_ROUNDS, _MOMENTUM = 12, np.float32(0.75)
+_CLOSE_ENOUGH = 0.12
+"""A misfit in 8-bit levels, as a root mean square, that is lost in rounding."""
 
-class Resampler:
+
+# Plans are kept by axis: the tiles of a row share one, and so do files of one width.
+_planned = lru_cache(maxsize=256)
+
+
+def resampler(kernel: Kernel, sensor: Sensor | None, grid: Grid) -> Callable[[Plane], Plane]:
     """Coarse to fine: prefilter, then sum shifted kernels (Condat, equations 2 and 3).
 
     With a `sensor` the prefilter undoes it. An axis whose factor is below 1 is antialiased.
     """
-
-    def __init__(self, kernel: Kernel, sensor: Sensor | None, grid: Grid) -> None:
-        responses = design(kernel, sensor, (grid[0].factor, grid[1].factor))
-        filters, kernels, lengths = [], [], []
-        for number, axis in enumerate(grid):
-            terms = [term[number].taps(axis.fine_centres()) for term in kernel.terms]
-            own = responses[number]
-            if axis.factor < 1:
-                reducing = footprint(_ANTIALIAS, number, axis.fine_centres(), 1 / axis.factor)[0]
-                terms = [(reducing[0], reducing[1] * w.sum(axis=1).mean()) for _, w in terms]
-                own = tuple(response.sum(keepdims=True) for response in own)
-            # Coefficients past the border are computed: for a lopsided sensor they are
-            # not the mirror image of those inside.
-            low = min(first.min() for first, _ in terms)
-            high = max(first.max() + weights.shape[1] for first, weights in terms)
-            filters.append([convolution(response, np.arange(low, high)) for response in own])
-            kernels.append([(first - low, weights) for first, weights in terms])
-            lengths.append(int(high - low))
-        self._prefilter = Separable(filters[0], filters[1], (grid[0].coarse, grid[1].coarse))
-        self._kernel = Separable(kernels[0], kernels[1], (lengths[0], lengths[1]))
-
-    def __call__(self, coarse: Plane) -> Plane:
-        return self._kernel(self._prefilter(coarse))
+    factors = grid[0].factor, grid[1].factor
+    down, across = (_resampling(kernel, sensor, factors, k, axis) for k, axis in enumerate(grid))
+    filtering, summing = map(Separable, down, across)
+    return lambda coarse: summing(filtering(coarse))
 
 
-resampler = lru_cache(maxsize=512)(Resampler)
+@_planned
+def _resampling(
+    kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float], number: int, axis: Axis
+) -> tuple[list[Banded], list[Banded]]:
+    """The terms of the prefilter and of the kernel, along axis `number`."""
+    responses = design(kernel, sensor, factors)[number]
+    terms = [term[number].taps(axis.fine_centres()) for term in kernel.terms]
+    if axis.factor < 1:  # Each term keeps only its gain for constants.
+        ((start, taps),) = footprint(_ANTIALIAS, number, axis.fine_centres(), 1 / axis.factor)
+        terms = [(start, taps * weights.sum(axis=1).mean()) for _, weights in terms]
+        responses = tuple(response.sum(keepdims=True) for response in responses)
+    # Coefficients past the border are computed: for a lopsided sensor they are not the mirror
+    # image of those inside.
+    used = range(
+        min(first.min() for first, _ in terms),
+        max(first.max() + weights.shape[1] for first, weights in terms),
+    )
+    return (
+        [convolution(response, axis.coarse, used) for response in responses],
+        [Banded((first - used.start, weights), len(used)) for first, weights in terms],
+    )
 
 
 def regrid(plane: Plane, grid: Grid) -> Plane:
-    """Bring a plane that covers the coarse side of `grid` exactly, at any size, to its fine side."""
+    """Bring a plane of any size that covers the coarse side of `grid` to its fine side."""
     down, across = (
         Axis(side, axis.fine, axis.factor / (side / axis.coarse), axis.origin * side / axis.coarse)
         for axis, side in zip(grid, plane.shape, strict=True)
     )
     if all(axis == Axis(axis.coarse, axis.coarse, 1) for axis in (down, across)):
         return plane
-    return resampler(load_kernel("bspline3"), None, (down, across))(plane)
+    return resampler(SPLINE, None, (down, across))(plane)
 
 
 def reach(kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float]) -> int:
@@ -76,32 +90,34 @@ def prefilter(plane: Plane, kernel: Kernel) -> Plane:
     """
     responses = design(kernel, kernel.sensor and Sensor(shape="point"), (2, 2))
     down, across = (
-        [convolution(response, np.arange(length)) for response in terms]
+        [convolution(response, length) for response in terms]
         for terms, length in zip(responses, plane.shape, strict=True)
     )
-    return Separable(down, across, (plane.shape[0], plane.shape[1]))(plane)
+    return Separable(down, across)(plane)
 
 
-@lru_cache(maxsize=512)
-def smoothing(
-    shape: tuple[int, int], weights: tuple[float, ...], across: tuple[float, ...] | None = None
-) -> Separable:
+def smooth(
+    plane: Plane, weights: tuple[float, ...], across: tuple[float, ...] | None = None
+) -> Plane:
     """A weighted mean around each pixel, with other weights `across` if they are given."""
-    rows, columns = (
-        [convolution(np.divide(taps, sum(taps)), np.arange(length))]
-        for taps, length in zip((weights, across or weights), shape, strict=True)
-    )
-    return Separable(rows, columns, shape)
+    height, width = plane.shape
+    return _mean(weights, height).down(_mean(across or weights, width).across(plane))
 
 
-@lru_cache(maxsize=512)
+@_planned
+def _mean(weights: tuple[float, ...], length: int) -> Banded:
+    return convolution(np.divide(weights, sum(weights)), length)
+
+
 def measurement(sensor: Sensor, grid: Grid) -> Separable:
     """Fine to coarse: what the sensor records."""
-    down, across = (
-        footprint(sensor, number, axis.coarse_centres(), axis.factor)
-        for number, axis in enumerate(grid)
-    )
-    return Separable(down, across, (grid[0].fine, grid[1].fine))
+    return Separable(_functionals(sensor, 0, grid[0]), _functionals(sensor, 1, grid[1]))
+
+
+@_planned
+def _functionals(sensor: Sensor, number: int, axis: Axis) -> list[Banded]:
+    terms = footprint(sensor, number, axis.coarse_centres(), axis.factor)
+    return [Banded(taps, axis.fine) for taps in terms]
 
 
 def project(fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid) -> Plane:
@@ -110,6 +126,21 @@ def project(fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid) -> Plane:
     One step is exact at whole factors. At others it leaves a small part of the misfit.
     """
     misfit = coarse - measurement(sensor, grid)(fine)
-    correction = resampler(load_kernel("bspline3"), sensor, grid)(misfit)
+    correction = resampler(SPLINE, sensor, grid)(misfit)
     correction += fine
     return correction
+
+
+def project_clipped(
+    fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid, bounds: Bounds
+) -> Plane:
+    """Push `fine` until it measures as `coarse` even after it has been clipped to `bounds`."""
+    # Few of a saturated pixel's parts are free to move, so steps without momentum would creep.
+    push = np.zeros_like(coarse)
+    for _ in range(_CLIPPED_ROUNDS):
+        misfit = coarse - measurement(sensor, grid)(np.clip(fine, *bounds))
+        if np.mean(misfit * misfit) < _CLOSE_ENOUGH**2:
+            break
+        push = _MOMENTUM * push + misfit
+        fine = fine + resampler(SPLINE, sensor, grid)(push)
+    return fine

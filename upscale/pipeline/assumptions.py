@@ -2,15 +2,20 @@
 
 import math
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Literal
 
 from upscale.aqua.colour import luma_of
 from upscale.aqua.noise import estimate_noise, sample_blocks
 from upscale.pipeline.levels import Levels, Pixels
 from upscale.sensor import Compression, Sensor, quantisation_noise
 
+Damage = Literal["noise", "jpeg", "camera"]
+
 _BLOCKS = 400
+_LEAST_ROUNDING = 0.5
+
+_CAMERA_NOISE = (1.5, 7)
+"""The least noise that a camera's JPEG has, and how much outweighs its sharpening."""
 
 _TEXTURE = 1.3
 """This much of a measured noise, in levels, is put down to rounding and fine texture."""
@@ -25,11 +30,12 @@ class Assumptions:
 
     sensor: Sensor
     reason: str = "declared"
-    is_jpeg: bool = False
+    damage: Damage = "noise"
+    """The cascade of a bank that undoes it."""
     chroma_noise: float = 0
     subsampling: tuple[int, int] = (1, 1)
-    saturated: bool = False
-    """The input is exact, and so near black or white that clipping the result would change it."""
+    is_exact: bool = False
+    """The sensor is known and has no noise, so measuring the result must give the input back."""
 
     @property
     def noise(self) -> float:
@@ -57,29 +63,27 @@ def assume(
     """Fill in what `sensor` leaves open. It is decided once for the image, so tiles agree."""
     subsampling = compression.subsampling if compression else (1, 1)
     if sensor.noise:
-        return Assumptions(
-            settled(sensor, sensor.noise), "declared", False, sensor.noise, subsampling
-        )
+        known = settled(sensor, sensor.noise)
+        return Assumptions(known, chroma_noise=sensor.noise, subsampling=subsampling)
     if sensor.noise == 0 or not sensor.is_auto:
-        return Assumptions(settled(sensor, 0), saturated=_saturates(image, levels))
+        return Assumptions(settled(sensor, 0), is_exact=True)
+
     noise = chroma_noise = _measured_noise(image, levels)
-    reason, is_jpeg = "from the pixels", False
+    damage: Damage = "noise"
+    reason = "from the pixels"
     if compression:
         rounding = quantisation_noise(compression.luma_table)
         chroma_table = compression.chroma_table or compression.luma_table
         chroma_noise = max(noise, quantisation_noise(chroma_table))
-        if rounding > max(noise, 0.5):
-            noise, reason, is_jpeg = rounding, "from the JPEG's tables", True
+        if rounding > max(noise, _LEAST_ROUNDING):
+            noise, damage, reason = rounding, "jpeg", "from the JPEG's tables"
+        if compression.from_camera and sensor == Sensor() and noise < _CAMERA_NOISE[1]:
+            # The camera has undone its own blur already, and more.
+            sensor, noise, damage = Sensor(shape="point"), max(noise, _CAMERA_NOISE[0]), "camera"
+            reason += ", in a camera's sharpened JPEG"
     # In quarter levels, so that the files of a folder share their plans.
     known = settled(sensor, round(4 * noise) / 4)
-    return Assumptions(known, reason, is_jpeg, chroma_noise, subsampling)
-
-
-def _saturates(image: Pixels, levels: Levels) -> bool:
-    step = 1 + math.isqrt(image.shape[0] * image.shape[1]) // 100
-    values = np.array(levels.planes(image[::step, ::step])[: levels.colours])
-    low, high = levels.bounds
-    return bool(np.mean((values < low + 3) | (values > high - 3)) > 0.002)
+    return Assumptions(known, reason, damage, chroma_noise, subsampling)
 
 
 def _measured_noise(image: Pixels, levels: Levels) -> float:

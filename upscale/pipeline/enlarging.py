@@ -14,7 +14,7 @@ from upscale.pipeline.assumptions import assume
 from upscale.pipeline.levels import Levels, Pixels, checked, new_image
 from upscale.pipeline.stages import choose_stages
 from upscale.pipeline.tiles import WHOLE, Tile, cut
-from upscale.pipeline.uncertainty import uncertainty_of
+from upscale.pipeline.uncertainty import Uncertainty
 from upscale.pipeline.workers import for_each, worker_count
 from upscale.sensor import Compression, Sensor
 
@@ -50,15 +50,14 @@ def enlarge(
     levels = Levels(image, config.linear_light, config.clip)
     assumed = assume(config.sensor, image, levels, compression)
     stages = choose_stages(config, assumed, scale, levels)
+    bounds = Uncertainty(stages, assumed.sensor, levels, learned=bool(config.learned))
 
     def enlarge_tile(tile: Tile) -> None:
         coarse = levels.planes(image[tile.source])
         grid = tile.working if stages.is_adaptive else tile.narrow
         fine = stages(coarse, grid)
         if spread is not None:
-            spread[tile.target] = levels.unit * uncertainty_of(
-                tile, coarse, fine, stages, assumed, levels
-            )
+            spread[tile.target] = bounds(tile, coarse, fine)
         if levels.has_alpha:
             fine = without_ringing(fine, coarse[-1], grid)
         fine, core = tile.finish(fine) if stages.is_adaptive else (fine, WHOLE)

@@ -46,7 +46,8 @@ def new_image(size: Size, channels: int, dtype: np.dtype[Any]) -> Pixels:
         ):
             return np.empty((size[1], size[0], channels), dtype)
     raise UpscaleError(
-        f"a result of {size[0]}x{size[1]} needs {needed / 1e9:.0f} GB of memory; choose a smaller factor"
+        f"a result of {size[0]}x{size[1]} needs {needed / 1e9:.0f} GB of memory; "
+        "choose a smaller factor"
     )
 
 
@@ -140,6 +141,12 @@ class Levels:
             else:
                 values = plane * np.float64(self.unit) + self._black
                 pixels[..., channel] = np.maximum(values, 0) if self.bounds[0] > -np.inf else values
+
+    def encoded_spread(self, plane: Plane, spread: Plane) -> Plane:
+        """What plus or minus `spread` around `plane` comes to in the image's own encoding."""
+        if not self._linear_light:
+            return spread
+        return (_from_light(plane + spread) - _from_light(np.maximum(plane - spread, 0))) / 2
 
     def _rounded(self, values: Pixels) -> Pixels:
         return np.rint(values) if self._whole else values

@@ -4,14 +4,13 @@ import math
 from functools import partial
 
 from upscale.aqua import bank, evidence, learned, patchwise
-from upscale.aqua.learned import Bounds
 from upscale.aqua.local import Classes, local_pass
 from upscale.config import Config
 from upscale.config.schema import Learned, Local
 from upscale.grid import Axis, Grid
 from upscale.linear.banded import Plane
 from upscale.linear.catalogue import load_kernel
-from upscale.linear.resample import measurement, project, regrid, resampler
+from upscale.linear.resample import Bounds, measurement, project, regrid, resampler
 from upscale.sensor import Sensor
 
 _NEAR_ENOUGH = 1.15

@@ -17,9 +17,9 @@ from upscale.config import Config
 from upscale.errors import UpscaleError
 from upscale.footprint import footprint
 from upscale.grid import Size
-from upscale.linear.banded import Plane, Separable
+from upscale.linear.banded import Banded, Plane, Separable
 from upscale.linear.catalogue import load_kernel
-from upscale.linear.resample import prefilter, reach
+from upscale.linear.resample import SPLINE, prefilter, reach
 from upscale.linear.warp import warp
 from upscale.pipeline.assumptions import Assumptions, settled
 from upscale.pipeline.levels import Levels, Pixels, checked, new_image
@@ -124,11 +124,11 @@ def _resampling(config: Config, levels: Levels, lossless: bool) -> tuple[Resampl
         return [warp(prefilter(plane, kernel), kernel, matrix, shape) for plane in planes]
 
     def by_recovery(planes: list[Plane], matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
-        grid, spline = doubling(planes[0].shape), load_kernel("bspline3")
+        grid = doubling(planes[0].shape)
         measure = _at_every_half_pixel(sensor, planes[0].shape)
         doubled = 2 * matrix + [[0, 0, _BEYOND], [0, 0, _BEYOND]]
         return [
-            warp(prefilter(measure(plane), spline), spline, doubled, shape)
+            warp(prefilter(measure(plane), SPLINE), SPLINE, doubled, shape)
             for plane in stages(planes, grid)
         ]
 
@@ -140,7 +140,12 @@ def _resampling(config: Config, levels: Levels, lossless: bool) -> tuple[Resampl
 def _at_every_half_pixel(sensor: Sensor, shape: tuple[int, ...]) -> Separable:
     """What the sensor measures of a doubled plane, on each input pixel and half-way between."""
     down, across = (
-        footprint(sensor, number, np.arange(-_BEYOND, 2 * side + _BEYOND) + 0.5, 2)
+        [
+            Banded(taps, 2 * side)
+            for taps in footprint(
+                sensor, number, np.arange(0.5 - _BEYOND, 2 * side + _BEYOND, dtype=float), 2
+            )
+        ]
         for number, side in enumerate(shape)
     )
-    return Separable(down, across, (2 * shape[0], 2 * shape[1]))
+    return Separable(down, across)

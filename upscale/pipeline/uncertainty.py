@@ -1,26 +1,41 @@
 """The uncertainty map of one tile."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from upscale.aqua.bounds import half_width
+import numpy as np
+
+from upscale.aqua.bounds import ROUNDING, half_width
 from upscale.aqua.colour import luma_of
 from upscale.linear.banded import Plane
-from upscale.pipeline.assumptions import Assumptions
 from upscale.pipeline.levels import Levels
 from upscale.pipeline.stages import Stages
 from upscale.pipeline.tiles import Tile
+from upscale.sensor import Sensor
+
+_NINE_IN_TEN = 1.645
+"""Standard deviations of Gaussian noise."""
 
 
-def uncertainty_of(
-    tile: Tile,
-    coarse: Sequence[Plane],
-    fine: Sequence[Plane],
-    stages: Stages,
-    assumed: Assumptions,
-    levels: Levels,
-) -> Plane:
-    grid, known = tile.working, luma_of(coarse[: levels.colours])
-    estimate = luma_of(fine[: levels.colours]) if stages.is_adaptive else stages([known], grid)[0]
-    sensor = assumed.sensor
-    (spread,), core = tile.finish([half_width(estimate, known, sensor, grid, assumed.noise)])
-    return spread[core]
+@dataclass(frozen=True)
+class Uncertainty:
+    """Half the width of each pixel's 90% interval for luma, in the image's own units."""
+
+    stages: Stages
+    sensor: Sensor
+    levels: Levels
+    learned: bool
+
+    def __call__(self, tile: Tile, coarse: Sequence[Plane], fine: Sequence[Plane]) -> Plane | float:
+        """`fine` is what the stages made of `coarse`."""
+        grid, colours = tile.working, self.levels.colours
+        if min(axis.factor for axis in tile.narrow) < 1:  # A reduction guesses nothing.
+            return self.levels.unit * math.hypot(ROUNDING, _NINE_IN_TEN * (self.sensor.noise or 0))
+        known = luma_of(coarse[:colours])
+        estimate = luma_of(
+            fine[:colours] if self.stages.is_adaptive else self.stages([known], grid)
+        )
+        spread = half_width(estimate, known, self.sensor, grid, self.learned)
+        (spread,), core = tile.finish([self.levels.encoded_spread(estimate, spread)])
+        return np.maximum(spread[core], ROUNDING) * np.float32(self.levels.unit)

@@ -16,13 +16,14 @@ from joblib.parallel import ThreadingBackend
 from upscale.errors import Stopped, UpscaleError
 
 Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 # `joblib.Parallel` polls for results every 10 ms and starts new threads for each call, which is
 # longer than a linear enlargement takes. So its backend is used directly, and kept between calls.
 _idle: defaultdict[int, list[ThreadingBackend]] = defaultdict(list)
 
 # glibc returns freed memory to the system until it has once seen a large block freed. Each tile
-# would then fault its planes in afresh, which costs a fifth of the time. This block is never touched.
+# would then fault its planes in afresh, at a fifth of its time. This block is never touched.
 np.empty(31 * 2**20, np.uint8)
 
 _cpu_count = cache(joblib.cpu_count)
@@ -69,6 +70,15 @@ def for_each(
         drain()
     if errors:
         raise errors[0]
+
+
+def parallel_map(
+    work: Callable[[Item], Outcome], items: Sequence[Item], jobs: int
+) -> list[Outcome]:
+    """`work` of each item, in order."""
+    outcomes: dict[int, Outcome] = {}
+    for_each(lambda k: outcomes.update({k: work(items[k])}), range(len(items)), jobs, None)
+    return [outcomes[k] for k in range(len(items))]
 
 
 def _borrow(size: int) -> ThreadingBackend:

@@ -1,0 +1,83 @@
+"""Score the presets on the usual sets, and check the uncertainty map.
+
+    UPSCALE_DATA=FOLDER python benchmarks/quality.py
+
+The protocol is that of `upscale evaluate`. Figures are the mean PSNR of luma, in dB.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from common import photos, show
+
+import upscale
+from upscale.evaluation.methods import BASELINE
+from upscale.evaluation.scoring import Protocol, mean_scores, score_photo
+from upscale.grid import scaled_size
+from upscale.pipeline import measure
+
+PRESETS = ("fast", "madani", "aqua", "photo", "best")
+HEADER = [BASELINE, *(f"`{name}`" for name in PRESETS)]
+SENSORS = ("bicubic", "box", "gaussian", "lanczos")
+LUMA = [0.299, 0.587, 0.114]
+
+
+def scores(
+    images: str,
+    factor: float = 2,
+    taken: str = "bicubic",
+    blind: bool = False,
+    jpeg: int | None = None,
+    noise: float | None = None,
+) -> list[str]:
+    protocol = Protocol(factor, upscale.Sensor(shape=taken, noise=noise), jpeg)
+    configs = {name: upscale.load_config(name, sensor=None if blind else taken) for name in PRESETS}
+    random = np.random.default_rng(0)
+    means = mean_scores([score_photo(photo, protocol, configs, random) for photo in photos(images)])
+    return [f"{means[name].psnr:.2f}" for name in (BASELINE, *PRESETS)]
+
+
+def told() -> Iterator[list[str]]:
+    for images in "set5", "set14":
+        for factor in 1.5, 2, 3, 4:
+            yield [images, f"x{factor}", "bicubic", *scores(images, factor)]
+    for images, taken in [
+        *(("set14", taken) for taken in (*SENSORS[1:], "point")),
+        ("urban20", "bicubic"),
+        ("rings", "box"),
+    ]:
+        yield [images, "x2", taken, *scores(images, taken=taken)]
+
+
+def blind() -> Iterator[list[str]]:
+    for taken in SENSORS:
+        yield [taken, *scores("set14", taken=taken, blind=True)]
+    for quality in 50, 75, 90:
+        yield [f"bicubic, JPEG {quality}", *scores("set14", blind=True, jpeg=quality)]
+    yield ["bicubic, noise 5", *scores("set14", blind=True, noise=5)]
+
+
+def intervals(factor: float) -> list[str]:
+    errors, spreads = [], []
+    for photo in photos("kodak"):
+        truth = photo[: len(photo) // 12 * 12, : photo.shape[1] // 12 * 12]
+        size = truth.shape[1::-1]
+        small = measure(truth, scaled_size(size, 1 / factor), upscale.Sensor(shape="bicubic"))
+        small = np.rint(small.clip(0, 255)).astype(np.uint8)
+        result, spread = upscale.resize_with_uncertainty(small, size=size)
+        errors.append(np.abs(result @ LUMA - truth @ LUMA).ravel())
+        spreads.append(spread.ravel())
+    error, spread = np.concatenate(errors), np.concatenate(spreads)
+    quarter = np.digitize(spread, np.quantile(spread, [0.25, 0.5, 0.75]))
+    means = (f"{error[quarter == k].mean():.1f}" for k in range(4))
+    return [f"x{factor}", f"{np.mean(error <= spread):.1%}", ", ".join(means)]
+
+
+if __name__ == "__main__":
+    show("Told the sensor", ["Set", "Factor", "Sensor", *HEADER], told())
+    show("Not told: set14 at x2", ["Input", *HEADER], blind())
+    show(
+        "The 90% interval of `photo` on kodak",
+        ["Factor", "True pixels inside", "Mean error in levels, from the map's lowest quarter up"],
+        map(intervals, (1.5, 2, 3, 4)),
+    )
