@@ -109,6 +109,17 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start bringing the cache line of `array[index]` in."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        line = _pointer(context, builder, signature.args, values, ir.IntType(8))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), line, _I32(0), _I32(3), _I32(1))
+
+    return types.none(array, index), emit
+
+
+@intrinsic
 def sqrt(_: Any, vector: Any) -> Any:
     """The square root of each lane."""
 

@@ -113,7 +113,7 @@ def test_an_error_names_the_file_that_holds_it(tmp_path):
         ({"source": {"version": 2, "novelty": 1}}, ["version 2 is newer"]),
         ({"source": {"extend": "fast"}}, ["did you mean 'extends'"]),
         ({"source": {"local": {"pases": 2}}}, ["'local.pases'", "mean 'passes'", "window"]),
-        ({"source": {"passes": 2}}, ["under 'local'"]),
+        ({"source": {"window": 1}}, ["under 'local'"]),
         ({"source": {"sensor": {"shape": "gausian"}}}, ["sensor.shape", "'gaussian'?", "point"]),
         ({"source": {"sensor": {"blur": [1, 2, 3]}}}, ["sensor.blur", "[x, y] pair"]),
         ({"source": {"initial": {"kernel": "condat33"}}}, ["initial.kernel", "condat3"]),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -23,7 +25,8 @@ def test_splines_agree_with_scipy_also_far_outside_the_image(degree):
 @pytest.mark.parametrize("name", kernel_names())
 def test_a_zoom_is_the_separable_paths_also_on_knots(name, factor):
     config = {"initial": {"kernel": name, "deblur": False}, "clip": False}
-    expected, kernel = upscale.resize(NOISE, factor, config=config), load_kernel(name)
+    expected = upscale.resize(NOISE, factor, config=config)
+    kernel = replace(load_kernel(name), sensor=None)  # Or `prefilter` would take its gain back.
     matrix = np.column_stack([np.eye(2) / factor, [0.5 / factor - 0.5] * 2])
     result = warp(prefilter(NOISE, kernel), kernel, matrix, expected.shape)
     np.testing.assert_allclose(result, expected, atol=5e-4)

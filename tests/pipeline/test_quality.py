@@ -119,7 +119,7 @@ def test_noise_is_not_sharpened():
     assert psnr(result, truth) > psnr(lanczos(small, truth), truth) + 2
 
 
-@pytest.mark.parametrize("quality", [40, 75, 92])
+@pytest.mark.parametrize("quality", [40, 75, 88])
 def test_a_jpegs_tables_are_used(quality):
     truth, file = portrait(), io.BytesIO()
     Image.fromarray(recorded(truth, 2)).save(file, "JPEG", quality=quality)

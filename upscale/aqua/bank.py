@@ -136,16 +136,21 @@ def _cascade(arrays: dict[str, NDArray[Any]], job: str) -> Cascade:
     passes: list[Pass] = []
     while f"{(prefix := f'{job}.{len(passes)}.')}depth" in arrays or not passes:
         tree, rest = (
-            {
-                name: arrays[prefix + name].astype(kind, order="C", casting="equiv")
-                for name, kind in part.items()
-            }
+            {name: _aligned(arrays[prefix + name], kind) for name, kind in part.items()}
             for part in (_TREE, _PASS)
         )
         passes.append(Pass(Tree(**tree, depth=int(arrays[prefix + "depth"])), **rest))
         if not _is_sound(passes[-1]):
             raise ValueError(prefix)
     return tuple(passes)
+
+
+def _aligned(array: NDArray[Any], kind: str) -> NDArray[Any]:
+    """A copy that begins on a cache line, so that no vector of it straddles two."""
+    room = np.empty(array.nbytes + 64, np.uint8)
+    copy = room[-room.ctypes.data % 64 :][: array.nbytes].view(kind).reshape(array.shape)
+    np.copyto(copy, array, casting="equiv")
+    return copy
 
 
 def _is_sound(step: Pass) -> bool:

@@ -15,6 +15,9 @@ from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, resampler, smooth
 from upscale.sensor import Sensor
 
+Planes = Sequence[Plane] | Plane
+"""Several planes, in a list or stacked."""
+
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 _WINDOW = (1.0, 2.0, 3.0, 2.0, 1.0)
@@ -26,14 +29,14 @@ _NOISE_ODDS = 8
 """Chroma that luma does not explain is half removed at this many times the noise's variance."""
 
 
-def luma_of(colours: Sequence[Plane]) -> Plane:
+def luma_of(colours: Planes) -> Plane:
     """The luma of three planes, or the one grey plane."""
     if len(colours) == 1:
         return colours[0]
     return LUMA[0] * colours[0] + LUMA[1] * colours[1] + LUMA[2] * colours[2]
 
 
-def chromas_of(colours: Sequence[Plane], luma: Plane) -> list[Plane]:
+def chromas_of(colours: Planes, luma: Plane) -> list[Plane]:
     """The differences of red and blue from luma. Grey has none."""
     return [colours[0] - luma, colours[2] - luma] if len(colours) == 3 else []
 
@@ -47,11 +50,9 @@ def colours_of(luma: Plane, chromas: Sequence[Plane]) -> list[Plane]:
     return [red + luma, green, blue + luma]
 
 
-def follow(
-    channels: Sequence[Plane], luma: Plane, sharp: Plane, sensor: Sensor, grid: Grid
-) -> list[Plane]:
+def follow(channels: Planes, luma: Plane, sharp: Plane, sensor: Sensor, grid: Grid) -> list[Plane]:
     """Enlarge the channels linearly, and add their shares of what `sharp` has beyond that."""
-    if not channels:
+    if not len(channels):
         return []
     linear, spread = resampler(SPLINE, sensor, grid), resampler(load_kernel("bilinear"), None, grid)
     guide, detail = _Guide(luma), sharp - linear(luma)

@@ -12,7 +12,17 @@ from numpy.typing import NDArray
 from upscale.aqua.bank import BRANCHES, GROUP, OUTPUTS, REACH, Pass, Tree
 from upscale.jit import compiled, inlined
 from upscale.linear.banded import Indices, Plane
-from upscale.simd import LANES, dot_pairs, largest, load, splat, splat_pair, store, to_floats
+from upscale.simd import (
+    LANES,
+    dot_pairs,
+    largest,
+    load,
+    prefetch,
+    splat,
+    splat_pair,
+    store,
+    to_floats,
+)
 
 Sheet = NDArray[np.int16]
 Labels = NDArray[np.int32]
@@ -157,6 +167,7 @@ def _recover(
     flat, stride, weights = sheet.reshape(-1), sheet.shape[2], weights.reshape(-1)
     active = np.empty(labels.shape[1] + 1, np.intp)
     patch = np.empty(len(OUTPUTS), np.float32)
+    size = len(functionals) * 2 * len(OUTPUTS)
     canvas, middle = canvas.reshape(-1), load(_MIDDLE_ROW, (0,))
     for row in range(len(labels)):
         classes, count = labels[row], 0
@@ -168,10 +179,14 @@ def _recover(
         for index in range(count):
             label, corner = classes[np.uintp(active[index])], 2 * (row * stride + active[index])
             a = b = c = d = splat(0)
-            at = label * len(functionals) * 2 * len(OUTPUTS)
+            coming = classes[np.uintp(active[np.uintp(min(index + 3, count - 1))])]
+            at, ahead = label * size, (coming - label) * size
+            prefetch(scales, (coming, 0))
+            prefetch(scales, (coming, 2 * LANES))
             for group in range(len(functionals) // GROUP):
                 for k in range(GROUP):
                     pair = splat_pair(flat, (corner + functionals[np.uintp(group * GROUP + k)],))
+                    prefetch(weights, (at + ahead,))
                     a += dot_pairs(pair, load(weights, (at,)))
                     b += dot_pairs(pair, load(weights, (at + 2 * LANES,)))
                     c += dot_pairs(pair, load(weights, (at + 4 * LANES,)))

@@ -64,5 +64,5 @@ class Config(Options):
     """Work on linear light rather than on sRGB-encoded values."""
     clip: bool = True
     """Keep a float result within the input's range. Integers always are."""
-    tile: Annotated[int, Field(ge=16, le=4096)] = 256
+    tile: Annotated[int, Field(ge=16, le=4096)] = 384
     """The longest side of a tile, in input pixels."""

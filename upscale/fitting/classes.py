@@ -77,10 +77,10 @@ def training_image(pixels: Pixels) -> NDArray[np.float16]:
     """An image as `fit_bank` takes it: HxWx1 or HxWx3, from 0 to 255."""
     image = checked(pixels)
     levels = Levels(image)
-    colours = np.dstack(levels.planes(image)[: levels.colours])
+    colours = np.moveaxis(levels.planes(image)[: levels.colours], 0, 2)
     if colours.std(axis=(0, 1)).max() < 1:
         raise UpscaleError("it is flat, so there is nothing to learn from")
-    return colours.astype(np.float16)
+    return colours.astype(np.float16, order="C")
 
 
 def fit_bank(photos: Sequence[NDArray[np.float16]], count: int, seed: int, jobs: int) -> Bank:

@@ -35,23 +35,24 @@ class Banded:
         """`matrix @ plane`."""
         assert plane.shape[0] == self.length and plane.flags.c_contiguous
         result = np.empty((len(self), plane.shape[1]), np.float32)
-        _down(plane, *self._rows, result)
+        _down(plane, *self.rows, result)
         return result
 
     def across(self, plane: Plane) -> Plane:
         """`plane @ matrix.T`."""
         assert plane.shape[1] == self.length and plane.flags.c_contiguous
         result = np.empty((plane.shape[0], len(self)), np.float32)
-        _across(plane, *self._blocks, result)
+        _across(plane, *self.blocks, result)
         return result
 
     @cached_property
-    def _rows(self) -> tuple[Indices, Plane]:
+    def rows(self) -> tuple[Indices, Plane]:
+        """The form for going down: a first column and a run of weights for each row."""
         return self._grouped(np.arange(len(self))[:, None])
 
     @cached_property
-    def _blocks(self) -> tuple[Indices, Plane]:
-        """Eight rows to a block. The last block overlaps the one before, or repeats a row."""
+    def blocks(self) -> tuple[Indices, Plane]:
+        """The form for going across, eight rows to a block. The last overlaps the one before."""
         starts = np.minimum(np.arange(0, len(self), LANES), max(len(self) - LANES, 0))
         return self._grouped(np.minimum(starts[:, None] + np.arange(LANES), len(self) - 1))
 
@@ -76,17 +77,19 @@ class Separable:
     down: Sequence[Banded]
     across: Sequence[Banded]
 
-    def __call__(self, plane: Plane) -> Plane:
-        # Going across costs more, so it is done while the plane has the fewer rows.
+    def __call__(self, planes: Plane) -> Plane:
+        """Filter a plane, or a stack of them. Threads meet at the GIL between compiled calls,
+        which is slow, so a stack takes one call.
+        """
+        shape = planes.shape[-2:]
+        assert shape == (self.down[0].length, self.across[0].length) and planes.flags.c_contiguous
         first, *others = (
-            down.down(across.across(plane))
-            if len(down) > down.length
-            else across.across(down.down(plane))
+            _both(planes.reshape(-1, *shape), *down.rows, *across.blocks, len(across))
             for down, across in zip(self.down, self.across, strict=True)
         )
         for other in others:
             first += other
-        return first
+        return first if planes.ndim == 3 else first[0]
 
 
 def convolution(response: NDArray[np.float64], length: int, kept: range | None = None) -> Banded:
@@ -94,6 +97,24 @@ def convolution(response: NDArray[np.float64], length: int, kept: range | None =
     centres = np.arange(kept.start, kept.stop) if kept else np.arange(length)
     weights = np.broadcast_to(response[::-1], (len(centres), len(response)))
     return Banded((centres - len(response) // 2, weights), length)
+
+
+@compiled
+def _both(
+    planes: Plane, tops: Indices, down: Plane, lefts: Indices, across: Plane, width: int
+) -> Plane:
+    result = np.empty((len(planes), len(tops), width), np.float32)
+    # Going across costs more, so it is done while the plane has the fewer rows.
+    grows = len(tops) > planes.shape[1]
+    half = np.empty((planes.shape[1], width) if grows else (len(tops), planes.shape[2]), np.float32)
+    for k in range(len(planes)):
+        if grows:
+            _across(planes[k], lefts, across, half)
+            _down(half, tops, down, result[k])
+        else:
+            _down(planes[k], tops, down, half)
+            _across(half, lefts, across, result[k])
+    return result
 
 
 @compiled

@@ -48,16 +48,28 @@ def design(kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float]) 
         bases.append(own)
         if kernel.sensor:  # What a fitted kernel undoes by itself is not to be undone twice.
             undone = _sensor_spectra(kernel.sensor, axis, factor, omega).sum(axis=0)
-            bases[-1] = own / _wiener(undone, (kernel.sensor.noise or 0) ** 2, omega)
-    variance = (sensor.noise or 0) ** 2
-    if len(seen[0]) == 1:
-        down, across = (
-            _cut(np.fft.ifft(base * _wiener(spectra[0], variance, omega)).real, _EQUALISED)
-            for base, spectra in zip(bases, seen, strict=True)
-        )
-        return (down,), (across,)
-    spectra = np.einsum("tpi,tpj->pij", *seen)
-    return _separate(np.outer(*bases) * _wiener(spectra, variance, omega[:, None], omega))
+            bases[-1] = own / _wiener(undone, _variance(kernel.sensor), omega)
+    variance = _variance(sensor)
+    if len(seen[0]) > 1:
+        spectra = np.einsum("tpi,tpj->pij", *seen)
+        return _separate(np.outer(*bases) * _wiener(spectra, variance, omega[:, None], omega))
+    # Each axis's filter meets the noise as the other one has amplified it.
+    gains = np.ones(2)
+    for _ in range(8):
+        filters = [_wiener(seen[k][0], variance * gains[1 - k], omega) for k in (0, 1)]
+        gains = np.sqrt(gains * np.mean(np.abs(filters) ** 2, axis=1).clip(1))
+    down, across = (
+        _cut(np.fft.ifft(base * equaliser).real, _EQUALISED)
+        for base, equaliser in zip(bases, filters, strict=True)
+    )
+    return (down,), (across,)
+
+
+def _variance(sensor: Sensor) -> float:
+    """Exact point samples keep their kernel's own prefilter. Others are at least rounded."""
+    if sensor == Sensor(shape="point"):
+        return 0
+    return (sensor.noise or 0) ** 2 + _ROUNDING_VARIANCE
 
 
 def _frequencies(count: int) -> Floats:
@@ -93,8 +105,6 @@ def _sensor_spectra(sensor: Sensor, axis: int, factor: float, omega: Floats) -> 
 def _wiener(spectra: Spectrum, variance: float, *omegas: Floats) -> Spectrum:
     """The filter that best undoes all phases' `spectra` at once, given the noise's variance."""
     roughness = sum(2 - 2 * np.cos(omega) for omega in omegas)
-    if variance or not np.all(spectra == 1):
-        variance += _ROUNDING_VARIANCE
     power = (np.abs(spectra) ** 2).mean(axis=0) + variance * roughness / _ROUGHNESS
     return spectra.mean(axis=0).conj() / power
 

@@ -101,7 +101,7 @@ def smooth(
 ) -> Plane:
     """A weighted mean around each pixel, with other weights `across` if they are given."""
     height, width = plane.shape
-    return _mean(weights, height).down(_mean(across or weights, width).across(plane))
+    return Separable([_mean(weights, height)], [_mean(across or weights, width)])(plane)
 
 
 @_planned
@@ -134,13 +134,15 @@ def project(fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid) -> Plane:
 def project_clipped(
     fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid, bounds: Bounds
 ) -> Plane:
-    """Push `fine` until it measures as `coarse` even after it has been clipped to `bounds`."""
-    # Few of a saturated pixel's parts are free to move, so steps without momentum would creep.
-    push = np.zeros_like(coarse)
+    """As `project`, and then make up for what clipping the result to `bounds` will take away."""
+    record, fine = measurement(sensor, grid), project(fine, coarse, sensor, grid)
+    # Not `coarse` itself: behind a soft lens, pushing towards its rounding would amplify that.
+    wanted, push = record(fine), np.zeros_like(coarse)
     for _ in range(_CLIPPED_ROUNDS):
-        misfit = coarse - measurement(sensor, grid)(np.clip(fine, *bounds))
+        misfit = wanted - record(np.clip(fine, *bounds))
         if np.mean(misfit * misfit) < _CLOSE_ENOUGH**2:
             break
+        # Few of a saturated pixel's parts are free to move, so plain steps would creep.
         push = _MOMENTUM * push + misfit
-        fine = fine + resampler(SPLINE, sensor, grid)(push)
+        fine += resampler(SPLINE, sensor, grid)(push)
     return fine

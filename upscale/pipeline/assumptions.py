@@ -14,6 +14,9 @@ Damage = Literal["noise", "jpeg", "camera"]
 _BLOCKS = 400
 _LEAST_ROUNDING = 0.5
 
+_SOFT_LENS = 0.6
+"""Behind this much blur, even the rounding to 8 bits has to be treated as noise."""
+
 _CAMERA_NOISE = (1.5, 7)
 """The least noise that a camera's JPEG has, and how much outweighs its sharpening."""
 
@@ -62,6 +65,8 @@ def assume(
 ) -> Assumptions:
     """Fill in what `sensor` leaves open. It is decided once for the image, so tiles agree."""
     subsampling = compression.subsampling if compression else (1, 1)
+    if not sensor.noise and not sensor.is_auto and max(sensor.blur) >= _SOFT_LENS:
+        sensor = sensor.model_copy(update={"noise": 0.3})
     if sensor.noise:
         known = settled(sensor, sensor.noise)
         return Assumptions(known, chroma_noise=sensor.noise, subsampling=subsampling)
@@ -90,7 +95,7 @@ def _measured_noise(image: Pixels, levels: Levels) -> float:
     rows, columns = sample_blocks(image.shape, _BLOCKS)
     if levels.has_alpha or not len(rows) * len(columns):
         return 0
-    mosaic = luma_of(levels.planes(image[rows[:, None], columns]))
-    measured = estimate_noise(mosaic, (0, 255))
+    mosaic = luma_of(levels.planes(image[rows].take(columns, axis=1)))
+    measured = estimate_noise(mosaic)
     noise = math.sqrt(max(measured**2 - _TEXTURE**2, 0))
     return noise if 1 <= noise <= _MOST_NOISE else 0

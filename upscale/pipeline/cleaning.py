@@ -35,10 +35,9 @@ def sensor_once_cleaned(assumed: Assumptions, options: Learned | None) -> Sensor
     """The sensor that would have recorded the cleaned input."""
     if not (options and assumed.noise):
         return assumed.sensor
-    if (
-        assumed.damage == "camera"
-        or assumed.sensor.model_copy(update={"noise": None}) == bank.SENSOR
-    ):
+    footprint = assumed.sensor.model_copy(update={"noise": None})
+    if assumed.damage == "camera" or footprint == bank.SENSOR:
         return bank.SENSOR
-    # Some noise is left, which a softer sensor's inverse would bring out again.
-    return assumed.sensor.model_copy(update={"noise": assumed.noise / 3})
+    # Some noise is left, and of a faint one all. Undoing a blur would bring it out again.
+    left = max(assumed.noise / 3, min(assumed.noise, 1))
+    return footprint.model_copy(update={"noise": left})

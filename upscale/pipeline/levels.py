@@ -94,12 +94,12 @@ class Levels:
         if not clip:
             self.bounds = (-np.inf, np.inf)
 
-    def planes(self, pixels: Pixels) -> list[Plane]:
-        """The colour planes of a piece of the image, then its alpha if it has one."""
+    def planes(self, pixels: Pixels) -> Plane:
+        """A piece of the image as a stack: its colour planes, then its alpha if it has one."""
         if self._plain_bytes:
             split = np.empty((3, *pixels.shape[:2]), np.float32)
             _split(np.array(pixels, order="C").reshape(len(pixels), -1), split)
-            return list(split)
+            return split
         planes = [
             _plane((pixels[..., channel] - np.float64(self._black)) / self.unit)
             for channel in range(self.colours)
@@ -109,7 +109,7 @@ class Levels:
         if self.has_alpha:
             alpha = _plane(pixels[..., -1] / self._opaque)
             planes = [plane * alpha for plane in planes] + [alpha * np.float32(WHITE)]
-        return planes
+        return np.array(planes)
 
     def write(
         self,

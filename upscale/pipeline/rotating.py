@@ -108,7 +108,7 @@ def _coverage(places: NDArray[np.float64], shape: tuple[int, ...], smooth: bool)
     return np.asarray(shares[0] * shares[1], np.float32)
 
 
-Resampling = Callable[[list[Plane], Matrix, tuple[int, int]], list[Plane]]
+Resampling = Callable[[Plane, Matrix, tuple[int, int]], list[Plane]]
 
 
 def _resampling(config: Config, levels: Levels, lossless: bool) -> tuple[Resampling, int]:
@@ -120,10 +120,10 @@ def _resampling(config: Config, levels: Levels, lossless: bool) -> tuple[Resampl
     if lossless:
         kernel = load_kernel("nearest")
 
-    def by_kernel(planes: list[Plane], matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
+    def by_kernel(planes: Plane, matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
         return [warp(prefilter(plane, kernel), kernel, matrix, shape) for plane in planes]
 
-    def by_recovery(planes: list[Plane], matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
+    def by_recovery(planes: Plane, matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
         grid = doubling(planes[0].shape)
         measure = _at_every_half_pixel(sensor, planes[0].shape)
         doubled = 2 * matrix + [[0, 0, _BEYOND], [0, 0, _BEYOND]]

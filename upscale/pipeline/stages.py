@@ -1,7 +1,5 @@
 """A config turned into stages: what happens to the planes of one tile."""
 
-from collections.abc import Sequence
-
 from upscale.aqua.colour import chromas_of, colours_of, follow, luma_of
 from upscale.config import Config
 from upscale.grid import Grid
@@ -32,8 +30,8 @@ class LinearStages:
         self._undone = assumed.sensor if config.initial.deblur else None
         self.margin = max(_LINEAR_MARGIN, reach(self._kernel, self._undone, factors))
 
-    def __call__(self, planes: Sequence[Plane], grid: Grid) -> list[Plane]:
-        return list(map(resampler(self._kernel, self._undone, grid), planes))
+    def __call__(self, planes: Plane, grid: Grid) -> list[Plane]:
+        return list(resampler(self._kernel, self._undone, grid)(planes))
 
 
 class AdaptiveStages:
@@ -53,16 +51,15 @@ class AdaptiveStages:
         capped = min(factors[0], MAX_ADAPTIVE_FACTOR), min(factors[1], MAX_ADAPTIVE_FACTOR)
         self.margin = max(_ADAPTIVE_MARGIN, reach(SPLINE, sensor, capped))
 
-    def __call__(self, planes: Sequence[Plane], grid: Grid) -> list[Plane]:
+    def __call__(self, planes: Plane, grid: Grid) -> list[Plane]:
         luma, bounds = luma_of(planes[: self._levels.colours]), self._levels.bounds
         if self._levels.has_alpha:
             # On grey, the outline of a white shape shows as well as that of a black one.
             luma = luma + (WHITE - planes[-1]) / 2
             return follow(planes, luma, self._luma(luma, grid), self._sensor, grid)
 
-        luma, chromas = cleaned(
-            luma, chromas_of(planes, luma), self._assumed, self._learned, bounds
-        )
+        chromas = chromas_of(planes, luma)
+        luma, chromas = cleaned(luma, chromas, self._assumed, self._learned, bounds)
         sharp = self._luma(luma, grid)
         colours = colours_of(sharp, follow(chromas, luma, sharp, self._sensor, grid))
         if not self._assumed.is_exact:

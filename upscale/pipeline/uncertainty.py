@@ -27,14 +27,14 @@ class Uncertainty:
     levels: Levels
     learned: bool
 
-    def __call__(self, tile: Tile, coarse: Sequence[Plane], fine: Sequence[Plane]) -> Plane | float:
+    def __call__(self, tile: Tile, coarse: Plane, fine: Sequence[Plane]) -> Plane | float:
         """`fine` is what the stages made of `coarse`."""
         grid, colours = tile.working, self.levels.colours
         if min(axis.factor for axis in tile.narrow) < 1:  # A reduction guesses nothing.
             return self.levels.unit * math.hypot(ROUNDING, _NINE_IN_TEN * (self.sensor.noise or 0))
         known = luma_of(coarse[:colours])
         estimate = luma_of(
-            fine[:colours] if self.stages.is_adaptive else self.stages([known], grid)
+            fine[:colours] if self.stages.is_adaptive else self.stages(known[None], grid)
         )
         spread = half_width(estimate, known, self.sensor, grid, self.learned)
         (spread,), core = tile.finish([self.levels.encoded_spread(estimate, spread)])
