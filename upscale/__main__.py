@@ -1,3 +1,19 @@
-from upscale.cli import main
+"""The process behind `upscale` and `python -m upscale`."""
 
-main(prog_name="upscale")
+import gc
+
+
+def run() -> None:
+    # Importing Numba makes a great many objects and no garbage. Searching them over and over, and
+    # once more on the way out, would take a fifth of the time that a small photo needs.
+    gc.set_threshold(200_000)
+    try:
+        from upscale.cli import main
+
+        main(prog_name="upscale")
+    finally:
+        gc.freeze()
+
+
+if __name__ == "__main__":
+    run()

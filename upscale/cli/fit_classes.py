@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from upscale.cli.inputs import check_model_output, read_each
-from upscale.cli.options import jobs_option, overwrite_option
+from upscale.cli.options import jobs_option, model_output_option, overwrite_option
 from upscale.cli.printing import say
 
 _EXAMPLES = """\b
@@ -20,14 +20,7 @@ _MAX_IMAGES, _MAX_SIDE = 200, 1536
 
 @click.command("classes", epilog=_EXAMPLES)
 @click.argument("folder", type=click.Path(exists=True, path_type=Path))
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default="bank.npz",
-    show_default=True,
-    help="The .npz file to write.",
-)
+@model_output_option("bank.npz")
 @click.option(
     "--scenes",
     type=click.IntRange(50, 200_000),

@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from upscale.cli.inputs import check_model_output, read_each
-from upscale.cli.options import Parsed, overwrite_option
+from upscale.cli.options import Parsed, model_output_option, overwrite_option
 from upscale.cli.printing import say
 from upscale.errors import ConfigError, UpscaleError
 
@@ -41,14 +41,7 @@ def _parse_samples(text: str) -> tuple[float, ...]:
 
 @click.command("kernel", epilog=_EXAMPLES)
 @click.argument("folder", type=click.Path(exists=True, path_type=Path), required=False)
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default="kernel.npz",
-    show_default=True,
-    help="The .npz file to write.",
-)
+@model_output_option("kernel.npz")
 @click.option(
     "--sensor",
     metavar="NAME|FILE",

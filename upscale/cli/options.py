@@ -105,3 +105,14 @@ limit_option = click.option(
     metavar="N",
     help="Refuse a larger input, or a result over four times as large.",
 )
+
+
+def model_output_option(default: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    return click.option(
+        "-o",
+        "--output",
+        type=click.Path(dir_okay=False, path_type=Path),
+        default=default,
+        show_default=True,
+        help="The .npz file to write.",
+    )

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from upscale.config import Config
-from upscale.errors import UpscaleError
+from upscale.files.colour import with_depth
 from upscale.files.picture import size_of
 from upscale.grid import Size, scaled_size
 from upscale.pipeline import enlarge
+from upscale.pipeline.levels import checked
 from upscale.sensor import Compression
 
 Bytes = NDArray[np.uint8]
@@ -35,15 +36,10 @@ class Outcome:
 
 def eight_bit(pixels: NDArray[Any]) -> Bytes:
     """Floats are taken to run from 0 to 1, or over their own range where that is wider."""
-    if pixels.dtype == np.uint8:
-        return pixels
     if pixels.dtype.kind == "u":
-        low, high = 0.0, float(np.iinfo(pixels.dtype).max)
-    elif np.isfinite(pixels).all():
-        low, high = min(0.0, float(pixels.min())), max(1.0, float(pixels.max()))
-    else:
-        raise UpscaleError("the image has NaN or infinite pixels")
-    return np.rint((pixels - np.float32(low)) * np.float32(255 / (high - low))).astype(np.uint8)
+        return with_depth(pixels, np.uint8)
+    checked(pixels)
+    return with_depth(pixels, np.uint8, (min(0, float(pixels.min())), max(1, float(pixels.max()))))
 
 
 def run_methods(

@@ -16,7 +16,7 @@ _METADATA = {
     "xmp": "XMP",
     "photoshop": "IPTC and Photoshop data",
     "comments": "comments",
-    "segments": "JPEG's further segments",
+    "segments": "other programs' private JPEG data",
 }
 
 

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.errors import UpscaleError
+from upscale.aqua.colour import luma_of
+from upscale.pipeline.levels import Levels, checked
 from upscale.sensor import Sensor, Shape
 
 LEAST_SPREAD, MOST_SPREAD = -0.08, 9.0
 
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _ROUNDING_VARIANCE = 1 / 12
 # Footprints with negative lobes imitate a box when blurred, so they must earn their place.
 _HANDICAPS: dict[Shape, float] = {"box": 1, "bicubic": 1.05, "lanczos": 1.05}
@@ -58,13 +58,10 @@ def best_fit(fit: Callable[[Shape], SensorFit], shape: Shape) -> SensorFit:
 
 
 def luma_levels(pixels: NDArray[Any]) -> NDArray[np.float32]:
-    """Luma from 0 to 255. Floats are taken to run from 0 to 1, or to their own peak above that."""
-    planes = np.atleast_3d(pixels)
-    luma = planes[..., :3] @ _LUMA if planes.shape[2] >= 3 else planes[..., 0]
-    if not np.isfinite(luma).all():
-        raise UpscaleError("the image has NaN or infinite pixels")
-    peak = np.iinfo(pixels.dtype).max if pixels.dtype.kind == "u" else max(1.0, float(luma.max()))
-    return luma.astype(np.float32) * np.float32(255 / peak)
+    """Luma in the 8-bit levels that the pipeline, and so a sensor's noise, counts in."""
+    image = checked(pixels)
+    levels = Levels(image)
+    return luma_of(levels.planes(image)[: levels.colours])
 
 
 def robust_deviation(values: NDArray[np.float64]) -> float:

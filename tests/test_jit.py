@@ -1,0 +1,35 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from PIL import Image
+
+import upscale
+from tests.reference import portrait
+from upscale.shipped import CONFIGS
+
+
+def test_two_first_runs_of_an_unwritable_install_work_and_a_later_one_does_not_compile(tmp_path):
+    package = tmp_path / "upscale"
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(upscale.__file__).parent, package, ignore=ignored)
+    shutil.copytree(CONFIGS, package / "configs", dirs_exist_ok=True)
+    for module in list(package.rglob("__init__.py")):
+        module.with_name("__pycache__").touch()  # A file in the way stops even root.
+    Image.fromarray(portrait()).save(tmp_path / "a.png")
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    environment |= {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+
+    def start(scale):
+        command = [sys.executable, "-m", "upscale", "a.png", "-c", "fast", "-s", scale]
+        return subprocess.Popen(
+            command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
+        )
+
+    first = [start("2"), start("3")]
+    assert "compiling" in "".join(run.communicate()[1] for run in first)
+    later = start("1.7")
+    assert "compiling" not in later.communicate()[1]
+    assert [run.returncode for run in (*first, later)] == [0, 0, 0]
