@@ -14,21 +14,20 @@ from upscale.grid import Grid
 from upscale.linear.banded import Plane
 from upscale.sensor import Sensor
 
-ROUNDING = 0.4
-"""The least half-width, in levels: the truth of an 8-bit photo is itself rounded."""
-
 _CLASSES = Classes(window=0.9, ridge=1e-3)
 
 
 def half_width(estimate: Plane, known: Plane, sensor: Sensor, grid: Grid, learned: bool) -> Plane:
     """The bound for each pixel, in local classes that are made from `estimate`.
 
-    The paper leaves epsilon, the size of a class, open. Ours is such that nine true pixels in ten
-    of the training photos lie within the bound. It grows with the factor, because the estimate
-    then lacks more of the detail that the truth has, and so it does without `learned` classes.
+    The paper leaves epsilon, the size of a class, open. It grows with the factor, because the
+    estimate then lacks more of the truth's detail, and so it does without `learned` classes. No
+    class accounts for grain that is too fine to reach the input, so that is added. Both are set so
+    that nine pixels in ten are inside the bound, in calm and in busy areas alike, for the training
+    photos with up to two levels of grain.
     """
-    factor = max(math.sqrt(grid[0].factor * grid[1].factor), 1.25)
-    epsilon = 4 + (23 if learned else 29) * math.log(factor)
+    growth = math.log(max(math.sqrt(grid[0].factor * grid[1].factor), 1.25))
+    epsilon, grain = 5 + (19 if learned else 25) * growth, 1.2 + 0.6 * growth
     found = recover(_CLASSES, sensor, grid, known, estimate)
     room = np.maximum(epsilon - found.norm, epsilon / 4)
-    return np.sqrt(np.maximum(found.freedom, 0) * room + ROUNDING**2)
+    return np.sqrt(np.maximum(found.freedom, 0) * room + grain**2)

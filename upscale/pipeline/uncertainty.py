@@ -6,13 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upscale.aqua.bounds import ROUNDING, half_width
+from upscale.aqua.bounds import half_width
 from upscale.aqua.colour import luma_of
 from upscale.linear.banded import Plane
 from upscale.pipeline.levels import Levels
 from upscale.pipeline.stages import Stages
 from upscale.pipeline.tiles import Tile
 from upscale.sensor import Sensor
+
+_ROUNDING = 0.4
+"""The least half-width, in levels: the truth of an 8-bit photo is itself rounded."""
 
 _NINE_IN_TEN = 1.645
 """Standard deviations of Gaussian noise."""
@@ -31,11 +34,11 @@ class Uncertainty:
         """`fine` is what the stages made of `coarse`."""
         grid, colours = tile.working, self.levels.colours
         if min(axis.factor for axis in tile.narrow) < 1:  # A reduction guesses nothing.
-            return self.levels.unit * math.hypot(ROUNDING, _NINE_IN_TEN * (self.sensor.noise or 0))
+            return self.levels.unit * math.hypot(_ROUNDING, _NINE_IN_TEN * (self.sensor.noise or 0))
         known = luma_of(coarse[:colours])
         estimate = luma_of(
             fine[:colours] if self.stages.is_adaptive else self.stages(known[None], grid)
         )
         spread = half_width(estimate, known, self.sensor, grid, self.learned)
         (spread,), core = tile.finish([self.levels.encoded_spread(estimate, spread)])
-        return np.maximum(spread[core], ROUNDING) * np.float32(self.levels.unit)
+        return np.maximum(spread[core], _ROUNDING) * np.float32(self.levels.unit)
