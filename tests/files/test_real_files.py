@@ -46,7 +46,7 @@ def test_every_file_matches_an_independent_decode(data, tmp_path, folder):
         pytest.importorskip("pillow_heif")
     # These decoders misread a grey colour key or BMP's odd fields; test_pixels.py covers those.
     misread = ("tbbn0g04.png", "tbwn0g16.png", "rgb32bf.bmp")
-    options = {"config": "fast", "sensor": "box", "max_megapixels": 2}
+    options = {"max_megapixels": 2}
     for outcome in resize_folder(data / "formats" / folder, tmp_path, **options):
         if "over the limit" in (outcome.error or ""):
             continue

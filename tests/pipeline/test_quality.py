@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageFilter
 
 import upscale
 from tests.reference import luma, portrait, psnr, recorded, reduce
@@ -127,6 +127,28 @@ def test_a_jpegs_tables_are_used(quality):
     result, unaware = np.asarray(upscale.resize(opened, 2)), upscale.resize(np.asarray(opened), 2)
     assert score(result, truth) > score(lanczos(opened, truth), truth) + 0.8
     assert psnr(result, truth) > psnr(unaware, truth) + 0.2
+
+
+def test_a_cameras_halos_are_not_sharpened_and_its_edges_are():
+    y, x = np.indices((192, 192))
+    edge = recorded(np.where(x + 0.3 * y > 120, 190, 60), 4, "box")
+    exif, file = Image.Exif(), io.BytesIO()
+    exif[0x010F] = "A make"
+    sharpened = Image.fromarray(edge).filter(ImageFilter.UnsharpMask(1, 80, 0))
+    sharpened.save(file, "JPEG", quality=92, exif=exif)
+    ours, plain = np.asarray(upscale.resize(Image.open(file), 4)), lanczos(Image.open(file), x)
+    assert np.ptp(ours) < np.ptp(plain)
+    assert np.gradient(ours, axis=1).max() > 1.2 * np.gradient(plain, axis=1).max()
+
+
+@pytest.mark.parametrize("config", ["fast", *ADAPTIVE])
+@pytest.mark.parametrize(("blur", "noise"), [(0.5, None), (1.2, None), (0.7, 1), (0.4, 5)])
+def test_undoing_a_soft_lens_does_not_blow_up_its_noise(config, blur, noise):
+    truth, sensor = luma(portrait()), upscale.Sensor(shape="box", blur=blur, noise=noise)
+    grain = np.random.default_rng(0).normal(0, noise or 0, (120, 120))
+    small = np.clip(measure(truth, (120, 120), sensor) + grain, 0, 255).round().astype(np.uint8)
+    result = upscale.resize(small, 2, config=config, sensor=sensor)
+    assert score(result, truth) > score(lanczos(small, truth), truth)
 
 
 @pytest.mark.parametrize("config", ["fast", "aqua", "photo"])

@@ -12,7 +12,9 @@ from upscale.sensor import Compression, Sensor, quantisation_noise
 Damage = Literal["noise", "jpeg", "camera"]
 
 _BLOCKS = 400
-_LEAST_ROUNDING = 0.5
+
+_LEAST_JPEG_NOISE = 1
+"""Even a finely quantised JPEG has usually been sharpened, or compressed before."""
 
 _SOFT_LENS = 0.6
 """Behind this much blur, even the rounding to 8 bits has to be treated as noise."""
@@ -77,10 +79,10 @@ def assume(
     damage: Damage = "noise"
     reason = "from the pixels"
     if compression:
-        rounding = quantisation_noise(compression.luma_table)
+        rounding = max(quantisation_noise(compression.luma_table), _LEAST_JPEG_NOISE)
         chroma_table = compression.chroma_table or compression.luma_table
         chroma_noise = max(noise, quantisation_noise(chroma_table))
-        if rounding > max(noise, _LEAST_ROUNDING):
+        if rounding > noise:
             noise, damage, reason = rounding, "jpeg", "from the JPEG's tables"
         if compression.from_camera and sensor == Sensor() and noise < _CAMERA_NOISE[1]:
             # The camera has undone its own blur already, and more.

@@ -50,7 +50,7 @@ def enlarge(
     levels = Levels(image, config.linear_light, config.clip)
     assumed = assume(config.sensor, image, levels, compression)
     stages = choose_stages(config, assumed, scale, levels)
-    bounds = Uncertainty(stages, assumed.sensor, levels, learned=bool(config.learned))
+    bounds = Uncertainty(stages, assumed, levels, learned=bool(config.learned))
 
     def enlarge_tile(tile: Tile) -> None:
         coarse = levels.planes(image[tile.source])
