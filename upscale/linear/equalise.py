@@ -48,15 +48,15 @@ def design(kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float]) 
         bases.append(own)
         if kernel.sensor:  # What a fitted kernel undoes by itself is not to be undone twice.
             undone = _sensor_spectra(kernel.sensor, axis, factor, omega).sum(axis=0)
-            bases[-1] = own / _wiener(undone, _variance(kernel.sensor), omega)
-    variance = _variance(sensor)
+            bases[-1] = own / _wiener(undone, _noise_to_signal(kernel.sensor, omega))
     if len(seen[0]) > 1:
         spectra = np.einsum("tpi,tpj->pij", *seen)
-        return _separate(np.outer(*bases) * _wiener(spectra, variance, omega[:, None], omega))
+        noise = _noise_to_signal(sensor, omega[:, None], omega)
+        return _separate(np.outer(*bases) * _wiener(spectra, noise))
     # Each axis's filter meets the noise as the other one has amplified it.
-    gains = np.ones(2)
+    noise, gains = _noise_to_signal(sensor, omega), np.ones(2)
     for _ in range(8):
-        filters = [_wiener(seen[k][0], variance * gains[1 - k], omega) for k in (0, 1)]
+        filters = [_wiener(seen[k][0], noise * gains[1 - k]) for k in (0, 1)]
         gains = np.sqrt(gains * np.mean(np.abs(filters) ** 2, axis=1).clip(1))
     down, across = (
         _cut(np.fft.ifft(base * equaliser).real, _EQUALISED)
@@ -65,11 +65,12 @@ def design(kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float]) 
     return (down,), (across,)
 
 
-def _variance(sensor: Sensor) -> float:
-    """Exact point samples keep their kernel's own prefilter. Others are at least rounded."""
-    if sensor == Sensor(shape="point"):
-        return 0
-    return (sensor.noise or 0) ** 2 + _ROUNDING_VARIANCE
+def _noise_to_signal(sensor: Sensor, *omegas: Floats) -> Floats:
+    """The ratio of their powers at each frequency. Exact point samples have no noise at all."""
+    roughness = np.sum(np.broadcast_arrays(*(2 - 2 * np.cos(omega) for omega in omegas)), axis=0)
+    rounding = 0 if sensor == Sensor(shape="point") else _ROUNDING_VARIANCE
+    # Noise shows most in calm areas, whose spectrum falls faster than that of a whole photo.
+    return (rounding + roughness / 3 * (sensor.noise or 0) ** 2) * roughness / _ROUGHNESS
 
 
 def _frequencies(count: int) -> Floats:
@@ -102,11 +103,9 @@ def _sensor_spectra(sensor: Sensor, axis: int, factor: float, omega: Floats) -> 
     return np.array(spectra) * spline.prefilter.response(omega)
 
 
-def _wiener(spectra: Spectrum, variance: float, *omegas: Floats) -> Spectrum:
-    """The filter that best undoes all phases' `spectra` at once, given the noise's variance."""
-    roughness = sum(2 - 2 * np.cos(omega) for omega in omegas)
-    power = (np.abs(spectra) ** 2).mean(axis=0) + variance * roughness / _ROUGHNESS
-    return spectra.mean(axis=0).conj() / power
+def _wiener(spectra: Spectrum, noise_to_signal: Floats) -> Spectrum:
+    """The filter that best undoes all phases' `spectra` at once."""
+    return spectra.mean(axis=0).conj() / ((np.abs(spectra) ** 2).mean(axis=0) + noise_to_signal)
 
 
 def _radius(magnitudes: Floats, tolerance: float) -> int:

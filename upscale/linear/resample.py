@@ -126,6 +126,8 @@ def project(fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid) -> Plane:
     One step is exact at whole factors. At others it leaves a small part of the misfit.
     """
     misfit = coarse - measurement(sensor, grid)(fine)
+    if sensor.noise:  # A misfit has all of the noise and little of the signal: trust it less.
+        sensor = sensor.model_copy(update={"noise": 1.6 * sensor.noise})
     correction = resampler(SPLINE, sensor, grid)(misfit)
     correction += fine
     return correction
