@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,6 +62,19 @@ def _profiles(sensor: Sensor, axis: int) -> Floats:
 def is_separable(sensor: Sensor) -> bool:
     """Whether the footprint is one profile down the rows times one across."""
     return sensor.weights is None or len(_profiles(sensor, 0)) == 1
+
+
+@lru_cache(maxsize=16)
+def spread_of(sensor: Sensor) -> float:
+    """The footprint's standard deviation in input pixels, along the axis where it is wider."""
+    down, across = (
+        np.array([w[0] for _, w in footprint(sensor, k, np.zeros(1), 8)]) for k in (0, 1)
+    )
+    table, variances = down.T @ across, [0.0]
+    for profile in table.sum(axis=0), table.sum(axis=1):
+        places = np.arange(len(profile)) / 8
+        variances.append(profile @ (places - profile @ places) ** 2)
+    return math.sqrt(max(variances))
 
 
 def _blurred(weights: Floats, sigma: float) -> Floats:

@@ -77,6 +77,30 @@ def test_every_start_leads_past_the_linear_estimate(config, keys):
     assert score(upscale.resize(small, 2, config=chosen), truth) > linear
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_no_table_of_weights_does_clearly_worse_than_the_linear_estimate(seed):
+    random = np.random.default_rng(seed)
+    table = random.uniform(size=random.integers(2, 9, 2)) ** 3
+    sensor = upscale.Sensor(weights=table.tolist(), cells=random.uniform(1.5, 5))
+    truth = np.clip(luma(portrait())[:144, :144] * 1.6 - 60, 0, 255)
+    small = np.rint(measure(truth, (60, 60), sensor)).clip(0, 255).astype(np.uint8)
+    linear, *others = (
+        score(upscale.resize(small, 2.4, config=config, sensor=sensor), truth)
+        for config in ("fast", "aqua", "photo")
+    )
+    assert min(others) > linear - 0.2
+
+
+@pytest.mark.parametrize("config", ADAPTIVE)
+def test_making_up_for_clipping_leaves_no_seam(config):
+    image = np.clip(portrait()[:120, :120] * 1.5 - 60, 0, 255).astype(np.uint8)
+    small, large = (
+        upscale.resize(image, 2.5, config={"extends": config, "tile": tile}, sensor="box")
+        for tile in (48, 384)
+    )
+    assert psnr(small, large) > 60
+
+
 def test_samples_as_functionals_keep_the_samples():
     small = recorded(portrait()[:90, :90, 1] // 2 + 60, 3)
     result = upscale.resize(small, 3, config={"local": {"functionals": "samples"}})

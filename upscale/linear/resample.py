@@ -21,10 +21,7 @@ SPLINE = load_kernel("bspline3")
 
 _ANTIALIAS = Sensor(shape="lanczos")
 
-_CLIPPED_ROUNDS, _MOMENTUM = 12, np.float32(0.75)
-_CLOSE_ENOUGH = 0.12
-"""A misfit in 8-bit levels, as a root mean square, that is lost in rounding."""
-
+_MOMENTUM = np.float32(0.75)
 
 # Plans are kept by axis: the tiles of a row share one, and so do files of one width.
 _planned = lru_cache(maxsize=256)
@@ -134,16 +131,16 @@ def project(fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid) -> Plane:
 
 
 def project_clipped(
-    fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid, bounds: Bounds
+    fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid, bounds: Bounds, rounds: int
 ) -> Plane:
     """As `project`, and then make up for what clipping the result to `bounds` will take away."""
     record, fine = measurement(sensor, grid), project(fine, coarse, sensor, grid)
+    if bounds[0] <= fine.min() and fine.max() <= bounds[1]:
+        return fine
     # Not `coarse` itself: behind a soft lens, pushing towards its rounding would amplify that.
     wanted, push = record(fine), np.zeros_like(coarse)
-    for _ in range(_CLIPPED_ROUNDS):
+    for _ in range(rounds):
         misfit = wanted - record(np.clip(fine, *bounds))
-        if np.mean(misfit * misfit) < _CLOSE_ENOUGH**2:
-            break
         # Few of a saturated pixel's parts are free to move, so plain steps would creep.
         push = _MOMENTUM * push + misfit
         fine += resampler(SPLINE, sensor, grid)(push)

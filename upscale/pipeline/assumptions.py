@@ -6,6 +6,7 @@ from typing import Literal
 
 from upscale.aqua.colour import luma_of
 from upscale.aqua.noise import estimate_noise, sample_blocks
+from upscale.footprint import spread_of
 from upscale.pipeline.levels import Levels, Pixels
 from upscale.sensor import Compression, Sensor, quantisation_noise
 
@@ -16,8 +17,8 @@ _BLOCKS = 400
 _LEAST_JPEG_NOISE = 1
 """Even a finely quantised JPEG has usually been sharpened, or compressed before."""
 
-_SOFT_LENS = 0.6
-"""Behind this much blur, even the rounding to 8 bits has to be treated as noise."""
+_SOFT = 0.6
+"""Behind a footprint of this standard deviation, even the rounding to 8 bits has to be treated as noise."""
 
 _CAMERA_NOISE = (1.5, 7)
 """The least noise that a camera's JPEG has, and how much outweighs its sharpening."""
@@ -39,8 +40,9 @@ class Assumptions:
     """The cascade of a bank that undoes it."""
     chroma_noise: float = 0
     subsampling: tuple[int, int] = (1, 1)
-    is_exact: bool = False
-    """The sensor is known and has no noise, so measuring the result must give the input back."""
+    clipping_rounds: int = 0
+    """For a known sensor without noise, measuring the result must give the input back. This many
+    rounds make up for clipping."""
 
     @property
     def noise(self) -> float:
@@ -67,13 +69,13 @@ def assume(
 ) -> Assumptions:
     """Fill in what `sensor` leaves open. It is decided once for the image, so tiles agree."""
     subsampling = compression.subsampling if compression else (1, 1)
-    if not sensor.noise and not sensor.is_auto and max(sensor.blur) >= _SOFT_LENS:
+    if not sensor.noise and not sensor.is_auto and spread_of(sensor) > _SOFT:
         sensor = sensor.model_copy(update={"noise": 0.3})
     if sensor.noise:
         known = settled(sensor, sensor.noise)
         return Assumptions(known, chroma_noise=sensor.noise, subsampling=subsampling)
     if sensor.noise == 0 or not sensor.is_auto:
-        return Assumptions(settled(sensor, 0), is_exact=True)
+        return Assumptions(settled(sensor, 0), clipping_rounds=_clipping_rounds(image, levels))
 
     noise = chroma_noise = _measured_noise(image, levels)
     damage: Damage = "noise"
@@ -91,6 +93,14 @@ def assume(
     # In quarter levels, so that the files of a folder share their plans.
     known = settled(sensor, round(4 * noise) / 4)
     return Assumptions(known, reason, damage, chroma_noise, subsampling)
+
+
+def _clipping_rounds(image: Pixels, levels: Levels) -> int:
+    """Many only for an image with areas at black or white, as each takes a tenth of the time."""
+    step = 1 + math.isqrt(image.shape[0] * image.shape[1]) // 100
+    values = levels.planes(image[::step, ::step])[: levels.colours]
+    saturated = (values < levels.bounds[0] + 3) | (values > levels.bounds[1] - 3)
+    return 12 if saturated.mean() > 0.02 else 2
 
 
 def _measured_noise(image: Pixels, levels: Levels) -> float:

@@ -63,7 +63,7 @@ class Levels:
     ) -> None:
         channels = pixels.shape[2]
         self.colours = 3 if channels >= 3 else 1
-        self._linear_light = linear_light
+        self._linear_light, self._clip = linear_light, clip
         self._whole = pixels.dtype.kind == "u"
         self._black, self._white = 0.0, float(np.iinfo(pixels.dtype).max) if self._whole else 1.0
         self.bounds = (0.0, WHITE)
@@ -132,6 +132,8 @@ class Levels:
             pixels[..., -1] = self._rounded(np.clip(alpha, 0, 1) * self._opaque)
             visible = alpha > 1e-6
             planes = [np.divide(p, alpha, out=np.zeros_like(p), where=visible) for p in planes]
+            if self._clip:  # Under a faint alpha, the least ripple is a wild colour.
+                planes = [np.clip(plane, 0, WHITE) for plane in planes]
         elif self._constant_alpha is not None:
             pixels[..., -1] = self._constant_alpha
         for channel, plane in enumerate(planes):
@@ -140,7 +142,8 @@ class Levels:
                 pixels[..., channel] = self._rounded(plane * np.float32(self.unit))
             else:
                 values = plane * np.float64(self.unit) + self._black
-                pixels[..., channel] = np.maximum(values, 0) if self.bounds[0] > -np.inf else values
+                most = np.finfo(pixels.dtype).max
+                pixels[..., channel] = values.clip(0 if self.bounds[0] > -np.inf else -most, most)
 
     def encoded_spread(self, plane: Plane, spread: Plane) -> Plane:
         """What plus or minus `spread` around `plane` comes to in the image's own encoding."""

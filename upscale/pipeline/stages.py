@@ -62,10 +62,10 @@ class AdaptiveStages:
         luma, chromas = cleaned(luma, chromas, self._assumed, self._learned, bounds)
         sharp = self._luma(luma, grid)
         colours = colours_of(sharp, follow(chromas, luma, sharp, self._sensor, grid))
-        if not self._assumed.is_exact:
+        if not (rounds := self._assumed.clipping_rounds):
             return colours
         return [
-            project_clipped(fine, coarse, self._sensor, grid, bounds)
+            project_clipped(fine, coarse, self._sensor, grid, bounds, rounds)
             for fine, coarse in zip(colours, planes, strict=True)
         ]
 
