@@ -65,16 +65,13 @@ def is_separable(sensor: Sensor) -> bool:
 
 
 @lru_cache(maxsize=16)
-def spread_of(sensor: Sensor) -> float:
-    """The footprint's standard deviation in input pixels, along the axis where it is wider."""
-    down, across = (
-        np.array([w[0] for _, w in footprint(sensor, k, np.zeros(1), 8)]) for k in (0, 1)
-    )
-    table, variances = down.T @ across, [0.0]
-    for profile in table.sum(axis=0), table.sum(axis=1):
-        places = np.arange(len(profile)) / 8
-        variances.append(profile @ (places - profile @ places) ** 2)
-    return math.sqrt(max(variances))
+def weakest_response(sensor: Sensor) -> float:
+    """The least that the sensor passes of any wave that its pixels can hold, from 0 to 1."""
+    omega, spectra = np.linspace(-np.pi, np.pi, 65), []
+    for axis in 0, 1:
+        terms = np.array([weights[0] for _, weights in footprint(sensor, axis, np.zeros(1), 8)])
+        spectra.append(terms @ np.exp(1j * np.outer(np.arange(terms.shape[1]) / 8, omega)))
+    return float(np.abs(spectra[0].T @ spectra[1]).min())
 
 
 def _blurred(weights: Floats, sigma: float) -> Floats:

@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from upscale.aqua.colour import luma_of
 from upscale.aqua.noise import estimate_noise, sample_blocks
-from upscale.footprint import spread_of
+from upscale.footprint import weakest_response
 from upscale.pipeline.levels import Levels, Pixels
 from upscale.sensor import Compression, Sensor, quantisation_noise
 
@@ -17,8 +19,8 @@ _BLOCKS = 400
 _LEAST_JPEG_NOISE = 1
 """Even a finely quantised JPEG has usually been sharpened, or compressed before."""
 
-_SOFT = 0.6
-"""Behind a footprint of this standard deviation, even the rounding to 8 bits has to be treated as noise."""
+_NEARLY_BLIND = 0.04
+"""A sensor that passes less than this of some wave cannot be undone as if its pixels were exact."""
 
 _CAMERA_NOISE = (1.5, 7)
 """The least noise that a camera's JPEG has, and how much outweighs its sharpening."""
@@ -69,8 +71,8 @@ def assume(
 ) -> Assumptions:
     """Fill in what `sensor` leaves open. It is decided once for the image, so tiles agree."""
     subsampling = compression.subsampling if compression else (1, 1)
-    if not sensor.noise and not sensor.is_auto and spread_of(sensor) > _SOFT:
-        sensor = sensor.model_copy(update={"noise": 0.3})
+    if not sensor.noise and (least := _least_noise(sensor)):
+        sensor = sensor.model_copy(update={"noise": least})
     if sensor.noise:
         known = settled(sensor, sensor.noise)
         return Assumptions(known, chroma_noise=sensor.noise, subsampling=subsampling)
@@ -93,6 +95,15 @@ def assume(
     # In quarter levels, so that the files of a folder share their plans.
     known = settled(sensor, round(4 * noise) / 4)
     return Assumptions(known, reason, damage, chroma_noise, subsampling)
+
+
+def _least_noise(sensor: Sensor) -> float:
+    """The error that undoing a sensor must allow for, even if its pixels are said to be exact."""
+    if sensor.weights:
+        table = np.array(sensor.weights)
+        if not (np.allclose(table, table[::-1]) and np.allclose(table, table[:, ::-1])):
+            return 1  # What a lopsided footprint sees past a border is not the mirror image.
+    return 0.3 if weakest_response(sensor) < _NEARLY_BLIND else 0  # The rounding to 8 bits.
 
 
 def _clipping_rounds(image: Pixels, levels: Levels) -> int:
