@@ -58,6 +58,13 @@ class Tree:
     root of its own. A cell below the first has no class."""
     depth: int
 
+    def class_count(self) -> int:
+        """One more than the highest class that a search can reach."""
+        reached = np.arange(len(self.grades))
+        for _ in range(self.depth):
+            reached = np.unique(self.children[reached])
+        return int(reached[-1]) + 1
+
 
 @dataclass(frozen=True, eq=False)
 class Pass:
@@ -175,7 +182,4 @@ def _is_sound(step: Pass) -> bool:
         and np.isfinite(step.scales).all()
     ):
         return False
-    reached = np.arange(len(tree.grades))
-    for _ in range(tree.depth):
-        reached = np.flatnonzero(np.bincount(np.minimum(tree.children[reached], 2**20).ravel()))
-    return bool(reached[-1] < classes)
+    return tree.class_count() <= classes

@@ -109,7 +109,7 @@ def _inverse_grams(
 ) -> tuple[Floats, Floats]:
     """Each class's (A C A')^-1, from a sample of the lessons, and its ridge."""
     sample, size = lessons[:_GRAM_LESSONS], 2 * len(functionals)
-    classes = _class_count(tree)
+    classes = tree.class_count()
 
     def accumulate(few: Sequence[Lesson]) -> tuple[Floats, Floats]:
         grams, counts = np.zeros((classes, size, size), np.float32), np.zeros(classes, np.float32)
@@ -137,13 +137,6 @@ def _inverse_grams(
     caution = 1 + 3000 / (seen[:, None, None] + 1)
     inverses = np.linalg.inv((grams + ridge / 2 * np.eye(size)) * caution) @ centring
     return inverses.astype(np.float32), ridge.astype(np.float32)
-
-
-def _class_count(tree: Tree) -> int:
-    reached = np.arange(len(tree.grades))
-    for _ in range(tree.depth):
-        reached = np.unique(tree.children[reached])
-    return len(reached)
 
 
 def _quantised(tree: Tree, functionals: NDArray[np.int8], weights: Floats) -> Pass:
