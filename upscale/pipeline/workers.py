@@ -1,32 +1,27 @@
-"""Running tiles on joblib's threads. The compiled loops release the GIL."""
+"""Running tiles on threads. The compiled loops release the GIL."""
 
-import atexit
+import ctypes
 import os
+import platform
+import sys
 import threading
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from numbers import Integral
 from typing import TypeVar
 
-import joblib
-import numpy as np
-from joblib.parallel import ThreadingBackend
-
 from upscale.errors import Stopped, UpscaleError
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+Value = TypeVar("Value")
 
-# `joblib.Parallel` polls for results every 10 ms and starts new threads for each call, which is
-# longer than a linear enlargement takes. So its backend is used directly, and kept between calls.
-_idle: defaultdict[int, list[ThreadingBackend]] = defaultdict(list)
-
-# glibc returns freed memory to the system until it has once seen a large block freed. Each tile
-# would then fault its planes in afresh, at a fifth of its time. This block is never touched.
-np.empty(31 * 2**20, np.uint8)
-
-_cpu_count = cache(joblib.cpu_count)
+_MOST_THREADS = 4096
+"""No real limit: the pool starts a thread only when it has none idle."""
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_LARGEST_HEAP_BLOCK = 32 << 20
+"""The most that glibc allows, and what it rises to by itself once such a block has been freed."""
 
 
 def worker_count(jobs: int | None) -> int:
@@ -58,44 +53,48 @@ def for_each(
         except BaseException as error:
             errors.append(error)
 
-    helpers = min(jobs, len(items)) - 1
-    if helpers:
-        backend = _borrow(helpers + 1)
-        started = [backend.submit(drain) for _ in range(helpers)]
-        drain()
-        for helper in started:
-            helper.wait()
-        _idle[helpers + 1].append(backend)
-    else:
-        drain()
+    _keep_freed_memory()
+    helpers = [_pool().submit(drain) for _ in range(min(jobs, len(items)) - 1)]
+    drain()
+    wait(helpers)
     if errors:
         raise errors[0]
 
 
-def parallel_map(
-    work: Callable[[Item], Outcome], items: Sequence[Item], jobs: int
-) -> list[Outcome]:
+def parallel_map(work: Callable[[Item], Value], items: Sequence[Item], jobs: int) -> list[Value]:
     """`work` of each item, in order."""
-    outcomes: dict[int, Outcome] = {}
-    for_each(lambda k: outcomes.update({k: work(items[k])}), range(len(items)), jobs, None)
-    return [outcomes[k] for k in range(len(items))]
+    values: dict[int, Value] = {}
+    for_each(lambda k: values.update({k: work(items[k])}), range(len(items)), jobs, None)
+    return [values[k] for k in range(len(items))]
 
 
-def _borrow(size: int) -> ThreadingBackend:
-    try:
-        return _idle[size].pop()
-    except IndexError:
-        backend = ThreadingBackend(nesting_level=0)
-        backend.configure(size)
-        return backend
+@cache
+def _cpu_count() -> int:
+    """joblib's count allows for affinity and for a container's quota."""
+    import joblib
+
+    return joblib.cpu_count()
 
 
-@atexit.register
-def _dismiss() -> None:
-    for backends in _idle.values():
-        for backend in backends:
-            backend.terminate()
+@cache
+def _pool() -> ThreadPoolExecutor:
+    """Kept between calls, since starting threads is a good part of a linear enlargement's time."""
+    return ThreadPoolExecutor(_MOST_THREADS, "upscale-tile")
 
 
-if hasattr(os, "register_at_fork"):  # A child process inherits the pools, but not their threads.
-    os.register_at_fork(after_in_child=_idle.clear)
+@cache
+def _keep_freed_memory() -> None:
+    """Have glibc reuse freed planes, unless the user has tuned it; see mallopt(3).
+
+    At first it returns them to the system. Each tile would then fault its planes in afresh, at a
+    fifth of its time.
+    """
+    is_tuned = os.environ.keys() & {"MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"}
+    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc" and not is_tuned:
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_BLOCK)
+        libc.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_HEAP_BLOCK)
+
+
+if hasattr(os, "register_at_fork"):  # A child process inherits the pool, but not its threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
