@@ -1,22 +1,26 @@
 """The library's calls for images in memory."""
 
+import logging
 import os
 import sys
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale import pipeline
+from upscale import missing, pipeline
 from upscale.config import Config, load_config
 from upscale.errors import UpscaleError
+from upscale.geometry import Geometry
 from upscale.grid import Scale, Size, checked_size, scaled_size
 from upscale.pipeline.levels import Pixels, checked
 from upscale.sensor import Compression, Sensor
 
 if TYPE_CHECKING:
     import PIL.Image
+
+_log = logging.getLogger("upscale")
 
 Image = TypeVar("Image", NDArray[Any], "PIL.Image.Image")
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | Config
@@ -36,7 +40,8 @@ def resize(
 
     Args:
         image: An HxW or HxWxC array (grey, grey and alpha, RGB or RGBA) of uint8, uint16, float32
-            or float64, or a Pillow image. It is not changed.
+            or float64, or a Pillow image. It is not changed. The masked samples of a masked array
+            measure nothing, and the result is masked where they were.
         scale: One factor, or (x, y). A side becomes `floor(side * factor + 0.5)`, at least 1.
             With neither `scale` nor `size` it is 2.
         size: The exact (width, height) of the result.
@@ -90,17 +95,16 @@ def rotate(
 
     Args:
         canvas: `same` keeps the size, `expand` holds the whole image, and `crop` is the largest
-            rectangle of the same shape with no empty corner. Empty pixels are 0.
+            rectangle of the same shape with no empty corner. Empty pixels are 0, and masked
+            in a masked array.
         shift: Pixels, or parts of one, by which the image then moves right and down.
 
     >>> rotate(np.array([[1, 2], [3, 4]], np.uint8), 90).tolist()
     [[2, 4], [1, 3]]
     """
     chosen = load_config(config, sensor=sensor)
-    turned = pipeline.rotate(
-        _open(image)[0], degrees, chosen, canvas=canvas, shift=shift, jobs=jobs
-    )
-    return _like(image, turned)
+    turned = missing.rotate(_open(image)[0], degrees, chosen, canvas=canvas, shift=shift, jobs=jobs)
+    return _like(image, turned, lambda size: Geometry.rotation(size, degrees, canvas, shift))
 
 
 def _enlarge(
@@ -114,11 +118,11 @@ def _enlarge(
 ) -> pipeline.Result:
     pixels, compression = _open(image)
     if size is None:
-        height, width = checked(pixels).shape[:2]
+        height, width = checked(np.ma.filled(pixels, 0)).shape[:2]
         size = scaled_size((width, height), 2 if scale is None else scale)
     elif scale is not None:
         raise UpscaleError("give `scale` or `size`, not both")
-    return pipeline.enlarge(
+    return missing.enlarge(
         pixels,
         checked_size(size),
         load_config(config, sensor=sensor),
@@ -143,12 +147,18 @@ def _open(image: Any) -> tuple[Pixels, Compression | None]:
             f"an image must be a NumPy array or a Pillow image, not {type(image).__name__}; "
             "for a file, use `resize_file`"
         )
-    return np.asarray(image), None
+    return image if np.ma.isMaskedArray(image) else np.asarray(image), None
 
 
-def _like(image: Image, pixels: Pixels) -> Image:
-    if _is_pillow(image):
-        from upscale.files import pillow
+def _like(image: Any, pixels: Pixels, geometry: Callable[[Size], Geometry] | None = None) -> Any:
+    """`pixels` as an image of the same kind. Without a `geometry` for its size, it was resized."""
+    if not _is_pillow(image):
+        return pixels
+    from upscale.files import pillow
 
-        return cast(Any, pillow.image_like(cast(Any, image), pixels))
-    return cast(Any, pixels)
+    lost: list[str] = []
+    resizing = Geometry.resizing(image.size, (pixels.shape[1], pixels.shape[0]))
+    result = pillow.image_like(image, pixels, geometry(image.size) if geometry else resizing, lost)
+    for thing in lost:
+        _log.warning("not kept: %s", thing)
+    return result

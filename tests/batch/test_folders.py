@@ -199,11 +199,11 @@ def test_files_share_one_budget_of_cores(tmp_path, monkeypatch, files, shares):
 
 
 def test_files_too_large_to_share_the_memory_run_one_at_a_time(photos, monkeypatch):
-    from upscale.batch import process
+    from upscale.batch import frames, process
 
     monkeypatch.setattr(budget, "BYTES_PER_CORE", 1000)
-    events, decode, write = [], process.decode, process.write_image
-    monkeypatch.setattr(process, "decode", lambda *a: (events.append("in"), decode(*a))[1])
+    events, decode, write = [], frames.decode, process.write_image
+    monkeypatch.setattr(frames, "decode", lambda *a: (events.append("in"), decode(*a))[1])
     monkeypatch.setattr(
         process, "write_image", lambda *a, **k: (write(*a, **k), events.append("out"))[0]
     )

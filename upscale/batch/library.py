@@ -1,6 +1,7 @@
 """The command's work on a file or a folder, as functions."""
 
 import logging
+import os
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
@@ -32,7 +33,10 @@ def resize_file(
     sensor: "SensorSource | None" = None,
     format: str | None = None,
     quality: int | None = None,
+    dpi: float | None = None,
     strip: bool = False,
+    keep_times: bool = False,
+    update: bool = False,
     overwrite: bool = False,
     jobs: int | None = None,
     max_megapixels: float = MAX_MEGAPIXELS,
@@ -43,7 +47,7 @@ def resize_file(
     an exact (width, height), or a box to fit inside such as "1920x1080". The other arguments are
     the command's flags of the same names.
     """
-    if Path(source).is_dir():
+    if os.path.isdir(source):
         raise UpscaleError(f"{source} is a folder; use resize_folder")
     settings = Settings(
         sizing_of(scale, size),
@@ -53,6 +57,9 @@ def resize_file(
         strip,
         overwrite,
         max_megapixels,
+        dpi,
+        keep_times,
+        update,
     )
     (outcome,) = _logged(source, destination, settings, jobs, None)
     if outcome.error:
@@ -70,7 +77,10 @@ def resize_folder(
     sensor: "SensorSource | None" = None,
     format: str | None = None,
     quality: int | None = None,
+    dpi: float | None = None,
     strip: bool = False,
+    keep_times: bool = False,
+    update: bool = False,
     overwrite: bool = False,
     jobs: int | None = None,
     max_megapixels: float = MAX_MEGAPIXELS,
@@ -83,7 +93,7 @@ def resize_folder(
     called with each as it is known, on the calling thread. Calling again resumes. The other
     arguments are those of `resize_file`, and `cluster` is a Dask scheduler's address.
     """
-    if Path(source).is_file():
+    if os.path.isfile(source):
         raise UpscaleError(f"{source} is a file; use resize_file")
     settings = Settings(
         sizing_of(scale, size),
@@ -93,6 +103,9 @@ def resize_folder(
         strip,
         overwrite,
         max_megapixels,
+        dpi,
+        keep_times,
+        update,
     )
     outcomes = _logged(source, destination, settings, jobs, cluster, progress)
     return sorted(outcomes, key=lambda outcome: outcome.source)

@@ -16,15 +16,15 @@ PathLike = str | os.PathLike[str]
 def names_file(path: PathLike, inputs: Sequence[Path]) -> bool:
     """Whether the user's `path` for the results of `inputs` means one file, and not a folder."""
     suffix = Path(path).suffix.lower()
-    if Path(path).is_dir() or os.fspath(path).endswith(("/", os.sep)):
+    if os.path.isdir(path) or os.fspath(path).endswith(("/", os.sep)):
         return False
-    if len(inputs) > 1 or inputs[0].is_dir():
-        if suffix in BY_SUFFIX or Path(path).exists():
+    if len(inputs) > 1 or os.path.isdir(inputs[0]):
+        if suffix in BY_SUFFIX or os.path.exists(path):
             raise ConfigError(f"{path}: a folder or several inputs need a folder to go to")
         return False
     if suffix in BY_SUFFIX:
         return True
-    if any(map(str.isalpha, suffix)) or Path(path).exists():
+    if any(map(str.isalpha, suffix)) or os.path.exists(path):
         raise ConfigError(
             f"{path}: end the name in one of {', '.join(WRITABLE)}, or in / to mean a folder"
         )
@@ -33,7 +33,7 @@ def names_file(path: PathLike, inputs: Sequence[Path]) -> bool:
 
 def beside(path: Path, label: str) -> Path:
     """The default place of a result: `photo_x2.jpg`, or `photos_x2` for a folder."""
-    if not path.is_dir():
+    if not os.path.isdir(path):
         return path.with_name(f"{path.stem}_{label}{path.suffix}")
     named = path.resolve() if path.name in ("", "..") else path
     return named.parent / f"{named.name}_{label}"
@@ -68,18 +68,20 @@ def distinct(wishes: Sequence[tuple[Path, Path]]) -> list[Path]:
     """Settle clashes among names, each given before and after its extension was changed.
 
     A name that did not change stays. A changed one that clashes keeps both extensions, as in
-    `a.jpg.png`; it clashes also if only the letter case differs, which many disks ignore.
+    `a.jpg.png`, and what still clashes is numbered. Names that differ only in letter case or
+    Unicode form clash too, since many disks take them for one.
     """
     crowd = Counter(_folded(after) for _, after in wishes)
     names: dict[int, Path] = {}
-    taken: set[Path] = set()
+    taken: set[str] = set()
     for index in sorted(range(len(wishes)), key=lambda i: wishes[i][0] != wishes[i][1]):
         before, name = wishes[index]
         if before != name and crowd[_folded(name)] > 1:
             name = before.with_name(before.name + name.suffix)
         numbered = (name.with_stem(f"{name.stem}-{number}") for number in itertools.count(2))
-        names[index] = next(each for each in itertools.chain([name], numbered) if each not in taken)
-        taken.add(names[index])
+        candidates = itertools.chain([name], numbered)
+        names[index] = next(each for each in candidates if _folded(each) not in taken)
+        taken.add(_folded(names[index]))
     return [names[index] for index in range(len(wishes))]
 
 
@@ -93,4 +95,6 @@ def identity(path: Path) -> object:
 
 
 def _folded(path: Path) -> str:
-    return unicodedata.normalize("NFC", str(path)).casefold()
+    """Unicode's canonical caseless form, in upper case first since Windows compares so."""
+    decomposed = unicodedata.normalize("NFD", os.path.abspath(path))
+    return unicodedata.normalize("NFD", decomposed.upper().casefold())

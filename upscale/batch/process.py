@@ -3,23 +3,25 @@
 import threading
 import time
 from dataclasses import replace
+from itertools import filterfalse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from upscale.batch import frames
 from upscale.batch.budget import Budget
-from upscale.batch.tasks import Outcome, Task
+from upscale.batch.tasks import Outcome, Settings, Task
 from upscale.errors import Stopped, UpscaleError
 from upscale.files.atomic import check_writable
-from upscale.files.colour import joined_inks, split_inks, white_of, with_depth
-from upscale.files.conform import conform
+from upscale.files.colour import white_of, with_depth
+from upscale.files.conform import at_dpi
 from upscale.files.failures import explain
-from upscale.files.formats import BY_SUFFIX, TIFF, format_named
-from upscale.files.picture import Picture, Pixels
-from upscale.files.read import decode
-from upscale.files.stamp import Stamp, digest, read_stamp
+from upscale.files.formats import TIFF, format_named
+from upscale.files.picture import Picture, Pixels, size_of
+from upscale.files.stamp import Stamp, digest, is_edited, read_stamp
 from upscale.files.write import write_image
+from upscale.geometry import Geometry
 
 if TYPE_CHECKING:
     from upscale.pipeline import Result
@@ -35,8 +37,11 @@ def process(task: Task, budget: Budget, dry_run: bool = False) -> Outcome:
         with budget.memory(task.weight):
             started = time.perf_counter()
             stamp = Stamp(digest(task.source), task.settings_digest)
-            current = [_is_current(path, stamp, task.settings.overwrite) for path in task.outputs]
+            current = [_is_current(path, stamp, task.settings) for path in task.outputs]
             if all(current):
+                if task.settings.keep_times and not dry_run:
+                    for path in filterfalse(is_edited, task.outputs):
+                        task.origin.pass_times(path)
                 return replace(outcome, status="skipped")
             for path in task.outputs:
                 check_writable(path)
@@ -52,78 +57,82 @@ def process(task: Task, budget: Budget, dry_run: bool = False) -> Outcome:
 
 
 def _file_to_file(task: Task, stamp: Stamp, budget: Budget) -> tuple[str, tuple[str, ...]]:
+    settings = task.settings
     with budget.core():
-        picture = decode(task.header)
-        if task.settings.strip:
-            picture = picture.stripped()
-        # Before the work, so that none is spent on frames or channels that the format would drop.
-        picture = conform(picture, task.format)
+        picture = frames.prepared(task.header, task.format, settings.strip)
 
     with budget.cores(task.weight) as jobs:
-        results = [
-            _enlarged(picture, n, task, jobs, budget.stop) for n in range(len(picture.frames))
-        ]
-        picture = picture.resized([result.pixels for result in results])
+        picture, first = _enlarged(picture, task, jobs, budget.stop)
 
     with budget.core():
         if task.uncertainty:
-            write_image(task.uncertainty, _map(results[0], task.uncertainty), stamp=stamp)
+            spread = _map(first, task.uncertainty)
+            write_image(task.uncertainty, spread, stamp=stamp, origin=task.origin)
         warnings = write_image(
             task.destination,
-            picture,
+            at_dpi(picture, settings.dpi, task.format) if settings.dpi else picture,
             format=task.format,
-            quality=task.settings.quality,
+            quality=settings.quality,
             stamp=stamp,
+            origin=task.origin,
         )
-    if BY_SUFFIX[task.destination.suffix.lower()] != task.format:
+    if task.destination.suffix.lower() not in task.format.suffixes:
         warnings += (f"the file is {task.format.name} despite its name, and so is the result",)
-    return results[0].assumed, warnings
+    return first.assumed, warnings
 
 
-def _is_current(path: Path, stamp: Stamp, overwrite: bool) -> bool:
+def _is_current(path: Path, stamp: Stamp, settings: Settings) -> bool:
     """Raises if the file is in the way: unasked, only what can be made again is replaced."""
-    if overwrite or not path.is_file():
+    if settings.overwrite or not path.is_file():
         return False
-    found = read_stamp(path)
+    found, flag = read_stamp(path), "--overwrite"
+    if found == stamp:
+        return True
     if found is None:
         cause = "exists already"
-    elif found.source != stamp.source:
-        cause = "was made from another file, or from another version of this one"
-    elif found == stamp or not found.edited:
-        return found == stamp
+    elif is_edited(path):
+        cause = "is out of date, but has been edited since it was made"
+    elif found.source == stamp.source or settings.update:
+        return False
     else:
-        cause = "was made with other settings and edited since"
-    raise UpscaleError(f"{path} {cause}; move it away, or pass --overwrite")
+        cause = "was made from another file, or from another version of this one"
+        flag = "--update or --overwrite"
+    raise UpscaleError(f"{path} {cause}; move it away, or pass {flag}")
 
 
-def _enlarged(picture: Picture, n: int, task: Task, jobs: int, stop: threading.Event) -> "Result":
-    from upscale.pipeline import enlarge
+def _enlarged(
+    picture: Picture, task: Task, jobs: int, stop: threading.Event
+) -> tuple[Picture, "Result"]:
+    """The picture, and the result for its first frame."""
+    from upscale.missing import enlarge
 
-    def run(pixels: Pixels, uncertainty: bool) -> "Result":
-        return enlarge(
+    first: list[Result] = []
+
+    def resample(pixels: Pixels, geometry: Geometry) -> Pixels:
+        result = enlarge(
             pixels,
-            task.sizes[n],
+            geometry.target,
             task.settings.config,
             jobs=jobs,
             compression=picture.compression,
-            uncertainty=uncertainty,
+            uncertainty=task.uncertainty is not None and not first,
             stop=stop,
         )
+        first[:] = first or [result]
+        return result.pixels
 
-    mapped = task.uncertainty is not None and n == 0
-    if not picture.cmyk:
-        return run(picture.frames[n], mapped)
-    colours, black = split_inks(picture.frames[n])
-    result = run(colours, mapped)
-    return replace(result, pixels=joined_inks(result.pixels, run(black, False).pixels))
+    geometries = list(map(Geometry.resizing, map(size_of, picture.frames), task.sizes))
+    return frames.resampled(picture, geometries, resample), first[0]
 
 
-def _map(result: "Result", path: Path) -> Pixels:
+def _map(result: "Result", path: Path) -> Picture:
     """The exact half-widths for a TIFF, and otherwise a grey picture of them."""
     assert result.uncertainty is not None
     if format_named(path.suffix) == TIFF:
-        return result.uncertainty
+        nodata = np.nan if np.ma.isMaskedArray(result.uncertainty) else None
+        return Picture((result.uncertainty,), nodata=nodata)
     white = white_of(result.pixels.dtype)
     if result.pixels.dtype.kind == "f":
-        white = max(white, float(np.ptp(result.pixels)))
-    return with_depth(result.uncertainty, np.uint8, (0, white / MAP_GAIN))
+        white = max(white, float(np.ma.filled(np.ma.ptp(result.pixels), 0)))
+    spread = np.ma.filled(result.uncertainty, white)
+    return Picture((with_depth(spread, np.uint8, (0, white / MAP_GAIN)),))

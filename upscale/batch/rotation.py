@@ -1,23 +1,20 @@
 """Rotation from file to file."""
 
-import math
 from pathlib import Path
-from typing import Literal
 
-from upscale.batch import naming
+from upscale.batch import frames, naming
 from upscale.batch.naming import PathLike
 from upscale.batch.tasks import Outcome
 from upscale.config import Config
 from upscale.errors import ConfigError, UpscaleError
-from upscale.files.atomic import check_writable, remove_leftovers
-from upscale.files.colour import joined_inks, split_inks
-from upscale.files.conform import conform
+from upscale.files.atomic import Origin, check_writable, remove_leftovers
+from upscale.files.conform import at_dpi
 from upscale.files.formats import Format, format_named
 from upscale.files.limits import check_result
 from upscale.files.picture import Pixels
-from upscale.files.read import decode, read_header
+from upscale.files.read import read_header
 from upscale.files.write import write_image
-from upscale.grid import Size
+from upscale.geometry import Canvas, Geometry, Point
 
 
 def rotate_file(
@@ -26,10 +23,12 @@ def rotate_file(
     degrees: float,
     config: Config,
     *,
-    canvas: Literal["same", "expand", "crop"],
-    shift: tuple[float, float],
+    canvas: Canvas,
+    shift: Point,
     quality: int | None,
+    dpi: float | None,
     strip: bool,
+    keep_times: bool,
     overwrite: bool,
     jobs: int | None,
     max_megapixels: float,
@@ -37,7 +36,7 @@ def rotate_file(
     """The result carries no stamp: a straightened photo is an original to later batches."""
     header = read_header(source, max_megapixels)
     destination = _destination(source, output, naming.default_format(header.format))
-    format = format_named(destination.suffix)
+    format = format_named(destination.suffix).named(destination)
     if naming.identity(destination) == naming.identity(source):
         raise ConfigError(
             f"{source} is the input, which is never overwritten; choose another output"
@@ -45,26 +44,22 @@ def rotate_file(
     if destination.exists() and not overwrite:
         raise UpscaleError(f"{destination} exists already; move it away, or pass --overwrite")
     check_writable(destination)
-    for size in header.sizes:
-        bound = _bounds(size, degrees) if canvas == "expand" else size
-        check_result([bound], max_megapixels)
-        format.check_size(bound)
+    geometries = [Geometry.rotation(size, degrees, canvas, shift) for size in header.sizes]
+    for geometry in geometries:
+        check_result([geometry.target], max_megapixels)
+        format.check_size(geometry.target)
 
-    from upscale.pipeline import rotate
+    from upscale.missing import rotate
 
-    def turned(pixels: Pixels) -> Pixels:
+    def turned(pixels: Pixels, _: Geometry) -> Pixels:
         return rotate(pixels, degrees, config, canvas=canvas, shift=shift, jobs=jobs)
 
-    picture = decode(header)
-    picture = conform(picture.stripped() if strip else picture, format)
-    picture = picture.with_frames(
-        [
-            joined_inks(*map(turned, split_inks(frame))) if picture.cmyk else turned(frame)
-            for frame in picture.frames
-        ]
-    )
+    picture = frames.resampled(frames.prepared(header, format, strip), geometries, turned)
+    if dpi:
+        picture = at_dpi(picture, dpi, format)
     remove_leftovers([destination])
-    warnings = write_image(destination, picture, quality=quality)
+    origin = Origin(source, keep_times=keep_times)
+    warnings = write_image(destination, picture, quality=quality, origin=origin)
     return Outcome(source, "done", destination, picture.size, warnings=warnings)
 
 
@@ -74,8 +69,3 @@ def _destination(source: Path, output: PathLike | None, format: Format) -> Path:
     if naming.names_file(output, [source]):
         return Path(output)
     return naming.suffixed(Path(output) / source.name, *format.suffixes)
-
-
-def _bounds(size: Size, degrees: float) -> Size:
-    cos, sin = (abs(part(math.radians(degrees))) for part in (math.cos, math.sin))
-    return round(size[0] * cos + size[1] * sin), round(size[0] * sin + size[1] * cos)

@@ -1,13 +1,13 @@
 """Runs a plan on this machine's cores, or hands it to a cluster."""
 
 from collections.abc import Generator, Iterator
-from functools import partial
-from multiprocessing.pool import ThreadPool
+from concurrent.futures import ThreadPoolExecutor
 
 from upscale.batch.budget import Budget
 from upscale.batch.plan import Plan
 from upscale.batch.process import process
 from upscale.batch.tasks import Outcome, Task
+from upscale.batch.waiting import as_finished
 from upscale.files.atomic import remove_leftovers
 
 
@@ -39,8 +39,10 @@ def run(
 def _on_threads(tasks: list[Task], jobs: int, dry_run: bool = False) -> Iterator[Outcome]:
     """The caller's thread only waits, so it hears Ctrl-C even while an encoder is busy."""
     budget = Budget(jobs, sum(task.weight for task in tasks))
-    with ThreadPool(min(jobs, len(tasks))) as pool:
-        try:
-            yield from pool.imap_unordered(partial(process, budget=budget, dry_run=dry_run), tasks)
-        finally:
-            budget.stop.set()
+    pool = ThreadPoolExecutor(jobs, "upscale-file")
+    try:
+        futures = [pool.submit(process, task, budget, dry_run) for task in tasks]
+        yield from (future.result() for future in as_finished(futures))
+    finally:
+        budget.stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)

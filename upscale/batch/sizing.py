@@ -22,40 +22,48 @@ class Factor:
 
 
 @dataclass(frozen=True)
-class Box:
+class Dimensions:
     """A size to fit inside with the aspect kept, or to fill exactly. A side of 0 is free."""
 
     width: int
     height: int
     exact: bool = False
+    enlarge_only: bool = False
 
     def applied(self, size: Size) -> Size:
         if self.exact:
-            return self.width, self.height
+            least = size if self.enlarge_only else (1, 1)
+            return max(self.width, least[0]), max(self.height, least[1])
         bounds = zip((self.width, self.height), size, strict=True)
-        return scaled_size(size, min(bound / side for bound, side in bounds if bound))
+        factor = min(bound / side for bound, side in bounds if bound)
+        return scaled_size(size, max(factor, 1) if self.enlarge_only else factor)
 
     @property
     def label(self) -> str:
         return f"{self.width or ''}x{self.height or ''}"
 
 
-Sizing = Factor | Box
+Sizing = Factor | Dimensions
 
 
-def parse_box(text: str) -> Box:
-    """ImageMagick's `1920x1080`, `1920x`, `x1080` and `1920x1080!`."""
+def parse_dimensions(text: str) -> Dimensions:
+    """ImageMagick's `1920x1080`, `1920x` and `x1080`, with `!` (exact) and `<` (enlarge only)."""
     side = r"([1-9]\d{0,9})?"
-    match = re.fullmatch(f"{side}(?:[x\N{MULTIPLICATION SIGN}]{side})?(!?)", text.strip().lower())
-    if not match or not (all if match[3] else any)(match.group(1, 2)):
-        raise UpscaleError(f"{text!r} is not a size such as 1920x1080, 1920x, x1080 or 1920x1080!")
-    return Box(int(match[1] or 0), int(match[2] or 0), exact=bool(match[3]))
+    pattern = f"{side}(?:[x\N{MULTIPLICATION SIGN}]{side})?(!?<?|<!)"
+    match = re.fullmatch(pattern, text.strip().lower())
+    if not match or not (all if "!" in match[3] else any)(match.group(1, 2)):
+        raise UpscaleError(
+            f"{text!r} is not a size such as 1920x1080, 1920x, x1080, 1920x1080! or 1920x1080<"
+        )
+    return Dimensions(int(match[1] or 0), int(match[2] or 0), "!" in match[3], "<" in match[3])
 
 
 def sizing_of(scale: Scale | None, size: Size | str | None) -> Sizing:
-    """A pair is an exact size, and text is a box. With neither factor nor size, twice as large."""
+    """A pair is an exact size, and text is as for `--size`. The default factor is 2."""
     if size is None:
         return Factor(*factors(2 if scale is None else scale))
     if scale is not None:
         raise UpscaleError("give a factor or a size, not both")
-    return parse_box(size) if isinstance(size, str) else Box(*checked_size(size), exact=True)
+    if isinstance(size, str):
+        return parse_dimensions(size)
+    return Dimensions(*checked_size(size), exact=True)

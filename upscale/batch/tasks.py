@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Literal
 
 from upscale.batch.sizing import Sizing
 from upscale.errors import ConfigError
+from upscale.files.atomic import Origin
 from upscale.files.formats import Format, format_named
-from upscale.files.limits import MAX_MEGAPIXELS
+from upscale.files.limits import MAX_MEGAPIXELS, checked_dpi
 from upscale.files.read import Header
 from upscale.grid import Size
 
@@ -27,12 +28,17 @@ class Settings:
     strip: bool = False
     overwrite: bool = False
     max_megapixels: float = MAX_MEGAPIXELS
+    dpi: float | None = None
+    keep_times: bool = False
+    update: bool = False
 
     def __post_init__(self) -> None:
         if self.format is not None:
             format_named(self.format)
         if self.quality is not None and self.quality not in range(1, 101):
             raise ConfigError(f"the quality must be a whole number to 100, not {self.quality!r}")
+        if self.dpi is not None:
+            checked_dpi(self.dpi)
 
 
 @dataclass(frozen=True)
@@ -47,10 +53,16 @@ class Task:
     settings: Settings
     settings_digest: str
     uncertainty: Path | None = None
+    mirrored_folders: int = 0
+    """How many of the folders above its outputs mirror those above its input."""
 
     @property
     def source(self) -> Path:
         return self.header.path
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.source, self.mirrored_folders, self.settings.keep_times)
 
     @property
     def outputs(self) -> list[Path]:
@@ -77,5 +89,5 @@ class Outcome:
     assumed: str | None = None
     """The sensor and the noise that were assumed."""
     warnings: tuple[str, ...] = ()
-    """What the result lacks that the input had."""
+    """What the result lacks that the input had, or why an image was ignored."""
     error: str | None = None

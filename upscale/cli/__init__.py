@@ -54,7 +54,7 @@ class _Main(_LazyGroup):
         return super().invoke(ctx) if ctx.command is self else ctx.command.invoke(ctx)
 
     def main(self, *args: Any, **extra: Any) -> NoReturn:
-        # Click would read `[1].jpg` as a pattern on Windows.
+        # Click would read `[1].jpg` as a pattern on Windows, even if a file has that name.
         extra.update(standalone_mode=False, windows_expand_args=False)
         try:
             with showing_log():

@@ -83,6 +83,7 @@ def command(
 
     from upscale.evaluation.comparison import compare, is_page, region, render
     from upscale.files import atomic_write, read_image
+    from upscale.files.atomic import Origin
 
     output = output or photo.with_name(f"{photo.stem}_compare.html")
     if output.suffix.lower() not in (".html", ".htm"):
@@ -98,6 +99,6 @@ def command(
         note = f"crop {right - left}x{bottom - top}+{left}+{top}"
         if not crop:
             say(f"Showing the middle of the photo ({note}); choose another part with --crop.")
-    with naming(photo), atomic_write(output) as file:
+    with naming(photo), atomic_write(output, Origin(photo)) as file:
         file.write(render(compare(picture, box, scale, configs, jobs), plain(photo.name), note))
     say(f"Open {output} in a browser.")

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 from click.shell_completion import CompletionItem
 
-from upscale.cli import FAILED, INTERRUPTED, main, options
+from upscale.cli import FAILED, INTERRUPTED, main, options, patterns, streams
 from upscale.cli.printing import say
 from upscale.errors import UpscaleError
 from upscale.grid import Scale
@@ -18,6 +18,8 @@ Examples:
   upscale photo.jpg                       twice the size, as photo_x2.jpg
   upscale photo.jpg -s 2.5 -o large.png   any factor, another format
   upscale photo.jpg --size 3840x2160      fit a screen
+  upscale a.jpg --size 1800x --dpi 300    print 6 inches wide
+  cat photo.jpg | upscale - > large.jpg   in a pipe
   upscale photos -o large -c fast         a whole folder; run it again to resume
   upscale scan.tif --sensor box -v        say how it was recorded, see what was assumed
 
@@ -48,33 +50,38 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
     nargs=-1,
     required=True,
     metavar="INPUT...",
-    type=click.Path(path_type=Path, readable=False),
+    type=click.Path(readable=False, allow_dash=True),
     shell_complete=_complete_input,
 )
 @click.option(
     "-s", "--scale", type=options.SCALE, help="2, 2.5, 250%, or 2x3 (width first).  [default: 2]"
 )
 @click.option(
-    "--size", metavar="WxH", help="Fit inside 1920x1080, 1920x or x1080; 1920x1080! is exact."
+    "--size",
+    metavar="WxH",
+    help="Fit inside 1920x1080, 1920x or x1080. 1920x1080! is exact; '1920x1080<' never reduces.",
 )
 @click.option(
     "-o",
     "--output",
-    type=click.Path(readable=False),
-    help="A file for one image, else a folder.  [default: beside the input]",
+    type=click.Path(readable=False, allow_dash=True),
+    help="A file or - (stdout) for one image, else a folder.  [default: beside the input]",
 )
 @options.config_option
 @options.sensor_option
 @options.set_option
 @options.format_option
 @options.quality_option
+@options.dpi_option
 @options.strip_option
+@options.keep_times_option
 @click.option(
     "--uncertainty",
     type=click.Path(readable=False),
     metavar="MAP",
     help="Also map how far the truth may lie from each pixel: a file for one image, else a folder.",
 )
+@click.option("--update", is_flag=True, help="Also remake the results whose inputs have changed.")
 @options.overwrite_option
 @click.option("--dry-run", is_flag=True, help="Say what would be done, and write nothing.")
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON a file on stdout.")
@@ -85,7 +92,7 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
 @options.limit_option
 @click.version_option(package_name="upscale", message="upscale %(version)s")
 def command(
-    inputs: tuple[Path, ...],
+    inputs: tuple[str, ...],
     scale: Scale | None,
     size: str | None,
     output: str | None,
@@ -94,8 +101,11 @@ def command(
     overrides: tuple[str, ...],
     format: str | None,
     quality: int | None,
+    dpi: float | None,
     strip: bool,
+    keep_times: bool,
     uncertainty: str | None,
+    update: bool,
     overwrite: bool,
     dry_run: bool,
     as_json: bool,
@@ -105,7 +115,7 @@ def command(
     cluster: str | None,
     max_megapixels: int,
 ) -> None:
-    """Enlarge photos, or folders of them, by any factor."""
+    """Enlarge photos, or folders of them, by any factor. The input - is stdin."""
     from upscale.batch.plan import plan
     from upscale.batch.run import run
     from upscale.batch.sizing import sizing_of
@@ -127,18 +137,30 @@ def command(
         strip,
         overwrite,
         max_megapixels,
+        dpi,
+        keep_times,
+        update,
     )
-    planned = plan(inputs, output, settings, uncertainty)
-    progress = Progress(planned, verbose=verbose, as_json=as_json)
-    outcomes = run(planned, jobs=jobs, cluster=cluster, dry_run=dry_run)
-    try:
-        with progress.bar(), closing(outcomes):
-            for outcome in outcomes:
-                progress.report(outcome)
-    except KeyboardInterrupt:
-        progress.summarise()
+    if uncertainty == streams.STREAM:
+        raise click.UsageError("the map cannot go to a pipe; name a file, or ./- for a folder")
+    with streams.as_files(patterns.expanded(inputs), output) as files:
+        if files.to_stdout and as_json:
+            raise click.UsageError("the result and --json cannot share stdout; name a file with -o")
+        if cluster and (files.from_stdin or files.to_stdout):
+            raise click.UsageError("a cluster cannot reach a pipe; name files that it can see")
+        planned = plan(files.inputs, files.output, settings, uncertainty)
+        progress = Progress(planned, verbose=verbose, as_json=as_json)
+        outcomes = run(planned, jobs=jobs, cluster=cluster, dry_run=dry_run)
+        interrupted = False
+        try:
+            with progress.bar(), closing(outcomes):
+                for outcome in outcomes:
+                    progress.report(files.delivered(outcome))
+        except KeyboardInterrupt:
+            interrupted = True
+    progress.summarise()
+    if interrupted:
         say("Interrupted. The same command resumes.")
         # A thread may be deep inside an encoder or the compiler, and would hold up the exit.
         os._exit(INTERRUPTED)
-    progress.summarise()
     sys.exit(FAILED if progress.counts["failed"] else 0)

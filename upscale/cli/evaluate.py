@@ -10,6 +10,7 @@ import click
 
 from upscale.cli.inputs import named_configs
 from upscale.cli.options import SCALE, jobs_option, set_option
+from upscale.cli.patterns import expanded
 from upscale.cli.printing import plain, say
 from upscale.errors import UpscaleError
 from upscale.files.failures import explain
@@ -27,13 +28,19 @@ Examples:
 """
 
 
+def _existing(ctx: click.Context, param: click.Parameter, names: tuple[str, ...]) -> list[Path]:
+    existing = click.Path(exists=True, path_type=Path)
+    return [Path(existing(name, param, ctx)) for name in expanded(names)]
+
+
 @click.command("evaluate", epilog=_EXAMPLES)
 @click.argument(
     "inputs",
     metavar="FOLDER|PHOTO...",
     nargs=-1,
     required=True,
-    type=click.Path(exists=True, path_type=Path),
+    type=click.Path(),
+    callback=_existing,
 )
 @click.option("-s", "--scale", type=SCALE, default="2", show_default=True, help="The factor.")
 @click.option(

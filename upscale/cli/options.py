@@ -1,5 +1,6 @@
 """The arguments that several commands share, each declared once."""
 
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -9,7 +10,7 @@ import click
 
 from upscale.errors import UpscaleError
 from upscale.files.formats import WRITABLE, format_named
-from upscale.files.limits import MAX_MEGAPIXELS
+from upscale.files.limits import MAX_MEGAPIXELS, checked_dpi
 from upscale.grid import Scale, factors
 from upscale.shipped import CONFIGS
 
@@ -40,6 +41,15 @@ def parse_scale(text: str) -> Scale:
         raise UpscaleError(f"{text!r} is not a factor such as 2, 2.5, 250% or 2x3")
     across, down = factors((numbers[0], numbers[-1]))
     return across if across == down else (across, down)
+
+
+def parse_number(text: str) -> float:
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise UpscaleError(f"{text!r} is not a number")
 
 
 def _parse_format(text: str) -> str:
@@ -90,6 +100,14 @@ quality_option = click.option(
     type=click.IntRange(1, 100),
     metavar="1-100",
     help="The quality of JPEG, WebP, AVIF and HEIC.  [default: 95; AVIF and HEIC 90]",
+)
+dpi_option = click.option(
+    "--dpi",
+    type=Parsed("n", lambda text: checked_dpi(parse_number(text))),
+    help="The resolution that the result states.  [default: the one that keeps the print size]",
+)
+keep_times_option = click.option(
+    "--keep-times", is_flag=True, help="Give each result its input's file times."
 )
 strip_option = click.option(
     "--strip", is_flag=True, help="Drop EXIF, XMP, IPTC and comments; keep the colour profile."

@@ -1,11 +1,8 @@
 """`upscale rotate`: straighten a photo."""
 
-import math
-from pathlib import Path
-
 import click
 
-from upscale.cli import options
+from upscale.cli import options, streams
 from upscale.cli.printing import say
 from upscale.errors import UpscaleError
 from upscale.files.failures import naming
@@ -18,19 +15,10 @@ Examples:
 """
 
 
-def _parse_number(text: str) -> float:
-    try:
-        if math.isfinite(number := float(text)):
-            return number
-    except ValueError:
-        pass
-    raise UpscaleError(f"{text!r} is not a number")
-
-
 def _parse_shift(text: str) -> tuple[float, float]:
     if text.count(",") != 1:
         raise UpscaleError(f"{text!r} is not a shift such as 0.5,-0.25")
-    right, down = map(_parse_number, text.split(","))
+    right, down = map(options.parse_number, text.split(","))
     return right, down
 
 
@@ -39,11 +27,14 @@ def _parse_shift(text: str) -> tuple[float, float]:
     epilog=_EPILOG, no_args_is_help=True, context_settings={"ignore_unknown_options": True}
 )
 @click.argument(
-    "source", metavar="INPUT", type=click.Path(exists=True, dir_okay=False, path_type=Path)
+    "source", metavar="INPUT", type=click.Path(exists=True, dir_okay=False, allow_dash=True)
 )
-@click.argument("degrees", type=options.Parsed("degrees", _parse_number))
+@click.argument("degrees", type=options.Parsed("degrees", options.parse_number))
 @click.option(
-    "-o", "--output", type=click.Path(), help="A file or a folder.  [default: beside the input]"
+    "-o",
+    "--output",
+    type=click.Path(allow_dash=True),
+    help="A file, a folder, or - for stdout.  [default: beside the input]",
 )
 @click.option("--expand", is_flag=True, help="Grow the canvas to hold the whole picture.")
 @click.option("--crop", is_flag=True, help="Shrink the canvas until no corner is empty.")
@@ -57,12 +48,14 @@ def _parse_shift(text: str) -> tuple[float, float]:
 @options.sensor_option
 @options.set_option
 @options.quality_option
+@options.dpi_option
 @options.strip_option
+@options.keep_times_option
 @options.overwrite_option
 @options.jobs_option
 @options.limit_option
 def command(
-    source: Path,
+    source: str,
     degrees: float,
     output: str | None,
     expand: bool,
@@ -72,7 +65,9 @@ def command(
     sensor: str | None,
     overrides: tuple[str, ...],
     quality: int | None,
+    dpi: float | None,
     strip: bool,
+    keep_times: bool,
     overwrite: bool,
     jobs: int | None,
     max_megapixels: int,
@@ -83,20 +78,23 @@ def command(
 
     if expand and crop:
         raise click.UsageError("give --expand or --crop, not both")
-    with naming(source):
+    with streams.as_files([source], output) as files, naming(source):
         outcome = rotate_file(
-            source,
-            output,
+            files.inputs[0],
+            files.output,
             degrees,
             load_config(config, sensor=sensor, overrides=overrides),
             canvas="expand" if expand else "crop" if crop else "same",
             shift=shift,
             quality=quality,
+            dpi=dpi,
             strip=strip,
+            keep_times=keep_times,
             overwrite=overwrite,
             jobs=jobs,
             max_megapixels=max_megapixels,
         )
+        outcome = files.delivered(outcome)
     say(f"{source} -> {outcome.destination}")
     for warning in outcome.warnings:
         say(f"{source}: {warning}", label="warning")

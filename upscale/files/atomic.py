@@ -3,16 +3,33 @@
 import errno
 import hashlib
 import os
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 _PART = ".upscale-part"
 
 
+@dataclass(frozen=True)
+class Origin:
+    """The input of a new file. Nobody may read the new one whom the input's mode keeps out."""
+
+    path: Path
+    mirrored_folders: int = 0
+    """How many folders above the new file stand for those above the input, and are made alike."""
+    keep_times: bool = False
+
+    def pass_times(self, path: Path) -> None:
+        if self.keep_times:
+            status = self.path.stat()
+            os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
 @contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def atomic_write(path: str | os.PathLike[str], origin: Origin | None = None) -> Iterator[BinaryIO]:
     """A binary file that takes the name `path` once the block has ended well and it is on disk.
 
     Missing folders are made. An error of the system names `path`, not the temporary file.
@@ -20,11 +37,16 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     path = Path(path)
     part = temporary_name(path)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with part.open("w+b") as file:
+        make_folders(path, origin)
+        mode = 0o666 & _allowed(origin.path) if origin else 0o666
+        with open(part, "w+b", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            if origin:
+                _share_group(part, origin.path)
             yield file
             file.flush()
             os.fsync(file.fileno())
+        if origin:
+            origin.pass_times(part)
         part.replace(path)
     except OSError as error:
         if error.errno is None:
@@ -35,6 +57,16 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             part.unlink()
 
 
+def make_folders(path: Path, origin: Origin | None) -> None:
+    """Make those above `path` that are missing."""
+    models = origin.path.absolute().parents[: origin.mirrored_folders] if origin else ()
+    for folder, model in reversed(list(zip(path.parents, models, strict=False))):
+        with suppress(FileExistsError):
+            folder.mkdir(_allowed(model), parents=True)
+            _share_group(folder, model)
+    path.parent.mkdir(parents=True, exist_ok=True)
+
+
 def temporary_name(path: Path) -> Path:
     """A new hidden name beside `path`, which `remove_leftovers` knows to belong to it."""
     return path.with_name(f".{_mark(path)}.{os.urandom(4).hex()}{_PART}")
@@ -43,7 +75,7 @@ def temporary_name(path: Path) -> Path:
 def check_writable(path: Path) -> None:
     """Raise now, before any work, the error that writing `path` is sure to give."""
     folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if path.is_dir():
+    if path.is_dir():  # This also raises for a name that is too long.
         code, culprit = errno.EISDIR, path
     elif not folder.is_dir():
         code, culprit = errno.ENOTDIR, folder
@@ -64,6 +96,23 @@ def remove_leftovers(paths: Iterable[Path]) -> None:
             for part in folder.glob(f".*{_PART}"):
                 if part.name.split(".")[1] in wanted:
                     part.unlink()
+
+
+def _allowed(model: Path) -> int:
+    """Every right for the owner, and for the rest those that they have to `model`."""
+    return model.stat().st_mode & 0o077 | 0o700
+
+
+def _share_group(path: Path, model: Path) -> None:
+    """If the group of `model` has rights of its own, they go to that group or to none."""
+    ours, theirs = path.stat(), model.stat()
+    privileges = (theirs.st_mode >> 3 ^ theirs.st_mode) & 0o7
+    if privileges and ours.st_gid != theirs.st_gid:
+        try:
+            os.chown(path, -1, theirs.st_gid)
+        except OSError:
+            with suppress(OSError):  # Some disks have no permissions.
+                path.chmod(stat.S_IMODE(ours.st_mode) & ~(privileges << 3))
 
 
 def _mark(path: Path) -> str:

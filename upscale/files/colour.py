@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from PIL import Image
 
 from upscale.files.picture import Picture, Pixels, channels_of, has_alpha, size_of, strips
-from upscale.files.profiles import space_of
+from upscale.files.profiles import describes
 
 
 def white_of(dtype: DTypeLike) -> float:
@@ -50,6 +50,24 @@ def with_straight_alpha(pixels: Pixels) -> Pixels:
     return _by_strips(pixels, divided)
 
 
+def in_grey(pixels: Pixels) -> Pixels:
+    """The luma of RGB, by ITU-R BT.601."""
+    return _by_strips(pixels, lambda strip: _stored(strip @ (0.299, 0.587, 0.114), pixels.dtype))
+
+
+def holes_as_alpha(pixels: Pixels, cmyk: bool) -> Pixels:
+    """A masked image as a plain one, transparent where a colour is missing. Inks leave paper."""
+    if cmyk or not np.ma.is_masked(pixels):
+        return np.ma.filled(pixels, 0)
+    layers = np.atleast_3d(np.ma.filled(pixels, 0))
+    if not has_alpha(pixels):
+        layers = np.dstack(
+            [layers, np.full(pixels.shape[:2], white_of(pixels.dtype), pixels.dtype)]
+        )
+    layers[np.atleast_3d(np.ma.getmaskarray(pixels)).any(axis=2), -1] = 0
+    return layers
+
+
 def split_inks(inks: Pixels) -> tuple[Pixels, Pixels]:
     """CMYK as an RGB image and a grey one: the light that the inks let through."""
     white = inks.dtype.type(white_of(inks.dtype))
@@ -57,8 +75,9 @@ def split_inks(inks: Pixels) -> tuple[Pixels, Pixels]:
 
 
 def joined_inks(colours: Pixels, black: Pixels) -> Pixels:
-    light = np.dstack([colours, black])
-    return np.subtract(light.dtype.type(white_of(light.dtype)), light, out=light)
+    light = (np.ma if np.ma.isMaskedArray(black) else np).dstack([colours, black])
+    np.subtract(light.dtype.type(white_of(light.dtype)), light, out=np.ma.getdata(light))
+    return light
 
 
 def in_srgb(picture: Picture) -> Picture:
@@ -66,11 +85,9 @@ def in_srgb(picture: Picture) -> Picture:
     from PIL import ImageCms
 
     grey = channels_of(picture.pixels) < 3
-    mode, space = (
-        ("CMYK", b"CMYK") if picture.cmyk else ("L", b"GRAY") if grey else ("RGB", b"RGB ")
-    )
+    mode = "CMYK" if picture.cmyk else "L" if grey else "RGB"
     transform = None
-    if space_of(picture.profile) == space:
+    if describes(picture.profile, len(mode), picture.cmyk):
         try:
             profile = ImageCms.getOpenProfile(io.BytesIO(picture.profile))
             if not picture.cmyk and ImageCms.getProfileDescription(profile).startswith("sRGB"):
@@ -94,10 +111,13 @@ def in_srgb(picture: Picture) -> Picture:
         return result[..., 0] if result.shape[2] == 1 else result
 
     frames = tuple(
-        _by_strips(frame, converted) if (channels_of(frame) < 3) == grey else frame
+        _by_strips(holes_as_alpha(frame, picture.cmyk), converted)
+        if (channels_of(frame) < 3) == grey
+        else frame
         for frame in picture.frames
     )
-    return replace(picture, frames=frames, profile=b"", cmyk=False, sample_type=None)
+    plain = replace(picture, frames=frames, profile=b"", cmyk=False)
+    return replace(plain, sample_type=None, white=None, nodata=None)
 
 
 def _stored(values: Pixels, dtype: DTypeLike) -> Pixels:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from upscale.files import colour
-from upscale.files.formats import Format
-from upscale.files.metadata import Metadata
-from upscale.files.picture import Picture, has_alpha
-from upscale.files.profiles import space_of
+from upscale.files.formats import JPEG, TIFF, Format
+from upscale.files.metadata import Metadata, xmp
+from upscale.files.metadata.hyperstacks import AXES_AND_SCALE, ImageJ
+from upscale.files.picture import Picture, channels_of, has_alpha
+from upscale.files.profiles import describes, space_of
 
 _METADATA = {
     "exif": "EXIF",
@@ -17,14 +18,36 @@ _METADATA = {
     "photoshop": "IPTC and Photoshop data",
     "comments": "comments",
     "segments": "other programs' private JPEG data",
+    "georeference": "GeoTIFF's map coordinates and notes",
 }
+_ATTACHMENTS = {"gain_map": xmp.GAIN_MAP, "hyperstack": AXES_AND_SCALE}
 
 
 def conform(picture: Picture, format: Format) -> Picture:
     """The picture as `format` can hold it. Conforming it again changes nothing."""
-    for step in _frames, _depth, _colours, _alpha, _metadata:
+    for step in _metadata, _frames, _holes, _depth, _colours, _alpha, _tones:
         picture = step(picture, format)
     return picture
+
+
+def bilevel(picture: Picture) -> Picture:
+    """A grey picture as booleans, which are true for white. Only PBM's encoder takes them."""
+    pixels, white = picture.pixels, colour.white_of(picture.pixels.dtype)
+    if ((pixels != 0) & (pixels != white)).any():
+        picture = picture.warned("greys become black or white in PBM; pgm would keep them")
+    return replace(picture, frames=(pixels > white / 2,))
+
+
+def at_dpi(picture: Picture, dpi: float, format: Format) -> Picture:
+    """A conforming picture that states this resolution, wherever `format` can."""
+    if not format.has_resolution and "exif" not in format.metadata:
+        return picture.warned(f"{format.name} cannot state a resolution; png or tif would")
+    if isinstance(picture.hyperstack, ImageJ) and picture.hyperstack.scale:
+        picture = replace(picture, hyperstack=picture.hyperstack.uncalibrated())
+        picture = picture.lacking("ImageJ's scale, whose place the resolution takes")
+    # JPEG's own field holds whole numbers, and is not for CMYK.
+    needs_exif = not format.has_resolution or (format == JPEG and bool(picture.cmyk or dpi % 1))
+    return picture.with_metadata(lambda page: page.with_dpi((dpi, dpi), needs_exif))
 
 
 def _frames(picture: Picture, format: Format) -> Picture:
@@ -36,9 +59,21 @@ def _frames(picture: Picture, format: Format) -> Picture:
             picture = picture.warned(f"{format.name} holds the frames as pages, without timing")
         return replace(picture, durations=())
     what, instead = ("frames", "png, webp or gif") if picture.durations else ("pages", "tif")
-    return replace(picture, frames=picture.frames[:1], durations=()).warned(
+    return picture.only(0).warned(
         f"only the first of {count} {what} is kept in {format.name}; {instead} would keep all"
     )
+
+
+def _holes(picture: Picture, format: Format) -> Picture:
+    if format == TIFF or not any(map(np.ma.isMaskedArray, picture.frames)):
+        return picture
+    if any(map(np.ma.is_masked, picture.frames)):
+        shown = "transparent" if format.alpha and not picture.cmyk else "white"
+        picture = picture.warned(
+            f"missing samples are {shown} in {format.name}; tif would keep them"
+        )
+    frames = tuple(colour.holes_as_alpha(frame, picture.cmyk) for frame in picture.frames)
+    return replace(picture, frames=frames, nodata=None)
 
 
 def _depth(picture: Picture, format: Format) -> Picture:
@@ -65,10 +100,16 @@ def _depth(picture: Picture, format: Format) -> Picture:
             if span and has_alpha(frame) and not picture.cmyk:
                 frame[..., -1] = colour.with_depth(original[..., -1], dtype)
         frames.append(frame)
-    return replace(picture, frames=tuple(frames), sample_type=None, white_is_zero=False)
+    return replace(picture, frames=tuple(frames), sample_type=None, white=None, white_is_zero=False)
 
 
 def _colours(picture: Picture, format: Format) -> Picture:
+    kinds = {channels_of(frame) for frame in picture.frames} | (
+        {3} if format.grey_as_rgb else set()
+    )
+    if picture.profile and not any(describes(picture.profile, n, picture.cmyk) for n in kinds):
+        picture = replace(picture, profile=b"")
+        picture = picture.lacking("the colour profile, which is for another kind of pixels")
     space = b"CMYK" if picture.cmyk else space_of(picture.profile)
     return picture if not space or space in format.profiles else colour.in_srgb(picture)
 
@@ -84,10 +125,24 @@ def _alpha(picture: Picture, format: Format) -> Picture:
     return replace(picture, frames=tuple(colour.on_white(frame) for frame in picture.frames))
 
 
+def _tones(picture: Picture, format: Format) -> Picture:
+    pixels = picture.pixels
+    if format.tones == "any" or (format.tones == "rgb") == (pixels.ndim == 3):
+        return picture
+    if format.tones == "rgb":
+        return replace(picture, frames=(np.dstack([pixels] * 3),))
+    if (pixels != pixels[..., :1]).any():
+        picture = picture.warned(f"colours become grey in {format.name}; ppm would keep them")
+    return replace(picture, frames=(colour.in_grey(pixels),))
+
+
 def _metadata(picture: Picture, format: Format) -> Picture:
-    present: dict[str, Any] = {key: value for key, value in vars(picture.metadata).items() if value}
-    lost = [_METADATA[key] for key in present if key not in format.metadata]
+    present = vars(picture.metadata) | {key: getattr(picture, key) for key in _ATTACHMENTS}
+    names = _METADATA | _ATTACHMENTS
+    lost = [key for key in names if present[key] and key not in format.metadata]
     if not lost:
         return picture
-    kept = Metadata(**{key: value for key, value in present.items() if key in format.metadata})
-    return replace(picture, metadata=kept).warned(f"not kept in {format.name}: {', '.join(lost)}")
+    kept: dict[str, Any] = {key: present[key] for key in _METADATA if key not in lost}
+    gone: dict[str, Any] = dict.fromkeys(_ATTACHMENTS.keys() & lost)
+    picture = replace(picture, metadata=Metadata(**kept, dpi=picture.metadata.dpi), **gone)
+    return picture.warned(f"not kept in {format.name}: {', '.join(names[key] for key in lost)}")

@@ -1,13 +1,16 @@
 """The image formats: how each is recognised, and what it can hold."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Literal
 
 from upscale.errors import UpscaleError
 from upscale.grid import Size
+
+Tones = Literal["any", "rgb", "grey", "bilevel"]
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,23 @@ class Format:
     profiles: tuple[bytes, ...] = (b"RGB ", b"GRAY")
     """The colour spaces of the ICC profiles that it holds."""
     metadata: tuple[str, ...] = ("exif", "xmp")
-    """The fields of `Metadata` that it holds."""
+    """The fields of `Metadata` and `Picture` that it holds, beside the profile and resolution."""
+    has_resolution: bool = False
+    """It has a field of its own for one. Others can state it in EXIF alone."""
+    grey_as_rgb: bool = False
+    """Its readers accept an RGB profile with grey pixels."""
+    tones: Tones = "any"
 
     @property
     def codec(self) -> ModuleType:
         return import_module(f"upscale.files.codecs.{self.module}")
+
+    def named(self, path: Path) -> "Format":
+        """The format as a file of this name must have it: PBM, PGM and PPM are kinds of PNM."""
+        suffix = path.suffix.lower()
+        if self.module != "pnm" or suffix not in _PNM_TONES:
+            return self
+        return replace(self, name=suffix[1:].upper(), tones=_PNM_TONES[suffix])
 
     def check_size(self, size: Size) -> None:
         """Refuse a size that the format cannot hold, naming formats that can."""
@@ -49,18 +64,19 @@ class Format:
 _DEEP = ("uint8", "uint16")
 _WITH_CMYK = (b"RGB ", b"GRAY", b"CMYK")
 _BLOCKS = ("exif", "xmp", "photoshop")
+_PNM_TONES: dict[str, Tones] = {".ppm": "rgb", ".pgm": "grey", ".pbm": "bilevel"}
 
 # fmt: off
 JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "jpeg", 65500,
-              quality=95, alpha=False, profiles=_WITH_CMYK,
-              metadata=(*_BLOCKS, "comments", "segments"))
+              quality=95, alpha=False, profiles=_WITH_CMYK, grey_as_rgb=True,
+              metadata=(*_BLOCKS, "comments", "segments", "gain_map"), has_resolution=True)
 PNG = Format("PNG", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n", "png",
-             dtypes=_DEEP, animation=True, metadata=(*_BLOCKS, "comments"))
+             dtypes=_DEEP, animation=True, metadata=(*_BLOCKS, "comments"), has_resolution=True)
 TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff",
               dtypes=(*_DEEP, "float32", "float64"), pages=True, profiles=_WITH_CMYK,
-              metadata=_BLOCKS)
+              metadata=(*_BLOCKS, "georeference", "hyperstack"), has_resolution=True)
 WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "webp", 16383,
-              quality=95, animation=True, profiles=(b"RGB ",))
+              quality=95, animation=True, profiles=(b"RGB ",), grey_as_rgb=True)
 AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,10}avi[fs]", "avif", 32768,
               quality=90, animation=True, profiles=(b"RGB ",))
 HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heic", 16384,
@@ -68,7 +84,7 @@ HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]
 GIF = Format("GIF", (".gif",), rb"GIF8[79]a", "gif", 65535,
              animation=True, profiles=(), metadata=("comments",))
 BMP = Format("BMP", (".bmp", ".dib"), rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0", "bmp",
-             32767, profiles=(), metadata=())
+             32767, profiles=(), metadata=(), has_resolution=True)
 PNM = Format("PNM", (".pnm", ".ppm", ".pgm", ".pbm"), rb"P[1-6]\s+(#|\d+\s)", "pnm",
              dtypes=_DEEP, alpha=False, profiles=(), metadata=())
 # fmt: on

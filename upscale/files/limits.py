@@ -1,14 +1,17 @@
 """The limits on size, checked from a file's header before any pixel is decoded or computed."""
 
 from collections.abc import Sequence
+from numbers import Real
 
-from upscale.errors import UpscaleError
+from upscale.errors import ConfigError, UpscaleError
 from upscale.grid import Size
 
 MAX_MEGAPIXELS = 500
 RESULT_ALLOWANCE = 4
 """A result may have this many times the pixels that an input may."""
 MAX_FRAMES = 50_000
+MAX_DPI = 65535
+"""The most that a JPEG can state."""
 
 
 def check_input(sizes: Sequence[Size], max_megapixels: float) -> None:
@@ -21,6 +24,12 @@ def check_input(sizes: Sequence[Size], max_megapixels: float) -> None:
 
 def check_result(sizes: Sequence[Size], max_megapixels: float) -> None:
     _check("the result would be", sizes, RESULT_ALLOWANCE * max_megapixels)
+
+
+def checked_dpi(dpi: float) -> float:
+    if isinstance(dpi, bool) or not isinstance(dpi, Real) or not 1 <= dpi <= MAX_DPI:
+        raise ConfigError(f"the dpi must be a number from 1 to {MAX_DPI}, not {dpi!r}")
+    return float(dpi)
 
 
 def _check(what: str, sizes: Sequence[Size], limit: float) -> None:

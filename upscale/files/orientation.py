@@ -1,10 +1,11 @@
 """EXIF's eight orientations, undone."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from upscale.files.picture import Picture, Pixels
+from upscale.files.metadata import Metadata
+from upscale.files.picture import Picture, Pixels, size_of
+from upscale.geometry import Geometry
 from upscale.grid import Size
 from upscale.sensor import Compression
 
@@ -18,17 +19,24 @@ def upright_pixels(pixels: Pixels, orientation: int) -> Pixels:
         pixels = pixels.swapaxes(0, 1)
     down = -1 if orientation in (3, 4, 7, 8) else 1
     across = -1 if orientation in (2, 3, 6, 7) else 1
-    return np.ascontiguousarray(pixels[::down, ::across])
+    turned = pixels[::down, ::across]
+    return turned if turned.flags.c_contiguous else turned.copy()
 
 
 def upright(picture: Picture, orientation: int) -> Picture:
     """The picture as it is meant to be seen, with metadata that says so."""
-    frames = [upright_pixels(frame, orientation) for frame in picture.frames]
-    if orientation < 5:
-        return picture.with_frames(frames)
-    if picture.compression:
+    return upright_pages(picture, [orientation] * len(picture.frames))
+
+
+def upright_pages(picture: Picture, orientations: Sequence[int]) -> Picture:
+    """As `upright`, with an orientation for each frame."""
+    pages = list(zip(picture.frames, orientations, strict=True))
+    if picture.compression and orientations[0] >= 5:
         picture = replace(picture, compression=_transposed(picture.compression))
-    return picture.with_frames(frames, lambda density: (density[1], density[0]))
+    return picture.with_metadata(Metadata.upright).transformed(
+        [upright_pixels(frame, orientation) for frame, orientation in pages],
+        [Geometry.upright(size_of(frame), orientation) for frame, orientation in pages],
+    )
 
 
 def _transposed(compression: Compression) -> Compression:

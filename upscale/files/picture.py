@@ -1,13 +1,16 @@
 """An image file's content, in a form that no longer depends on its format."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
+from upscale.files.gain_map import GainMap
 from upscale.files.metadata import Metadata
-from upscale.files.metadata.exif import Density, DensityChange
+from upscale.files.metadata.hyperstacks import Hyperstack
+from upscale.geometry import Geometry, Mask
 from upscale.grid import Size
 from upscale.sensor import Compression
 
@@ -20,13 +23,20 @@ class Picture:
     """Pixels with straight alpha, and all that belongs with them."""
 
     frames: tuple[Pixels, ...]
-    """One image, an animation's whole frames, or a document's pages, which may differ in size."""
+    """One image, an animation's whole frames, or a document's pages, which may differ in size.
+
+    A frame that may have missing samples is a masked array."""
     profile: bytes = b""
     """The ICC profile of the pixels."""
     cmyk: bool = False
     """The four channels are amounts of ink, not RGBA."""
-    dpi: Density | None = None
+    white: float | None = None
+    """The greatest value that the file says a sample can have, if below that of its type."""
     metadata: Metadata = field(default_factory=Metadata)
+    later_pages: tuple[Metadata, ...] = ()
+    """The metadata of each frame after the first, if they have their own."""
+    hyperstack: Hyperstack | None = None
+    gain_map: GainMap | None = None
     durations: tuple[float, ...] = ()
     """Each frame's time in milliseconds, if the frames are an animation."""
     plays: int = 0
@@ -43,6 +53,8 @@ class Picture:
     """A TIFF's type of sample, where the frames hold it as floats."""
     white_is_zero: bool = False
     """A TIFF of floats is shown inverted."""
+    nodata: float | None = None
+    """The value that stands for a missing sample. Without one, a TIFF has a mask."""
 
     @property
     def pixels(self) -> Pixels:
@@ -53,31 +65,40 @@ class Picture:
     def size(self) -> Size:
         return size_of(self.pixels)
 
-    def warned(self, warning: str) -> "Picture":
-        return replace(self, warnings=(*self.warnings, warning))
+    def warned(self, *warnings: str) -> "Picture":
+        return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
+
+    def lacking(self, *things: str) -> "Picture":
+        return self.warned(*(f"not kept: {thing}" for thing in things))
 
     def stripped(self) -> "Picture":
-        """Without metadata. The profile and the resolution stay: they say how it looks."""
-        return replace(self, metadata=Metadata())
+        """Without metadata. The profile, resolution and gain map stay: they say how it looks."""
+        return replace(self.with_metadata(lambda page: Metadata(dpi=page.dpi)), hyperstack=None)
 
-    def with_frames(
-        self, frames: Sequence[Pixels], change: DensityChange = lambda density: density
-    ) -> "Picture":
-        """The picture with these upright frames, and with metadata that is true of them."""
+    def with_metadata(self, change: Callable[[Metadata], Metadata]) -> "Picture":
+        """With the metadata of every page changed alike."""
+        later_pages = tuple(map(change, self.later_pages))
+        return replace(self, metadata=change(self.metadata), later_pages=later_pages)
+
+    def only(self, number: int) -> "Picture":
+        """One frame as a still picture."""
+        metadata = (self.metadata, *self.later_pages)[number if self.later_pages else 0]
+        alone = replace(self, frames=(self.frames[number],), metadata=metadata, later_pages=())
+        return replace(alone, durations=(), hyperstack=None)
+
+    def transformed(self, frames: Sequence[Pixels], geometries: Sequence[Geometry]) -> "Picture":
+        """The picture with new frames, each made by its geometry, and metadata true of them."""
+        lost: list[str] = []
+        pages = zip((self.metadata, *self.later_pages), geometries, strict=False)
+        metadata, *later_pages = (page.transformed(geometry, lost) for page, geometry in pages)
         return replace(
             self,
             frames=tuple(frames),
-            dpi=change(self.dpi) if self.dpi else None,
-            metadata=self.metadata.revised(size_of(frames[0]), change),
-        )
-
-    def resized(self, frames: Sequence[Pixels]) -> "Picture":
-        """The picture with frames of another size, which print as large as before."""
-        across, down = (new / old for new, old in zip(size_of(frames[0]), self.size, strict=True))
-        # Rounding the sides to whole pixels must not make square pixels oblong.
-        if abs(across - down) <= 0.5 / self.size[0] + 0.5 / self.size[1]:
-            across = down = across if self.size[0] >= self.size[1] else down
-        return self.with_frames(frames, lambda density: (density[0] * across, density[1] * down))
+            metadata=metadata,
+            later_pages=tuple(later_pages),
+            hyperstack=self.hyperstack and self.hyperstack.transformed(geometries, lost),
+            gain_map=self.gain_map and self.gain_map.transformed(geometries[0]),
+        ).lacking(*lost)
 
 
 def size_of(pixels: Pixels) -> Size:
@@ -97,6 +118,18 @@ def without_idle_alpha(frames: Sequence[Pixels]) -> tuple[Pixels, ...]:
     if all(frame[..., 3].min() == 255 for frame in frames):
         return tuple(frame[..., :3].copy() for frame in frames)
     return tuple(frames)
+
+
+def differing(before: Pixels, after: Pixels) -> Mask:
+    """HxW: the pixels in which two frames differ."""
+    return np.atleast_3d(before != after).max(axis=2)
+
+
+def window_around(mask: Mask) -> tuple[slice, slice]:
+    """The rows and columns that hold all of an HxW mask; one pixel if it is empty."""
+    places = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
+    rows, columns = (slice(int(p[0]), int(p[-1]) + 1) if len(p) else slice(0, 1) for p in places)
+    return rows, columns
 
 
 def strips(size: Size, multiple: int = 1, area: int = 1 << 20) -> Iterator[slice]:

@@ -5,14 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageFile
 
 from upscale.files.metadata import Metadata, exif
+from upscale.files.metadata.ifd import EXIF, GPS, INTEROPERABILITY
 from upscale.files.picture import Pixels, strips
+from upscale.geometry import Geometry
 from upscale.sensor import Compression
 
 _lock = threading.Lock()
-_saved_limits: list[int | None] = []
+_saved_settings: list[tuple[int | None, bool]] = []
 
 
 def compression_of(image: Image.Image) -> Compression | None:
@@ -32,8 +34,7 @@ def compression_of(image: Image.Image) -> Compression | None:
 
 
 def metadata_of(image: Image.Image) -> Metadata:
-    block = image.info.get("exif") or b""
-    return Metadata(exif=block.removeprefix(exif.PREFIX), xmp=image.info.get("xmp") or b"")
+    return Metadata.of_blocks(image.info.get("exif") or b"", image.info.get("xmp") or b"")
 
 
 def to_pixels(image: Image.Image, mode: str | None = None) -> Pixels:
@@ -75,25 +76,51 @@ def array_of(image: Image.Image) -> Pixels:
     return to_pixels(image, {"CMYK": "RGB", "I": "F"}.get(image.mode))
 
 
-def image_like(original: Image.Image, pixels: Pixels) -> Image.Image:
-    """The way back from `array_of`, with the profile and the EXIF that still describe it."""
+def image_like(
+    original: Image.Image, pixels: Pixels, geometry: Geometry, lost: list[str]
+) -> Image.Image:
+    """The way back from `array_of`, with the profile, and with EXIF that is true of the pixels."""
     image = Image.fromarray(np.rint(pixels).astype(np.int32) if original.mode == "I" else pixels)
-    kept = ("exif",) if original.mode in ("CMYK", "LAB") else ("exif", "icc_profile")
-    image.info = {key: original.info[key] for key in kept if key in original.info}
+    if "icc_profile" in original.info and original.mode not in ("CMYK", "LAB"):
+        image.info["icc_profile"] = original.info["icc_profile"]
+    if block := _exif_of(original, lost):
+        prefix = exif.PREFIX if block.startswith(exif.PREFIX) else b""
+        image.info["exif"] = prefix + exif.transformed(block.removeprefix(prefix), geometry, lost)
     return image
 
 
 @contextmanager
-def without_size_limit() -> Iterator[None]:
-    """Lift Pillow's limit, which is below ours, until the last thread that needs this is done."""
+def own_settings() -> Iterator[None]:
+    """Set Pillow's global switches as decoding needs them, until the last thread is done.
+
+    Its limit on size is below ours, and a program may have told it to fill in truncated files.
+    """
     with _lock:
-        _saved_limits.append(Image.MAX_IMAGE_PIXELS)
-        Image.MAX_IMAGE_PIXELS = None
+        _saved_settings.append((Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES))
+        Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES = None, False
     try:
         yield
     finally:
         with _lock:
-            Image.MAX_IMAGE_PIXELS = _saved_limits.pop()
+            Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES = _saved_settings.pop()
+
+
+def _exif_of(image: Image.Image, lost: list[str]) -> bytes:
+    """Pillow has it as a block, except from TIFF and from PNG's older, hexadecimal form."""
+    if "exif" in image.info or not (
+        image.format == "TIFF" or "Raw profile type exif" in image.info
+    ):
+        return image.info.get("exif") or b""
+    try:
+        found, tags = image.getexif(), Image.Exif()
+        for tag in exif.DESCRIPTIVE & set(found):
+            tags[tag] = dict(found.get_ifd(tag)) if tag in (EXIF, GPS) else found[tag]
+        if INTEROPERABILITY in tags.get(EXIF, ()):
+            tags[EXIF][INTEROPERABILITY] = found.get_ifd(INTEROPERABILITY)
+        return tags.tobytes() if tags else b""
+    except Exception:  # Pillow raises errors of every type for tags that it cannot write.
+        lost.append("the EXIF, which Pillow cannot read")
+        return b""
 
 
 def _plain_mode(image: Image.Image) -> str:

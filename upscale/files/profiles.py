@@ -37,6 +37,11 @@ def space_of(profile: bytes) -> bytes:
     return profile[16:20]
 
 
+def describes(profile: bytes, channels: int, cmyk: bool) -> bool:
+    """Whether it is a profile for pixels of this kind, with or without alpha."""
+    return space_of(profile) == (b"CMYK" if cmyk else b"GRAY" if channels < 3 else b"RGB ")
+
+
 def is_made_here(profile: bytes) -> bool:
     return _NAME in profile
 

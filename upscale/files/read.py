@@ -1,10 +1,13 @@
 """From a file to a `Picture`."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from upscale.errors import UpscaleError
 from upscale.files.colour import in_srgb
@@ -12,7 +15,11 @@ from upscale.files.failures import naming
 from upscale.files.formats import FORMATS, Format, format_of
 from upscale.files.limits import MAX_MEGAPIXELS, check_input
 from upscale.files.picture import Picture, size_of
+from upscale.files.pillow import own_settings
+from upscale.files.unread import why_unread
 from upscale.grid import Size
+
+_UNSUPPORTED = re.compile("unsupported|not supported|not implemented", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -26,9 +33,16 @@ class Header:
 
 
 def read_image(path: str | os.PathLike[str]) -> Picture:
-    """A file's upright picture, as grey or RGB with or without alpha. Errors name the file."""
+    """A file's upright picture, as grey or RGB with or without alpha. Errors name the file.
+
+    Its frames are plain arrays: the valid samples are continued over any that are missing.
+    """
     with naming(path):
         picture = decode(read_header(Path(path)))
+        if any(map(np.ma.isMaskedArray, picture.frames)):
+            from upscale.missing import continued
+
+            picture = replace(picture, frames=tuple(map(continued, picture.frames)), nodata=None)
     return in_srgb(picture) if picture.cmyk else picture
 
 
@@ -40,7 +54,8 @@ def read_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Header:
     if format is None:
         if not path.stat().st_size:
             raise UpscaleError("the file is empty")
-        raise UpscaleError(f"not an image in any of {', '.join(each.name for each in FORMATS)}")
+        names = ", ".join(each.name for each in FORMATS)
+        raise UpscaleError(why_unread(path) or f"not an image in any of {names}")
     with _decoding(format):
         sizes = tuple(format.codec.sizes(path))
     check_input(sizes, max_megapixels)
@@ -48,7 +63,7 @@ def read_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Header:
 
 
 def decode(header: Header) -> Picture:
-    """The upright picture as the file has it, which may be CMYK."""
+    """The upright picture as the file has it, which may be CMYK, and have masked frames."""
     with _decoding(header.format):
         picture: Picture = header.format.codec.read(header.path)
         if tuple(map(size_of, picture.frames)) != header.sizes:
@@ -60,13 +75,18 @@ def decode(header: Header) -> Picture:
 def _decoding(format: Format) -> Iterator[None]:
     """Decoders raise errors of every type on damaged input; users get one."""
     try:
-        yield
+        with own_settings():
+            yield
     except (UpscaleError, MemoryError):
         raise
     except Exception as error:
         if isinstance(error, OSError) and error.filename:
             raise
         cause = " ".join(str(error).split()) or type(error).__name__
+        if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(cause):
+            raise UpscaleError(
+                f"this kind of {format.name} is not read ({cause}); convert it with another program"
+            ) from error
         raise UpscaleError(
             f"the {format.name} file is truncated or damaged ({cause}); copy or export it again"
         ) from error

@@ -10,15 +10,20 @@ import re
 import struct
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 from upscale.files import formats
 from upscale.files.formats import Format
 
-_TEXT = b"upscale-record/1 input=%b settings=%b bytes=%016d;"
-_PATTERN = re.compile(_TEXT.replace(b"%016d", rb"(\d{16})") % ((b"([0-9a-f]{16})",) * 2))
+_TEXT = b"upscale-record/2 input=%b settings=%b content=%b;"
+_PATTERN = re.compile(
+    rb"upscale-record/[12] input=([0-9a-f]{16}) settings=([0-9a-f]{16}) "
+    rb"(?:bytes=(\d{16})|content=([0-9a-f]{16}));"
+)
+"""Version 1 has the file's length where version 2 has a digest of its content."""
+_BLANK = _TEXT % ((b"-" * 16,) * 3)
 _REACH = 256
 
 
@@ -27,9 +32,7 @@ class Stamp:
     source: str
     """The digest of the input's bytes."""
     settings: str
-    """The digest of everything else that decides the result."""
-    edited: bool = field(default=False, compare=False)
-    """The file's length has changed since it was written."""
+    """The digest of everything else that decides the result, the method's revision included."""
 
 
 def digest(content: Path | str) -> str:
@@ -41,32 +44,74 @@ def digest(content: Path | str) -> str:
 
 def read_stamp(path: Path) -> Stamp | None:
     """The file's stamp, or None if it has none or cannot be read."""
+    if not os.path.isfile(path):
+        return None
     try:
-        if not path.is_file():
-            return None
         with path.open("rb") as file:
-            start = file.read(_REACH)
-            length = file.seek(0, os.SEEK_END)
-            file.seek(max(0, length - _REACH))
-            match = _PATTERN.search(start + file.read())
+            match, _ = _found(file)
     except OSError:
         return None
-    return match and Stamp(match[1].decode(), match[2].decode(), edited=int(match[3]) != length)
+    return match and Stamp(match[1].decode(), match[2].decode())
+
+
+def is_edited(path: Path) -> bool:
+    """Whether a stamped file has changed since it was written."""
+    with path.open("rb") as file:
+        match, position = _found(file)
+        if match and match[3]:
+            return int(match[3]) != file.seek(0, os.SEEK_END)
+        return not match or match[4] != _content_digest(file, position)
+
+
+def room(format: Format) -> bytes:
+    """A blank that the stamp will replace, for an encoder whose offsets must allow for it."""
+    return _carrier(format)[1](_BLANK)
 
 
 def add_stamp(file: BinaryIO, format: Format, stamp: Stamp) -> None:
     """Insert the stamp into a finished file."""
-    place, wrap = _CARRIERS.get(format, (0, bytes))
-    digests = stamp.source.encode(), stamp.settings.encode()
-    end = file.seek(0, os.SEEK_END)
-    length = end + len(wrap(_TEXT % (*digests, 0)))
-    position = file.seek(place if place > 0 else end + place)
-    rest = file.read()
-    file.seek(position)
-    file.writelines([wrap(_TEXT % (*digests, length)), rest])
+    (place, wrap), blank = _carrier(format), room(format)
+    position = place if place > 0 else file.seek(0, os.SEEK_END) + place
+    file.seek(max(position - len(blank), 0))
+    if file.read(len(blank)) == blank:
+        position -= len(blank)
+    else:
+        file.seek(position)
+        rest = file.read()
+        file.seek(position)
+        file.writelines([blank, rest])
     if format == formats.WEBP:
+        length = file.tell()
         file.seek(4)
         file.write(struct.pack("<I", length - 8))
+    content = _content_digest(file, position + blank.index(_BLANK))
+    file.seek(position)
+    file.write(wrap(_TEXT % (stamp.source.encode(), stamp.settings.encode(), content)))
+
+
+def _found(file: BinaryIO) -> tuple[re.Match[bytes] | None, int]:
+    """The stamp's text near either end of the file, and its position."""
+    for start in 0, max(file.seek(0, os.SEEK_END) - _REACH, 0):
+        file.seek(start)
+        if match := _PATTERN.search(file.read(_REACH)):
+            return match, start + match.start()
+    return None, 0
+
+
+def _content_digest(file: BinaryIO, position: int) -> bytes:
+    """Of the length, and of all but the text at `position` and the 4 bytes of a PNG's checksum."""
+    hasher = hashlib.sha256(b"%d" % file.seek(0, os.SEEK_END))
+    file.seek(0)
+    while block := file.read(min(position - file.tell(), 1 << 20)):
+        hasher.update(block)
+    file.seek(position + len(_BLANK) + 4)
+    while block := file.read(1 << 20):
+        hasher.update(block)
+    return hasher.hexdigest()[:16].encode()
+
+
+def _carrier(format: Format) -> tuple[int, Callable[[bytes], bytes]]:
+    return _CARRIERS.get(format.module, (0, bytes))
 
 
 def _png_chunk(text: bytes) -> bytes:
@@ -80,12 +125,12 @@ def _free_box(text: bytes) -> bytes:
 
 # Where each format has room, counted from its start if positive and else from its end, and in
 # what wrapping. TIFF and BMP ignore bytes that nothing points to.
-_CARRIERS: dict[Format, tuple[int, Callable[[bytes], bytes]]] = {
-    formats.JPEG: (-2, lambda text: b"\xff\xfe" + (2 + len(text)).to_bytes(2) + text),
-    formats.PNG: (-12, _png_chunk),
-    formats.WEBP: (0, lambda text: struct.pack("<4sI128s", b"UPSC", 128, text)),
-    formats.AVIF: (0, _free_box),
-    formats.HEIC: (0, _free_box),
-    formats.GIF: (-1, lambda text: b"!\xff\x0bUPSCALE 1.0%c%b\0" % (len(text), text)),
-    formats.PNM: (3, lambda text: b"# %b\n" % text),
+_CARRIERS: dict[str, tuple[int, Callable[[bytes], bytes]]] = {
+    "jpeg": (-2, lambda text: b"\xff\xfe" + (2 + len(text)).to_bytes(2) + text),
+    "png": (-12, _png_chunk),
+    "webp": (0, lambda text: struct.pack("<4sI128s", b"UPSC", 128, text)),
+    "avif": (0, _free_box),
+    "heic": (0, _free_box),
+    "gif": (-1, lambda text: b"!\xff\x0bUPSCALE 1.0%c%b\0" % (len(text), text)),
+    "pnm": (3, lambda text: b"# %b\n" % text),
 }

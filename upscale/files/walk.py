@@ -39,7 +39,7 @@ def walk(folder: Path, leave_out: Callable[[Path], bool] = lambda path: False) -
 def find_images(path: str | os.PathLike[str]) -> list[Path]:
     """The images under a folder, in a fixed order; for a file, that file."""
     path = Path(path)
-    if path.is_file():
+    if os.path.isfile(path):
         return [path]
     found = walk(path)
     if found.errors:
@@ -54,7 +54,7 @@ def is_litter(path: Path) -> bool:
         return True
     try:
         # Opening a pipe would hang.
-        if path.exists() and not path.is_file():
+        if os.path.exists(path) and not os.path.isfile(path):
             return True
         return suffix not in BY_SUFFIX and format_of(path) is None
     except OSError:
@@ -65,10 +65,10 @@ def _files(
     folder: Path, leave_out: Callable[[Path], bool], errors: list[OSError], above: tuple[Path, ...]
 ) -> Iterator[Path]:
     try:
-        real = folder.resolve()
+        real = Path(os.path.realpath(folder))
         if any(each.is_relative_to(real) for each in above):
             return
-        entries = [(path, path.is_dir()) for path in sorted(folder.iterdir())]
+        entries = [(path, os.path.isdir(path)) for path in sorted(folder.iterdir())]
     except OSError as error:
         errors.append(error)
         return

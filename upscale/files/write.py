@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from upscale.files.atomic import atomic_write
-from upscale.files.conform import conform
+from upscale.files.atomic import Origin, atomic_write
+from upscale.files.conform import bilevel, conform
 from upscale.files.formats import Format, format_named
 from upscale.files.picture import Picture, Pixels, size_of
 from upscale.files.stamp import Stamp, add_stamp
@@ -17,18 +17,21 @@ def write_image(
     format: Format | None = None,
     quality: int | None = None,
     stamp: Stamp | None = None,
+    origin: Origin | None = None,
 ) -> tuple[str, ...]:
     """Write a picture or bare pixels atomically, and return the warnings of what was lost.
 
     Unless given, the format is the one that the name's extension says.
     """
-    format = format or format_named(Path(path).suffix)
+    format = (format or format_named(Path(path).suffix)).named(Path(path))
     picture = conform(picture if isinstance(picture, Picture) else Picture((picture,)), format)
+    if format.tones == "bilevel":
+        picture = bilevel(picture)
     for frame in picture.frames:
         format.check_size(size_of(frame))
     if quality is None:
         quality = 100 if picture.lossless and format.name == "WebP" else format.quality
-    with atomic_write(path) as file:
+    with atomic_write(path, origin) as file:
         format.codec.write(file, picture, quality)
         if stamp:
             add_stamp(file, format, stamp)

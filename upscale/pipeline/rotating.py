@@ -4,19 +4,15 @@ With classes, each output pixel is a functional of the recovered image: what the
 have measured at that place of the rotated grid (Muresan and Parks, section V).
 """
 
-import math
 from collections.abc import Callable
-from numbers import Real
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from upscale.aqua.learned import doubling
 from upscale.config import Config
-from upscale.errors import UpscaleError
 from upscale.footprint import footprint
-from upscale.grid import Size
+from upscale.geometry import Canvas, Geometry
 from upscale.linear.banded import Banded, Plane, Separable
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, prefilter, reach
@@ -28,7 +24,6 @@ from upscale.pipeline.tiles import WHOLE
 from upscale.pipeline.workers import for_each, worker_count
 from upscale.sensor import Sensor
 
-Canvas = Literal["same", "expand", "crop"]
 Matrix = NDArray[np.float64]
 """2x3: from an output (row, column, 1) to fractional input (row, column) indices."""
 
@@ -50,18 +45,9 @@ def rotate(
     What the image does not cover is black, or transparent.
     """
     image, workers = checked(pixels), worker_count(jobs)
-    numbers = (degrees, *shift) if isinstance(shift, tuple | list) else ()
-    if len(numbers) != 3 or not all(isinstance(n, Real) and abs(n) < 1e9 for n in numbers):
-        raise UpscaleError(
-            f"the angle and the (x, y) shift must be finite numbers, not {degrees!r} and {shift!r}"
-        )
-    turn = math.radians(degrees % 360)
-    cos, sin = round(math.cos(turn), 15), round(math.sin(turn), 15)
-    size = _canvas_size(image.shape[1], image.shape[0], abs(cos), abs(sin), canvas)
-    result = new_image(size, image.shape[2], image.dtype)
-    linear = np.array([[cos, sin], [-sin, cos]])
-    middle, new_middle = (np.subtract(each.shape[:2], 1) / 2 for each in (image, result))
-    matrix = np.column_stack([linear, middle - linear @ (new_middle + shift[::-1])])
+    geometry = Geometry.rotation((image.shape[1], image.shape[0]), degrees, canvas, shift)
+    size, matrix = geometry.target, geometry.source_indices
+    result, linear = new_image(size, image.shape[2], image.dtype), matrix[:, :2]
 
     levels = Levels(image, config.linear_light, config.clip, keep_alpha=True)
     resample, margin = _resampling(config, levels, lossless=bool(np.all(matrix % 1 == 0)))
@@ -71,7 +57,7 @@ def rotate(
         shape = result[rows, columns].shape[:2]
         local = np.column_stack([linear, matrix @ (*corner, 1)])
         places = np.tensordot(linear, np.indices(shape), 1) + local[:, 2, None, None]
-        covered = _coverage(places, image.shape, smooth=bool(cos and sin))
+        covered = _coverage(places, image.shape, smooth=geometry.is_slanted)
         if not covered.any():
             result[rows, columns] = 0
             return
@@ -88,16 +74,6 @@ def rotate(
     ]
     for_each(rotate_tile, corners, workers, None)
     return result if pixels.ndim == 3 else result[..., 0]
-
-
-def _canvas_size(width: int, height: int, cos: float, sin: float, canvas: Canvas) -> Size:
-    if canvas not in ("same", "expand", "crop"):
-        raise UpscaleError(f"the canvas must be same, expand or crop, not {canvas!r}")
-    around = width * cos + height * sin, width * sin + height * cos
-    if canvas == "expand" or (canvas == "crop" and not cos):
-        return math.ceil(around[0] - 1e-6), math.ceil(around[1] - 1e-6)
-    scale = min(width / around[0], height / around[1]) if canvas == "crop" else 1
-    return max(int(width * scale + 1e-6), 1), max(int(height * scale + 1e-6), 1)
 
 
 def _coverage(places: NDArray[np.float64], shape: tuple[int, ...], smooth: bool) -> Plane:

@@ -7,6 +7,7 @@ from typing import BinaryIO
 from PIL.AvifImagePlugin import AvifImageFile
 
 from upscale.files import profiles
+from upscale.files.codecs import iso_boxes
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.metadata import exif
 from upscale.files.orientation import upright, upright_size
@@ -23,7 +24,7 @@ def sizes(path: Path) -> list[Size]:
 
 def read(path: Path) -> Picture:
     # Pillow reports neither the colour codes nor the depth, which come before the coded data.
-    boxes = path.read_bytes().partition(b"mdat")[0]
+    boxes = iso_boxes.description(path.read_bytes())
     codes = re.search(rb"colrnclx\0(.)\0(.)", boxes, re.DOTALL)
     primaries, transfer = (ord(codes[1]), ord(codes[2])) if codes else (1, 13)
     with path.open("rb") as file, AvifImageFile(file) as image:
@@ -33,10 +34,10 @@ def read(path: Path) -> Picture:
     picture = Picture(
         frames,
         profile=profile or profiles.from_code_points(primaries, transfer, frames[0].ndim == 2),
-        dpi=exif.dpi(metadata.exif),
         metadata=metadata,
         durations=durations,
-    )
+        plays=iso_boxes.plays(boxes) if durations else 0,
+    ).lacking(*iso_boxes.attachments(boxes))
     if (coding := re.search(rb"av1C..(.)", boxes, re.DOTALL)) and ord(coding[1]) & 0x40:
         picture = picture.warned("AVIF of 10 or 12 bits is read with 8")
     if transfer in profiles.HDR_CURVES:
@@ -62,3 +63,8 @@ def write(file: BinaryIO, picture: Picture, quality: int) -> None:
         exif=exif.without_orientation(picture.metadata.exif),
         xmp=picture.metadata.xmp,
     )
+    if others and picture.plays:
+        file.seek(0)
+        boxes = iso_boxes.with_plays(iso_boxes.description(file.read()), picture.plays)
+        file.seek(0)
+        file.write(boxes)

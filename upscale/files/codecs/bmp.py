@@ -9,12 +9,13 @@ import numpy as np
 from PIL import Image
 from PIL.BmpImagePlugin import BmpImageFile
 
+from upscale.files.metadata import Metadata
 from upscale.files.picture import Picture, Pixels, has_alpha
 from upscale.files.pillow import to_pixels
 from upscale.grid import Size
 
 _FILE_HEADER, _CORE_HEADER, _V4_HEADER, _V5_HEADER = 14, 12, 108, 124
-_BIT_FIELDS = 3
+_BIT_FIELDS, _ALPHA_BIT_FIELDS = 3, 6
 _INCH = 0.0254
 
 
@@ -34,14 +35,14 @@ def read(path: Path) -> Picture:
     if data[14] == _V5_HEADER and data[70:74] == b"DEBM":
         offset, length = struct.unpack_from("<II", data, 126)
         profile = data[_FILE_HEADER + offset :][:length]
-    if coding == _BIT_FIELDS and data[28] in (16, 32):
-        return Picture((_from_bit_fields(data),), profile, dpi=dpi)
+    if coding in (_BIT_FIELDS, _ALPHA_BIT_FIELDS) and data[28] in (16, 32):
+        return Picture((_from_bit_fields(data),), profile, metadata=Metadata(dpi=dpi))
     with BmpImageFile(io.BytesIO(data)) as image:
-        return Picture((to_pixels(image),), profile, dpi=dpi)
+        return Picture((to_pixels(image),), profile, metadata=Metadata(dpi=dpi))
 
 
 def write(file: BinaryIO, picture: Picture, quality: None) -> None:
-    image, dpi = Image.fromarray(picture.pixels), picture.dpi or (0, 0)
+    image, dpi = Image.fromarray(picture.pixels), picture.metadata.dpi or (0, 0)
     across, down = (min(value, 1e7) for value in dpi)
     if not has_alpha(picture.pixels):
         image.save(file, "BMP", dpi=(across, down))
@@ -56,8 +57,10 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
 
 
 def _from_bit_fields(data: bytes) -> Pixels:
-    start, header, width, height, bits = struct.unpack_from("<IIii2xH", data, 10)
-    masks = struct.unpack_from("<4I" if header >= 56 else "<3I", data, 54)
+    start, header, width, height, bits, coding = struct.unpack_from("<IIii2xHI", data, 10)
+    masks = struct.unpack_from(
+        "<4I" if header >= 56 or coding == _ALPHA_BIT_FIELDS else "<3I", data, 54
+    )
     stride = (width * bits + 31) // 32 * 32 // bits
     words = np.frombuffer(data, f"<u{bits // 8}", stride * abs(height), start)
     words = words.reshape(-1, stride)[:: -1 if height > 0 else 1, :width]

@@ -1,22 +1,23 @@
-"""GIF. Each frame is written whole, with its own palette."""
+"""GIF, still and animated."""
 
 import io
 import struct
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from PIL import GifImagePlugin, Image
 
+from upscale.files.codecs.gif_frames import patches
 from upscale.files.failures import CutShort
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.metadata import Metadata
-from upscale.files.picture import Picture, Pixels, has_alpha, without_idle_alpha
-from upscale.files.pillow import animation_of, without_size_limit
+from upscale.files.picture import Picture, without_idle_alpha
+from upscale.files.pillow import animation_of
 from upscale.grid import Size
 
-_TRANSPARENT = 255
-_KEEP, _CLEAR = 1, 2
+_KEEP, _ERASE = 1, 2
 
 
 def sizes(path: Path) -> list[Size]:
@@ -43,7 +44,7 @@ def sizes(path: Path) -> list[Size]:
 
 
 def read(path: Path) -> Picture:
-    with without_size_limit(), GifImagePlugin.GifImageFile(io.BytesIO(path.read_bytes())) as image:
+    with GifImagePlugin.GifImageFile(io.BytesIO(path.read_bytes())) as image:
         repeats, comment = image.info.get("loop"), image.info.get("comment")
         frames, durations = animation_of(image, range(image.n_frames), "RGBA")
     # A frame may reach beyond the canvas, which then grows.
@@ -62,8 +63,10 @@ def read(path: Path) -> Picture:
 
 
 def write(file: BinaryIO, picture: Picture, quality: None) -> None:
-    # Some readers need a global palette, although every frame brings its own.
-    file.write(b"GIF89a" + struct.pack("<HHBBx", *picture.size, 0xF7, _TRANSPARENT) + bytes(768))
+    coded = patches(picture.frames)
+    first = next(coded)
+    screen = struct.pack("<HHBBx", *picture.size, 0xF7, first.transparent or 0)
+    file.write(b"GIF89a" + screen + first.palette.ljust(768, b"\0"))
     if picture.durations and picture.plays != 1:
         repeats = min(max(picture.plays - 1, 0), 65535)
         file.write(b"!\xff\x0bNETSCAPE2.0\3\1" + struct.pack("<Hx", repeats))
@@ -71,14 +74,17 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
         text = comment.encode(errors="surrogateescape")
         parts = (text[start : start + 255] for start in range(0, len(text), 255))
         file.write(b"!\xfe" + b"".join(bytes([len(part)]) + part for part in parts) + b"\0")
-    for frame, duration in zip(picture.frames, picture.durations or (0,), strict=True):
+    for patch, duration in zip(chain([first], coded), picture.durations or (0,), strict=True):
+        image = Image.fromarray(patch.indices)
+        image.putpalette(patch.palette)
         file.writelines(
             GifImagePlugin.getdata(
-                _indexed(frame),
+                image,
+                (patch.left, patch.top),
                 duration=min(round(duration, -1), 655350),
-                disposal=_CLEAR if has_alpha(frame) else _KEEP,
-                include_color_table=True,
-                transparency=_TRANSPARENT if has_alpha(frame) else None,
+                disposal=_ERASE if patch.is_erased else _KEEP,
+                include_color_table=patch.palette != first.palette,
+                transparency=patch.transparent,
             )
         )
     file.write(b";")
@@ -86,14 +92,3 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
 
 def _palette_length(flags: int) -> int:
     return 3 << ((flags & 7) + 1) if flags & 0x80 else 0
-
-
-def _indexed(frame: Pixels) -> Image.Image:
-    colours = np.array(Image.fromarray(frame).convert("RGB"))
-    hidden = frame[..., -1] < 128 if has_alpha(frame) else np.zeros(frame.shape[:2], bool)
-    # What is not seen must not use up the palette.
-    colours[hidden] = colours[np.unravel_index(hidden.argmin(), hidden.shape)]
-    reduced = Image.fromarray(colours).quantize(256 - has_alpha(frame))
-    image = Image.fromarray(np.where(hidden, np.uint8(_TRANSPARENT), np.asarray(reduced)))
-    image.putpalette(bytes(reduced.getpalette() or ()).ljust(768, b"\0"))
-    return image

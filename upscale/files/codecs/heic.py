@@ -7,9 +7,12 @@ import numpy as np
 
 from upscale.errors import UpscaleError
 from upscale.files import profiles
+from upscale.files.codecs import iso_boxes
 from upscale.files.colour import with_straight_alpha
 from upscale.files.metadata import Metadata, exif
+from upscale.files.orientation import upright_size
 from upscale.files.picture import Picture, Pixels, channels_of, size_of
+from upscale.geometry import Geometry
 from upscale.grid import Size
 
 try:
@@ -21,24 +24,26 @@ except ImportError:
 
 
 def sizes(path: Path) -> list[Size]:
-    return [image.size for image in _images(path)]
+    return [image.size for image in _images(path.read_bytes())]
 
 
 def read(path: Path) -> Picture:
-    images = _images(path)
+    data = path.read_bytes()
+    images, boxes = _images(data), iso_boxes.description(data)
     frames = tuple(map(_pixels, images))
     info = images[0].info
     codes = info.get("nclx_profile") or {}
     primaries, transfer = codes.get("color_primaries", 1), codes.get("transfer_characteristics", 13)
     implied = profiles.from_code_points(primaries, transfer, channels_of(frames[0]) < 3)
-    metadata = Metadata((info.get("exif") or b"").removeprefix(exif.PREFIX), info.get("xmp") or b"")
-    picture = Picture(
-        frames, info.get("icc_profile") or implied, dpi=exif.dpi(metadata.exif), metadata=metadata
-    )
+    metadata = Metadata.of_blocks(info.get("exif") or b"", info.get("xmp") or b"")
+    picture = Picture(frames, info.get("icc_profile") or implied, metadata=metadata.upright())
+    picture = picture.lacking(*iso_boxes.attachments(boxes))
     if transfer in profiles.HDR_CURVES:
         picture = picture.warned(profiles.HDR_WARNING)
-    # The decoder has turned the pixels upright, whatever the orientation tag still says.
-    return picture.with_frames(frames)
+    # The decoder turns the pixels by the file's boxes, which EXIF's orientation only repeats.
+    orientation = metadata.orientation if iso_boxes.is_turned(boxes) else 1
+    stored = (upright_size(size_of(frame), orientation) for frame in frames)
+    return picture.transformed(frames, [Geometry.upright(size, orientation) for size in stored])
 
 
 def write(file: BinaryIO, picture: Picture, quality: int) -> None:
@@ -60,9 +65,9 @@ def write(file: BinaryIO, picture: Picture, quality: int) -> None:
     )
 
 
-def _images(path: Path) -> list[Any]:
+def _images(data: bytes) -> list[Any]:
     """The main picture first."""
-    container = pillow_heif.open_heif(path.read_bytes(), convert_hdr_to_8bit=False)
+    container = pillow_heif.open_heif(data, convert_hdr_to_8bit=False)
     return sorted(container, key=lambda image: not image.info["primary"])
 
 

@@ -18,8 +18,16 @@ from upscale.files.codecs.png_chunks import Chunk, packed
 from upscale.files.failures import CutShort
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.orientation import upright, upright_size
-from upscale.files.picture import Picture, Pixels, channels_of, size_of, strips
-from upscale.files.pillow import animation_of, without_size_limit
+from upscale.files.picture import (
+    Picture,
+    Pixels,
+    channels_of,
+    differing,
+    size_of,
+    strips,
+    window_around,
+)
+from upscale.files.pillow import animation_of
 from upscale.grid import Size
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -53,7 +61,7 @@ def read(path: Path) -> Picture:
     if depth == 16 and colour_type != _GREY and count == 1:
         picture = replace(picture, frames=(_deep_colour(data, colour_type),))
     else:
-        with without_size_limit(), PngImageFile(io.BytesIO(data)) as image:
+        with PngImageFile(io.BytesIO(data)) as image:
             first = int(image.n_frames > count)
             frames, durations = animation_of(image, range(first, first + count))
             plays = image.info.get("loop", 0)
@@ -78,8 +86,13 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
         file.write(packed(b"acTL", struct.pack(">II", len(picture.frames), picture.plays)))
     sequence = (number.to_bytes(4) for number in itertools.count())
     for index, frame in enumerate(picture.frames):
+        corner = 0, 0
+        if index:  # A later frame replaces just the rectangle that has changed.
+            rows, columns = window_around(differing(picture.frames[index - 1], frame))
+            frame, corner = frame[rows, columns], (columns.start, rows.start)
         if picture.durations:
-            control = struct.pack(">II8xHH2x", *picture.size, *_delay(picture.durations[index]))
+            delay = _delay(picture.durations[index])
+            control = struct.pack(">4IHH2x", *size_of(frame), *corner, *delay)
             file.write(packed(b"fcTL", next(sequence) + control))
         for piece in filter(None, _deflated(frame)):
             file.write(packed(b"fdAT", next(sequence) + piece) if index else packed(b"IDAT", piece))

@@ -6,14 +6,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from upscale.files import profiles
-from upscale.files.metadata import Metadata, exif, photoshop
-from upscale.files.metadata.exif import Density
+from upscale.files.metadata import Metadata, exif, photoshop, xmp
 from upscale.files.picture import Picture
+from upscale.geometry import Density
 
 Chunk = tuple[bytes, bytes]
 """A chunk's type and its body."""
 
 _COLOUR = (b"cICP", b"mDCV", b"cLLI", b"sRGB", b"gAMA", b"cHRM")
+_NOT_KEPT = {
+    b"gdAT": xmp.GAIN_MAP,
+    b"sCAL": "the pixels' physical size",
+    b"oFFs": "the picture's position on a page",
+}
 _XMP = "XML:com.adobe.xmp"
 _RAW = "Raw profile type "
 """Starts the keyword of a block that ImageMagick or ExifTool has written in hexadecimal."""
@@ -39,21 +44,22 @@ def read(chunks: list[Chunk], grey: bool) -> Picture:
         else:
             comments.append((keyword, text))
     block = single.get(b"eXIf") or blocks.get("exif") or blocks.get("app1", b"")
+    block = block.removeprefix(exif.PREFIX)
     resources, iptc = blocks.get("8bim", b""), blocks.get("iptc", b"")
     metadata = Metadata(
-        exif=block.removeprefix(exif.PREFIX),
+        exif=block,
         xmp=blocks.get("xmp", b""),
         photoshop=iptc if iptc.startswith(b"8BIM") else photoshop.with_iptc(resources, iptc),
         comments=tuple(comments),
+        dpi=_dpi(single.get(b"pHYs", b"")) or exif.dpi(block),
     )
     embedded = _inflated(single.get(b"iCCP", b"").partition(b"\0")[2][1:], _MAX_INFLATED)
     return Picture(
         frames=(),
         profile=embedded or _implied_profile(single, grey),
         colour_chunks=tuple((kind, single[kind]) for kind in _COLOUR if kind in single),
-        dpi=_dpi(single.get(b"pHYs", b"")) or exif.dpi(metadata.exif),
         metadata=metadata,
-    )
+    ).lacking(*(thing for kind, thing in _NOT_KEPT.items() if kind in single))
 
 
 def describing(picture: Picture) -> Iterator[Chunk]:
@@ -61,8 +67,8 @@ def describing(picture: Picture) -> Iterator[Chunk]:
     yield from picture.colour_chunks
     if picture.profile and not (picture.colour_chunks and profiles.is_made_here(picture.profile)):
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.profile)
-    if picture.dpi:
-        across, down = (min(round(value / _INCH), 2**31 - 1) for value in picture.dpi)
+    if metadata.dpi:
+        across, down = (min(round(value / _INCH), 2**31 - 1) for value in metadata.dpi)
         yield b"pHYs", struct.pack(">IIB", across, down, 1)
     if metadata.exif:
         yield b"eXIf", metadata.exif

@@ -44,6 +44,9 @@ def read(path: Path) -> Picture:
 
 def write(file: BinaryIO, picture: Picture, quality: None) -> None:
     pixels = picture.pixels
+    if pixels.dtype == bool:
+        file.write(b"P4\n%d %d\n" % picture.size + np.packbits(~pixels, axis=1).tobytes())
+        return
     kind = 5 if pixels.ndim == 2 else 6
     file.write(b"P%d\n%d %d\n%d\n" % (kind, *picture.size, white_of(pixels.dtype)))
     for rows in strips(picture.size):

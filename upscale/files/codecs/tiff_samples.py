@@ -1,150 +1,249 @@
 """The pixels of a TIFF page, exact at every depth and in every layout.
 
-tifffile knows the layouts but lacks LZW and the floating-point predictor; Pillow has libtiff's
-codecs but holds no deep colour. So libtiff expands the bytes, and they are arranged here.
+tifffile decodes them, with imagecodecs. Pillow's libtiff takes the few kinds that it does better.
 """
 
-import io
-import itertools
 import math
+from contextlib import suppress
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL.TiffImagePlugin import TiffImageFile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PREDICTOR, TiffPage
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffPage
 
 from upscale.errors import UpscaleError
-from upscale.files.colour import in_srgb, with_depth, with_straight_alpha
+from upscale.files.codecs.tiff_strips import MAXIMUM, TYPED_MAXIMUM
+from upscale.files.codecs.tiff_tags import NO_DATA
+from upscale.files.colour import in_srgb, white_of, with_straight_alpha
 from upscale.files.failures import CutShort
 from upscale.files.metadata.exif import ORIENTATION
-from upscale.files.metadata.ifd import LONG, Layout, even
 from upscale.files.orientation import upright_pixels
-from upscale.files.picture import Picture, Pixels
-from upscale.files.pillow import to_pixels, without_size_limit
+from upscale.files.picture import Picture, Pixels, has_alpha
+from upscale.files.pillow import to_pixels
+from upscale.geometry import Mask
 
 _COLOURS: dict[int, int] = {
     PHOTOMETRIC.MINISWHITE: 1,
     PHOTOMETRIC.MINISBLACK: 1,
+    PHOTOMETRIC.PALETTE: 1,
+    PHOTOMETRIC.MASK: 1,
     PHOTOMETRIC.RGB: 3,
+    PHOTOMETRIC.CIELAB: 3,
+    PHOTOMETRIC.YCBCR: 3,
     PHOTOMETRIC.SEPARATED: 4,
 }
-_NATIVE = (COMPRESSION.NONE, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE)
+_BY_PILLOW = (
+    *(COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4, COMPRESSION.CCIRLEW),
+    *(COMPRESSION.OJPEG, COMPRESSION.THUNDERSCAN),
+)
 _GREATEST_RATIO: dict[int, float] = {
     COMPRESSION.NONE: 4,  # Chroma may be subsampled.
     COMPRESSION.ADOBE_DEFLATE: 4096,
     COMPRESSION.DEFLATE: 4096,
     COMPRESSION.LZW: 8192,
 }
-_OF_BYTES = (*_NATIVE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.LZMA, COMPRESSION.ZSTD)
+_REVERSE = {2: 2, 3: 3, 4: 4, 5: 5, 6: 8, 7: 7, 8: 6}
+"""The orientation that undoes each."""
+_WAY_OUT = "save it as grey or RGB, with LZW or Deflate"
 
 
-def read_page(path: Path, page: TiffPage, orientation: int) -> Picture:
-    """One page, upright, with its profile."""
-    if not _is_whole(page):
-        raise CutShort
-    if page.imagedepth > 1 or page.samplesperpixel > 8:
-        raise UpscaleError("volumes and multispectral images are not supported; export pages")
+def read_page(path: Path, page: TiffPage, mask: TiffPage | None, planes: int) -> Picture:
+    """One page as it is stored, with its profile. It has `planes` frames."""
+    _check(page, planes)
     profile = page.iccprofile if isinstance(page.iccprofile, bytes) else b""
     picture = Picture((), profile, cmyk=page.photometric == PHOTOMETRIC.SEPARATED)
-    whole_bytes = page.dtype is not None and page.bitspersample == 8 * page.dtype.itemsize
-    if page.photometric not in _COLOURS or page.compression not in _OF_BYTES or not whole_bytes:
-        return replace(picture, frames=(_through_pillow(path, page, orientation),))
-    if page.compression in _NATIVE and page.predictor <= PREDICTOR.HORIZONTAL:
-        planes = page.asarray(squeeze=False, maxworkers=1)[:, 0]
+    if _is_for_pillow(page):
+        picture = replace(picture, frames=(_through_pillow(path, page),))
+        samples = np.atleast_3d(picture.pixels)[np.newaxis]
     else:
-        planes = _assembled(page)
-    samples = np.moveaxis(planes, 0, 2).reshape(page.imagelength, page.imagewidth, -1)
-    return _interpreted(upright_pixels(samples, orientation), page, picture)
+        samples = _samples(page, planes)
+        picture = _interpreted(samples, page, picture)
+
+    holes: Mask | None = None
+    if (nodata := _nodata(page, samples.dtype)) is not None:
+        holes = _holds(samples[..., : _COLOURS[page.photometric]], nodata)
+        if page.photometric != PHOTOMETRIC.PALETTE:
+            picture = replace(picture, nodata=_levels(nodata, page).item())
+    if mask:
+        _check(mask, 1)
+        hidden = (_samples(mask, 1) == 0).all(axis=3, keepdims=True)
+        holes = hidden if holes is None else holes | hidden
+    return picture if holes is None else _masked(picture, holes)
 
 
-def _is_whole(page: TiffPage) -> bool:
+def _check(page: TiffPage, planes: int) -> None:
+    if page.imagedepth > 1 or page.samplesperpixel > 8:
+        raise UpscaleError("volumes and multispectral images are not supported; export pages")
+    if page.compression not in _BY_PILLOW and page.compression not in TIFF.DECOMPRESSORS:
+        name = getattr(page.compression, "name", page.compression)
+        raise UpscaleError(f"TIFF's compression {name} is not supported; {_WAY_OUT}")
+    if page.photometric not in _COLOURS:
+        raise _unsupported_colours(page)
+    if not _is_whole(page, planes):
+        raise CutShort
+    if page.tilelength * page.tilewidth > max(4 * page.imagelength * page.imagewidth, 1 << 24):
+        raise ValueError("its tiles are far larger than the picture")
+
+
+def _unsupported_colours(page: TiffPage) -> UpscaleError:
+    name = getattr(page.photometric, "name", f"colour space {page.photometric}")
+    return UpscaleError(f"TIFF's {page.bitspersample}-bit {name} is not supported; {_WAY_OUT}")
+
+
+def _is_whole(page: TiffPage, planes: int) -> bool:
     """Whether the file can hold all that its tags promise. Decoders fill in what is missing."""
-    ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
-    if max(ends) > page.parent.filehandle.size or len(page.dataoffsets) < math.prod(page.chunked):
+    pieces = list(zip(page.dataoffsets, page.databytecounts, strict=True))
+    end = max(map(sum, pieces)) + (planes - 1) * page.nbytes
+    if end > page.parent.filehandle.size or len(pieces) < math.prod(page.chunked):
         return False
-    least = page.size * np.min(page.bitspersample) / 8
+    # GDAL's sparse files leave out the pieces that hold no data.
+    stored = 1 - pieces.count((0, 0)) / len(pieces)
+    least = stored * page.size * np.min(page.bitspersample) / 8
     return sum(page.databytecounts) >= least / _GREATEST_RATIO.get(page.compression, math.inf)
 
 
+def _is_for_pillow(page: TiffPage) -> bool:
+    """Fax and JPEG coding, and colours that need converting. Pillow has 8 bits of colour."""
+    if page.compression == COMPRESSION.JPEG:
+        return page.bitspersample == 8 and page.samplesperpixel != 2
+    needs_converting = page.photometric in (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB)
+    return needs_converting or page.compression in _BY_PILLOW
+
+
+def _through_pillow(path: Path, page: TiffPage) -> Pixels:
+    with path.open("rb") as file:
+        try:
+            image = TiffImageFile(file)
+            image.seek(page.index)
+        except SyntaxError:
+            raise _unsupported_colours(page) from None
+        # Pillow turns the page by its tag, or else by XMP, and that is undone here.
+        image.info.pop("xmp", None)
+        orientation = image.tag_v2.get(ORIENTATION, 1)
+        reverse = next((back for tag, back in _REVERSE.items() if tag == orientation), 1)
+        return upright_pixels(to_pixels(image), reverse)
+
+
+def _samples(page: TiffPage, planes: int) -> Pixels:
+    """Planes x rows x columns x samples, with the values that the file holds."""
+    if page.dtype is None or page.dtype.kind not in "buif":
+        raise UpscaleError(f"samples of type {page.dtype or 'unknown'} are not supported")
+    source = page if planes == 1 else page.parent.series[0]
+    separate, _, height, width, _ = page.shaped
+    stored = source.asarray(maxworkers=1).reshape(planes, separate, height, width, -1)
+    samples = np.moveaxis(stored, 1, 3).reshape(planes, height, width, -1)
+    return samples.astype(np.uint8) if samples.dtype == bool else samples
+
+
 def _interpreted(samples: Pixels, page: TiffPage, picture: Picture) -> Picture:
-    if samples.dtype.kind not in "uif":
-        raise UpscaleError(f"samples of type {samples.dtype} are not supported")
-    if samples.dtype.name not in ("uint8", "uint16", "float32", "float64"):
-        picture = replace(picture, sample_type=samples.dtype.name)
-        samples = samples.astype(np.float32 if samples.itemsize <= 2 else np.float64)
     colours = _COLOURS[page.photometric]
+    if colours > samples.shape[3]:
+        raise ValueError("it has fewer samples than its colours need")
     extra = page.extrasamples[0] if page.extrasamples else EXTRASAMPLE.UNASSALPHA
-    channels = colours + (samples.shape[2] > colours and extra != EXTRASAMPLE.UNSPECIFIED)
-    if samples.shape[2] > channels:
+    channels = colours + (samples.shape[3] > colours and extra != EXTRASAMPLE.UNSPECIFIED)
+    if samples.shape[3] > channels:
         picture = picture.warned("channels that are neither colour nor alpha are not kept")
-    pixels = np.ascontiguousarray(samples[..., :channels])
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        pixels = _expanded(samples[..., :channels], page)
+    else:
+        pixels = _scaled(samples[..., :channels], page)
+        picture = replace(picture, white=_white(page, samples[..., :colours]))
+    if pixels.dtype.name not in ("uint8", "uint16", "float32", "float64"):
+        picture = replace(picture, sample_type=pixels.dtype.name)
+        pixels = pixels.astype(np.float32 if pixels.itemsize <= 2 else np.float64)
+    frames = [np.ascontiguousarray(frame) for frame in pixels]
     if channels > colours and extra == EXTRASAMPLE.ASSOCALPHA:
-        pixels = with_straight_alpha(pixels)
-    if page.photometric == PHOTOMETRIC.MINISWHITE:
-        if pixels.dtype.kind == "u":
-            pixels[..., 0] = ~pixels[..., 0]
-        else:
-            picture = replace(picture, white_is_zero=True)
-    picture = replace(picture, frames=(pixels[..., 0] if channels == 1 else pixels,))
+        frames = [with_straight_alpha(frame) for frame in frames]
+    if page.photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u":
+        frames = [np.dstack([~frame[..., 0], frame[..., 1:]]) for frame in frames]
+    elif page.photometric == PHOTOMETRIC.MINISWHITE:
+        picture = replace(picture, white_is_zero=True)
+    picture = replace(picture, frames=tuple(f[..., 0] if f.shape[2] == 1 else f for f in frames))
     return in_srgb(picture).warned("CMYK with alpha is read as RGBA") if channels == 5 else picture
 
 
-def _through_pillow(path: Path, page: TiffPage, orientation: int) -> Pixels:
-    """Palettes, packed bits, fax and JPEG coding, Lab."""
-    with without_size_limit(), path.open("rb") as file, TiffImageFile(file) as image:
-        image.seek(page.index)
-        # Pillow turns the page itself if it understands the tag, and would also obey XMP.
-        image.info.pop("xmp", None)
-        turned = image.tag_v2.get(ORIENTATION) == orientation
-        pixels = upright_pixels(to_pixels(image), 1 if turned else orientation)
-    if page.bitspersample == 12:
-        return with_depth(pixels.astype(np.float32), np.uint16, (0, 4095))
-    return pixels
+def _scaled(samples: Pixels, page: TiffPage) -> Pixels:
+    """Unsigned samples of 4, 12 or any odd number of bits, stretched to fill their type."""
+    # tifffile has stretched the unequal fields of RGB 565 already.
+    bits = page.bitspersample
+    if samples.dtype.kind != "u" or not isinstance(bits, int) or bits == 8 * samples.itemsize:
+        return samples
+    dtype = np.uint8 if bits < 8 else np.uint16
+    return np.rint(samples * (white_of(dtype) / (2**bits - 1))).astype(dtype)
 
 
-def _assembled(page: TiffPage) -> Pixels:
-    """The page's strips or tiles put together, as planes x rows x columns x samples."""
-    assert page.dtype is not None
-    count, _, height, width, samples = page.shaped
-    planes = np.empty((count, height, width, samples), page.dtype)
-    rows = page.tilelength if page.is_tiled else min(page.rowsperstrip, height)
-    columns = page.tilewidth if page.is_tiled else width
-    if rows * columns > max(4 * height * width, 1 << 24):
-        raise ValueError("its tiles are far larger than the picture")
-    corners = itertools.product(range(count), range(0, height, rows), range(0, width, columns))
-    file = page.parent.filehandle
-    pieces = zip(corners, page.dataoffsets, page.databytecounts, strict=True)
-    for (plane, top, left), offset, length in pieces:
-        place = planes[plane, top : top + rows, left : left + columns]
-        file.seek(offset)
-        shape = len(place), columns * samples * planes.itemsize
-        lines = _expanded(file.read(length), page.compression, shape)
-        place[:] = _unpredicted(lines, page, samples)[:, : place.shape[1]]
-    return planes
+def _expanded(samples: Pixels, page: TiffPage) -> Pixels:
+    """The colours of a palette, in 8 bits unless it has more than 256 entries."""
+    if page.colormap is None:
+        raise ValueError("it lacks its palette")
+    table = page.colormap.T
+    if len(table) <= 256:
+        # Some programs write entries of 8 bits where the standard has 16.
+        table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
+    return np.concatenate([table[samples[..., 0]], _scaled(samples[..., 1:], page)], axis=3)
 
 
-def _expanded(data: bytes, compression: int, shape: tuple[int, int]) -> Pixels:
-    """Have libtiff decompress `data`, by presenting it as a file of 8-bit grey."""
-    layout, body = Layout(), even(data)
-    values = {256: shape[1], 257: shape[0], 258: 8, 259: compression, 262: 1}
-    values |= {273: 8, 278: shape[0], 279: len(data)}
-    tags = {tag: layout.entry(LONG, value) for tag, value in values.items()}
-    file = layout.header(8 + len(body)) + body + layout.dump(tags, 8 + len(body))
-    with without_size_limit(), TiffImageFile(io.BytesIO(file)) as image:
-        return to_pixels(image)
+def _levels(value: Pixels, page: TiffPage) -> Pixels:
+    """What one stored value is in the frames."""
+    if _is_for_pillow(page):
+        return value
+    value = _scaled(value, page)
+    is_inverted = page.photometric == PHOTOMETRIC.MINISWHITE and value.dtype.kind == "u"
+    return ~value if is_inverted and value.itemsize <= 2 else value
 
 
-def _unpredicted(lines: Pixels, page: TiffPage, samples: int) -> Pixels:
-    assert page.dtype is not None
-    dtype, rows = page.dtype, len(lines)
-    if page.predictor == PREDICTOR.FLOATINGPOINT:
-        # Each row holds the differences of its most significant bytes, then of the next, and so on.
-        summed = lines.reshape(rows, -1, samples).cumsum(axis=1, dtype=np.uint8)
-        together = summed.reshape(rows, dtype.itemsize, -1).swapaxes(1, 2).copy()
-        return together.view(dtype.newbyteorder(">")).reshape(rows, -1, samples)
-    words = np.dtype(f"u{dtype.itemsize}")
-    values = lines.view(words.newbyteorder(page.parent.byteorder)).reshape(rows, -1, samples)
-    if page.predictor == PREDICTOR.HORIZONTAL:
-        values = values.cumsum(axis=1, dtype=words)
-    return values.astype(words).view(dtype)
+def _white(page: TiffPage, samples: Pixels) -> float | None:
+    """The declared maximum. It says nothing if it is the type's own, or if samples exceed it."""
+    declared = page.tags.valueof(TYPED_MAXIMUM, page.tags.valueof(MAXIMUM))
+    if declared is None or page.photometric == PHOTOMETRIC.MINISWHITE:
+        return None
+    dtype = samples.dtype
+    most = float(np.finfo(dtype).max) if dtype.kind == "f" else np.iinfo(dtype).max
+    if dtype.kind == "u":
+        most = 2 ** int(np.max(page.bitspersample)) - 1
+    with suppress(TypeError, ValueError):
+        white = float(np.max(declared))
+        valid = np.isfinite(samples)
+        if (nodata := _nodata(page, dtype)) is not None:
+            valid &= ~_holds(samples, nodata)
+        if 0 < white < most and samples.max(initial=0, where=valid) <= white:
+            return float(_levels(np.array(white).astype(dtype), page))
+    return None
+
+
+def _nodata(page: TiffPage, dtype: np.dtype[Any]) -> Pixels | None:
+    """GDAL's no-data value, if samples of this type can hold it. Later pages inherit it."""
+    text = page.tags.valueof(NO_DATA, page.parent.pages.first.tags.valueof(NO_DATA))
+    try:
+        number = Decimal(text.strip().replace(",", "."))
+        if dtype.kind == "f":
+            most = float(np.finfo(dtype).max)
+            return np.array(
+                np.clip(float(number), -most, most) if number.is_finite() else number, dtype
+            )
+        fits = np.iinfo(dtype).min <= number <= np.iinfo(dtype).max and number % 1 == 0
+        return np.array(int(number), dtype) if fits else None
+    except (AttributeError, TypeError, ValueError, ArithmeticError):
+        return None
+
+
+def _holds(samples: Pixels, nodata: Pixels) -> Mask:
+    if nodata.dtype.kind == "f" and abs(float(nodata)) > 1e38:
+        # Programs print the most extreme float, their usual choice, with as few as six digits.
+        return np.isclose(samples / 2, nodata / 2, rtol=1e-5)
+    return np.isnan(samples) if np.isnan(nodata) else samples == nodata
+
+
+def _masked(picture: Picture, holes: Mask) -> Picture:
+    """`holes` is planes x rows x columns x either one or all colours. Alpha is never missing."""
+    frames = []
+    for frame, missing in zip(picture.frames, holes, strict=False):
+        mask = np.zeros(np.atleast_3d(frame).shape, bool)
+        colours = mask[..., :-1] if has_alpha(frame) and not picture.cmyk else mask
+        is_per_colour = missing.shape == colours.shape
+        colours[:] = missing if is_per_colour else missing.all(axis=2, keepdims=True)
+        frames.append(np.ma.MaskedArray(frame, mask.reshape(frame.shape)))
+    return replace(picture, frames=tuple(frames))

@@ -8,10 +8,10 @@ from typing import BinaryIO
 
 from PIL.WebPImagePlugin import WebPImageFile
 
-from upscale.files.metadata import Metadata, exif
+from upscale.files.metadata import Metadata
 from upscale.files.orientation import upright, upright_size
 from upscale.files.picture import Picture, has_alpha, without_idle_alpha
-from upscale.files.pillow import animation_of, metadata_of, to_image, without_size_limit
+from upscale.files.pillow import animation_of, metadata_of, to_image
 from upscale.grid import Size
 
 
@@ -26,9 +26,7 @@ def sizes(path: Path) -> list[Size]:
     else:
         width, height = (side % 2**14 for side in struct.unpack_from("<HH", body, 6))
     single = dict(chunks)
-    metadata = Metadata(
-        single.get(b"EXIF", b"").removeprefix(exif.PREFIX), single.get(b"XMP ", b"")
-    )
+    metadata = Metadata.of_blocks(single.get(b"EXIF", b""), single.get(b"XMP ", b""))
     count = sum(kind == b"ANMF" for kind, _ in chunks)
     return [upright_size((width, height), metadata.orientation)] * max(count, 1)
 
@@ -39,13 +37,12 @@ def read(path: Path) -> Picture:
     codings = {inner if kind == b"ANMF" else kind for kind, inner in kinds}
     if b"ANIM" in codings:
         _declare_alpha(file)
-    with without_size_limit(), WebPImageFile(file) as image:
+    with WebPImageFile(file) as image:
         metadata = metadata_of(image)
         frames, durations = animation_of(image, range(image.n_frames))
         picture = Picture(
             without_idle_alpha(frames) if durations else frames,
             profile=image.info.get("icc_profile", b""),
-            dpi=exif.dpi(metadata.exif),
             metadata=metadata,
             durations=durations,
             plays=image.info["loop"],

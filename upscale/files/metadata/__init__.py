@@ -1,10 +1,21 @@
-"""What a file says about its picture. No damage to it may fail the picture."""
+"""What a file says about its picture. No damage to it may fail the picture.
 
+Whatever holds a position or a length goes through the geometry. If it cannot, it is removed and
+named in the list `lost`, which becomes warnings. Nothing is left stale.
+"""
+
+import re
 from dataclasses import dataclass, replace
 
 from upscale.files.metadata import exif, photoshop, xmp
-from upscale.files.metadata.exif import DensityChange
-from upscale.grid import Size
+from upscale.files.metadata.geotiff import Georeference
+from upscale.geometry import Density, Geometry
+
+_ABOUT_PIXELS = re.compile(
+    r"(exif|tiff):(.*(Dimension|Resolution|Width|Length)|Orientation|Subject(Area|Location))"
+    r"(?<!FocalLength)|exif:thumbnail:.*|Thumb::Image::.*"
+)
+"""The keywords under which ImageMagick copies such tags into a PNG's comments."""
 
 
 @dataclass(frozen=True)
@@ -20,17 +31,49 @@ class Metadata:
     """Keywords and their texts."""
     segments: tuple[tuple[int, bytes], ...] = ()
     """A JPEG's other application segments, by marker. Only another JPEG can hold them."""
+    georeference: Georeference | None = None
+    dpi: Density | None = None
+
+    @staticmethod
+    def of_blocks(exif_block: bytes, xmp_packet: bytes) -> "Metadata":
+        """For a format that has these two, and no resolution of its own."""
+        block = exif_block.removeprefix(exif.PREFIX)
+        return Metadata(block, xmp_packet, dpi=exif.dpi(block))
 
     @property
     def orientation(self) -> int:
         """EXIF's code for how the stored pixels lie: 1 is upright, and 5 to 8 swap the axes."""
         return exif.orientation(self.exif) or xmp.orientation(self.xmp) or 1
 
-    def revised(self, size: Size, change: DensityChange) -> "Metadata":
-        """For upright pixels of `size`: each stated resolution changed, and no thumbnails."""
+    def upright(self) -> "Metadata":
+        """With the orientation set to 1."""
+        return replace(self, exif=exif.upright(self.exif), xmp=xmp.upright(self.xmp))
+
+    def with_dpi(self, dpi: Density, add_exif: bool) -> "Metadata":
+        """With this resolution wherever one is stated."""
         return replace(
             self,
-            exif=exif.revised(self.exif, size, change),
-            xmp=xmp.revised(self.xmp, size, change),
-            photoshop=photoshop.revised(self.photoshop, change),
+            exif=exif.with_dpi(self.exif, dpi, add_exif),
+            xmp=xmp.with_dpi(self.xmp, dpi),
+            photoshop=photoshop.with_dpi(self.photoshop, dpi),
+            dpi=dpi,
+        )
+
+    def transformed(self, geometry: Geometry, lost: list[str]) -> "Metadata":
+        """What is true of the geometry's target. It prints as large as the source did."""
+        comments = tuple(
+            comment
+            for comment in self.comments
+            if geometry.is_identity or not _ABOUT_PIXELS.fullmatch(comment[0])
+        )
+        if comments != self.comments:
+            lost.append("comments that state the old size")
+        return replace(
+            self,
+            exif=exif.transformed(self.exif, geometry, lost),
+            xmp=xmp.transformed(self.xmp, geometry, lost),
+            photoshop=photoshop.transformed(self.photoshop, geometry, lost),
+            comments=comments,
+            georeference=self.georeference and self.georeference.transformed(geometry, lost),
+            dpi=self.dpi and geometry.print_density(self.dpi),
         )

@@ -1,14 +1,14 @@
 """EXIF, patched where it lies, so that the offsets inside maker notes stay true."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 from upscale.files.metadata.ifd import (
     EXIF,
+    GPS,
     INTEROPERABILITY,
     LONG,
-    RATIONAL,
     SHORT,
     ByteOrder,
     Directory,
@@ -16,18 +16,24 @@ from upscale.files.metadata.ifd import (
     Layout,
     even,
 )
-from upscale.grid import Size
+from upscale.geometry import Density, Geometry, Rectangle
 
 PREFIX = b"Exif\0\0"
-WIDTH, HEIGHT, MAKE, ORIENTATION = 256, 257, 271, 274
-X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 282, 283, 296
-_THUMBNAIL_OFFSET, _THUMBNAIL_LENGTH = 513, 514
-_INTEROPERABILITY_INDEX = 1
-_MAKER_NOTE, _PIXEL_WIDTH, _PIXEL_HEIGHT = 37500, 40962, 40963
+WIDTH, HEIGHT, DESCRIPTION, MAKE, ORIENTATION = 256, 257, 270, 271, 274
+RESOLUTION, RESOLUTION_UNIT = (282, 283), 296
+NO_UNIT, INCH, CENTIMETRE = 1, 2, 3
+DESCRIPTIVE = {
+    *(269, 270, 271, 272, 274, 282, 283, 285, 296, 297, 305, 306, 315, 316, 318, 319),
+    *(18246, 18249, 33432, EXIF, GPS, *range(40091, 40096), 50341),
+}
+"""The tags of a TIFF page that describe its picture, and so belong in an EXIF block."""
 
-Density = tuple[float, float]
-"""Pixels per unit of length, across and down."""
-DensityChange = Callable[[Density], Density]
+SUBJECT_AREA = "the subject's area"
+
+_THUMBNAIL_OFFSET, _THUMBNAIL_LENGTH = 513, 514
+_INTEROPERABILITY_INDEX, _RELATED_SIZE = 1, (4097, 4098)
+_MAKER_NOTE, _PIXEL_SIZE, _FOCAL_PLANE_RESOLUTION = 37500, (40962, 40963), (41486, 41487)
+_SUBJECT_AREA, _SUBJECT_LOCATION = 37396, 41492
 
 
 def parse(block: bytes) -> tuple[Layout, Directory]:
@@ -59,55 +65,111 @@ def says_adobe_rgb(block: bytes) -> bool:
     return bool(index and index.value.startswith(b"R03"))
 
 
+def resolution(block: bytes) -> Density | None:
+    """In the block's own unit, if it has one."""
+    return _density(*parse(block), RESOLUTION)
+
+
 def dpi(block: bytes) -> Density | None:
     layout, tags = parse(block)
-    density, unit = _density(layout, tags), layout.number(tags.get(RESOLUTION_UNIT))
-    if density is None or unit == 1:
+    density, unit = _density(layout, tags, RESOLUTION), layout.number(tags.get(RESOLUTION_UNIT))
+    if density is None or unit == NO_UNIT:
         return None
-    return (density[0] * 2.54, density[1] * 2.54) if unit == 3 else density
+    return (density[0] * 2.54, density[1] * 2.54) if unit == CENTIMETRE else density
 
 
-def revised(block: bytes, size: Size, change: DensityChange) -> bytes:
-    """The block for upright pixels of `size`, with its resolution changed and no thumbnail."""
-    layout, tags = parse(block)
+def resolution_tags(layout: Layout, density: Density, unit: int) -> Directory:
+    tags = dict(zip(RESOLUTION, map(layout.rational, density), strict=True))
+    return tags | {RESOLUTION_UNIT: layout.entry(SHORT, unit)}
+
+
+def upright(block: bytes) -> bytes:
+    patch = _Patch(block)
+    patch.put(patch.tags, {ORIENTATION: patch.layout.entry(SHORT, 1)})
+    return bytes(patch.data)
+
+
+def with_dpi(block: bytes, dpi: Density, add: bool) -> bytes:
+    """The block with this resolution in place of its own. With `add`, even if it had none."""
+    patch = _Patch(block)
+    stated = resolution_tags(patch.layout, dpi, INCH)
+    if add and stated.keys() - patch.tags.keys():
+        return _rebuilt(block, patch.layout, patch.tags | stated)
+    patch.put(patch.tags, stated)
+    return bytes(patch.data)
+
+
+def transformed(block: bytes, geometry: Geometry, lost: list[str]) -> bytes:
+    """The block for the geometry's target, with no thumbnail. `lost` gets what else is removed."""
+    patch = _Patch(block)
+    layout, tags = patch.layout, patch.tags
     if not tags:
         return block
-    data = bytearray(block)
-    _drop_thumbnail(data, layout, tags)
-
-    def put(directory: Directory, tag: int, new: Entry) -> None:
-        if (old := directory.get(tag)) is None or old.position is None:
-            return
-        if new.kind == RATIONAL:
-            shared = sum(entry.offset == old.offset for entry in _entries(tags)) > 1
-            if old.offset is None or len(old.value) < 8 or shared:
-                data.extend(bytes(len(data) % 2))
-                offset = len(data)
-            else:
-                offset = old.offset
-            data[offset : offset + 8] = new.value
-            new = replace(new, offset=offset)
-        data[old.position : old.position + 12] = layout.pack(tag, new)
-
-    put(tags, ORIENTATION, layout.entry(SHORT, 1))
+    _drop_thumbnail(patch.data, layout, tags)
     details = _children(tags, EXIF)
-    for directory, pair in (tags, (WIDTH, HEIGHT)), (details, (_PIXEL_WIDTH, _PIXEL_HEIGHT)):
-        for tag, side in zip(pair, size, strict=True):
-            put(directory, tag, layout.entry(LONG, side))
-    if (density := _density(layout, tags)) and change(density) != density:
-        for tag, value in zip((X_RESOLUTION, Y_RESOLUTION), change(density), strict=True):
-            put(tags, tag, rational(layout, value))
-    return bytes(data)
+    related = _children(details, INTEROPERABILITY)
+    for directory, pair in (
+        (tags, (WIDTH, HEIGHT)),
+        (details, _PIXEL_SIZE),
+        (related, _RELATED_SIZE),
+    ):
+        patch.put_pair(directory, pair, [layout.entry(LONG, side) for side in geometry.target])
+
+    density = _density(layout, tags, RESOLUTION)
+    is_placeholder = density == (1, 1) and layout.number(tags.get(RESOLUTION_UNIT)) == NO_UNIT
+    if density and not is_placeholder and (new := geometry.print_density(density)) != density:
+        patch.put_pair(tags, RESOLUTION, [layout.rational(value) for value in new])
+
+    geometry = from_stated_size(geometry, *(layout.number(details.get(t)) for t in _PIXEL_SIZE))
+    if geometry.is_identity:
+        return bytes(patch.data)
+    if density := _density(layout, details, _FOCAL_PLANE_RESOLUTION):
+        entries = [layout.rational(value) for value in geometry.density(density)]
+        patch.put_pair(details, _FOCAL_PLANE_RESOLUTION, entries)
+    stale = set()
+    for tag in details.keys() & {_SUBJECT_AREA, _SUBJECT_LOCATION}:
+        area = subject_area(layout.numbers(details[tag]), geometry)
+        if area and max(area) < 2**16:
+            patch.put(details, {tag: layout.entry(SHORT, *area)})
+        else:
+            stale.add(tag)
+    if not stale:
+        return bytes(patch.data)
+    lost.append(SUBJECT_AREA)
+    _, tags = parse(block := bytes(patch.data))
+    for tag in stale:
+        _children(tags, EXIF).pop(tag, None)
+    return _rebuilt(block, layout, tags)
+
+
+def from_stated_size(geometry: Geometry, width: float | None, height: float | None) -> Geometry:
+    """The geometry for a camera's tags, which count in the pixels of the size stated with them.
+
+    That is not the source's if another program has resized the picture and left the tags alone.
+    """
+    if not (width and height and 1 <= width < 2**32 and 1 <= height < 2**32):
+        return geometry
+    # Another shape means a crop or a turn, of which nothing is known. 2% allows for rounding.
+    is_resized = math.isclose(width / height, geometry.source[0] / geometry.source[1], rel_tol=0.02)
+    return geometry.starting_from((int(width), int(height))) if is_resized else geometry
+
+
+def subject_area(numbers: Sequence[float], geometry: Geometry) -> list[int] | None:
+    """A centre, alone or with a diameter or with a width and height. None if it is cut off."""
+    if not 2 <= len(numbers) <= 4 or not all(0 <= number < 2**32 for number in numbers):
+        return None
+    x, y, *extent = numbers
+    area = geometry.rectangle(Rectangle.around(x, y, *(extent if len(extent) == 2 else (0, 0))))
+    if area is None:
+        return None
+    extent = [area.width, area.height] if len(extent) == 2 else [*map(geometry.length, extent)]
+    return [round(number) for number in (*area.centre, *extent)]
 
 
 def without_orientation(block: bytes) -> bytes:
-    """What can be read of the block but that one entry, with every value in its place."""
     layout, tags = parse(block)
     tags.pop(ORIENTATION, None)
-    if not tags:
-        return b""
-    block = even(block)
-    return layout.header(len(block)) + block[8:] + layout.dump(tags, len(block))
+    return _rebuilt(block, layout, tags)
 
 
 def from_directory(order: ByteOrder, tags: Directory) -> bytes:
@@ -127,18 +189,46 @@ def from_directory(order: ByteOrder, tags: Directory) -> bytes:
         return result
 
     tags = moved(tags)
-    body = even(bytes(start))
-    return layout.header(len(body)) + body[8:] + layout.dump(tags, len(body)) if tags else b""
+    return _rebuilt(bytes(start), layout, tags)
 
 
-def rational(layout: Layout, value: float) -> Entry:
-    fraction = Fraction(min(value, 4e6)).limit_denominator(1000)
-    return layout.entry(RATIONAL, fraction.numerator, fraction.denominator)
+class _Patch:
+    """A block in which the values of existing entries are being replaced."""
+
+    def __init__(self, block: bytes) -> None:
+        self.layout, self.tags = parse(block)
+        self.data = bytearray(block)
+
+    def put(self, directory: Directory, entries: Directory) -> None:
+        for tag, new in entries.items():
+            if (old := directory.get(tag)) and old.position is not None:
+                if len(new.value) > 4:
+                    new = replace(new, offset=self._stored(new.value, old))
+                self.data[old.position : old.position + 12] = self.layout.pack(tag, new)
+
+    def put_pair(self, directory: Directory, pair: Sequence[int], entries: list[Entry]) -> None:
+        self.put(directory, dict(zip(pair, entries, strict=True)))
+
+    def _stored(self, value: bytes, old: Entry) -> int:
+        """Write a value over the old one if it has that place to itself, and else at the end."""
+        shared = sum(entry.offset == old.offset for entry in _entries(self.tags)) > 1
+        offset = old.offset
+        if offset is None or len(old.value) < len(value) or shared:
+            self.data.extend(bytes(len(self.data) % 2))
+            offset = len(self.data)
+        self.data[offset : offset + len(value)] = value
+        return offset
 
 
-def _density(layout: Layout, tags: Directory) -> Density | None:
-    across = layout.number(tags.get(X_RESOLUTION))
-    down = layout.number(tags.get(Y_RESOLUTION)) or across
+def _rebuilt(block: bytes, layout: Layout, tags: Directory) -> bytes:
+    """The block with new directories at its end, and every old value in its place."""
+    block = even(block.ljust(8, b"\0"))
+    return layout.header(len(block)) + block[8:] + layout.dump(tags, len(block)) if tags else b""
+
+
+def _density(layout: Layout, tags: Directory, pair: tuple[int, int]) -> Density | None:
+    across = layout.number(tags.get(pair[0]))
+    down = layout.number(tags.get(pair[1])) or across
     return (across, down) if across and down and 0 < across < 1e9 and 0 < down < 1e9 else None
 
 

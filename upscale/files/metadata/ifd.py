@@ -4,11 +4,12 @@ Pillow and tifffile move values when they write, and that breaks the offsets ins
 """
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from mmap import mmap
 from typing import Literal
 
-BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, DOUBLE, LONG8 = 1, 2, 3, 4, 5, 7, 12, 16
 EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
 
 # fmt: off
@@ -83,10 +84,23 @@ class Layout:
         (count,) = self._count.unpack_from(data, offset)
         return offset + self._count.size + count * self._entry.size
 
-    def entry(self, kind: int, *numbers: int) -> Entry:
+    def entry(self, kind: int, *numbers: float) -> Entry:
         code = _CODES[kind]
         value = struct.pack(f"{self.order}{len(numbers)}{code[0]}", *numbers)
         return Entry(kind, len(numbers) // len(code), value)
+
+    def rational(self, value: float) -> Entry:
+        most = 2**32 - 1
+        value = min(value, most)
+        fraction = Fraction(value).limit_denominator(min(int(most / max(value, 1)), 10**6))
+        return self.entry(RATIONAL, fraction.numerator, fraction.denominator)
+
+    def numbers(self, entry: Entry | None) -> tuple[float, ...]:
+        """All of an entry's values. A rational gives two."""
+        if entry is None:
+            return ()
+        code = _CODES[entry.kind]
+        return struct.unpack_from(f"{self.order}{entry.count * len(code)}{code[0]}", entry.value)
 
     def number(self, entry: Entry | None) -> float | None:
         """An entry's first value, of whichever type it was given."""
@@ -146,6 +160,18 @@ class Layout:
                 entry = Entry(entry.kind, entry.count, b"", offset=here)
             table += self.pack(tag, entry)
         return table + link + values
+
+
+def text_entry(text: bytes) -> Entry:
+    return Entry(ASCII, len(text) + 1, text + b"\0")
+
+
+def unplaced(tags: Directory) -> Directory:
+    """The directory, with every value free to be written anywhere."""
+    return {
+        tag: replace(entry, offset=None, children=entry.children and unplaced(entry.children))
+        for tag, entry in tags.items()
+    }
 
 
 def even(data: bytes) -> bytes:

@@ -1,48 +1,267 @@
 """XMP, patched as text, so that everything else in the packet stays byte for byte."""
 
 import re
+from collections.abc import Callable
 
-from upscale.files.metadata.exif import DensityChange
-from upscale.grid import Size
+from upscale.files.metadata import exif, regions
+from upscale.files.metadata.markup import Document, Node, number_in
+from upscale.geometry import Density, Geometry
+
+GAIN_MAP, VIDEO, DEPTH_MAP = "the HDR gain map", "the motion photo's video", "the depth map"
+
+_NAMESPACES = {
+    "rdf": b"http://www.w3.org/1999/02/22-rdf-syntax-ns",
+    "xmp": b"http://ns.adobe.com/xap/1.0",
+    "xmpNote": b"http://ns.adobe.com/xmp/note",
+    "tiff": b"http://ns.adobe.com/tiff/1.0",
+    "exif": b"http://ns.adobe.com/exif/1.0",
+    "crs": b"http://ns.adobe.com/camera-raw-settings/1.0",
+    "hdrgm": b"http://ns.adobe.com/hdr-gain-map/1.0",
+    "stArea": b"http://ns.adobe.com/xmp/sType/Area",
+    "stDim": b"http://ns.adobe.com/xap/1.0/sType/Dimensions",
+    "mwg-rs": b"http://www.metadataworkinggroup.com/schemas/regions",
+    "MPRI": b"http://ns.microsoft.com/photo/1.2/t/RegionInfo",
+    "MPReg": b"http://ns.microsoft.com/photo/1.2/t/Region",
+    "Iptc4xmpExt": b"http://iptc.org/std/Iptc4xmpExt/2008-02-29",
+    "GPano": b"http://ns.google.com/photos/1.0/panorama",
+    "GCamera": b"http://ns.google.com/photos/1.0/camera",
+    "GDepth": b"http://ns.google.com/photos/1.0/depthmap",
+    "GImage": b"http://ns.google.com/photos/1.0/image",
+    "Container": b"http://ns.google.com/photos/1.0/container",
+    "Item": b"http://ns.google.com/photos/1.0/container/item",
+}
+"""By the prefixes that this package calls them, whichever a file uses."""
+_PREFIXES = {namespace: prefix for prefix, namespace in _NAMESPACES.items()}
+
+_GAIN_MAP_TAGS = "(hdrgm|HDRGainMap):.*"
+_ATTACHMENT_TAGS = {
+    GAIN_MAP: _GAIN_MAP_TAGS,
+    VIDEO: "GCamera:(MotionPhoto|MicroVideo).*|OpCamera:(MotionPhoto|OLivePhoto|VideoLength).*",
+    DEPTH_MAP: "(GDepth|GFocus|Device):.*",
+    "the second picture": "GImage:.*",
+}
+_ATTACHMENT_ITEMS = {b"GainMap": GAIN_MAP, b"MotionPhoto": VIDEO, b"Depth": DEPTH_MAP}
+_CAMERA_RAW_PLACES = "crs:(HasCrop|Crop.*|.*BasedCorrections|Retouch(Areas|Info)|RedEyeInfo)"
+_CALIBRATION = "drone-dji:(Calibrated(FocalLength|OpticalCenter[XY])|DewarpData)"
+_PANORAMA_ACROSS = "GPano:.*((Width|Left)Pixels|Rect(Width|Left))"
+_PANORAMA_DOWN = "GPano:.*((Height|Top)Pixels|Rect(Height|Top))"
+_RESOLUTION = "tiff:XResolution", "tiff:YResolution"
+_FOCAL_PLANE_RESOLUTION = "exif:FocalPlaneXResolution", "exif:FocalPlaneYResolution"
+_ABOUT_PIXELS = re.compile(
+    rb"Orientation|Dimension|Resolution|Region|Subject(Area|Loc)|google|hdrgm"
+)
+
+_EMPTY = (
+    b'<x:xmpmeta xmlns:x="adobe:ns:meta/">'
+    b'<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"></rdf:RDF></x:xmpmeta>'
+)
+_GAIN_MAP_ANNOUNCEMENT = (
+    b'xmlns:hdrgm="%(hdrgm)b/" xmlns:Container="%(Container)b/" xmlns:Item="%(Item)b/" '
+    b'hdrgm:Version="1.0"><Container:Directory><rdf:Seq><rdf:li rdf:parseType="Resource">'
+    b'<Container:Item Item:Semantic="Primary" Item:Mime="image/jpeg"/>'
+    b'</rdf:li><rdf:li rdf:parseType="Resource">'
+    b'<Container:Item Item:Semantic="GainMap" Item:Mime="image/jpeg" Item:Length="%(length)d"/>'
+    b"</rdf:li></rdf:Seq></Container:Directory>"
+)
 
 
 def orientation(packet: bytes) -> int | None:
-    value = _number(packet, b"tiff:Orientation")
-    return int(value) if value is not None and value in range(1, 9) else None
+    top = _parsed(packet) if b"Orientation" in packet else None
+    value = top and number_in(top.text_of("tiff:Orientation"))
+    return int(value) if value and value in range(1, 9) else None
 
 
-def promises_extras(packet: bytes) -> bool:
-    """Whether the packet describes a gain map or a video that is stored after the picture."""
-    return any(word in packet for word in (b"hdrgm:Version", b":MotionPhoto=", b":MicroVideo="))
+def upright(packet: bytes) -> bytes:
+    return _edited(packet, lambda top: top.set_all("tiff:Orientation", 1))
 
 
-def revised(packet: bytes, size: Size, change: DensityChange) -> bytes:
-    """The packet for upright pixels of `size`, with its resolution changed and no thumbnails."""
-    values = {b"tiff:Orientation": b"1"}
-    for name in b"tiff:ImageWidth", b"exif:PixelXDimension":
-        values[name] = b"%d" % size[0]
-    for name in b"tiff:ImageLength", b"exif:PixelYDimension":
-        values[name] = b"%d" % size[1]
-    names = b"tiff:XResolution", b"tiff:YResolution"
-    across, down = (_number(packet, name) for name in names)
-    if across and down and change((across, down)) != (across, down):
-        for name, value in zip(names, change((across, down)), strict=True):
-            values[name] = b"%d/1000" % round(value * 1000)
-    for name, text in values.items():
-        packet = re.sub(_property(name), rb"\g<1>" + text, packet)
-    for name in b"xmp:Thumbnails", b"xap:Thumbnails":
-        before, _, rest = packet.partition(b"<%b>" % name)
-        _, closed, after = rest.partition(b"</%b>" % name)
-        if closed:
-            packet = before + after
-    return packet
+def with_dpi(packet: bytes, dpi: Density) -> bytes:
+    def edit(top: Node) -> None:
+        _set_density(top, _RESOLUTION, dpi)
+        top.set_all("tiff:ResolutionUnit", exif.INCH)
+
+    return _edited(packet, edit)
 
 
-def _property(name: bytes) -> bytes:
-    """Matches a number given as an attribute or as an element."""
-    return rb"""(\s%b ?= ?["']|<%b>\s{0,80})(\d{1,12})(?:/(\d{1,12}))?(?=["'<\s])""" % (name, name)
+def transformed(packet: bytes, geometry: Geometry, lost: list[str]) -> bytes:
+    """The packet for the geometry's target alone: it announces no thumbnail and no attachment."""
+    top = _parsed(packet)
+    if top is None:
+        if not _ABOUT_PIXELS.search(packet):
+            return packet
+        lost.append("the XMP, which is damaged")
+        return b""
+    top.remove_all("(xmp|xap):Thumbnails")
+    _remove_attachments(top, lost)
+    _transform_camera_tags(top, geometry, lost)
+    _transform_panorama(top, geometry, lost)
+    regions.transform(top, geometry, lost)
+    if not geometry.is_identity and top.remove_all(_CALIBRATION):
+        lost.append("the lens's calibration in pixels")
+    if not geometry.is_resizing and top.text_of("crs:AlreadyApplied").lower() != b"true":
+        has_crop = top.text_of("crs:HasCrop").lower() == b"true"
+        if has_crop or any(node.first("rdf:li") for node in top.all(_CAMERA_RAW_PLACES)):
+            top.remove_all(_CAMERA_RAW_PLACES)
+            lost.append("Camera Raw's crop and local corrections")
+    return bytes(top.document)
 
 
-def _number(packet: bytes, name: bytes) -> float | None:
-    match = re.search(_property(name), packet)
-    return int(match[2]) / (int(match[3] or 1) or 1) if match else None
+def without_gain_map(packet: bytes) -> bytes:
+    def edit(top: Node) -> None:
+        top.remove_all(_GAIN_MAP_TAGS)
+        for item in top.all("Container:Item"):
+            if item.text_of("Item:Semantic") == b"GainMap":
+                item.remove()
+
+    return _edited(packet, edit)
+
+
+def with_gain_map(packet: bytes, length: int) -> bytes:
+    """The packet as Ultra HDR has it, when a gain map of `length` bytes follows the picture."""
+    values = {prefix.encode(): namespace for prefix, namespace in _NAMESPACES.items()}
+    return _with_description(packet, _GAIN_MAP_ANNOUNCEMENT % {**values, b"length": length})
+
+
+def merged(packet: bytes, extension: bytes) -> bytes:
+    """One packet with the properties of a JPEG's standard packet and of its extension."""
+    packet = _edited(packet, lambda top: top.remove_all("xmpNote:HasExtendedXMP"))
+    top = _parsed(extension)
+    if not top or not (root := top.first("rdf:RDF")):
+        return packet
+    # The prefixes that the extension declares at its top must go with each of its descriptions.
+    outer = [node for node in top.all("xmlns:.*") if node.whole.stop < root.content.start]
+    descriptions = b""
+    for description in _descriptions(top):
+        own = {node.name for node in description.children}
+        declared = {node.name: extension[node.whole] for node in outer if node.name not in own}
+        name, rest = re.split(rb"(?=[\s/>])", extension[description.whole], maxsplit=1)
+        descriptions += name + b"".join(declared.values()) + rest
+    return _appended(packet, descriptions)
+
+
+def split(packet: bytes, room: int) -> tuple[bytes, bytes]:
+    """A standard packet within `room` bytes, and an extension with the longest properties."""
+    standard, extension = _parsed(packet), _parsed(packet)
+    if not standard or not extension:
+        return b"", packet
+    pairs = zip(_properties(standard), _properties(extension), strict=True)
+    excess, moved = _length(standard.children[0]) - room, False
+    for here, there in sorted(pairs, key=lambda pair: -_length(pair[0])):
+        if excess > 0:
+            here.remove()
+            excess, moved = excess - _length(here), True
+        else:
+            there.remove()
+    if excess > 0:
+        return b"", packet
+    return _without_wrapper(standard), _without_wrapper(extension) if moved else b""
+
+
+def with_extension_named(packet: bytes, name: bytes) -> bytes:
+    fields = b'xmlns:xmpNote="%b/" xmpNote:HasExtendedXMP="%b">' % (_NAMESPACES["xmpNote"], name)
+    return _with_description(packet, fields)
+
+
+def _descriptions(top: Node) -> list[Node]:
+    root = top.first("rdf:RDF")
+    return [node for node in root.children if node.name == "rdf:Description"] if root else []
+
+
+def _properties(top: Node) -> list[Node]:
+    nodes = (node for description in _descriptions(top) for node in description.children)
+    return [node for node in nodes if not node.name.startswith(("xml", "rdf:"))]
+
+
+def _length(node: Node) -> int:
+    return node.whole.stop - node.whole.start
+
+
+def _without_wrapper(top: Node) -> bytes:
+    """The edited markup, without the padding and the instructions around its outermost element."""
+    whole, data = top.children[0].whole, bytes(top.document)
+    return data[whole.start : len(data) - (_length(top) - whole.stop)]
+
+
+def _parsed(packet: bytes) -> Node | None:
+    try:
+        return Document(packet, _PREFIXES).top if packet else None
+    except ValueError:
+        return None
+
+
+def _edited(packet: bytes, edit: Callable[[Node], object]) -> bytes:
+    if top := _parsed(packet):
+        edit(top)
+    return bytes(top.document) if top else packet
+
+
+def _with_description(packet: bytes, fields: bytes) -> bytes:
+    """`fields` are the attributes of a description, the end of its start tag, and its content."""
+    start = b'<rdf:Description rdf:about="" xmlns:rdf="%b#" ' % _NAMESPACES["rdf"]
+    return _appended(packet, start + fields + b"</rdf:Description>")
+
+
+def _appended(packet: bytes, descriptions: bytes) -> bytes:
+    top = _parsed(packet)
+    if not top or not top.text_of("rdf:RDF"):
+        return _EMPTY.replace(b"</rdf:RDF>", descriptions + b"</rdf:RDF>")
+    top.all("rdf:RDF")[0].append(descriptions)
+    return bytes(top.document)
+
+
+def _remove_attachments(top: Node, lost: list[str]) -> None:
+    for item in top.all("Item:Semantic"):
+        if item.text != b"Primary":
+            lost.append(_ATTACHMENT_ITEMS.get(item.text, "an attachment to the picture"))
+    top.remove_all("Container:Directory")
+    for attachment, tags in _ATTACHMENT_TAGS.items():
+        if any(node.text != b"0" for node in top.all(tags)):
+            lost.append(attachment)
+        top.remove_all(tags)
+    # Some readers take the namespace alone for an announcement.
+    for prefix in "hdrgm", "HDRGainMap", "Container", "Item", "GCamera", "GDepth", "GImage":
+        if not top.first(f"{prefix}:.*"):
+            top.remove_all(f"xmlns:{prefix}")
+
+
+def _transform_camera_tags(top: Node, geometry: Geometry, lost: list[str]) -> None:
+    """XMP's copies of the tags of EXIF."""
+    top.set_all("tiff:ImageWidth|exif:PixelXDimension", geometry.target[0])
+    top.set_all("tiff:Image(Length|Height)|exif:PixelYDimension", geometry.target[1])
+    if (density := _density(top, _RESOLUTION)) and not geometry.is_identity:
+        _set_density(top, _RESOLUTION, geometry.print_density(density))
+    stated = (number_in(top.text_of(f"exif:Pixel{axis}Dimension")) for axis in "XY")
+    geometry = exif.from_stated_size(geometry, *stated)
+    if geometry.is_identity:
+        return
+    if density := _density(top, _FOCAL_PLANE_RESOLUTION):
+        _set_density(top, _FOCAL_PLANE_RESOLUTION, geometry.density(density))
+    for subject in top.all("exif:Subject(Area|Location)"):
+        items = subject.all("rdf:li")
+        if area := exif.subject_area([item.number or 0 for item in items], geometry):
+            for item, number in zip(items, area, strict=True):
+                item.set(number)
+        else:
+            subject.remove()
+            lost.append(exif.SUBJECT_AREA)
+
+
+def _transform_panorama(top: Node, geometry: Geometry, lost: list[str]) -> None:
+    if not geometry.is_resizing:
+        if top.remove_all("GPano:.*"):
+            lost.append("the panorama's projection")
+        return
+    for axis, lengths in enumerate((_PANORAMA_ACROSS, _PANORAMA_DOWN)):
+        for node in top.all(lengths):
+            if node.number is not None:
+                node.set(round(node.number * geometry.target[axis] / geometry.source[axis]))
+
+
+def _density(top: Node, names: tuple[str, str]) -> Density | None:
+    across, down = (number_in(top.text_of(name)) or 0 for name in names)
+    return (across, down or across) if min(across, down or across) > 1e-9 else None
+
+
+def _set_density(top: Node, names: tuple[str, str], density: Density) -> None:
+    for name, value in zip(names, density, strict=True):
+        top.set_all(name, b"%d/1000" % round(value * 1000))

@@ -1,0 +1,20 @@
+"""Wildcards, for the shells that leave them to the program, as those of Windows do."""
+
+import glob
+import os
+from collections.abc import Iterable
+
+
+def expanded(names: Iterable[str]) -> list[str]:
+    """Each name that no file has gives way to the files that it matches, if there are any."""
+    return [match for name in names for match in _matches(name)]
+
+
+def _matches(name: str) -> list[str]:
+    if os.path.lexists(name):
+        return [name]
+    # Brackets are more often part of a name, as in `[2019] Rome/*.jpg`, than a set of characters.
+    for pattern in name.replace("[", "[[]"), name:
+        if found := glob.glob(pattern, recursive=True):  # noqa: PTH207 (Path.glob needs a base)
+            return sorted(found)
+    return [name]

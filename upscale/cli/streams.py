@@ -1,0 +1,66 @@
+"""`-` for standard input and output.
+
+Decoders and encoders need to seek, so each stream goes through a private temporary file. Nothing
+reaches standard output unless the whole result does.
+"""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from upscale.batch import Outcome
+
+STREAM = "-"
+
+
+@dataclass(frozen=True)
+class Files:
+    """What a command's inputs and output are on disk."""
+
+    inputs: tuple[Path, ...]
+    output: str | None
+    from_stdin: bool = False
+    to_stdout: bool = False
+
+    def delivered(self, outcome: "Outcome") -> "Outcome":
+        """Send a finished result on if it is for standard output, and name the streams `-`."""
+        if self.to_stdout and outcome.destination:
+            if outcome.status == "done":
+                with outcome.destination.open("rb") as result:
+                    shutil.copyfileobj(result, sys.stdout.buffer)
+                sys.stdout.buffer.flush()
+            outcome = replace(outcome, destination=Path(STREAM))
+        return replace(outcome, source=Path(STREAM)) if self.from_stdin else outcome
+
+
+@contextmanager
+def as_files(inputs: Sequence[str], output: str | None) -> Iterator[Files]:
+    """With no `output`, what comes from standard input goes to standard output."""
+    from_stdin = STREAM in inputs
+    to_stdout = output == STREAM or (from_stdin and output is None)
+    paths = tuple(map(Path, inputs))
+    if not from_stdin and not to_stdout:
+        yield Files(paths, output)
+        return
+    if len(paths) > 1 or (not from_stdin and paths[0].is_dir()):
+        raise click.UsageError("a pipe carries one image; write ./- for a file or folder named -")
+    if from_stdin and sys.stdin.isatty():
+        raise click.UsageError("the input - is standard input; pipe an image into it")
+    if to_stdout and sys.stdout.isatty():
+        raise click.UsageError(
+            "the result would go to the terminal; redirect it, or name it with -o"
+        )
+    with tempfile.TemporaryDirectory(prefix="upscale-", ignore_cleanup_errors=True) as folder:
+        if from_stdin:
+            paths = (Path(folder, "stdin"),)
+            with paths[0].open("wb") as copy:
+                shutil.copyfileobj(sys.stdin.buffer, copy)
+        yield Files(paths, f"{folder}/stdout/" if to_stdout else output, from_stdin, to_stdout)

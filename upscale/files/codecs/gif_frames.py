@@ -1,0 +1,111 @@
+"""Whole frames as a GIF stores them: each as the rectangle that changed, in 256 colours.
+
+Frames share a palette, so that a colour is shown alike in all of them and nothing flickers.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from upscale.files.picture import Pixels, has_alpha, strips, window_around
+
+Codes = NDArray[np.int32]
+"""Colours as 0xBBGGRR, or `_CLEAR`."""
+
+_CLEAR = -1
+_MOST_ERROR = 7
+"""In levels, root mean square. A photo's own palette leaves 2 to 5, so more is a new scene."""
+_SAMPLE = 1 << 20
+"""About this many pixels of an animation choose its palette."""
+
+
+@dataclass(frozen=True)
+class Patch:
+    left: int
+    top: int
+    indices: NDArray[np.uint8]
+    """HxW."""
+    palette: bytes
+    transparent: int | None
+    """The index of the pixels that it leaves as they were."""
+    is_erased: bool
+    """Its rectangle is made transparent before the next one is drawn."""
+
+
+def patches(frames: Sequence[Pixels]) -> Iterator[Patch]:
+    """One for each frame. The first covers the whole canvas."""
+    has_holes = any(has_alpha(frame) and frame[..., -1].min() < 128 for frame in frames)
+    shared = _fitted(_changes(frames), 256 - (has_holes or len(frames) > 1))
+    following = _codes(frames[0])
+    drawn = np.full_like(following, _CLEAR)
+    for number in range(len(frames)):
+        wanted, following = following, _codes(frames[min(number + 1, len(frames) - 1)])
+        changed, vanishing = wanted != drawn, (following == _CLEAR) & (wanted != _CLEAR)
+        window = window_around(changed | vanishing if number else np.ones_like(changed))
+        part, changed = wanted[window], changed[window]
+        palette = _palette(wanted, part[changed], shared, 256 - has_holes)
+        # Decoders take from the first frame whether the canvas can be transparent at all.
+        transparent = len(palette) if len(palette) < 256 and (number or has_holes) else None
+        shown = changed if transparent is not None else np.ones_like(changed)
+        indices = np.full(part.shape, transparent or 0, np.uint8)
+        indices[shown] = _nearest(part[shown], palette)
+        is_erased = bool(vanishing.any())
+        table = _rgb(palette).tobytes() + bytes(3 * (len(palette) < 256))
+        yield Patch(window[1].start, window[0].start, indices, table, transparent, is_erased)
+        drawn = wanted.copy()
+        if is_erased:
+            drawn[window] = _CLEAR
+
+
+def _codes(frame: Pixels) -> Codes:
+    rgba = np.asarray(Image.fromarray(frame).convert("RGBA"))
+    return np.where(rgba[..., 3] < 128, _CLEAR, rgba.view("<i4")[..., 0] & 0xFFFFFF)
+
+
+def _rgb(codes: Codes) -> NDArray[np.uint8]:
+    """Nx3."""
+    return np.ascontiguousarray(codes.astype("<i4").view(np.uint8).reshape(-1, 4)[:, :3])
+
+
+def _changes(frames: Sequence[Pixels]) -> Codes:
+    """The colours of the first frame, and a sample of those that each later one brings."""
+    last = _codes(frames[0])
+    samples = [last.ravel()]
+    for codes in map(_codes, frames[1:]):
+        new, last = codes[codes != last], codes
+        samples.append(new[:: len(new) * len(frames) // _SAMPLE + 1].copy())
+    return np.concatenate(samples)
+
+
+def _palette(frame: Codes, needed: Codes, shared: Codes, most: int) -> Codes:
+    """The shared palette, unless the frame's colours fit in one exactly or are far from it."""
+    if not len(needed):
+        return shared[:1]
+    # A row with too many colours spares counting those of the whole frame.
+    if len(np.unique(frame[len(frame) // 2])) <= most + 1:
+        exact = np.unique(frame[frame != _CLEAR])
+        if len(exact) <= most:
+            return shared if np.isin(exact, shared).all() else exact
+    sample = needed[:: len(needed) // 4096 + 1]
+    errors = _rgb(shared)[_nearest(sample, shared)] - _rgb(sample).astype(float)
+    return shared if np.mean(errors**2) <= _MOST_ERROR**2 else _fitted(needed, 255)
+
+
+def _fitted(codes: Codes, count: int) -> Codes:
+    colours = _rgb(codes[codes != _CLEAR]) if codes.max() != _CLEAR else np.zeros((1, 3), np.uint8)
+    image = Image.fromarray(colours[np.newaxis]).quantize(count)
+    table = np.reshape(image.getpalette() or (), (-1, 3))[np.unique(np.asarray(image))]
+    return np.unique(table @ (1, 1 << 8, 1 << 16)).astype(np.int32)
+
+
+def _nearest(codes: Codes, palette: Codes) -> NDArray[np.uint8]:
+    """Exact, where Pillow's search is coarse and would merge colours that differ a little."""
+    distinct, places = np.unique(codes, return_inverse=True)
+    colours, entries = (_rgb(each).astype(np.float32) for each in (distinct, palette))
+    indices = np.empty(len(distinct), np.uint8)
+    for part in strips((len(palette), len(distinct))):
+        indices[part] = ((entries**2).sum(axis=1) - 2 * colours[part] @ entries.T).argmin(axis=1)
+    return indices[places]

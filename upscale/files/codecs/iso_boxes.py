@@ -1,0 +1,57 @@
+"""What the decoders of AVIF and HEIC do not report of their boxes (ISO/IEC 14496-12)."""
+
+import math
+import re
+import struct
+
+from upscale.files.metadata import xmp
+
+_ATTACHMENTS = {
+    xmp.GAIN_MAP: rb"\0\0tmap|aux:hdrgainmap",
+    xmp.DEPTH_MAP: rb"hevc:2015:auxid:2|auxiliary:depth",
+}
+_FOR_EVER = 2**64 - 1
+_DURATIONS = (b"mvhd", 24), (b"tkhd", 28)
+"""Where the movie's and a track's length lie in their boxes of version 1, after the name."""
+
+
+def description(data: bytes) -> bytes:
+    """The boxes that come before the coded data."""
+    return data.partition(b"mdat")[0]
+
+
+def attachments(boxes: bytes) -> list[str]:
+    """The further pictures that the file holds, and that are not read."""
+    return [thing for thing, pattern in _ATTACHMENTS.items() if re.search(pattern, boxes)]
+
+
+def is_turned(boxes: bytes) -> bool:
+    return bool(re.search(rb"\0\0\0\x09(irot[\1-\3]|imir)", boxes))
+
+
+def plays(boxes: bytes) -> int:
+    """How often an animation plays: its track lasts that many times its one edit. 0 is for ever."""
+    edits, track = (
+        re.search(name + rb"([\0\1])\0\0(.)", boxes, re.S) for name in (b"elst", b"tkhd")
+    )
+    if not edits or not track:
+        return 0
+    if not ord(edits[2]) & 1:
+        return 1
+    (once,) = struct.unpack_from(">4xQ" if ord(edits[1]) else ">4xI", boxes, edits.end())
+    (total,) = struct.unpack_from(">24xQ" if ord(track[1]) else ">16xI", boxes, track.end())
+    count = math.ceil(total / once) if once and total not in (2**32 - 1, _FOR_EVER) else 0
+    return count if count < 2**31 else 0
+
+
+def with_plays(boxes: bytes, count: int) -> bytes:
+    """The boxes of an endless animation from libavif, changed to play `count` times."""
+    data = bytearray(boxes)
+    for edits in re.finditer(rb"elst\1\0\0\1", boxes):
+        data[edits.end() - 1] = count > 1
+        (once,) = struct.unpack_from(">4xQ", boxes, edits.end())
+        for name, offset in _DURATIONS:
+            struct.pack_into(
+                ">Q", data, boxes.rindex(name, 0, edits.start()) + 4 + offset, count * once
+            )
+    return bytes(data)

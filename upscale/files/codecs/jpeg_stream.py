@@ -1,0 +1,156 @@
+"""One JPEG image as markers and scans. Pillow codes the pixels and never sees the metadata."""
+
+import io
+import re
+import struct
+import tempfile
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
+
+import numpy as np
+from PIL import Image
+from PIL.JpegImagePlugin import JpegImageFile
+
+from upscale.errors import UpscaleError
+from upscale.files.failures import CutShort
+from upscale.files.picture import Pixels, size_of, strips
+from upscale.grid import Size
+
+Segment = tuple[int, bytes]
+"""A marker and its body."""
+
+APP0, APP1, APP2, APP11, APP13, APP14, COMMENT = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xFE
+JFIF, ADOBE = (APP0, b"JFIF\0"), (APP14, b"Adobe")
+START, END, _SCAN = b"\xff\xd8", b"\xff\xd9", 0xDA
+_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_SEQUENTIAL, _PROGRESSIVE = (0xC0, 0xC1), 0xC2
+_NOT_DECODED = {
+    0xCB: "lossless arithmetic JPEG",
+    0xDE: "hierarchical JPEG",
+    0xF7: "JPEG-LS",
+}
+_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
+
+
+def packed(marker: int, body: bytes) -> bytes:
+    return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
+
+
+def is_any(segment: Segment, *kinds: Segment) -> bool:
+    """A kind is a marker, and what the body starts with."""
+    return any(segment[0] == marker and segment[1].startswith(start) for marker, start in kinds)
+
+
+def bodies(header: Iterable[Segment], kind: Segment) -> list[bytes]:
+    """What follows the identifier in each segment of a kind."""
+    return [each[1][len(kind[1]) :] for each in header if is_any(each, kind)]
+
+
+def split(data: bytes) -> tuple[list[Segment], bytes]:
+    """The segments before the first scan, and the rest of the data."""
+    header: list[Segment] = []
+    for position, marker, body in _segments(data):
+        if marker == _SCAN:
+            return header, data[position:]
+        header.append((marker, body))
+    raise CutShort
+
+
+def after_end(scans: bytes) -> bytes:
+    """What follows the image's end marker."""
+    ends = (position for position, marker, _ in _segments(scans) if marker == END[1])
+    return scans[next(ends, len(scans)) + len(END) :]
+
+
+def stated_size(header: list[Segment]) -> Size:
+    """Refuses the kinds of JPEG that the decoder lacks."""
+    coding = next((_NOT_DECODED[marker] for marker, _ in header if marker in _NOT_DECODED), None)
+    if coding is None:
+        _, precision, size, _ = _frame(header)
+        if precision == 8:
+            return size
+        coding = f"{precision}-bit JPEG"
+    raise UpscaleError(f"{coding} is not supported; convert it to TIFF or PNG")
+
+
+def opened(header: list[Segment], scans: bytes) -> JpegImageFile:
+    """With only the coding tables, and the two segments that tell a decoder the colour space."""
+    tables = b"".join(
+        packed(marker, body)
+        for marker, body in header
+        if marker < APP0 or (len(body) >= 12 and is_any((marker, body), JFIF, ADOBE))
+    )
+    return JpegImageFile(io.BytesIO(START + tables + _checked(header, scans)))
+
+
+def write_pixels(file: BinaryIO, pixels: Pixels, quality: int) -> None:
+    """The tables and the scan. To bound the memory, strips are coded apart and then joined."""
+    width, height = size_of(pixels)
+    # They meet at restart markers, which count modulo 8, and there is one for each 8 rows.
+    for rows in strips((width, height), multiple=64):
+        header, scan = split(_encode(pixels[rows], quality))
+        if rows.start:
+            file.write(b"\xff\xd7" + scan[2 + int.from_bytes(scan[2:4]) : -len(END)])
+            continue
+        for marker, body in header:
+            if marker in _FRAMES:
+                body = body[:1] + struct.pack(">HH", height, width) + body[5:]
+            if marker != APP0:
+                file.write(packed(marker, body))
+        file.write(scan[: -len(END)])
+
+
+def _encode(pixels: Pixels, quality: int) -> bytes:
+    mode = "L" if pixels.ndim == 2 else "RGB" if pixels.shape[2] == 3 else "CMYK"
+    image = Image.frombytes(mode, size_of(pixels), np.ascontiguousarray(pixels).data)
+    # Pillow lets other threads run only while it writes to a real file.
+    with tempfile.TemporaryFile(buffering=0) as scratch:
+        image.save(scratch, "JPEG", quality=quality, subsampling=0, restart_marker_rows=1)
+        scratch.seek(0)
+        return scratch.read()
+
+
+def _segments(data: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """The position, marker and body of each segment up to the first picture's end."""
+    position = 0
+    while match := _MARKER.search(data, position):
+        if match[0] == END:
+            yield match.start(), END[1], b""
+            return
+        position = match.end() + max(2, int.from_bytes(data[match.end() : match.end() + 2]))
+        yield match.start(), match[0][1], data[match.end() + 2 : position]
+
+
+def _frame(header: list[Segment]) -> tuple[int, int, Size, bytes]:
+    """The kind of coding, the bits a sample, the size, and the names of the components."""
+    frames = [(marker, body) for marker, body in header if marker in _FRAMES]
+    if len(frames) != 1:
+        raise ValueError("it does not state one size")
+    kind, body = frames[0]
+    precision, height, width = struct.unpack_from(">BHH", body)
+    return kind, precision, (width, height), body[6::3]
+
+
+def _checked(header: list[Segment], scans: bytes) -> bytes:
+    """The scans, such that missing data is an error: libjpeg would paint it grey."""
+    kind, _, (width, height), components = _frame(header)
+    if kind not in (*_SEQUENTIAL, _PROGRESSIVE):
+        return scans
+    if len(scans) * 8 < width * height / 64:
+        raise CutShort
+    segments = list(_segments(scans))
+    if kind in _SEQUENTIAL and segments[0][2][0] == len(components):
+        # With no end marker the decoder asks for what it lacks. The filler is its look-ahead.
+        ends = (position for position, marker, _ in segments[1:])
+        return scans[: next(ends, None)] + b"\xff\x00" * 8
+    seen: set[int] = set()
+    finished: set[int] = set()
+    for _, marker, body in segments:
+        if marker == _SCAN:
+            first, last, refinement = body[-3:]
+            seen.update(body[1:-3:2])
+            if components[0] in body[1:-3:2] and refinement & 15 == 0:
+                finished.update(range(first, last + 1))
+    if seen != set(components) or (kind == _PROGRESSIVE and len(finished) < 64):
+        raise CutShort
+    return scans

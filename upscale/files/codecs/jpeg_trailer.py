@@ -1,0 +1,115 @@
+"""What follows a JPEG's picture. A gain map is kept; further pictures and videos are not.
+
+Ultra HDR, ISO 21496-1 and Apple all store the gain map as a second JPEG, which the index of the
+Multi-Picture Format (CIPA DC-007) points to.
+"""
+
+import io
+import math
+import struct
+from contextlib import suppress
+from dataclasses import replace
+from typing import BinaryIO
+
+from upscale.files import formats, stamp
+from upscale.files.codecs import jpeg_stream
+from upscale.files.codecs.jpeg_segments import ICC, ISO_GAIN_MAP, MULTI_PICTURE, XMP
+from upscale.files.codecs.jpeg_stream import END, JFIF, START, Segment, bodies, is_any, packed
+from upscale.files.gain_map import GainMap
+from upscale.files.metadata import exif, xmp
+from upscale.files.metadata.ifd import LONG, UNDEFINED, Entry, Layout
+from upscale.files.picture import Picture
+from upscale.files.pillow import to_pixels
+
+_VERSION, _COUNT, _ENTRIES = 0xB000, 0xB001, 0xB002
+_PREVIEW, _PRIMARY = 1, 3
+"""Classes of picture in the index."""
+_MOST_PICTURES = 8
+"""Phones store a few. The bound is for a video, which may hold any number of start markers."""
+
+
+def read(picture: Picture, header: list[Segment], trailer: bytes) -> Picture:
+    """The picture with its gain map, and with a warning for anything else that was there."""
+    if gain_map := _gain_map(trailer, most_pixels=4 * math.prod(picture.size)):
+        metadata = replace(picture.metadata, xmp=xmp.without_gain_map(picture.metadata.xmp))
+        picture = replace(picture, gain_map=gain_map, metadata=metadata)
+    elif bodies(header, ISO_GAIN_MAP):
+        picture = picture.lacking(xmp.GAIN_MAP)
+    if trailer and _further_pictures(header) > bool(gain_map):
+        picture = picture.lacking("the pictures that follow the main one")
+    return picture.lacking(xmp.VIDEO) if b"ftyp" in trailer else picture
+
+
+class Trailer:
+    """A coded gain map. `announce` it in the picture's header, and `append` it to the picture."""
+
+    def __init__(self, gain_map: GainMap, quality: int) -> None:
+        coded = io.BytesIO()
+        coded.write(START + packed(JFIF[0], JFIF[1] + struct.pack(">BBxHHxx", 1, 2, 1, 1)))
+        coded.writelines(packed(*each) for each in gain_map.segments)
+        jpeg_stream.write_pixels(coded, gain_map.pixels, quality)
+        # The file ends here, and its stamp must not change the length that is announced.
+        coded.write(stamp.room(formats.JPEG) + END)
+        self._data, self._segments, self._index_position = coded.getvalue(), gain_map.segments, 0
+
+    @property
+    def length_for_xmp(self) -> int | None:
+        """None unless it is an Ultra HDR gain map, which the picture's XMP must announce too."""
+        is_ultra_hdr = any(b"hdr-gain-map" in packet for packet in bodies(self._segments, XMP))
+        return len(self._data) if is_ultra_hdr else None
+
+    def announce(self, file: BinaryIO) -> None:
+        for description in bodies(self._segments, ISO_GAIN_MAP)[:1]:
+            versions = description[:4]
+            file.write(packed(ISO_GAIN_MAP[0], ISO_GAIN_MAP[1] + versions))
+        self._index_position = file.tell()
+        file.write(self._index(start=0, offset=0))
+
+    def append(self, file: BinaryIO) -> None:
+        start = file.tell()
+        file.write(self._data)
+        file.seek(self._index_position)
+        # Offsets count from after the segment's marker, length and identifier.
+        file.write(self._index(start, offset=start - (self._index_position + 8)))
+
+    def _index(self, start: int, offset: int) -> bytes:
+        layout = Layout(">")
+        entries = struct.pack(">3I4x3I4x", _PRIMARY << 16, start, 0, 0, len(self._data), offset)
+        tags = {
+            _VERSION: Entry(UNDEFINED, 4, b"0100"),
+            _COUNT: layout.entry(LONG, 2),
+            _ENTRIES: Entry(UNDEFINED, len(entries), entries),
+        }
+        return packed(MULTI_PICTURE[0], MULTI_PICTURE[1] + layout.header(8) + layout.dump(tags, 8))
+
+
+def _gain_map(trailer: bytes, most_pixels: int) -> GainMap | None:
+    """Found by its own header, since editors leave the index's offsets wrong."""
+    for _ in range(_MOST_PICTURES):
+        if (start := trailer.find(START + b"\xff")) < 0:
+            break
+        candidate, trailer = trailer[start:], trailer[start + len(START) :]
+        # Decoders raise errors of every type, and damage here must not fail the picture.
+        with suppress(Exception):
+            header, scans = jpeg_stream.split(candidate)
+            if _is_gain_map(header) and math.prod(jpeg_stream.stated_size(header)) <= most_pixels:
+                with jpeg_stream.opened(header, scans) as image:
+                    pixels = to_pixels(image, "L" if image.mode == "L" else "RGB")
+                kept = (each for each in header if is_any(each, XMP, ISO_GAIN_MAP, ICC))
+                return GainMap(pixels, tuple(kept))
+    return None
+
+
+def _is_gain_map(header: list[Segment]) -> bool:
+    packet = b"".join(bodies(header, XMP)).lower()
+    # The ISO segment of a main picture holds four bytes of versions and no more.
+    is_iso = any(len(body) > 4 for body in bodies(header, ISO_GAIN_MAP))
+    return is_iso or b":gainmapmax" in packet or b"hdrgainmap" in packet
+
+
+def _further_pictures(header: list[Segment]) -> int:
+    """How many the index lists after the first, not counting previews."""
+    layout, tags = exif.parse(b"".join(bodies(header, MULTI_PICTURE)[:1]))
+    entries = tags[_ENTRIES].value if _ENTRIES in tags else b""
+    kinds = struct.iter_unpack(layout.order + "I12x", entries[16 : len(entries) // 16 * 16])
+    return sum(kind >> 16 & 0xFF != _PREVIEW for (kind,) in kinds)

@@ -1,0 +1,120 @@
+"""Writes the pixels of a TIFF page as Deflate strips, and returns the tags that describe them."""
+
+import zlib
+from collections.abc import Callable
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from upscale.files.codecs.tiff_tags import ICC, NO_DATA
+from upscale.files.metadata import exif
+from upscale.files.metadata.ifd import (
+    DOUBLE,
+    LONG,
+    LONG8,
+    SHORT,
+    UNDEFINED,
+    Directory,
+    Entry,
+    Layout,
+    even,
+    text_entry,
+)
+from upscale.files.picture import Picture, Pixels, channels_of, has_alpha, size_of, strips
+from upscale.files.profiles import describes
+from upscale.geometry import Mask
+from upscale.grid import Size
+
+MAXIMUM, TYPED_MAXIMUM = 281, 341
+_SUBFILE_TYPE, _BITS, _COMPRESSION, _PHOTOMETRIC, _STRIP_OFFSETS = 254, 258, 259, 262, 273
+_SAMPLES, _ROWS_PER_STRIP, _STRIP_LENGTHS, _PLANAR = 277, 278, 279, 284
+_PREDICTOR, _EXTRA_SAMPLES, _SAMPLE_FORMAT = 317, 338, 339
+_DEFLATE, _UNASSOCIATED_ALPHA, _MASK = 8, 2, 4
+
+
+def write_page(file: BinaryIO, layout: Layout, frame: Pixels, picture: Picture) -> Directory:
+    dtype, channels = np.dtype(picture.sample_type or frame.dtype), channels_of(frame)
+
+    def coded(rows: slice) -> bytes:
+        strip = _stored(frame[rows], dtype, picture.nodata)
+        if dtype.kind != "f":
+            strip[:, 1:] -= strip[:, :-1].copy()
+        return strip.astype(dtype.newbyteorder(layout.order), copy=False).tobytes()
+
+    photometric = 5 if picture.cmyk else 2 if channels >= 3 else 0 if picture.white_is_zero else 1
+    tags = _write_strips(file, layout, size_of(frame), coded) | {
+        _BITS: layout.entry(SHORT, *[8 * dtype.itemsize] * channels),
+        _PHOTOMETRIC: layout.entry(SHORT, photometric),
+        _SAMPLES: layout.entry(SHORT, channels),
+        _PREDICTOR: layout.entry(SHORT, 1 if dtype.kind == "f" else 2),
+    }
+    if dtype.kind != "u":
+        tags[_SAMPLE_FORMAT] = layout.entry(SHORT, *[3 if dtype.kind == "f" else 2] * channels)
+    if has_alpha(frame) and not picture.cmyk:
+        tags[_EXTRA_SAMPLES] = layout.entry(SHORT, _UNASSOCIATED_ALPHA)
+    if describes(picture.profile, channels, picture.cmyk):
+        tags[ICC] = Entry(UNDEFINED, len(picture.profile), picture.profile)
+    if picture.nodata is not None:
+        tags[NO_DATA] = text_entry(repr(picture.nodata).removesuffix(".0").encode())
+    if picture.white is not None and frame.dtype.kind == "u":
+        tags[MAXIMUM] = layout.entry(SHORT, *[round(picture.white)] * channels)
+    elif picture.white is not None:
+        tags[TYPED_MAXIMUM] = layout.entry(DOUBLE, *[picture.white] * channels)
+    return tags
+
+
+def write_mask(file: BinaryIO, layout: Layout, missing: Mask) -> Directory:
+    """A transparency mask, which has a bit set for each valid pixel."""
+
+    def coded(rows: slice) -> bytes:
+        return np.packbits(~np.atleast_3d(missing[rows]).any(axis=2), axis=1).tobytes()
+
+    return _write_strips(file, layout, size_of(missing), coded) | {
+        _SUBFILE_TYPE: layout.entry(LONG, _MASK),
+        _BITS: layout.entry(SHORT, 1),
+        _PHOTOMETRIC: layout.entry(SHORT, _MASK),
+    }
+
+
+def _write_strips(
+    file: BinaryIO, layout: Layout, size: Size, coded: Callable[[slice], bytes]
+) -> Directory:
+    runs = list(strips(size, area=1 << 18))
+    offsets, lengths = [], []
+    for rows in runs:
+        deflater = zlib.compressobj(1, strategy=zlib.Z_RLE)
+        data = deflater.compress(coded(rows)) + deflater.flush()
+        offsets.append(file.tell())
+        lengths.append(len(data))
+        file.write(even(data))
+    word = LONG8 if layout.big else LONG
+    return {
+        exif.WIDTH: layout.entry(LONG, size[0]),
+        exif.HEIGHT: layout.entry(LONG, size[1]),
+        _COMPRESSION: layout.entry(SHORT, _DEFLATE),
+        _STRIP_OFFSETS: layout.entry(word, *offsets),
+        _ROWS_PER_STRIP: layout.entry(LONG, runs[0].stop),
+        _STRIP_LENGTHS: layout.entry(word, *lengths),
+        _PLANAR: layout.entry(SHORT, 1),
+    }
+
+
+def _stored(strip: Pixels, dtype: np.dtype[Any], nodata: float | None) -> Pixels:
+    """A copy in the file's type, with the no-data value in the holes and nowhere else."""
+    values = np.ma.filled(strip, 0)
+    if dtype.kind != "f" and values.dtype.kind == "f":
+        values = np.clip(np.rint(values), np.iinfo(dtype).min, np.iinfo(dtype).max)
+    values = values.astype(dtype)
+    if nodata is not None:
+        # Alpha has no holes, and is often opaque where 255 means no data.
+        samples = np.atleast_3d(values)[..., : 3 if channels_of(values) >= 3 else 1]
+        samples[samples == dtype.type(nodata)] = _beside(dtype.type(nodata))
+        values[np.ma.getmaskarray(strip)] = nodata
+    return values
+
+
+def _beside(value: np.number[Any]) -> np.number[Any]:
+    """The next number of its type towards zero, or after it."""
+    if isinstance(value, np.floating):
+        return np.nextafter(value, type(value)(value == 0))
+    return value - 1 if value > 0 else value + 1
