@@ -1,9 +1,11 @@
+import importlib.util
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from PIL import Image
 
 import upscale
@@ -33,3 +35,39 @@ def test_two_first_runs_of_an_unwritable_install_work_and_a_later_one_does_not_c
     later = start("1.7")
     assert "compiling" not in later.communicate()[1]
     assert [run.returncode for run in (*first, later)] == [0, 0, 0]
+
+
+LOOPS = """
+from upscale.jit import compiled
+
+@compiled
+def inner(x):
+    return x + 1
+
+@compiled
+def outer(x):
+    return 2 * inner(x)
+"""
+
+
+@pytest.mark.parametrize("fault", ["emptied index", "cut data", "unwritable"])
+def test_a_damaged_cache_is_compiled_again(tmp_path, monkeypatch, fault):
+    (source := tmp_path / "loops.py").write_text(LOOPS)
+
+    def run():
+        spec = importlib.util.spec_from_file_location(f"loops_{tmp_path.name}", source)
+        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+        monkeypatch.setitem(sys.modules, spec.name, module)
+        assert module.outer(3) == 8
+        return module.outer.stats
+
+    files = list(Path(run().cache_path).glob("loops.*.nb[ic]"))
+    assert len(files) == 4
+    for file in files:
+        if fault == "unwritable":
+            file.unlink()
+            file.mkdir()  # A folder in the way stops even root.
+        elif file.suffix == (".nbi" if fault == "emptied index" else ".nbc"):
+            os.truncate(file, 0 if fault == "emptied index" else 100)
+    assert not run().cache_hits
+    assert bool(run().cache_hits) == (fault != "unwritable")

@@ -11,7 +11,6 @@ from tests.files.samples import encoded, enlarged, gap, halved, load, save, scen
 from upscale.batch import budget, resize_folder
 from upscale.errors import ConfigError, UpscaleError
 from upscale.files.formats import WRITABLE
-from upscale.files.stamp import Stamp, digest, read_stamp
 
 
 def batch(source, destination=None, **options):
@@ -121,13 +120,6 @@ def test_what_cannot_be_made_again_is_replaced_only_if_asked(photos, tmp_path):
     assert set(batch(photos, out, scale=3).values()) == {"failed"}
     assert contents(out) == before
     assert set(batch(photos, out, scale=3, overwrite=True).values()) == {"done"}
-
-
-def test_a_stamp_of_version_1_is_read():
-    folder = Path(__file__).parent / "version-1"
-    assert read_stamp(folder / "dot_x2.png") == Stamp(
-        digest(folder / "dot.png"), "0a786c5ee837aa7c"
-    )
 
 
 def test_an_input_is_never_overwritten(photos, tmp_path):

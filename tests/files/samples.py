@@ -9,9 +9,11 @@ import zlib
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from PIL import Image, ImageCms
 
 from upscale.batch import resize_file
+from upscale.cli import main
 
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -166,3 +168,26 @@ def exiftool(*paths):
         pytest.skip("exiftool is not installed")
     command = ["exiftool", "-json", "-a", "-G0:1", "-n", "-e", *map(str, paths)]
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+
+def xmp_packet(attributes="", content="", **namespaces):
+    declared = "".join(f' xmlns:{p.replace("_", "-")}="{uri}"' for p, uri in namespaces.items())
+    return (
+        '<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF '
+        f'xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"{declared}>'
+        f'<rdf:Description rdf:about="" {attributes}>{content}</rdf:Description>'
+        "</rdf:RDF></x:xmpmeta>"
+    ).encode()
+
+
+def tags_of(path):
+    """ExifTool's tags by name alone."""
+    return {name.rpartition(":")[2]: value for name, value in exiftool(path)[0].items()}
+
+
+def upscale_command(*arguments, **options):
+    """The command in this process, with the `fast` preset unless another is named."""
+    words = [*map(str, arguments)]
+    first = int(words[0] == "rotate")
+    words[first:first] = ["-c", "fast"]
+    return CliRunner().invoke(main, words, catch_exceptions=False, **options)

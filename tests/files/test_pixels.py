@@ -22,6 +22,7 @@ from tests.files.samples import (
     save,
     scene,
 )
+from upscale import resize
 from upscale.config import presets
 from upscale.errors import UpscaleError
 from upscale.files import profiles, read_image, write_image
@@ -315,3 +316,43 @@ def test_lossless_webp_stays_lossless_and_quality_is_obeyed(tmp_path):
         gap(load(enlarged(source, format="jpg", quality=q).destination), exact) for q in (20, None)
     ]
     assert gaps[0] > 3 * gaps[1]
+
+
+@pytest.mark.parametrize("format", ["png", "tif", "avif"])
+def test_a_profile_for_other_pixels_goes_with_a_warning(tmp_path, format):
+    source = save(tmp_path / "a.jpg", scene(channels=1), icc_profile=P3)
+    outcome = enlarged(source, format=format)
+    assert not info(outcome.destination).get("icc_profile") and "profile" in outcome.warnings[0]
+    assert info(enlarged(source).destination)["icc_profile"] == P3
+
+
+@pytest.mark.parametrize(
+    ("channels", "format", "mode", "warns"),
+    [
+        (3, "pgm", "L", True),
+        (3, "pbm", "1", True),
+        (1, "ppm", "RGB", False),
+        (1, "pnm", "L", False),
+    ],
+)
+def test_a_pnm_is_the_kind_that_its_name_says(tmp_path, channels, format, mode, warns):
+    source = save(tmp_path / "a.png", scene(45, 32, channels))
+    outcome = enlarged(source, tmp_path / f"b.{format}")
+    with Image.open(source) as before, Image.open(outcome.destination) as after:
+        assert (after.mode, bool(outcome.warnings)) == (mode, warns)
+        expected = before.convert(mode, dither=Image.Dither.NONE).convert("RGB")
+        assert gap(halved(np.asarray(after.convert("RGB"))), expected) < (8 if mode == "1" else 1)
+
+
+@pytest.mark.parametrize("suffix", ["png", "gif"])
+def test_the_pixels_preset_makes_exact_blocks(tmp_path, suffix):
+    palette = np.array([(0, 0, 0, 0), (250, 9, 9, 255), (251, 9, 9, 255), (7, 80, 200, 255)])
+    art = palette[np.random.default_rng(0).integers(0, 4, (16, 16))].astype(np.uint8)
+    result = enlarged(save(tmp_path / "a.png", art), scale=8, config="pixels", format=suffix)
+    assert np.array_equal(load(result.destination, "RGBA"), art.repeat(8, 0).repeat(8, 1))
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_the_pixels_preset_makes_no_new_labels_at_any_factor(dtype):
+    labels = np.random.default_rng(0).integers(0, np.iinfo(dtype).max, (20, 20), dtype)
+    assert np.array_equal(np.unique(resize(labels, (2.7, 3.5), config="pixels")), np.unique(labels))

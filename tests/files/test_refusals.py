@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, ImageFile
 
 from tests.files.samples import encoded, enlarged, png, save, scene
 from upscale.errors import UpscaleError
@@ -132,3 +132,26 @@ def test_too_large_a_result_is_refused_before_decoding(tmp_path, format, scale, 
     (source := tmp_path / "a.png").write_bytes(png(NOISE, size=(70, 70))[:60])
     with pytest.raises(UpscaleError, match=message):
         enlarged(source, format=format, scale=scale)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_program_that_lets_pillow_fill_in_files_changes_nothing(tmp_path, monkeypatch, format):
+    monkeypatch.setattr(ImageFile, "LOAD_TRUNCATED_IMAGES", True)
+    data = encoded(NOISE, format)
+    (source := tmp_path / "a.png").write_bytes(data[: len(data) // 2])
+    with pytest.raises(UpscaleError, match="truncated"):
+        enlarged(source)
+    assert ImageFile.LOAD_TRUNCATED_IMAGES
+
+
+@pytest.mark.parametrize(
+    ("format", "old", "new", "cause"),
+    [
+        ("JPEG", b"\xff\xc0", b"\xff\xf7", "JPEG-LS is not supported"),
+        ("BMP", b"\x18\0\0\0\0\0", b"\x18\0\5\0\0\0", "this kind of BMP is not read"),
+    ],
+)
+def test_a_kind_that_no_decoder_has_is_not_called_damaged(tmp_path, format, old, new, cause):
+    (source := tmp_path / "a.png").write_bytes(encoded(NOISE, format).replace(old, new, 1))
+    with pytest.raises(UpscaleError, match=cause):
+        read_image(source)

@@ -1,7 +1,10 @@
 """Runs a plan on this machine's cores, or hands it to a cluster."""
 
+import threading
+from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
+from contextlib import suppress
 
 from upscale.batch.budget import Budget
 from upscale.batch.plan import Plan
@@ -39,10 +42,22 @@ def run(
 def _on_threads(tasks: list[Task], jobs: int, dry_run: bool = False) -> Iterator[Outcome]:
     """The caller's thread only waits, so it hears Ctrl-C even while an encoder is busy."""
     budget = Budget(jobs, sum(task.weight for task in tasks))
-    pool = ThreadPoolExecutor(jobs, "upscale-file")
+    futures: list[Future[Outcome]] = [Future() for _ in tasks]
+    waiting = deque(zip(tasks, futures, strict=True))
+
+    def work() -> None:
+        with suppress(IndexError):
+            while not budget.stop.is_set():
+                task, future = waiting.popleft()
+                try:
+                    future.set_result(process(task, budget, dry_run))
+                except BaseException as error:
+                    future.set_exception(error)
+
     try:
-        futures = [pool.submit(process, task, budget, dry_run) for task in tasks]
+        # Daemons, unlike the threads of an executor, do not hold up an interrupted program's exit.
+        for _ in range(min(jobs, len(tasks))):
+            threading.Thread(target=work, daemon=True).start()
         yield from (future.result() for future in as_finished(futures))
     finally:
         budget.stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)

@@ -61,8 +61,8 @@ def make_folders(path: Path, origin: Origin | None) -> None:
     """Make those above `path` that are missing."""
     models = origin.path.absolute().parents[: origin.mirrored_folders] if origin else ()
     for folder, model in reversed(list(zip(path.parents, models, strict=False))):
-        with suppress(FileExistsError):
-            folder.mkdir(_allowed(model), parents=True)
+        if not folder.is_dir():
+            folder.mkdir(_allowed(model), parents=True, exist_ok=True)
             _share_group(folder, model)
     path.parent.mkdir(parents=True, exist_ok=True)
 

@@ -7,7 +7,6 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from numbers import Integral
 from typing import TypeVar
@@ -17,8 +16,6 @@ from upscale.errors import Stopped, UpscaleError
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_MOST_THREADS = 4096
-"""No real limit: the pool starts a thread only when it has none idle."""
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGEST_HEAP_BLOCK = 32 << 20
 """The most that glibc allows, and what it rises to by itself once such a block has been freed."""
@@ -54,9 +51,18 @@ def for_each(
             errors.append(error)
 
     _keep_freed_memory()
-    helpers = [_pool().submit(drain) for _ in range(min(jobs, len(items)) - 1)]
+    # Plain threads: multiprocessing's pool needs semaphores, and that of concurrent.futures
+    # refuses work once a program's main thread has ended.
+    helpers = [threading.Thread(target=drain) for _ in range(min(jobs, len(items)) - 1)]
+    try:
+        for helper in helpers:
+            helper.start()
+    except BaseException as error:  # Such as Ctrl-C, which must stop those that have started.
+        errors.append(error)
+        raise
     drain()
-    wait(helpers)
+    for helper in helpers:
+        helper.join()
     if errors:
         raise errors[0]
 
@@ -77,12 +83,6 @@ def _cpu_count() -> int:
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    """Kept between calls, since starting threads is a good part of a linear enlargement's time."""
-    return ThreadPoolExecutor(_MOST_THREADS, "upscale-tile")
-
-
-@cache
 def _keep_freed_memory() -> None:
     """Have glibc reuse freed planes, unless the user has tuned it; see mallopt(3).
 
@@ -94,7 +94,3 @@ def _keep_freed_memory() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_BLOCK)
         libc.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_HEAP_BLOCK)
-
-
-if hasattr(os, "register_at_fork"):  # A child process inherits the pool, but not its threads.
-    os.register_at_fork(after_in_child=_pool.cache_clear)

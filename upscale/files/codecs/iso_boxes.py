@@ -47,7 +47,7 @@ def plays(boxes: bytes) -> int:
 def with_plays(boxes: bytes, count: int) -> bytes:
     """The boxes of an endless animation from libavif, changed to play `count` times."""
     data = bytearray(boxes)
-    for edits in re.finditer(rb"elst\1\0\0\1", boxes):
+    for edits in re.finditer(rb"elst\x01\0\0\x01", boxes):
         data[edits.end() - 1] = count > 1
         (once,) = struct.unpack_from(">4xQ", boxes, edits.end())
         for name, offset in _DURATIONS:

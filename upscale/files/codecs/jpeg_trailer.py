@@ -15,6 +15,7 @@ from upscale.files import formats, stamp
 from upscale.files.codecs import jpeg_stream
 from upscale.files.codecs.jpeg_segments import ICC, ISO_GAIN_MAP, MULTI_PICTURE, XMP
 from upscale.files.codecs.jpeg_stream import END, JFIF, START, Segment, bodies, is_any, packed
+from upscale.files.failures import CutShort
 from upscale.files.gain_map import GainMap
 from upscale.files.metadata import exif, xmp
 from upscale.files.metadata.ifd import LONG, UNDEFINED, Entry, Layout
@@ -30,12 +31,13 @@ _MOST_PICTURES = 8
 
 def read(picture: Picture, header: list[Segment], trailer: bytes) -> Picture:
     """The picture with its gain map, and with a warning for anything else that was there."""
-    if gain_map := _gain_map(trailer, most_pixels=4 * math.prod(picture.size)):
+    found = _find_gain_map(trailer)
+    if gain_map := found and _decoded(*found, most_pixels=4 * math.prod(picture.size)):
         metadata = replace(picture.metadata, xmp=xmp.without_gain_map(picture.metadata.xmp))
         picture = replace(picture, gain_map=gain_map, metadata=metadata)
-    elif bodies(header, ISO_GAIN_MAP):
+    elif found or bodies(header, ISO_GAIN_MAP):
         picture = picture.lacking(xmp.GAIN_MAP)
-    if trailer and _further_pictures(header) > bool(gain_map):
+    if trailer and _further_pictures(header) > bool(found):
         picture = picture.lacking("the pictures that follow the main one")
     return picture.lacking(xmp.VIDEO) if b"ftyp" in trailer else picture
 
@@ -83,20 +85,24 @@ class Trailer:
         return packed(MULTI_PICTURE[0], MULTI_PICTURE[1] + layout.header(8) + layout.dump(tags, 8))
 
 
-def _gain_map(trailer: bytes, most_pixels: int) -> GainMap | None:
-    """Found by its own header, since editors leave the index's offsets wrong."""
+def _find_gain_map(trailer: bytes) -> tuple[list[Segment], bytes] | None:
+    """Its header and scans. It is known by that header, since editors leave the index wrong."""
     for _ in range(_MOST_PICTURES):
-        if (start := trailer.find(START + b"\xff")) < 0:
-            break
-        candidate, trailer = trailer[start:], trailer[start + len(START) :]
-        # Decoders raise errors of every type, and damage here must not fail the picture.
-        with suppress(Exception):
-            header, scans = jpeg_stream.split(candidate)
-            if _is_gain_map(header) and math.prod(jpeg_stream.stated_size(header)) <= most_pixels:
-                with jpeg_stream.opened(header, scans) as image:
-                    pixels = to_pixels(image, "L" if image.mode == "L" else "RGB")
-                kept = (each for each in header if is_any(each, XMP, ISO_GAIN_MAP, ICC))
-                return GainMap(pixels, tuple(kept))
+        trailer = trailer.partition(START + b"\xff")[2]
+        with suppress(CutShort):
+            header, scans = jpeg_stream.split(b"\xff" + trailer)
+            if _is_gain_map(header):
+                return header, scans
+    return None
+
+
+def _decoded(header: list[Segment], scans: bytes, most_pixels: int) -> GainMap | None:
+    # Decoders raise errors of every type, and damage here must not fail the picture.
+    with suppress(Exception):
+        if math.prod(jpeg_stream.stated_size(header)) <= most_pixels:
+            with jpeg_stream.opened(header, scans) as image:
+                pixels = to_pixels(image, "L" if image.mode == "L" else "RGB")
+            return GainMap(pixels, tuple(s for s in header if is_any(s, XMP, ISO_GAIN_MAP, ICC)))
     return None
 
 

@@ -80,7 +80,12 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
 
 def _pages(file: "TiffFile") -> list[tuple["TiffPage", "TiffPage | None"]]:
     """Each page and its mask, without thumbnails and the smaller levels of a pyramid."""
-    every = [page.aspage() for page in islice(file.pages, MAX_FRAMES + 1)]
+    by_offset: dict[int, TiffPage] = {}
+    for each in islice(file.pages, MAX_FRAMES + 1):
+        if each.offset in by_offset:  # The links run in a circle.
+            break
+        by_offset[each.offset] = each.aspage()
+    every = list(by_offset.values())
     if not all(isinstance(side, int) for p in every for side in (p.imagewidth, p.imagelength)):
         raise ValueError("it does not state one size")
     pages: list[tuple[TiffPage, TiffPage | None]] = []

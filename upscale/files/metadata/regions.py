@@ -16,10 +16,14 @@ def transform(packet: Node, geometry: Geometry, lost: list[str]) -> None:
     if geometry.is_identity:
         return
     for lists, shapes, move in _STANDARDS:
-        for region in (item for each in packet.all(lists) for item in each.all("rdf:li")):
-            if not all(move(shape, geometry) for shape in region.all(shapes)):
+        for listing in packet.all(lists):
+            items = listing.all("rdf:li")
+            stale = [each for each in items if not all(move(s, geometry) for s in each.all(shapes))]
+            for region in stale:
                 region.remove()
                 lost.append("a face or other region that is outside the result, or damaged")
+            if stale and not listing.first("rdf:li"):
+                listing.remove()
 
 
 def _move_area(area: Node, geometry: Geometry) -> bool:

@@ -1,0 +1,58 @@
+"""Conditions of other systems, simulated on this one."""
+
+import _thread
+import os
+import subprocess
+import sys
+import threading
+
+import pytest
+
+from tests.files.samples import save
+from upscale import pipeline, resize_folder
+from upscale.errors import Stopped
+
+WITHOUT_SEMAPHORES = """
+import _multiprocessing, errno, sys, threading
+
+class SemLock:
+    SEM_VALUE_MAX = 1
+    def __init__(self, *arguments, **options):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+_multiprocessing.SemLock = SemLock
+import upscale
+config = upscale.load_config("fast", overrides=["tile=16"])
+
+def work(jobs):
+    outcomes = upscale.resize_folder(sys.argv[1], config=config, jobs=jobs, overwrite=True)
+    print(*(outcome.status for outcome in outcomes))
+
+work(None)
+threading.Thread(target=lambda: (threading.main_thread().join(), work(3))).start()
+"""
+
+
+@pytest.mark.parametrize("multiprocessing", ["1", "0"])
+def test_it_runs_without_semaphores_and_after_the_main_thread_ends(tmp_path, multiprocessing):
+    folder = save(tmp_path / "in/a.png").parent
+    environment = {**os.environ, "JOBLIB_MULTIPROCESSING": multiprocessing}
+    command = [sys.executable, "-c", WITHOUT_SEMAPHORES, folder]
+    run = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert run.stdout.split() == ["done", "done"], run.stderr
+
+
+def test_a_ctrl_c_that_wakes_no_lock_stops_the_file_in_progress(tmp_path, monkeypatch):
+    """`interrupt_main` only marks the signal as pending, which is all that Windows does."""
+    heard, ended = [], threading.Event()
+
+    def endless(*arguments, stop, **options):
+        threading.Timer(0.2, _thread.interrupt_main).start()
+        heard.append(stop.wait(20))
+        ended.set()
+        raise Stopped
+
+    monkeypatch.setattr(pipeline, "enlarge", endless)
+    with pytest.raises(KeyboardInterrupt):
+        resize_folder(save(tmp_path / "in/a.png").parent, config="fast")
+    assert ended.wait(20) and heard == [True]
