@@ -107,6 +107,12 @@ class Geometry:
         """Whether nothing is turned, flipped, moved or cut off."""
         return np.allclose(self.normalised.matrix, np.eye(3), rtol=0, atol=1e-9)
 
+    @cached_property
+    def may_cut(self) -> bool:
+        """False if the source's corners become the target's."""
+        corners = [self.normalised.point(x, y) for x in (0, 1) for y in (0, 1)]
+        return not np.allclose(np.abs(np.subtract(corners, 0.5)), 0.5, rtol=0, atol=1e-9)
+
     @property
     def is_identity(self) -> bool:
         return self.source == self.target and self.is_resizing
@@ -131,10 +137,12 @@ class Geometry:
         return length * float(np.linalg.norm(self.matrix[:2, :2], 2))
 
     def rectangle(self, rectangle: Rectangle) -> Rectangle | None:
-        """The bounds of as much of a rectangle as lies in the target; None if nothing does."""
+        """The bounds of a rectangle, less what is cut off; None if all of it is."""
         centre = self.point(*rectangle.centre)
         reach = np.abs(self.matrix[:2, :2]) @ np.abs(rectangle[2:]) / 2
-        low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, self.target)
+        low, high = centre - reach, centre + reach
+        if self.may_cut:
+            low, high = np.maximum(low, 0), np.minimum(high, self.target)
         return Rectangle(*low.tolist(), *(high - low).tolist()) if all(low <= high) else None
 
     def density(self, density: Density) -> Density:

@@ -39,7 +39,8 @@ DESCRIPTIONS = {
         0xE1,
         XMP
         + xmp_packet(
-            'hdrgm:Version="1.0" hdrgm:GainMapMax="2" hdrgm:HDRCapacityMax="2" '
+            'hdrgm:Version="1.0" hdrgm:GainMapMax="2" hdrgm:HDRCapacityMax="2"'
+            " "
             'hdrgm:OffsetSDR="0" hdrgm:OffsetHDR="0"',
             **NAMESPACES,
         ),

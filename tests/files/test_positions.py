@@ -102,8 +102,7 @@ def test_a_face_follows_a_rotation_or_is_removed_with_a_warning(tmp_path):
     assert_the_face_is_at_the_upper_right(turned, 1)
     messages = upscale_command("rotate", source, 0, "--shift", "-50,0", "-o", cut).stderr
     assert "region" in messages and "subject's area" in messages
-    left = [name for name in tags_of(cut) if "Region" in name or "Subject" in name]
-    assert all(name.startswith("RegionAppliedTo") for name in left)
+    assert not [name for name in tags_of(cut) if "Region" in name or "Subject" in name]
 
 
 def test_a_heic_that_its_decoder_turns_has_its_subject_turned(tmp_path):

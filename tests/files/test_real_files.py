@@ -9,8 +9,16 @@ from PIL import Image, ImageOps
 from tests.files.samples import exiftool, gap, halved
 from upscale.batch import resize_folder
 
-# These state the size, which is meant to change, or describe a thumbnail.
-CHANGING = ("Resolution", "ImageWidth", "ImageHeight", "Thumbnail", "IFD1:", ":Orientation")
+# These state a size or a position, which is meant to change, or describe a thumbnail.
+CHANGING = (
+    "Resolution",
+    "ImageWidth",
+    "ImageHeight",
+    "Thumbnail",
+    "IFD1:",
+    ":Orientation",
+    ":SubjectArea",
+)
 
 
 def decoded(path):

@@ -81,17 +81,26 @@ def _changes(frames: Sequence[Pixels]) -> Codes:
 
 
 def _palette(frame: Codes, needed: Codes, shared: Codes, most: int) -> Codes:
-    """The shared palette, unless the frame's colours fit in one exactly or are far from it."""
+    """The shared palette, unless the colours fit in one of their own exactly or are far from it."""
     if not len(needed):
         return shared[:1]
-    # A row with too many colours spares counting those of the whole frame.
-    if len(np.unique(frame[len(frame) // 2])) <= most + 1:
-        exact = np.unique(frame[frame != _CLEAR])
-        if len(exact) <= most:
-            return shared if np.isin(exact, shared).all() else exact
+    exact = _few_colours(frame, most)
+    if exact is None:
+        # Enlarged as blocks, each colour comes at least four times. In a photo few come twice.
+        exact = _few_colours(needed, min(255, len(needed) // 4))
+    if exact is not None:
+        return shared if np.isin(exact, shared).all() else exact
     sample = needed[:: len(needed) // 4096 + 1]
     errors = _rgb(shared)[_nearest(sample, shared)] - _rgb(sample).astype(float)
     return shared if np.mean(errors**2) <= _MOST_ERROR**2 else _fitted(needed, 255)
+
+
+def _few_colours(codes: Codes, most: int) -> Codes | None:
+    """The distinct colours, unless there are more than `most`. A sample often shows that."""
+    for some in codes.ravel()[:: codes.size // 4096 + 1], codes:
+        if len(colours := np.unique(some[some != _CLEAR])) > most:
+            return None
+    return colours
 
 
 def _fitted(codes: Codes, count: int) -> Codes:

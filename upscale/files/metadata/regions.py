@@ -79,12 +79,12 @@ def _move_boundary(boundary: Node, geometry: Geometry) -> bool:
     for radius in _numbers(boundary, _IPTC, "rbRx"):
         place(boundary, "rbRx", [geometry.length(radius) * shares])
     spans = zip(zip(*points, strict=True), mapping.target, strict=True)
-    return all(max(values) >= 0 and min(values) <= side for values, side in spans)
+    return not geometry.may_cut or all(max(at) >= 0 and min(at) <= side for at, side in spans)
 
 
 _STANDARDS: tuple[tuple[str, str, Callable[[Node, Geometry], bool]], ...] = (
-    ("(mwg|acdsee)-rs:RegionList", "mwg-rs:Area|acdsee-rs:(DLY|ALG)Area", _move_area),
-    ("MPRI:Regions", "MPReg:Rectangle", _move_rectangle),
+    ("(mwg|acdsee)-rs:Regions", "mwg-rs:Area|acdsee-rs:(DLY|ALG)Area", _move_area),
+    ("MP:RegionInfo", "MPReg:Rectangle", _move_rectangle),
     (_IPTC + "ImageRegion", _IPTC + "RegionBoundary", _move_boundary),
 )
 """The name of each standard's list, the name of a region's shape, and what moves that shape."""

@@ -20,7 +20,7 @@ _NAMESPACES = {
     "stArea": b"http://ns.adobe.com/xmp/sType/Area",
     "stDim": b"http://ns.adobe.com/xap/1.0/sType/Dimensions",
     "mwg-rs": b"http://www.metadataworkinggroup.com/schemas/regions",
-    "MPRI": b"http://ns.microsoft.com/photo/1.2/t/RegionInfo",
+    "MP": b"http://ns.microsoft.com/photo/1.2",
     "MPReg": b"http://ns.microsoft.com/photo/1.2/t/Region",
     "Iptc4xmpExt": b"http://iptc.org/std/Iptc4xmpExt/2008-02-29",
     "GPano": b"http://ns.google.com/photos/1.0/panorama",
