@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image, ImageCms, ImageSequence
+from PIL import Image, ImageCms, ImageFile, ImageSequence
 
 from tests.files.samples import (
     camera_exif,
@@ -140,7 +140,7 @@ def test_deep_lzw_tiff_is_exact(tmp_path, dtype, predictor):
     assert np.array_equal(read_image(source).pixels, pixels)
 
 
-def test_planar_tiles_that_only_libtiff_expands(tmp_path):
+def test_planar_big_endian_tiles_with_a_predictor(tmp_path):
     pixels, source = scene(40, 24, dtype=np.uint16), tmp_path / "a.tif"
     layout = {"planarconfig": "separate", "tile": (16, 16), "byteorder": ">", "predictor": True}
     tifffile.imwrite(
@@ -356,3 +356,12 @@ def test_the_pixels_preset_makes_exact_blocks(tmp_path, suffix):
 def test_the_pixels_preset_makes_no_new_labels_at_any_factor(dtype):
     labels = np.random.default_rng(0).integers(0, np.iinfo(dtype).max, (20, 20), dtype)
     assert np.array_equal(np.unique(resize(labels, (2.7, 3.5), config="pixels")), np.unique(labels))
+
+
+def test_an_arithmetic_jpeg_longer_than_pillows_block_is_read(tmp_path, monkeypatch):
+    # Any bytes are a valid arithmetic code, so it is enough to change the frame's marker.
+    data = encoded(scene(), "JPEG").replace(b"\xff\xc0", b"\xff\xc9")
+    (source := tmp_path / "a.jpg").write_bytes(data)
+    expected = load(source)
+    monkeypatch.setattr(ImageFile, "MAXBLOCK", 16)
+    assert np.array_equal(read_image(source).pixels, expected)

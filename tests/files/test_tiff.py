@@ -270,3 +270,12 @@ def test_holes_are_transparent_in_other_formats_and_in_the_map(source):
     assert gap(halved(load(outcome.destination)[..., 1]) / 255, ~HOLES) < 0.02
     upscale_command(source, "--uncertainty", source.with_stem("map"))
     assert np.array_equal(np.isnan(tifffile.imread(source.with_stem("map")))[::2, ::2], HOLES)
+
+
+@pytest.mark.parametrize("format", ["tif", "png"])
+def test_a_pure_colour_is_no_hole(source, format):
+    red = np.full((8, 8, 3), (200, 0, 0), np.uint8)
+    red[:, 4:] = 0
+    tifffile.imwrite(source, red, extratags=[(42113, "s", 0, "0")])
+    result = load(enlarged(source, format=format).destination, "RGBA")
+    assert (result[:, :6] == (200, 0, 0, 255)).all() and not result[:, 10:, :3].any()

@@ -56,16 +56,18 @@ def in_grey(pixels: Pixels) -> Pixels:
 
 
 def holes_as_alpha(pixels: Pixels, cmyk: bool) -> Pixels:
-    """A masked image as a plain one, transparent where a colour is missing. Inks leave paper."""
+    """A masked image as a plain one, transparent where all colours are missing; inks leave paper.
+
+    Pure red is no hole just because 0 means no data.
+    """
     if cmyk or not np.ma.is_masked(pixels):
         return np.ma.filled(pixels, 0)
-    layers = np.atleast_3d(np.ma.filled(pixels, 0))
-    if not has_alpha(pixels):
-        layers = np.dstack(
-            [layers, np.full(pixels.shape[:2], white_of(pixels.dtype), pixels.dtype)]
-        )
-    layers[np.atleast_3d(np.ma.getmaskarray(pixels)).any(axis=2), -1] = 0
-    return layers
+    values = np.ma.filled(pixels, 0) if pixels.dtype.kind == "f" else np.ma.getdata(pixels)
+    layers = np.atleast_3d(values)
+    colours = 3 if channels_of(pixels) >= 3 else 1
+    holes = np.atleast_3d(np.ma.getmaskarray(pixels))[..., :colours].all(axis=2)
+    alpha = layers[..., -1] if has_alpha(pixels) else pixels.dtype.type(white_of(pixels.dtype))
+    return np.dstack([layers[..., :colours], np.where(holes, 0, alpha).astype(pixels.dtype)])
 
 
 def split_inks(inks: Pixels) -> tuple[Pixels, Pixels]:

@@ -104,9 +104,9 @@ def _depth(picture: Picture, format: Format) -> Picture:
 
 
 def _colours(picture: Picture, format: Format) -> Picture:
-    kinds = {channels_of(frame) for frame in picture.frames} | (
-        {3} if format.grey_as_rgb else set()
-    )
+    kinds = {channels_of(frame) for frame in picture.frames}
+    if format.grey_as_rgb:
+        kinds.add(3)
     if picture.profile and not any(describes(picture.profile, n, picture.cmyk) for n in kinds):
         picture = replace(picture, profile=b"")
         picture = picture.lacking("the colour profile, which is for another kind of pixels")

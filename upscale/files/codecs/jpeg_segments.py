@@ -18,7 +18,7 @@ from upscale.files.codecs.jpeg_stream import (
     bodies,
     is_any,
 )
-from upscale.files.metadata import Metadata, exif, xmp
+from upscale.files.metadata import Metadata, exif, xmp, xmp_packets
 from upscale.files.picture import Picture
 from upscale.geometry import Density
 
@@ -85,21 +85,23 @@ def describing(picture: Picture, gain_map_length: int | None) -> Iterator[Segmen
 
 
 def _xmp(header: list[Segment]) -> bytes:
-    """With its extension (XMP, part 3), whose parts start with a name, a length and an offset."""
+    """With its extension (XMP, part 3), whose parts start with a name, length and offset."""
     packet = next(iter(bodies(header, XMP)), b"")
     if b"HasExtendedXMP" not in packet:
         return packet
     parts = [part for part in bodies(header, _XMP_EXTENSION) if part[:32] in packet]
-    return xmp.merged(packet, b"".join(part[40:] for part in sorted(parts, key=lambda p: p[36:40])))
+    return xmp_packets.merged(
+        packet, b"".join(part[40:] for part in sorted(parts, key=lambda p: p[36:40]))
+    )
 
 
 def _xmp_segments(packet: bytes, gain_map_length: int | None) -> Iterator[Segment]:
     room, extension = _MAX_BODY - len(XMP[1]) - _ROOM_FOR_ADDITIONS, b""
     if len(packet) > room:
-        packet, extension = xmp.split(packet, room)
+        packet, extension = xmp_packets.split(packet, room)
     name = hashlib.md5(extension, usedforsecurity=False).hexdigest().upper().encode()
     if extension:
-        packet = xmp.with_extension_named(packet, name)
+        packet = xmp_packets.with_extension_named(packet, name)
     if gain_map_length:
         packet = xmp.with_gain_map(packet, gain_map_length)
     if packet:

@@ -80,7 +80,10 @@ def opened(header: list[Segment], scans: bytes) -> JpegImageFile:
         for marker, body in header
         if marker < APP0 or (len(body) >= 12 and is_any((marker, body), JFIF, ADOBE))
     )
-    return JpegImageFile(io.BytesIO(START + tables + _checked(header, scans)))
+    data = START + tables + _checked(header, scans)
+    image = JpegImageFile(io.BytesIO(data))
+    image.decodermaxblock = len(data)  # The arithmetic decoder cannot pause between blocks.
+    return image
 
 
 def write_pixels(file: BinaryIO, pixels: Pixels, quality: int) -> None:

@@ -6,22 +6,20 @@ tifffile decodes them, with imagecodecs. Pillow's libtiff takes the few kinds th
 import math
 from contextlib import suppress
 from dataclasses import replace
-from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL.TiffImagePlugin import TiffImageFile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffPage
 
 from upscale.errors import UpscaleError
+from upscale.files.codecs.tiff_holes import declared_nodata, is_nodata, masked
 from upscale.files.codecs.tiff_strips import MAXIMUM, TYPED_MAXIMUM
-from upscale.files.codecs.tiff_tags import NO_DATA
 from upscale.files.colour import in_srgb, white_of, with_straight_alpha
 from upscale.files.failures import CutShort
 from upscale.files.metadata.exif import ORIENTATION
 from upscale.files.orientation import upright_pixels
-from upscale.files.picture import Picture, Pixels, has_alpha
+from upscale.files.picture import Picture, Pixels
 from upscale.files.pillow import to_pixels
 from upscale.geometry import Mask
 
@@ -61,15 +59,15 @@ def read_page(path: Path, page: TiffPage, mask: TiffPage | None, planes: int) ->
         picture = _interpreted(samples, page, picture)
 
     holes: Mask | None = None
-    if (nodata := _nodata(page, samples.dtype)) is not None:
-        holes = _holds(samples[..., : _COLOURS[page.photometric]], nodata)
+    if (nodata := declared_nodata(page, samples.dtype)) is not None:
+        holes = is_nodata(samples[..., : _COLOURS[page.photometric]], nodata)
         if page.photometric != PHOTOMETRIC.PALETTE:
             picture = replace(picture, nodata=_levels(nodata, page).item())
     if mask:
         _check(mask, 1)
         hidden = (_samples(mask, 1) == 0).all(axis=3, keepdims=True)
         holes = hidden if holes is None else holes | hidden
-    return picture if holes is None else _masked(picture, holes)
+    return picture if holes is None else masked(picture, holes)
 
 
 def _check(page: TiffPage, planes: int) -> None:
@@ -205,43 +203,8 @@ def _white(page: TiffPage, samples: Pixels) -> float | None:
     with suppress(TypeError, ValueError):
         white = float(np.max(declared))
         valid = np.isfinite(samples)
-        if (nodata := _nodata(page, dtype)) is not None:
-            valid &= ~_holds(samples, nodata)
+        if (nodata := declared_nodata(page, dtype)) is not None:
+            valid &= ~is_nodata(samples, nodata)
         if 0 < white < most and samples.max(initial=0, where=valid) <= white:
             return float(_levels(np.array(white).astype(dtype), page))
     return None
-
-
-def _nodata(page: TiffPage, dtype: np.dtype[Any]) -> Pixels | None:
-    """GDAL's no-data value, if samples of this type can hold it. Later pages inherit it."""
-    text = page.tags.valueof(NO_DATA, page.parent.pages.first.tags.valueof(NO_DATA))
-    try:
-        number = Decimal(text.strip().replace(",", "."))
-        if dtype.kind == "f":
-            most = float(np.finfo(dtype).max)
-            return np.array(
-                np.clip(float(number), -most, most) if number.is_finite() else number, dtype
-            )
-        fits = np.iinfo(dtype).min <= number <= np.iinfo(dtype).max and number % 1 == 0
-        return np.array(int(number), dtype) if fits else None
-    except (AttributeError, TypeError, ValueError, ArithmeticError):
-        return None
-
-
-def _holds(samples: Pixels, nodata: Pixels) -> Mask:
-    if nodata.dtype.kind == "f" and abs(float(nodata)) > 1e38:
-        # Programs print the most extreme float, their usual choice, with as few as six digits.
-        return np.isclose(samples / 2, nodata / 2, rtol=1e-5)
-    return np.isnan(samples) if np.isnan(nodata) else samples == nodata
-
-
-def _masked(picture: Picture, holes: Mask) -> Picture:
-    """`holes` is planes x rows x columns x either one or all colours. Alpha is never missing."""
-    frames = []
-    for frame, missing in zip(picture.frames, holes, strict=False):
-        mask = np.zeros(np.atleast_3d(frame).shape, bool)
-        colours = mask[..., :-1] if has_alpha(frame) and not picture.cmyk else mask
-        is_per_colour = missing.shape == colours.shape
-        colours[:] = missing if is_per_colour else missing.all(axis=2, keepdims=True)
-        frames.append(np.ma.MaskedArray(frame, mask.reshape(frame.shape)))
-    return replace(picture, frames=tuple(frames))

@@ -1,37 +1,13 @@
-"""XMP, patched as text, so that everything else in the packet stays byte for byte."""
+"""The properties of XMP that describe pixels, or announce what is stored beside them."""
 
 import re
-from collections.abc import Callable
 
 from upscale.files.metadata import exif, regions
-from upscale.files.metadata.markup import Document, Node, number_in
+from upscale.files.metadata.markup import Node, number_in
+from upscale.files.metadata.xmp_packets import NAMESPACES, edited, parsed, with_description
 from upscale.geometry import Density, Geometry
 
 GAIN_MAP, VIDEO, DEPTH_MAP = "the HDR gain map", "the motion photo's video", "the depth map"
-
-_NAMESPACES = {
-    "rdf": b"http://www.w3.org/1999/02/22-rdf-syntax-ns",
-    "xmp": b"http://ns.adobe.com/xap/1.0",
-    "xmpNote": b"http://ns.adobe.com/xmp/note",
-    "tiff": b"http://ns.adobe.com/tiff/1.0",
-    "exif": b"http://ns.adobe.com/exif/1.0",
-    "crs": b"http://ns.adobe.com/camera-raw-settings/1.0",
-    "hdrgm": b"http://ns.adobe.com/hdr-gain-map/1.0",
-    "stArea": b"http://ns.adobe.com/xmp/sType/Area",
-    "stDim": b"http://ns.adobe.com/xap/1.0/sType/Dimensions",
-    "mwg-rs": b"http://www.metadataworkinggroup.com/schemas/regions",
-    "MP": b"http://ns.microsoft.com/photo/1.2",
-    "MPReg": b"http://ns.microsoft.com/photo/1.2/t/Region",
-    "Iptc4xmpExt": b"http://iptc.org/std/Iptc4xmpExt/2008-02-29",
-    "GPano": b"http://ns.google.com/photos/1.0/panorama",
-    "GCamera": b"http://ns.google.com/photos/1.0/camera",
-    "GDepth": b"http://ns.google.com/photos/1.0/depthmap",
-    "GImage": b"http://ns.google.com/photos/1.0/image",
-    "Container": b"http://ns.google.com/photos/1.0/container",
-    "Item": b"http://ns.google.com/photos/1.0/container/item",
-}
-"""By the prefixes that this package calls them, whichever a file uses."""
-_PREFIXES = {namespace: prefix for prefix, namespace in _NAMESPACES.items()}
 
 _GAIN_MAP_TAGS = "(hdrgm|HDRGainMap):.*"
 _ATTACHMENT_TAGS = {
@@ -51,10 +27,6 @@ _ABOUT_PIXELS = re.compile(
     rb"Orientation|Dimension|Resolution|Region|Subject(Area|Loc)|google|hdrgm"
 )
 
-_EMPTY = (
-    b'<x:xmpmeta xmlns:x="adobe:ns:meta/">'
-    b'<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"></rdf:RDF></x:xmpmeta>'
-)
 _GAIN_MAP_ANNOUNCEMENT = (
     b'xmlns:hdrgm="%(hdrgm)b/" xmlns:Container="%(Container)b/" xmlns:Item="%(Item)b/" '
     b'hdrgm:Version="1.0"><Container:Directory><rdf:Seq><rdf:li rdf:parseType="Resource">'
@@ -66,13 +38,13 @@ _GAIN_MAP_ANNOUNCEMENT = (
 
 
 def orientation(packet: bytes) -> int | None:
-    top = _parsed(packet) if b"Orientation" in packet else None
+    top = parsed(packet) if b"Orientation" in packet else None
     value = top and number_in(top.text_of("tiff:Orientation"))
     return int(value) if value and value in range(1, 9) else None
 
 
 def upright(packet: bytes) -> bytes:
-    return _edited(packet, lambda top: top.set_all("tiff:Orientation", 1))
+    return edited(packet, lambda top: top.set_all("tiff:Orientation", 1))
 
 
 def with_dpi(packet: bytes, dpi: Density) -> bytes:
@@ -80,12 +52,12 @@ def with_dpi(packet: bytes, dpi: Density) -> bytes:
         _set_density(top, _RESOLUTION, dpi)
         top.set_all("tiff:ResolutionUnit", exif.INCH)
 
-    return _edited(packet, edit)
+    return edited(packet, edit)
 
 
 def transformed(packet: bytes, geometry: Geometry, lost: list[str]) -> bytes:
     """The packet for the geometry's target alone: it announces no thumbnail and no attachment."""
-    top = _parsed(packet)
+    top = parsed(packet)
     if top is None:
         if not _ABOUT_PIXELS.search(packet):
             return packet
@@ -113,100 +85,13 @@ def without_gain_map(packet: bytes) -> bytes:
             if item.text_of("Item:Semantic") == b"GainMap":
                 item.remove()
 
-    return _edited(packet, edit)
+    return edited(packet, edit)
 
 
 def with_gain_map(packet: bytes, length: int) -> bytes:
     """The packet as Ultra HDR has it, when a gain map of `length` bytes follows the picture."""
-    values = {prefix.encode(): namespace for prefix, namespace in _NAMESPACES.items()}
-    return _with_description(packet, _GAIN_MAP_ANNOUNCEMENT % {**values, b"length": length})
-
-
-def merged(packet: bytes, extension: bytes) -> bytes:
-    """One packet with the properties of a JPEG's standard packet and of its extension."""
-    packet = _edited(packet, lambda top: top.remove_all("xmpNote:HasExtendedXMP"))
-    top = _parsed(extension)
-    if not top or not (root := top.first("rdf:RDF")):
-        return packet
-    # The prefixes that the extension declares at its top must go with each of its descriptions.
-    outer = [node for node in top.all("xmlns:.*") if node.whole.stop < root.content.start]
-    descriptions = b""
-    for description in _descriptions(top):
-        own = {node.name for node in description.children}
-        declared = {node.name: extension[node.whole] for node in outer if node.name not in own}
-        name, rest = re.split(rb"(?=[\s/>])", extension[description.whole], maxsplit=1)
-        descriptions += name + b"".join(declared.values()) + rest
-    return _appended(packet, descriptions)
-
-
-def split(packet: bytes, room: int) -> tuple[bytes, bytes]:
-    """A standard packet within `room` bytes, and an extension with the longest properties."""
-    standard, extension = _parsed(packet), _parsed(packet)
-    if not standard or not extension:
-        return b"", packet
-    pairs = zip(_properties(standard), _properties(extension), strict=True)
-    excess, moved = _length(standard.children[0]) - room, False
-    for here, there in sorted(pairs, key=lambda pair: -_length(pair[0])):
-        if excess > 0:
-            here.remove()
-            excess, moved = excess - _length(here), True
-        else:
-            there.remove()
-    if excess > 0:
-        return b"", packet
-    return _without_wrapper(standard), _without_wrapper(extension) if moved else b""
-
-
-def with_extension_named(packet: bytes, name: bytes) -> bytes:
-    fields = b'xmlns:xmpNote="%b/" xmpNote:HasExtendedXMP="%b">' % (_NAMESPACES["xmpNote"], name)
-    return _with_description(packet, fields)
-
-
-def _descriptions(top: Node) -> list[Node]:
-    root = top.first("rdf:RDF")
-    return [node for node in root.children if node.name == "rdf:Description"] if root else []
-
-
-def _properties(top: Node) -> list[Node]:
-    nodes = (node for description in _descriptions(top) for node in description.children)
-    return [node for node in nodes if not node.name.startswith(("xml", "rdf:"))]
-
-
-def _length(node: Node) -> int:
-    return node.whole.stop - node.whole.start
-
-
-def _without_wrapper(top: Node) -> bytes:
-    """The edited markup, without the padding and the instructions around its outermost element."""
-    whole, data = top.children[0].whole, bytes(top.document)
-    return data[whole.start : len(data) - (_length(top) - whole.stop)]
-
-
-def _parsed(packet: bytes) -> Node | None:
-    try:
-        return Document(packet, _PREFIXES).top if packet else None
-    except ValueError:
-        return None
-
-
-def _edited(packet: bytes, edit: Callable[[Node], object]) -> bytes:
-    if top := _parsed(packet):
-        edit(top)
-    return bytes(top.document) if top else packet
-
-
-def _with_description(packet: bytes, fields: bytes) -> bytes:
-    """`fields` are the attributes of a description, the end of its start tag, and its content."""
-    start = b'<rdf:Description rdf:about="" xmlns:rdf="%b#" ' % _NAMESPACES["rdf"]
-    return _appended(packet, start + fields + b"</rdf:Description>")
-
-
-def _appended(packet: bytes, descriptions: bytes) -> bytes:
-    top = _parsed(packet)
-    if not top or not top.text_of("rdf:RDF"):
-        return _EMPTY.replace(b"</rdf:RDF>", descriptions + b"</rdf:RDF>")
-    top.all("rdf:RDF")[0].append(descriptions)
-    return bytes(top.document)
+    values = {prefix.encode(): namespace for prefix, namespace in NAMESPACES.items()}
+    return with_description(packet, _GAIN_MAP_ANNOUNCEMENT % {**values, b"length": length})
 
 
 def _remove_attachments(top: Node, lost: list[str]) -> None:

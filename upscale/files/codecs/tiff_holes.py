@@ -1,0 +1,47 @@
+"""Which samples of a TIFF page are missing."""
+
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from tifffile import TiffPage
+
+from upscale.files.codecs.tiff_tags import NO_DATA
+from upscale.files.picture import Picture, Pixels, has_alpha
+from upscale.geometry import Mask
+
+
+def declared_nodata(page: TiffPage, dtype: np.dtype[Any]) -> Pixels | None:
+    """GDAL's no-data value, if samples of this type can hold it. Later pages inherit it."""
+    text = page.tags.valueof(NO_DATA, page.parent.pages.first.tags.valueof(NO_DATA))
+    try:
+        number = Decimal(text.strip().replace(",", "."))
+        if dtype.kind == "f":
+            most = float(np.finfo(dtype).max)
+            return np.array(
+                np.clip(float(number), -most, most) if number.is_finite() else number, dtype
+            )
+        fits = np.iinfo(dtype).min <= number <= np.iinfo(dtype).max and number % 1 == 0
+        return np.array(int(number), dtype) if fits else None
+    except (AttributeError, TypeError, ValueError, ArithmeticError):
+        return None
+
+
+def is_nodata(samples: Pixels, nodata: Pixels) -> Mask:
+    if nodata.dtype.kind == "f" and abs(float(nodata)) > 1e38:
+        # Programs print the most extreme float, their usual choice, with as few as six digits.
+        return np.isclose(samples / 2, nodata / 2, rtol=1e-5)
+    return np.isnan(samples) if np.isnan(nodata) else samples == nodata
+
+
+def masked(picture: Picture, holes: Mask) -> Picture:
+    """`holes` is planes x rows x columns x either one or all colours. Alpha is never missing."""
+    frames = []
+    for frame, missing in zip(picture.frames, holes, strict=False):
+        mask = np.zeros(np.atleast_3d(frame).shape, bool)
+        colours = mask[..., :-1] if has_alpha(frame) and not picture.cmyk else mask
+        is_per_colour = missing.shape == colours.shape
+        colours[:] = missing if is_per_colour else missing.all(axis=2, keepdims=True)
+        frames.append(np.ma.MaskedArray(frame, mask.reshape(frame.shape)))
+    return replace(picture, frames=tuple(frames))
