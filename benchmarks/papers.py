@@ -16,6 +16,7 @@ from PIL import Image
 from scipy import fft, optimize
 
 from upscale.aqua.local import Classes, local_pass
+from upscale.arrays import Plane
 from upscale.config.schema import Local
 from upscale.fitting.madani import fit_to_filter, fit_to_images, snr_against_sinc
 from upscale.fitting.sacht import objective, optimal_over, optimise
@@ -25,7 +26,7 @@ from upscale.linear.catalogue import load_kernel
 from upscale.linear.error_kernel import error_kernel
 from upscale.linear.kernel import Kernel
 from upscale.linear.resample import prefilter, resampler
-from upscale.linear.warp import Plane, warp
+from upscale.linear.warp import warp
 from upscale.sensor import Sensor
 
 # Muresan and Parks, Table III: cubic, then AQua from each start after 0 and 2 iterations.

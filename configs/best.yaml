@@ -1,7 +1,6 @@
 version: 1
 description: As photo, with every pass that still buys quality.
-learned:
-  orientations: 8
+learned: {}
 local:
   passes: 2
   window: 0.7

@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from upscale import missing, pipeline
+from upscale.arrays import Pixels
 from upscale.config import Config, load_config
 from upscale.errors import UpscaleError
 from upscale.geometry import Geometry
 from upscale.grid import Scale, Size, checked_size, scaled_size
-from upscale.pipeline.levels import Pixels, checked
-from upscale.sensor import Compression, Sensor
+from upscale.levels import checked
+from upscale.provenance import NO_PROVENANCE, Provenance
+from upscale.sensor import Sensor
 
 if TYPE_CHECKING:
     import PIL.Image
@@ -116,20 +118,23 @@ def _enlarge(
     jobs: int | None,
     uncertainty: bool,
 ) -> pipeline.Result:
-    pixels, compression = _open(image)
+    pixels, provenance = _open(image)
     if size is None:
         height, width = checked(np.ma.filled(pixels, 0)).shape[:2]
         size = scaled_size((width, height), 2 if scale is None else scale)
     elif scale is not None:
         raise UpscaleError("give `scale` or `size`, not both")
-    return missing.enlarge(
+    result = missing.enlarge(
         pixels,
         checked_size(size),
         load_config(config, sensor=sensor),
         jobs=jobs,
-        compression=compression,
+        provenance=provenance,
         uncertainty=uncertainty,
     )
+    for warning in result.warnings:
+        _log.warning("%s", warning)
+    return result
 
 
 def _is_pillow(image: object) -> bool:
@@ -137,17 +142,17 @@ def _is_pillow(image: object) -> bool:
     return "PIL.Image" in sys.modules and isinstance(image, sys.modules["PIL.Image"].Image)
 
 
-def _open(image: Any) -> tuple[Pixels, Compression | None]:
+def _open(image: Any) -> tuple[Pixels, Provenance]:
     if _is_pillow(image):
         from upscale.files import pillow
 
-        return pillow.array_of(image), pillow.compression_of(image)
+        return pillow.array_of(image), pillow.provenance_of(image)
     if not isinstance(image, np.ndarray):
         raise UpscaleError(
             f"an image must be a NumPy array or a Pillow image, not {type(image).__name__}; "
             "for a file, use `resize_file`"
         )
-    return image if np.ma.isMaskedArray(image) else np.asarray(image), None
+    return image if np.ma.isMaskedArray(image) else np.asarray(image), NO_PROVENANCE
 
 
 def _like(image: Any, pixels: Pixels, geometry: Callable[[Size], Geometry] | None = None) -> Any:

@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from upscale.arrays import Floats, Indices
 from upscale.sensor import Sensor
 
-Floats = NDArray[np.float64]
-Taps = tuple[NDArray[np.intp], Floats]
+Taps = tuple[Indices, Floats]
 """For each of n outputs: the index of its first input, and the (n, k) weights from there on."""
 
 
@@ -47,6 +47,7 @@ _SHAPES: dict[str, tuple[Callable[[Floats, float], Floats], float]] = {
     "bicubic": (_bicubic, 2),
     "lanczos": (_lanczos, 3),
     "auto": (_bicubic, 2),
+    "auto-camera": (_bicubic, 2),
 }
 
 
@@ -61,17 +62,27 @@ def _profiles(sensor: Sensor, axis: int) -> Floats:
 
 def is_separable(sensor: Sensor) -> bool:
     """Whether the footprint is one profile down the rows times one across."""
-    return sensor.weights is None or len(_profiles(sensor, 0)) == 1
+    return not sensor.sharpening and (sensor.weights is None or len(_profiles(sensor, 0)) == 1)
 
 
-@lru_cache(maxsize=16)
+def response(sensor: Sensor, omega: Floats, factor: float = 2) -> NDArray[np.complex128]:
+    """The sensor's gain for waves of `omega` radians an input pixel, down by across.
+
+    The waves are sampled on a grid that is `factor` times finer.
+    """
+    spectra, centre = [], np.array([(factor - 1) / 2])
+    for axis in 0, 1:
+        terms = footprint(sensor, axis, centre, factor)
+        distances = (terms[0][0] + np.arange(terms[0][1].shape[1]) - centre) / factor
+        waves = np.exp(1j * np.outer(distances, omega))
+        spectra.append(np.array([weights[0] for _, weights in terms]) @ waves)
+    return spectra[0].T @ spectra[1]
+
+
+@lru_cache(maxsize=64)
 def weakest_response(sensor: Sensor) -> float:
     """The least that the sensor passes of any wave that its pixels can hold, from 0 to 1."""
-    omega, spectra = np.linspace(-np.pi, np.pi, 65), []
-    for axis in 0, 1:
-        terms = np.array([weights[0] for _, weights in footprint(sensor, axis, np.zeros(1), 8)])
-        spectra.append(terms @ np.exp(1j * np.outer(np.arange(terms.shape[1]) / 8, omega)))
-    return float(np.abs(spectra[0].T @ spectra[1]).min())
+    return float(np.abs(response(sensor, np.linspace(-np.pi, np.pi, 65), 8)).min())
 
 
 def _blurred(weights: Floats, sigma: float) -> Floats:
@@ -87,7 +98,7 @@ def footprint(sensor: Sensor, axis: int, centres: Floats, factor: float) -> list
     """The functionals at `centres`, fractional indices of pixels that are `factor` times finer.
 
     `axis` is 0 down the rows and 1 across. There is one entry for each separable term of the
-    footprint, so one unless the sensor has a table. The sensor's offset is not applied.
+    footprint, so one unless the sensor has a table or sharpens. Its offset is not applied.
     """
     width, sigma = sensor.fill[1 - axis] * factor, sensor.blur[1 - axis] * factor
     if sensor.weights is None:
@@ -97,7 +108,8 @@ def footprint(sensor: Sensor, axis: int, centres: Floats, factor: float) -> list
         count = profiles.shape[1]
         cells = sensor.cells[1 - axis] if sensor.cells else count
         extent = count / cells / 2
-    reach = math.ceil(extent * width) + math.ceil(4 * sigma) + 3
+    radius = sensor.sharpening_radius * factor if sensor.sharpening else 0
+    reach = math.ceil(extent * width) + math.ceil(4 * sigma) + math.ceil(4 * radius) + 3
     first = np.floor(centres).astype(np.intp) - reach
     distance = first[:, None] + np.arange(2 * reach + 2) - centres[:, None]
     if sensor.weights is None:
@@ -108,5 +120,8 @@ def footprint(sensor: Sensor, axis: int, centres: Floats, factor: float) -> list
         terms = np.moveaxis(_box(distance[..., None] - middles, width / cells) @ profiles.T, -1, 0)
     if sigma:
         terms = _blurred(terms, sigma)
+    if amount := sensor.sharpening:
+        gains = (1 + amount, -amount) if axis == 0 else (1, 1)
+        terms = np.concatenate([gains[0] * terms, gains[1] * _blurred(terms, radius)])
     used = np.flatnonzero(np.abs(terms).max(axis=(0, 1)) > 1e-9)
     return [(first + used[0], term[:, used[0] : used[-1] + 1]) for term in terms]

@@ -1,6 +1,7 @@
 """The one grid: pixel centres at half-integers, and input and output cover the same area."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -74,3 +75,17 @@ class Axis:
 
 Grid = tuple[Axis, Axis]
 """The axis down the rows, then the axis across the columns, in the order of an array's shape."""
+
+
+def doubling(shape: Sequence[int]) -> Grid:
+    """The grid from a plane of `shape` to one of twice its size."""
+    return Axis(shape[0], 2 * shape[0], 2), Axis(shape[1], 2 * shape[1], 2)
+
+
+def resampled(grid: Grid, shape: Sequence[int]) -> Grid:
+    """`grid` as seen from a plane of `shape` that covers the same area as its coarse side."""
+    down, across = (
+        Axis(side, axis.fine, axis.factor / (side / axis.coarse), axis.origin * side / axis.coarse)
+        for axis, side in zip(grid, shape, strict=True)
+    )
+    return down, across

@@ -14,7 +14,7 @@ from upscale import pipeline
 from upscale.config import Config
 from upscale.geometry import Canvas, Geometry, Mask, Point
 from upscale.grid import Size
-from upscale.pipeline.levels import checked
+from upscale.levels import checked
 
 _SWEEPS = 4
 """Smoothings at each scale: enough to remove the steps that doubling a coarser one leaves."""

@@ -1,6 +1,5 @@
 """The acquisition model: what one input pixel measured (Muresan and Parks, section III-A.2)."""
 
-from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,7 +7,7 @@ from pydantic import Field, model_validator
 
 from upscale.options import AnyCase, Options, PerAxis
 
-Shape = Literal["auto", "point", "box", "gaussian", "bicubic", "lanczos"]
+Shape = Literal["auto", "auto-camera", "point", "box", "gaussian", "bicubic", "lanczos"]
 
 MAX_TABLE_CELLS = 129
 MAX_TABLE_PIXELS = 16
@@ -27,11 +26,13 @@ class Sensor(Options):
     """
 
     shape: Annotated[Shape, AnyCase] = "auto"
-    """The pixel's footprint. `auto` works it out for each image."""
+    """The pixel's footprint. `auto` works it out for each image, and so does `auto-camera`, which
+    adds that a camera took it."""
     fill: Annotated[tuple[_Fill, _Fill], PerAxis] = (1.0, 1.0)
     """The footprint's width as a share of its usual one: a box's fill factor along each axis."""
     blur: Annotated[tuple[_Blur, _Blur], PerAxis] = (0.0, 0.0)
-    """The lens's blur, on top of the footprint: the standard deviation of a Gaussian."""
+    """The lens's blur, on top of the footprint: the standard deviation of a Gaussian. At 0 it is
+    estimated."""
     weights: tuple[tuple[float, ...], ...] | None = None
     """A footprint of your own in place of `shape`: rows of weights, centred on the pixel."""
     cells: Annotated[tuple[_Cells, _Cells], PerAxis] | None = None
@@ -39,7 +40,12 @@ class Sensor(Options):
     offset: Annotated[tuple[_Offset, _Offset], PerAxis] = (0.0, 0.0)
     """How far right of and below its pixel's centre each measurement was taken."""
     noise: Annotated[float, Field(ge=0, le=100)] | None = None
-    """The standard deviation of luma's noise, in 8-bit levels. Unset, only `auto` estimates it."""
+    """The standard deviation of luma's noise, in 8-bit levels. Unset, it is estimated. 0 says that
+    the pixels are exact: nothing is estimated or cleaned."""
+    sharpening: Annotated[float, Field(ge=0, le=5)] | None = None
+    """The amount of the camera's unsharp mask: 1 doubles fine detail. Unset, it is estimated."""
+    sharpening_radius: Annotated[float, Field(ge=0.5, le=4)] = 1.3
+    """The standard deviation of that mask's Gaussian."""
 
     @model_validator(mode="before")
     @classmethod
@@ -68,26 +74,19 @@ class Sensor(Options):
     @property
     def is_auto(self) -> bool:
         """Whether the footprint is left to be worked out from the image."""
-        return self.shape == "auto" and self.weights is None
+        return self.shape in ("auto", "auto-camera") and self.weights is None
 
 
-@dataclass(frozen=True)
-class Compression:
-    """What a JPEG file says about the damage to its pixels, on the upright image's axes."""
-
-    luma_table: tuple[int, ...]
-    """The 64 quantisation steps of luma, row by row."""
-    chroma_table: tuple[int, ...] | None = None
-    subsampling: tuple[int, int] = (1, 1)
-    """Pixels per chroma sample, (x, y)."""
-    from_camera: bool = False
-    """The file names a camera's make, so it was probably sharpened."""
+BICUBIC = Sensor(shape="bicubic")
+"""The footprint that is assumed of software: it lies between the sharp and soft ones in use."""
 
 
-def quantisation_noise(table: tuple[int, ...]) -> float:
-    """The rounding error of a JPEG's ten lowest frequencies, as a standard deviation in levels.
-
-    Higher ones say little: most of their coefficients are zero before they are rounded.
-    """
-    lowest = [step for index, step in enumerate(table) if index // 8 + index % 8 < 4]
-    return sum(lowest) / len(lowest) / 12**0.5
+def centred(sensor: Sensor) -> Sensor:
+    """`sensor` as filters are designed for it: `auto` is bicubic, and the grid takes the offset."""
+    changes = {
+        "shape": BICUBIC.shape if sensor.is_auto else sensor.shape,
+        "offset": (0.0, 0.0),
+        "noise": sensor.noise or None,
+        "sharpening": sensor.sharpening or None,
+    }
+    return sensor.model_copy(update=changes)

@@ -126,3 +126,21 @@ def test_enlarging_with_a_fitted_sensor_beats_auto():
         return -10 * np.log10(np.mean((result - truth.astype(float)) ** 2))
 
     assert decibels(fitted) > decibels("auto") + 0.3
+
+
+def sharpened_jpeg(photo, amount, radius):
+    photo = photo + amount * (photo - ndimage.gaussian_filter(photo.astype(float), radius))
+    file = io.BytesIO()
+    Image.fromarray(np.clip(np.rint(photo), 0, 255).astype(np.uint8)).save(file, "JPEG", quality=92)
+    return np.asarray(Image.open(file))
+
+
+@pytest.mark.parametrize(("blur", "amount", "radius"), [(0.4, 1.2, 1.0), (0.7, 0.7, 1.8)])
+@pytest.mark.parametrize("evidence", ["edge", "pair"])
+def test_a_cameras_sharpening_is_found_in_its_jpeg(evidence, blur, amount, radius):
+    scene, factor = (target(5), 12) if evidence == "edge" else (samples.camera() // 2 + 64, 4)
+    photo = sharpened_jpeg(photograph(scene, factor, blur, noise=1), amount, radius)
+    sensor = (fit_to_edge(photo) if evidence == "edge" else fit_to_pair(photo, scene)).sensor
+    assert sensor.blur == pytest.approx((blur, blur), abs=0.1)
+    assert sensor.sharpening == pytest.approx(amount, rel=0.3)
+    assert sensor.sharpening_radius == pytest.approx(radius, rel=0.25)

@@ -9,7 +9,7 @@ from upscale.aqua import lookup, recovery
 from upscale.errors import Stopped
 from upscale.linear import banded
 from upscale.pipeline import enlarge, levels
-from upscale.pipeline.workers import for_each
+from upscale.workers import for_each
 
 
 def test_every_item_is_done_once_by_all_the_workers():

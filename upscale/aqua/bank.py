@@ -1,185 +1,92 @@
-"""A bank of learned classes, and its file. It needs NumPy alone, so configs can be checked fast."""
+"""A bank of learned classes. It needs NumPy alone, so that configs can be checked fast."""
 
-from dataclasses import dataclass, fields
-from functools import lru_cache
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.errors import ConfigError
-from upscale.modelfile import locate, read_model, write_model
+from upscale.aqua.patches import ESTIMATED
+from upscale.arrays import Singles
 from upscale.sensor import Sensor
-
-KIND, VERSION = "classes", 1
-
-SENSOR = Sensor(shape="bicubic")
-"""The sensor that every bank is fitted for."""
 
 BRANCHES = 16
 """How many children a node of a tree has."""
 
-GROUP = 4
-"""Pairs of pixels come in groups of this many, so that the loops over them unroll."""
 
-REACH = 6
-"""How many fine pixels beyond its cell a class may look."""
+class Tree(NamedTuple):
+    """The search for a cell's class.
 
-OUTPUTS = np.array(
-    [
-        place
-        for row, (y, x) in zip(range(-1, 3), [(-2, -1), (-2, 1), (3, -1), (3, 1)], strict=True)
-        for place in [*((row, column) for column in range(-2, 4)), (y, x), (y, x + 1)]
-    ]
-)
-"""The pixels that a class recovers, from its cell's corner: 6x6 without the corners.
-
-Each group of eight is one of the middle rows, then two pixels of the top or bottom row.
-"""
-
-
-@dataclass(frozen=True, eq=False)
-class Tree:
-    """The adaptive search for a cell's class. A cell is 2x2 fine pixels.
-
-    At each node the patch goes to the centre with the largest dot product, whatever its sign.
+    At each node the patch goes to the centre with the largest dot product, whatever its sign. The
+    root, node 0, has two centres in each of the eight orientations. It decides how the patch is
+    turned and, with the grade of its contrast, at which of the next nodes the search goes on.
     """
 
-    probes: NDArray[np.int8]
-    """The (plane, row, column) of each pair of neighbouring pixels that the search looks at."""
-    centres: NDArray[np.int16]
-    """By node, probe, branch and pixel of the pair. Each centre sums to zero."""
+    centres: NDArray[np.int8]
+    """By node, run of four pixels, branch and pixel of the run. Each centre sums to zero."""
     children: NDArray[np.int32]
     """By node and branch: the next node, or at the last level the class."""
-    grades: NDArray[np.float32]
-    """Rising thresholds for the first dot product. Each begins a grade of contrast, which has a
-    root of its own. A cell below the first has no class."""
+    grades: Singles
+    """Rising thresholds for the root's dot product. A cell below the first has no class."""
+    flat: float
+    """Nor has a cell whose patch spans less than this."""
     depth: int
+    """The number of levels below the root."""
 
-    def class_count(self) -> int:
-        """One more than the highest class that a search can reach."""
-        reached = np.arange(len(self.grades))
-        for _ in range(self.depth):
-            reached = np.unique(self.children[reached])
-        return int(reached[-1]) + 1
+    def in_units(self, unit: float) -> "Tree":
+        """The tree for patches in which the unit of contrast has this size."""
+        return self._replace(grades=self.grades * np.float32(unit), flat=self.flat * unit)
+
+
+class Pass(NamedTuple):
+    """One set of classes. Each is stored as the matrix that takes a patch to its correction."""
+
+    tree: Tree
+    shift: int
+    """Whether the cells begin at even pixels, 0, or at odd ones, 1."""
+    weights: NDArray[np.int8]
+    """By class, run of four pixels, output and pixel of the run. An output's sum to zero."""
+    scales: Singles
+    """By class and output: the unit of the weights."""
+
+    @property
+    def reads_known(self) -> bool:
+        """Whether its patches have known pixels after those of the estimate."""
+        return 4 * self.weights.shape[1] > ESTIMATED
 
 
 @dataclass(frozen=True, eq=False)
-class Pass:
-    """One set of classes. Each is kept as its optimal recovery, the matrix B C A' (A C A')^-1."""
+class Cascade:
+    """Passes that each correct the estimate which the ones before have left."""
 
-    tree: Tree
-    functionals: NDArray[np.int8]
-    """The (plane, row, column) of each pair of neighbouring pixels that recovery starts from."""
-    weights: NDArray[np.int8]
-    """By class, pair of functionals, output and pixel of the pair. An output's sum to zero."""
-    scales: NDArray[np.float32]
-    """By class and output: the unit of the weights."""
+    passes: tuple[Pass, ...]
+    sensor: Sensor
+    """The sensor whose pixels it was fitted to. Its linear estimate is where the passes start."""
 
-
-Cascade = tuple[Pass, ...]
-"""Passes that each correct the estimate which the ones before have left."""
+    def first(self, count: int | None) -> "Cascade":
+        """Only so many passes; all of them for None."""
+        return Cascade(self.passes[:count], self.sensor)
 
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """The cascades for each job."""
+    """The cascades for each job. The first four double the input."""
 
-    double: Cascade
-    """From the input to twice its size."""
-    redouble: Cascade
-    """From such an estimate, which is softer than an input, to twice its size."""
+    clean: Cascade
+    """For pixels that software reduced."""
+    compressed: Cascade
+    """For the same after JPEG."""
+    drawn: Cascade
+    """For text, screenshots and drawings."""
+    lenses: tuple[Cascade, ...]
+    """For cameras, from a crisp one to a soft one."""
+    near: Cascade
+    """Sharpens a doubled image that was resampled by about 1.3."""
+    far: Cascade
+    """The same after resampling by about 2."""
     noise: Cascade
-    """From a noisy input to a clean one."""
-    jpeg: Cascade
-    """From a compressed input to a clean one."""
-    camera: Cascade
-    """From a camera's JPEG, with its halos, aliasing and grain, to a clean input."""
-
-
-_TREE = {"probes": "i1", "centres": "i2", "children": "i4", "grades": "f4"}
-_PASS = {"functionals": "i1", "weights": "i1", "scales": "f4"}
-
-
-def save_bank(bank: Bank, path: str | PathLike[str]) -> None:
-    """Write a bank. Its arrays are named as in `double.0.weights`."""
-    arrays: dict[str, Any] = {}
-    for job in fields(Bank):
-        for number, step in enumerate(getattr(bank, job.name)):
-            parts = {name: getattr(step.tree, name) for name in (*_TREE, "depth")}
-            parts |= {name: getattr(step, name) for name in _PASS}
-            arrays |= {f"{job.name}.{number}.{name}": part for name, part in parts.items()}
-    write_model(path, KIND, VERSION, arrays)
-
-
-def load_bank(name_or_path: str | PathLike[str]) -> Bank:
-    """The shipped bank, `photo`, or one in a file made by `upscale fit classes`."""
-    path = _located(name_or_path) if name_or_path == "photo" else locate(name_or_path)
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        raise ConfigError(
-            f"no bank {str(name_or_path)!r}; choose photo, or a file made by `upscale fit classes`"
-        ) from None
-    return _read(path, (status.st_ino, status.st_size, status.st_mtime_ns))
-
-
-_located = lru_cache(maxsize=1)(locate)
-
-
-@lru_cache(maxsize=4)
-def _read(path: Path, stamp: tuple[int, ...]) -> Bank:
-    """`stamp` is only part of the cache's key, so that a refitted file is read again."""
-    arrays = read_model(path, KIND, VERSION)
-    try:
-        return Bank(*(_cascade(arrays, job.name) for job in fields(Bank)))
-    except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise ConfigError(f"{path}: its classes are damaged; fit or copy it again") from error
-
-
-def _cascade(arrays: dict[str, NDArray[Any]], job: str) -> Cascade:
-    passes: list[Pass] = []
-    while f"{(prefix := f'{job}.{len(passes)}.')}depth" in arrays or not passes:
-        tree, rest = (
-            {name: _aligned(arrays[prefix + name], kind) for name, kind in part.items()}
-            for part in (_TREE, _PASS)
-        )
-        passes.append(Pass(Tree(**tree, depth=int(arrays[prefix + "depth"])), **rest))
-        if not _is_sound(passes[-1]):
-            raise ValueError(prefix)
-    return tuple(passes)
-
-
-def _aligned(array: NDArray[Any], kind: str) -> NDArray[Any]:
-    """A copy that begins on a cache line, so that no vector of it straddles two."""
-    room = np.empty(array.nbytes + 64, np.uint8)
-    copy = room[-room.ctypes.data % 64 :][: array.nbytes].view(kind).reshape(array.shape)
-    np.copyto(copy, array, casting="equiv")
-    return copy
-
-
-def _is_sound(step: Pass) -> bool:
-    """The compiled loops check no bounds, so every index in a file is checked here."""
-    tree, classes = step.tree, len(step.weights)
-    nodes = len(tree.centres)
-    for places in (tree.probes, step.functionals):
-        if places.shape[1:] != (3,) or not len(places) or len(places) % GROUP:
-            return False
-        if ((places < (0, -REACH, -REACH)) | (places > (1, REACH + 1, REACH))).any():
-            return False
-    if not (
-        tree.centres.shape == (nodes, len(tree.probes), BRANCHES, 2)
-        and tree.children.shape == (nodes, BRANCHES)
-        and step.weights.shape == (classes, len(step.functionals), len(OUTPUTS), 2)
-        and step.scales.shape == (classes, len(OUTPUTS))
-        and tree.grades.ndim == 1
-        and 1 <= len(tree.grades) <= nodes
-        and 1 <= tree.depth <= 8
-        and tree.children.min() >= 0
-        and np.isfinite(tree.grades).all()
-        and np.isfinite(step.scales).all()
-    ):
-        return False
-    return tree.class_count() <= classes
+    """Cleans luma at the input's size."""
+    chroma: Cascade
+    """Cleans and sharpens a JPEG's chroma at the input's size."""
+    own: Cascade | None = None
+    """Corrects a doubled image further, for the one camera whose pictures it was fitted to."""

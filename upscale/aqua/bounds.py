@@ -10,8 +10,10 @@ import numpy as np
 
 from upscale.aqua.local import Classes
 from upscale.aqua.patchwise import recover
+from upscale.arrays import Plane
 from upscale.grid import Grid
-from upscale.linear.banded import Plane
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.resample import resampler, smooth
 from upscale.sensor import Sensor
 
 _CLASSES = Classes(window=0.9, ridge=1e-3)
@@ -31,3 +33,14 @@ def half_width(estimate: Plane, known: Plane, sensor: Sensor, grid: Grid, learne
     found = recover(_CLASSES, sensor, grid, known, estimate)
     room = np.maximum(epsilon - found.norm, epsilon / 4)
     return np.sqrt(np.maximum(found.freedom, 0) * room + grain**2)
+
+
+def misjudged_camera(known: Plane, grid: Grid) -> Plane:
+    """The further half-width where a camera's response is only an estimate.
+
+    An error in that response is an error in the detail which the input shows. Denoising and the
+    tone curve add some in calm areas too. Both amounts were set on real pairs.
+    """
+    detail = known - smooth(known, (1, 4, 6, 4, 1))
+    variance = 1.8**2 * smooth(detail * detail, (1, 2, 3, 2, 1)) + np.float32(4**2)
+    return resampler(load_kernel("bilinear"), None, grid)(np.sqrt(variance))

@@ -9,87 +9,172 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from upscale.arrays import Bounds, Indices, Plane, Planes, Singles
 from upscale.grid import Grid
-from upscale.linear.banded import Plane
+from upscale.jit import compiled, inlined
+from upscale.linear.banded import sum_down
 from upscale.linear.catalogue import load_kernel
-from upscale.linear.resample import SPLINE, resampler, smooth
+from upscale.linear.equalise import ROUGH
+from upscale.linear.resample import SPLINE, Resampler, resampler, smooth
 from upscale.sensor import Sensor
-
-Planes = Sequence[Plane] | Plane
-"""Several planes, in a list or stacked."""
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 _WINDOW = (1.0, 2.0, 3.0, 2.0, 1.0)
 
-_DAMPING = np.float32(60)
+# Chosen by the PSNR of RGB, on images split off from the training set.
+_DAMPING = 60
 """Where luma's local variance is below this, in squared levels, it says little about colour."""
-
 _NOISE_ODDS = 8
 """Chroma that luma does not explain is half removed at this many times the noise's variance."""
 
+_SUBSAMPLING_BLUR = (1.0, 4.0, 6.0, 4.0, 1.0)
+"""Averaging pairs of pixels and then interpolating them, as JPEG does, blurs about this much."""
 
-def luma_of(colours: Planes) -> Plane:
+
+def luma_of(colours: Sequence[Plane] | Planes) -> Plane:
     """The luma of three planes, or the one grey plane."""
     if len(colours) == 1:
         return colours[0]
     return LUMA[0] * colours[0] + LUMA[1] * colours[1] + LUMA[2] * colours[2]
 
 
-def chromas_of(colours: Planes, luma: Plane) -> list[Plane]:
-    """The differences of red and blue from luma. Grey has none."""
-    return [colours[0] - luma, colours[2] - luma] if len(colours) == 3 else []
+def split(colours: Planes) -> Planes:
+    """Luma, and then how far red and blue lie above it. Grey has luma alone."""
+    if len(colours) == 1:
+        return colours.copy()
+    planes = np.empty_like(colours)
+    _split(colours.reshape(3, -1), planes.reshape(3, -1))
+    return planes
 
 
-def colours_of(luma: Plane, chromas: Sequence[Plane]) -> list[Plane]:
-    """The way back from `luma_of` and `chromas_of`."""
-    if not chromas:
-        return [luma]
-    red, blue = chromas
-    green = luma - (LUMA[0] / LUMA[1]) * red - (LUMA[2] / LUMA[1]) * blue
-    return [red + luma, green, blue + luma]
+def follow(
+    planes: Planes, sharp: Plane, sensor: Sensor, grid: Grid, gamut: Bounds | None = None
+) -> Planes:
+    """Enlarge a stack whose first plane has been recovered as `sharp`.
+
+    The others are enlarged linearly, and get their shares of what `sharp` has beyond that. With a
+    `gamut`, the planes are those of `split`, and the result is RGB. A colour beyond those bounds is
+    made greyer until it fits, since clipping a channel would leave a fringe beside white.
+    """
+    if len(planes) == 1:
+        return sharp[None]
+    linear = _enlarged_across(resampler(SPLINE, sensor, grid, ROUGH), planes)
+    shares = _enlarged_across(resampler(load_kernel("bilinear"), None, grid), slopes(planes))
+    result = np.empty((len(planes), *sharp.shape), np.float32)
+    low, high = np.clip(gamut or (0, 0), -1e30, 1e30).astype(np.float32)
+    _follow(*linear, *shares, sharp, gamut is not None, low, high, result)
+    return result
 
 
-def follow(channels: Planes, luma: Plane, sharp: Plane, sensor: Sensor, grid: Grid) -> list[Plane]:
-    """Enlarge the channels linearly, and add their shares of what `sharp` has beyond that."""
-    if not len(channels):
-        return []
-    linear, spread = resampler(SPLINE, sensor, grid), resampler(load_kernel("bilinear"), None, grid)
-    guide, detail = _Guide(luma), sharp - linear(luma)
-    return [linear(channel) + spread(guide.slope(channel)) * detail for channel in channels]
+def _enlarged_across(scheme: Resampler, planes: Planes) -> tuple[Planes, Indices, Singles]:
+    """A stack that is resampled across, and the `Banded.rows` that finish it downwards."""
+    (down,), (across,) = scheme.summing.down, scheme.summing.across
+    half = across.across(scheme.filtering(planes).reshape(-1, across.length))
+    return half.reshape(len(planes), down.length, -1), *down.rows
 
 
-def _mean(plane: Plane) -> Plane:
-    return smooth(plane, _WINDOW)
+def slopes(planes: Planes) -> Planes:
+    """How much each later plane changes with the first, around each pixel, by least squares."""
+    count, area = len(planes), planes[0].size
+    moments = np.empty((2 * count, *planes.shape[1:]), np.float32)
+    _fill_moments(planes.reshape(count, area), moments.reshape(-1, area))
+    means = smooth(moments, _WINDOW)
+    _fit_lines(means.reshape(-1, area), np.float32(_DAMPING))
+    return means[1:count]
 
 
-class _Guide:
-    """Local straight-line fits of other channels to luma."""
-
-    def __init__(self, luma: Plane) -> None:
-        self._luma, self._level = luma, _mean(luma)
-        self._variance = _mean(luma * luma) - self._level * self._level + _DAMPING
-
-    def slope(self, channel: Plane) -> Plane:
-        """How much the channel changes with luma, around each pixel."""
-        return np.divide(_mean(channel * self._luma) - _mean(channel) * self._level, self._variance)
-
-    def fit(self, channel: Plane) -> Plane:
-        """The channel as far as luma explains it, averaged over the overlapping fits."""
-        slope = self.slope(channel)
-        return _mean(slope) * self._luma + _mean(_mean(channel) - slope * self._level)
+def with_lumas_edges(planes: Planes, subsampling: tuple[int, int]) -> Planes:
+    """Luma and subsampled chroma, where chroma has regained its share of what luma would lose."""
+    across, down = (_SUBSAMPLING_BLUR if step > 1 else (1.0,) for step in subsampling)
+    result = planes.copy()
+    result[0] = smooth(planes[0], down, across)
+    result[1:] += slopes(result) * (planes[0] - result[0])
+    result[0] = planes[0]
+    return result
 
 
-def restore_chroma(chroma: Plane, luma: Plane, noise: float, subsampling: tuple[int, int]) -> Plane:
-    """Give chroma the edges that subsampling took, and take away what looks like its noise."""
-    if subsampling != (1, 1):
-        # Averaging pairs and then interpolating them, as decoders do, blurs about this much.
-        taps = tuple((1.0, 4.0, 6.0, 4.0, 1.0) if step > 1 else (1.0,) for step in subsampling)
-        blurred = smooth(luma, *taps[::-1])
-        chroma = chroma + _Guide(blurred).slope(chroma) * (luma - blurred)
-    if noise:
-        guide = _Guide(luma)
-        rest = chroma - guide.fit(chroma)
-        excess = _mean(rest * rest) / np.float32(_NOISE_ODDS * noise**2)
-        chroma = chroma - rest / (1 + excess * excess)
-    return chroma
+def chroma_noise(planes: Planes, noise: float) -> Planes:
+    """For luma and chroma: the part of chroma that luma does not explain, as far as it is noise."""
+    slope, means = slopes(planes), smooth(planes, _WINDOW)
+    fitted = smooth(slope, _WINDOW) * planes[0] + smooth(means[1:] - slope * means[0], _WINDOW)
+    rest = planes[1:] - fitted
+    excess = smooth(rest * rest, _WINDOW) / np.float32(_NOISE_ODDS * noise**2)
+    return rest / (1 + excess * excess)
+
+
+@compiled
+def _split(colours: Plane, planes: Plane) -> None:
+    red, green, blue = colours[0], colours[1], colours[2]
+    lumas, reds, blues = planes[0], planes[1], planes[2]
+    for k in range(len(red)):
+        luma = LUMA[0] * red[k] + LUMA[1] * green[k] + LUMA[2] * blue[k]
+        lumas[k], reds[k], blues[k] = luma, red[k] - luma, blue[k] - luma
+
+
+@compiled
+def _follow(
+    planes: Planes,
+    tops: Indices,
+    weights: Singles,
+    shares: Planes,
+    share_tops: Indices,
+    share_weights: Singles,
+    sharp: Plane,
+    joins: bool,
+    low: np.float32,
+    high: np.float32,
+    result: Planes,
+) -> None:
+    """Finish `follow` a row at a time, in the cache. Both stacks are enlarged across already."""
+    soft, share = np.empty((2, 1, sharp.shape[1]), np.float32)
+    for y in range(len(sharp)):
+        row, own = slice(y, y + 1), sharp[y]
+        sum_down(planes[0], tops[row], weights[row], soft)
+        for number in range(1, len(planes)):
+            sum_down(planes[number], tops[row], weights[row], result[number][row])
+            sum_down(shares[number - 1], share_tops[row], share_weights[row], share)
+            line = result[number, y]
+            for x in range(len(line)):
+                line[x] += share[0, x] * (own[x] - soft[0, x])
+        line = result[0, y]
+        for x in range(len(line)):
+            line[x] = own[x]
+        if joins:
+            _join(line, result[1, y], result[2, y], low, high)
+
+
+@inlined
+def _join(
+    first: Singles, second: Singles, third: Singles, low: np.float32, high: np.float32
+) -> None:
+    """The way back from `split`, for a row of each plane."""
+    tiny = np.float32(1e-6)
+    for k in range(len(first)):
+        luma, red, blue = min(max(first[k], low), high), second[k], third[k]
+        green = -LUMA[0] / LUMA[1] * red - LUMA[2] / LUMA[1] * blue
+        above, below = max(max(red, green), max(blue, tiny)), min(min(red, green), min(blue, -tiny))
+        kept = min(min((high - luma) / above, (low - luma) / below), np.float32(1))
+        first[k], second[k], third[k] = luma + kept * red, luma + kept * green, luma + kept * blue
+
+
+@compiled
+def _fill_moments(planes: Plane, moments: Plane) -> None:
+    """Each flattened plane, and then each times the first."""
+    guide = planes[0]
+    for number in range(len(planes)):
+        plane, copy, product = planes[number], moments[number], moments[len(planes) + number]
+        for k in range(len(guide)):
+            copy[k], product[k] = plane[k], plane[k] * guide[k]
+
+
+@compiled
+def _fit_lines(means: Plane, damping: np.float32) -> None:
+    """From the local means of `_fill_moments` to slopes, in place of the later planes' means."""
+    count = len(means) // 2
+    level, square = means[0], means[count]
+    for number in range(1, count):
+        mean, product = means[number], means[count + number]
+        for k in range(len(level)):
+            variance = max(square[k] - level[k] * level[k], np.float32(0))
+            mean[k] = (product[k] - mean[k] * level[k]) / (variance + damping)

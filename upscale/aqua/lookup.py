@@ -1,91 +1,108 @@
-"""The compiled loops of a learned pass: find each cell's class, and apply its recovery.
+"""The compiled loops of a learned pass: gather patches, find their classes, add their corrections.
 
-The loops read a *sheet*: the estimate and the known pixels, as two planes of 16-bit integers with
-a mirrored border. Whole numbers let one instruction do sixteen multiplications, and weights that
-sum to exactly zero make it needless to subtract each patch's mean. Only a correction is computed
-this way, so the image keeps its own precision.
+The loops work on *fixed-point planes*: 16-bit integers inside a mirrored border. Each patch is
+stretched to 7 bits, so that one instruction does up to 64 multiplications. Centres and weights sum
+to exactly zero, which makes a patch's mean irrelevant. Each step runs over a whole row of cells
+before the next begins, so that the processor works on several cells at once.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.aqua.bank import BRANCHES, GROUP, OUTPUTS, REACH, Pass, Tree
+from upscale.aqua import patches
+from upscale.aqua.bank import BRANCHES, Pass, Tree
+from upscale.aqua.patches import ESTIMATED, KNOWN, ORIENTATIONS, PATCH_ORDERS, TOP
+from upscale.arrays import Plane, Singles
 from upscale.jit import compiled, inlined
-from upscale.linear.banded import Indices, Plane
-from upscale.simd import (
-    LANES,
-    dot_pairs,
+from upscale.simd.integers import (
+    add_dots,
+    gatherer,
     largest,
-    load,
-    prefetch,
-    splat,
-    splat_pair,
-    store,
-    to_floats,
+    maximum,
+    minimum,
+    narrowed,
+    permuted,
+    scatterer,
+    splat_quad,
+    to_shorts,
 )
+from upscale.simd.vectors import loader, splatter, store, to_floats
 
-Sheet = NDArray[np.int16]
-Labels = NDArray[np.int32]
+Fixed = NDArray[np.int16]
+"""A plane in `STEPS` to a level, counted from `MIDDLE`, with `BORDER` pixels on each side."""
 
-STEPS = 32
-"""A sheet's integers to one 8-bit level."""
+STEPS, MIDDLE = 64, 128
+LIMIT = 2**14 - 1
+"""No value is further from zero, so that differences fit a short: 256 levels from `MIDDLE`."""
 
-RING = 2
-"""Cells reach this far past the plane, so that its outer pixels get their full overlap."""
-
-BORDER = RING + REACH
+BORDER = 8
 INSIDE = (slice(BORDER, -BORDER),) * 2
 
-FLAT = -1
-"""The label of a cell with too little contrast to need a correction."""
+BLOCK, DIAMOND, ALONE = range(3)
+"""The layouts of a patch's known pixels: `patches.BLOCK`, `patches.DIAMOND`, or none."""
 
-_MIDDLE_ROW = np.array([1, 1, 1, 1, 1, 1, 0, 0], np.float32)
+CORRECTION_ORDERS = patches.byte_order(np.argsort(patches.TURNS), 2)
 
-
-def new_canvas(estimate: Plane) -> Plane:
-    """The estimate inside a border, ready to be corrected. Its sides must be even."""
-    canvas = np.zeros([side + 2 * BORDER for side in estimate.shape], np.float32)
-    canvas[INSIDE] = estimate
-    return canvas
-
-
-def new_sheet(known: Plane, canvas: Plane) -> Sheet:
-    """A sheet that holds the known pixels. They are as many as the estimate's, or one to a cell.
-
-    In that case a cell holds its own known pixel and the next one, so that they read as a pair.
-    """
-    sheet = np.zeros((2, *canvas.shape), np.int16)
-    if known.shape == canvas[INSIDE].shape:
-        _write(known, 0, BORDER, sheet[1])
-    else:
-        coarse = np.empty((sheet.shape[1] // 2, sheet.shape[2] // 2 + 1), np.int16)
-        _write(known, 0, BORDER // 2, coarse)
-        sheet[1, ::2, ::2], sheet[1, ::2, 1::2] = coarse[:, :-1], coarse[:, 1:]
-    return sheet
+_load16, _load32, _load64, _splat = loader(16), loader(32), loader(64), splatter(16)
+gather_estimate = gatherer(patches.PLACES.tolist())
+_gather_block = gatherer(patches.BLOCK.tolist())
+_gather_diamond = gatherer(patches.DIAMOND.tolist())
+add_to_estimate = scatterer(patches.PLACES.tolist())
 
 
-def set_estimate(sheet: Sheet, canvas: Plane) -> None:
-    """Put the canvas's estimate in the sheet's first plane."""
-    _write(canvas, BORDER, BORDER, sheet[0])
+class Cells(NamedTuple):
+    """Room for some cells, one to a row of each array."""
+
+    patches: NDArray[np.uint8]
+    units: Singles
+    """What 1 in the patch comes to in the fixed-point plane."""
+    corners: NDArray[np.int32]
+    """Where the patch begins in the flattened plane."""
+    orientations: NDArray[np.int32]
+    labels: NDArray[np.int32]
+
+    def part(self, chosen: slice) -> "Cells":
+        """Some of the cells, as views."""
+        return Cells._make(array[chosen] for array in self)
 
 
-def offsets(places: NDArray[np.int8], sheet: Sheet) -> Indices:
-    """Where (plane, row, column) places around the first cell lie in the flattened sheet."""
-    return (places + np.array([0, REACH, REACH])) @ (np.array(sheet.strides) // sheet.itemsize)
+def new_cells(count: int) -> Cells:
+    """Room for `count` cells."""
+    numbers = np.empty((3, count), np.int32)
+    pixels = np.empty((count, ESTIMATED + KNOWN), np.uint8)
+    return Cells(pixels, np.empty(count, np.float32), *numbers)
 
 
-def classify(sheet: Sheet, tree: Tree, unit: float) -> Labels:
-    """The class of each cell. Contrast is graded in multiples of `unit` levels."""
-    labels = np.empty([side // 2 - REACH for side in sheet.shape[1:]], np.int32)
-    grades = np.minimum(tree.grades * unit, 2**30).astype(np.int32)
-    probes = offsets(tree.probes, sheet)
-    _classify(sheet, probes, tree.centres, tree.children, grades, tree.depth, labels)
-    return labels
+def cells_along(side: int, shift: int) -> int:
+    """How many cells correct a pixel, along a side of a fixed-point plane."""
+    return (side - 2 * BORDER + shift + 5) // 2
 
 
-def add_corrections(sheet: Sheet, labels: Labels, step: Pass, canvas: Plane) -> None:
-    """Add every cell's correction to the canvas."""
-    _recover(sheet, labels, offsets(step.functionals, sheet), step.weights, step.scales, canvas)
+def layout_of(estimate: Fixed, known: Fixed, shift: int, reads_known: bool) -> int:
+    """Which known pixels a pass's patches have."""
+    if not reads_known:
+        return ALONE
+    return BLOCK if shift or known.shape == estimate.shape else DIAMOND
+
+
+def fixed(plane: Plane, low: int = -LIMIT, high: int = LIMIT) -> Fixed:
+    """A plane in fixed point, held between two such values."""
+    result = np.empty([side + 2 * BORDER for side in plane.shape], np.int16)
+    _round(plane, low, high, result)
+    return result
+
+
+def run_pass(step: Pass, estimate: Fixed, known: Fixed, unit: float, target: Fixed) -> None:
+    """Add the corrections of `estimate` to `target`. Contrast is graded in `unit` levels."""
+    cells = new_cells(cells_along(estimate.shape[1], step.shift))
+    rows = cells_along(len(estimate), step.shift)
+    tree = step.tree.in_units(unit * STEPS)
+    layout = layout_of(estimate, known, step.shift, step.reads_known)
+    _run_pass(
+        estimate, known, layout, step.shift, rows, tree, step.weights, step.scales, cells, target
+    )
 
 
 @inlined
@@ -95,110 +112,228 @@ def _mirror(index: int, length: int) -> int:
 
 
 @compiled
-def _write(plane: Plane, frame: int, border: int, target: Sheet) -> None:
-    """Round `plane`, less a `frame` around it, and mirror it into a `border`."""
-    height, width = plane.shape[0] - 2 * frame, plane.shape[1] - 2 * frame
-    steps, limit = np.float32(STEPS), np.float32(2**15 - 2)
-    for row in range(len(target)):
-        source, line = plane[frame + _mirror(row - border, height), frame:], target[row]
-        inner = line[border:]
-        for x in range(width):
-            inner[x] = np.int32(np.rint(min(max(source[x] * steps, -limit), limit)))
-        for x in range(border):
-            line[x] = inner[_mirror(x - border, width)]
-        for x in range(width, len(inner)):
-            inner[x] = inner[_mirror(x, width)]
-
-
-@compiled
-def _classify(
-    sheet: Sheet,
-    probes: Indices,
-    centres: NDArray[np.int16],
-    children: Labels,
-    grades: Labels,
-    depth: int,
-    labels: Labels,
-) -> None:
-    flat, stride, centres = sheet.reshape(-1), sheet.shape[2], centres.reshape(-1)
-    active = np.empty(labels.shape[1] + 1, np.uintp)
-    for row in range(len(labels)):
-        nodes, corner, count = labels[row], 2 * row * stride, 0
-        for cell in range(len(nodes)):
-            nodes[cell] = _nearest(flat, corner + 2 * cell, probes, centres, 0)
-        for cell in range(len(nodes)):
-            grade = 0
-            for threshold in grades:
-                grade += nodes[cell] >= threshold
-            child = children[max(grade - 1, 0), nodes[cell] & (BRANCHES - 1)]
-            nodes[cell] = child if grade else FLAT
-            active[np.uintp(count)] = cell
-            count += grade > 0
-        # A level at a time, so that the processor can work on several cells at once.
-        for _ in range(1, depth):
-            for index in range(count):
-                place = active[index]
-                best = _nearest(flat, corner + 2 * np.intp(place), probes, centres, nodes[place])
-                nodes[place] = children[np.uintp(nodes[place]), best & (BRANCHES - 1)]
+def _fill_border(plane: Fixed) -> None:
+    height, width = plane.shape[0] - 2 * BORDER, plane.shape[1] - 2 * BORDER
+    for k in range(2 * BORDER):
+        column = k if k < BORDER else k + width
+        source = BORDER + _mirror(column - BORDER, width)
+        for row in range(BORDER, BORDER + height):
+            plane[row, column] = plane[row, source]
+    for k in range(2 * BORDER):
+        row = k if k < BORDER else k + height
+        line, mirrored = plane[row], plane[BORDER + _mirror(row - BORDER, height)]
+        for column in range(len(line)):
+            line[column] = mirrored[column]
 
 
 @inlined
-def _nearest(flat: Sheet, corner: int, probes: Indices, centres: Sheet, node: int) -> int:
-    low = high = splat(0)
-    at = node * len(probes) * 2 * BRANCHES
-    for group in range(len(probes) // GROUP):
-        for k in range(GROUP):
-            pair = splat_pair(flat, (corner + probes[np.uintp(group * GROUP + k)],))
-            low += dot_pairs(pair, load(centres, (at,)))
-            high += dot_pairs(pair, load(centres, (at + 2 * LANES,)))
-            at += 4 * LANES
-    return largest(low, high)
+def _whole(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
+    return np.rint(min(max((value - np.float32(MIDDLE)) * np.float32(STEPS), low), high))
 
 
 @compiled
-def _recover(
-    sheet: Sheet,
-    labels: Labels,
-    functionals: Indices,
+def _round(plane: Plane, low: int, high: int, result: Fixed) -> None:
+    for row in range(len(plane)):
+        source, line = plane[row], result[BORDER + row, BORDER:]
+        for x in range(len(source)):
+            line[x] = np.int32(_whole(source[x], np.float32(low), np.float32(high)))
+    _fill_border(result)
+
+
+@compiled
+def add_change(corrected: Fixed, share: np.float32, limit: np.float32, plane: Plane) -> None:
+    """Add to `plane` how `corrected` differs from it, less a `share` of that up to a `limit`.
+
+    Only the change is rounded, so the image keeps its own precision.
+    """
+    for row in range(len(plane)):
+        source, line = corrected[BORDER + row, BORDER:], plane[row]
+        for x in range(len(line)):
+            before = _whole(line[x], np.float32(-LIMIT), np.float32(LIMIT))
+            change = (np.float32(source[x]) - before) * np.float32(1 / STEPS)
+            line[x] += change - share * min(max(change, -limit), limit)
+
+
+@compiled
+def settle(target: Fixed, low: int, high: int, estimate: Fixed) -> None:
+    """After a pass: hold `target` between two values, and make it the estimate."""
+    sums, values = target.reshape(-1), estimate.reshape(-1)
+    for k in range(len(sums)):
+        sums[k] = values[k] = min(max(sums[k], np.int16(low)), np.int16(high))
+    _fill_border(estimate)
+
+
+@compiled
+def _run_pass(
+    estimate: Fixed,
+    known: Fixed,
+    layout: int,
+    shift: int,
+    rows: int,
+    tree: Tree,
     weights: NDArray[np.int8],
-    scales: Plane,
-    canvas: Plane,
+    scales: Singles,
+    cells: Cells,
+    target: Fixed,
 ) -> None:
-    flat, stride, weights = sheet.reshape(-1), sheet.shape[2], weights.reshape(-1)
-    active = np.empty(labels.shape[1] + 1, np.intp)
-    patch = np.empty(len(OUTPUTS), np.float32)
-    size = len(functionals) * 2 * len(OUTPUTS)
-    canvas, middle = canvas.reshape(-1), load(_MIDDLE_ROW, (0,))
-    for row in range(len(labels)):
-        classes, count = labels[row], 0
+    for row in range(rows):
+        count = gather(estimate, known, layout, shift, (row, row + 1), tree.flat, cells)
+        count = classify(cells, count, layout, tree)
+        recover(cells, count, weights, scales, target)
+
+
+@compiled
+def _window_extremes(plane: Fixed, top: int, side: int, found: NDArray[np.int16]) -> None:
+    """The least and the greatest value of the square that begins at each column of row `top`."""
+    flat, width = plane.reshape(plane.size), plane.shape[1]
+    for x in range(0, width, 32):
+        low = high = _load32(flat, (top * width + x,))
+        for row in range(top + 1, top + side):
+            values = _load32(flat, (row * width + x,))
+            low, high = minimum(low, values), maximum(high, values)
+        store(found, (0, x), low)
+        store(found, (1, x), high)
+    for x in range(0, width, 32):
+        low, high = _load32(found, (0, x)), _load32(found, (1, x))
+        for column in range(x + 1, x + side):
+            low = minimum(low, _load32(found, (0, column)))
+            high = maximum(high, _load32(found, (1, column)))
+        store(found, (0, x), low)
+        store(found, (1, x), high)
+
+
+@compiled
+def gather(
+    estimate: Fixed,
+    known: Fixed,
+    layout: int,
+    shift: int,
+    rows: tuple[int, int],
+    least: float,
+    cells: Cells,
+) -> int:
+    """Fill `cells` from a range of rows of them, and return their number.
+
+    Patches whose values span less than `least` are left out.
+    """
+    # Until the cells are classified, two of their arrays are free to hold other numbers.
+    pixels, units, corners, lows, lefts = cells
+    width, known_width = estimate.shape[1], known.shape[1]
+    fine, coarse = estimate.reshape(estimate.size), known.reshape(known.size)
+    halving = int(layout != ALONE and known.shape != estimate.shape)
+    lead = BORDER - 1 if halving else 1
+    own, other = np.empty((2, width + 64), np.int16), np.empty((2, width + 64), np.int16)
+    if layout == ALONE:
+        other[0], other[1] = LIMIT, -LIMIT
+    count, start, least_span = 0, BORDER - 4 - shift, np.int32(min(least, 2 * LIMIT + 1))
+    for row in range(*rows):
+        top, first = start + 2 * row, count
+        known_top = (top + lead) >> halving
+        _window_extremes(estimate, top, 6, own)
+        if layout != ALONE:
+            _window_extremes(known, known_top, 5 if layout == DIAMOND else 4, other)
         # Every fourth cell in turn: their corrections do not overlap, so none waits for another.
-        for start in range(4):
-            for cell in range(start, len(classes), 4):
-                active[np.uintp(count)] = cell
-                count += classes[np.uintp(cell)] != FLAT
-        for index in range(count):
-            label, corner = classes[np.uintp(active[index])], 2 * (row * stride + active[index])
-            a = b = c = d = splat(0)
-            coming = classes[np.uintp(active[np.uintp(min(index + 3, count - 1))])]
-            at, ahead = label * size, (coming - label) * size
-            prefetch(scales, (coming, 0))
-            prefetch(scales, (coming, 2 * LANES))
-            for group in range(len(functionals) // GROUP):
-                for k in range(GROUP):
-                    pair = splat_pair(flat, (corner + functionals[np.uintp(group * GROUP + k)],))
-                    prefetch(weights, (at + ahead,))
-                    a += dot_pairs(pair, load(weights, (at,)))
-                    b += dot_pairs(pair, load(weights, (at + 2 * LANES,)))
-                    c += dot_pairs(pair, load(weights, (at + 4 * LANES,)))
-                    d += dot_pairs(pair, load(weights, (at + 6 * LANES,)))
-                    at += 8 * LANES
-            corner += REACH * stride + REACH
-            totals = (a, b, c, d)
-            for part in range(4):
-                first = part * LANES
-                values = to_floats(totals[part]) * load(scales, (label, first))
-                place = (corner + OUTPUTS[first, 0] * stride + OUTPUTS[first, 1],)
-                store(canvas, place, load(canvas, place) + values * middle)
-                store(patch, (first,), values)
-                for k in range(first + 6, first + LANES):
-                    canvas[np.uintp(corner + OUTPUTS[k, 0] * stride + OUTPUTS[k, 1])] += patch[k]
+        for phase in range(4):
+            for left in range(start + 2 * phase, width - BORDER, 8):
+                x, known_x = np.uintp(left), np.uintp((left + lead) >> halving)
+                low, slot = min(own[0, x], other[0, known_x]), np.uintp(count)
+                span = max(own[1, x], other[1, known_x]) - low
+                lows[slot], lefts[slot], corners[slot] = low, left, span
+                count += span >= least_span
+        for cell in range(np.uintp(first), np.uintp(count)):
+            units[cell] = np.float32(max(corners[cell], STEPS)) * np.float32(1 / (TOP + 0.9))
+            corners[cell] = np.int32(np.float32(2**15 - 1) / units[cell])
+        for cell in range(np.uintp(first), np.uintp(count)):
+            low, gain, corner = lows[cell], corners[cell], top * width + lefts[cell]
+            store(pixels, (cell, 0), narrowed(gather_estimate(fine, corner, width), low, gain))
+            corners[cell] = corner
+            corner = known_top * known_width + ((lefts[cell] + lead) >> halving)
+            if layout == DIAMOND:
+                others = _gather_diamond(coarse, corner, known_width)
+                store(pixels, (cell, ESTIMATED), narrowed(others, low, gain))
+            elif layout == BLOCK:
+                others = _gather_block(coarse, corner, known_width)
+                store(pixels, (cell, ESTIMATED), narrowed(others, low, gain))
+    return count
+
+
+@inlined
+def centre_products(
+    pixels: NDArray[np.uint8], cell: int, centres: NDArray[np.int8], node: int
+) -> Any:
+    """A vector of the dot products of a patch with a node's 16 centres, which are flattened."""
+    even = odd = _splat(0)
+    at = node * ESTIMATED * BRANCHES
+    for k in range(0, ESTIMATED, 8):
+        even = add_dots(even, splat_quad(pixels, (cell, k)), _load64(centres, (at,)))
+        odd = add_dots(odd, splat_quad(pixels, (cell, k + 4)), _load64(centres, (at + 64,)))
+        at += 128
+    return even + odd
+
+
+@inlined
+def correction(
+    pixels: NDArray[np.uint8],
+    cell: int,
+    weights: NDArray[np.int8],
+    runs: int,
+    scales: Singles,
+    label: int,
+) -> tuple[Any, Any]:
+    """A class's 32 outputs for a patch of `runs` times 16 pixels, as two vectors of floats."""
+    at = label * runs * 16 * ESTIMATED
+    a = b = c = d = _splat(0)
+    for run in range(runs):
+        for k in range(0, 16, 8):
+            quad = splat_quad(pixels, (cell, 16 * run + k))
+            a = add_dots(a, quad, _load64(weights, (at,)))
+            b = add_dots(b, quad, _load64(weights, (at + 64,)))
+            quad = splat_quad(pixels, (cell, 16 * run + k + 4))
+            c = add_dots(c, quad, _load64(weights, (at + 128,)))
+            d = add_dots(d, quad, _load64(weights, (at + 192,)))
+            at += 256
+    inner, outer = _load16(scales, (label, 0)), _load16(scales, (label, 16))
+    return to_floats(a + c) * inner, to_floats(b + d) * outer
+
+
+@compiled
+def classify(cells: Cells, gathered: int, layout: int, tree: Tree) -> int:
+    """Turn and label the gathered cells, keep those that have a class, and return their number."""
+    pixels, units, corners, orientations, labels = cells
+    centres, layout = tree.centres.reshape(tree.centres.size), layout % ALONE
+    for cell in range(gathered):
+        labels[cell] = largest(centre_products(pixels, cell, centres, 0))
+    count = 0
+    for cell in range(gathered):
+        found, grade, kept = labels[cell], 0, np.uintp(count)
+        contrast = np.float32(found >> 4) * units[cell]
+        for k in range(len(tree.grades)):
+            grade += contrast >= tree.grades[k]
+        turn = found & (ORIENTATIONS - 1)
+        own = permuted(_load32(pixels, (cell, 0)), _load32(PATCH_ORDERS, (layout, turn, 0)))
+        order = _load16(PATCH_ORDERS, (layout, turn, ESTIMATED))
+        store(pixels, (kept, ESTIMATED), permuted(_load16(pixels, (cell, ESTIMATED)), order))
+        store(pixels, (kept, 0), own)
+        units[kept], corners[kept], orientations[kept] = units[cell], corners[cell], turn
+        labels[kept] = 2 * grade - 1 + ((found >> 3) & 1)
+        count += grade > 0
+    for _ in range(tree.depth):
+        for cell in range(count):
+            branch = largest(centre_products(pixels, cell, centres, labels[cell])) & (BRANCHES - 1)
+            labels[cell] = tree.children[np.uintp(labels[cell]), np.uintp(branch)]
+    return count
+
+
+@compiled
+def recover(
+    cells: Cells, count: int, weights: NDArray[np.int8], scales: Singles, target: Fixed
+) -> None:
+    """Add the corrections of the first `count` cells to `target`."""
+    pixels, units, corners, orientations, labels = cells
+    flat, width, runs = target.reshape(target.size), target.shape[1], weights.shape[1] // 4
+    matrices = weights.reshape(weights.size)
+    for cell in range(count):
+        inner, outer = correction(pixels, cell, matrices, runs, scales, labels[cell])
+        unit, order = _splat(units[cell]), _load64(CORRECTION_ORDERS, (orientations[cell], 0))
+        turned = permuted(to_shorts(inner * unit, outer * unit), order)
+        add_to_estimate(flat, corners[cell], width, turned)

@@ -5,18 +5,15 @@ decimated training patches (Muresan and Parks, equation 6), and error bounds (eq
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from upscale.aqua.local import FLOOR, Classes, Side
 from upscale.aqua.recovery import FUNCTIONALS
+from upscale.arrays import Floats, Indices, Plane
 from upscale.footprint import is_separable
 from upscale.grid import Grid, mirror
 from upscale.jit import compiled, inlined
-from upscale.linear.banded import Indices, Plane
 from upscale.linear.resample import SPLINE, measurement, resampler
 from upscale.sensor import Sensor
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

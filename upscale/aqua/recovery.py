@@ -6,13 +6,10 @@ training patch to take: the weights `a` of equation 3. Q itself is never formed.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from upscale.arrays import Indices, Plane, Singles
 from upscale.jit import compiled, inlined
-from upscale.linear.banded import Indices, Plane
-from upscale.simd import LANES, load, splat, sqrt, store
-
-Block = NDArray[np.float32]
+from upscale.simd.floats import LANES, load, splat, sqrt, store
 
 FUNCTIONALS = 9
 """The 3x3 input pixels around a class's own."""
@@ -20,7 +17,7 @@ FUNCTIONALS = 9
 
 @compiled
 def weigh_patches(
-    measured: Block, known: Plane, window: Block, ridge: float, noise: float, result: Block
+    measured: Singles, known: Plane, window: Singles, ridge: float, noise: float, result: Singles
 ) -> None:
     """The weight of each training patch, for each class.
 
@@ -60,7 +57,7 @@ def weigh_patches(
 
 
 @inlined
-def _centre(patches: Block, patch: int, scale: np.float32) -> None:
+def _centre(patches: Singles, patch: int, scale: np.float32) -> None:
     """Take the mean out of a patch's functionals, and keep it after them."""
     mean = splat(0.0)
     for j in range(FUNCTIONALS):
@@ -72,7 +69,7 @@ def _centre(patches: Block, patch: int, scale: np.float32) -> None:
 
 
 @inlined
-def _fill_gram(patches: Block, count: int, gram: Block) -> None:
+def _fill_gram(patches: Singles, count: int, gram: Singles) -> None:
     """The lower triangle, in 3x3 blocks, whose nine sums fit in registers."""
     for j in range(0, FUNCTIONALS, 3):
         for k in range(0, j + 1, 3):
@@ -90,7 +87,7 @@ def _fill_gram(patches: Block, count: int, gram: Block) -> None:
 
 
 @inlined
-def _factor(gram: Block, ridge: float, noise: float) -> None:
+def _factor(gram: Singles, ridge: float, noise: float) -> None:
     """Load the diagonal, then factor by Cholesky in place. The diagonal is left inverted."""
     trace = splat(0.0)
     for j in range(FUNCTIONALS):
@@ -106,7 +103,7 @@ def _factor(gram: Block, ridge: float, noise: float) -> None:
 
 
 @inlined
-def _solve(factor: Block, patches: Block, known: int, solution: Block) -> None:
+def _solve(factor: Singles, patches: Singles, known: int, solution: Singles) -> None:
     for j in range(FUNCTIONALS):
         rest = load(patches, (known, j, 0))
         for k in range(j):
@@ -121,7 +118,7 @@ def _solve(factor: Block, patches: Block, known: int, solution: Block) -> None:
 
 @compiled
 def sum_patches(
-    weights: Block, first: Indices, blend: Plane, estimate: Plane, shifts: Indices, result: Plane
+    weights: Singles, first: Indices, blend: Plane, estimate: Plane, shifts: Indices, result: Plane
 ) -> None:
     """Add up the shifted estimates, with the weights of three rows of classes blended.
 

@@ -123,6 +123,6 @@ def _absolute(task: Task) -> Task:
 
 
 def _work(task: Task, jobs: int) -> Outcome:
-    from upscale.pipeline.workers import worker_count
+    from upscale.workers import worker_count
 
     return process(task, Budget(worker_count(jobs), task.weight))

@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from upscale.arrays import Pixels
 from upscale.files.colour import joined_inks, split_inks
 from upscale.files.conform import conform
 from upscale.files.formats import Format
-from upscale.files.picture import Picture, Pixels, differing
+from upscale.files.picture import Picture, differing
 from upscale.files.read import Header, decode
 from upscale.geometry import Geometry, Mask
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from upscale.arrays import Pixels
 from upscale.batch import frames
 from upscale.batch.budget import Budget
 from upscale.batch.tasks import Outcome, Settings, Task
@@ -18,7 +19,7 @@ from upscale.files.colour import white_of, with_depth
 from upscale.files.conform import at_dpi
 from upscale.files.failures import explain
 from upscale.files.formats import TIFF, format_named
-from upscale.files.picture import Picture, Pixels, size_of
+from upscale.files.picture import Picture, size_of
 from upscale.files.stamp import Stamp, digest, is_edited, read_stamp
 from upscale.files.write import write_image
 from upscale.geometry import Geometry
@@ -47,16 +48,23 @@ def process(task: Task, budget: Budget, dry_run: bool = False) -> Outcome:
                 check_writable(path)
             if dry_run:
                 return replace(outcome, status="planned")
-            assumed, warnings = _file_to_file(task, stamp, budget)
+            result, warnings = _file_to_file(task, stamp, budget)
     except Stopped:
         return replace(outcome, status="failed", error="interrupted")
     except Exception as error:
         return replace(outcome, status="failed", error=explain(error, task.source))
     seconds = time.perf_counter() - started
-    return replace(outcome, seconds=seconds, assumed=assumed, warnings=warnings)
+    return replace(
+        outcome,
+        seconds=seconds,
+        assumed=str(result.acquisition),
+        warnings=(*result.warnings, *warnings),
+        acquisition=result.acquisition.record(),
+        stages=result.stages,
+    )
 
 
-def _file_to_file(task: Task, stamp: Stamp, budget: Budget) -> tuple[str, tuple[str, ...]]:
+def _file_to_file(task: Task, stamp: Stamp, budget: Budget) -> tuple["Result", tuple[str, ...]]:
     settings = task.settings
     with budget.core():
         picture = frames.prepared(task.header, task.format, settings.strip)
@@ -78,7 +86,7 @@ def _file_to_file(task: Task, stamp: Stamp, budget: Budget) -> tuple[str, tuple[
         )
     if task.destination.suffix.lower() not in task.format.suffixes:
         warnings += (f"the file is {task.format.name} despite its name, and so is the result",)
-    return first.assumed, warnings
+    return first, warnings
 
 
 def _is_current(path: Path, stamp: Stamp, settings: Settings) -> bool:
@@ -114,7 +122,7 @@ def _enlarged(
             geometry.target,
             task.settings.config,
             jobs=jobs,
-            compression=picture.compression,
+            provenance=picture.provenance,
             uncertainty=task.uncertainty is not None and not first,
             stop=stop,
         )

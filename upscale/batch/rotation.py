@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from upscale.arrays import Pixels
 from upscale.batch import frames, naming
 from upscale.batch.naming import PathLike
 from upscale.batch.tasks import Outcome
@@ -11,7 +12,6 @@ from upscale.files.atomic import Origin, check_writable, remove_leftovers
 from upscale.files.conform import at_dpi
 from upscale.files.formats import Format, format_named
 from upscale.files.limits import check_result
-from upscale.files.picture import Pixels
 from upscale.files.read import read_header
 from upscale.files.write import write_image
 from upscale.geometry import Canvas, Geometry, Point
@@ -52,7 +52,9 @@ def rotate_file(
     from upscale.missing import rotate
 
     def turned(pixels: Pixels, _: Geometry) -> Pixels:
-        return rotate(pixels, degrees, config, canvas=canvas, shift=shift, jobs=jobs)
+        return rotate(
+            pixels, degrees, config, canvas=canvas, shift=shift, jobs=jobs, white=picture.white
+        )
 
     picture = frames.resampled(frames.prepared(header, format, strip), geometries, turned)
     if dpi:

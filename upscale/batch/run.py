@@ -28,7 +28,7 @@ def run(
     remove_leftovers(outputs)
     try:
         if cluster is None:
-            from upscale.pipeline.workers import worker_count
+            from upscale.workers import worker_count
 
             yield from _on_threads(plan.tasks, worker_count(jobs))
         else:

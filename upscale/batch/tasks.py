@@ -1,8 +1,8 @@
 """What a batch is asked to do, what it does with one file, and what came of that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from upscale.batch.sizing import Sizing
 from upscale.errors import ConfigError
@@ -87,7 +87,11 @@ class Outcome:
     """The result's width and height."""
     seconds: float = 0.0
     assumed: str | None = None
-    """The sensor and the noise that were assumed."""
+    """How the image was taken to be recorded, in a line."""
     warnings: tuple[str, ...] = ()
-    """What the result lacks that the input had, or why an image was ignored."""
+    """What the result lacks, keys that had no effect, or why an image was ignored."""
     error: str | None = None
+    acquisition: dict[str, Any] | None = field(default=None, hash=False)
+    """`assumed` as values, each with whether it was declared or estimated."""
+    stages: tuple[str, ...] = ()
+    """What was done to the image, in order."""

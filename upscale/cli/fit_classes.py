@@ -1,16 +1,22 @@
-"""`upscale fit classes`: a bank of learned classes from a folder of sharp images."""
+"""`upscale fit classes`: a bank of learned classes, from sharp images or from a camera's pairs."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from upscale.cli.inputs import check_model_output, read_each
+from upscale.cli.inputs import check_model_output, leaving_out, read_each
 from upscale.cli.options import jobs_option, model_output_option, overwrite_option
 from upscale.cli.printing import say
+from upscale.errors import UpscaleError
+
+if TYPE_CHECKING:
+    from upscale.fitting.examples import Example
 
 _EXAMPLES = """\b
 Examples:
   upscale fit classes faces/ -o bank.npz
+  upscale fit classes wide/ zoomed/ -o camera.npz
   upscale photo.jpg --set learned.bank=bank.npz
 """
 
@@ -20,11 +26,12 @@ _MAX_IMAGES, _MAX_SIDE = 200, 1536
 
 @click.command("classes", epilog=_EXAMPLES)
 @click.argument("folder", type=click.Path(exists=True, path_type=Path))
+@click.argument("sharp", type=click.Path(exists=True, path_type=Path), required=False)
 @model_output_option("bank.npz")
 @click.option(
     "--scenes",
     type=click.IntRange(50, 200_000),
-    default=36_000,
+    default=64_000,
     show_default=True,
     metavar="N",
     help="How many pieces of the images to fit on. Fewer are quicker, and give a weaker bank.",
@@ -40,22 +47,56 @@ _MAX_IMAGES, _MAX_SIDE = 200, 1536
 @jobs_option
 @overwrite_option
 def command(
-    folder: Path, output: Path, scenes: int, seed: int, jobs: int | None, overwrite: bool
+    folder: Path,
+    sharp: Path | None,
+    output: Path,
+    scenes: int,
+    seed: int,
+    jobs: int | None,
+    overwrite: bool,
 ) -> None:
-    """Fit a bank of classes to your own kind of images.
+    """Fit a bank of classes to your own kind of images, or to your own camera.
 
-    FOLDER holds sharp, clean images like the results that you want. The same images and seed give
-    the same bank.
+    FOLDER alone holds sharp, clean images like the results that you want. With SHARP, it holds a
+    camera's pictures, and SHARP has a picture of each scene, under the same name, with at least
+    twice the pixels along each side. They are aligned for you. The same images and seed give the
+    same bank.
     """
     check_model_output(output, overwrite)
 
-    from upscale.aqua.bank import save_bank
+    from upscale.aqua.bankfile import save_bank
     from upscale.fitting.classes import fit_bank, training_image
+    from upscale.fitting.pairs import fit_own_bank
     from upscale.fitting.scenes import SIDE
-    from upscale.pipeline.workers import worker_count
+    from upscale.workers import worker_count
 
-    photos = read_each(folder, training_image, _MAX_IMAGES, (SIDE // 2, _MAX_SIDE))
-    bank = fit_bank(photos, scenes, seed, worker_count(jobs))
+    if sharp:
+        bank = fit_own_bank(_read_pairs(folder, sharp), seed, worker_count(jobs))
+    else:
+        photos = read_each(folder, training_image, _MAX_IMAGES, (SIDE // 2, _MAX_SIDE))
+        bank = fit_bank(photos, scenes, seed, worker_count(jobs))
     output.parent.mkdir(parents=True, exist_ok=True)
     save_bank(bank, output)
     say(f"Use it with: upscale PHOTO --set learned.bank={output}")
+
+
+def _read_pairs(folder: Path, sharp: Path) -> list[list["Example"]]:
+    """The examples of each picture in `folder` that has a match of its name in `sharp`."""
+    from upscale.files import find_images, read_image
+    from upscale.fitting.pairs import examples_of
+
+    small, large = (
+        {path.relative_to(top).with_suffix(""): path for path in find_images(top) if path != top}
+        for top in (folder, sharp)
+    )
+    if not small.keys() & large.keys():
+        raise UpscaleError(f"{folder} and {sharp} must be folders whose images have the same names")
+    pairs = []
+    for name, path in list(small.items())[:: len(small) // _MAX_IMAGES + 1]:
+        with leaving_out(path):
+            if name not in large:
+                raise UpscaleError(f"{sharp} has no image of that name")
+            picture = read_image(path)
+            truth = read_image(large[name]).pixels
+            pairs.append(examples_of(picture.pixels, truth, picture.provenance))
+    return pairs

@@ -41,7 +41,7 @@ Examples:
 def command(
     photo: Path, sharp: Path | None, output: Path | None, shape: Shape, overwrite: bool
 ) -> None:
-    """Estimate a camera's blur and noise.
+    """Estimate a camera's blur, sharpening and noise.
 
     PHOTO alone must show a straight, sharp edge tilted by about 5 degrees. With SHARP, a larger
     picture of exactly the same area, it may show anything.
@@ -66,9 +66,10 @@ def command(
         click.echo(text, nl=False)
     say(
         f"From {fit.evidence}: {sensor.shape}, blur {sensor.blur[0]:g} along x and "
-        f"{sensor.blur[1]:g} along y, noise {sensor.noise:g}; it misses by {fit.misfit:.1f} levels."
+        f"{sensor.blur[1]:g} along y, sharpening {sensor.sharpening:g}, "
+        f"noise {sensor.noise or 0:g}; it misses by {fit.misfit:.1f} levels."
     )
     if fit.misfit > _POOR_MISFIT:
-        say("texture, grain or sharpening make this a rough estimate", label="warning")
+        say("texture or grain make this a rough estimate", label="warning")
     if output:
         say(f"Use it with: upscale PHOTO --sensor {output}")

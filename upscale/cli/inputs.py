@@ -1,6 +1,7 @@
 """For the commands that read a few photos and write one report, page, sensor or model."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import click
 
 from upscale.cli.printing import say
 from upscale.errors import UpscaleError
+from upscale.files.failures import explain
 
 if TYPE_CHECKING:
     from upscale.config import Config
@@ -35,6 +37,15 @@ def check_model_output(output: Path, overwrite: bool) -> None:
     check_writable(output)
 
 
+@contextmanager
+def leaving_out(path: Path) -> Iterator[None]:
+    """A file that cannot be used for a fit gets a warning, and the fit goes on."""
+    try:
+        yield
+    except (UpscaleError, OSError) as error:
+        say(f"left out {path}: {explain(error).removeprefix(f'{path}: ')}", label="warning")
+
+
 def read_each(
     folder: Path, prepare: Callable[[Any], Any], most: int, sides: tuple[int, int]
 ) -> list[Any]:
@@ -43,17 +54,14 @@ def read_each(
     Those under the first of `sides` are left out, and those over the second cut to their middle.
     """
     from upscale.files import find_images, read_image
-    from upscale.files.failures import explain
 
     paths, prepared = find_images(folder), []
     for path in paths[:: len(paths) // most + 1]:
-        try:
+        with leaving_out(path):
             pixels = read_image(path).pixels
             top, left = (max(0, side - sides[1]) // 2 for side in pixels.shape[:2])
             if min(pixels.shape[:2]) >= sides[0]:
                 prepared.append(prepare(pixels[top : top + sides[1], left : left + sides[1]]))
-        except (UpscaleError, OSError) as error:
-            say(f"left out {path}: {explain(error).removeprefix(f'{path}: ')}", label="warning")
     if not prepared:
         raise UpscaleError(f"{folder}: holds no readable image of {sides[0]} pixels a side or more")
     return prepared

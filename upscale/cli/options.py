@@ -77,7 +77,8 @@ config_option = click.option(
 sensor_option = click.option(
     "--sensor",
     metavar="NAME|FILE",
-    help="How the pixels were recorded: auto, point, box, gaussian, bicubic, lanczos or a file.",
+    help="How the pixels were recorded: auto, auto-camera, point, box, gaussian, bicubic, lanczos "
+    "or a file.",
 )
 set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override one config key."

@@ -78,6 +78,7 @@ class Progress:
             say(self._line(outcome))
         if self._verbose and outcome.assumed:
             say(f"{outcome.source}: {outcome.assumed}")
+            say(f"{outcome.source}: {' -> '.join(outcome.stages)}")
         for warning in outcome.warnings:
             say(f"{outcome.source}: {warning}", label="warning")
         if self._move_bar:

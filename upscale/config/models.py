@@ -37,7 +37,7 @@ def check_models(config: Config) -> None:
     with blaming("initial.kernel"):
         load_kernel(config.initial.kernel, config.initial.shift)
     if config.learned:
-        from upscale.aqua.bank import load_bank
+        from upscale.aqua.bankfile import load_bank
 
         with blaming("learned.bank"):
             load_bank(config.learned.bank)

@@ -27,11 +27,12 @@ class Learned(Options):
     passes: Annotated[int, Field(ge=1, le=32)] | None = None
     """How many of the bank's passes the first doubling takes. Unset, all of them."""
     later_passes: Annotated[int, Field(ge=0, le=32)] | None = None
-    """The same for each further doubling. With 0 the rest of the way is linear."""
+    """The same for each step beyond twice the size, and for chroma. With 0, such steps
+    are linear."""
     grain: Annotated[float, Field(ge=0, le=1)] = 0.2
     """The share of removed noise that is put back, so that skin and foliage keep a texture."""
     orientations: Literal[1, 2, 4, 8] = 1
-    """How many flips and quarter turns of the image are recovered and averaged."""
+    """For a bank of version 1: how many flips and quarter turns are recovered and averaged."""
 
 
 class Local(Options):
@@ -54,8 +55,12 @@ class Config(Options):
 
     sensor: Sensor = Sensor()
     """What one input pixel measured: a name, a sensor file's path, or these keys."""
+    sharpness: Annotated[float, Field(ge=0, le=3)] = 1.0
+    """Above 1 the result is crisper than the sensor calls for, and below 1 softer."""
+    denoise: Annotated[float, Field(ge=0, le=4)] = 1.0
+    """Above 1 more noise is removed than the sensor calls for, and below 1 less."""
     initial: Initial = Initial()
-    """The initial estimate. Learned classes use it only for a sensor other than `bicubic`."""
+    """The initial estimate. Learned classes make their own, and leave this to reductions."""
     learned: Learned | None = None
     """Recovery with learned classes; null leaves it out."""
     local: Local | None = None

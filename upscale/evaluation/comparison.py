@@ -19,7 +19,7 @@ from scipy import ndimage
 
 from upscale.config import Config
 from upscale.errors import UpscaleError
-from upscale.evaluation.methods import Bytes, Outcome, eight_bit, run_methods
+from upscale.evaluation.methods import Attempt, Bytes, eight_bit, run_methods
 from upscale.files import Picture
 from upscale.files.picture import size_of
 from upscale.grid import Scale, Size, factors, scaled_size
@@ -42,7 +42,7 @@ _HEAT = np.array([[60, 20, 130, 0], [150, 40, 150, 150], [240, 100, 60, 215], [2
 class Comparison:
     picture: Picture
     """The part of the photo that was enlarged, in 8 bits."""
-    outcomes: list[Outcome]
+    outcomes: list[Attempt]
     uncertainty: tuple[str, NDArray[np.float32]] | None
     """The name and the map of the first config that has one."""
     focus: tuple[float, float] = (0.5, 0.5)
@@ -85,12 +85,12 @@ def compare(
     """Enlarge a part of the first frame with Lanczos and with each config."""
     left, top, right, bottom = box
     pixels = np.ascontiguousarray(eight_bit(picture.pixels[top:bottom, left:right]))
-    size, compression = scaled_size(size_of(pixels), scale), picture.compression
-    outcomes = list(run_methods(pixels, size, configs, compression, jobs))
+    size, provenance = scaled_size(size_of(pixels), scale), picture.provenance
+    outcomes = list(run_methods(pixels, size, configs, provenance, jobs))
     # A run of its own, or the map would count toward that config's time.
     uncertainty = None
     for name, config in configs.items():
-        result = enlarge(pixels, size, config, jobs=jobs, compression=compression, uncertainty=True)
+        result = enlarge(pixels, size, config, jobs=jobs, provenance=provenance, uncertainty=True)
         if result.uncertainty is not None:
             uncertainty = name, result.uncertainty
             break

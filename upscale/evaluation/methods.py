@@ -13,9 +13,9 @@ from upscale.config import Config
 from upscale.files.colour import with_depth
 from upscale.files.picture import size_of
 from upscale.grid import Size, scaled_size
+from upscale.levels import checked
 from upscale.pipeline import enlarge
-from upscale.pipeline.levels import checked
-from upscale.sensor import Compression
+from upscale.provenance import Provenance
 
 Bytes = NDArray[np.uint8]
 
@@ -25,7 +25,7 @@ _WARM_UP_SIDE = 48
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Attempt:
     """What one method made of an image."""
 
     name: str
@@ -46,20 +46,20 @@ def run_methods(
     pixels: Bytes,
     size: Size,
     configs: Mapping[str, Config],
-    compression: Compression | None = None,
+    provenance: Provenance,
     jobs: int | None = None,
-) -> Iterator[Outcome]:
+) -> Iterator[Attempt]:
     """Pillow's Lanczos, then each config. The times leave out compiling and loading models."""
     image = Image.fromarray(pixels)
     start = time.perf_counter()
     baseline = image.resize(size, Image.Resampling.LANCZOS)
     seconds = time.perf_counter() - start
-    yield Outcome(BASELINE, np.asarray(baseline), seconds, "Pillow's, with three lobes")
+    yield Attempt(BASELINE, np.asarray(baseline), seconds, "Pillow's, with three lobes")
 
     corner = pixels[:_WARM_UP_SIDE, :_WARM_UP_SIDE].copy()
     corner_size = scaled_size(size_of(corner), (size[0] / image.width, size[1] / image.height))
     for name, config in configs.items():
-        enlarge(corner, corner_size, config, jobs=jobs, compression=compression)
+        enlarge(corner, corner_size, config, jobs=jobs, provenance=provenance)
         start = time.perf_counter()
-        result = enlarge(pixels, size, config, jobs=jobs, compression=compression)
-        yield Outcome(name, result.pixels, time.perf_counter() - start, result.assumed)
+        result = enlarge(pixels, size, config, jobs=jobs, provenance=provenance)
+        yield Attempt(name, result.pixels, time.perf_counter() - start, str(result.acquisition))

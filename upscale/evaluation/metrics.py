@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-Floats = NDArray[np.float64]
+from upscale.arrays import Floats
 
 SSIM_RADIUS = 5
 

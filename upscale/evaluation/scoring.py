@@ -58,7 +58,7 @@ def score_photo(
     inside = np.s_[border:-border, border:-border]
     wanted = metrics.luma(truth[inside])
     scores = {}
-    for outcome in run_methods(taken.pixels, size_of(truth), configs, taken.compression, jobs):
+    for outcome in run_methods(taken.pixels, size_of(truth), configs, taken.provenance, jobs):
         got = metrics.luma(outcome.pixels[inside])
         scores[outcome.name] = Score(
             metrics.psnr(got, wanted), metrics.ssim(got, wanted), outcome.seconds

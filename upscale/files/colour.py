@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 from PIL import Image
 
-from upscale.files.picture import Picture, Pixels, channels_of, has_alpha, size_of, strips
+from upscale.arrays import Pixels
+from upscale.files.picture import Picture, channels_of, has_alpha, size_of, strips
 from upscale.files.profiles import describes
 
 

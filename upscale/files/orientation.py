@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from upscale.arrays import Pixels
 from upscale.files.metadata import Metadata
-from upscale.files.picture import Picture, Pixels, size_of
+from upscale.files.picture import Picture, size_of
 from upscale.geometry import Geometry
 from upscale.grid import Size
-from upscale.sensor import Compression
+from upscale.provenance import Compression
 
 
 def upright_size(size: Size, orientation: int) -> Size:

@@ -2,20 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from upscale.arrays import Pixels
 from upscale.files.gain_map import GainMap
 from upscale.files.metadata import Metadata
 from upscale.files.metadata.hyperstacks import Hyperstack
 from upscale.geometry import Geometry, Mask
 from upscale.grid import Size
-from upscale.sensor import Compression
-
-Pixels = NDArray[Any]
-"""HxW grey, or HxWxC grey and alpha, RGB or RGBA; uint8, uint16, float32 or float64."""
+from upscale.provenance import Compression, Provenance
 
 
 @dataclass(frozen=True)
@@ -42,6 +38,8 @@ class Picture:
     plays: int = 0
     """How often an animation plays; 0 is for ever."""
     compression: Compression | None = None
+    from_camera: bool = False
+    """Its file named a camera's make. That stays known when the metadata is stripped."""
     warnings: tuple[str, ...] = ()
     """What has been lost on the way."""
 
@@ -64,6 +62,10 @@ class Picture:
     @property
     def size(self) -> Size:
         return size_of(self.pixels)
+
+    @property
+    def provenance(self) -> Provenance:
+        return Provenance(self.compression, self.from_camera, self.white)
 
     def warned(self, *warnings: str) -> "Picture":
         return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))

@@ -7,11 +7,12 @@ from contextlib import contextmanager
 import numpy as np
 from PIL import Image, ImageFile
 
+from upscale.arrays import Pixels
 from upscale.files.metadata import Metadata, exif
 from upscale.files.metadata.ifd import EXIF, GPS, INTEROPERABILITY
-from upscale.files.picture import Pixels, strips
+from upscale.files.picture import strips
 from upscale.geometry import Geometry
-from upscale.sensor import Compression
+from upscale.provenance import Compression, Provenance
 
 _lock = threading.Lock()
 _saved_settings: list[tuple[int | None, bool]] = []
@@ -29,8 +30,12 @@ def compression_of(image: Image.Image) -> Compression | None:
         luma_table=tuple(tables[luma[3]]),
         chroma_table=tuple(tables[chroma[3]]) if len(layers) >= 3 else None,
         subsampling=(across, down),
-        from_camera=exif.names_camera(metadata_of(image).exif),
     )
+
+
+def provenance_of(image: Image.Image) -> Provenance:
+    """What an image still knows of the file that it was opened from."""
+    return Provenance(compression_of(image), exif.names_camera(metadata_of(image).exif))
 
 
 def metadata_of(image: Image.Image) -> Metadata:

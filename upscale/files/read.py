@@ -14,6 +14,7 @@ from upscale.files.colour import in_srgb
 from upscale.files.failures import naming
 from upscale.files.formats import FORMATS, Format, format_of
 from upscale.files.limits import MAX_MEGAPIXELS, check_input
+from upscale.files.metadata import exif
 from upscale.files.picture import Picture, size_of
 from upscale.files.pillow import own_settings
 from upscale.files.unread import why_unread
@@ -68,7 +69,7 @@ def decode(header: Header) -> Picture:
         picture: Picture = header.format.codec.read(header.path)
         if tuple(map(size_of, picture.frames)) != header.sizes:
             raise ValueError("its frames are not as its header said")
-    return picture
+        return replace(picture, from_camera=exif.names_camera(picture.metadata.exif))
 
 
 @contextmanager

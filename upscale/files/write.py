@@ -3,10 +3,11 @@
 import os
 from pathlib import Path
 
+from upscale.arrays import Pixels
 from upscale.files.atomic import Origin, atomic_write
 from upscale.files.conform import bilevel, conform
 from upscale.files.formats import Format, format_named
-from upscale.files.picture import Picture, Pixels, size_of
+from upscale.files.picture import Picture, size_of
 from upscale.files.stamp import Stamp, add_stamp
 
 

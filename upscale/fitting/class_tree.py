@@ -1,118 +1,173 @@
-"""Fitting the tree that sorts patches into classes, by their shape and whatever their sign."""
+"""Fitting the tree that sorts patches into classes, by their shape.
+
+A shape, its negative, and its flips and quarter turns all count as one.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.cluster import kmeans_plusplus
-from sklearn.decomposition import PCA
 
 from upscale.aqua.bank import BRANCHES, Tree
-from upscale.aqua.lookup import STEPS
+from upscale.aqua.patches import DISTANCES, ESTIMATED, ORIENTATIONS, TURNS
+from upscale.arrays import Indices, Singles
 
-Floats = NDArray[np.floating]
-
-_CENTRE_UNIT = 8192
+# These two were chosen on images split off from the training set. Neither is critical.
 _WHITENING = 0.7
 """How far principal components are brought to one variance. Fine detail then has its say."""
-
 _FULL_CONTRAST = 10
 """Patches count in proportion to their contrast, up to this many levels."""
 
-_PATCHES_PER_CLUSTERING = 20_000
+_PATCHES_PER_CLUSTERING = 10_000
 _PATCHES_PER_CLASS = 20
+_ROUNDS = 15
 
 
-def pixel_places(pairs: NDArray[np.int8]) -> NDArray[np.int8]:
-    """The (plane, row, column) of both pixels of each pair."""
-    return (pairs[:, None] + np.array([[0, 0, 0], [0, 0, 1]], np.int8)).reshape(-1, 3)
+@dataclass(frozen=True)
+class PassShape:
+    """What a pass looks at, and how many classes it has."""
+
+    shift: int
+    """1 puts the cells' corners on odd pixels. Passes that alternate see the image differently."""
+    focus: float
+    """Pixels count less in the search with their distance, by a Gaussian of this deviation."""
+    grades: tuple[float, ...]
+    """The contrast at which each grade begins. Each has classes of its own."""
+    branching: tuple[float, ...]
+    """The mean number of children at each level. Fuller nodes get more."""
+    reads_known: bool = True
+
+    @property
+    def flat(self) -> float:
+        """A patch that spans less than this hardly ever reaches the first grade."""
+        return 2.0 * self.grades[0]
 
 
-def round_to_zero_sum(values: Floats, axis: int) -> Floats:
+def round_to_zero_sum(values: NDArray[Any], axis: int) -> NDArray[Any]:
     """Round numbers that sum to zero so that they still do. None moves by more than 1."""
     return np.diff(np.rint(np.cumsum(values, axis)), axis=axis, prepend=0)
 
 
-def fit_tree(
-    patches: Floats,
-    probes: NDArray[np.int8],
-    focus: float,
-    grades: Sequence[float],
-    branching: Sequence[float],
-    random: np.random.Generator,
-) -> Tree:
-    """Cluster `patches`, the probes' pixels in levels, one to a row.
+@dataclass
+class FittedTree:
+    """A tree whose centres can still move."""
 
-    Pixels count less with their distance from the cell, by a Gaussian of deviation `focus`.
-    `branching` is each level's mean number of children; fuller nodes get more.
-    """
-    metric = _metric(patches, probes, focus, grades[0])
+    shape: PassShape
+    metric: Singles
+    """32x32: from a patch to its features."""
+    centres: Singles
+    """By node, branch and feature."""
+    children: NDArray[np.int32]
+    parents: Indices
+    """The node above each node, and then that above each class."""
+
+    @property
+    def class_count(self) -> int:
+        return len(self.parents) - len(self.children)
+
+    def rounded(self) -> Tree:
+        """The tree as a bank holds it."""
+        centres = (self.centres @ self.metric).astype(float)
+        units = np.abs(centres).max(axis=(1, 2)) / 126 + 1e-12
+        whole = round_to_zero_sum(centres / units[:, None, None], -1)
+        # The root's copies are turned after rounding, so that they stay exact turns of each other.
+        whole[0] = _turned(whole[0, ::ORIENTATIONS])
+        return Tree(
+            centres=whole.reshape(len(whole), BRANCHES, -1, 4).swapaxes(1, 2).astype(np.int8, "C"),
+            children=self.children,
+            grades=(np.array(self.shape.grades) / units[0]).astype(np.float32),
+            flat=self.shape.flat,
+            depth=len(self.shape.branching),
+        )
+
+
+def fit_tree(patches: Singles, shape: PassShape, random: np.random.Generator) -> FittedTree:
+    """Cluster `patches`: the estimate's pixels in the unit of contrast, one patch to a row."""
+    metric = _metric(patches, shape.focus)
     features = patches @ metric.T
     contrast = np.linalg.norm(features, axis=1) + np.float32(1e-6)
     kept = random.uniform(0, _FULL_CONTRAST, len(patches)) < contrast
-    if grades[0] == 0:  # Noise is removed from flat areas too.
+    if shape.grades[0] == 0:  # Noise is removed from flat areas too.
         kept[:] = True
     shapes, contrast = features[kept] / contrast[kept, None], contrast[kept]
 
-    centres: list[Floats] = []
-    children: list[NDArray[np.int32]] = []
-    Branch = tuple[NDArray[np.int32], int, NDArray[np.intp]]  # A parent's slot, and its patches.
+    root = _cluster_turned(shapes, random)
+    sizes = np.abs(shapes @ root.T)
+    pair, turn = np.divmod(sizes.argmax(axis=1), ORIENTATIONS)
+    shapes = np.take_along_axis(shapes, TURNS[turn], axis=1)
+    start = 2 * np.searchsorted(shape.grades[1:], sizes.max(axis=1) * contrast) + pair
 
-    def add_node(own: Floats, members: NDArray[np.intp]) -> list[Branch]:
-        # Spare branches stay zero. They win only a tie, and lead where the first does.
-        centres.append(np.pad(own @ metric * _CENTRE_UNIT, ((0, BRANCHES - len(own)), (0, 0))))
-        children.append(np.full(BRANCHES, -1, np.int32))
-        nearest = np.abs(shapes[members] @ own.T).argmax(axis=1)
-        return [(children[-1], k, members[nearest == k]) for k in range(len(own))]
-
-    root = _cluster(shapes, round(branching[0]), random)
-    grade = np.searchsorted(grades[1:], np.abs(shapes @ root.T).max(axis=1) * contrast)
-    level = [b for g in range(len(grades)) for b in add_node(root, np.flatnonzero(grade == g))]
-    for mean_count in branching[1:]:
-        parents, level = level, []
-        for slots, slot, members in parents:
-            count = round(mean_count * len(members) * len(parents) / len(shapes))
-            slots[slot] = len(centres)
-            level += add_node(_cluster(shapes[members], count, random), members)
-    for label, (slots, slot, _) in enumerate(level):
-        slots[slot] = label
-
+    centres, children, parents = [root], [np.zeros(BRANCHES, np.int32)], [0]
+    # A branch is its parent, its number there, and its patches.
+    level = [(0, 0, np.flatnonzero(start == k)) for k in range(2 * len(shape.grades))]
+    for mean_count in shape.branching:
+        branches, level = level, []
+        for parent, slot, members in branches:
+            share = 1 if mean_count == BRANCHES else len(members) * len(branches) / len(shapes)
+            own = _cluster(shapes[members], round(mean_count * share), random)
+            node = children[parent][slot] = len(centres)
+            centres.append(np.pad(own, ((0, BRANCHES - len(own)), (0, 0))))
+            children.append(np.full(BRANCHES, -1, np.int32))
+            parents.append(parent)
+            nearest = np.abs(shapes[members] @ own.T).argmax(axis=1)
+            level += [(node, k, members[nearest == k]) for k in range(len(own))]
+    for label, (parent, slot, _) in enumerate(level):
+        children[parent][slot] = label
+        parents.append(parent)
+    # Spare branches are zero. They win only a tie, and lead where the first does.
     table = np.array(children)
-    whole = np.clip(round_to_zero_sum(np.array(centres, np.float64), -1), -(2**15), 2**15 - 1)
-    return Tree(
-        probes=probes,
-        centres=whole.reshape(len(table), BRANCHES, -1, 2).swapaxes(1, 2).astype(np.int16, "C"),
-        children=np.where(table < 0, table[:, :1], table),
-        grades=np.array(grades, np.float32) * (_CENTRE_UNIT * STEPS),
-        depth=len(branching),
-    )
+    table = np.where(table < 0, table[:, :1], table)
+    return FittedTree(shape, metric, np.array(centres), table, np.array(parents))
 
 
-def _metric(patches: Floats, probes: NDArray[np.int8], focus: float, least: float) -> Floats:
-    """The map from a patch to its features: mean removed, centre-weighted, partly whitened."""
-    distances = np.linalg.norm(pixel_places(probes)[:, 1:] - 0.5, axis=1)
-    window = np.exp(-0.25 * (distances / focus) ** 2)
+def _metric(patches: Singles, focus: float) -> Singles:
+    """The map from a patch to its features: mean removed, centre-weighted, partly whitened.
+
+    It commutes with the turns, so features are turned as pixels are.
+    """
+    window = np.exp(-0.25 * (DISTANCES / focus) ** 2)
     window /= np.linalg.norm(window)
-    centring = (window[:, None] * (np.eye(len(window)) - window**2)).astype(np.float32)
+    centring = window[:, None] * (np.eye(ESTIMATED) - window**2)
     centred = patches[: 5 * _PATCHES_PER_CLUSTERING] @ centring.T
     sizes = np.linalg.norm(centred, axis=1, keepdims=True)
-    shapes = (centred / (sizes + 1e-6))[sizes[:, 0] > min(least, np.median(sizes) / 2)]
-    analysis = PCA(svd_solver="covariance_eigh").fit(np.vstack([shapes, -shapes]))
-    variances = analysis.explained_variance_ + 2e-3 * analysis.explained_variance_[0]
-    whitening = analysis.components_ * variances[:, None] ** (-_WHITENING / 2)
-    whitening /= np.linalg.norm(shapes @ whitening.T, axis=1).mean()
+    shapes = (centred / (sizes + 1e-6))[sizes[:, 0] >= min(1, np.median(sizes) / 2)]
+    moments = shapes.T @ shapes
+    variances, components = np.linalg.eigh(sum(moments[np.ix_(turn, turn)] for turn in TURNS))
+    whitening = components * (variances + 2e-3 * variances[-1]) ** (-_WHITENING / 2) @ components.T
+    whitening /= np.linalg.norm(shapes @ whitening, axis=1).mean()
     return np.asarray(whitening @ centring, np.float32)
 
 
-def _cluster(shapes: Floats, count: int, random: np.random.Generator) -> Floats:
+def _turned(centres: Sequence[Singles] | Singles) -> Singles:
+    """For each centre and orientation: what meets a patch as the centre meets the turned patch."""
+    return np.asarray(centres)[:, np.argsort(TURNS)].reshape(-1, ESTIMATED)
+
+
+def _cluster_turned(shapes: Singles, random: np.random.Generator) -> Singles:
+    """The root: two centres in every orientation, by k-means of patches that are free to turn."""
+    shapes = shapes[:_PATCHES_PER_CLUSTERING]
+    centres = random.standard_normal((BRANCHES // ORIENTATIONS, ESTIMATED), np.float32)
+    for _ in range(2 * _ROUNDS):
+        products = shapes @ _turned(centres).T
+        nearest = np.abs(products).argmax(axis=1)[:, None] == np.arange(BRANCHES)
+        sums = ((products * nearest).T @ shapes).reshape(len(centres), ORIENTATIONS, ESTIMATED)
+        centres = np.take_along_axis(sums, TURNS[None], axis=2).sum(axis=1) + 1e-6 * centres
+        centres /= np.linalg.norm(centres, axis=1, keepdims=True)
+    return _turned(centres)
+
+
+def _cluster(shapes: Singles, count: int, random: np.random.Generator) -> Singles:
     """Spherical k-means that takes a shape and its negative for the same."""
     count = min(count, BRANCHES, len(shapes) // _PATCHES_PER_CLASS)
     if count <= 1:
-        return np.zeros((1, shapes.shape[1]), np.float32)
+        return np.zeros((1, ESTIMATED), np.float32)
     shapes = shapes[random.permutation(len(shapes))[:_PATCHES_PER_CLUSTERING]]
     aligned = shapes * np.where(shapes @ shapes[0] < 0, np.float32(-1), np.float32(1))[:, None]
     centres, _ = kmeans_plusplus(aligned[:2000], count, random_state=random.integers(2**31))
-    for _ in range(15):
+    for _ in range(_ROUNDS):
         products = shapes @ centres.T
         nearest = np.abs(products).argmax(axis=1)[:, None] == np.arange(count)
         centres = (products * nearest).T @ shapes + 1e-6 * centres

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upscale.fitting.madani import Plane, fit_to_images
+from upscale.arrays import Plane
+from upscale.fitting.madani import fit_to_images
 from upscale.fitting.toeplitz import Design
 from upscale.grid import Axis
 from upscale.linear.catalogue import load_kernel
-from upscale.linear.kernel import Kernel, undone_by_a_kernel
+from upscale.linear.kernel import Kernel
 from upscale.linear.resample import measurement, resampler
-from upscale.sensor import Sensor
+from upscale.sensor import Sensor, centred
 
 MIN_SIDE = 32
 """Smaller images are mostly border."""
@@ -38,7 +39,7 @@ def fit_and_try(planes: Sequence[Plane], sensor: Sensor, design: Design) -> Tria
     # Photos are taken either way up, so the kernel must not learn where the horizon lies.
     kernel = fit_to_images([*seen, *(plane.T for plane in seen)], sensor, design)
     psnr, spline_psnr = (
-        float(np.mean([_psnr_at_x2(scheme, undone_by_a_kernel(sensor), plane) for plane in unseen]))
+        float(np.mean([_psnr_at_x2(scheme, centred(sensor), plane) for plane in unseen]))
         for scheme in (kernel, load_kernel("bspline3"))
     )
     return Trial(kernel, len(unseen), psnr, spline_psnr)

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, interpolate, linalg
 
+from upscale.arrays import Floats, Pixels
 from upscale.errors import ConfigError, UpscaleError
 from upscale.fitting.toeplitz import Design, separable_terms, solve, squared_error
 from upscale.linear.error_kernel import Complexes, error_kernel, quadrature, sensor_response
-from upscale.linear.kernel import Floats, Kernel, undone_by_a_kernel
-from upscale.sensor import Sensor
+from upscale.linear.kernel import Kernel
+from upscale.sensor import Sensor, centred
 
-Plane = NDArray[np.floating]
 Filter = Callable[[Floats], Floats]
 """An impulse response, as a function of the distance in pixels."""
 
@@ -81,14 +81,14 @@ def _filter_correlation(target: Filter, design: Design) -> Floats:
 
 
 def fit_to_images(
-    planes: Iterable[Plane], sensor: Sensor, design: Design, factors: Sequence[int] = (2, 3, 4)
+    planes: Iterable[Pixels], sensor: Sensor, design: Design, factors: Sequence[int] = (2, 3, 4)
 ) -> Kernel:
     """The kernel that best rebuilds grey images (0 to 255) from what `sensor` records of them.
 
     One kernel is fitted to the reductions by all `factors`. It undoes the sensor's blur, so it
     need not pass through its integer samples.
     """
-    sensor = undone_by_a_kernel(sensor)
+    sensor = centred(sensor)
     autocorrelation = np.zeros(design.lags.shape * 2)
     correlation = np.zeros(design.points(_IMAGE_PHASES).shape * 2)
     white = np.outer(_prefiltered_noise(design), _prefiltered_noise(design))

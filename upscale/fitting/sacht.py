@@ -7,6 +7,7 @@ The prefilter is the inverse of five symmetric taps. Frequencies here are in cyc
 import numpy as np
 from scipy import linalg, optimize
 
+from upscale.arrays import Floats
 from upscale.errors import ConfigError
 from upscale.linear.error_kernel import (
     Complexes,
@@ -16,8 +17,8 @@ from upscale.linear.error_kernel import (
     wave_response,
 )
 from upscale.linear.generators import bspline
-from upscale.linear.kernel import Floats, Generator, Kernel, Prefilter, undone_by_a_kernel
-from upscale.sensor import Sensor
+from upscale.linear.kernel import Generator, Kernel, Prefilter
+from upscale.sensor import Sensor, centred
 
 MAX_DEGREE = 3
 MAX_GAIN = 1.0025
@@ -193,4 +194,4 @@ def _same_on_both_axes(sensor: Sensor) -> Sensor:
             "Sacht and Nehab's schemes need a sensor that is symmetric, separable and the same "
             "on both axes; fit a Madani kernel to images instead"
         )
-    return undone_by_a_kernel(sensor).model_copy(update={"noise": None})
+    return centred(sensor).model_copy(update={"noise": None})

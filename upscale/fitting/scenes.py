@@ -1,118 +1,120 @@
-"""Sharp training scenes for the classes: turned and reduced crops of photos, and drawn shapes.
+"""Sharp training scenes for the classes: turned and reduced views of photos and of drawings.
 
-A few dozen photos hold too few distinct edges for a million weights. Turning and reducing them by
-arbitrary amounts gives new pixels each time, and drawings supply what buildings and print would.
+A hundred photos hold too few distinct edges for millions of weights. Viewing them from arbitrary
+angles and distances gives new pixels each time.
 """
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Self
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from upscale.aqua.colour import luma_of
+from upscale.arrays import Floats, Planes, Singles
+from upscale.fitting.chance import Random
+from upscale.fitting.drawings import drawn_picture
 from upscale.grid import Axis
-from upscale.linear.banded import Plane
 from upscale.linear.resample import measurement
 from upscale.sensor import Sensor
+from upscale.workers import parallel_map
 
 SIDE = 128
 """The side of a scene, in pixels."""
 
-_DRAWN_SHARE, _WAVES_SHARE = 0.22, 0.01
-_CROPS_PER_VIEW = 8
-_OVERSAMPLING = 4
+_DRAWN_SIDE = 768
+_DRAWINGS_PER_PHOTO = 1.5
+_STEP = 8
+"""Views are centred on every so many pixels."""
 _REDUCERS = (Sensor(shape="lanczos"), Sensor(shape="bicubic"))
 
-Random = np.random.Generator
+
+@dataclass(frozen=True)
+class _Picture:
+    pixels: NDArray[np.uint16]
+    """HxWx3, in 256ths of a level."""
+    chances: Floats
+    """The running total, row by row, of how likely each place is to be viewed."""
+    reductions: tuple[float, float]
+
+    @classmethod
+    def of(cls, levels: Singles, reductions: tuple[float, float]) -> Self:
+        """Busy places are likelier to be viewed: flat ones teach little."""
+        rgb = np.broadcast_to(levels, (*levels.shape[:2], 3))
+        grey = luma_of(np.moveaxis(rgb, 2, 0))
+        busy = np.pad(np.minimum(np.abs(grey[2:, 2:] - grey[:-2, :-2]), 40), 1)
+        busy = cv2.blur(busy, (SIDE, SIDE))[::_STEP, ::_STEP]
+        chances = np.minimum(0.02 + busy / 12, 1.5).cumsum(dtype=float)
+        return cls((rgb.clip(0, 255) * 256 + 0.5).astype(np.uint16), chances, reductions)
 
 
-def scenes(photos: Sequence[NDArray[Any]], count: int, random: Random) -> list[Plane]:
-    """`count` grey scenes from 0 to 255. The photos are HxWxC, in the same range."""
-    waves, drawn = int(count * _WAVES_SHARE), int(count * _DRAWN_SHARE)
-    made: list[Plane] = []
-    while len(made) < count - waves - drawn:
-        made += _crops(photos[int(random.integers(len(photos)))], random)
-    del made[count - waves - drawn :]
-    textures = made.copy()
-    made += [_drawing(textures, random) for _ in range(drawn)]
-    made += [_waves(random) for _ in range(waves)]
-    return [np.clip(made[k], 0, 255) for k in random.permutation(count)]
+class Scenes:
+    """An endless supply of scenes."""
 
-
-def _crops(photo: NDArray[Any], random: Random) -> list[Plane]:
-    """Pieces of one view of a photo. Busy ones are likelier to be kept: flat ones teach little."""
-    reduction = 3 ** (random.integers(40) / 39)
-    side = min(round(3 * SIDE * reduction), *photo.shape[:2])
-    top, left = (random.integers(length - side + 1) for length in photo.shape[:2])
-    piece = photo[top : top + side, left : left + side].astype(np.float32)
-    grey: NDArray[Any] = piece[..., 0]
-    if piece.shape[2] == 3:
-        grey = cv2.transform(piece, random.dirichlet([1.5, 3, 0.8], 1))
-    if random.random() < 0.65:
-        angle = random.uniform(0, 360) if random.random() < 0.7 else random.normal(0, 6)
-        turn = cv2.getRotationMatrix2D((side / 2, side / 2), angle, 1)
-        grey = cv2.warpAffine(
-            grey, turn, (side, side), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT
+    def __init__(self, photos: Sequence[NDArray[np.float16]], seed: int, jobs: int) -> None:
+        """The photos are HxWx1 or HxWx3, from 0 to 255."""
+        self._photos = parallel_map(
+            lambda p: _Picture.of(p.astype(np.float32), (1, 3)), photos, jobs
         )
-    view: NDArray[Any] = _reduced(grey, max(round(side / reduction), min(SIDE, side)), random)
-    if random.random() < 0.2:  # Most photos are softer than a reduced one.
-        view = cv2.GaussianBlur(view, (0, 0), random.uniform(0.3, 0.8))
-    view = np.pad(view, [(0, max(SIDE - length, 0)) for length in view.shape], "symmetric")
-    crops = []
-    for _ in range(min(view.size // SIDE**2, _CROPS_PER_VIEW)):
-        top, left = (random.integers(length - SIDE + 1) for length in view.shape)
-        crop = view[top : top + SIDE, left : left + SIDE]
-        busy = np.minimum(np.abs(crop[2:, 2:] - crop[:-2, :-2]), 40).mean()
-        if random.random() < 0.02 + busy / 8:
-            crops.append(np.rot90(crop[:: random.choice([-1, 1])], int(random.integers(4))).copy())
-    return crops
+        totals = np.array([photo.chances[-1] for photo in self._photos]) ** 0.75
+        self._chances = totals.cumsum()
+
+        def draw(number: int) -> _Picture:
+            random = np.random.default_rng([seed, number])
+            picture = drawn_picture(_DRAWN_SIDE, random)
+            texture = cv2.resize(self.view(random, 0, 384)[0], picture.shape[:2], None, 0, 0, 2)
+            picture += (texture - texture.mean())[..., None] * np.float32(random.uniform(0, 0.4))
+            return _Picture.of(picture, (1.2, 2.6))
+
+        count = math.ceil(_DRAWINGS_PER_PHOTO * len(photos))
+        self._drawings = parallel_map(draw, range(count), jobs)
+
+    def view(
+        self, random: Random, drawn: float = 0.22, side: int = SIDE, colour: bool = False
+    ) -> Planes:
+        """A square scene from 0 to 255: one plane, or three for `colour`.
+
+        `drawn` is the chance that it shows a drawing.
+        """
+        if random.random() < drawn:
+            picture = self._drawings[random.integers(len(self._drawings))]
+        else:
+            picture = self._photos[_choose(self._chances, random)]
+        height, width = picture.pixels.shape[:2]
+        least, most = picture.reductions
+        # From few sizes, so that their resampling is planned once.
+        span = 4 * round(side * least * (most / least) ** random.random() / 4)
+        span = max(min(span, height // 4 * 4, width // 4 * 4), side)
+        place = np.array(divmod(_choose(picture.chances, random), -(-width // _STEP)))
+        centre = place * _STEP + random.integers(_STEP, size=2)
+        centre = np.minimum(np.maximum(centre, span // 2), np.array([height, width]) - span // 2)
+
+        angle = 0.0
+        if random.random() < 0.7:
+            angle = random.uniform(0, np.pi / 2) if random.random() < 0.7 else random.normal(0, 0.1)
+        stretch = np.exp(random.normal(0, 0.1)) if angle else 1
+        cos, sin = math.cos(angle), math.sin(angle)
+        # Never a reduction, which would alias.
+        turn = np.array([[cos, sin], [-sin, cos]]) * np.minimum([stretch, 1 / stretch], 1)
+        reach = math.ceil(span * (abs(cos) + abs(sin)) / 2) + 3
+        top, left = np.maximum(centre - reach, 0)
+        piece = picture.pixels[top : centre[0] + reach, left : centre[1] + reach]
+        mix = np.eye(3)[random.permutation(3)] if colour else random.dirichlet([1.5, 3, 0.8], 1)
+        mixed = cv2.transform(piece.astype(np.float32), mix / 256)
+        matrix = np.column_stack([turn, (centre - (top, left))[::-1] - turn @ ([span // 2] * 2)])
+        flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+        seen = cv2.warpAffine(mixed, matrix, (span, span), None, flags, cv2.BORDER_REFLECT)
+        if random.random() < 0.15:  # Most photos are softer than a reduced one.
+            seen = cv2.GaussianBlur(seen, (0, 0), random.uniform(0.3, 0.8) * span / side)
+
+        axis = Axis(side, span, span / side)
+        reducer = measurement(_REDUCERS[random.integers(len(_REDUCERS))], (axis, axis))
+        planes = reducer(np.ascontiguousarray(np.moveaxis(np.atleast_3d(seen), 2, 0)))
+        return np.clip(planes, 0, 255, out=planes)
 
 
-def _reduced(square: NDArray[Any], side: int, random: Random) -> Plane:
-    axis = Axis(side, len(square), len(square) / side)
-    reducer = measurement(_REDUCERS[int(random.integers(len(_REDUCERS)))], (axis, axis))
-    return reducer(np.ascontiguousarray(square, np.float32))
-
-
-def _drawing(textures: Sequence[Plane], random: Random) -> Plane:
-    """Discs, boxes, curves and rows of bars that hide one another, over a faint texture."""
-    side = SIDE * _OVERSAMPLING
-    canvas = np.full((side, side), random.uniform(0, 255), np.float32)
-    upright = random.uniform(0, 180) if random.random() < 0.5 else random.normal(0, 8)
-    contrast, middle = random.uniform(20, 110), random.uniform(70, 180)
-    for _ in range(random.integers(20, 150)):
-        shade = float(np.clip(random.normal(middle, contrast), 0, 255))
-        centre = random.uniform(0, side, 2)
-        size = side * np.exp(random.uniform(np.log(0.02), np.log(0.6), 2))
-        kind = random.random()
-        if kind < 0.5:
-            axes, angle = (size / 2).astype(int).tolist(), random.uniform(0, 180)
-            thickness = -1 if kind < 0.3 else int(random.integers(2, 14))
-            arc = 360 if kind < 0.3 else random.uniform(60, 360)
-            cv2.ellipse(canvas, centre.astype(int).tolist(), axes, angle, 0, arc, shade, thickness)
-            continue
-        angle, bars = upright + 90 * random.integers(2) + random.normal(0, 3), 1
-        if kind > 0.85:
-            size, bars = np.array([size.max(), random.uniform(2, 14)]), int(random.integers(1, 14))
-        pitch = max(size[1] + random.uniform(4, 30), 3.5 * _OVERSAMPLING)
-        step = pitch * np.array([-np.sin(np.radians(angle)), np.cos(np.radians(angle))])
-        for bar in range(bars):
-            corners = cv2.boxPoints(((centre + bar * step).tolist(), size.tolist(), angle))
-            cv2.fillConvexPoly(canvas, (corners * 16).astype(np.int32), shade, shift=4)
-    # A lens blurs light, which is about the square of the encoded value. Software blurs values.
-    sigma = random.uniform(0.1, 0.8) * _OVERSAMPLING
-    power = 2 if random.random() < 0.5 else 1
-    blurred = cv2.GaussianBlur(canvas**power, (2 * round(2.5 * sigma) + 1,) * 2, sigma)
-    texture = textures[int(random.integers(len(textures)))]
-    drawing = _reduced(blurred ** (1 / power), SIDE, random)
-    return drawing + (texture - texture.mean()) * np.float32(random.uniform(0, 0.4))
-
-
-def _waves(random: Random) -> Plane:
-    """Curved gratings whose frequency drifts, as on cloth and in test charts."""
-    y, x = np.mgrid[:SIDE, :SIDE] - random.uniform(-SIDE / 2, 1.5 * SIDE, (2, 1, 1))
-    phase = random.uniform(0.3, 1) * x**2 + random.uniform(-1, 1) * y**2 + random.normal() * x * y
-    phase *= random.uniform(0.8, 2) / np.hypot(*np.gradient(phase)).max()
-    grain = random.normal(0, random.uniform(0, 2), phase.shape)
-    return (128 + random.uniform(10, 120) * np.cos(phase) + grain).astype(np.float32)
+def _choose(running_total: Floats, random: Random) -> int:
+    return int(np.searchsorted(running_total, random.uniform(0, running_total[-1])))

@@ -6,7 +6,7 @@ no differentiation, on several stretches of edge that are found by their structu
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, optimize
 
+from upscale.arrays import Floats
 from upscale.errors import UpscaleError
 from upscale.fitting import sensors
-from upscale.footprint import Floats, footprint
+from upscale.footprint import footprint
 from upscale.sensor import Sensor, Shape
 
 _CELL = 8
@@ -49,6 +50,7 @@ class _Response:
 
     angle: float
     spread: float
+    mask: tuple[float, ...]
     contrast: float
     misfit: float
     noise: float
@@ -80,14 +82,17 @@ def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensors.SensorFi
             "an even light area, in focus and tilted by about 5 degrees"
         )
 
-    def fit(shape: Shape) -> sensors.SensorFit:
-        groups = [[_fitted(stretch, shape) for stretch in group] for group in by_axis]
+    def fit(shape: Shape, sharpens: bool) -> sensors.SensorFit:
+        # Blur and sharpening offset each other, so the camera's one mask is settled first.
+        masks = [_fitted(each, shape, None).mask for group in by_axis * sharpens for each in group]
+        mask = np.median(masks, axis=0).tolist() if sharpens else ()
+        groups = [[_fitted(stretch, shape, mask) for stretch in group] for group in by_axis]
         spreads = [float(np.median([each.spread for each in group])) for group in groups]
         responses = [each for group in groups for each in group]
         noise = float(np.median([each.noise for each in responses]))
         axes = "both axes" if len(groups) == 2 else "one axis"
         return sensors.SensorFit(
-            sensors.finished(sensors.sensor_with(shape, (spreads[0], spreads[-1])), noise),
+            sensors.finished(sensors.sensor_with(shape, (spreads[0], spreads[-1]), mask), noise),
             float(np.mean([each.misfit for each in responses])),
             f"{len(responses)} stretch{'es' * (len(responses) > 1)} of slanted edge on {axes}",
         )
@@ -98,7 +103,7 @@ def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensors.SensorFi
 def _usable(stretches: Iterator[_Stretch]) -> list[_Stretch]:
     found = []
     for stretch in stretches:
-        if _fitted(stretch, "box").is_usable:
+        if any(_fitted(stretch, "box", mask).is_usable for mask in ((), None)):
             found.append(stretch)
         if len(found) == _STRETCHES_PER_AXIS:
             break
@@ -149,31 +154,40 @@ def _stretch(levels: NDArray[np.float32], row: int, column: int, angle: float) -
 
 def _step_response(sensor: Sensor, angle: float, distance: Floats) -> Floats:
     """What the sensor records at a distance from a unit step whose normal has this angle."""
-    line_spread, start = np.ones(1), 0
-    for axis, share in enumerate((math.sin(angle), math.cos(angle))):
-        [(first, weights)] = footprint(sensor, axis, np.zeros(1), max(_STEPS * abs(share), 0.1))
-        line_spread, start = np.convolve(line_spread, weights[0]), start + first[0]
-    ends = start + np.arange(len(line_spread) + 1) - 0.5
+    downs, acrosses = (
+        footprint(sensor, axis, np.zeros(1), max(_STEPS * abs(share), 0.1))
+        for axis, share in enumerate((math.sin(angle), math.cos(angle)))
+    )
+    terms = zip(downs, acrosses, strict=True)
+    line_spread = np.sum([np.convolve(down[0], across[0]) for (_, down), (_, across) in terms], 0)
+    ends = downs[0][0] + acrosses[0][0] + np.arange(len(line_spread) + 1) - 0.5
     return np.interp(distance * _STEPS, ends, np.r_[0, np.cumsum(line_spread)])
 
 
-def _fitted(stretch: _Stretch, shape: Shape) -> _Response:
+def _fitted(stretch: _Stretch, shape: Shape, mask: Sequence[float] | None) -> _Response:
+    """The response behind an unsharp `mask`, which may be empty. For None, that is fitted too."""
+
     def explain(parameters: Floats) -> tuple[Floats, Floats, float]:
-        angle, position, bend, spread = parameters
+        angle, position, bend, spread, *own_mask = parameters
         along = (stretch.y * math.cos(angle) - stretch.x * math.sin(angle)) / _RADIUS
         # The bend absorbs a lens's distortion, and the linear terms absorb uneven light.
         distance = stretch.x * math.cos(angle) + stretch.y * math.sin(angle)
         distance -= position + bend * along**2
-        step = _step_response(sensors.sensor_with(shape, (spread, spread)), angle, distance)
+        sensor = sensors.sensor_with(shape, (spread, spread), mask or own_mask)
+        step = _step_response(sensor, angle, distance)
         terms = np.c_[step, np.ones_like(step), along, along * step]
         amounts = np.linalg.lstsq(terms, stretch.levels)[0]
         return stretch.levels - terms @ amounts, distance, abs(amounts[0])
 
+    count = 6 if mask is None else 4
     solution = optimize.least_squares(
         lambda parameters: explain(parameters)[0],
-        [stretch.angle, 0, 0, 0.3],
-        bounds=([-4, -4, -1, sensors.LEAST_SPREAD], [4, 4, 1, sensors.MOST_SPREAD]),
-        x_scale=[1 / _RADIUS, 1, 1, 1],
+        [stretch.angle, 0, 0, 0.3, *sensors.FIRST_MASK][:count],
+        bounds=(
+            [-4, -4, -1, sensors.LEAST_SPREAD, *sensors.LEAST_MASK][:count],
+            [4, 4, 1, sensors.MOST_SPREAD, *sensors.MOST_MASK][:count],
+        ),
+        x_scale=[1 / _RADIUS, 1, 1, 1, 1, 1][:count],
         ftol=1e-5,
         max_nfev=40,
     )
@@ -184,6 +198,7 @@ def _fitted(stretch: _Stretch, shape: Shape) -> _Response:
     return _Response(
         angle=solution.x[0],
         spread=solution.x[3],
+        mask=tuple(solution.x[4:]),
         contrast=contrast,
         misfit=float(np.sqrt(np.mean(residuals[on_edge] ** 2))),
         noise=sensors.robust_deviation(np.concatenate(sides)) if has_both_sides else 0,

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, optimize, sparse
 
+from upscale.arrays import Floats
 from upscale.errors import UpscaleError
 from upscale.fitting import sensors
-from upscale.footprint import Floats, footprint
+from upscale.footprint import footprint
 from upscale.grid import Axis, mirror
 from upscale.sensor import Sensor, Shape
 
@@ -44,29 +45,33 @@ def fit_to_pair(
         raise UpscaleError("the pictures have too little detail to tell one sensor from another")
 
     def residuals(parameters: Floats, shape: Shape) -> Floats:
-        """For the spread along x and y, then the offset along x and y."""
-        sensor = sensors.sensor_with(shape, (parameters[0], parameters[1]))
-        (rows, down), (columns, across) = (
+        """For the spread along x and y, the offset along x and y, and then any mask."""
+        sensor = sensors.sensor_with(shape, (parameters[0], parameters[1]), parameters[4:].tolist())
+        (rows, downs), (columns, acrosses) = (
             _functionals(sensor, index, axes[index], window[index], parameters[3 - index])
             for index in (0, 1)
         )
-        measured = (across @ (down @ scene[rows, columns]).T).T.ravel()
-        terms = np.c_[measured, np.ones_like(measured)]
+        pairs = zip(downs, acrosses, strict=True)
+        measured = sum((across @ (down @ scene[rows, columns]).T).T for down, across in pairs)
+        terms = np.c_[np.ravel(measured), np.ones_like(wanted)]
         return wanted - terms @ np.linalg.lstsq(terms, wanted)[0]
 
-    def fit(shape: Shape) -> sensors.SensorFit:
-        solution = optimize.least_squares(
-            residuals,
-            [0.2, 0.2, 0.01, 0.01],
-            bounds=([sensors.LEAST_SPREAD] * 2 + [-1] * 2, [sensors.MOST_SPREAD] * 2 + [1] * 2),
-            args=(shape,),
-            ftol=1e-5,
-            max_nfev=40,
+    def fit(shape: Shape, sharpens: bool) -> sensors.SensorFit:
+        start, least, most = (
+            [*plain, *mask * sharpens]
+            for plain, mask in [
+                ((0.2, 0.2, 0.01, 0.01), sensors.FIRST_MASK),
+                ((sensors.LEAST_SPREAD,) * 2 + (-1, -1), sensors.LEAST_MASK),
+                ((sensors.MOST_SPREAD,) * 2 + (1, 1), sensors.MOST_MASK),
+            ]
         )
-        x, y, right, below = solution.x
+        solution = optimize.least_squares(
+            residuals, start, bounds=(least, most), args=(shape,), ftol=1e-5, max_nfev=40
+        )
+        x, y, right, below, *mask = solution.x
         noise = sensors.robust_deviation(solution.fun)
         return sensors.SensorFit(
-            sensors.finished(sensors.sensor_with(shape, (x, y)), noise, (right, below)),
+            sensors.finished(sensors.sensor_with(shape, (x, y), mask), noise, (right, below)),
             float(np.sqrt(np.mean(solution.fun**2))),
             f"an aligned pair at x{axes[1].factor:.3g}",
         )
@@ -94,11 +99,12 @@ def _busiest_window(levels: NDArray[np.float32]) -> tuple[slice, slice]:
 
 def _functionals(
     sensor: Sensor, index: int, axis: Axis, window: slice, offset: float
-) -> tuple[slice, sparse.csr_array]:
-    """The fine pixels that the window's coarse pixels see along one axis, and their weights."""
+) -> tuple[slice, list[sparse.csr_array]]:
+    """The fine pixels that the window's coarse ones see along an axis, and each term's weights."""
     centres = axis.coarse_centres()[window] + offset * axis.factor
-    [(first, weights)] = footprint(sensor, index, centres, axis.factor)
-    seen = mirror(first[:, None] + np.arange(weights.shape[1]), axis.fine).ravel()
-    rows = np.repeat(np.arange(len(centres)), weights.shape[1])
-    matrix = sparse.csr_array((weights.ravel(), (rows, seen - seen.min())))
-    return slice(seen.min(), seen.max() + 1), matrix
+    terms = footprint(sensor, index, centres, axis.factor)
+    first, taps = terms[0][0], terms[0][1].shape[1]
+    seen = mirror(first[:, None] + np.arange(taps), axis.fine).ravel()
+    cells = np.repeat(np.arange(len(centres)), taps), seen - seen.min()
+    matrices = [sparse.csr_array((weights.ravel(), cells)) for _, weights in terms]
+    return slice(seen.min(), seen.max() + 1), matrices

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
+from upscale.arrays import Floats
 from upscale.errors import ConfigError
 from upscale.linear.error_kernel import Complexes
-from upscale.linear.kernel import Floats, Generator, Kernel, fitting_phases, symmetric_inverse
+from upscale.linear.kernel import Generator, Kernel, fitting_phases, symmetric_inverse
 from upscale.sensor import Sensor
 
 MAX_SUPPORT = 16

@@ -10,15 +10,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from upscale.arrays import Indices, Plane, Planes
 from upscale.footprint import Taps
 from upscale.grid import mirror
 from upscale.jit import compiled
-from upscale.simd import LANES, load, splat, store
-
-Plane = NDArray[np.float32]
-"""One channel: a C-contiguous array of rows."""
-
-Indices = NDArray[np.intp]
+from upscale.simd.floats import LANES, load, splat, store
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +31,14 @@ class Banded:
         """`matrix @ plane`."""
         assert plane.shape[0] == self.length and plane.flags.c_contiguous
         result = np.empty((len(self), plane.shape[1]), np.float32)
-        _down(plane, *self.rows, result)
+        sum_down(plane, *self.rows, result)
         return result
 
     def across(self, plane: Plane) -> Plane:
         """`plane @ matrix.T`."""
         assert plane.shape[1] == self.length and plane.flags.c_contiguous
         result = np.empty((plane.shape[0], len(self)), np.float32)
-        _across(plane, *self.blocks, result)
+        sum_across(plane, *self.blocks, result)
         return result
 
     @cached_property
@@ -77,7 +73,7 @@ class Separable:
     down: Sequence[Banded]
     across: Sequence[Banded]
 
-    def __call__(self, planes: Plane) -> Plane:
+    def __call__(self, planes: Planes) -> Planes:
         """Filter a plane, or a stack of them. Threads meet at the GIL between compiled calls,
         which is slow, so a stack takes one call.
         """
@@ -109,16 +105,16 @@ def _both(
     half = np.empty((planes.shape[1], width) if grows else (len(tops), planes.shape[2]), np.float32)
     for k in range(len(planes)):
         if grows:
-            _across(planes[k], lefts, across, half)
-            _down(half, tops, down, result[k])
+            sum_across(planes[k], lefts, across, half)
+            sum_down(half, tops, down, result[k])
         else:
-            _down(planes[k], tops, down, half)
-            _across(half, lefts, across, result[k])
+            sum_down(planes[k], tops, down, half)
+            sum_across(half, lefts, across, result[k])
     return result
 
 
 @compiled
-def _down(plane: Plane, starts: Indices, weights: Plane, result: Plane) -> None:
+def sum_down(plane: Plane, starts: Indices, weights: Plane, result: Plane) -> None:
     width = plane.shape[1]
     for row in range(len(result)):
         start = starts[row]
@@ -145,7 +141,7 @@ def _down(plane: Plane, starts: Indices, weights: Plane, result: Plane) -> None:
 
 
 @compiled
-def _across(plane: Plane, starts: Indices, weights: Plane, result: Plane) -> None:
+def sum_across(plane: Plane, starts: Indices, weights: Plane, result: Plane) -> None:
     height, width = result.shape
     if height < 4 or width < LANES:
         for row in range(height):

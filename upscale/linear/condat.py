@@ -9,8 +9,9 @@ import math
 import numpy as np
 from numpy.polynomial import polynomial
 
+from upscale.arrays import Floats
 from upscale.linear.generators import bspline, integer_samples
-from upscale.linear.kernel import Floats, Prefilter
+from upscale.linear.kernel import Prefilter
 
 
 def all_pole_prefilter(degree: int) -> Prefilter:

@@ -10,12 +10,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.footprint import footprint
+from upscale.arrays import Floats
+from upscale.footprint import footprint, response
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.kernel import Kernel
 from upscale.sensor import Sensor
 
-Floats = NDArray[np.float64]
 Spectrum = NDArray[np.complex128]
 Responses = tuple[tuple[Floats, ...], tuple[Floats, ...]]
 """The terms of a 2D filter: their odd-length impulse responses down, and then those across."""
@@ -25,20 +25,26 @@ Responses = tuple[tuple[Floats, ...], tuple[Floats, ...]]
 _ROUGHNESS = 250.0
 _ROUNDING_VARIANCE = 1 / 12
 
-# How much of an impulse response may be cut off. The equaliser is an estimate in the first place.
-_EXACT, _EQUALISED = 1e-5, 2e-3
+# How much of an impulse response may be cut off. The equaliser is an estimate in the first place,
+# and a rough one will do where classes correct the result.
+_EXACT, EQUALISED, ROUGH = 1e-5, 2e-3, 0.02
 
 
-@lru_cache(maxsize=64)
-def design(kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float]) -> Responses:
+@lru_cache(maxsize=256)
+def design(
+    kernel: Kernel,
+    sensor: Sensor | None,
+    factors: tuple[float, float],
+    tolerance: float = EQUALISED,
+) -> Responses:
     """The prefilter with which `kernel` enlarges by `factors` (down, across) and undoes `sensor`.
 
     A recursive filter comes back as its impulse response, cut where it has died away. That gives
     the same numbers, vectorises, and tells tiles how wide their margins must be.
     """
     if sensor is None or sensor == kernel.sensor:
-        response = _cut(np.fft.ifft(kernel.prefilter.response(_frequencies(2048))).real, _EXACT)
-        return (response,), (response,)
+        taps = _cut(np.fft.ifft(kernel.prefilter.response(_frequencies(2048))).real, _EXACT)
+        return (taps,), (taps,)
     omega = _frequencies(128)
     own = kernel.prefilter.response(omega)
     seen: list[Spectrum] = []
@@ -52,17 +58,29 @@ def design(kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float]) 
     if len(seen[0]) > 1:
         spectra = np.einsum("tpi,tpj->pij", *seen)
         noise = _noise_to_signal(sensor, omega[:, None], omega)
-        return _separate(np.outer(*bases) * _wiener(spectra, noise))
+        return _separate(np.outer(*bases) * _wiener(spectra, noise), tolerance)
     # Each axis's filter meets the noise as the other one has amplified it.
     noise, gains = _noise_to_signal(sensor, omega), np.ones(2)
     for _ in range(8):
         filters = [_wiener(seen[k][0], noise * gains[1 - k]) for k in (0, 1)]
         gains = np.sqrt(gains * np.mean(np.abs(filters) ** 2, axis=1).clip(1))
     down, across = (
-        _cut(np.fft.ifft(base * equaliser).real, _EQUALISED)
+        _cut(np.fft.ifft(base * equaliser).real, tolerance)
         for base, equaliser in zip(bases, filters, strict=True)
     )
     return (down,), (across,)
+
+
+@lru_cache(maxsize=4096)
+def conversion(sensor: Sensor, wanted: Sensor) -> Responses:
+    """The filter from what `sensor` recorded to what the `wanted` one would have.
+
+    Frequencies that are lost in the sensor's noise are left as they are.
+    """
+    omega = _frequencies(24)
+    seen, noise = response(sensor, omega), _noise_to_signal(sensor, omega[:, None], omega)
+    spectrum = (response(wanted, omega) * seen.conj() + noise) / (np.abs(seen) ** 2 + noise)
+    return _separate(spectrum, tolerance=0.01)
 
 
 def _noise_to_signal(sensor: Sensor, *omegas: Floats) -> Floats:
@@ -83,7 +101,7 @@ def _sensor_spectra(sensor: Sensor, axis: int, factor: float, omega: Floats) -> 
     The sensor acts on the output's pixels, so its response depends on the factor, and at a
     fractional one on where each input pixel falls among them.
     """
-    if sensor.shape == "point" and not any(sensor.blur):
+    if sensor.shape == "point" and not any(sensor.blur) and not sensor.sharpening:
         return np.ones((1, 1, len(omega)), complex)
     factor = max(factor, 1)
     # Scattered pixels, to meet every phase even at a factor that is nearly whole.
@@ -115,19 +133,19 @@ def _radius(magnitudes: Floats, tolerance: float) -> int:
     return int(np.count_nonzero(np.cumsum(by_distance[::-1]) > tolerance))
 
 
-def _cut(response: Floats, tolerance: float) -> Floats:
-    radius = _radius(np.abs(response), tolerance)
-    kept = response[np.arange(-radius, radius + 1)]
-    return kept * (response.sum() / kept.sum())
+def _cut(taps: Floats, tolerance: float) -> Floats:
+    radius = _radius(np.abs(taps), tolerance)
+    kept = taps[np.arange(-radius, radius + 1)]
+    return kept * (taps.sum() / kept.sum())
 
 
-def _separate(spectrum: Spectrum) -> Responses:
+def _separate(spectrum: Spectrum, tolerance: float) -> Responses:
     """A 2D filter as a few separable terms, with its gain for constants kept exactly."""
-    response = np.fft.ifft2(spectrum).real
-    radii = (_radius(np.abs(response).sum(axis=other), 5 * _EQUALISED) for other in (1, 0))
-    kept = response[np.ix_(*(np.arange(-radius, radius + 1) for radius in radii))]
+    taps = np.fft.ifft2(spectrum).real
+    radii = (_radius(np.abs(taps).sum(axis=other), 5 * tolerance) for other in (1, 0))
+    kept = taps[np.ix_(*(np.arange(-radius, radius + 1) for radius in radii))]
     down, sizes, across = np.linalg.svd(kept, full_matrices=False)
-    large = sizes > _EQUALISED * sizes[0]
+    large = sizes > tolerance * sizes[0]
     down, across = down.T[large] * sizes[large, None], across[large]
-    down *= response.sum() / (down.sum(axis=1) @ across.sum(axis=1))
+    down *= taps.sum() / (down.sum(axis=1) @ across.sum(axis=1))
     return tuple(down), tuple(across)

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike, NDArray
 
+from upscale.arrays import Floats
 from upscale.errors import UpscaleError
 from upscale.footprint import footprint
 from upscale.linear.catalogue import load_kernel
-from upscale.linear.kernel import Floats, Generator, Kernel
+from upscale.linear.kernel import Generator, Kernel
 from upscale.sensor import Sensor
 
 Complexes = NDArray[np.complex128]

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import polynomial
 
-from upscale.linear.kernel import Floats, Generator, fitting_phases
+from upscale.arrays import Floats
+from upscale.linear.kernel import Generator, fitting_phases
 
 
 def bspline(degree: int) -> Generator:

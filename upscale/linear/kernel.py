@@ -11,9 +11,8 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import ArrayLike, NDArray
 
+from upscale.arrays import Floats
 from upscale.sensor import Sensor
-
-Floats = NDArray[np.float64]
 
 KNOT_TOLERANCE = 1e-9
 """A position this near a knot is on it: only rounding put it to one side."""
@@ -153,10 +152,3 @@ def symmetric_inverse(
     autocorrelation = np.correlate(samples, samples, "full")[len(samples) - 1 :]
     widened = generator.filtered(samples[::-1], 1 - len(samples) - first)
     return widened, Prefilter(denominator=tuple(autocorrelation.tolist()))
-
-
-def undone_by_a_kernel(sensor: Sensor) -> Sensor:
-    """`sensor` as a fitted kernel records it: `auto` is bicubic, and the grid takes the offset."""
-    shape = "bicubic" if sensor.is_auto else sensor.shape
-    changes = {"shape": shape, "offset": (0.0, 0.0), "noise": sensor.noise or None}
-    return sensor.model_copy(update=changes)

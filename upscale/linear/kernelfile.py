@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from upscale.arrays import Floats
 from upscale.errors import ConfigError
-from upscale.linear.kernel import Floats, Generator, Kernel, Prefilter, cosine_sum
+from upscale.linear.kernel import Generator, Kernel, Prefilter, cosine_sum
 from upscale.modelfile import read_model, write_model
 from upscale.sensor import Sensor
 

@@ -1,20 +1,19 @@
 """Linear maps between a coarse and a fine grid: enlarging, measuring, and projecting."""
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
+from upscale.arrays import Bounds, Plane, Planes
 from upscale.footprint import footprint
-from upscale.grid import Axis, Grid
-from upscale.linear.banded import Banded, Plane, Separable, convolution
+from upscale.grid import Axis, Grid, resampled
+from upscale.linear.banded import Banded, Separable, convolution
 from upscale.linear.catalogue import load_kernel
-from upscale.linear.equalise import design
+from upscale.linear.equalise import EQUALISED, Responses, design
 from upscale.linear.kernel import Kernel
 from upscale.sensor import Sensor
-
-Bounds = tuple[float, float]
 
 SPLINE = load_kernel("bspline3")
 """The smooth interpolator that the adaptive stages rest on."""
@@ -27,23 +26,37 @@ _MOMENTUM = np.float32(0.75)
 _planned = lru_cache(maxsize=256)
 
 
-def resampler(kernel: Kernel, sensor: Sensor | None, grid: Grid) -> Callable[[Plane], Plane]:
-    """Coarse to fine: prefilter, then sum shifted kernels (Condat, equations 2 and 3).
+@dataclass(frozen=True)
+class Resampler:
+    """Coarse to fine: prefilter, then sum shifted kernels (Condat, equations 2 and 3)."""
 
-    With a `sensor` the prefilter undoes it. An axis whose factor is below 1 is antialiased.
-    """
+    filtering: Separable
+    summing: Separable
+
+    def __call__(self, coarse: Planes) -> Planes:
+        """Resample a plane, or a stack of them."""
+        return self.summing(self.filtering(coarse))
+
+
+def resampler(
+    kernel: Kernel, sensor: Sensor | None, grid: Grid, tolerance: float = EQUALISED
+) -> Resampler:
+    """With a `sensor` the prefilter undoes it. An axis whose factor is below 1 is antialiased."""
     factors = grid[0].factor, grid[1].factor
-    down, across = (_resampling(kernel, sensor, factors, k, axis) for k, axis in enumerate(grid))
-    filtering, summing = map(Separable, down, across)
-    return lambda coarse: summing(filtering(coarse))
+    responses = design(kernel, sensor, factors, tolerance)
+    down, across = (
+        _resampling(kernel, tuple(map(tuple, responses[number])), number, axis)
+        for number, axis in enumerate(grid)
+    )
+    return Resampler(*map(Separable, down, across))
 
 
 @_planned
 def _resampling(
-    kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float], number: int, axis: Axis
+    kernel: Kernel, prefilters: tuple[tuple[float, ...], ...], number: int, axis: Axis
 ) -> tuple[list[Banded], list[Banded]]:
     """The terms of the prefilter and of the kernel, along axis `number`."""
-    responses = design(kernel, sensor, factors)[number]
+    responses = tuple(map(np.array, prefilters))
     terms = [term[number].taps(axis.fine_centres()) for term in kernel.terms]
     if axis.factor < 1:  # Each term keeps only its gain for constants.
         ((start, taps),) = footprint(_ANTIALIAS, number, axis.fine_centres(), 1 / axis.factor)
@@ -61,15 +74,12 @@ def _resampling(
     )
 
 
-def regrid(plane: Plane, grid: Grid) -> Plane:
-    """Bring a plane of any size that covers the coarse side of `grid` to its fine side."""
-    down, across = (
-        Axis(side, axis.fine, axis.factor / (side / axis.coarse), axis.origin * side / axis.coarse)
-        for axis, side in zip(grid, plane.shape, strict=True)
-    )
-    if all(axis == Axis(axis.coarse, axis.coarse, 1) for axis in (down, across)):
-        return plane
-    return resampler(SPLINE, None, (down, across))(plane)
+def regrid(planes: Planes, grid: Grid) -> Planes:
+    """Bring planes of any size that cover the coarse side of `grid` to its fine side."""
+    grid = resampled(grid, planes.shape[-2:])
+    if all(axis == Axis(axis.coarse, axis.coarse, 1) for axis in grid):
+        return planes
+    return resampler(SPLINE, None, grid)(planes)
 
 
 def reach(kernel: Kernel, sensor: Sensor | None, factors: tuple[float, float]) -> int:
@@ -85,25 +95,34 @@ def prefilter(plane: Plane, kernel: Kernel) -> Plane:
     A kernel that was fitted to undo a sensor is brought back to leaving the samples as sharp as
     they are.
     """
-    responses = design(kernel, kernel.sensor and Sensor(shape="point"), (2, 2))
+    return filtered(plane, design(kernel, kernel.sensor and Sensor(shape="point"), (2, 2)))
+
+
+def filtered(planes: Planes, responses: Responses) -> Planes:
+    """A plane, or a stack of them, convolved with a sum of separable terms."""
     down, across = (
-        [convolution(response, length) for response in terms]
-        for terms, length in zip(responses, plane.shape, strict=True)
+        [_convolution(tuple(taps), length) for taps in terms]
+        for terms, length in zip(responses, planes.shape[-2:], strict=True)
     )
-    return Separable(down, across)(plane)
+    return Separable(down, across)(planes)
 
 
 def smooth(
-    plane: Plane, weights: tuple[float, ...], across: tuple[float, ...] | None = None
-) -> Plane:
+    planes: Planes, weights: tuple[float, ...], across: tuple[float, ...] | None = None
+) -> Planes:
     """A weighted mean around each pixel, with other weights `across` if they are given."""
-    height, width = plane.shape
-    return Separable([_mean(weights, height)], [_mean(across or weights, width)])(plane)
+    height, width = planes.shape[-2:]
+    return Separable([_mean(weights, height)], [_mean(across or weights, width)])(planes)
 
 
 @_planned
 def _mean(weights: tuple[float, ...], length: int) -> Banded:
     return convolution(np.divide(weights, sum(weights)), length)
+
+
+@_planned
+def _convolution(taps: tuple[float, ...], length: int) -> Banded:
+    return convolution(np.array(taps), length)
 
 
 def measurement(sensor: Sensor, grid: Grid) -> Separable:

@@ -3,12 +3,11 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from upscale.arrays import Floats, Plane
 from upscale.jit import compiled
-from upscale.linear.kernel import KNOT_TOLERANCE, Floats, Kernel
-
-Plane = NDArray[np.float32]
+from upscale.linear.kernel import KNOT_TOLERANCE, Kernel
 
 
 def warp(coefficients: Plane, kernel: Kernel, matrix: ArrayLike, shape: tuple[int, int]) -> Plane:

@@ -1,22 +1,24 @@
 """One image's path from pixels to pixels."""
 
 import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from upscale.acquisition import Acquisition, acquire
+from upscale.arrays import Pixels, Plane, Singles
 from upscale.config import Config
 from upscale.grid import Axis, Grid, Size, factors
+from upscale.levels import Levels, checked, new_image
 from upscale.linear.resample import measurement
-from upscale.pipeline.alpha import without_ringing
-from upscale.pipeline.assumptions import assume
-from upscale.pipeline.levels import Levels, Pixels, checked, new_image
-from upscale.pipeline.stages import choose_stages
-from upscale.pipeline.tiles import WHOLE, Tile, cut
+from upscale.pipeline.plan import Plan, camera_bank, make_plan
+from upscale.pipeline.tiles import WHOLE, Tile, Window, cut
 from upscale.pipeline.uncertainty import Uncertainty
-from upscale.pipeline.workers import for_each, worker_count
-from upscale.sensor import Compression, Sensor
+from upscale.pipeline.unused import unused_keys
+from upscale.provenance import NO_PROVENANCE, Provenance
+from upscale.sensor import Sensor
+from upscale.workers import for_each, worker_count
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,65 @@ class Result:
     """An enlarged image."""
 
     pixels: Pixels
-    uncertainty: NDArray[np.float32] | None
+    uncertainty: Plane | None
     """If asked for: half the width of each pixel's 90% interval for luma, in the pixels' units."""
-    assumed: str
-    """The sensor and the noise that were assumed, in a line."""
+    acquisition: Acquisition
+    stages: tuple[str, ...]
+    """What was done, in order."""
+    warnings: tuple[str, ...]
+    """Of the config's keys that had no effect."""
+
+
+class Enlargement:
+    """An enlargement to `size` that has been planned, and whose tiles can be run in any order."""
+
+    plan: Plan
+
+    def __init__(
+        self, pixels: Pixels, size: Size, config: Config, provenance: Provenance = NO_PROVENANCE
+    ) -> None:
+        self.image, self.size, self.config = checked(pixels), size, config
+        self.grid = _grid(self.image.shape[:2], size[::-1], config.sensor)
+        scale = factors((self.grid[0].factor, self.grid[1].factor))
+        bank = camera_bank(config, scale)
+        self.acquisition = acquire(
+            config.sensor,
+            self.image,
+            provenance,
+            linear_light=config.linear_light,
+            with_lens=bank is not None,
+            by_camera=bool(bank and bank.own),
+        )
+        self._levels = Levels(self.image, self.acquisition.values, config.linear_light, config.clip)
+        self.plan = make_plan(config, self.acquisition, scale, self._levels, self.image)
+        # In a mixed folder, a photo that has the size already stays as it is.
+        is_plain = config.sensor == Sensor() and config.sharpness == config.denoise == 1
+        self._is_copy = scale == (1, 1) and is_plain
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return ("copy",) if self._is_copy else tuple(map(str, self.plan.stages))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return unused_keys(self.config, self.plan)
+
+    def tiles(self) -> Sequence[Tile]:
+        """Those of the whole result, row by row."""
+        return cut(self.grid, self.config.tile, self.plan.margin)
+
+    def run(self, tile: Tile, result: Pixels, place: Window, spread: Plane | None = None) -> None:
+        """Put a tile's pixels at a `place` of an HxWxC array, and its uncertainty in `spread`."""
+        if self._is_copy and spread is None:
+            result[place] = self.image[tile.target]
+            return
+        plan, coarse = self.plan, self._levels.planes(self.image[tile.source])
+        fine = plan(coarse, tile.working if plan.is_adaptive else tile.narrow)
+        if spread is not None:
+            bounds = Uncertainty(plan, self.acquisition, self._levels, bool(self.config.learned))
+            spread[place] = bounds(tile, coarse, fine)
+        fine, core = tile.finish(fine) if plan.is_adaptive else (fine, WHOLE)
+        self._levels.write(fine, core, result, place)
 
 
 def enlarge(
@@ -36,41 +93,31 @@ def enlarge(
     config: Config,
     *,
     jobs: int | None = None,
-    compression: Compression | None = None,
+    provenance: Provenance = NO_PROVENANCE,
     uncertainty: bool = False,
     stop: threading.Event | None = None,
+    progress: Callable[[float], object] | None = None,
 ) -> Result:
-    """Resize to `size`, in tiles. Raises `Stopped` soon after `stop` is set."""
-    image, workers = checked(pixels), worker_count(jobs)
-    grid = _grid(image.shape[:2], size[::-1], config.sensor)
-    scale = factors((grid[0].factor, grid[1].factor))
-    result = new_image(size, image.shape[2], image.dtype)
+    """Resize to `size`, in tiles. Raises `Stopped` soon after `stop` is set.
+
+    `progress` is called, on any thread, with each further share of the work that is done.
+    """
+    workers, job = worker_count(jobs), Enlargement(pixels, size, config, provenance)
+    result = new_image(size, job.image.shape[2], job.image.dtype)
     spread = new_image(size, 1, np.dtype(np.float32))[..., 0] if uncertainty else None
+    tiles = job.tiles()
 
-    levels = Levels(image, config.linear_light, config.clip)
-    assumed = assume(config.sensor, image, levels, compression)
-    stages = choose_stages(config, assumed, scale, levels)
-    bounds = Uncertainty(stages, assumed, levels, learned=bool(config.learned))
+    def run(tile: Tile) -> None:
+        job.run(tile, result, tile.target, spread)
+        if progress:
+            progress(1 / len(tiles))
 
-    def enlarge_tile(tile: Tile) -> None:
-        coarse = levels.planes(image[tile.source])
-        grid = tile.working if stages.is_adaptive else tile.narrow
-        fine = stages(coarse, grid)
-        if spread is not None:
-            spread[tile.target] = bounds(tile, coarse, fine)
-        if levels.has_alpha:
-            fine = without_ringing(fine, coarse[-1], grid)
-        fine, core = tile.finish(fine) if stages.is_adaptive else (fine, WHOLE)
-        levels.write(fine, core, result, tile.target)
-
-    if scale == (1, 1) and config.sensor == Sensor() and not uncertainty:
-        result[:] = image  # In a mixed folder, a photo that has the size already stays as it is.
-    else:
-        for_each(enlarge_tile, cut(grid, config.tile, stages.margin), workers, stop)
-    return Result(result if pixels.ndim == 3 else result[..., 0], spread, str(assumed))
+    for_each(run, tiles, workers, stop)
+    enlarged = result if pixels.ndim == 3 else result[..., 0]
+    return Result(enlarged, spread, job.acquisition, job.stages, job.warnings)
 
 
-def measure(pixels: Pixels, size: Size, sensor: Sensor) -> NDArray[np.float32]:
+def measure(pixels: Pixels, size: Size, sensor: Sensor) -> Singles:
     """What `sensor` records of an image on a coarser grid of `size`, unrounded and noiseless."""
     image = checked(pixels)
     record = measurement(sensor, _grid(size[::-1], image.shape[:2], sensor))

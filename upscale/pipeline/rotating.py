@@ -9,20 +9,21 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.aqua.learned import doubling
+from upscale.acquisition import as_declared
+from upscale.arrays import Pixels, Plane
 from upscale.config import Config
 from upscale.footprint import footprint
 from upscale.geometry import Canvas, Geometry
-from upscale.linear.banded import Banded, Plane, Separable
+from upscale.grid import doubling
+from upscale.levels import Levels, Range, checked, new_image, range_of
+from upscale.linear.banded import Banded, Separable
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, prefilter, reach
 from upscale.linear.warp import warp
-from upscale.pipeline.assumptions import Assumptions, settled
-from upscale.pipeline.levels import Levels, Pixels, checked, new_image
-from upscale.pipeline.stages import choose_stages
+from upscale.pipeline.plan import make_plan
 from upscale.pipeline.tiles import WHOLE
-from upscale.pipeline.workers import for_each, worker_count
-from upscale.sensor import Sensor
+from upscale.sensor import Sensor, centred
+from upscale.workers import for_each, worker_count
 
 Matrix = NDArray[np.float64]
 """2x3: from an output (row, column, 1) to fractional input (row, column) indices."""
@@ -39,18 +40,21 @@ def rotate(
     canvas: Canvas = "same",
     shift: tuple[float, float] = (0, 0),
     jobs: int | None = None,
+    white: float | None = None,
 ) -> Pixels:
     """Turn counter-clockwise about the centre, then move right and down by `shift`.
 
-    What the image does not cover is black, or transparent.
+    What the image does not cover is black, or transparent. `white` is a file's declared maximum.
     """
     image, workers = checked(pixels), worker_count(jobs)
     geometry = Geometry.rotation((image.shape[1], image.shape[0]), degrees, canvas, shift)
     size, matrix = geometry.target, geometry.source_indices
     result, linear = new_image(size, image.shape[2], image.dtype), matrix[:, :2]
 
-    levels = Levels(image, config.linear_light, config.clip, keep_alpha=True)
-    resample, margin = _resampling(config, levels, lossless=bool(np.all(matrix % 1 == 0)))
+    values = range_of(image, white)
+    levels = Levels(image, values, config.linear_light, config.clip, keep_alpha=True)
+    lossless = bool(np.all(matrix % 1 == 0))
+    resample, margin = _resampling(config, values, levels, lossless)
 
     def rotate_tile(corner: tuple[int, int]) -> None:
         rows, columns = (slice(start, start + config.tile) for start in corner)
@@ -87,11 +91,14 @@ def _coverage(places: NDArray[np.float64], shape: tuple[int, ...], smooth: bool)
 Resampling = Callable[[Plane, Matrix, tuple[int, int]], list[Plane]]
 
 
-def _resampling(config: Config, levels: Levels, lossless: bool) -> tuple[Resampling, int]:
+def _resampling(
+    config: Config, values: Range, levels: Levels, lossless: bool
+) -> tuple[Resampling, int]:
     """How a tile's planes are resampled, and the margin that they need."""
     # Noise is not removed: straightening a photo should change nothing else.
-    sensor = settled(config.sensor, 0)
-    stages = choose_stages(config, Assumptions(sensor), (2, 2), levels)
+    exact = config.sensor.model_copy(update={"noise": 0})
+    sensor = centred(exact)
+    plan = make_plan(config, as_declared(exact, values), (2, 2), levels)
     kernel = load_kernel(config.initial.kernel, config.initial.shift)
     if lossless:
         kernel = load_kernel("nearest")
@@ -105,11 +112,11 @@ def _resampling(config: Config, levels: Levels, lossless: bool) -> tuple[Resampl
         doubled = 2 * matrix + [[0, 0, _BEYOND], [0, 0, _BEYOND]]
         return [
             warp(prefilter(measure(plane), SPLINE), SPLINE, doubled, shape)
-            for plane in stages(planes, grid)
+            for plane in plan(planes, grid)
         ]
 
-    if stages.is_adaptive and not lossless:
-        return by_recovery, stages.margin + 2
+    if plan.is_adaptive and not lossless:
+        return by_recovery, plan.margin + 2
     return by_kernel, reach(kernel, None, (1, 1)) + 4
 
 

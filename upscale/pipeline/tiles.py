@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 
+from upscale.arrays import Planes
 from upscale.grid import Axis, Grid
-from upscale.linear.banded import Plane
 from upscale.linear.resample import regrid
 
 Window = tuple[slice, slice]
@@ -72,10 +72,10 @@ class Tile:
         down, across = (span.capped if self._is_capped else span.wide for span in spans)
         return down, across
 
-    def finish(self, planes: list[Plane]) -> tuple[list[Plane], Window]:
+    def finish(self, planes: Planes) -> tuple[Planes, Window]:
         """Planes that hold the target's pixels, and where, from planes on the working grid."""
         if self._is_capped:
-            return [regrid(plane, self.narrow) for plane in planes], WHOLE
+            return regrid(planes, self.narrow), WHOLE
         return planes, (self.down.core, self.across.core)
 
     @property
@@ -101,6 +101,8 @@ def _spans(axis: Axis, side: int, margin: int) -> list[Span]:
         first, begin, end, last = (
             math.floor(edge * axis.factor + 0.5) for edge in (low, start, stop, high)
         )
+        # Likewise in the output, whose cells refining classifies.
+        first -= first % 2
         # Rounded, so that tiles of one geometry share their plans.
         origin = round(axis.origin + first / axis.factor - low, 11)
         wide = Axis(high - low, last - first, axis.factor, origin)

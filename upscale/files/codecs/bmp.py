@@ -9,8 +9,9 @@ import numpy as np
 from PIL import Image
 from PIL.BmpImagePlugin import BmpImageFile
 
+from upscale.arrays import Pixels
 from upscale.files.metadata import Metadata
-from upscale.files.picture import Picture, Pixels, has_alpha
+from upscale.files.picture import Picture, has_alpha
 from upscale.files.pillow import to_pixels
 from upscale.grid import Size
 

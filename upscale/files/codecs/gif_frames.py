@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from upscale.files.picture import Pixels, has_alpha, strips, window_around
+from upscale.arrays import Pixels
+from upscale.files.picture import has_alpha, strips, window_around
 
 Codes = NDArray[np.int32]
 """Colours as 0xBBGGRR, or `_CLEAR`."""

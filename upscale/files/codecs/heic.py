@@ -5,13 +5,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from upscale.arrays import Pixels
 from upscale.errors import UpscaleError
 from upscale.files import profiles
 from upscale.files.codecs import iso_boxes
 from upscale.files.colour import with_straight_alpha
 from upscale.files.metadata import Metadata, exif
 from upscale.files.orientation import upright_size
-from upscale.files.picture import Picture, Pixels, channels_of, size_of
+from upscale.files.picture import Picture, channels_of, size_of
 from upscale.geometry import Geometry
 from upscale.grid import Size
 

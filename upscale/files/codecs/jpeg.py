@@ -6,7 +6,6 @@ from typing import BinaryIO
 
 from upscale.files.codecs import jpeg_segments, jpeg_stream, jpeg_trailer
 from upscale.files.failures import CutShort
-from upscale.files.metadata import exif
 from upscale.files.orientation import upright, upright_size
 from upscale.files.picture import Picture
 from upscale.files.pillow import compression_of, to_pixels
@@ -31,9 +30,7 @@ def read(path: Path) -> Picture:
         picture = replace(
             jpeg_segments.read(header), frames=(to_pixels(image),), cmyk=image.mode == "CMYK"
         )
-        if compression := compression_of(image):
-            from_camera = exif.names_camera(picture.metadata.exif)
-            picture = replace(picture, compression=replace(compression, from_camera=from_camera))
+        picture = replace(picture, compression=compression_of(image))
     picture = jpeg_trailer.read(picture, header, jpeg_stream.after_end(scans))
     return upright(picture, picture.metadata.orientation)
 

@@ -11,9 +11,10 @@ import numpy as np
 from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
+from upscale.arrays import Pixels
 from upscale.errors import UpscaleError
 from upscale.files.failures import CutShort
-from upscale.files.picture import Pixels, size_of, strips
+from upscale.files.picture import size_of, strips
 from upscale.grid import Size
 
 Segment = tuple[int, bytes]

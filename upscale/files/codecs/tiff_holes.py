@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from tifffile import TiffPage
 
+from upscale.arrays import Pixels
 from upscale.files.codecs.tiff_tags import NO_DATA
-from upscale.files.picture import Picture, Pixels, has_alpha
+from upscale.files.picture import Picture, has_alpha
 from upscale.geometry import Mask
 
 

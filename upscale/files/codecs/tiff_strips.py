@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from upscale.arrays import Pixels
 from upscale.files.codecs.tiff_tags import ICC, NO_DATA
 from upscale.files.metadata import exif
 from upscale.files.metadata.ifd import (
@@ -20,7 +21,7 @@ from upscale.files.metadata.ifd import (
     even,
     text_entry,
 )
-from upscale.files.picture import Picture, Pixels, channels_of, has_alpha, size_of, strips
+from upscale.files.picture import Picture, channels_of, has_alpha, size_of, strips
 from upscale.files.profiles import describes
 from upscale.geometry import Mask
 from upscale.grid import Size

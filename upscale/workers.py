@@ -1,20 +1,27 @@
-"""Running tiles on threads. The compiled loops release the GIL."""
+"""Running tiles on joblib's threads. The compiled loops release the GIL."""
 
+import atexit
 import ctypes
 import os
 import platform
 import sys
 import threading
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from numbers import Integral
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from upscale.errors import Stopped, UpscaleError
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+
+Task = Callable[[], object]
+
+_idle: defaultdict[int, list[Any]] = defaultdict(list)
+"""joblib's backends that are not in use, by their number of threads."""
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGEST_HEAP_BLOCK = 32 << 20
@@ -51,18 +58,15 @@ def for_each(
             errors.append(error)
 
     _keep_freed_memory()
-    # Plain threads: multiprocessing's pool needs semaphores, and that of concurrent.futures
-    # refuses work once a program's main thread has ended.
-    helpers = [threading.Thread(target=drain) for _ in range(min(jobs, len(items)) - 1)]
     try:
-        for helper in helpers:
-            helper.start()
+        with _starter(min(jobs, len(items)) - 1) as start:
+            waits = [start(drain) for _ in range(min(jobs, len(items)) - 1)]
+            drain()
+            for wait in waits:
+                wait()
     except BaseException as error:  # Such as Ctrl-C, which must stop those that have started.
         errors.append(error)
         raise
-    drain()
-    for helper in helpers:
-        helper.join()
     if errors:
         raise errors[0]
 
@@ -72,6 +76,53 @@ def parallel_map(work: Callable[[Item], Value], items: Sequence[Item], jobs: int
     values: dict[int, Value] = {}
     for_each(lambda k: values.update({k: work(items[k])}), range(len(items)), jobs, None)
     return [values[k] for k in range(len(items))]
+
+
+@contextmanager
+def _starter(threads: int) -> Iterator[Callable[[Task], Task]]:
+    """A function that starts a task on another thread, and returns how to wait for it.
+
+    `joblib.Parallel` polls for results every 10 ms and makes new threads for each call, which is
+    longer than a linear enlargement takes. So its backend is used directly, and kept between calls.
+    """
+    backend = _borrow(threads + 1) if threads > 0 else None
+    if backend is None:
+        yield _on_a_plain_thread
+        return
+    yield lambda task: backend.submit(task).wait
+    _idle[threads + 1].append(backend)
+
+
+def _borrow(size: int) -> Any:
+    """None where joblib has no threads: without semaphores, or under JOBLIB_MULTIPROCESSING=0."""
+    with suppress(IndexError):
+        return _idle[size].pop()
+    from joblib.parallel import ThreadingBackend
+
+    # joblib's own error for the second case is of a private class.
+    with suppress(Exception):
+        backend = ThreadingBackend(nesting_level=0)
+        backend.configure(size)
+        backend.submit(int).wait()
+        return backend
+    return None
+
+
+def _on_a_plain_thread(task: Task) -> Task:
+    thread = threading.Thread(target=task)
+    thread.start()
+    return thread.join
+
+
+@atexit.register
+def _dismiss() -> None:
+    for backends in _idle.values():
+        while backends:
+            backends.pop().terminate()
+
+
+if hasattr(os, "register_at_fork"):  # A child process inherits the pools, but not their threads.
+    os.register_at_fork(after_in_child=_idle.clear)
 
 
 @cache

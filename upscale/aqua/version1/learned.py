@@ -1,0 +1,52 @@
+"""Cleaning and doubling with the cascades of a bank of version 1."""
+
+import math
+
+import numpy as np
+
+from upscale.aqua.version1 import lookup
+from upscale.aqua.version1.bank import Cascade
+from upscale.arrays import Bounds, Plane
+from upscale.grid import doubling
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.resample import resampler
+from upscale.sensor import BICUBIC
+
+# Quarter turns and whether to flip. Any first 2 or 4 put the cells' two axes to equal use.
+_ORIENTATIONS = [(0, 1), (1, -1), (2, 1), (3, -1), (1, 1), (0, -1), (3, 1), (2, -1)]
+
+
+def first_guess(known: Plane) -> Plane:
+    """The linear doubling that these banks were fitted to correct."""
+    return resampler(load_kernel("condat3"), BICUBIC, doubling(known.shape))(known)
+
+
+def correct(
+    cascade: Cascade, estimate: Plane, known: Plane, bounds: Bounds, unit: float = 1
+) -> Plane:
+    """Run the passes. Contrast is graded in multiples of `unit` levels."""
+    canvas = lookup.new_canvas(estimate)
+    sheet = lookup.new_sheet(known, canvas)
+    for step in cascade:
+        if any(map(math.isfinite, bounds)):
+            np.clip(canvas, *bounds, out=canvas)
+        lookup.set_estimate(sheet, canvas)
+        lookup.add_corrections(sheet, lookup.classify(sheet, step.tree, unit), step, canvas)
+    return canvas[lookup.INSIDE].copy()
+
+
+def double(cascade: Cascade, orientations: int, bounds: Bounds, known: Plane) -> Plane:
+    """`known` at twice its size, averaged over some of its flips and quarter turns."""
+    estimate = first_guess(known)
+    total = correct(cascade, estimate, known, bounds)
+    for turns, flip in _ORIENTATIONS[1:orientations]:
+        guess, pixels = (np.rot90(plane[::flip], turns).copy() for plane in (estimate, known))
+        total += np.rot90(correct(cascade, guess, pixels, bounds), -turns)[::flip]
+    return total / np.float32(orientations) if orientations > 1 else total
+
+
+def denoise(cascade: Cascade, noisy: Plane, noise: float, bounds: Bounds) -> Plane:
+    """What the sensor would have recorded without noise, whose standard deviation is given."""
+    height, width = noisy.shape
+    even = np.pad(noisy, ((0, height % 2), (0, width % 2)), "edge")
+    return np.ascontiguousarray(correct(cascade, even, even, bounds, noise)[:height, :width])

@@ -1,0 +1,37 @@
+"""The names of the arrays that the layers hand to one another."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Pixels = NDArray[Any]
+"""HxW grey, or HxWxC grey and alpha, RGB or RGBA; of uint8, uint16, float32 or float64."""
+
+Plane = NDArray[np.float32]
+"""One channel, HxW and C-contiguous, in 8-bit levels."""
+
+Planes = NDArray[np.float32]
+"""Several channels, CxHxW and C-contiguous."""
+
+Floats = NDArray[np.float64]
+"""Filter taps, positions and other numbers that are computed while planning."""
+
+Singles = NDArray[np.float32]
+"""Any other array of float32. Its shape is given where it is used."""
+
+Indices = NDArray[np.intp]
+
+Bounds = tuple[float, float]
+"""The least and the greatest value that a plane may have."""
+
+
+def aligned(array: NDArray[Any], kind: str) -> NDArray[Any]:
+    """A copy that begins on a cache line, so that no vector of it straddles two.
+
+    Raises TypeError unless the array's type is `kind`, in any byte order.
+    """
+    room = np.empty(array.nbytes + 64, np.uint8)
+    copy = room[-room.ctypes.data % 64 :][: array.nbytes].view(kind).reshape(array.shape)
+    np.copyto(copy, array, casting="equiv")
+    return copy

@@ -1,0 +1,118 @@
+"""Fitting a cascade: first its passes one after another, and then all of them together."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from upscale.aqua.bank import Pass
+from upscale.aqua.lookup import BORDER, Fixed
+from upscale.fitting.class_recovery import Gradient, PassFit
+from upscale.fitting.class_tree import PassShape
+from upscale.fitting.examples import Batch
+from upscale.fitting.moments import ERROR_STEPS
+from upscale.workers import parallel_map
+
+Supply = Callable[[int], Batch]
+"""The batch of each number."""
+
+# The constants of this file were chosen by the PSNR of images split off from the training set.
+_FIRST_BATCHES, _FIRST_STEPS, _FIRST_RATE = 64, 32, 0.15
+_RATE = 0.1
+_STEPS_PER_ROOT = 6
+"""The joint fit takes this many steps, times the square root of its number of batches."""
+_EARLY_EXIT = 0.04
+"""How much the error after any pass counts, beside the last. A config may stop after any."""
+
+_SHARES = 2
+"""A step's batches are summed in this many parts, whatever the workers, to get the same bits."""
+
+
+def fit_cascade(
+    shapes: Sequence[PassShape],
+    exits: dict[int, float],
+    supply: Supply,
+    batches: int,
+    random: np.random.Generator,
+    jobs: int,
+) -> tuple[Pass, ...]:
+    """Passes of these shapes that correct the estimates of so many batches.
+
+    `exits` has numbers of passes at which presets stop, and how much the error there counts.
+    """
+    sample = parallel_map(supply, range(min(_FIRST_BATCHES, batches)), jobs)
+    fits, least = [], min(_FIRST_STEPS, 2 * len(sample) + 4)
+    for shape in shapes:
+        fit = PassFit(shape, sample, random, jobs)
+        _descend([fit], [1], sample.__getitem__, len(sample), least, _FIRST_RATE, jobs)
+        sample = parallel_map(partial(_corrected, fit), sample, jobs)
+        fits.append(fit)
+    del sample
+    counts = [exits.get(number, _EARLY_EXIT) for number in range(1, len(fits))] + [1]
+    steps = max(round(_STEPS_PER_ROOT * math.sqrt(batches)), least)
+    _descend(fits, counts, supply, batches, steps, _RATE, jobs)
+    return tuple(fit.step for fit in fits)
+
+
+def _corrected(fit: PassFit, batch: Batch) -> Batch:
+    return batch.corrected(fit.step, fit.cells(batch)[0])
+
+
+def _descend(
+    fits: Sequence[PassFit],
+    exits: Sequence[float],
+    supply: Supply,
+    batches: int,
+    steps: int,
+    rate: float,
+    jobs: int,
+) -> None:
+    """Go through the batches once, or more often if they are few, at a rate that falls to 0."""
+    per_step = _SHARES * max(round(batches / steps / _SHARES), 1)
+    steps = max(steps if batches < steps * _SHARES else 0, batches // per_step)
+    for fit in fits:
+        fit.begin(batches)
+
+    def share(step: int, part: int) -> list[Gradient]:
+        sums = [fit.no_gradient() for fit in fits]
+        for k in range(part, per_step, _SHARES):
+            # Each share's first batch renews the Gram matrices of other passes, so none is shared.
+            turn = (step + 2 * k) % (2 * _SHARES)
+            observers = fits[turn :: 2 * _SHARES] if k < _SHARES else ()
+            _add_gradients(fits, exits, supply((step * per_step + k) % batches), sums, observers)
+        return sums
+
+    def move(shares: list[list[Gradient]], size: float, number: int) -> None:
+        total = shares[0][number]
+        for sums in shares[1:]:
+            total += sums[number]
+        fits[number].move(total, per_step, size)
+
+    for step in range(steps):
+        shares = parallel_map(partial(share, step), range(_SHARES), jobs)
+        size = rate * min((step + 1) / 4, 1) * (1 - step / steps)
+        parallel_map(partial(move, shares, size), range(len(fits)), jobs)
+
+
+def _add_gradients(
+    fits: Sequence[PassFit],
+    exits: Sequence[float],
+    batch: Batch,
+    sums: list[Gradient],
+    observers: Sequence[PassFit],
+) -> None:
+    """Run the passes on a batch, and then take its errors back through them."""
+    trail = []
+    for fit, count in zip(fits, exits, strict=True):
+        cells, examples = fit.cells(batch)
+        if fit in observers:
+            fit.observe(batch, cells, examples)
+        batch = batch.corrected(fit.step, cells)
+        trail.append((cells, batch.weighed_errors()[0] * np.float32(count * ERROR_STEPS)))
+    errors: Fixed = np.zeros_like(batch.truths)
+    for number in reversed(range(len(fits))):
+        cells, own = trail.pop()
+        inside = errors[:, BORDER:-BORDER, BORDER:-BORDER] + np.rint(own).astype(np.int16)
+        errors = np.pad(inside, ((0, 0), (BORDER, BORDER), (BORDER, BORDER)))
+        errors = fits[number].add_gradient(cells, errors, sums[number], back=number > 0)

@@ -1,0 +1,97 @@
+"""What a cascade is fitted on: true scenes, what was recorded of them, and the estimates so far."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from upscale.aqua import lookup
+from upscale.aqua.bank import Pass, Tree
+from upscale.aqua.lookup import BORDER, STEPS, Cells, Fixed
+from upscale.arrays import Indices, Plane, Singles
+from upscale.fitting.class_tree import PassShape
+
+BATCH = 32
+"""Examples to a batch."""
+
+_BLACK, _WHITE = ((level - lookup.MIDDLE) * STEPS for level in (0, 255))
+
+
+class Example(NamedTuple):
+    """One scene."""
+
+    truth: Plane
+    known: Plane
+    """The pixels that were recorded: as many as the truth has, or half as many a side."""
+    estimate: Plane
+    """What the cascade starts from, as large as the truth."""
+    noise: float = 1
+    """The unit, in levels, by which contrast is graded."""
+
+
+@dataclass
+class Batch:
+    """Examples of one size. Each array is a stack of fixed-point planes, one to an example."""
+
+    truths: Fixed
+    knowns: Fixed
+    estimates: Fixed
+    noises: list[float]
+
+    @classmethod
+    def of(cls, examples: Sequence[Example]) -> Self:
+        truths, knowns, estimates, noises = zip(*examples, strict=True)
+        return cls(
+            np.array([lookup.fixed(plane, _BLACK, _WHITE) for plane in truths]),
+            np.array([lookup.fixed(plane) for plane in knowns]),
+            np.array([lookup.fixed(plane, _BLACK, _WHITE) for plane in estimates]),
+            list(noises),
+        )
+
+    def errors(self) -> Singles:
+        """Truth less estimate, in levels and without the border."""
+        inside = np.s_[:, BORDER:-BORDER, BORDER:-BORDER]
+        return (self.truths[inside] - self.estimates[inside]) * np.float32(1 / STEPS)
+
+    def weighed_errors(self) -> tuple[Singles, Singles]:
+        """The errors as a fit counts them, and each example's weight in that.
+
+        Hard scenes count less, as they do in a mean PSNR. Rare, large errors are mostly chance, and
+        cutting them short makes a fit much less noisy.
+        """
+        errors = self.errors()
+        power = np.einsum("nyx,nyx->n", errors, errors)[:, None, None] / errors[0].size + 5
+        weights, limits = (power / 30) ** -0.8, 2.5 * np.sqrt(power)
+        np.maximum(np.minimum(errors, limits, out=errors), -limits, out=errors)
+        errors *= weights
+        return errors, weights.ravel()
+
+    def cells(self, shape: PassShape, tree: Tree | None) -> tuple[Cells, Indices]:
+        """Every cell that is not flat, and the example that it is from. A `tree` classifies them.
+
+        Their corners count from the first pixel of the whole stack.
+        """
+        shift = shape.shift
+        layout = lookup.layout_of(self.estimates[0], self.knowns[0], shift, shape.reads_known)
+        rows, columns = (lookup.cells_along(side, shift) for side in self.estimates.shape[1:])
+        cells = lookup.new_cells(len(self.noises) * rows * columns)
+        counts: list[int] = []
+        for number, noise in enumerate(self.noises):
+            room = cells.part(slice(sum(counts), None))
+            planes, unit = (self.estimates[number], self.knowns[number]), noise * STEPS
+            count = lookup.gather(*planes, layout, shift, (0, rows), shape.flat * unit, room)
+            if tree:
+                count = lookup.classify(room, count, layout, tree.in_units(unit))
+            room.corners[:count] += number * planes[0].size
+            counts.append(count)
+        return cells.part(slice(sum(counts))), np.repeat(np.arange(len(counts)), counts)
+
+    def corrected(self, step: Pass, cells: Cells) -> "Batch":
+        """The batch after a pass, given its `cells`."""
+        sums, estimates = self.estimates.copy(), np.empty_like(self.estimates)
+        stacked = sums.reshape(-1, sums.shape[2])
+        lookup.recover(cells, len(cells.labels), step.weights, step.scales, stacked)
+        for target, estimate in zip(sums, estimates, strict=True):
+            lookup.settle(target, _BLACK, _WHITE, estimate)
+        return Batch(self.truths, self.knowns, estimates, self.noises)

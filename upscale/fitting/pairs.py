@@ -1,0 +1,98 @@
+"""Fitting classes to one camera, from pairs of its pictures and of larger ones.
+
+A few dozen pairs are too few for a whole bank. So the shipped bank doubles the small pictures, and
+one more cascade learns to correct what it gets wrong for this camera.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from upscale.aqua import learned
+from upscale.aqua.bank import Bank, Cascade, Pass
+from upscale.aqua.bankfile import load_bank
+from upscale.arrays import Pixels
+from upscale.config import load_config
+from upscale.errors import UpscaleError
+from upscale.fitting.alignment import align
+from upscale.fitting.cascades import fit_cascade
+from upscale.fitting.class_tree import PassShape
+from upscale.fitting.examples import BATCH, Batch, Example
+from upscale.fitting.sensors import luma_levels
+from upscale.levels import WHITE
+from upscale.pipeline import enlarge
+from upscale.provenance import Provenance
+from upscale.sensor import BICUBIC
+
+log = logging.getLogger("upscale")
+
+_SIDE = 32
+"""Of an example, in small pixels."""
+_MOST_EXAMPLES = 600
+"""From one pair."""
+_EXAMPLES_PER_CLASS = 40
+_FOLDS = 3
+
+
+def examples_of(small: Pixels, large: Pixels, provenance: Provenance) -> list[Example]:
+    """The busiest squares of a pair, once aligned. `provenance` is the small picture's."""
+    luma = luma_levels(small)
+    overlap = align(luma, luma_levels(large))
+    if min(overlap.truth.shape) < 2 * _SIDE:
+        raise UpscaleError(f"the pictures must share at least {_SIDE} pixels a side")
+    size, config = (2 * luma.shape[1], 2 * len(luma)), load_config(sensor="auto-camera")
+    doubled = enlarge(luma / 255, size, config, provenance=replace(provenance, white=1)).pixels
+    rows, columns = overlap.window
+    estimate = 255 * doubled[2 * rows.start : 2 * rows.stop, 2 * columns.start : 2 * columns.stop]
+    known, examples = luma[overlap.window], []
+    tops, lefts = (np.linspace(0, n - _SIDE, round(n / _SIDE)).astype(int) for n in known.shape)
+    for y in tops:
+        for x in lefts:
+            fine = np.s_[2 * y : 2 * (y + _SIDE), 2 * x : 2 * (x + _SIDE)]
+            square = known[y : y + _SIDE, x : x + _SIDE]
+            examples.append(
+                Example(overlap.truth[fine].copy(), square.copy(), estimate[fine].copy())
+            )
+    return sorted(examples, key=lambda example: -example.known.std())[:_MOST_EXAMPLES]
+
+
+def fit_own_bank(pairs: Sequence[Sequence[Example]], seed: int, jobs: int) -> Bank:
+    """The shipped bank, and classes for the camera whose pairs gave these examples.
+
+    Focus and light differ from pair to pair, and classes learn those accidents too. So their
+    corrections are scaled by how much of them holds on pairs that were left out of a fit.
+    """
+    if len(pairs) < _FOLDS:
+        raise UpscaleError(f"fitting takes at least {_FOLDS} pairs that match, not {len(pairs)}")
+    random = np.random.default_rng(seed)
+    agreement = power = 0.0
+    for fold in range(_FOLDS):
+        passes = _fit([pair for k, pair in enumerate(pairs) if k % _FOLDS != fold], random, jobs)
+        for truth, known, estimate, _ in chain(*pairs[fold::_FOLDS]):
+            error = truth - estimate
+            change = learned.correct(passes, estimate.copy(), known, (0, WHITE)) - estimate
+            weight = 1 / (float(np.mean(error * error)) + 5)
+            agreement += weight * float(np.mean(error * change))
+            power += weight * float(np.mean(change * change))
+    share = np.float32(np.clip(agreement / (power + 1e-9), 0, 1))
+    log.info("%.0f%% of the corrections hold on pairs that were left out", 100 * share)
+    passes = tuple(step._replace(scales=share * step.scales) for step in _fit(pairs, random, jobs))
+    shipped = load_bank("photo")
+    assert isinstance(shipped, Bank)
+    return replace(shipped, own=Cascade(passes, BICUBIC))
+
+
+def _fit(
+    pairs: Sequence[Sequence[Example]], random: np.random.Generator, jobs: int
+) -> tuple[Pass, ...]:
+    """Two passes. More examples get more classes."""
+    examples = list(chain(*pairs))
+    examples = [examples[k] for k in random.permutation(len(examples))]
+    batches = [Batch.of(examples[k : k + BATCH]) for k in range(0, len(examples), BATCH)]
+    grades = 1, 5
+    count = float(np.clip(len(examples) / _EXAMPLES_PER_CLASS / (2 * len(grades)), 1, 15))
+    shapes = [PassShape(shift, 2, grades, (count,)) for shift in (0, 1)]
+    return fit_cascade(shapes, {}, batches.__getitem__, len(batches), random, jobs)
