@@ -1,17 +1,21 @@
-"""How a batch is going: a bar on a terminal, plain lines elsewhere, and a closing summary."""
+"""How the work is going: a bar on a terminal, plain lines elsewhere, and a closing summary."""
 
 import json
 import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from datetime import timedelta
+from typing import TYPE_CHECKING
 
 from upscale.batch import Outcome
 from upscale.batch.plan import Plan
-from upscale.cli.printing import say
+from upscale.cli.printing import plain, say
+
+if TYPE_CHECKING:
+    from rich.progress import Progress as Display
 
 RECORD_VERSION = 1
 
@@ -23,6 +27,46 @@ _WORDS = {
     "failed": "failed",
 }
 _SCREENFUL = 20
+
+
+@contextmanager
+def share_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[float], None]]:
+    """A bar for one piece of work, if stderr is a terminal.
+
+    Yields a function that any thread may call with each further share of the work that is done.
+    """
+    with nullcontext() if quiet else _display() as display:
+        if not display:
+            yield lambda share: None
+            return
+        row = display.add_task(plain(label), total=1)
+        yield lambda share: display.advance(row, share)
+
+
+@contextmanager
+def _display() -> Iterator["Display | None"]:
+    """Room for bars below the messages, or None where nothing can be redrawn."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True, soft_wrap=True)
+    if not console.is_interactive:
+        yield None
+        return
+    with progress.Progress(
+        progress.SpinnerColumn(),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        console=console,
+        transient=True,
+        # Records for a pipe must not be drawn into the bar's stream.
+        redirect_stdout=sys.stdout.isatty(),
+    ) as display:
+        yield display
 
 
 class Progress:
@@ -42,20 +86,9 @@ class Progress:
     @contextmanager
     def bar(self) -> Iterator[None]:
         """Show a bar below the messages, if stderr is a terminal."""
-        if not sys.stderr.isatty():
-            yield
-            return
-        from rich import progress
-        from rich.console import Console
-
-        console = Console(stderr=True, soft_wrap=True)
-        columns = progress.SpinnerColumn(), progress.BarColumn(), "{task.description}"
-        # Records for a pipe must not be drawn into the bar's stream.
-        with progress.Progress(
-            *columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()
-        ) as display:
-            row = display.add_task(self._state(), total=self._total if self._total > 1 else None)
-            if console.is_interactive:
+        with _display() as display:
+            if display:
+                row = display.add_task(self._state(), total=self._total or None)
                 self._move_bar = lambda: display.update(
                     row, completed=self._finished, description=self._state()
                 )
