@@ -120,9 +120,10 @@ def _logged(
     progress: Callable[[Outcome], object] | None = None,
 ) -> Iterator[Outcome]:
     planned = plan([Path(source)], destination, settings)
+    said: set[str] = set()
     with closing(run(planned, jobs=jobs, cluster=cluster)) as outcomes:
         for outcome in outcomes:
-            for warning in outcome.warnings:
+            for warning in outcome.new_warnings(said):
                 _log.warning("%s: %s", outcome.source, warning)
             if progress:
                 progress(outcome)

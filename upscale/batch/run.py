@@ -2,9 +2,10 @@
 
 import threading
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 
 from upscale.batch.budget import Budget
 from upscale.batch.plan import Plan
@@ -15,14 +16,22 @@ from upscale.files.atomic import remove_leftovers
 
 
 def run(
-    plan: Plan, *, jobs: int | None = None, cluster: str | None = None, dry_run: bool = False
+    plan: Plan,
+    *,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    dry_run: bool = False,
+    progress: Callable[[Task, float], object] = lambda task, share: None,
 ) -> Generator[Outcome, None, None]:
-    """Each file's outcome as soon as it is known. Closing the generator stops the work."""
+    """Each file's outcome as soon as it is known. Closing the generator stops the work.
+
+    `progress` is called, on any thread, with each further share of a task that this machine does.
+    """
     yield from plan.settled
     if not plan.tasks:
         return
     if dry_run:
-        yield from _on_threads(plan.tasks, 1, dry_run=True)
+        yield from _on_threads(plan.tasks, 1, progress, dry_run=True)
         return
     outputs = [path for task in plan.tasks for path in task.outputs]
     remove_leftovers(outputs)
@@ -30,7 +39,7 @@ def run(
         if cluster is None:
             from upscale.workers import worker_count
 
-            yield from _on_threads(plan.tasks, worker_count(jobs))
+            yield from _on_threads(plan.tasks, worker_count(jobs), progress)
         else:
             from upscale.batch.cluster import on_cluster
 
@@ -39,7 +48,9 @@ def run(
         remove_leftovers(outputs)
 
 
-def _on_threads(tasks: list[Task], jobs: int, dry_run: bool = False) -> Iterator[Outcome]:
+def _on_threads(
+    tasks: list[Task], jobs: int, progress: Callable[[Task, float], object], dry_run: bool = False
+) -> Iterator[Outcome]:
     """The caller's thread only waits, so it hears Ctrl-C even while an encoder is busy."""
     budget = Budget(jobs, sum(task.weight for task in tasks))
     futures: list[Future[Outcome]] = [Future() for _ in tasks]
@@ -50,7 +61,7 @@ def _on_threads(tasks: list[Task], jobs: int, dry_run: bool = False) -> Iterator
             while not budget.stop.is_set():
                 task, future = waiting.popleft()
                 try:
-                    future.set_result(process(task, budget, dry_run))
+                    future.set_result(process(task, budget, dry_run, partial(progress, task)))
                 except BaseException as error:
                     future.set_exception(error)
 

@@ -70,7 +70,10 @@ class Task:
 
     @property
     def weight(self) -> int:
-        """Roughly the bytes of its pixels, which also stand for its share of the work."""
+        """Roughly the bytes of its pixels, which also stand for its share of the work.
+
+        The result counts in full: whether it can be streamed is known only after decoding.
+        """
         before, after = (sum(w * h for w, h in sizes) for sizes in (self.header.sizes, self.sizes))
         return 4 * (before + after * len(self.outputs))
 
@@ -95,3 +98,11 @@ class Outcome:
     """`assumed` as values, each with whether it was declared or estimated."""
     stages: tuple[str, ...] = ()
     """What was done to the image, in order."""
+    config_warnings: tuple[str, ...] = ()
+    """Those of `warnings` that are about the config, and so are apt to recur in a batch."""
+
+    def new_warnings(self, said: set[str]) -> list[str]:
+        """`warnings`, less those about the config that are in `said`. The others are added."""
+        new = [warning for warning in self.warnings if warning not in said]
+        said.update(self.config_warnings)
+        return new

@@ -150,7 +150,9 @@ def command(
             raise click.UsageError("a cluster cannot reach a pipe; name files that it can see")
         planned = plan(files.inputs, files.output, settings, uncertainty)
         progress = Progress(planned, verbose=verbose, as_json=as_json)
-        outcomes = run(planned, jobs=jobs, cluster=cluster, dry_run=dry_run)
+        outcomes = run(
+            planned, jobs=jobs, cluster=cluster, dry_run=dry_run, progress=progress.advance
+        )
         interrupted = False
         try:
             with progress.bar(), closing(outcomes):

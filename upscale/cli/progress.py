@@ -1,17 +1,21 @@
 """How the work is going: a bar on a terminal, plain lines elsewhere, and a closing summary."""
 
 import json
+import math
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from datetime import timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upscale.batch import Outcome
 from upscale.batch.plan import Plan
+from upscale.batch.tasks import Task
 from upscale.cli.printing import plain, say
 
 if TYPE_CHECKING:
@@ -75,10 +79,13 @@ class Progress:
     def __init__(self, plan: Plan, *, verbose: bool, as_json: bool) -> None:
         self.counts: Counter[str] = Counter()
         self._verbose, self._as_json = verbose, as_json
-        self._weights = {task.destination: task.weight for task in plan.tasks}
         self._total = len(plan.tasks) + sum(each.status == "failed" for each in plan.settled)
         self._files = len(plan.tasks) + len(plan.settled)
-        self._weight_left, self._weight_done = sum(self._weights.values()), 0
+        self._left: dict[Path, float] = {task.destination: task.weight for task in plan.tasks}
+        """The weight that remains of each unfinished task."""
+        self._weight_left, self._weight_done = sum(self._left.values()), 0.0
+        self._lock = threading.Lock()
+        self._said: set[str] = set()
         self._failures: list[Outcome] = []
         self._started = time.monotonic()
         self._move_bar: Callable[[], None] | None = None
@@ -88,21 +95,28 @@ class Progress:
         """Show a bar below the messages, if stderr is a terminal."""
         with _display() as display:
             if display:
-                row = display.add_task(self._state(), total=self._total or None)
+                total = self._weight_left
+                row = display.add_task(self._state(), total=total or None)
                 self._move_bar = lambda: display.update(
-                    row, completed=self._finished, description=self._state()
+                    row, completed=total - self._weight_left, description=self._state()
                 )
             yield
 
+    def advance(self, task: Task, share: float) -> None:
+        """Take note of a further share of a task. Any thread may call this."""
+        self._count(task.destination, share * task.weight, is_work=True)
+        if self._move_bar:
+            self._move_bar()
+
     def report(self, outcome: Outcome) -> None:
-        self.counts[outcome.status] += 1
-        weight = self._weights.pop(outcome.destination, 0) if outcome.destination else 0
-        self._weight_left -= weight
-        self._weight_done += weight if outcome.status == "done" else 0
+        with self._lock:
+            self.counts[outcome.status] += 1
+        if outcome.destination:
+            self._count(outcome.destination, math.inf, is_work=outcome.status == "done")
         if self._as_json:
-            print(
-                json.dumps({"version": RECORD_VERSION, **asdict(outcome)}, default=str), flush=True
-            )
+            record = {"version": RECORD_VERSION, **asdict(outcome)}
+            del record["config_warnings"]  # They are among its warnings.
+            print(json.dumps(record, default=str), flush=True)
         worth_a_line = ("planned",) if self._move_bar else ("planned", "done")
         if outcome.status == "failed":
             self._failures.append(outcome)
@@ -112,7 +126,7 @@ class Progress:
         if self._verbose and outcome.assumed:
             say(f"{outcome.source}: {outcome.assumed}")
             say(f"{outcome.source}: {' -> '.join(outcome.stages)}")
-        for warning in outcome.warnings:
+        for warning in outcome.new_warnings(self._said):
             say(f"{outcome.source}: {warning}", label="warning")
         if self._move_bar:
             self._move_bar()
@@ -130,16 +144,25 @@ class Progress:
             parts.insert(0, "No images found")
         say(f"{', '.join(parts)} in {_duration(time.monotonic() - self._started)}")
 
-    @property
-    def _finished(self) -> int:
-        return self.counts.total() - self.counts["ignored"]
+    def _count(self, destination: Path, weight: float, is_work: bool) -> None:
+        """Take `weight` off a task, or as much as is left of it."""
+        with self._lock:
+            left = self._left.get(destination, 0)
+            weight = min(weight, left)
+            self._left[destination] = left - weight
+            self._weight_left -= weight
+            self._weight_done += weight * is_work
 
     def _state(self) -> str:
-        state, elapsed = f"{self._finished}/{self._total}", time.monotonic() - self._started
-        if not self._weight_done:
-            return state
-        left = elapsed * self._weight_left / self._weight_done
-        return f"{state}, {self.counts['done'] / elapsed:.3g} files/s, {_duration(left)} left"
+        with self._lock:
+            finished, done = self.counts.total() - self.counts["ignored"], self.counts["done"]
+        parts, elapsed = [f"{finished}/{self._total}"], time.monotonic() - self._started
+        if done:
+            parts.append(f"{done / elapsed:.3g} files/s")
+        if self._weight_done:
+            left = elapsed * max(self._weight_left, 0) / self._weight_done
+            parts.append(f"{_duration(left)} left")
+        return ", ".join(parts)
 
     def _line(self, outcome: Outcome) -> str:
         if outcome.size is None:

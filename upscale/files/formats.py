@@ -39,6 +39,8 @@ class Format:
     grey_as_rgb: bool = False
     """Its readers accept an RGB profile with grey pixels."""
     tones: Tones = "any"
+    streams: bool = False
+    """Its encoder takes a still picture strip by strip, from `Picture.source`."""
 
     @property
     def codec(self) -> ModuleType:
@@ -69,12 +71,14 @@ _PNM_TONES: dict[str, Tones] = {".ppm": "rgb", ".pgm": "grey", ".pbm": "bilevel"
 # fmt: off
 JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "jpeg", 65500,
               quality=95, alpha=False, profiles=_WITH_CMYK, grey_as_rgb=True,
-              metadata=(*_BLOCKS, "comments", "segments", "gain_map"), has_resolution=True)
+              metadata=(*_BLOCKS, "comments", "segments", "gain_map"), has_resolution=True,
+              streams=True)
 PNG = Format("PNG", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n", "png",
-             dtypes=_DEEP, animation=True, metadata=(*_BLOCKS, "comments"), has_resolution=True)
+             dtypes=_DEEP, animation=True, metadata=(*_BLOCKS, "comments"), has_resolution=True,
+             streams=True)
 TIFF = Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff",
               dtypes=(*_DEEP, "float32", "float64"), pages=True, profiles=_WITH_CMYK,
-              metadata=(*_BLOCKS, "georeference", "hyperstack"), has_resolution=True)
+              metadata=(*_BLOCKS, "georeference", "hyperstack"), has_resolution=True, streams=True)
 WEBP = Format("WebP", (".webp",), rb"RIFF....WEBP", "webp", 16383,
               quality=95, animation=True, profiles=(b"RGB ",), grey_as_rgb=True)
 AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,10}avi[fs]", "avif", 32768,

@@ -9,6 +9,7 @@ from upscale.arrays import Pixels
 from upscale.files.gain_map import GainMap
 from upscale.files.metadata import Metadata
 from upscale.files.metadata.hyperstacks import Hyperstack
+from upscale.files.sources import Source, in_memory
 from upscale.geometry import Geometry, Mask
 from upscale.grid import Size
 from upscale.provenance import Compression, Provenance
@@ -42,6 +43,9 @@ class Picture:
     """Its file named a camera's make. That stays known when the metadata is stripped."""
     warnings: tuple[str, ...] = ()
     """What has been lost on the way."""
+    sources: tuple[Source, ...] = ()
+    """One for each frame, if the pixels are computed while they are written. The frames are then
+    blanks that give only shape and type, so the picture must conform to its format already."""
 
     # How the input was stored, so that a result in the same format is stored alike.
     lossless: bool = False
@@ -66,6 +70,10 @@ class Picture:
     @property
     def provenance(self) -> Provenance:
         return Provenance(self.compression, self.from_camera, self.white)
+
+    def source(self, number: int = 0) -> Source:
+        """Where an encoder gets a frame's pixels."""
+        return self.sources[number] if self.sources else in_memory(self.frames[number])
 
     def warned(self, *warnings: str) -> "Picture":
         return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))

@@ -18,6 +18,15 @@ MAX_ADAPTIVE_FACTOR = 8
 _MAX_OUTPUT_SIDE = 1024
 """Tiles shrink at large factors, which bounds the working set."""
 
+_MAX_ROW_AREA = 20_000_000
+"""Output pixels in a row of tiles, which is what a streamed result holds in memory.
+
+Rows are made lower to keep to it, and their tiles wider. At 12 megapixels, it leaves x4 as it is,
+and the margins at x8 grow by 4% of the work.
+"""
+_LEAST_ROW_HEIGHT = 256
+"""Output pixels. At x8, the margins of a row this low are already 3/7 of its work."""
+
 
 @dataclass(frozen=True)
 class Span:
@@ -86,12 +95,17 @@ class Tile:
 @lru_cache(maxsize=32)
 def cut(grid: Grid, side: int, margin: int) -> list[Tile]:
     """Tiles of at most about `side` input pixels that cover `grid`."""
-    down, across = (_spans(axis, side, margin + margin % 2) for axis in grid)
+    height = min(max(_MAX_ROW_AREA // grid[1].fine, _LEAST_ROW_HEIGHT), _MAX_OUTPUT_SIDE)
+    down, across = (
+        _spans(axis, side, margin + margin % 2, longest)
+        for axis, longest in zip(grid, (height, _MAX_OUTPUT_SIDE**2 // height), strict=True)
+    )
     return [Tile(rows, columns) for rows in down for columns in across]
 
 
-def _spans(axis: Axis, side: int, margin: int) -> list[Span]:
-    side = min(max(side, margin), math.ceil(_MAX_OUTPUT_SIDE / axis.factor))
+def _spans(axis: Axis, side: int, margin: int, longest: int) -> list[Span]:
+    """`side` and `margin` are in input pixels, and `longest` in output pixels."""
+    side = min(max(side, margin), math.ceil(longest / axis.factor))
     count = math.ceil(axis.coarse / side)
     # Cuts are at even pixels, because denoising classifies cells of 2x2.
     cuts = sorted({2 * (axis.coarse * k // count // 2) for k in range(count)} | {axis.coarse})

@@ -42,7 +42,7 @@ def write(file: BinaryIO, picture: Picture, quality: int) -> None:
     file.writelines(jpeg_stream.packed(*each) for each in segments)
     if trailer:
         trailer.announce(file)
-    jpeg_stream.write_pixels(file, picture.pixels, quality)
+    jpeg_stream.write_pixels(file, picture.size, picture.source(), quality)
     file.write(jpeg_stream.END)
     if trailer:
         trailer.append(file)

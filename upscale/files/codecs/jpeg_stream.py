@@ -15,6 +15,7 @@ from upscale.arrays import Pixels
 from upscale.errors import UpscaleError
 from upscale.files.failures import CutShort
 from upscale.files.picture import size_of, strips
+from upscale.files.sources import Source
 from upscale.grid import Size
 
 Segment = tuple[int, bytes]
@@ -87,21 +88,23 @@ def opened(header: list[Segment], scans: bytes) -> JpegImageFile:
     return image
 
 
-def write_pixels(file: BinaryIO, pixels: Pixels, quality: int) -> None:
-    """The tables and the scan. To bound the memory, strips are coded apart and then joined."""
-    width, height = size_of(pixels)
-    # They meet at restart markers, which count modulo 8, and there is one for each 8 rows.
-    for rows in strips((width, height), multiple=64):
-        header, scan = split(_encode(pixels[rows], quality))
+def write_pixels(file: BinaryIO, size: Size, source: Source, quality: int) -> None:
+    """The tables and the scan. Strips are coded apart, with the same tables, and then joined."""
+
+    def coded(pixels: Pixels, rows: slice) -> bytes:
+        header, scan = split(_encode(pixels, quality))
         if rows.start:
-            file.write(b"\xff\xd7" + scan[2 + int.from_bytes(scan[2:4]) : -len(END)])
-            continue
+            return b"\xff\xd7" + scan[2 + int.from_bytes(scan[2:4]) : -len(END)]
+        tables = b""
         for marker, body in header:
             if marker in _FRAMES:
-                body = body[:1] + struct.pack(">HH", height, width) + body[5:]
+                body = body[:1] + struct.pack(">HH", *size[::-1]) + body[5:]
             if marker != APP0:
-                file.write(packed(marker, body))
-        file.write(scan[: -len(END)])
+                tables += packed(marker, body)
+        return tables + scan[: -len(END)]
+
+    # They meet at restart markers, which count modulo 8, and there is one for each 8 rows.
+    source(list(strips(size, multiple=64)), coded, file.write)
 
 
 def _encode(pixels: Pixels, quality: int) -> bytes:

@@ -19,8 +19,9 @@ from upscale.files.failures import CutShort
 from upscale.files.gain_map import GainMap
 from upscale.files.metadata import exif, xmp
 from upscale.files.metadata.ifd import LONG, UNDEFINED, Entry, Layout
-from upscale.files.picture import Picture
+from upscale.files.picture import Picture, size_of
 from upscale.files.pillow import to_pixels
+from upscale.files.sources import in_memory
 
 _VERSION, _COUNT, _ENTRIES = 0xB000, 0xB001, 0xB002
 _PREVIEW, _PRIMARY = 1, 3
@@ -49,7 +50,8 @@ class Trailer:
         coded = io.BytesIO()
         coded.write(START + packed(JFIF[0], JFIF[1] + struct.pack(">BBxHHxx", 1, 2, 1, 1)))
         coded.writelines(packed(*each) for each in gain_map.segments)
-        jpeg_stream.write_pixels(coded, gain_map.pixels, quality)
+        pixels = gain_map.pixels
+        jpeg_stream.write_pixels(coded, size_of(pixels), in_memory(pixels), quality)
         # The file ends here, and its stamp must not change the length that is announced.
         coded.write(stamp.room(formats.JPEG) + END)
         self._data, self._segments, self._index_position = coded.getvalue(), gain_map.segments, 0

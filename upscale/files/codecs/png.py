@@ -13,7 +13,7 @@ from typing import BinaryIO
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
-from upscale.files.codecs import png_chunks
+from upscale.files.codecs import png_chunks, png_strips
 from upscale.files.codecs.png_chunks import Chunk, packed
 from upscale.files.failures import CutShort
 from upscale.files.limits import MAX_FRAMES
@@ -24,17 +24,16 @@ from upscale.files.picture import (
     channels_of,
     differing,
     size_of,
-    strips,
     window_around,
 )
 from upscale.files.pillow import animation_of
+from upscale.files.sources import in_memory
 from upscale.grid import Size
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
 _CHANNELS = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY_ALPHA: 2, _RGBA: 4}
 _PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"IDAT", b"acTL", b"fcTL", b"fdAT")
-_FILTER_AVERAGE = 3
 
 
 def sizes(path: Path) -> list[Size]:
@@ -85,17 +84,24 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
     if picture.durations:
         file.write(packed(b"acTL", struct.pack(">II", len(picture.frames), picture.plays)))
     sequence = (number.to_bytes(4) for number in itertools.count())
+
+    def write_first(data: bytes) -> None:
+        file.write(packed(b"IDAT", data))
+
+    def write_later(data: bytes) -> None:
+        file.write(packed(b"fdAT", next(sequence) + data))
+
     for index, frame in enumerate(picture.frames):
-        corner = 0, 0
+        corner, source = (0, 0), picture.source(index)
         if index:  # A later frame replaces just the rectangle that has changed.
             rows, columns = window_around(differing(picture.frames[index - 1], frame))
             frame, corner = frame[rows, columns], (columns.start, rows.start)
+            source = in_memory(frame)
         if picture.durations:
             delay = _delay(picture.durations[index])
             control = struct.pack(">4IHH2x", *size_of(frame), *corner, *delay)
             file.write(packed(b"fcTL", next(sequence) + control))
-        for piece in filter(None, _deflated(frame)):
-            file.write(packed(b"fdAT", next(sequence) + piece) if index else packed(b"IDAT", piece))
+        png_strips.deflate(size_of(frame), source, write_later if index else write_first)
     file.write(packed(b"IEND", b""))
 
 
@@ -158,19 +164,3 @@ def _delay(milliseconds: float) -> tuple[int, int]:
     seconds = min(milliseconds / 1000, 65535)
     fraction = Fraction(seconds).limit_denominator(int(65535 / max(seconds, 1)))
     return min(fraction.numerator, 65535), fraction.denominator
-
-
-def _deflated(pixels: Pixels) -> Iterator[bytes]:
-    # In what is left of a photo after prediction, searching beyond runs gains little.
-    deflater = zlib.compressobj(1, memLevel=9, strategy=zlib.Z_RLE)
-    step = pixels[0, 0].nbytes
-    for rows in strips(size_of(pixels)):
-        strip = pixels[max(rows.start - 1, 0) : rows.stop]
-        lines = np.ascontiguousarray(strip, pixels.dtype.newbyteorder(">")).view(np.uint8)
-        # Zeros stand left of the first pixel and above the first row.
-        lines = np.pad(lines.reshape(len(strip), -1), ((int(rows.start == 0), 0), (step, 0)))
-        left, above = lines[1:, :-step], lines[:-1, step:]
-        filtered = np.full((len(left), 1 + left.shape[1]), _FILTER_AVERAGE, np.uint8)
-        np.subtract(lines[1:, step:], (left & above) + ((left ^ above) >> 1), out=filtered[:, 1:])
-        yield deflater.compress(filtered.data)
-    yield deflater.flush()

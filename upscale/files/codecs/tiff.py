@@ -62,11 +62,12 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
     file.write(even(block.ljust(16, b"\0")))
     later = picture.later_pages or [Metadata(dpi=picture.metadata.dpi)] * (len(picture.frames) - 1)
     pages: list[Directory] = []
-    for frame, metadata in zip(picture.frames, (picture.metadata, *later), strict=True):
+    for number, metadata in enumerate((picture.metadata, *later)):
+        frame = picture.frames[number]
         tags = tiff_tags.describing(layout, metadata, in_place=bool(block) and not pages)
         if picture.hyperstack and not pages:
             tags |= picture.hyperstack.tags(layout, frame.shape)
-        pages.append(tags | tiff_strips.write_page(file, layout, frame, picture))
+        pages.append(tags | tiff_strips.write_page(file, layout, picture, number))
         if np.ma.isMaskedArray(frame) and picture.nodata is None:
             pages.append(tiff_strips.write_mask(file, layout, np.ma.getmaskarray(frame)))
     first = file.tell()

@@ -23,6 +23,7 @@ from upscale.files.metadata.ifd import (
 )
 from upscale.files.picture import Picture, channels_of, has_alpha, size_of, strips
 from upscale.files.profiles import describes
+from upscale.files.sources import Source, in_memory
 from upscale.geometry import Mask
 from upscale.grid import Size
 
@@ -33,17 +34,18 @@ _PREDICTOR, _EXTRA_SAMPLES, _SAMPLE_FORMAT = 317, 338, 339
 _DEFLATE, _UNASSOCIATED_ALPHA, _MASK = 8, 2, 4
 
 
-def write_page(file: BinaryIO, layout: Layout, frame: Pixels, picture: Picture) -> Directory:
+def write_page(file: BinaryIO, layout: Layout, picture: Picture, number: int) -> Directory:
+    frame = picture.frames[number]
     dtype, channels = np.dtype(picture.sample_type or frame.dtype), channels_of(frame)
 
-    def coded(rows: slice) -> bytes:
-        strip = _stored(frame[rows], dtype, picture.nodata)
+    def coded(pixels: Pixels) -> bytes:
+        strip = _stored(pixels, dtype, picture.nodata)
         if dtype.kind != "f":
             strip[:, 1:] -= strip[:, :-1].copy()
         return strip.astype(dtype.newbyteorder(layout.order), copy=False).tobytes()
 
     photometric = 5 if picture.cmyk else 2 if channels >= 3 else 0 if picture.white_is_zero else 1
-    tags = _write_strips(file, layout, size_of(frame), coded) | {
+    tags = _write_strips(file, layout, size_of(frame), picture.source(number), coded) | {
         _BITS: layout.entry(SHORT, *[8 * dtype.itemsize] * channels),
         _PHOTOMETRIC: layout.entry(SHORT, photometric),
         _SAMPLES: layout.entry(SHORT, channels),
@@ -67,10 +69,10 @@ def write_page(file: BinaryIO, layout: Layout, frame: Pixels, picture: Picture) 
 def write_mask(file: BinaryIO, layout: Layout, missing: Mask) -> Directory:
     """A transparency mask, which has a bit set for each valid pixel."""
 
-    def coded(rows: slice) -> bytes:
-        return np.packbits(~np.atleast_3d(missing[rows]).any(axis=2), axis=1).tobytes()
+    def coded(strip: Mask) -> bytes:
+        return np.packbits(~np.atleast_3d(strip).any(axis=2), axis=1).tobytes()
 
-    return _write_strips(file, layout, size_of(missing), coded) | {
+    return _write_strips(file, layout, size_of(missing), in_memory(missing), coded) | {
         _SUBFILE_TYPE: layout.entry(LONG, _MASK),
         _BITS: layout.entry(SHORT, 1),
         _PHOTOMETRIC: layout.entry(SHORT, _MASK),
@@ -78,16 +80,21 @@ def write_mask(file: BinaryIO, layout: Layout, missing: Mask) -> Directory:
 
 
 def _write_strips(
-    file: BinaryIO, layout: Layout, size: Size, coded: Callable[[slice], bytes]
+    file: BinaryIO, layout: Layout, size: Size, source: Source, coded: Callable[[Pixels], bytes]
 ) -> Directory:
     runs = list(strips(size, area=1 << 18))
     offsets, lengths = [], []
-    for rows in runs:
+
+    def deflated(pixels: Pixels, _: slice) -> bytes:
         deflater = zlib.compressobj(1, strategy=zlib.Z_RLE)
-        data = deflater.compress(coded(rows)) + deflater.flush()
+        return deflater.compress(coded(pixels)) + deflater.flush()
+
+    def write(data: bytes) -> None:
         offsets.append(file.tell())
         lengths.append(len(data))
         file.write(even(data))
+
+    source(runs, deflated, write)
     word = LONG8 if layout.big else LONG
     return {
         exif.WIDTH: layout.entry(LONG, size[0]),

@@ -1,0 +1,66 @@
+"""A PNG frame's zlib stream, made of strips that are filtered and deflated apart, as pigz does."""
+
+import zlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.arrays import Pixels
+from upscale.files.picture import strips
+from upscale.files.sources import Source
+from upscale.grid import Size
+
+_ZLIB_HEADER, _LAST_BLOCK = b"\x78\x01", b"\x03\x00"
+_SUB, _AVERAGE = 1, 3
+"""The filters that predict a byte from the pixel to its left, and from that and the one above."""
+_ADLER_BASE = 65521
+
+
+class _Strip(NamedTuple):
+    deflated: bytes
+    length: int
+    checksum: int
+    """With `length`, of the bytes before they were deflated."""
+
+
+def deflate(size: Size, source: Source, write: Callable[[bytes], object]) -> None:
+    """Pass the stream to `write`, piece by piece."""
+    start, checksum = _ZLIB_HEADER, zlib.adler32(b"")
+
+    def append(strip: _Strip) -> None:
+        nonlocal start, checksum
+        write(start + strip.deflated)
+        start, checksum = b"", _continued(checksum, strip)
+
+    source(list(strips(size)), _coded, append)
+    write(_LAST_BLOCK + checksum.to_bytes(4))
+
+
+def _coded(pixels: Pixels, _: slice) -> _Strip:
+    filtered = _filtered(pixels).data
+    # In what is left of a photo after prediction, searching beyond runs gains little.
+    deflater = zlib.compressobj(1, wbits=-zlib.MAX_WBITS, memLevel=9, strategy=zlib.Z_RLE)
+    deflated = deflater.compress(filtered) + deflater.flush(zlib.Z_SYNC_FLUSH)
+    return _Strip(deflated, filtered.nbytes, zlib.adler32(filtered))
+
+
+def _filtered(pixels: Pixels) -> NDArray[np.uint8]:
+    """Each row after the number of its filter. The first row's does not look at the strip above."""
+    step = pixels[0, 0].nbytes
+    lines = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">")).view(np.uint8)
+    # Zeros stand left of the first pixel.
+    lines = np.pad(lines.reshape(len(pixels), -1), ((0, 0), (step, 0)))
+    own, left, above = lines[:, step:], lines[1:, :-step], lines[:-1, step:]
+    filtered = np.full((len(own), 1 + own.shape[1]), _AVERAGE, np.uint8)
+    filtered[0, 0], filtered[0, 1:] = _SUB, own[0] - lines[0, :-step]
+    np.subtract(own[1:], (left & above) + ((left ^ above) >> 1), out=filtered[1:, 1:])
+    return filtered
+
+
+def _continued(checksum: int, strip: _Strip) -> int:
+    """The Adler-32 of some bytes and then a strip's: `adler32_combine`, which Python lacks."""
+    (high, low), (own_high, own_low) = divmod(checksum, 1 << 16), divmod(strip.checksum, 1 << 16)
+    high, low = high + own_high + strip.length * (low - 1), low + own_low - 1
+    return (high % _ADLER_BASE) << 16 | low % _ADLER_BASE
