@@ -3,13 +3,11 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import errors, event
-from numba.extending import is_jitted
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 log = logging.getLogger("upscale")
 
@@ -25,36 +23,30 @@ _SETTINGS: dict[str, Any] = {
 
 def compiled(function: Function) -> Function:
     """Compile on first use for this CPU, release the GIL, and keep the code for later runs."""
-    try:
-        loop = numba.njit(function, cache=True, **_SETTINGS)
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, numba.njit(function, **_SETTINGS))
-    if is_jitted(loop):  # It is not under NUMBA_DISABLE_JIT.
-        _survive_cache_faults(loop)
+    loop: Any = numba.njit(function, **_SETTINGS)
+    # Numba raises this if neither the package's folder nor the user's cache can be written.
+    with suppress(RuntimeError):
+        loop._cache = _Cache(function)  # As `cache=True` does, with Numba's own class.
     return cast(Function, loop)
 
 
-def _survive_cache_faults(loop: Any) -> None:
-    """Numba lets through any error of reading or writing its cache. Compile again instead."""
-    with_cache = loop.compile
-    uncached = cache(lambda: numba.njit(loop.py_func, **_SETTINGS))
+class _Cache(caching.FunctionCache):
+    """Numba's cache, but quicker to start, and not broken by a damaged or unwritable file."""
 
-    def compile(signature: Any) -> Any:
-        for _ in range(2):
-            try:
-                return with_cache(signature)
-            except errors.NumbaError:
-                raise
-            except Exception:
-                # Without its index, a loop's files are written anew.
-                for index in Path(loop.stats.cache_path).glob(f"*.{loop.__name__}-*.nbi"):
-                    with suppress(OSError):
-                        index.unlink()
-        entry_point = uncached().compile(signature)
-        loop.add_overload(uncached().overloads[tuple(signature)])
-        return entry_point
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first import all that it can compile, and SciPy's linear algebra with it.
+        # That is a quarter of the command's start. Compiled code needs only the runtime.
+        rtsys.initialize(target_context)
+        try:
+            return self._load_overload(sig, target_context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
 
-    loop.compile = compile
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
 
 
 def inlined(function: Function) -> Function:

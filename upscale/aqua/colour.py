@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from upscale.aqua.windows import REACH, RING, mean_row, window
 from upscale.arrays import Bounds, Indices, Plane, Planes, Singles
 from upscale.grid import Grid
 from upscale.jit import compiled, inlined
@@ -21,6 +22,7 @@ from upscale.sensor import Sensor
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 _WINDOW = (1.0, 2.0, 3.0, 2.0, 1.0)
+_TAPS = window(_WINDOW)
 
 # Chosen by the PSNR of RGB, on images split off from the training set.
 _DAMPING = 60
@@ -76,12 +78,9 @@ def _enlarged_across(scheme: Resampler, planes: Planes) -> tuple[Planes, Indices
 
 def slopes(planes: Planes) -> Planes:
     """How much each later plane changes with the first, around each pixel, by least squares."""
-    count, area = len(planes), planes[0].size
-    moments = np.empty((2 * count, *planes.shape[1:]), np.float32)
-    _fill_moments(planes.reshape(count, area), moments.reshape(-1, area))
-    means = smooth(moments, _WINDOW)
-    _fit_lines(means.reshape(-1, area), np.float32(_DAMPING))
-    return means[1:count]
+    result = np.empty((len(planes) - 1, *planes.shape[1:]), np.float32)
+    _fit_lines(planes, _TAPS, np.float32(_DAMPING), result)
+    return result
 
 
 def with_lumas_edges(planes: Planes, subsampling: tuple[int, int]) -> Planes:
@@ -89,7 +88,9 @@ def with_lumas_edges(planes: Planes, subsampling: tuple[int, int]) -> Planes:
     across, down = (_SUBSAMPLING_BLUR if step > 1 else (1.0,) for step in subsampling)
     result = planes.copy()
     result[0] = smooth(planes[0], down, across)
-    result[1:] += slopes(result) * (planes[0] - result[0])
+    regained = slopes(result)
+    regained *= planes[0] - result[0]
+    result[1:] += regained
     result[0] = planes[0]
     return result
 
@@ -159,22 +160,28 @@ def _join(
 
 
 @compiled
-def _fill_moments(planes: Plane, moments: Plane) -> None:
-    """Each flattened plane, and then each times the first."""
-    guide = planes[0]
-    for number in range(len(planes)):
-        plane, copy, product = planes[number], moments[number], moments[len(planes) + number]
-        for k in range(len(guide)):
-            copy[k], product[k] = plane[k], plane[k] * guide[k]
-
-
-@compiled
-def _fit_lines(means: Plane, damping: np.float32) -> None:
-    """From the local means of `_fill_moments` to slopes, in place of the later planes' means."""
-    count = len(means) // 2
-    level, square = means[0], means[count]
-    for number in range(1, count):
-        mean, product = means[number], means[count + number]
-        for k in range(len(level)):
-            variance = max(square[k] - level[k] * level[k], np.float32(0))
-            mean[k] = (product[k] - mean[k] * level[k]) / (variance + damping)
+def _fit_lines(planes: Planes, taps: Singles, damping: np.float32, slopes: Planes) -> None:
+    """From the local means of each plane, and of its product with the first."""
+    count, height, width = planes.shape
+    products = np.empty((count, RING, width), np.float32)
+    means = np.empty((4, width), np.float32)
+    level, square, mean, product = means[0], means[1], means[2], means[3]
+    room = np.empty(width + 2 * REACH, np.float32)
+    for ahead in range(height + REACH):
+        for number in range(count if ahead < height else 0):
+            guide, own = planes[0, ahead], planes[number, ahead]
+            line = products[number, ahead % RING]
+            for x in range(width):
+                line[x] = own[x] * guide[x]
+        y = ahead - REACH
+        if y < 0:
+            continue
+        mean_row(planes[0], y, height, taps, room, level)
+        mean_row(products[0], y, height, taps, room, square)
+        for number in range(1, count):
+            mean_row(planes[number], y, height, taps, room, mean)
+            mean_row(products[number], y, height, taps, room, product)
+            line = slopes[number - 1, y]
+            for x in range(width):
+                variance = max(square[x] - level[x] * level[x], np.float32(0))
+                line[x] = (product[x] - mean[x] * level[x]) / (variance + damping)

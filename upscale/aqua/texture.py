@@ -9,20 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upscale.arrays import Plane, Planes
-from upscale.grid import doubling
-from upscale.jit import compiled
-from upscale.linear.catalogue import load_kernel
-from upscale.linear.resample import resampler, smooth
+from upscale.aqua.windows import REACH, RING, mean_row, window
+from upscale.arrays import Plane, Singles
+from upscale.jit import compiled, inlined
 
 # All chosen by eye, on compact cameras' photos at x2 and x4.
-_WINDOW = (1.0, 3.0, 5.0, 6.0, 5.0, 3.0, 1.0)
+_WINDOW = window((1, 3, 5, 6, 5, 3, 1))
 _TEXTURED, _EDGED = 0.35, 0.8
 """The coherence of gradients below which an area is texture, and above which it is an edge."""
 _STEEP = 40
 """Levels a pixel. Much steeper detail is lettering or glints, whatever its directions."""
 
-_MASK = (1.0, 4.0, 6.0, 4.0, 1.0)
+_MASK = window((1, 4, 6, 4, 1))
 """A Gaussian of one pixel, which is what cameras sharpen with."""
 
 
@@ -35,51 +33,86 @@ class Look(NamedTuple):
 
 def apply_look(look: Look, estimate: Plane, linear: Plane, known: Plane, noise: float) -> None:
     """Change the doubled `estimate` of `known` in place. `linear` is the linear estimate."""
-    tensor = np.empty((3, *known.shape), np.float32)
-    _gradient_products(np.pad(known, 1, "edge"), tensor)
-    tensor = smooth(tensor, _WINDOW)
-    _texture_shares(tensor.reshape(3, -1), np.float32(4 * noise**2), np.float32(look.texture))
-    shares = resampler(load_kernel("bilinear"), None, doubling(known.shape))(tensor[0])
-    blurred = smooth(estimate, _MASK) if look.crispness else estimate
-    _blend(
-        estimate.ravel(),
-        blurred.ravel(),
-        linear.ravel(),
-        shares.ravel(),
-        np.float32(look.crispness),
-    )
+    shares, floor = np.empty_like(known), np.float32(4 * noise**2)
+    _texture_shares(np.pad(known, 1, "edge"), _WINDOW, floor, np.float32(look.texture), shares)
+    _blend(estimate, linear, shares, _MASK, np.float32(look.crispness))
 
 
 @compiled
-def _gradient_products(padded: Plane, tensor: Planes) -> None:
-    """The structure tensor's three parts, from Sobel's gradients."""
-    for y in range(tensor.shape[1]):
-        above, row, below = padded[y], padded[y + 1], padded[y + 2]
-        first, second, mixed = tensor[0, y], tensor[1, y], tensor[2, y]
-        for x in range(len(first)):
-            falling, rising = below[x + 2] - above[x], below[x] - above[x + 2]
-            down, across = below[x + 1] - above[x + 1], row[x + 2] - row[x]
-            down = (falling + rising + down + down) * np.float32(0.125)
-            across = (falling - rising + across + across) * np.float32(0.125)
-            first[x], second[x], mixed[x] = down * down, across * across, down * across
+def _texture_shares(
+    padded: Plane, taps: Singles, floor: np.float32, most: np.float32, shares: Plane
+) -> None:
+    """From the structure tensor: 0 along edges, and up to `most` in texture."""
+    height, width = shares.shape
+    ring, means = np.empty((3, RING, width), np.float32), np.empty((3, width), np.float32)
+    first, second, mixed, one = means[0], means[1], means[2], np.float32(1)
+    room = np.empty(width + 2 * REACH, np.float32)
+    for ahead in range(height + REACH):
+        if ahead < height:
+            slot = ahead % RING
+            _gradient_products(padded, ahead, ring[0, slot], ring[1, slot], ring[2, slot])
+        y = ahead - REACH
+        if y < 0:
+            continue
+        for part in range(3):
+            mean_row(ring[part], y, height, taps, room, means[part])
+        line = shares[y]
+        for x in range(width):
+            power, difference = first[x] + second[x], first[x] - second[x]
+            twice = mixed[x] + mixed[x]
+            coherence = np.sqrt(difference * difference + twice * twice) / (power + floor)
+            share = (np.float32(_EDGED) - coherence) * np.float32(1 / (_EDGED - _TEXTURED))
+            steep = power * np.float32(1 / _STEEP**2)
+            line[x] = most * min(max(share, np.float32(0)), one) / (one + steep * steep)
 
 
-@compiled
-def _texture_shares(tensor: Plane, floor: np.float32, most: np.float32) -> None:
-    """Replace the flattened tensor's first part: 0 along edges, and up to `most` in texture."""
-    first, second, mixed, one = tensor[0], tensor[1], tensor[2], np.float32(1)
-    for k in range(len(first)):
-        power, difference, twice = first[k] + second[k], first[k] - second[k], mixed[k] + mixed[k]
-        coherence = np.sqrt(difference * difference + twice * twice) / (power + floor)
-        share = (np.float32(_EDGED) - coherence) * np.float32(1 / (_EDGED - _TEXTURED))
-        steep = power * np.float32(1 / _STEEP**2)
-        first[k] = most * min(max(share, np.float32(0)), one) / (one + steep * steep)
+@inlined
+def _gradient_products(
+    padded: Plane, y: int, first: Singles, second: Singles, mixed: Singles
+) -> None:
+    """A row of each of the structure tensor's three parts, from Sobel's gradients."""
+    above, row, below = padded[y], padded[y + 1], padded[y + 2]
+    for x in range(len(first)):
+        falling, rising = below[x + 2] - above[x], below[x] - above[x + 2]
+        down, across = below[x + 1] - above[x + 1], row[x + 2] - row[x]
+        down = (falling + rising + down + down) * np.float32(0.125)
+        across = (falling - rising + across + across) * np.float32(0.125)
+        first[x], second[x], mixed[x] = down * down, across * across, down * across
 
 
 @compiled
 def _blend(
-    estimate: Plane, blurred: Plane, linear: Plane, shares: Plane, amount: np.float32
+    estimate: Plane, linear: Plane, shares: Plane, mask: Singles, amount: np.float32
 ) -> None:
-    for k in range(len(estimate)):
-        crisp = estimate[k] + amount * (estimate[k] - blurred[k])
-        estimate[k] = crisp + shares[k] * (linear[k] - crisp)
+    """Sharpen `estimate`, and move it towards `linear` by `shares`, which has half their size."""
+    height, width = estimate.shape
+    unchanged, lines = np.empty((RING, width), np.float32), np.empty((2, width), np.float32)
+    blurred, share, room = lines[0], lines[1], np.empty(width + 2 * REACH, np.float32)
+    for ahead in range(height + REACH):
+        if ahead < height:
+            line, copy = estimate[ahead], unchanged[ahead % RING]
+            for x in range(width):
+                copy[x] = line[x]
+        y = ahead - REACH
+        if y < 0:
+            continue
+        mean_row(unchanged, y, height, mask, room, blurred)
+        _doubled_row(shares, y, room, share)
+        line, plain = estimate[y], linear[y]
+        for x in range(width):
+            crisp = line[x] + amount * (line[x] - blurred[x])
+            line[x] = crisp + share[x] * (plain[x] - crisp)
+
+
+@inlined
+def _doubled_row(plane: Plane, y: int, room: Singles, doubled: Singles) -> None:
+    """Row `y` of the plane at twice its size, by bilinear interpolation. `room` is overwritten."""
+    height, width = plane.shape
+    most, rest = np.float32(0.75), np.float32(0.25)
+    near, far = plane[y // 2], plane[min(max(y // 2 + 2 * (y % 2) - 1, 0), height - 1)]
+    for x in range(width):
+        room[x + 1] = most * near[x] + rest * far[x]
+    room[0], room[width + 1] = room[1], room[width]
+    for x in range(width):
+        doubled[2 * x] = most * room[x + 1] + rest * room[x]
+        doubled[2 * x + 1] = most * room[x + 1] + rest * room[x + 2]
