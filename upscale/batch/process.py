@@ -77,6 +77,7 @@ def _file_to_file(
             quality=settings.quality,
             stamp=stamp,
             origin=task.origin,
+            encoded=cores.close,
         )
     if task.destination.suffix.lower() not in task.format.suffixes:
         warnings += (f"the file is {task.format.name} despite its name, and so is the result",)

@@ -66,8 +66,9 @@ def _on_threads(
                     future.set_exception(error)
 
     try:
+        # The spare threads take over the cores of files that are waiting for the disk.
         # Daemons, unlike the threads of an executor, do not hold up an interrupted program's exit.
-        for _ in range(min(jobs, len(tasks))):
+        for _ in range(min(jobs + jobs // 2, len(tasks))):
             threading.Thread(target=work, daemon=True).start()
         yield from (future.result() for future in as_finished(futures))
     finally:

@@ -1,6 +1,7 @@
 """From a `Picture` to a file."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from upscale.arrays import Pixels
@@ -19,10 +20,12 @@ def write_image(
     quality: int | None = None,
     stamp: Stamp | None = None,
     origin: Origin | None = None,
+    encoded: Callable[[], object] = lambda: None,
 ) -> tuple[str, ...]:
     """Write a picture or bare pixels atomically, and return the warnings of what was lost.
 
-    Unless given, the format is the one that the name's extension says.
+    Unless given, the format is the one that the name's extension says. `encoded` is called
+    once all that is left is to wait for the disk.
     """
     format = (format or format_named(Path(path).suffix)).named(Path(path))
     picture = conform(picture if isinstance(picture, Picture) else Picture((picture,)), format)
@@ -37,4 +40,5 @@ def write_image(
         format.codec.write(file, picture, quality)
         if stamp:
             add_stamp(file, format, stamp)
+        encoded()
     return picture.warnings
