@@ -1,8 +1,11 @@
-"""What the benchmarks share: the reference images, and tables in Markdown."""
+"""What the benchmarks share: the reference images, the CPU's name, and tables in Markdown."""
 
 import os
+import platform
+import re
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +25,27 @@ def photos(name: str) -> list[NDArray[np.uint8]]:
     """The images of a set, grey or RGB."""
     images = map(Image.open, sorted((data_folder() / name).glob("*.png")))
     return [np.asarray(image if image.mode == "L" else image.convert("RGB")) for image in images]
+
+
+def landscapes() -> list[NDArray[np.uint8]]:
+    """Kodak's photos, all at 768x512."""
+    return [p if p.shape[1] > len(p) else np.rot90(p).copy() for p in photos("kodak")]
+
+
+def mosaic(width: int, height: int) -> NDArray[np.uint8]:
+    """Strips of every photo, so that a small mosaic has the same content as a large one."""
+    column = np.vstack([photo[224:288] for photo in landscapes()])
+    more = (0, max(height - len(column), 0)), (0, max(width - column.shape[1], 0)), (0, 0)
+    return np.pad(column, more, "symmetric")[:height, :width].copy()
+
+
+def cpu_name() -> str:
+    """With its widest vectors, on Linux. A virtual machine may give only the family's name."""
+    with suppress(OSError, IndexError):
+        info = Path("/proc/cpuinfo").read_text()
+        name = re.findall(r"model name\s*: (.*)", info)[0]
+        return name + (" with AVX-512" if "avx512f" in info else " with AVX2" * ("avx2" in info))
+    return platform.processor() or platform.machine()
 
 
 def show(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

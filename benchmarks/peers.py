@@ -13,6 +13,7 @@ import pic_scale
 import pyvips
 from numpy.typing import NDArray
 from PIL import Image
+from programs import WORKERS
 from scipy import ndimage
 
 import upscale
@@ -21,7 +22,6 @@ from upscale.grid import Size
 Pixels = NDArray[np.uint8]
 Job = Callable[[], Any]
 
-WORKERS = 2
 BASELINE = "Pillow Lanczos"
 PRESETS = ("fast", "madani", "photo", "aqua", "best")
 

@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import photos, show
+from common import cpu_name, photos, show
 from peers import BASELINE, METHODS, PRESETS, Pixels
 
 from upscale import Sensor
@@ -93,7 +93,7 @@ def main() -> None:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         memory = {name: pool.apply(added_megabytes, (name, images[0])) for name in METHODS}
     show(
-        f"Milliseconds, and in brackets the ratio to {BASELINE}",
+        f"Milliseconds, and in brackets the ratio to {BASELINE}, on {cpu_name()}",
         ["Method", *(f"x{factor}" for factor in FACTORS), "Peak MB", "PSNR"],
         (
             [
