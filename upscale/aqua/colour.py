@@ -128,7 +128,8 @@ def _follow(
     result: Planes,
 ) -> None:
     """Finish `follow` a row at a time, in the cache. Both stacks are enlarged across already."""
-    soft, share = np.empty((2, 1, sharp.shape[1]), np.float32)
+    width = sharp.shape[1]
+    soft, share = np.empty((1, width), np.float32), np.empty((1, width), np.float32)
     for y in range(len(sharp)):
         row, own = slice(y, y + 1), sharp[y]
         sum_down(planes[0], tops[row], weights[row], soft)
@@ -136,10 +137,10 @@ def _follow(
             sum_down(planes[number], tops[row], weights[row], result[number][row])
             sum_down(shares[number - 1], share_tops[row], share_weights[row], share)
             line = result[number, y]
-            for x in range(len(line)):
+            for x in range(width):
                 line[x] += share[0, x] * (own[x] - soft[0, x])
         line = result[0, y]
-        for x in range(len(line)):
+        for x in range(width):
             line[x] = own[x]
         if joins:
             _join(line, result[1, y], result[2, y], low, high)

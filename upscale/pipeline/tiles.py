@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 from upscale.arrays import Planes
@@ -41,7 +41,7 @@ class Span:
     core: slice
     """Where `target` lies among those."""
 
-    @property
+    @cached_property
     def narrow(self) -> Axis:
         """The pixels of `target` alone, over `source`."""
         origin = round(self.wide.origin + self.core.start / self.wide.factor, 11)
