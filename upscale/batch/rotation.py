@@ -51,12 +51,14 @@ def rotate_file(
 
     from upscale.missing import rotate
 
+    original = frames.prepared(header, format, strip)
+
     def turned(pixels: Pixels, _: Geometry) -> Pixels:
         return rotate(
-            pixels, degrees, config, canvas=canvas, shift=shift, jobs=jobs, white=picture.white
+            pixels, degrees, config, canvas=canvas, shift=shift, jobs=jobs, white=original.white
         )
 
-    picture = frames.resampled(frames.prepared(header, format, strip), geometries, turned)
+    picture = frames.resampled(original, geometries, turned)
     if dpi:
         picture = at_dpi(picture, dpi, format)
     remove_leftovers([destination])
