@@ -1,9 +1,9 @@
 """Writes the pixels of a TIFF page as Deflate strips, and returns the tags that describe them."""
 
-import zlib
 from collections.abc import Callable
 from typing import Any, BinaryIO
 
+import imagecodecs
 import numpy as np
 
 from upscale.arrays import Pixels
@@ -86,8 +86,8 @@ def _write_strips(
     offsets, lengths = [], []
 
     def deflated(pixels: Pixels, _: slice) -> bytes:
-        deflater = zlib.compressobj(1, strategy=zlib.Z_RLE)
-        return deflater.compress(coded(pixels)) + deflater.flush()
+        # On enlarged photos, libdeflate takes about half the time of zlib, for files as small.
+        return bytes(imagecodecs.deflate_encode(coded(pixels), level=1))
 
     def write(data: bytes) -> None:
         offsets.append(file.tell())
