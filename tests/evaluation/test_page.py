@@ -1,14 +1,13 @@
 """The comparison page in a real browser. Each method is one flat colour, to tell them apart."""
 
 import io
-import shutil
 
 import numpy as np
 import pytest
 from PIL import Image
 
 from upscale.evaluation.comparison import Comparison, render
-from upscale.evaluation.methods import Outcome
+from upscale.evaluation.methods import Attempt
 from upscale.files import Picture
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -27,20 +26,12 @@ def flat(colour):
     return pixels
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not on PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-
-
 @pytest.fixture
 def page(browser, tmp_path, request):
     outcomes = [
-        Outcome("Lanczos", flat(RED), 0.02),
-        Outcome("photo", flat(GREEN), 1.5),
-        Outcome(NAME, flat(BLUE), 0.1, assumed=NAME),
+        Attempt("Lanczos", flat(RED), 0.02),
+        Attempt("photo", flat(GREEN), 1.5),
+        Attempt(NAME, flat(BLUE), 0.1, assumed=NAME),
     ]
     uncertainty = np.zeros((900, 1200), np.float32)
     uncertainty[:, 600:] = 12

@@ -1,15 +1,11 @@
 """One photo enlarged by several methods, as a web page that needs nothing but itself."""
 
 import base64
-import html
 import io
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from importlib import resources
 from pathlib import Path
-from string import Template
 from typing import Any
 
 import numpy as np
@@ -20,6 +16,7 @@ from scipy import ndimage
 from upscale.config import Config
 from upscale.errors import UpscaleError
 from upscale.evaluation.methods import Attempt, Bytes, eight_bit, run_methods
+from upscale.evaluation.page import comparison_page
 from upscale.files import Picture
 from upscale.files.picture import size_of
 from upscale.grid import Scale, Size, factors, scaled_size
@@ -118,15 +115,7 @@ def render(comparison: Comparison, title: str, note: str = "") -> bytes:
     }
     sizes = (picture.size, size_of(comparison.outcomes[0].pixels))
     facts = " to ".join(f"{width}\N{MULTIPLICATION SIGN}{height}" for width, height in sizes)
-    page = Template(_asset("page.html")).substitute(
-        title=html.escape(title),
-        facts=html.escape(f"{facts}, {note}" if note else facts),
-        style=_asset("page.css"),
-        script=_asset("page.js"),
-        # No name can close the element that holds the data.
-        data=json.dumps(data).replace("<", "\\u003c"),
-    )
-    return page.encode(errors="replace")
+    return comparison_page(title, f"{facts}, {note}" if note else facts, data)
 
 
 def is_page(path: Path) -> bool:
@@ -149,10 +138,6 @@ def _most_different(first: Bytes, second: Bytes) -> tuple[float, float]:
 
 def _on_block(position: int) -> int:
     return position - position % _JPEG_BLOCK
-
-
-def _asset(name: str) -> str:
-    return (resources.files("upscale.evaluation") / "page" / name).read_text(encoding="utf-8")
 
 
 def _data_url(image: Image.Image, profile: bytes = b"") -> str:

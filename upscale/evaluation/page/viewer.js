@@ -1,3 +1,4 @@
+// The split view of `upscale compare` and `upscale serve`.
 // One canvas draws both sides from one view, so they cannot drift apart.
 
 const MAX_ZOOM = 64;
@@ -8,36 +9,22 @@ const SPLIT_STEP = 0.02;
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
-const data = JSON.parse(byId("data").textContent);
 const [stage, canvas, handle] = ["stage", "view", "split"].map(byId);
 const sides = ["left", "right"].map(byId);
 const context = canvas.getContext("2d");
 
-function load(url) {
-  return new Promise((resolve, reject) => {
-    const image = new Image();
-    image.onload = () => resolve(image);
-    image.onerror = () => {
-      byId("status").textContent = "This browser cannot load the pictures. Try a smaller --crop.";
-      reject(new Error("a picture did not load"));
-    };
-    image.src = url;
-  });
-}
-
-const images = await Promise.all([...data.methods.map((m) => m.image), data.input].map(load));
-const heat = data.uncertainty && (await load(data.uncertainty.image));
-const { width, height } = images[0];
+/**
+ * What is shown. `width` and `height` are the result's. There is one of `layers` for each entry of
+ * the two menus. A layer is a list of pieces, painted in order. A piece is an `image` and the `box`
+ * that it covers: left, top, right and bottom, as shares of the whole picture.
+ */
+const scene = { width: 1, height: 1, layers: [], overlay: null };
+const WHOLE = [0, 0, 1, 1];
 
 // (x, y) is the point of the result at the middle of the stage; zoom is CSS pixels per pixel.
-const view = {
-  x: data.focus[0] * width,
-  y: data.focus[1] * height,
-  zoom: 1,
-  split: 0.5,
-  overlay: false,
-};
-const fitZoom = () => Math.min(stage.clientWidth / width, stage.clientHeight / height, MAX_ZOOM);
+const view = { x: 0, y: 0, zoom: 1, split: 0.5, overlay: false };
+const fitZoom = () =>
+  Math.min(stage.clientWidth / scene.width, stage.clientHeight / scene.height, MAX_ZOOM);
 const leastZoom = () => Math.min(fitZoom(), 1);
 
 // Drawing
@@ -57,17 +44,18 @@ function draw() {
   const scale = view.zoom * devicePixelRatio;
   const left = Math.round(canvas.width / 2 - view.x * scale);
   const top = Math.round(canvas.height / 2 - view.y * scale);
-  const place = [left, top, width * scale, height * scale];
+  const [width, height] = [scene.width * scale, scene.height * scale];
   const cut = Math.round(view.split * canvas.width);
 
   context.clearRect(0, 0, canvas.width, canvas.height);
-  context.fillStyle = checks;
-  context.fillRect(left, top, Math.floor(place[2]), Math.floor(place[3]));
   context.imageSmoothingQuality = "high";
-  const paint = (image) => {
+  const paint = ({ image, box: [x0, y0, x1, y1] = WHOLE, smooth = false }, ground) => {
+    const place = [left + x0 * width, top + y0 * height, (x1 - x0) * width, (y1 - y0) * height];
+    context.fillStyle = ground;
+    context.fillRect(...inset(place));
     // The browser's own interpolation would hide what is being compared.
-    const magnified = (scale * width) / image.width;
-    context.imageSmoothingEnabled = magnified < 2 && magnified !== 1;
+    const magnified = Math.round((1e6 * place[2]) / image.width) / 1e6;
+    context.imageSmoothingEnabled = smooth || (magnified < 2 && magnified !== 1);
     context.drawImage(image, ...place);
   };
   [[0, cut], [cut, canvas.width]].forEach(([from, to], side) => {
@@ -75,15 +63,17 @@ function draw() {
     context.beginPath();
     context.rect(from, 0, to - from, canvas.height);
     context.clip();
-    paint(images[sides[side].selectedIndex]);
+    for (const piece of scene.layers[sides[side].selectedIndex] ?? []) paint(piece, checks);
     context.restore();
   });
-  if (view.overlay) {
-    context.fillStyle = "#0007";
-    context.fillRect(...place);
-    paint(heat);
-  }
+  if (view.overlay) paint({ image: scene.overlay }, "#0007");
   if (view.zoom >= GRID_ZOOM) drawGrid(left, top, scale);
+}
+
+/** The whole pixels inside a rectangle, so that no ground shows around an opaque piece. */
+function inset([x, y, width, height]) {
+  const [left, top] = [Math.ceil(x - 1e-6), Math.ceil(y - 1e-6)];
+  return [left, top, Math.floor(x + width + 1e-6) - left, Math.floor(y + height + 1e-6) - top];
 }
 
 function drawGrid(left, top, scale) {
@@ -103,11 +93,16 @@ function keptInside(centre, length, room) {
 
 let frame = 0;
 
+function redraw() {
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(draw);
+}
+
 function update(change = {}) {
   Object.assign(view, change);
   view.zoom = clamp(view.zoom, leastZoom(), MAX_ZOOM);
-  view.x = keptInside(view.x, width, stage.clientWidth);
-  view.y = keptInside(view.y, height, stage.clientHeight);
+  view.x = keptInside(view.x, scene.width, stage.clientWidth);
+  view.y = keptInside(view.y, scene.height, stage.clientHeight);
   view.split = clamp(view.split, 0, 1);
 
   handle.style.left = `${view.split * 100}%`;
@@ -115,8 +110,8 @@ function update(change = {}) {
   byId("zoom").value = `${Math.round(view.zoom * 100)}%`;
   byId("overlay").setAttribute("aria-pressed", view.overlay);
   byId("legend").hidden = !view.overlay;
-  cancelAnimationFrame(frame);
-  frame = requestAnimationFrame(draw);
+  redraw();
+  stage.dispatchEvent(new Event("viewchange"));
 }
 
 // Actions
@@ -147,7 +142,7 @@ const buttons = {
   out: () => zoomOut(),
   fit: () => zoomTo(fitZoom()),
   actual: () => zoomTo(1),
-  overlay: () => update({ overlay: Boolean(heat) && !view.overlay }),
+  overlay: () => update({ overlay: Boolean(scene.overlay) && !view.overlay }),
   about: () => byId("details").showModal(),
   swap() {
     const [left, right] = sides;
@@ -187,11 +182,17 @@ const splitKeys = {
 for (const [id, action] of Object.entries(buttons)) byId(id).addEventListener("click", action);
 for (const side of sides) side.addEventListener("change", () => update());
 
+/** Whether a control has its own use for a key. */
+function needsKey(target, key) {
+  if (sides.includes(target) || target.type === "range") return key.startsWith("arrow");
+  return ["INPUT", "SELECT"].includes(target.tagName);
+}
+
 addEventListener("keydown", (event) => {
   const key = event.key.toLowerCase();
   const isShortcut = (event.ctrlKey || event.metaKey || event.altKey) && !"[]".includes(key);
   if (isShortcut || byId("details").open) return;
-  if (sides.includes(event.target) && key.startsWith("arrow")) return;
+  if (needsKey(event.target, key)) return;
   const action = (event.target === handle && splitKeys[key]) || keys[key];
   if (!action) return;
   event.preventDefault();
@@ -247,29 +248,6 @@ stage.addEventListener(
   { passive: false },
 );
 
-// Start
-
-const duration = (seconds) =>
-  seconds < 1 ? `${Math.max(Math.round(seconds * 1000), 1)} ms` : `${seconds.toFixed(1)} s`;
-
-for (const { name, seconds, assumed } of data.methods) {
-  for (const side of sides) side.add(new Option(`${name} · ${duration(seconds)}`));
-  const row = byId("methods").insertRow();
-  for (const text of [name, duration(seconds), assumed]) row.insertCell().textContent = text;
-}
-for (const side of sides) side.add(new Option("Input pixels"));
-sides[1].selectedIndex = 1;
-
-if (heat) {
-  const { name, peak, colours } = data.uncertainty;
-  const legend = byId("legend");
-  legend.querySelector("figcaption").textContent = `${name}: the truth is 90% likely to be within`;
-  legend.querySelector("i").style.background = `linear-gradient(90deg, ${colours}), #444`;
-  byId("peak").textContent = `±${peak} levels or more`;
-} else {
-  Object.assign(byId("overlay"), { disabled: true, title: "No config here gives error bounds" });
-}
-
 new ResizeObserver(() => {
   canvas.width = Math.round(stage.clientWidth * devicePixelRatio);
   canvas.height = Math.round(stage.clientHeight * devicePixelRatio);
@@ -277,6 +255,47 @@ new ResizeObserver(() => {
   draw();
 }).observe(stage);
 
-// Reduced to fit, all methods look alike; so the page opens at actual size or larger.
-zoomTo(2 ** Math.max(Math.floor(Math.log2(fitZoom())), 0));
-byId("status").hidden = true;
+export const viewer = {
+  scene,
+  redraw,
+
+  /** Open a result of this size, with `focus` in the middle, as shares of its width and height. */
+  open([width, height], focus = [0.5, 0.5]) {
+    Object.assign(scene, { width, height });
+    // Reduced to fit, all methods look alike; so a picture opens at actual size or larger.
+    const zoom = 2 ** Math.max(Math.floor(Math.log2(fitZoom())), 0);
+    update({ x: focus[0] * width, y: focus[1] * height, zoom });
+  },
+
+  /** Give the result another size, and stay on the same part of it. */
+  resize([width, height]) {
+    const middle = { x: (view.x * width) / scene.width, y: (view.y * height) / scene.height };
+    Object.assign(scene, { width, height });
+    update(middle);
+  },
+
+  /** Fill both menus with the layers' names, and show two of the layers. */
+  offer(names, shown) {
+    sides.forEach((side, index) => {
+      side.replaceChildren(...names.map((name) => new Option(name)));
+      side.selectedIndex = shown[index];
+    });
+    update();
+  },
+
+  /** The indices of the layers on the left and on the right. */
+  shown: () => sides.map((side) => side.selectedIndex),
+
+  /** The part on the stage: left, top, right and bottom, as shares of the whole picture. */
+  visible() {
+    const [across, down] = [stage.clientWidth, stage.clientHeight].map((n) => n / view.zoom / 2);
+    const edges = [view.x - across, view.y - down, view.x + across, view.y + down];
+    return edges.map((edge, index) => clamp(edge / (index % 2 ? scene.height : scene.width), 0, 1));
+  },
+
+  /** Call `listener` after every pan, zoom or change of the layers that are shown. */
+  onChange: (listener) => stage.addEventListener("viewchange", listener),
+
+  /** Put a line in the stage's corner, or remove it with "". */
+  say: (text) => Object.assign(byId("status"), { textContent: text, hidden: !text }),
+};
