@@ -44,6 +44,21 @@ class Span:
         factor = min(math.ceil(self.wide.factor), MAX_ADAPTIVE_FACTOR)
         return Axis(self.wide.coarse, self.wide.coarse * factor, factor)
 
+    def within(self, wanted: slice, margin: int) -> "Span | None":
+        """The part that writes `wanted` pixels, and reads at most `margin` pixels beyond them."""
+        begin, end = max(self.target.start, wanted.start), min(self.target.stop, wanted.stop)
+        if begin >= end:
+            return None
+        factor = self.wide.factor
+        # It starts at even pixels of the input and of the output, as every tile does.
+        low = max((math.floor(begin / factor) - margin) // 2 * 2, self.source.start)
+        high = min(math.ceil(end / factor) + margin, self.source.stop)
+        first, last = math.floor(low * factor + 0.5) // 2 * 2, math.floor(high * factor + 0.5)
+        skipped = first - (self.target.start - self.core.start)
+        origin = round(self.wide.origin + skipped / factor - (low - self.source.start), 11)
+        wide = Axis(high - low, last - first, factor, origin)
+        return Span(slice(low, high), slice(begin, end), wide, slice(begin - first, end - first))
+
 
 @dataclass(frozen=True)
 class Tile:
@@ -71,6 +86,11 @@ class Tile:
         spans = self.down, self.across
         down, across = (span.capped if self._is_capped else span.wide for span in spans)
         return down, across
+
+    def within(self, wanted: Window, margin: int) -> "Tile | None":
+        """The part of the tile that lies in a window of the result, if any does."""
+        down, across = self.down.within(wanted[0], margin), self.across.within(wanted[1], margin)
+        return Tile(down, across) if down and across else None
 
     def finish(self, planes: Planes) -> tuple[Planes, Window]:
         """Planes that hold the target's pixels, and where, from planes on the working grid."""
