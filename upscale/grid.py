@@ -1,6 +1,7 @@
 """The one grid: pixel centres at half-integers, and input and output cover the same area."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -28,6 +29,21 @@ def factors(scale: Scale) -> tuple[float, float]:
         if not 0 < factor <= MAX_FACTOR:
             raise UpscaleError(f"the factor must be above 0 and at most {MAX_FACTOR}, not {factor}")
     return float(pair[0]), float(pair[1])
+
+
+def parse_scale(text: str) -> Scale:
+    """`2`, `2.5`, `250%`, or `2x3` with the width's factor first."""
+    parts = re.split("[x\N{MULTIPLICATION SIGN}]", text.strip().lower().strip("x"))
+    # As in ImageMagick, one per cent sign serves both axes.
+    unit = 100 if "%" in text else 1
+    try:
+        numbers = [float(part.removesuffix("%")) / unit for part in parts]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in (1, 2):
+        raise UpscaleError(f"{text!r} is not a factor such as 2, 2.5, 250% or 2x3")
+    across, down = factors((numbers[0], numbers[-1]))
+    return across if across == down else (across, down)
 
 
 def scaled_size(size: Size, scale: Scale) -> Size:

@@ -10,29 +10,11 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
 
 from upscale.config import load_config, load_sensor
-from upscale.footprint import footprint
 from upscale.pipeline import enlarge, measure
 from upscale.sensor import Sensor
+from upscale.serve.pictures import footprint_picture
 
-PIXEL, SIDE = 35, 141
 CROP = np.s_[110:220, 215:325]
-
-
-def footprint_picture(name: str) -> np.ndarray:
-    """Positive weights are white and negative ones blue, under a grid of input pixels."""
-    weights = np.zeros((SIDE, SIDE))
-    terms = (footprint(load_sensor(name), axis, np.array([SIDE // 2]), PIXEL) for axis in (0, 1))
-    for pair in zip(*terms, strict=True):
-        down, across = (
-            np.interp(np.arange(SIDE), first + np.arange(taps.size), taps[0], left=0, right=0)
-            for first, taps in pair
-        )
-        weights += np.outer(down, across)
-    weights = weights[..., None] / weights.max()
-    picture = np.where(weights > 0, 255, [60, 200, 500]) * np.abs(weights) ** 0.7
-    lines = np.arange(SIDE) % PIXEL == PIXEL // 2
-    picture[lines[:, None] | lines] = 0.7 * picture[lines[:, None] | lines] + 40
-    return picture.clip(0, 255).astype(np.uint8)
 
 
 def recoveries(caption: str, sensor: Sensor) -> dict[str, np.ndarray]:
@@ -54,7 +36,7 @@ def recoveries(caption: str, sensor: Sensor) -> dict[str, np.ndarray]:
 
 if __name__ == "__main__":
     names = ("box", "gaussian", "bicubic", "lanczos", "scanner", "diamond")
-    save_panels("footprints.png", {name: footprint_picture(name) for name in names})
+    save_panels("footprints.png", {name: footprint_picture(load_sensor(name)) for name in names})
     save_panels(
         "sensors.png",
         recoveries("Input: box, blur 0.7, noise 1", Sensor(shape="box", blur=0.7, noise=1)),

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Mapping
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NoReturn
 
 import click
@@ -12,6 +13,9 @@ from upscale.errors import ConfigError, UpscaleError
 from upscale.files.failures import explain
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+
+_ALSO_INPUTS = ("serve",)
+"""Jobs that came after the first release, in which these words named a file or folder."""
 
 
 def _load(module: str) -> click.Command:
@@ -46,7 +50,8 @@ class _Main(_LazyGroup):
     ) -> click.Context:
         extra.setdefault("help_option_names", ["-h", "--help"])
         extra.setdefault("max_content_width", 100)
-        if args and (args[0] in self.modules or args[0] in self.commands):
+        is_job = args and (args[0] in self.modules or args[0] in self.commands)
+        if is_job and not _is_only_input(args):
             return super().make_context(info_name, args, parent, **extra)
         return _load("enlarge").make_context(info_name, args, parent, **extra)
 
@@ -78,13 +83,26 @@ class _Main(_LazyGroup):
         sys.exit(code if isinstance(code, int) else 0)
 
 
+def _is_only_input(args: list[str]) -> bool:
+    """Whether the first word names a file or folder, and only options for enlarging it follow."""
+    if args[0] not in _ALSO_INPUTS or not Path(args[0]).exists():
+        return False
+    command = _load("enlarge")
+    parser = command.make_parser(click.Context(command, help_option_names=[]))
+    try:
+        values, _, _ = parser.parse_args(list(args))
+    except click.UsageError:
+        return False
+    return len(values["inputs"]) == 1
+
+
 def _fail(message: str, code: int) -> NoReturn:
     say(message, label="error")
     sys.exit(code)
 
 
 main = _Main(
-    "upscale", {name: name for name in ("demo", "config", "rotate", "compare", "evaluate")}
+    "upscale", {name: name for name in ("serve", "demo", "config", "rotate", "compare", "evaluate")}
 )
 main.add_command(
     _LazyGroup(

@@ -25,6 +25,7 @@ Examples:
 
 \b
 Other jobs, each with its own --help:
+  upscale serve      drop photos on a page, tune them by eye, save them
   upscale demo       enlarge a sample photo
   upscale config     list the presets, or print a config to start from
   upscale rotate     straighten a photo

@@ -1,7 +1,6 @@
 """The arguments that several commands share, each declared once."""
 
 import math
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import click
 from upscale.errors import UpscaleError
 from upscale.files.formats import WRITABLE, format_named
 from upscale.files.limits import MAX_MEGAPIXELS, checked_dpi
-from upscale.grid import Scale, factors
+from upscale.grid import parse_scale
 from upscale.shipped import CONFIGS
 
 
@@ -26,21 +25,6 @@ class Parsed(click.ParamType):
             return self.parse(value) if isinstance(value, str) else value
         except UpscaleError as error:
             self.fail(str(error), param, ctx)
-
-
-def parse_scale(text: str) -> Scale:
-    """`2`, `2.5`, `250%`, or `2x3` with the width's factor first."""
-    parts = re.split("[x\N{MULTIPLICATION SIGN}]", text.strip().lower().strip("x"))
-    # As in ImageMagick, one per cent sign serves both axes.
-    unit = 100 if "%" in text else 1
-    try:
-        numbers = [float(part.removesuffix("%")) / unit for part in parts]
-    except ValueError:
-        numbers = []
-    if len(numbers) not in (1, 2):
-        raise UpscaleError(f"{text!r} is not a factor such as 2, 2.5, 250% or 2x3")
-    across, down = factors((numbers[0], numbers[-1]))
-    return across if across == down else (across, down)
 
 
 def parse_number(text: str) -> float:

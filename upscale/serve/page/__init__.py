@@ -1,0 +1,39 @@
+"""The files of the page, among them those of the viewer that it shares with `upscale compare`."""
+
+import json
+from importlib import resources
+from string import Template
+from typing import get_args
+
+from upscale.config import presets
+from upscale.evaluation.page import asset as viewer_asset
+from upscale.files.formats import WRITABLE
+from upscale.sensor import Shape
+from upscale.serve import store
+from upscale.serve.choices import SETTINGS_FILE
+from upscale.serve.preview import MAX_VIEW_PIXELS
+
+
+def index() -> str:
+    data = {
+        "presets": presets(),
+        "shapes": [shape for shape in get_args(Shape) if shape != "auto"],
+        "formats": WRITABLE,
+        "settingsFile": SETTINGS_FILE,
+        "maxViewPixels": MAX_VIEW_PIXELS,
+        "maxUploadBytes": store.MAX_UPLOAD_BYTES,
+    }
+    template = Template((resources.files(__name__) / "index.html").read_text(encoding="utf-8"))
+    return template.substitute(
+        viewer=viewer_asset("viewer.html"), data=json.dumps(data).replace("<", "\\u003c")
+    )
+
+
+def assets() -> dict[str, str]:
+    """The text of each script and style sheet, by its name."""
+    own = {
+        file.name: file.read_text(encoding="utf-8")
+        for file in resources.files(__name__).iterdir()
+        if file.name.endswith((".js", ".css"))
+    }
+    return own | {name: viewer_asset(name) for name in ("viewer.js", "viewer.css")}

@@ -1,0 +1,100 @@
+// The settings. A slider that was not moved shows the estimate and sends nothing, so that each
+// photo gets its own estimate.
+
+import { byId, element } from "./elements.js";
+import { known } from "./server.js";
+
+const SLIDERS = ["sharpness", "denoise", "blur", "sharpening"];
+
+const form = byId("choices");
+const moved = new Set();
+
+/** What each slider shows until it is moved: a value, and where that came from. */
+const defaults = {
+  sharpness: { value: 1 },
+  denoise: { value: 1 },
+  blur: { value: 0 },
+  sharpening: { value: 0 },
+};
+
+/** The fields of the server's `Choices`. */
+export function choices() {
+  const sizing = byId("by").value;
+  const quality = byId("quality");
+  return {
+    preset: byId("preset").value,
+    [sizing]: byId(sizing).value,
+    format: byId("format").value || null,
+    quality: quality.value && !quality.hidden ? Math.round(quality.valueAsNumber) : null,
+    shape: byId("shape").value || null,
+    ...Object.fromEntries([...moved].map((id) => [id, byId(id).valueAsNumber])),
+  };
+}
+
+/** Call `listener` after each change, with whether it is the last of a slider's movement. */
+export function onChange(listener) {
+  form.addEventListener("input", ({ target }) => {
+    if (!SLIDERS.includes(target.id)) return;
+    moved.add(target.id);
+    render();
+    listener(false);
+  });
+  form.addEventListener("change", () => {
+    render();
+    listener(true);
+  });
+}
+
+/** Show what the server has worked out for the photo. */
+export function showPlan(plan) {
+  const { footprint, blur, sharpening, noise } = plan.acquisition;
+  const estimates = { blur: { ...blur, value: blur.value[0] }, sharpening };
+  for (const [id, estimate] of Object.entries(estimates)) {
+    if (estimate.source !== "declared") defaults[id] = estimate;
+  }
+  render();
+
+  const isAuto = !byId("shape").value;
+  byId("shape").options[0].text = isAuto ? `${footprint.value} · ${footprint.source}` : "auto";
+  byId("footprint").querySelector("img").src = plan.footprint;
+  byId("summary").textContent =
+    `${footprint.value}, blur ${blur.value[0]}, sharpening ${sharpening.value}`;
+  const jpeg = plan.acquisition.jpeg_error;
+  byId("noise").textContent =
+    `Noise ${noise.source} at ${noise.value} of 255 levels` +
+    (jpeg ? `, and JPEG error at ${jpeg.toFixed(1)}.` : ".");
+  byId("warnings").replaceChildren(...plan.warnings.map((text) => element("li", {}, text)));
+
+  const quality = byId("quality");
+  quality.hidden = quality.labels[0].hidden = plan.quality === null;
+  quality.placeholder = plan.quality ?? "";
+}
+
+function render() {
+  for (const id of SLIDERS) {
+    const slider = byId(id);
+    const { value, source } = moved.has(id) ? { value: slider.valueAsNumber } : defaults[id];
+    const text = value.toFixed(2) + (source ? ` · ${source}` : "");
+    if (!moved.has(id)) slider.value = value;
+    slider.setAttribute("aria-valuetext", text);
+    slider.parentElement.querySelector(".value").textContent = text;
+    slider.parentElement.querySelector("button").hidden = !moved.has(id);
+  }
+  for (const id of ["scale", "size"]) byId(id).hidden = byId("by").value !== id;
+  byId("description").textContent = known.presets[byId("preset").value];
+}
+
+for (const id of SLIDERS) {
+  byId(id).parentElement.querySelector("button").addEventListener("click", () => {
+    moved.delete(id);
+    byId(id).focus();
+    form.dispatchEvent(new Event("change"));
+  });
+}
+form.addEventListener("submit", (event) => event.preventDefault());
+
+byId("preset").append(...Object.keys(known.presets).map((name) => new Option(name)));
+byId("preset").value = "photo";
+byId("shape").append(...known.shapes.map((name) => new Option(name)));
+byId("format").append(...known.formats.map((name) => new Option(name)));
+render();

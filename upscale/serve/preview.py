@@ -1,0 +1,162 @@
+"""Parts of a photo and of its enlargement, as PNG. Nothing outside the part is computed."""
+
+import math
+import threading
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from upscale.arrays import Pixels
+from upscale.batch import frames, naming
+from upscale.batch.tasks import Settings
+from upscale.errors import UpscaleError
+from upscale.files.colour import in_srgb, joined_inks, split_inks, with_depth
+from upscale.files.formats import TIFF, Format, format_named
+from upscale.files.limits import check_result
+from upscale.files.picture import Picture, has_alpha
+from upscale.files.read import Header, read_header
+from upscale.grid import Size
+from upscale.levels import checked, range_of
+from upscale.missing import continued
+from upscale.pipeline import Enlargement
+from upscale.pipeline.tiles import Tile
+from upscale.serve.pictures import Bytes, png
+from upscale.workers import for_each, worker_count
+
+Box = tuple[int, int, int, int]
+"""Left, top, right and bottom, in pixels."""
+
+MAX_VIEW_PIXELS = 10_000_000
+"""A 4K screen at actual size is within this."""
+
+_MARGINS = 2
+"""A part that is cut from a tile reads this many of the plan's margins. With one, the default
+preset gives pixels that differ a little from the whole tile's."""
+
+_LANCZOS_REACH = 3
+
+
+class Original:
+    """A file's first frame, as the command has it before it enlarges it for a `format`."""
+
+    def __init__(self, path: Path, format: Format = TIFF) -> None:
+        self.header, self.format = read_header(path), format
+        self.picture = frames.prepared(self.header, format, strip=False).only(0)
+        self.pixels = continued(self.picture.pixels)
+        values = range_of(checked(self.pixels), self.picture.white)
+        span = values.black, values.white
+        self._span = span[::-1] if self.picture.white_is_zero else span
+
+    def overview(self, side: int) -> bytes:
+        """The whole picture, reduced until no side is over `side`."""
+        image = Image.fromarray(self._visible)
+        image.thumbnail((side, side))
+        return self.png(np.asarray(image))
+
+    def part(self, box: Box) -> bytes:
+        left, top, right, bottom = _checked(box, self.picture.size)
+        return self.png(self._visible[top:bottom, left:right])
+
+    def lanczos(self, size: Size, box: Box) -> bytes:
+        """A `box` of what Pillow's Lanczos gives at `size`."""
+        left, top, right, bottom = _checked(box, size)
+        width, height = self.picture.size
+        steps = np.array([width / size[0], height / size[1]] * 2)
+        area = np.array(box) * steps
+        reach = math.ceil(_LANCZOS_REACH * max(*steps, 1)) + 1
+        x0, y0 = (max(int(edge) - reach, 0) for edge in area[:2])
+        x1, y1 = (math.ceil(edge) + reach for edge in area[2:])
+        near = Image.fromarray(self._visible[y0:y1, x0:x1])
+        inner = tuple(np.minimum(area - (x0, y0, x0, y0), near.size * 2).tolist())
+        enlarged = near.resize((right - left, bottom - top), Image.Resampling.LANCZOS, inner)
+        return self.png(np.asarray(enlarged))
+
+    def eight_bit(self, pixels: Pixels) -> Bytes:
+        """Pixels of this picture's kind as grey or RGB, with or without alpha."""
+        if self.picture.cmyk:
+            return in_srgb(Picture((pixels,), self.picture.profile, cmyk=True)).pixels
+        result = with_depth(pixels, np.uint8, self._span)
+        if has_alpha(pixels) and result is not pixels:
+            result[..., -1] = with_depth(pixels[..., -1], np.uint8)
+        return result
+
+    def png(self, pixels: Bytes) -> bytes:
+        return png(pixels, b"" if self.picture.cmyk else self.picture.profile)
+
+    @cached_property
+    def _visible(self) -> Bytes:
+        return self.eight_bit(self.pixels)
+
+
+class Preview:
+    """An enlargement that is planned for the whole picture, as the command's is."""
+
+    def __init__(self, original: Original, settings: Settings) -> None:
+        self.original, self.settings = original, settings
+        picture = original.picture
+        self.size = settings.sizing.applied(picture.size)
+        check_result([self.size], settings.max_megapixels)
+        original.format.check_size(self.size)
+        images = split_inks(original.pixels) if picture.cmyk else (original.pixels,)
+        self._jobs = [
+            Enlargement(image, self.size, settings.config, picture.provenance) for image in images
+        ]
+        self.acquisition, self.stages = self._jobs[0].acquisition, self._jobs[0].stages
+        self.warnings = (*self._jobs[0].warnings, *picture.warnings)
+
+    def part(self, box: Box, stop: threading.Event) -> bytes:
+        """A `box` of the result. Raises `Stopped` soon after `stop` is set."""
+        parts = [_enlarged(job, _checked(box, self.size), stop) for job in self._jobs]
+        pixels = joined_inks(*parts) if self.original.picture.cmyk else parts[0]
+        return self.original.png(self.original.eight_bit(pixels))
+
+
+class Previews:
+    """Keeps the photo that was last asked for decoded, and its last plan. For one thread only."""
+
+    def __init__(self) -> None:
+        self._original: Original | None = None
+        self._preview: Preview | None = None
+
+    def of(self, path: Path, settings: Settings) -> Preview:
+        original, preview = self._original, self._preview
+        header = original.header if original and original.header.path == path else read_header(path)
+        format = _result_format(header, settings)
+        if original is None or (original.header, original.format) != (header, format):
+            original = preview = self._original = self._preview = None  # Free its memory first.
+            original = self._original = Original(path, format)
+        if preview is None or preview.settings != settings:
+            preview = self._preview = Preview(original, settings)
+        return preview
+
+
+def _result_format(header: Header, settings: Settings) -> Format:
+    path, source = header.path, header.format
+    format = format_named(settings.format) if settings.format else naming.default_format(source)
+    return format.named(naming.result_name(path, source, settings.format))
+
+
+def _enlarged(job: Enlargement, box: Box, stop: threading.Event) -> Pixels:
+    left, top, right, bottom = box
+    window, margin = (slice(top, bottom), slice(left, right)), _MARGINS * job.plan.margin
+    tiles = [part for tile in job.tiles() if (part := tile.within(window, margin))]
+    result = np.empty((bottom - top, right - left, job.image.shape[2]), job.image.dtype)
+
+    def run(tile: Tile) -> None:
+        rows, columns = tile.target
+        down = slice(rows.start - top, rows.stop - top)
+        job.run(tile, result, (down, slice(columns.start - left, columns.stop - left)))
+
+    for_each(run, tiles, worker_count(None), stop)
+    return result[..., 0] if result.shape[2] == 1 else result
+
+
+def _checked(box: Box, size: Size) -> Box:
+    left, top, right, bottom = box
+    if not (0 <= left < right <= size[0] and 0 <= top < bottom <= size[1]):
+        raise UpscaleError(f"{box} is no part of a picture of {size[0]}x{size[1]}")
+    if (right - left) * (bottom - top) > MAX_VIEW_PIXELS:
+        raise UpscaleError(f"a preview has at most {MAX_VIEW_PIXELS // 10**6} megapixels; zoom in")
+    return box

@@ -1,0 +1,82 @@
+"""A server's life: its socket, its thread and its temporary folder."""
+
+import asyncio
+import errno
+import secrets
+import shutil
+import socket
+import tempfile
+import threading
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from aiohttp import web
+
+from upscale.errors import UpscaleError
+from upscale.serve.guard import ADDRESS, add_headers, guard
+from upscale.serve.routes import Routes, errors_as_answers
+from upscale.serve.store import Store, stored_in
+
+_MAX_JSON_BYTES = 100_000
+_GRACE_SECONDS = 0.1
+"""How long requests may go on once the server stops."""
+
+
+@contextmanager
+def serving(photo: Path | None = None, port: int = 0) -> Iterator[str]:
+    """Run a server on another thread, and give its URL. The port 0 is any free one."""
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen(port))
+        port, secret = listener.getsockname()[1], secrets.token_hex(16)
+        folder = tempfile.TemporaryDirectory(prefix="upscale-", ignore_cleanup_errors=True)
+        store = Store(Path(stack.enter_context(folder)))
+        wait_for = stack.enter_context(_event_loop())
+        routes = Routes(store)
+        stack.callback(routes.close)
+        if photo:
+            copy = stored_in(store.folder, photo.name)
+            shutil.copyfile(photo, copy.path)
+            wait_for(routes.admit(copy))
+
+        app = web.Application(
+            middlewares=[guard(port, secret), errors_as_answers], client_max_size=_MAX_JSON_BYTES
+        )
+        app.add_routes(routes.table(f"/{secret}"))
+        app.on_response_prepare.append(add_headers)
+        runner = wait_for(_start(app, listener))
+        stack.callback(lambda: wait_for(runner.cleanup()))
+        yield f"http://{ADDRESS}:{port}/{secret}/"
+
+
+def _listen(port: int) -> socket.socket:
+    try:
+        return socket.create_server((ADDRESS, port))
+    except OSError as error:
+        cause = "is in use" if error.errno == errno.EADDRINUSE else "cannot be used"
+        raise UpscaleError(f"port {port} {cause}; choose another, or leave out --port") from error
+
+
+async def _start(app: web.Application, listener: socket.socket) -> web.AppRunner:
+    # Cancelling is how a request that the page has given up on stops its work.
+    runner = web.AppRunner(
+        app, handler_cancellation=True, access_log=None, shutdown_timeout=_GRACE_SECONDS
+    )
+    await runner.setup()
+    await web.SockSite(runner, listener).start()
+    return runner
+
+
+@contextmanager
+def _event_loop() -> Iterator[Callable[[Coroutine[Any, Any, Any]], Any]]:
+    """A function that runs a coroutine on a thread of its own, and waits for its value."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+    try:
+        yield lambda coroutine: asyncio.run_coroutine_threadsafe(coroutine, loop).result()
+    finally:
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()

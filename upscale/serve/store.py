@@ -1,0 +1,74 @@
+"""The server's temporary files. Each is known by a random key, and its name is only text."""
+
+import re
+import secrets
+import shutil
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+MAX_UPLOAD_BYTES = 2 * 10**9
+MAX_TOTAL_BYTES = 20 * 10**9
+MAX_PHOTOS = 1000
+
+_KEPT_JOBS = 3
+"""The page links to the last job's results only, but earlier ones may still be downloading."""
+
+
+@dataclass(frozen=True)
+class Stored:
+    key: str
+    name: str
+    """What the user calls it. It never becomes part of a path."""
+    path: Path
+
+
+def new_key() -> str:
+    return secrets.token_hex(8)
+
+
+def stored_in(folder: Path, name: str) -> Stored:
+    """A place for a new file. It keeps a plain extension, which tells PGM from PPM, for one."""
+    key = new_key()
+    extension = re.search(r"\.[A-Za-z0-9]{1,8}\Z", name)
+    return Stored(key, name, folder / (key + (extension[0] if extension else "")))
+
+
+def with_names(message: str, files: Iterable[Stored]) -> str:
+    """A message about stored files, with the user's names in place of their paths."""
+    for file in files:
+        message = message.replace(str(file.path), file.name).replace(file.path.name, file.name)
+    return message
+
+
+class Store:
+    """The photos that were dropped, and the results of the last few jobs."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.photos: dict[str, Stored] = {}
+        self.results: dict[str, Stored] = {}
+        self._jobs: deque[Path] = deque()
+
+    def room(self) -> int:
+        """How many bytes the next upload may have."""
+        if len(self.photos) >= MAX_PHOTOS:
+            return 0
+        used = sum(photo.path.stat().st_size for photo in self.photos.values())
+        return min(MAX_UPLOAD_BYTES, MAX_TOTAL_BYTES - used)
+
+    def remove(self, photo: Stored) -> None:
+        del self.photos[photo.key]
+        photo.path.unlink()
+
+    def job_folder(self) -> Path:
+        """A folder for a new job's results, for which the oldest job's are deleted."""
+        if len(self._jobs) == _KEPT_JOBS:
+            oldest = self._jobs.popleft()
+            self.results = {k: f for k, f in self.results.items() if f.path.parent != oldest}
+            shutil.rmtree(oldest, ignore_errors=True)
+        folder = self.folder / new_key()
+        folder.mkdir()
+        self._jobs.append(folder)
+        return folder
