@@ -5,6 +5,7 @@
 The photo is a mosaic of kodak, saved as a camera's JPEG. The time runs, in headless Chromium, from
 a slider's event until the new pixels have been drawn. Beside it stands one enlargement of the
 visible part alone, with the same settings. Runs alternate, and times are medians.
+As the page opens, the result fills half the stage; with the split at the left it fills all of it.
 """
 
 import shutil
@@ -40,7 +41,8 @@ MOVE = """async ([id, value]) => {
     const [slider, stage] = [id, "stage"].map((each) => document.getElementById(each));
     const start = performance.now();
     slider.value = value;
-    for (const type of ["input", "change"]) slider.dispatchEvent(new Event(type, { bubbles: true }));
+    slider.dispatchEvent(new Event("input", { bubbles: true }));
+    slider.dispatchEvent(new Event("change", { bubbles: true }));
     await new Promise((resolve) => {
         new MutationObserver(() => stage.ariaBusy === "false" && resolve())
             .observe(stage, { attributes: true });
@@ -71,6 +73,7 @@ def rows(page: Page, picture: Picture, part: np.ndarray, rounds: int) -> Iterato
         times = []
         for value in (round(first + 0.05 * step, 2) for step in range(rounds + 1)):
             on_page = page.evaluate(MOVE, [slider, value])
+            page.wait_for_timeout(1000)  # In a pause, the page fetches what the split hides.
             config = load_config(overrides=[f"{key}={value}"])
             start = time.perf_counter()
             enlarge(part, size, config, provenance=picture.provenance)
@@ -100,14 +103,13 @@ def main(size: str = "4000x3000", rounds: str = "9") -> None:
             page.click("summary")
             picture = read_image(photo)
             part = visible_part(page, picture)
+            title = f"`photo` at x{FACTOR} on {size}, with {part.shape[1]}x{part.shape[0]} visible"
+            header = ["Slider", "Effect shows after", "One enlargement", f"Ratio (goal {GOAL})"]
+            show(f"{title}, as the page opens", header, rows(page, picture, part, int(rounds)))
+            page.press("#split", "Home")
             show(
-                f"`photo` at x{FACTOR} on {size}, of which {part.shape[1]}x{part.shape[0]} is visible",
-                [
-                    "Slider",
-                    "Effect shows after",
-                    "One enlargement",
-                    f"Ratio (goal: {GOAL} or less)",
-                ],
+                "The same with the split at the left",
+                header,
                 rows(page, picture, part, int(rounds)),
             )
 

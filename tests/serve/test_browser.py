@@ -182,9 +182,10 @@ def test_only_the_visible_part_and_the_last_position_are_asked_for(page, photo, 
     asked, go_on, started, part = [], threading.Event(), threading.Event(), Preview.part
 
     def held_back(self, box, stop):
-        asked.append((self.settings.config.sharpness, box))
-        started.set()
-        go_on.wait(120)
+        if self.settings.config.sharpness != 1:
+            asked.append((self.settings.config.sharpness, box))
+            started.set()
+            go_on.wait(120)
         return part(self, box, stop)
 
     drop(page, photo)
@@ -202,14 +203,16 @@ def test_only_the_visible_part_and_the_last_position_are_asked_for(page, photo, 
     go_on.set()
     settle(page)
     page.mouse.up()
-    assert [sharpness for sharpness, _ in asked] == [1.5, 3]
-    left, top, right, bottom = asked[-1][1]
-    stage = page.locator("#stage").bounding_box()
-    assert 0 <= right - left - stage["width"] <= 64 and 0 <= bottom - top - stage["height"] <= 64
-
+    page.press("#split", "Home")
+    settle(page)
     page.click("#fit")
     expect(page.locator("#status")).to_contain_text("Zoom in")
-    assert len(asked) == 2
+
+    stage = page.locator("#stage").bounding_box()
+    assert [sharpness for sharpness, _ in asked] == [1.5, 3, 3]
+    for (_, (left, top, right, bottom)), share in zip(asked, (0.5, 0.5, 1), strict=True):
+        assert 0 <= right - left - share * stage["width"] <= 32
+        assert 0 <= bottom - top - stage["height"] <= 32
 
 
 def test_the_keyboard_picks_tunes_and_saves(page, photo):

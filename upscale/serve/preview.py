@@ -142,6 +142,8 @@ def _enlarged(job: Enlargement, box: Box, stop: threading.Event) -> Pixels:
     left, top, right, bottom = box
     window, margin = (slice(top, bottom), slice(left, right)), _MARGINS * job.plan.margin
     tiles = [part for tile in job.tiles() if (part := tile.within(window, margin))]
+    # The largest go first, so that the workers finish together.
+    tiles.sort(key=lambda tile: -job.image[tile.source].size)
     result = np.empty((bottom - top, right - left, job.image.shape[2]), job.image.dtype)
 
     def run(tile: Tile) -> None:

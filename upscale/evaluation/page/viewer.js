@@ -286,10 +286,11 @@ export const viewer = {
   /** The indices of the layers on the left and on the right. */
   shown: () => sides.map((side) => side.selectedIndex),
 
-  /** The part on the stage: left, top, right and bottom, as shares of the whole picture. */
-  visible() {
+  /** The box of the part on the stage, or of that on one `side` of the split: 0 or 1. */
+  visible(side) {
     const [across, down] = [stage.clientWidth, stage.clientHeight].map((n) => n / view.zoom / 2);
     const edges = [view.x - across, view.y - down, view.x + across, view.y + down];
+    if (side !== undefined) edges[side ? 0 : 2] = edges[0] + 2 * across * view.split;
     return edges.map((edge, index) => clamp(edge / (index % 2 ? scene.height : scene.width), 0, 1));
   },
 

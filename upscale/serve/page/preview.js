@@ -3,6 +3,9 @@
 // One round of requests is under way at a time. While a slider or the picture is being dragged,
 // that round is allowed to finish, so that the picture follows; the positions passed meanwhile are
 // never asked for. When a setting comes to rest, a round for any other value is aborted.
+//
+// A new setting is computed for its own side of the split first. The part hidden by the other side
+// follows in a pause, so that the split can be dragged without waiting.
 
 import { choices, showPlan } from "./controls.js";
 import { byId, clearErrors, element, showError } from "./elements.js";
@@ -11,13 +14,15 @@ import { viewer } from "./viewer.js";
 
 const LAYERS = { lanczos: "Lanczos", result: "Enlarged", input: "Input pixels", stack: "Stacked" };
 const [LANCZOS, RESULT, STACK] = [0, 1, 3];
-const SNAP = 32; // Parts are rounded out to this many pixels, so a small pan needs no new one.
+const SNAP = 16; // Parts are rounded out to this many pixels, so a small pan needs no new one.
+const PAUSE_MS = 300;
 const PATIENCE_MS = [250, 5000];
 
 let photo = null; // The one that is wanted.
 let shown = null; // The one in the viewer: its key, plan and overview, and a piece of each layer.
 let stack = null; // The key of a stacked result, which is a fourth layer.
 let round = null;
+let pause = 0;
 
 const wanted = () => JSON.stringify([photo?.key, choices()]);
 
@@ -30,7 +35,7 @@ export function showPhoto(next) {
 export function settingsChanged(isAtRest) {
   if (round?.asked === wanted()) return;
   if (stack && shown?.asked !== wanted()) showStack(null);
-  if (isAtRest) round?.controller.abort();
+  if (isAtRest || round?.withHidden) round?.controller.abort();
   refresh();
 }
 
@@ -43,16 +48,18 @@ export function showStack(key) {
   else viewer.offer(names.slice(0, STACK), [LANCZOS, RESULT]);
 }
 
-async function refresh() {
+async function refresh(withHidden = false) {
   if (round || !photo) return;
-  const { asked, controller } = (round = { asked: wanted(), controller: new AbortController() });
+  clearTimeout(pause);
+  const [asked, controller] = [wanted(), new AbortController()];
+  round = { asked, controller, withHidden };
   const notices = ["Working…", "Still working. The very first enlargement takes up to a minute."];
-  const timers = notices.map((text, n) => setTimeout(viewer.say, PATIENCE_MS[n], text));
-  byId("stage").ariaBusy = true;
+  const timers = withHidden ? [] : notices.map((text, n) => setTimeout(viewer.say, PATIENCE_MS[n], text));
+  byId("stage").ariaBusy = !withHidden;
   let hasFailed = false;
   try {
     if (shown?.asked !== asked) await replan(asked, controller.signal);
-    await fetchPieces(controller.signal);
+    await fetchPieces(missing(withHidden), controller.signal);
     clearErrors("preview");
   } catch (error) {
     hasFailed = !isAbort(error);
@@ -60,8 +67,10 @@ async function refresh() {
   }
   timers.forEach(clearTimeout);
   round = null;
-  const isBehind = asked !== wanted() || (!hasFailed && (shown?.asked !== asked || missing().length));
-  if (photo && isBehind) return refresh();
+  if (!photo) return;
+  if (asked !== wanted()) return refresh();
+  if (!hasFailed && (shown?.asked !== asked || missing().length)) return refresh();
+  if (!hasFailed && missing(true).length) pause = setTimeout(refresh, PAUSE_MS, true);
   byId("stage").ariaBusy = false;
   viewer.say(shown && isTooLarge() ? "This is the input. Zoom in to see it enlarged." : "");
 }
@@ -99,9 +108,9 @@ async function replan(asked, signal) {
   );
 }
 
-async function fetchPieces(signal) {
+async function fetchPieces(parts, signal) {
   const { key, settings, pieces } = shown;
-  const requests = missing().map(async ({ layer, version, size, pixels }) => {
+  const requests = parts.map(async ({ layer, version, size, pixels }) => {
     const image = await (layer === "stack"
       ? picture(`results/${stack}/view`, { box: pixels }, signal)
       : picture(`photos/${key}/view`, { choices: settings, layer, box: pixels }, signal));
@@ -114,17 +123,23 @@ async function fetchPieces(signal) {
 
 function paint() {
   const overview = { image: shown.overview, smooth: true };
-  viewer.scene.layers = Object.keys(LAYERS).map((layer) => {
+  viewer.scene.layers = Object.keys(LAYERS).map((layer, index) => {
     const piece = shown.pieces[layer];
     if (!piece || isTooLarge()) return [overview];
-    return covers(piece.box, viewer.visible()) ? [piece] : [overview, piece];
+    return covers(piece.box, viewer.visible(sideOf(index))) ? [piece] : [overview, piece];
   });
   viewer.redraw();
 }
 
+/** The side of the split that shows a layer, unless both or neither do. */
+function sideOf(index) {
+  const sides = viewer.shown();
+  return sides[0] !== sides[1] && sides.includes(index) ? sides.indexOf(index) : undefined;
+}
+
 /** The visible part of a picture of this size, in pixels, rounded out to multiples of `step`. */
-function visiblePixels(size, step) {
-  return viewer.visible().map((share, n) => {
+function visiblePixels(size, step, side) {
+  return viewer.visible(side).map((share, n) => {
     const rounded = step * (n < 2 ? Math.floor : Math.ceil)((share * size[n % 2]) / step);
     return Math.min(rounded, size[n % 2]);
   });
@@ -134,18 +149,19 @@ const area = ([left, top, right, bottom]) => (right - left) * (bottom - top);
 const covers = (outer, inner) => inner.every((edge, n) => (n < 2 ? outer[n] <= edge : outer[n] >= edge));
 const isTooLarge = (size = shown.plan.size) => area(visiblePixels(size, SNAP)) > known.maxViewPixels;
 
-/** The pieces that the two sides lack. */
-function missing() {
+/** The parts that the two sides lack. */
+function missing(withHidden = false) {
   const { asked, plan, pieces } = shown;
   const versions = { result: asked, lanczos: `${plan.size}`, input: "", stack };
   return [...new Set(viewer.shown())].flatMap((index) => {
     const layer = Object.keys(LAYERS)[index];
     const [piece, version] = [pieces[layer], versions[layer]];
     const size = layer === "input" ? plan.input : plan.size;
-    const pixels = visiblePixels(size, SNAP);
-    const isThere = piece?.version === version && covers(piece.pixels, visiblePixels(size, 1));
-    const isOutOfReach = !area(pixels) || isTooLarge() || isTooLarge(size);
-    return isThere || isOutOfReach ? [] : [{ layer, version, size, pixels }];
+    const side = withHidden ? undefined : sideOf(index);
+    const [needed, isCurrent] = [visiblePixels(size, 1, side), piece?.version === version];
+    if (!area(needed) || isTooLarge() || isTooLarge(size)) return [];
+    if (isCurrent && covers(piece.pixels, needed)) return [];
+    return [{ layer, version, size, pixels: visiblePixels(size, SNAP, isCurrent ? undefined : side) }];
   });
 }
 
