@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from upscale.api import resize, resize_with_uncertainty, rotate
+    from upscale.api import resize, resize_with_uncertainty, rotate, stack
     from upscale.batch import Outcome, resize_file, resize_folder
     from upscale.config import Config, load_config
     from upscale.errors import ConfigError, UpscaleError
@@ -28,10 +28,11 @@ __all__ = [
     "resize_folder",
     "resize_with_uncertainty",
     "rotate",
+    "stack",
 ]
 
 _MODULES = {
-    "api": ("resize", "resize_with_uncertainty", "rotate"),
+    "api": ("resize", "resize_with_uncertainty", "rotate", "stack"),
     "batch": ("Outcome", "resize_file", "resize_folder"),
     "config": ("Config", "load_config"),
     "errors": ("ConfigError", "UpscaleError"),

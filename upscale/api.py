@@ -3,7 +3,8 @@
 import logging
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
@@ -109,6 +110,71 @@ def rotate(
     return _like(image, turned, lambda size: Geometry.rotation(size, degrees, canvas, shift))
 
 
+def stack(
+    frames: Iterable[Image] | NDArray[Any],
+    scale: Scale | None = None,
+    *,
+    size: Size | None = None,
+    reference: int | None = None,
+    config: ConfigLike = "photo",
+    sensor: SensorLike | None = None,
+    jobs: int | None = None,
+) -> Image:
+    """Recover one enlarged image from several frames of a scene. See `resize` for the rest.
+
+    Frames that are left out, and a stack that can gain no detail, get a warning in the `upscale`
+    logger.
+
+    Args:
+        frames: Arrays or Pillow images of one size and type, or one array of NxHxW or NxHxWxC.
+        reference: The index of the frame whose framing the result has. By default the sharpest.
+
+    Returns:
+        An image of the reference's kind, type and range.
+
+    >>> stack(np.full((3, 4, 6), 200, np.uint8), 2.5).shape
+    (10, 15)
+    """
+    from upscale import stacking
+
+    is_one = _is_pillow(frames) or (isinstance(frames, np.ndarray) and frames.ndim < 3)
+    if is_one or isinstance(frames, str | os.PathLike) or not isinstance(frames, Iterable):
+        raise UpscaleError("`frames` must be a sequence of images, or an array of NxHxW or NxHxWxC")
+    images = list(frames)
+    opened = [_open(image) for image in images]
+    arrays = [pixels for pixels, _ in opened]
+    stacking.check_alike(arrays)
+    if reference is not None:
+        if not isinstance(reference, Integral) or not -len(images) <= reference < len(images):
+            raise UpscaleError(
+                f"the reference must be the index of one of the {len(images)} frames, "
+                f"not {reference!r}"
+            )
+        reference = int(reference) % len(images)
+    stacked = stacking.stack(
+        arrays,
+        _size_for(arrays[0], scale, size),
+        load_config(config, sensor=sensor),
+        reference=reference,
+        jobs=jobs,
+        provenances=[provenance for _, provenance in opened],
+    )
+    for number, cause in stacked.left_out.items():
+        _log.warning("left out frame %d: it %s", number, cause)
+    for warning in stacked.result.warnings:
+        _log.warning("%s", warning)
+    return _like(images[stacked.reference], stacked.result.pixels)
+
+
+def _size_for(pixels: Pixels, scale: Scale | None, size: Size | None) -> Size:
+    if size is None:
+        height, width = checked(np.ma.filled(pixels, 0)).shape[:2]
+        return scaled_size((width, height), 2 if scale is None else scale)
+    if scale is not None:
+        raise UpscaleError("give `scale` or `size`, not both")
+    return checked_size(size)
+
+
 def _enlarge(
     image: Image,
     scale: Scale | None,
@@ -119,14 +185,9 @@ def _enlarge(
     uncertainty: bool,
 ) -> pipeline.Result:
     pixels, provenance = _open(image)
-    if size is None:
-        height, width = checked(np.ma.filled(pixels, 0)).shape[:2]
-        size = scaled_size((width, height), 2 if scale is None else scale)
-    elif scale is not None:
-        raise UpscaleError("give `scale` or `size`, not both")
     result = missing.enlarge(
         pixels,
-        checked_size(size),
+        _size_for(pixels, scale, size),
         load_config(config, sensor=sensor),
         jobs=jobs,
         provenance=provenance,

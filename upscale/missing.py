@@ -21,11 +21,16 @@ _SWEEPS = 4
 
 
 def enlarge(pixels: NDArray[Any], size: Size, config: Config, **options: Any) -> pipeline.Result:
-    """As `pipeline.enlarge`. A pixel of the result is masked if its centre lies in a hole."""
-    result = pipeline.enlarge(continued(pixels), size, config, **options)
+    """As `pipeline.enlarge`."""
+    return masked_like(pixels, pipeline.enlarge(continued(pixels), size, config, **options))
+
+
+def masked_like(pixels: NDArray[Any], result: pipeline.Result) -> pipeline.Result:
+    """A pixel of the result is masked if its centre lies in a hole of `pixels`."""
     if not np.ma.isMaskedArray(pixels):
         return result
-    enlarged = _masked(result.pixels, pixels, Geometry.resizing(_size(pixels), size))
+    geometry = Geometry.resizing(_size(pixels), _size(result.pixels))
+    enlarged = _masked(result.pixels, pixels, geometry)
     if result.uncertainty is not None:
         holes = np.atleast_3d(np.ma.getmaskarray(enlarged)).any(axis=2)
         result = replace(result, uncertainty=np.ma.MaskedArray(result.uncertainty, holes))

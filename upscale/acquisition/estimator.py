@@ -63,6 +63,13 @@ def lens_features(guesses: Singles, rounding: float, from_camera: bool) -> Singl
     return np.concatenate(parts, dtype=np.float32)
 
 
+def judged(edges: Singles, rounding: float, from_camera: bool) -> Singles:
+    """From a picture's `features.edges`: its `log_response`, and the odds that it is a camera's."""
+    fitted = shipped_estimator()
+    guesses = predicted(fitted.edge, edges)
+    return predicted(fitted.lens, lens_features(guesses, rounding, from_camera))
+
+
 @dataclass(frozen=True)
 class Estimator:
     """The three regressors."""

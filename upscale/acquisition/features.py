@@ -12,6 +12,9 @@ from upscale.jit import compiled
 
 SIDE = 24
 
+LEAST_EDGES = 4
+"""Fewer say nothing of a lens."""
+
 _BLOCK = 8
 _CALM_SHARES = (0.02, 0.1, 0.35)
 _LEAST_BLOCKS = 6

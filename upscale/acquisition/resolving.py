@@ -36,7 +36,6 @@ _DOUBT_OF_CRISP = [0.4, 0]
 _DOUBT_OF_SOFT = [0.75, 0.5]
 """Larger, since a scene that is out of focus passes for a soft lens."""
 
-_LEAST_EDGES = 4
 _USUAL_CAMERA = 0.4, 0.4
 """The blur and sharpening of a camera whose picture has too few edges to tell."""
 
@@ -98,17 +97,17 @@ def acquire(
     if not known.by_camera and not known.compression:
         known = replace(known, content=_content(image, samples))
     if known.content != "photo":  # It has no lens, and its flat areas show that it has no noise.
-        return _with(known, shape="box") if known.is_drawn else known
+        return estimated(known, shape="box") if known.is_drawn else known
 
     if with_lens:
         known = _with_lens(known, _lens(samples, known))
     elif known.by_camera and sensor.is_auto:
         # The camera has undone its own blur already, and more.
-        known = _with(known, shape="box" if any(sensor.blur) else "point")
-    return _with(known, noise=_noise(samples, known)) if sensor.noise is None else known
+        known = estimated(known, shape="box" if any(sensor.blur) else "point")
+    return estimated(known, noise=_noise(samples, known)) if sensor.noise is None else known
 
 
-def _with(known: Acquisition, **estimates: object) -> Acquisition:
+def estimated(known: Acquisition, **estimates: object) -> Acquisition:
     """`known` with some of its sensor's keys estimated."""
     parts: dict[str, Source] = {"footprint" if k == "shape" else k: "estimated" for k in estimates}
     sensor = known.sensor.model_copy(update=estimates)
@@ -168,19 +167,13 @@ def _noise(samples: Singles, known: Acquisition) -> float:
 
 def _lens(samples: Singles, known: Acquisition) -> _Lens:
     edges = features.edges(samples)
-    if len(edges) < _LEAST_EDGES:
+    if len(edges) < features.LEAST_EDGES:
         return _Lens(*_USUAL_CAMERA, camera_odds=0)
-    fitted = estimator.shipped_estimator()
-    guesses = estimator.predicted(fitted.edge, edges)
-
-    def judged(says_camera: bool) -> Singles:
-        summary = estimator.lens_features(guesses, known.rounding, says_camera)
-        return estimator.predicted(fitted.lens, summary)
-
-    gains = judged(True)[:2].astype(float)
+    gains = estimator.judged(edges, known.rounding, True)[:2].astype(float)
     doubts = (np.interp(len(edges), _EDGES, each) for each in (_DOUBT_OF_SOFT, _DOUBT_OF_CRISP))
     gains += np.where(gains < _USUAL_GAINS, *doubts) * (_USUAL_GAINS - gains)
-    return _Lens(*estimator.nearest_camera(gains), float(judged(known.by_camera)[2]))
+    odds = 1 if known.by_camera else float(estimator.judged(edges, known.rounding, False)[2])
+    return _Lens(*estimator.nearest_camera(gains), odds)
 
 
 def _with_lens(known: Acquisition, lens: _Lens) -> Acquisition:
@@ -193,9 +186,9 @@ def _with_lens(known: Acquisition, lens: _Lens) -> Acquisition:
             return known
         known = replace(known, by_camera=True, sources={**known.sources, "camera": "estimated"})
     if is_open["footprint"]:
-        known = _with(known, shape="box")
+        known = estimated(known, shape="box")
     if is_open["blur"]:
         # The estimate is for box pixels. Another footprint has more or less of it by itself.
         spread = lens.blur**2 + softness(Sensor(shape="box")) ** 2 - softness(known.sensor) ** 2
-        known = _with(known, blur=(round(20 * math.sqrt(max(spread, 0))) / 20,) * 2)
-    return _with(known, sharpening=lens.sharpening or None) if is_open["sharpening"] else known
+        known = estimated(known, blur=(round(20 * math.sqrt(max(spread, 0))) / 20,) * 2)
+    return estimated(known, sharpening=lens.sharpening or None) if is_open["sharpening"] else known

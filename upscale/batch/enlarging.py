@@ -111,11 +111,11 @@ def _whole(
         return result.pixels
 
     resampled, first = frames.resampled(picture, geometries, resample), results[0]
-    spread = _map(first, task.uncertainty) if task.uncertainty else None
+    spread = uncertainty_map(first, task.uncertainty) if task.uncertainty else None
     return Enlarged(resampled, first.acquisition, first.stages, first.warnings, spread)
 
 
-def _map(result: Result, path: Path) -> Picture:
+def uncertainty_map(result: Result, path: Path) -> Picture:
     """The exact half-widths for a TIFF, and otherwise a grey picture of them."""
     assert result.uncertainty is not None
     if format_named(path.suffix) == TIFF:

@@ -33,7 +33,7 @@ def process(
         with budget.memory(task.weight):
             started = time.perf_counter()
             stamp = Stamp(digest(task.source), task.settings_digest)
-            current = [_is_current(path, stamp, task.settings) for path in task.outputs]
+            current = [is_current(path, stamp, task.settings) for path in task.outputs]
             if all(current):
                 if task.settings.keep_times and not dry_run:
                     for path in filterfalse(is_edited, task.outputs):
@@ -94,7 +94,7 @@ def _file_to_file(
     )
 
 
-def _is_current(path: Path, stamp: Stamp, settings: Settings) -> bool:
+def is_current(path: Path, stamp: Stamp, settings: Settings) -> bool:
     """Raises if the file is in the way: unasked, only what can be made again is replaced."""
     if settings.overwrite or not path.is_file():
         return False

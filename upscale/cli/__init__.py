@@ -14,7 +14,7 @@ from upscale.files.failures import explain
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 
-_ALSO_INPUTS = ("serve",)
+_ALSO_INPUTS = ("serve", "stack")
 """Jobs that came after the first release, in which these words named a file or folder."""
 
 
@@ -102,7 +102,8 @@ def _fail(message: str, code: int) -> NoReturn:
 
 
 main = _Main(
-    "upscale", {name: name for name in ("serve", "demo", "config", "rotate", "compare", "evaluate")}
+    "upscale",
+    {name: name for name in ("serve", "stack", "demo", "config", "rotate", "compare", "evaluate")},
 )
 main.add_command(
     _LazyGroup(

@@ -5,16 +5,19 @@ from pathlib import Path
 
 import click
 
-from upscale.cli.inputs import IMAGE_FILE, check_output, named_configs
+from upscale.cli.inputs import check_output, named_configs
 from upscale.cli.options import (
     SCALE,
     Parsed,
+    frames_option,
     jobs_option,
     overwrite_option,
+    reference_option,
     sensor_option,
     set_option,
 )
 from upscale.cli.printing import plain, say
+from upscale.cli.stack import say_excerpt
 from upscale.errors import UpscaleError
 from upscale.files.failures import naming
 from upscale.grid import Scale
@@ -26,6 +29,7 @@ Examples:
   upscale compare photo.jpg -s 3
   upscale compare photo.jpg -c photo -c mine.yaml -o mine.html
   upscale compare large.jpg -s 4 --crop 400x300+1600+800
+  upscale compare clip.mp4 -s 4 --frames 100:130
 """
 
 
@@ -38,7 +42,13 @@ def _parse_crop(text: str) -> tuple[int, int, int, int]:
 
 
 @click.command("compare", epilog=_EXAMPLES)
-@click.argument("photo", type=IMAGE_FILE)
+@click.argument(
+    "inputs",
+    nargs=-1,
+    required=True,
+    metavar="PHOTO|FRAME...|FOLDER|VIDEO",
+    type=click.Path(exists=True, path_type=Path),
+)
 @click.option("-s", "--scale", type=SCALE, default="2", show_default=True, help="The factor.")
 @click.option(
     "-c",
@@ -60,16 +70,24 @@ def _parse_crop(text: str) -> tuple[int, int, int, int]:
     metavar="WxH+X+Y",
     help="The part of the photo to show.  [default: all of it, or the middle of a large one]",
 )
+@click.option(
+    "--stack", is_flag=True, help="Stack the frames of an animation, or the pages of a TIFF."
+)
+@reference_option
+@frames_option
 @sensor_option
 @set_option
 @jobs_option
 @overwrite_option
 def command(
-    photo: Path,
+    inputs: tuple[Path, ...],
     scale: Scale,
     sources: tuple[str, ...],
     output: Path | None,
     crop: tuple[int, int, int, int] | None,
+    stack: bool,
+    reference: int | Path | None,
+    frames: slice | None,
     sensor: str | None,
     overrides: tuple[str, ...],
     jobs: int | None,
@@ -78,18 +96,31 @@ def command(
     """Write a page that shows configs beside Lanczos.
 
     It is one HTML file that works offline, with a split to drag and zoom down to single pixels.
+    Given several frames, a folder or a video, it shows their stack beside one frame.
     """
-    configs = named_configs(sources or DEFAULT_CONFIGS, sensor, overrides)
+    from upscale.files.video import is_video
 
-    from upscale.evaluation.comparison import compare, is_page, region, render
+    photo = inputs[0]
+    stack = stack or len(inputs) > 1 or photo.is_dir() or is_video(photo)
+    stack = stack or (frames, reference) != (None, None)
+    configs = named_configs(sources or DEFAULT_CONFIGS[: 1 if stack else None], sensor, overrides)
+
+    from upscale.batch.footage import find_footage
+    from upscale.batch.naming import beside
+    from upscale.evaluation.comparison import compare, compare_stack, is_page, region, render
     from upscale.files import atomic_write, read_image
     from upscale.files.atomic import Origin
+    from upscale.files.limits import MAX_MEGAPIXELS
+    from upscale.files.read import as_plain
 
-    output = output or photo.with_name(f"{photo.stem}_compare.html")
+    home = beside(photo, "compare")
+    output = output or home.with_name(f"{home.name if photo.is_dir() else home.stem}.html")
     if output.suffix.lower() not in (".html", ".htm"):
         raise click.UsageError(f"the result is a web page, so {output} must end in .html")
-    check_output(output, [photo], overwrite or is_page(output))
-    picture = read_image(photo)
+    check_output(output, inputs, overwrite or is_page(output))
+    footage = find_footage(inputs, frames, reference, MAX_MEGAPIXELS) if stack else None
+    pictures = list(map(as_plain, footage.read())) if footage else [read_image(photo)]
+    picture = pictures[0]
     try:
         left, top, right, bottom = box = region(picture.size, scale, crop)
     except UpscaleError as error:
@@ -99,6 +130,18 @@ def command(
         note = f"crop {right - left}x{bottom - top}+{left}+{top}"
         if not crop:
             say(f"Showing the middle of the photo ({note}); choose another part with --crop.")
-    with naming(photo), atomic_write(output, Origin(photo)) as file:
-        file.write(render(compare(picture, box, scale, configs, jobs), plain(photo.name), note))
+    with (
+        naming(photo),
+        atomic_write(output, Origin(footage.paths[0] if footage else photo)) as file,
+    ):
+        if footage:
+            say_excerpt(footage)
+            comparison, stacked = compare_stack(
+                pictures, box, scale, configs, footage.reference_place, jobs
+            )
+            for warning in (*footage.notes_on(stacked), *stacked.result.warnings):
+                say(warning, label="warning")
+        else:
+            comparison = compare(picture, box, scale, configs, jobs)
+        file.write(render(comparison, plain(photo.name), note))
     say(f"Open {output} in a browser.")

@@ -26,6 +26,7 @@ Examples:
 \b
 Other jobs, each with its own --help:
   upscale serve      drop photos on a page, tune them by eye, save them
+  upscale stack      recover more detail from a burst or a video
   upscale demo       enlarge a sample photo
   upscale config     list the presets, or print a config to start from
   upscale rotate     straighten a photo
@@ -54,14 +55,8 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
     type=click.Path(readable=False, allow_dash=True),
     shell_complete=_complete_input,
 )
-@click.option(
-    "-s", "--scale", type=options.SCALE, help="2, 2.5, 250%, or 2x3 (width first).  [default: 2]"
-)
-@click.option(
-    "--size",
-    metavar="WxH",
-    help="Fit inside 1920x1080, 1920x or x1080. 1920x1080! is exact; '1920x1080<' never reduces.",
-)
+@options.scale_option
+@options.size_option
 @click.option(
     "-o",
     "--output",
@@ -84,11 +79,11 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
 )
 @click.option("--update", is_flag=True, help="Also remake the results whose inputs have changed.")
 @options.overwrite_option
-@click.option("--dry-run", is_flag=True, help="Say what would be done, and write nothing.")
+@options.dry_run_option
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON a file on stdout.")
 @click.option("-v", "--verbose", is_flag=True, help="Name every file, and say what was assumed.")
 @options.jobs_option
-@click.option("--tile", type=int, metavar="PIXELS", help="The side of a tile, in input pixels.")
+@options.tile_option
 @click.option("--cluster", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @options.limit_option
 @click.version_option(package_name="upscale", message="upscale %(version)s")

@@ -1,6 +1,7 @@
 """The arguments that several commands share, each declared once."""
 
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,17 @@ def _parse_format(text: str) -> str:
     return text
 
 
+def _parse_frames(text: str) -> slice:
+    match = re.fullmatch(r"(-?[0-9]{1,9})?:(-?[0-9]{1,9})?", text.strip())
+    if not match:
+        raise UpscaleError(f"{text!r} is not a range of frames such as 10:30, 10: or :30")
+    return slice(*(int(part) if part else None for part in match.groups()))
+
+
+def _parse_reference(text: str) -> int | Path:
+    return int(text) if re.fullmatch("[0-9]{1,9}", text) else Path(text)
+
+
 def _names_in(folder: Path) -> Callable[[click.Context, click.Parameter, str], list[str]]:
     return lambda ctx, param, typed: sorted(
         file.stem for file in folder.glob("*.yaml") if file.stem.startswith(typed)
@@ -49,6 +61,30 @@ def _names_in(folder: Path) -> Callable[[click.Context, click.Parameter, str], l
 
 SCALE = Parsed("factor", parse_scale)
 
+scale_option = click.option(
+    "-s", "--scale", type=SCALE, help="2, 2.5, 250%, or 2x3 (width first).  [default: 2]"
+)
+size_option = click.option(
+    "--size",
+    metavar="WxH",
+    help="Fit inside 1920x1080, 1920x or x1080. 1920x1080! is exact; '1920x1080<' never reduces.",
+)
+dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Say what would be done, and write nothing."
+)
+tile_option = click.option(
+    "--tile", type=int, metavar="PIXELS", help="The side of a tile, in input pixels."
+)
+reference_option = click.option(
+    "--reference",
+    type=Parsed("file|n", _parse_reference),
+    help="The result's framing: a frame's file, or its number from 0.  [default: the sharpest]",
+)
+frames_option = click.option(
+    "--frames",
+    type=Parsed("a:b", _parse_frames),
+    help="Frames A to B, counted from 0 and without B.  [default: all; of a long video, 32]",
+)
 config_option = click.option(
     "-c",
     "--config",

@@ -33,6 +33,13 @@ _WORDS = {
 _SCREENFUL = 20
 
 
+def print_record(outcome: Outcome) -> None:
+    """As a line of JSON."""
+    record = {"version": RECORD_VERSION, **asdict(outcome)}
+    del record["config_warnings"]  # They are among its warnings.
+    print(json.dumps(record, default=str), flush=True)
+
+
 @contextmanager
 def share_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[float], None]]:
     """A bar for one piece of work, if stderr is a terminal.
@@ -114,9 +121,7 @@ class Progress:
         if outcome.destination:
             self._count(outcome.destination, math.inf, is_work=outcome.status == "done")
         if self._as_json:
-            record = {"version": RECORD_VERSION, **asdict(outcome)}
-            del record["config_warnings"]  # They are among its warnings.
-            print(json.dumps(record, default=str), flush=True)
+            print_record(outcome)
         worth_a_line = ("planned",) if self._move_bar else ("planned", "done")
         if outcome.status == "failed":
             self._failures.append(outcome)

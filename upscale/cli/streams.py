@@ -11,12 +11,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import click
 
 if TYPE_CHECKING:
     from upscale.batch import Outcome
+
+AnyOutcome = TypeVar("AnyOutcome", bound="Outcome")
 
 STREAM = "-"
 
@@ -30,7 +32,7 @@ class Files:
     from_stdin: bool = False
     to_stdout: bool = False
 
-    def delivered(self, outcome: "Outcome") -> "Outcome":
+    def delivered(self, outcome: AnyOutcome) -> AnyOutcome:
         """Send a finished result on if it is for standard output, and name the streams `-`."""
         if self.to_stdout and outcome.destination:
             if outcome.status == "done":
@@ -42,15 +44,19 @@ class Files:
 
 
 @contextmanager
-def as_files(inputs: Sequence[str], output: str | None) -> Iterator[Files]:
-    """With no `output`, what comes from standard input goes to standard output."""
+def as_files(inputs: Sequence[str], output: str | None, merges: bool = False) -> Iterator[Files]:
+    """With no `output`, what comes from standard input goes to standard output.
+
+    A job that `merges` makes one result of any number of files.
+    """
     from_stdin = STREAM in inputs
     to_stdout = output == STREAM or (from_stdin and output is None)
     paths = tuple(map(Path, inputs))
     if not from_stdin and not to_stdout:
         yield Files(paths, output)
         return
-    if len(paths) > 1 or (not from_stdin and paths[0].is_dir()):
+    is_several = len(paths) > 1 or (not from_stdin and paths[0].is_dir())
+    if is_several and (from_stdin or not merges):
         raise click.UsageError("a pipe carries one image; write ./- for a file or folder named -")
     if from_stdin and sys.stdin.isatty():
         raise click.UsageError("the input - is standard input; pipe an image into it")

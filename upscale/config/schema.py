@@ -50,6 +50,17 @@ class Local(Options):
     """The share of the Gram matrix's mean diagonal that is added to its diagonal."""
 
 
+class Stack(Options):
+    """How `upscale stack` registers and merges frames. Other commands ignore it."""
+
+    motion: Annotated[Literal["local", "global"], AnyCase] = "local"
+    """`global` moves each frame as a whole. `local` also follows what moves within it."""
+    exposure: bool = True
+    """Match each frame's brightness and colour to the reference's."""
+    rounds: Annotated[int, Field(ge=1, le=8)] = 3
+    """How often the frames are weighed against the estimate, and it is recovered from them."""
+
+
 class Config(Options):
     """A choice of every stage."""
 
@@ -65,6 +76,8 @@ class Config(Options):
     """Recovery with learned classes; null leaves it out."""
     local: Local | None = None
     """Recovery with local classes; null leaves it out. After learned ones, where it does better."""
+    stack: Stack = Stack()
+    """Registering and merging several frames."""
     linear_light: bool = False
     """Work on linear light rather than on sRGB-encoded values."""
     clip: bool = True

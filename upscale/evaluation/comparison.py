@@ -3,10 +3,12 @@
 import base64
 import io
 import math
-from collections.abc import Mapping
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,9 @@ from upscale.files import Picture
 from upscale.files.picture import size_of
 from upscale.grid import Scale, Size, factors, scaled_size
 from upscale.pipeline import enlarge
+
+if TYPE_CHECKING:
+    from upscale.stacking import Stacked
 
 Box = tuple[int, int, int, int]
 """Left, top, right and bottom, in input pixels."""
@@ -93,6 +98,45 @@ def compare(
             break
     focus = _most_different(outcomes[0].pixels, outcomes[1].pixels)
     return Comparison(replace(picture, frames=(pixels,)), outcomes, uncertainty, focus)
+
+
+def compare_stack(
+    pictures: Sequence[Picture],
+    box: Box,
+    scale: Scale,
+    configs: Mapping[str, Config],
+    reference: int | None = None,
+    jobs: int | None = None,
+) -> tuple[Comparison, "Stacked"]:
+    """As `compare` on the reference, with each config's stack of all pictures before its result.
+
+    Also returns the first config's stack.
+    """
+    from upscale.stacking import stack
+
+    left, top, right, bottom = box
+    frames = [eight_bit(picture.pixels[top:bottom, left:right]) for picture in pictures]
+    size, provenances = scaled_size(size_of(frames[0]), scale), [p.provenance for p in pictures]
+    run = partial(stack, frames, size, jobs=jobs, provenances=provenances)
+    name, config = next(iter(configs.items()))
+    first = run(config, reference=reference, uncertainty=True)
+    assert first.result.uncertainty is not None
+    spread = f"{name}, {first.used} frames", first.result.uncertainty
+
+    pixels, picture = frames[first.reference], pictures[first.reference]
+    baseline, *singles = run_methods(pixels, size, configs, picture.provenance, jobs)
+    attempts = [baseline]
+    for single, config in zip(singles, configs.values(), strict=True):
+        start = time.perf_counter()
+        stacked = run(config, reference=first.reference)
+        seconds, result = time.perf_counter() - start, stacked.result
+        name = f"{single.name}, {stacked.used} frames"
+        attempts.append(Attempt(name, result.pixels, seconds, str(result.acquisition)))
+        attempts.append(replace(single, name=f"{single.name}, one frame"))
+    # The page opens with the first two: one frame beside the stack.
+    attempts[0], attempts[2] = attempts[2], attempts[0]
+    focus = _most_different(attempts[0].pixels, attempts[1].pixels)
+    return Comparison(replace(picture, frames=(pixels,)), attempts, spread, focus), first
 
 
 def render(comparison: Comparison, title: str, note: str = "") -> bytes:

@@ -34,16 +34,17 @@ class Header:
 
 
 def read_image(path: str | os.PathLike[str]) -> Picture:
-    """A file's upright picture, as grey or RGB with or without alpha. Errors name the file.
-
-    Its frames are plain arrays: the valid samples are continued over any that are missing.
-    """
+    """A file's upright picture, `as_plain`. Errors name the file."""
     with naming(path):
-        picture = decode(read_header(Path(path)))
-        if any(map(np.ma.isMaskedArray, picture.frames)):
-            from upscale.missing import continued
+        return as_plain(decode(read_header(Path(path))))
 
-            picture = replace(picture, frames=tuple(map(continued, picture.frames)), nodata=None)
+
+def as_plain(picture: Picture) -> Picture:
+    """As grey or RGB with or without alpha, and with the valid samples continued over any holes."""
+    if any(map(np.ma.isMaskedArray, picture.frames)):
+        from upscale.missing import continued
+
+        picture = replace(picture, frames=tuple(map(continued, picture.frames)), nodata=None)
     return in_srgb(picture) if picture.cmyk else picture
 
 

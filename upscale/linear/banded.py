@@ -41,6 +41,18 @@ class Banded:
         sum_across(plane, *self.blocks, result)
         return result
 
+    def transposed(self) -> "Banded":
+        """The adjoint of a matrix whose rows advance along the signal."""
+        first, weights = self.taps
+        dense = np.zeros((self.length, len(self)))
+        columns = mirror(first[:, None] + np.arange(weights.shape[1]), self.length)
+        np.add.at(dense, (columns, np.arange(len(self))[:, None]), weights)
+        starts, stops = (dense != 0).argmax(axis=1), (dense[:, ::-1] != 0).argmax(axis=1)
+        span = int((len(self) - stops - starts).max())
+        starts = np.minimum(starts, len(self) - span)
+        taps = np.take_along_axis(dense, starts[:, None] + np.arange(span), axis=1)
+        return Banded((starts, taps), len(self))
+
     @cached_property
     def rows(self) -> tuple[Indices, Plane]:
         """The form for going down: a first column and a run of weights for each row."""

@@ -115,6 +115,12 @@ def smooth(
     return Separable([_mean(weights, height)], [_mean(across or weights, width)])(planes)
 
 
+def gaussian(sigma: float) -> tuple[float, ...]:
+    """Weights for `smooth`."""
+    reach = round(2.4 * sigma)
+    return tuple(np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2).tolist())
+
+
 @_planned
 def _mean(weights: tuple[float, ...], length: int) -> Banded:
     return convolution(np.divide(weights, sum(weights)), length)

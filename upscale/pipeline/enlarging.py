@@ -44,7 +44,7 @@ class Enlargement:
         self, pixels: Pixels, size: Size, config: Config, provenance: Provenance = NO_PROVENANCE
     ) -> None:
         self.image, self.size, self.config = checked(pixels), size, config
-        self.grid = _grid(self.image.shape[:2], size[::-1], config.sensor)
+        self.grid = grid_for(self.image.shape[:2], size[::-1], config.sensor)
         scale = factors((self.grid[0].factor, self.grid[1].factor))
         bank = camera_bank(config, scale)
         self.acquisition = acquire(
@@ -120,12 +120,13 @@ def enlarge(
 def measure(pixels: Pixels, size: Size, sensor: Sensor) -> Singles:
     """What `sensor` records of an image on a coarser grid of `size`, unrounded and noiseless."""
     image = checked(pixels)
-    record = measurement(sensor, _grid(size[::-1], image.shape[:2], sensor))
+    record = measurement(sensor, grid_for(size[::-1], image.shape[:2], sensor))
     planes = [record(np.array(plane, np.float32, order="C")) for plane in np.moveaxis(image, 2, 0)]
     return np.dstack(planes) if pixels.ndim == 3 else planes[0]
 
 
-def _grid(coarse: tuple[int, ...], fine: tuple[int, ...], sensor: Sensor) -> Grid:
+def grid_for(coarse: tuple[int, ...], fine: tuple[int, ...], sensor: Sensor) -> Grid:
+    """The grid between two shapes, with the sensor's offset."""
     down, across = (
         Axis(before, after, after / before, -offset)
         for before, after, offset in zip(coarse, fine, sensor.offset[::-1], strict=True)

@@ -1,0 +1,208 @@
+"""The frames that a user names for a stack: files, a folder, an animation, pages or a video."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from upscale.batch.naming import identity
+from upscale.errors import ConfigError, UpscaleError
+from upscale.files.failures import naming
+from upscale.files.formats import GIF, PNG, Format
+from upscale.files.limits import MAX_FRAMES, check_input
+from upscale.files.picture import Picture
+from upscale.files.read import Header, decode, read_header
+from upscale.files.stamp import digest, read_stamp
+from upscale.files.video import Video, is_video, read_frames, read_video_header
+from upscale.files.walk import is_litter, walk
+from upscale.grid import Size
+
+if TYPE_CHECKING:
+    from upscale.stacking import Stacked
+
+# In a longer stretch of video the scene has usually changed, and further frames add little.
+_DEFAULT_FRAMES = 32
+_LEAST_DEFAULT_FRAMES, _DEFAULT_MEGAPIXELS = 8, 100
+
+
+@dataclass(frozen=True)
+class Footage:
+    """Frames whose headers have passed every check. They are numbered from 0, across all files."""
+
+    files: tuple[Header, ...] | tuple[Video]
+    numbers: range
+    """Those that are to be stacked."""
+    reference: int | None
+    is_excerpt: bool
+    """`numbers` is our choice from a long video or animation."""
+
+    @property
+    def count(self) -> int:
+        return sum(map(_count, self.files))
+
+    @property
+    def paths(self) -> list[Path]:
+        return [each.path for each in self.files]
+
+    @property
+    def size(self) -> Size:
+        return _size(*_place(self.files, self.numbers[0]))
+
+    @property
+    def format(self) -> Format:
+        """The one that suits the result. GIF's palette would take back what a stack gains."""
+        first = self.files[0]
+        return PNG if isinstance(first, Video) or first.format == GIF else first.format
+
+    @property
+    def reference_place(self) -> int | None:
+        """The reference's index among `numbers`."""
+        return None if self.reference is None else self.reference - self.numbers.start
+
+    def path(self, number: int) -> Path:
+        return _place(self.files, number)[0].path
+
+    def name(self, number: int) -> str:
+        file, page = _place(self.files, number)
+        is_alone = isinstance(file, Header) and len(file.sizes) == 1
+        return str(file.path) if is_alone else f"frame {page} of {file.path}"
+
+    def read(self) -> list[Picture]:
+        """One still picture for each of `numbers`, or fewer if a video ends early."""
+        pictures, places = [], [_place(self.files, number) for number in self.numbers]
+        for file in dict.fromkeys(file for file, _ in places):
+            with naming(file.path):
+                if isinstance(file, Video):
+                    pictures = read_frames(file, self.numbers)
+                    if len(pictures) <= (self.reference_place or 0):
+                        raise UpscaleError(f"the video ends before frame {self.reference}")
+                    return pictures
+                whole = decode(file)
+            pictures += [whole.only(page) for each, page in places if each == file]
+        return pictures
+
+    def notes_on(self, stacked: "Stacked") -> list[str]:
+        """A line for each frame that was left out, and one if the video ended early."""
+        notes = [
+            f"left out {self.name(self.numbers[place])}: it {cause}"
+            for place, cause in stacked.left_out.items()
+        ]
+        read = stacked.used + len(stacked.left_out)
+        if read < len(self.numbers):
+            notes.append(f"the video ends early, before frame {self.numbers[read]}")
+        return notes
+
+
+def footage_digest(paths: Sequence[Path]) -> str:
+    """What a stack's stamp has for its input."""
+    return digest(" ".join(map(digest, paths)))
+
+
+def find_footage(
+    sources: Sequence[Path],
+    frames: slice | None,
+    reference: int | Path | None,
+    max_megapixels: float,
+) -> Footage:
+    """Only headers are read."""
+    files = _headers(_paths(sources), max_megapixels)
+    count = sum(map(_count, files))
+    number = _number_of(reference, files)
+    numbers = range(count)[frames or slice(None)]
+    if not numbers:
+        assert frames
+        asked = ":".join("" if end is None else str(end) for end in (frames.start, frames.stop))
+        raise ConfigError(f"the range {asked} holds no frame; there are 0:{count}")
+    if frames is None and len(files) == 1:
+        numbers = _excerpt(count, _size(files[0], 0), number)
+    if number is not None and number not in numbers:
+        raise ConfigError(
+            f"the reference, frame {number}, is not among frames {numbers.start}:{numbers.stop}"
+        )
+    footage = Footage(files, numbers, number, frames is None and len(numbers) < count)
+    sizes = [_size(*_place(files, each)) for each in numbers[: MAX_FRAMES + 1]]
+    check_input(sizes, max_megapixels)
+    for each, size in zip(numbers, sizes, strict=True):
+        if size != sizes[0]:
+            raise UpscaleError(
+                "{} is {}x{}, but {} is {}x{}; the frames of a stack must be of one size".format(
+                    footage.name(each), *size, footage.name(numbers[0]), *sizes[0]
+                )
+            )
+    return footage
+
+
+def _paths(sources: Sequence[Path]) -> list[Path]:
+    paths = []
+    for source in sources:
+        if not source.exists():
+            raise ConfigError(f"{source}: no such file or folder")
+        if source.is_dir():
+            found = walk(source, leave_out=lambda _: True)
+            if found.errors:
+                raise found.errors[0]
+            paths += sorted(found.images, key=_natural_order)
+        elif len(sources) == 1 or not is_litter(source):  # A shell's `*` names sidecars too.
+            paths.append(source)
+    if not paths:
+        several = len(sources) > 1 and any(map(is_video, sources))
+        raise ConfigError(
+            "name one video at a time" if several else f"{sources[0]}: holds no image"
+        )
+    paths = list({identity(path): path for path in paths}.values())
+    # An earlier result of these very frames is not one of them.
+    stamps = {path: stamp for path in paths if (stamp := read_stamp(path))}
+    own = footage_digest([path for path in paths if path not in stamps]) if stamps else None
+    return [path for path in paths if path not in stamps or stamps[path].source != own]
+
+
+def _natural_order(path: Path) -> list[tuple[str, int]]:
+    """So that `9.png` comes before `10.png`."""
+    parts = re.findall(r"([^0-9]*)([0-9]{0,18})", path.name.lower())
+    return [(text, int(number or -1)) for text, number in parts]
+
+
+def _headers(paths: Sequence[Path], max_megapixels: float) -> tuple[Header, ...] | tuple[Video]:
+    headers = []
+    for path in paths:
+        with naming(path):
+            if len(paths) == 1 and is_video(path):
+                return (read_video_header(path),)
+            headers.append(read_header(path, max_megapixels))
+    return tuple(headers)
+
+
+def _count(file: Header | Video) -> int:
+    return file.count if isinstance(file, Video) else len(file.sizes)
+
+
+def _place(files: Sequence[Header | Video], number: int) -> tuple[Header | Video, int]:
+    """The file that holds a frame, and the frame's number in it."""
+    for file in files:
+        if number < _count(file):
+            return file, number
+        number -= _count(file)
+    raise IndexError(number)
+
+
+def _size(file: Header | Video, page: int) -> Size:
+    return file.size if isinstance(file, Video) else file.sizes[page]
+
+
+def _number_of(reference: int | Path | None, files: Sequence[Header | Video]) -> int | None:
+    if not isinstance(reference, Path):
+        return reference
+    for place, file in enumerate(files):
+        if identity(file.path) in (identity(reference), identity(file.path.parent / reference)):
+            return sum(map(_count, files[:place]))
+    raise ConfigError(f"the reference, {reference}, is not one of the frames")
+
+
+def _excerpt(count: int, size: Size, reference: int | None) -> range:
+    """The frames around the reference, or else around the middle."""
+    fitting = _DEFAULT_MEGAPIXELS * 10**6 // (size[0] * size[1])
+    length = min(max(fitting, _LEAST_DEFAULT_FRAMES), _DEFAULT_FRAMES, count)
+    middle = count // 2 if reference is None else reference
+    start = min(max(middle - length // 2, 0), count - length)
+    return range(start, start + length)

@@ -1,0 +1,78 @@
+"""One frame of a stack, with where it looked and how it was exposed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from upscale.aqua import colour
+from upscale.arrays import Pixels, Plane, Planes, Singles
+from upscale.geometry import Mask
+from upscale.levels import WHITE, Levels
+from upscale.pipeline.tiles import WHOLE, Window
+from upscale.stacking.motion import STILL, Motion
+from upscale.stacking.pictures import Bytes
+
+_OTHER_EXPOSURE = 0.05
+"""From this change of gain on, what a frame clipped is not what the reference clipped."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """All frames of a stack share their size, type and `levels`."""
+
+    pixels: Pixels
+    """HxWxC."""
+    levels: Levels
+    holes: Mask | None = None
+    """HxW: the pixels that measured nothing."""
+    motion: Motion = STILL
+    exposure: Singles | None = None
+    """2xCx1x1: the gain and the offset that take each colour plane to the reference's."""
+
+    def planes(self, window: Window = WHOLE) -> Planes:
+        """In levels, and exposed like the reference."""
+        planes = self.levels.planes(self.pixels[window])
+        if self.exposure is not None:
+            colours = planes[: self.levels.colours]
+            colours *= self.exposure[0]
+            colours += self.exposure[1]
+        return planes
+
+    def luma(self, window: Window = WHOLE) -> Plane:
+        return colour.luma_of(self.planes(window)[: self.levels.colours])
+
+    def luma_in_bytes(self) -> Bytes:
+        """Made in strips, so that no frame is ever whole in floats."""
+        luma = np.empty(self.pixels.shape[:2], np.uint8)
+        step = 1 + 2**17 // self.pixels.shape[1]
+        for top in range(0, len(luma), step):
+            rows = slice(top, top + step)
+            luma[rows] = (self.luma((rows, WHOLE[1])) + np.float32(0.5)).clip(0, WHITE)
+        return luma
+
+    def unmeasured(self, window: Window, planes: Planes) -> Mask | None:
+        """Among a window's `planes`: the holes, and what a longer exposure burnt out."""
+        holes = None if self.holes is None else self.holes[window]
+        if self.exposure is None or self.exposure[0].min() > 1 - _OTHER_EXPOSURE:
+            return holes
+        gain, offset = self.exposure
+        burnt = (planes[: len(gain)] > gain * (self.levels.bounds[1] - 1) + offset).any(axis=0)
+        return np.asarray(burnt if holes is None else burnt | holes)
+
+
+def separated(planes: Planes, subsampling: tuple[int, int] = (1, 1)) -> Planes:
+    """Grey or RGB, and then any alpha, as luma, chroma and alpha."""
+    count = 3 if len(planes) >= 3 else 1
+    split = colour.split(planes[:count])
+    if count == 3 and subsampling != (1, 1):
+        split = colour.with_lumas_edges(split, subsampling)
+    return np.concatenate([split, planes[count:]]) if len(planes) > count else split
+
+
+def joined(planes: Planes) -> Planes:
+    """The way back from `separated`."""
+    if len(planes) < 3:
+        return planes
+    luma, red, blue = planes[:3]
+    green = -(colour.LUMA[0] * red + colour.LUMA[2] * blue) / colour.LUMA[1]
+    return np.array([luma + red, luma + green, luma + blue, *planes[3:]])

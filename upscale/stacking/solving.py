@@ -1,0 +1,59 @@
+"""The image that fits all frames' samples, and lies near a guess: by conjugate gradients."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from upscale.arrays import Floats, Plane
+from upscale.footprint import response
+from upscale.linear.resample import filtered, smooth
+from upscale.sensor import Sensor
+from upscale.stacking.functionals import NormalEquations
+
+_DEEPEST = 0.25
+"""The preconditioner undoes the sensor down to about this share of its power."""
+
+
+class Solver:
+    """Solves one set of normal equations for any plane, guess and strength."""
+
+    def __init__(self, equations: NormalEquations, sensor: Sensor) -> None:
+        self._equations = equations
+        self._unblur = (_unblurring(sensor, 0),), (_unblurring(sensor, 1),)
+        ones = np.ones(equations.shape, np.float32)
+        self.density = np.maximum(smooth(equations.times(ones), (1, 3, 5, 6, 5, 3, 1)), 0)
+        """The sum of the samples' weights for each fine pixel."""
+
+    def solve(self, number: int, guess: Plane, start: Plane, variance: float, steps: int) -> Plane:
+        """`steps` from `start` to the likeliest plane `number`, if `guess` errs by `variance`."""
+        pull, times = np.float32(1 / variance), self._equations.times
+        scale = np.reciprocal(np.sqrt(self.density + pull))
+        estimate, direction, before = start.copy(), np.zeros_like(start), 1.0
+        residual = self._equations.right_side(number) + pull * (guess - start) - times(start)
+        for _ in range(steps):
+            descent = scale * filtered(scale * residual, self._unblur)
+            size = _dot(residual, descent)
+            if size < 1e-6:
+                break
+            direction *= np.float32(size / before)
+            direction += descent
+            change = times(direction)
+            change += pull * direction
+            length, before = np.float32(size / _dot(direction, change)), size
+            estimate += length * direction
+            residual -= length * change
+        return estimate
+
+
+def _dot(first: Plane, second: Plane) -> float:
+    """Not by BLAS, whose sums depend on how many threads it has."""
+    return float(np.einsum("ij,ij->i", first, second).sum(dtype=float))
+
+
+@lru_cache(maxsize=16)
+def _unblurring(sensor: Sensor, axis: int) -> Floats:
+    """Nine taps. They are the square of a shorter filter, and so are positive definite."""
+    gains = response(sensor, 4 * np.pi * np.fft.fftfreq(64))
+    power = np.abs(gains[0] if axis else gains[:, 0]) ** 2
+    root = np.roll(np.fft.ifft((power + _DEEPEST) ** -0.5).real, 2)[:5]
+    return np.convolve(root, root)
