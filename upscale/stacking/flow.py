@@ -1,23 +1,28 @@
-"""Local motion, by dense inverse search (Kroeger and others), on top of a frame's homography."""
+"""Local motion, on top of a frame's homography.
+
+Dense inverse search (Kroeger and others) follows what moves a little. It loses a small thing that
+moves far, such as a passing car. Phase correlation of what is still unexplained finds one such.
+"""
 
 import math
 
 import cv2
 import numpy as np
+from numpy import fft
 from numpy.typing import NDArray
 
-from upscale.arrays import Floats, Plane
-from upscale.stacking.pictures import Bytes, exposed_like, scaling, seen_through, shrunk
+from upscale.arrays import Floats, Plane, Singles
+from upscale.stacking.pictures import Bytes, detail, exposed_like, scaling, seen_through, shrunk
 
 _SEARCHED, _KEPT = 1_000_000, 250_000
 """The most pixels on which flow is sought, and kept. Tiles refine it at the full size."""
 _LEAST_SIDE = 16
 
-# Chosen on video clips, and on simulated bursts, which have no local motion to find.
+# Chosen on video clips, and on simulated bursts with and without a patch that crosses the scene.
 _LEAST_SHARE = 0.005
-"""Flow is kept if it halves the misfit in so much of the frame."""
+"""Of the frame. Less is not worth following."""
 _SUSPECT = 0.15
-"""Flow is sought only if the misfit there is what a shift by so many pixels would leave."""
+"""A misfit is unexplained if it is more than a shift by so many pixels would leave."""
 
 
 def local_motion(reference: Bytes, frame: Bytes, homography: Floats) -> NDArray[np.float16] | None:
@@ -33,23 +38,63 @@ def local_motion(reference: Bytes, frame: Bytes, homography: Floats) -> NDArray[
 
     before = _misfit(own, seen)
     down, across = (cv2.Sobel(own, cv2.CV_32F, *order, scale=1 / 8) for order in ((0, 1), (1, 0)))
-    steepness = cv2.blur(np.square(down) + np.square(across), (9, 9))
-    floor = np.float32(1 + 2 * np.quantile(before[::4, ::4], 0.1))
-    if np.mean(before > floor + np.float32(_SUSPECT**2) * steepness) < _LEAST_SHARE:
+    noise = np.float32(1 + 2 * np.quantile(before[::4, ::4], 0.1))
+    allowed = noise + np.float32(_SUSPECT**2) * cv2.blur(down * down + across * across, (9, 9))
+    if np.mean(before > allowed) < _LEAST_SHARE:
         return None
 
+    flow, after = _dense_flow(own, seen)
+    is_left = (before > 2 * allowed) & (after > allowed / 2)
+    if is_left.mean() >= _LEAST_SHARE:
+        shift = _shift_of(own, seen, is_left.view(np.uint8))
+        back = np.column_stack([np.eye(2), -shift])
+        moved = cv2.warpAffine(seen, back, shape[::-1], borderMode=cv2.BORDER_REPLICATE)
+        misfit = _misfit(own, np.asarray(moved))
+        explains = (misfit < 2 * allowed) & (4 * misfit < before) & (2 * misfit < after)
+        if explains.mean() >= _LEAST_SHARE / 4:
+            # A misfit's window reaches past a thing's outline, so the thing is larger than this.
+            is_thing = cv2.dilate(explains.view(np.uint8), np.ones((11, 11))).view(np.bool_)
+            flow[is_thing], after[explains] = shift, misfit[explains]
+    if np.mean(2 * after + noise < before) < _LEAST_SHARE:
+        return None
+    kept = cv2.resize(flow, _shape_within(shape, _KEPT)[::-1], interpolation=cv2.INTER_LINEAR)
+    return (np.moveaxis(kept, 2, 0) * np.diag(outward)[:2, None, None]).astype(np.float16, "C")
+
+
+def _dense_flow(own: Bytes, seen: Bytes) -> tuple[Singles, Plane]:
+    """HxWx2: how far across and down `seen` has what `own` has. And the misfit that is left."""
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
     search.setFinestScale(0)
     search.setVariationalRefinementIterations(2)
     flow = search.calc(own, seen, None)  # type: ignore[call-overload]
     places = flow.copy()
-    places[..., 0] += np.arange(shape[1], dtype=np.float32)
-    places[..., 1] += np.arange(shape[0], dtype=np.float32)[:, None]
+    places[..., 0] += np.arange(own.shape[1], dtype=np.float32)
+    places[..., 1] += np.arange(own.shape[0], dtype=np.float32)[:, None]
     flowed = cv2.remap(seen, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-    if np.mean(2 * _misfit(own, np.asarray(flowed)) + floor < before) < _LEAST_SHARE:
-        return None
-    kept = cv2.resize(flow, _shape_within(shape, _KEPT)[::-1], interpolation=cv2.INTER_AREA)
-    return (np.moveaxis(kept, 2, 0) * np.diag(outward)[:2, None, None]).astype(np.float16, "C")
+    return flow, _misfit(own, np.asarray(flowed))
+
+
+def _shift_of(own: Bytes, seen: Bytes, where: Bytes) -> Floats:
+    """How far across and down `seen` has most of what `own` has, within a mask.
+
+    This is phase correlation, with the spectrum only partly whitened.
+    """
+    left, top, width, height = cv2.boundingRect(where)
+    part = np.s_[top : top + height, left : left + width]
+    # With room beside them, or a long shift would wrap round.
+    shape = [cv2.getOptimalDFTSize(3 * side // 2 + 8) for side in (height, width)]
+    first, second = (
+        fft.rfft2((detail(each[part]) - np.float32(128)) * where[part], shape)
+        for each in (own, seen)
+    )
+    product = second * first.conj()
+    surface = fft.fftshift(fft.irfft2(product / (np.abs(product) ** 0.7 + 1e-6), shape))
+    middle = np.array(shape) // 2
+    surface[middle[0] - 2 : middle[0] + 3, middle[1] - 2 : middle[1] + 3] = 0  # What stands still.
+    peak = np.array(np.unravel_index(surface[1:-1, 1:-1].argmax(), np.subtract(shape, 2))) + 1
+    around = surface[peak[0] - 1 : peak[0] + 2, peak[1] - 1 : peak[1] + 2].clip(1e-9)
+    centroid = [around.sum(axis=axis) @ (-1, 0, 1) / around.sum() for axis in (1, 0)]
+    return np.asarray((peak + centroid - middle)[::-1])
 
 
 def _shape_within(shape: tuple[int, ...], area: int) -> tuple[int, ...]:

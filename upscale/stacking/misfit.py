@@ -11,6 +11,7 @@ The constants were chosen by PSNR, on bursts simulated from training photos and 
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from upscale.arrays import Plane, Planes
@@ -28,7 +29,7 @@ _TINT_NEW, _TINT_NOISE, _TINT_FLOOR = 0.1, 7, 7
 _LOST, _LOST_NOISE = 0.2, 0.1
 
 # How many times its own size an excess adds to the variance. Neighbours share these errors.
-_COARSE_GAIN, _TINT_GAIN, _LOST_GAIN = 5, 0.3, 20
+_OWN_GAIN, _COARSE_GAIN, _TINT_GAIN, _LOST_GAIN = 2, 5, 0.3, 20
 _GHOST = 30
 """Squared levels. Beyond this, a sample's weight falls so fast that it leaves no ghost."""
 
@@ -63,6 +64,8 @@ def detail_power(luma: Plane) -> Plane:
 class Misfit(NamedTuple):
     """Mean squares around each sample."""
 
+    own: Plane
+    """The square of the sample's own misfit in luma, which is no mean."""
     detail: Plane
     """Of the finest detail that was predicted."""
     total: Plane
@@ -86,7 +89,7 @@ class Misfit(NamedTuple):
             detail * (smooth(luma, FINE) - luma),
         ]
         terms += [coarse[1:].sum(axis=0)] if len(misfit) > 1 else []
-        return cls(*smooth(np.array(terms), LOCAL))
+        return cls(np.square(luma), *smooth(np.array(terms), LOCAL))
 
     def variances(self, errors: Errors, is_first: bool) -> Plane:
         """`is_first` says that the prediction rests mostly on the reference."""
@@ -101,8 +104,10 @@ class Misfit(NamedTuple):
         if self.tint is not None:
             tint = beyond(self.tint, _TINT_NEW, _TINT_NOISE, _TINT_FLOOR)
             gross += np.float32(_TINT_GAIN) * np.maximum(tint, 0)
-        variances = errors.variances(self.detail)
-        variances += np.maximum(beyond(self.total, new, _NOISE), 0)
+        variances = np.maximum(beyond(self.total, new, _NOISE), 0)
         variances += _COARSE_GAIN * gross * (1 + gross / _GHOST)
         variances += _LOST_GAIN * np.maximum(smooth(beyond(self.lost, _LOST, _LOST_NOISE), WIDE), 0)
-        return variances
+        # Each mean reaches further than the misfit in it. A sample's own says if it is affected.
+        variances = np.asarray(cv2.erode(variances, np.ones((3, 3))))
+        variances += _OWN_GAIN * np.maximum(beyond(self.own, 4 * new, 9), 0)
+        return np.asarray(variances + errors.variances(self.detail), np.float32)

@@ -1,6 +1,6 @@
 """Where a frame looked: the map from its pixels to the reference's."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,9 @@ from upscale.jit import compiled
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import resampler
 from upscale.pipeline.tiles import Window
+
+_BLOCK = 6
+"""Every so many cells of a flow are enough to tell where it leads."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +32,25 @@ class Motion:
         """The pixels of a frame of `shape` that may show an `area` of the reference."""
         corners = [(x, y, 1) for y in _ends(area[0]) for x in _ends(area[1])]
         x, y, depth = np.linalg.solve(self.homography, np.transpose(corners))
-        window = _within((y / depth, x / depth), shape)
-        if window and self.flow is not None:
-            # The flow is known at the frame's pixels. That around the area is a fair guess of it.
-            rows, columns = (
-                slice(part.start * cells // side, -(-part.stop * cells // side))
-                for part, cells, side in zip(window, self.flow.shape[1:], shape, strict=False)
-            )
-            across, down = self.flow[:, rows, columns].astype(np.float32)
-            spans = (y / depth, down), (x / depth, across)
-            window = _within([(p.min() - d.max(), p.max() - d.min()) for p, d in spans], shape)
-        return window
+        points = np.array([y, x]) / depth
+        if self.flow is not None:
+            points = np.hstack([points, *self._flowing_into(points, shape)])
+        rows, columns = (
+            slice(max(math.floor(along.min()), 0), min(math.ceil(along.max()) + 1, side))
+            for along, side in zip(points, shape, strict=False)
+        )
+        return (rows, columns) if min(p.stop - p.start for p in (rows, columns)) >= 2 else None
+
+    def _flowing_into(self, corners: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+        """2xN twice: the corners of the blocks of the frame that the flow moves among `corners`."""
+        assert self.flow is not None
+        coarse = self.flow[::-1, ::_BLOCK, ::_BLOCK]
+        side = _BLOCK * np.divide(shape[:2], self.flow.shape[1:])[:, None]
+        starts = side * np.indices(coarse.shape[1:]).reshape(2, -1)
+        ends = starts + coarse.reshape(2, -1)
+        low, high = corners.min(axis=1, keepdims=True), corners.max(axis=1, keepdims=True)
+        starts = starts[:, ((ends > low) & (ends < high)).all(axis=0)]
+        return starts - side, starts + side
 
     def places(self, window: Window, shape: tuple[int, ...], origin: tuple[int, int]) -> Planes:
         """2xHxW: the row and column that each pixel of a window shows, counted from `origin`."""
@@ -76,17 +87,6 @@ def novelty(places: Planes) -> Plane:
 
 def _ends(part: slice) -> tuple[int, int]:
     return part.start, part.stop - 1
-
-
-def _within(
-    points: Sequence[Floats | tuple[float, float]], shape: tuple[int, ...]
-) -> Window | None:
-    """The pixels of `shape` around some rows and some columns, unless there are hardly any."""
-    rows, columns = (
-        slice(max(int(np.floor(min(each))), 0), min(int(np.ceil(max(each))) + 1, side))
-        for each, side in zip(points, shape, strict=False)
-    )
-    return (rows, columns) if min(p.stop - p.start for p in (rows, columns)) >= 2 else None
 
 
 @compiled
