@@ -140,9 +140,9 @@ def test_a_batch_shows_progress_and_one_failure_leaves_the_rest(page, photo, com
     Image.new("RGB", (9000, 1)).save("wide.webp")
     go_on, process = threading.Event(), jobs.process
 
-    def held_back(task, budget):
+    def held_back(task, budget, progress):
         assert task.source.suffix == ".jpg" or go_on.wait(120)
-        return process(task, budget)
+        return process(task, budget, progress=progress)
 
     monkeypatch.setattr(jobs, "process", held_back)
     drop(page, photo, "wide.webp", "small.png")
@@ -155,6 +155,34 @@ def test_a_batch_shows_progress_and_one_failure_leaves_the_rest(page, photo, com
     archive = zipfile.ZipFile(event.value.path())
     assert archive.namelist() == ["photo_x2.jpg", "small_x2.png"]
     assert all(archive.read(name) == Path(name).read_bytes() for name in archive.namelist())
+
+
+def test_a_stack_is_the_commands_and_is_set_beside_one_frame(page, photo, command):
+    scene, names = samples.astronaut(), [f"{number}.png" for number in range(5)]
+    for name, (x, y) in zip(names, [(0, 0), (1, 0), (0, 1), (1, 1)], strict=False):
+        Image.fromarray(scene[20 + y : 220 + y, 100 + x : 340 + x]).reduce(2).save(name)
+    Image.fromarray(samples.coffee()[:100, :120]).save(names[4])
+    drop(page, *names)
+    page.get_by_role("button", name="1.png").click()
+    settle(page)
+    page.click("#actual")
+    alone = shown(page, (240, 200))
+    saved = download(page, "#stack")
+    said = command("stack", *names, "--reference", "1.png")
+    assert saved == ("0_stack_x2.png", Path("0_stack_x2.png").read_bytes())
+    warning = page.inner_text("#results .warning")
+    assert "4.png" in warning and f"warning: {warning}\n" in said
+
+    expect(page.locator("#right")).to_have_value("Stacked")
+    stacked = shown(page, (240, 200))
+    assert (stacked == right_part(Image.open("0_stack_x2.png"))).all() and (stacked != alone).any()
+    page.fill("#sharpness", "1.2")
+    expect(page.locator("#right")).to_have_value("Enlarged")
+
+    drop(page, photo)
+    page.click("#stack")
+    message = command("stack", *names, photo, code=1).removeprefix("error: ").strip()
+    expect(page.locator("#errors")).to_have_text(message)
 
 
 def test_bad_files_and_settings_get_the_commands_words_and_the_page_goes_on(page, photo, command):

@@ -117,11 +117,11 @@ def test_a_job_that_is_given_up_stops_its_work(server, photo, monkeypatch):
     started, stopped, key = threading.Event(), [], server.upload(photo)
     process = jobs.process
 
-    def once_stopped(task, budget):
+    def once_stopped(task, budget, progress):
         if not started.is_set():
             started.set()
             stopped.append(budget.stop.wait(60))
-        return process(task, budget)
+        return process(task, budget, progress=progress)
 
     monkeypatch.setattr(jobs, "process", once_stopped)
     cancelled = server.start("POST", "jobs/enlarge", {"photos": [key], "choices": {}})

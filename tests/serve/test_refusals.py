@@ -82,7 +82,7 @@ def test_a_name_is_never_a_path(server, photo, tmp_path):
     names = [str(tmp_path / "planted.jpg"), "../planted.jpg", "..\\planted.jpg", "a\r\nb: c.jpg"]
     keys = [server.upload(photo, name) for name in names]
     assert [each["name"] for each in server.send("GET", "photos")[1]["photos"]] == names
-    results = [step["result"] for step in server.job(keys, preset="fast")]
+    results = [step["result"] for step in server.job(keys, preset="fast") if step["result"]]
     downloads = [server.send("GET", f"results/{each['key']}") for each in results]
     assert {status for status, _ in downloads} == {200}
     members = zipfile.ZipFile(io.BytesIO(downloads[-1][1])).namelist()

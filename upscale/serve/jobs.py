@@ -10,6 +10,7 @@ from upscale.batch import naming
 from upscale.batch.budget import Budget
 from upscale.batch.plan import plan
 from upscale.batch.process import process
+from upscale.batch.stacking import stack_files
 from upscale.batch.tasks import Outcome, Settings, Task
 from upscale.errors import Stopped
 from upscale.serve.store import Stored, new_key, stored_in, with_names
@@ -32,6 +33,8 @@ class Report:
 @dataclass(frozen=True)
 class Job:
     photos: Sequence[Stored]
+    reference: Stored | None
+    """For a stack: the photo whose framing it gets."""
     settings: Settings
     folder: Path
     """Where its results go."""
@@ -44,16 +47,27 @@ def enlarge(job: Job) -> None:
     """Enlarge each photo. One that fails leaves the rest, and several results go into a ZIP."""
     photos = {photo.path: photo for photo in job.photos}
     results: list[Stored] = []
+    said: set[str] = set()
 
-    def finish(outcome: Outcome) -> None:
+    def finish(outcome: Outcome, share: float = 1) -> None:
+        """`share` is the part of the photo's work that has not been reported yet."""
         photo, result = photos[outcome.source], None
         if outcome.destination and not outcome.error:
-            name = _result_name(photo, job.settings.sizing.label, outcome.destination)
-            result = Stored(new_key(), name, outcome.destination)
+            result = _result(photo, job.settings.sizing.label, outcome.destination)
             results.append(result)
-        warnings = [f"{photo.name}: {warning}" for warning in outcome.warnings]
+        warnings = [f"{photo.name}: {warning}" for warning in outcome.new_warnings(said)]
         error = outcome.error and f"{photo.name}: {with_names(outcome.error, [photo])}"
-        job.report(Report(1 / len(photos), result, len(photos) == 1, warnings, error))
+        job.report(Report(share / len(photos), result, len(photos) == 1, warnings, error))
+
+    def run(task: Task) -> None:
+        shares: list[float] = []
+
+        def advance(share: float) -> None:
+            shares.append(share)
+            job.report(Report(share / len(photos)))
+
+        outcome = process(task, budget, progress=advance)
+        finish(outcome, 1 - sum(shares))
 
     tasks: list[Task] = []
     # Planned together, a photo that was made from another of them would be passed over.
@@ -65,15 +79,31 @@ def enlarge(job: Job) -> None:
     workers = worker_count(None)
     budget = Budget(workers, sum(task.weight for task in tasks))
     budget.stop = job.stop
-    for_each(lambda task: finish(process(task, budget)), tasks, workers, job.stop)
+    for_each(run, tasks, workers, job.stop)
     if len(photos) > 1 and results:
         job.report(Report(result=_archive(results, job), is_last=True))
 
 
-def _result_name(photo: Stored, label: str, result: Path) -> str:
-    """As the command names it: `photo_x2.jpg`."""
+def stack(job: Job) -> None:
+    """Make one picture of all the photos."""
+    outcome = stack_files(
+        [photo.path for photo in job.photos],
+        job.folder,
+        job.settings,
+        reference=job.reference.path if job.reference else None,
+        progress=lambda share: job.report(Report(share)),
+        stop=job.stop,
+    )
+    assert outcome.destination
+    result = _result(job.photos[0], f"stack_{job.settings.sizing.label}", outcome.destination)
+    warnings = [with_names(warning, job.photos) for warning in outcome.warnings]
+    job.report(Report(result=result, is_last=True, warnings=warnings))
+
+
+def _result(photo: Stored, label: str, path: Path) -> Stored:
+    """It is named as the command names it: `photo_x2.jpg`."""
     stem = photo.name.removesuffix(photo.path.suffix)
-    return f"{stem}_{label}{result.suffix}"
+    return Stored(new_key(), f"{stem}_{label}{path.suffix}", path)
 
 
 def _archive(results: Sequence[Stored], job: Job) -> Stored:

@@ -32,7 +32,7 @@ Body = TypeVar("Body", bound=Options)
 
 _OVERVIEW_SIDE, _THUMBNAIL_SIDE = 1600, 112
 _MAX_NAME = 1000
-_JOBS = {"enlarge": jobs.enlarge}
+_JOBS = {"enlarge": jobs.enlarge, "stack": jobs.stack}
 
 
 class _View(Options):
@@ -49,6 +49,7 @@ class _Crop(Options):
 class _Work(Options):
     choices: Choices
     photos: Annotated[tuple[str, ...], Field(min_length=1)]
+    reference: str | None = None
 
 
 class Routes:
@@ -181,6 +182,7 @@ class Routes:
         """Answers with a line of JSON for each step. Closing the connection stops the job."""
         work, asked = _found(_JOBS, request.match_info["kind"]), await _body(request, _Work)
         photos = [_found(self._store.photos, key) for key in dict.fromkeys(asked.photos)]
+        reference = _found(self._store.photos, asked.reference) if asked.reference else None
         settings, folder = asked.choices.settings(), self._store.job_folder()
         loop, stop = asyncio.get_running_loop(), threading.Event()
         reports: asyncio.Queue[jobs.Report | None] = asyncio.Queue()
@@ -190,7 +192,7 @@ class Routes:
 
         def run() -> None:
             try:
-                work(jobs.Job(photos, settings, folder, report, stop))
+                work(jobs.Job(photos, reference, settings, folder, report, stop))
             except Exception as error:
                 report(jobs.Report(error=with_names(explain(error), photos)))
             report(None)

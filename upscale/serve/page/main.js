@@ -11,12 +11,12 @@ function enlarge(some, title) {
   return run("enlarge", some, title);
 }
 
-/** The photo that is shown comes first, which makes it the reference. */
+/** The photo that is shown is the reference, so the result can be set beside it. */
 async function stack() {
   const state = () => JSON.stringify([current.key, choices()]);
-  const [before, others] = [state(), photos.filter((photo) => photo !== current)];
+  const before = state();
   showStack(null);
-  const result = await run("stack", [current, ...others], `Stacking ${photos.length} photos`);
+  const result = await run("stack", photos, `Stacking ${photos.length} photos`, current);
   if (result && state() === before) showStack(result.key);
 }
 

@@ -16,10 +16,13 @@ const LAYERS = { lanczos: "Lanczos", result: "Enlarged", input: "Input pixels", 
 const [LANCZOS, RESULT, STACK] = [0, 1, 3];
 const SNAP = 16; // Parts are rounded out to this many pixels, so a small pan needs no new one.
 const PAUSE_MS = 300;
-const PATIENCE_MS = [250, 5000];
+const NOTICES = [
+  [250, "Working…"],
+  [5000, "Still working. The very first enlargement compiles, which takes a while."],
+];
 
 let photo = null; // The one that is wanted.
-let shown = null; // The one in the viewer: its key, plan and overview, and a piece of each layer.
+let shown = null; // The one in the viewer: its key, plan, overview, and a piece of each layer.
 let stack = null; // The key of a stacked result, which is a fourth layer.
 let round = null;
 let pause = 0;
@@ -53,8 +56,7 @@ async function refresh(withHidden = false) {
   clearTimeout(pause);
   const [asked, controller] = [wanted(), new AbortController()];
   round = { asked, controller, withHidden };
-  const notices = ["Working…", "Still working. The very first enlargement takes up to a minute."];
-  const timers = withHidden ? [] : notices.map((text, n) => setTimeout(viewer.say, PATIENCE_MS[n], text));
+  const timers = withHidden ? [] : NOTICES.map(([ms, text]) => setTimeout(viewer.say, ms, text));
   byId("stage").ariaBusy = !withHidden;
   let hasFailed = false;
   try {
@@ -146,8 +148,10 @@ function visiblePixels(size, step, side) {
 }
 
 const area = ([left, top, right, bottom]) => (right - left) * (bottom - top);
-const covers = (outer, inner) => inner.every((edge, n) => (n < 2 ? outer[n] <= edge : outer[n] >= edge));
-const isTooLarge = (size = shown.plan.size) => area(visiblePixels(size, SNAP)) > known.maxViewPixels;
+const covers = (outer, inner) =>
+  inner.every((edge, n) => (n < 2 ? outer[n] <= edge : outer[n] >= edge));
+const isTooLarge = (size = shown.plan.size) =>
+  area(visiblePixels(size, SNAP)) > known.maxViewPixels;
 
 /** The parts that the two sides lack. */
 function missing(withHidden = false) {
@@ -161,7 +165,8 @@ function missing(withHidden = false) {
     const [needed, isCurrent] = [visiblePixels(size, 1, side), piece?.version === version];
     if (!area(needed) || isTooLarge() || isTooLarge(size)) return [];
     if (isCurrent && covers(piece.pixels, needed)) return [];
-    return [{ layer, version, size, pixels: visiblePixels(size, SNAP, isCurrent ? undefined : side) }];
+    const pixels = visiblePixels(size, SNAP, isCurrent ? undefined : side);
+    return [{ layer, version, size, pixels }];
   });
 }
 

@@ -9,7 +9,7 @@ let job = null;
 export const cancel = () => job?.abort();
 
 /** Run a job with its progress shown, and download what it makes. Returns that, if anything. */
-export async function run(kind, photos, title) {
+export async function run(kind, photos, title, reference = null) {
   const button = document.activeElement;
   job = new AbortController();
   clearErrors();
@@ -22,7 +22,8 @@ export async function run(kind, photos, title) {
 
   let [done, made] = [0, null];
   try {
-    const body = { choices: choices(), photos: photos.map((photo) => photo.key) };
+    const keys = photos.map((photo) => photo.key);
+    const body = { choices: choices(), photos: keys, reference: reference?.key };
     for await (const step of steps(kind, body, job.signal)) {
       byId("progress").value = done += step.done;
       byId("task").textContent = `${title}: ${Math.round(done * 100)}%`;
