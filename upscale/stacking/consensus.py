@@ -74,7 +74,7 @@ def _robust(
     weights: Floats,
 ) -> Floats:
     """Iteratively reweighted least squares, with the Geman-McClure weight."""
-    for _ in range(4):
+    for _ in range(3):
         misses = _misses(model, points, targets)
         model = fit(points, targets, weights / (1 + (misses / (2 * _scatter(misses))) ** 2) ** 2)
     return model

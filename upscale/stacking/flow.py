@@ -16,11 +16,15 @@ from upscale.stacking.pictures import Bytes, detail, exposed_like, scaling, seen
 
 _SEARCHED, _KEPT = 1_000_000, 250_000
 """The most pixels on which flow is sought, and kept. Tiles refine it at the full size."""
+_FINELY_SEARCHED = 100_000
+"""Above so many pixels the search stops at half the size, which takes a quarter of the time."""
 _LEAST_SIDE = 16
 
 # Chosen on video clips, and on simulated bursts with and without a patch that crosses the scene.
 _LEAST_SHARE = 0.005
 """Of the frame. Less is not worth following."""
+_BETTER = 1.5
+"""Flow is kept around the places where it divides the misfit by this."""
 _SUSPECT = 0.15
 """A misfit is unexplained if it is more than a shift by so many pixels would leave."""
 
@@ -55,8 +59,12 @@ def local_motion(reference: Bytes, frame: Bytes, homography: Floats) -> NDArray[
             # A misfit's window reaches past a thing's outline, so the thing is larger than this.
             is_thing = cv2.dilate(explains.view(np.uint8), np.ones((11, 11))).view(np.bool_)
             flow[is_thing], after[explains] = shift, misfit[explains]
-    if np.mean(2 * after + noise < before) < _LEAST_SHARE:
+    is_better = np.float32(_BETTER) * after + noise < before
+    if is_better.mean() < _LEAST_SHARE:
         return None
+    # Tiles that have no flow skip the work of following it.
+    is_near = cv2.dilate(cv2.erode(is_better.view(np.uint8), np.ones((3, 3))), np.ones((25, 25)))
+    flow *= is_near[..., None]
     kept = cv2.resize(flow, _shape_within(shape, _KEPT)[::-1], interpolation=cv2.INTER_LINEAR)
     return (np.moveaxis(kept, 2, 0) * np.diag(outward)[:2, None, None]).astype(np.float16, "C")
 
@@ -64,7 +72,7 @@ def local_motion(reference: Bytes, frame: Bytes, homography: Floats) -> NDArray[
 def _dense_flow(own: Bytes, seen: Bytes) -> tuple[Singles, Plane]:
     """HxWx2: how far across and down `seen` has what `own` has. And the misfit that is left."""
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    search.setFinestScale(0)
+    search.setFinestScale(int(own.size > _FINELY_SEARCHED))
     search.setVariationalRefinementIterations(2)
     flow = search.calc(own, seen, None)  # type: ignore[call-overload]
     places = flow.copy()

@@ -26,7 +26,7 @@ from upscale.stacking.motion import STILL, novelty
 from upscale.stacking.samples import Overlap, Prediction, Samples
 from upscale.stacking.solving import Solver
 
-_FIRST_ERROR, _LAST_ERROR = 10, 2.2
+_FIRST_ERROR, _LAST_ERROR = 8, 2.2
 """Levels: what the first and the last fit are cleaned of, for `_USUAL_FRAMES` of `_USUAL_NOISE`."""
 _USUAL_FRAMES, _USUAL_NOISE = 8, 1.35
 _LAST_CLEANING = 0.7

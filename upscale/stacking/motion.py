@@ -52,6 +52,10 @@ class Motion:
         starts = starts[:, ((ends > low) & (ends < high)).all(axis=0)]
         return starts - side, starts + side
 
+    def is_rigid(self, window: Window, shape: tuple[int, ...]) -> bool:
+        """Whether a window of the frame has no local motion."""
+        return self.flow is None or not self._flow_over(window, shape).any()
+
     def places(self, window: Window, shape: tuple[int, ...], origin: tuple[int, int]) -> Planes:
         """2xHxW: the row and column that each pixel of a window shows, counted from `origin`."""
         size = [part.stop - part.start for part in window]

@@ -10,7 +10,7 @@ from upscale.acquisition import Acquisition, as_declared
 from upscale.arrays import Pixels, Plane, Planes
 from upscale.config import Config
 from upscale.grid import Size, doubling, resampled
-from upscale.linear.resample import measurement, regrid
+from upscale.linear.resample import gaussian, measurement, regrid, smooth
 from upscale.pipeline.enlarging import grid_for
 from upscale.pipeline.plan import Plan, camera_bank, make_plan
 from upscale.pipeline.sensors import StageSensors
@@ -23,7 +23,7 @@ from upscale.stacking.frames import joined, separated
 from upscale.stacking.merging import Merged, Merger
 from upscale.stacking.misfit import Errors
 
-_TILE = 192
+_TILE = 256
 """Input pixels. The normal equations of a larger tile fall out of the cache."""
 
 _MARGIN = 14
@@ -37,10 +37,11 @@ _FACTORS, _LEAST_SPREAD = (2, 4, 8), (0.35, 0.6, 0.8)
 
 def merger_for(burst: Burst, known: Acquisition, config: Config, model_error: float = 0) -> Merger:
     sensors, bank = StageSensors(known, config), camera_bank(config, (2, 2))
+    footprint = sensors.footprint.model_copy(update={"sharpening": None})
     is_undone = config.learned or config.local or config.initial.deblur
     return Merger(
         burst.frames,
-        sensors.footprint if is_undone else Sensor(shape="point"),
+        footprint if is_undone else Sensor(shape="point"),
         Errors(max(known.noise, known.rounding), model_error),
         known.compression.subsampling if known.compression else (1, 1),
         config.stack.rounds,
@@ -61,6 +62,7 @@ class Recovery:
         self.acquisition, self._config, self._reference = known, config, burst.frames[0]
         self._levels = levels = self._reference.levels
         self._grid = grid_for(self._reference.pixels.shape[:2], size[::-1], config.sensor)
+        self._footprint = StageSensors(known, config).footprint
         self._merge = merger_for(burst, known, config, model_error)
 
         # Sharpness is applied last, or the samples would take it back.
@@ -103,13 +105,30 @@ class Recovery:
         """Put a tile's pixels in an HxWxC array, and its uncertainty in `spread`."""
         coarse = self._reference.planes(tile.source)
         alone = separated(self._alone(coarse, doubling(coarse.shape[1:])))
-        merged = self._merge(tile.source, alone)
+        merged = self._merged(tile, alone)
         fine = joined(self._best_of(alone, merged))
         if self._onward:
             fine = self._onward(fine, resampled(tile.working, fine.shape[1:]))
         if spread is not None:
             spread[tile.target] = self._spread(tile, coarse, fine, merged)
         self._levels.write(*tile.finish(fine), result, tile.target)
+
+    def _merged(self, tile: Tile, alone: Planes) -> Merged:
+        """A camera's sharpening would widen the footprint in every step of the merge.
+
+        So it is put into the luma that the merge starts from, and taken out of what comes back.
+        """
+        amount = np.float32(self._footprint.sharpening or 0)
+        if not amount:
+            return self._merge(tile.source, alone)
+        mask, start = gaussian(2 * self._footprint.sharpening_radius), alone.copy()
+        start[0] += amount * (alone[0] - smooth(alone[0], mask))
+        merged = self._merge(tile.source, start)
+        plain = change = merged.planes[0] - start[0]
+        for _ in range(3):
+            plain = (change + amount * smooth(plain, mask)) / (1 + amount)
+        merged.planes[0] = alone[0] + plain
+        return merged
 
     def _best_of(self, alone: Planes, merged: Merged) -> Planes:
         """The merge where frames brought new samples, and one frame's classes where they did not.
@@ -121,7 +140,7 @@ class Recovery:
         planes = alone + new * (merged.planes - alone)
         if averaged.max() > 0.02:
             grid = doubling([side // 2 for side in alone.shape[1:]])
-            average = joined(measurement(self._merge.sensor, grid)(merged.planes))
+            average = joined(measurement(self._footprint, grid)(merged.planes))
             planes += averaged * (separated(self._averaged(average, grid)) - alone)
         return planes
 

@@ -61,7 +61,8 @@ class Overlap:
         self._frame, self._window = frame, window
         self._origin = tile[0].start, tile[1].start
         self._last = [part.stop - part.start - 1 for part in tile]
-        self._local = None if frame.motion.flow is None else self._places(frame.motion)
+        is_rigid = frame.motion.is_rigid(window, frame.pixels.shape)
+        self._local = None if is_rigid else self._places(frame.motion)
         """The places by local motion. Each round refines them."""
 
     def trusted(self) -> Samples:

@@ -6,6 +6,7 @@ import numpy as np
 
 from upscale.arrays import Floats, Plane
 from upscale.footprint import response
+from upscale.jit import compiled
 from upscale.linear.resample import filtered, smooth
 from upscale.sensor import Sensor
 from upscale.stacking.functionals import NormalEquations
@@ -30,24 +31,55 @@ class Solver:
         scale = np.reciprocal(np.sqrt(self.density + pull))
         estimate, direction, before = start.copy(), np.zeros_like(start), 1.0
         residual = self._equations.right_side(number) + pull * (guess - start) - times(start)
+        scaled = scale * residual
         for _ in range(steps):
-            descent = scale * filtered(scale * residual, self._unblur)
-            size = _dot(residual, descent)
+            descent = filtered(scaled, self._unblur)
+            size = _dot(scaled, descent)
             if size < 1e-6:
                 break
-            direction *= np.float32(size / before)
-            direction += descent
+            _turn(direction, np.float32(size / before), scale, descent)
             change = times(direction)
-            change += pull * direction
-            length, before = np.float32(size / _dot(direction, change)), size
-            estimate += length * direction
-            residual -= length * change
+            curvature = _dot(direction, change) + pull * _dot(direction, direction)
+            length, before = np.float32(size / curvature), size
+            _advance(length, direction, change, pull, scale, estimate, scaled)
         return estimate
 
 
+@compiled
 def _dot(first: Plane, second: Plane) -> float:
     """Not by BLAS, whose sums depend on how many threads it has."""
-    return float(np.einsum("ij,ij->i", first, second).sum(dtype=float))
+    total = 0.0
+    for y in range(len(first)):
+        one, other, row = first[y], second[y], np.float32(0)
+        for x in range(len(one)):
+            row += one[x] * other[x]
+        total += float(row)
+    return total
+
+
+@compiled
+def _turn(direction: Plane, kept: np.float32, scale: Plane, descent: Plane) -> None:
+    for y in range(len(direction)):
+        for x in range(direction.shape[1]):
+            direction[y, x] = kept * direction[y, x] + scale[y, x] * descent[y, x]
+
+
+@compiled
+def _advance(
+    length: np.float32,
+    direction: Plane,
+    change: Plane,
+    pull: np.float32,
+    scale: Plane,
+    estimate: Plane,
+    scaled: Plane,
+) -> None:
+    """Move the estimate, and keep the `scaled` residual up to date."""
+    for y in range(len(direction)):
+        for x in range(direction.shape[1]):
+            estimate[y, x] += length * direction[y, x]
+        for x in range(direction.shape[1]):
+            scaled[y, x] -= length * scale[y, x] * (change[y, x] + pull * direction[y, x])
 
 
 @lru_cache(maxsize=16)
