@@ -70,7 +70,7 @@ def flat_share(samples: Singles) -> float:
 
     It is high in text and drawings. In a photo, even a calm area is not flat right up to an edge.
     """
-    edged = samples[np.ptp(samples.reshape(len(samples), -1), axis=1) > 60]
+    edged = samples[np.ptp(samples.reshape(-1, SIDE * SIDE), axis=1) > 60]
     if not len(edged):
         return 0
     corner = edged[:, 1:, 1:]

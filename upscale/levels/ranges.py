@@ -18,6 +18,8 @@ _OUTLIER_SHARE = 5e-4
 """At most so many values may be hot or dead pixels, or specks of glare."""
 _NARROW = 1 / 16
 """Data that spans less of its scale than this rides on an offset, as a thermal image does."""
+_WIDEST = 2**21
+"""Outliers lie within this many times the scale, so that their fourth powers fit a float32."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ def range_of(image: Pixels, declared_white: float | None = None) -> Range:
         ceiling = white if whole and most <= white else ceiling
     if 0 < high - low < _NARROW * (white - black) and (not whole or high - low >= WHITE):
         black, white = low, high
+    white = max(white, black + (most - least) / _WIDEST)
     return Range(black, white if white > black else black + max(abs(white), 1), floor, ceiling)
 
 
