@@ -1,7 +1,14 @@
+import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from click.testing import CliRunner
+from PIL import Image
+
+from upscale.cli import main
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +18,25 @@ def data():
     if not folder:
         pytest.skip("set UPSCALE_DATA to the folder of reference images")
     return Path(folder)
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Run the command on a file, or on an array saved as PNG.
+
+    It gives the fields of the JSON record, the result's `pixels`, and the `messages`. `flags` are
+    split at spaces, and further arguments are not.
+    """
+
+    def run(source, flags="", *arguments):
+        if isinstance(source, np.ndarray):
+            Image.fromarray(source).save(source := tmp_path / "input.png")
+        output = tmp_path / "output.tif"
+        line = [str(source), "-o", str(output), "--overwrite", "--json", *flags.split(), *arguments]
+        result = CliRunner().invoke(main, line, catch_exceptions=False)
+        assert result.exit_code == 0, result.stderr
+        with Image.open(output) as image:
+            pixels = np.asarray(image)
+        return SimpleNamespace(**json.loads(result.stdout), pixels=pixels, messages=result.stderr)
+
+    return run

@@ -1,5 +1,7 @@
 """Plain NumPy renderings of the papers' equations. They share no code with the package."""
 
+from functools import cache
+
 import numpy as np
 from skimage import data
 
@@ -13,9 +15,12 @@ def luma(image):
     return image @ [0.299, 0.587, 0.114] if image.ndim == 3 else image.astype(float)
 
 
+_astronaut = cache(data.astronaut)
+
+
 def portrait():
     """A sharp 240x240 RGB photo that no model was fitted on."""
-    return data.astronaut()[20:260, 100:340].copy()
+    return _astronaut()[20:260, 100:340].copy()
 
 
 def sensor_weights(name, distance, factor):

@@ -10,7 +10,7 @@ from PIL import Image
 
 import upscale
 from tests.reference import portrait
-from upscale.shipped import CONFIGS
+from upscale.shipped import CONFIGS, MODELS
 
 
 def test_two_first_runs_of_an_unwritable_install_work_and_a_later_one_does_not_compile(tmp_path):
@@ -18,6 +18,7 @@ def test_two_first_runs_of_an_unwritable_install_work_and_a_later_one_does_not_c
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(upscale.__file__).parent, package, ignore=ignored)
     shutil.copytree(CONFIGS, package / "configs", dirs_exist_ok=True)
+    shutil.copytree(MODELS, package / "models", dirs_exist_ok=True)
     for module in list(package.rglob("__init__.py")):
         module.with_name("__pycache__").touch()  # A file in the way stops even root.
     Image.fromarray(portrait()).save(tmp_path / "a.png")

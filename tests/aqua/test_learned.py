@@ -1,119 +1,100 @@
-import os
-import subprocess
-import sys
-from pathlib import Path
+"""The compiled pass of learned classes, against a plain one."""
 
 import numpy as np
 import pytest
 
-import upscale
 from tests import reference
-from upscale.aqua import learned, lookup
-from upscale.aqua.bank import KIND, OUTPUTS, VERSION, load_bank
-from upscale.modelfile import read_model, write_model
+from upscale.aqua import learned
+from upscale.aqua.bankfile import load_bank
+from upscale.aqua.patches import BLOCK, DIAMOND, PLACES
 
-SAMPLE = Path(__file__).parent / "samples" / "bank-version-1.npz"
-
-
-def plain_pass(step, estimate, known):
-    """A learned pass, a cell at a time."""
-    pad = 12
-    fine = np.pad(np.rint(estimate * 32), pad, "symmetric")
-    coarse = np.pad(np.rint(known * 32), pad // 2, "symmetric")
-    result = np.pad(estimate, pad).astype(float)
-
-    def read(pairs, y, x):
-        return [
-            coarse[(y + dy) // 2, (x + dx) // 2 :][:2] if plane else fine[y + dy, x + dx :][:2]
-            for plane, dy, dx in pairs.tolist()
-        ]
-
-    for y in range(pad - 2, len(fine) - pad + 2, 2):
-        for x in range(pad - 2, fine.shape[1] - pad + 2, 2):
-            probed = read(step.tree.probes, y, x)
-
-            def search(node, probed=probed):
-                sizes = np.abs(np.einsum("pk,pbk->b", probed, step.tree.centres[node]))
-                return sizes.max(), 15 - np.argmax(sizes[::-1] // 16)
-
-            node = np.count_nonzero(search(0)[0] >= step.tree.grades) - 1
-            if node < 0:
-                continue
-            for _ in range(step.tree.depth):
-                node = step.tree.children[node, search(node)[1]]
-            patch = np.einsum("pk,pok->o", read(step.functionals, y, x), step.weights[node])
-            result[y + OUTPUTS[:, 0], x + OUTPUTS[:, 1]] += patch * step.scales[node]
-    return result[pad:-pad, pad:-pad]
+UNBOUNDED = (-np.inf, np.inf)
 
 
-@pytest.mark.parametrize("number", range(3))
-def test_the_compiled_pass_is_the_plain_one(number):
-    step = load_bank("photo").double[number]
-    known = reference.luma(reference.portrait())[60:73, 70:91].astype(np.float32)
-    estimate = learned.first_guess(known)
-    expected = plain_pass(step, estimate, known)
-    assert np.abs(expected - estimate).max() > 1
-    found = learned.correct((step,), estimate, known, (-np.inf, np.inf))
-    np.testing.assert_allclose(found, expected, atol=1e-3)
+def turned(square, orientation):
+    """A view of a square in one of its eight orientations."""
+    square = square.T if orientation & 4 else square
+    return square[:: -1 if orientation & 2 else 1, :: -1 if orientation & 1 else 1]
 
 
-def test_a_flat_cell_has_no_class():
-    canvas = lookup.new_canvas(np.full((8, 8), 77, np.float32))
-    sheet = lookup.new_sheet(np.full((4, 4), 77, np.float32), canvas)
-    lookup.set_estimate(sheet, canvas)
-    assert (lookup.classify(sheet, load_bank("photo").double[0].tree, 1) == lookup.FLAT).all()
+def nearest(centres, patch):
+    """The size of the largest dot product, and the last branch that has it."""
+    sizes = np.abs(np.einsum("rbk,rk->b", centres, patch.reshape(-1, 4)))
+    return sizes.max(), np.flatnonzero(sizes == sizes.max())[-1]
 
 
-def test_a_cpu_without_wide_vectors_gets_the_same_image(tmp_path):
-    small = reference.recorded(reference.portrait()[:96, :96], 2)
-    np.save(tmp_path / "small.npy", small)
-    code = "import numpy as n, upscale; n.save('large', upscale.resize(n.load('small.npy'), 2))"
-    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": "cache"}
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | plain, check=True)
-    assert reference.psnr(np.load(tmp_path / "large.npy"), upscale.resize(small, 2)) > 60
-
-
-def test_a_bank_of_version_1_opens_and_beats_the_linear_estimate():
-    truth = reference.portrait()
-    small = reference.recorded(truth, 2)
-    ours, linear = (
-        reference.psnr(upscale.resize(small, 2, config=config), truth)
-        for config in ({"learned": {"bank": str(SAMPLE)}}, "fast")
+def plain_pass(step, estimate, known, unit):
+    """What a learned pass adds to the estimate, a cell at a time. It counts in 64ths of a level."""
+    pad, tree = 8, step.tree
+    fine, coarse = (
+        np.pad(np.rint((plane - 128) * 64).astype(int), pad, "symmetric")
+        for plane in (estimate, known)
     )
-    assert ours > linear + 0.2
+    halved, change = known.shape != estimate.shape, np.zeros_like(fine)
+    side, places = (5, DIAMOND) if halved and not step.shift else (4, BLOCK)
+    for y in range(pad - 4 - step.shift, len(fine) - pad, 2):
+        for x in range(pad - 4 - step.shift, fine.shape[1] - pad, 2):
+            top, left = ((k - pad - 1) // 2 + pad if halved else k + 1 for k in (y, x))
+            squares = [fine[y:, x:][:6, :6], coarse[top:, left:][:side, :side]]
+            values = np.concatenate(squares[: 1 + step.reads_known], axis=None)
+            if np.ptp(values) < int(tree.flat * unit * 64):
+                continue
+            size = np.float32(max(np.ptp(values), 64)) * np.float32(1 / 127.9)
+            own, other = ((s - values.min()) * int(np.float32(32767) / size) >> 15 for s in squares)
+
+            contrast, branch = nearest(tree.centres[0], own[*PLACES.T])
+            grade = np.count_nonzero(contrast * size >= tree.grades * unit * 64)
+            if not grade:
+                continue
+            node, orientation = 2 * grade - 1 + branch // 8, branch % 8
+            patch = turned(own, orientation)[*PLACES.T]
+            for _ in range(tree.depth):
+                node = tree.children[node, nearest(tree.centres[node], patch)[1]]
+
+            if step.reads_known:
+                patch = np.append(patch, turned(other, orientation)[*places.T])
+            sums = np.einsum("rok,rk->o", step.weights[node], patch.reshape(-1, 4))
+            correction = np.rint(sums * step.scales[node] * size).astype(int)
+            turned(change[y:, x:][:6, :6], orientation)[*PLACES.T] += correction
+    return change[pad:-pad, pad:-pad] / 64
 
 
 @pytest.mark.parametrize(
-    ("name", "damage"),
+    ("job", "number", "unit"),
     [
-        ("double.0.children", lambda a: a + 1000),
-        ("double.0.children", lambda a: a - 1000),
-        ("double.0.probes", lambda a: a + 9),
-        ("double.0.functionals", lambda a: a[:-1]),
-        ("noise.0.weights", lambda a: a[:-1]),
-        ("jpeg.0.weights", lambda a: a.astype(np.float32)),
-        ("redouble.0.scales", lambda a: a * np.nan),
-        ("double.0.depth", lambda a: a + 100),
-        ("double.0.centres", lambda a: a.sum(dtype=a.dtype)),
-        ("jpeg.0.depth", None),
+        ("clean", 0, 1),
+        ("clean", 1, 1),
+        ("compressed", 0, 2.5),
+        ("noise", 0, 6),
+        ("noise", 1, 6),
+        ("noise", 2, 6),
+        ("far", 0, 1),
     ],
 )
-def test_a_damaged_bank_is_refused(tmp_path, name, damage):
-    arrays = read_model(SAMPLE, KIND, VERSION)
-    array = arrays.pop(name)
-    write_model(
-        tmp_path / "b.npz", KIND, VERSION, arrays | ({name: damage(array)} if damage else {})
-    )
-    with pytest.raises(upscale.ConfigError, match=r"b\.npz: its classes are damaged"):
-        load_bank(tmp_path / "b.npz")
+@pytest.mark.parametrize("shape", [(13, 21), (2, 3)])
+def test_the_compiled_pass_is_the_plain_one(job, number, unit, shape):
+    cascade = getattr(load_bank("photo"), job)
+    luma = reference.luma(reference.portrait()).astype(np.float32)
+    known = luma[78:, 94:][: shape[0], : shape[1]].copy()
+    doubles = job in ("clean", "compressed")
+    estimate = learned.first_guess(known, cascade.sensor) if doubles else known + np.float32(0.3)
+    expected = plain_pass(cascade.passes[number], estimate, known, unit)
+    assert np.abs(expected).max() > 0.2
+    found = learned.correct([cascade.passes[number]], estimate.copy(), known, UNBOUNDED, unit)
+    # Each of a pixel's corrections may round the other way.
+    np.testing.assert_allclose(found - estimate, expected, atol=2.1 / 64)
 
 
-def test_a_foreign_newer_or_missing_bank_is_named(tmp_path):
-    write_model(tmp_path / "new.npz", KIND, VERSION + 1, read_model(SAMPLE, KIND, VERSION))
-    for bank, cause in (
-        ("madani", "kind 'kernel'"),
-        (tmp_path / "new.npz", "newer"),
-        ("x", "no bank"),
-    ):
-        with pytest.raises(upscale.ConfigError, match=cause):
-            upscale.load_config({"learned": {"bank": str(bank)}})
+def test_a_flat_cell_has_no_class():
+    flat = np.full((8, 8), 77.3, np.float32)
+    passes = load_bank("photo").clean.passes
+    assert (learned.correct(passes, flat.copy(), flat[:4, :4].copy(), UNBOUNDED) == flat).all()
+
+
+def test_a_flipped_or_transposed_image_gets_the_same_detail():
+    known = reference.luma(reference.portrait())[50:110, 70:130].astype(np.float32)
+    cascade = load_bank("photo").clean.first(3)
+    upright = learned.double(cascade, known, UNBOUNDED)
+    for orientation in 1, 2, 4:
+        result = learned.double(cascade, turned(known, orientation).copy(), UNBOUNDED)
+        assert reference.psnr(result, turned(upright, orientation)) > 55

@@ -99,7 +99,7 @@ def test_dry_run_and_json():
     assert record == {
         **{"version": 1, "source": "photo.png", "status": "planned", "size": [80, 60]},
         **{"destination": str(Path("new/a.png")), "seconds": 0, "assumed": None},
-        **{"warnings": [], "error": None},
+        **{"warnings": [], "error": None, "acquisition": None, "stages": []},
     }
     assert not Path("new").exists()
     statuses = [json.loads(upscale("photo.png", "--json").stdout)["status"] for _ in range(2)]
@@ -113,7 +113,7 @@ def test_the_pixels_the_map_and_the_assumptions_are_the_librarys():
     expected = enlarge(load("photo.png"), (80, 60), config, uncertainty=True)
     for name in "map.tif", "map.png":
         result = upscale("photo.png", "-c", "photo", "--sensor", "box", "-v", "--uncertainty", name)
-        assert expected.assumed in result.stderr
+        assert str(expected.acquisition) in result.stderr
     assert np.array_equal(load("photo_x2.png"), expected.pixels)
     assert np.array_equal(tifffile.imread("map.tif"), expected.uncertainty)
     assert np.abs(load("map.png") - np.minimum(8 * expected.uncertainty, 255)).max() <= 0.501

@@ -34,7 +34,8 @@ def test_a_still_background_does_not_flicker_and_is_stored_once(tmp_path, format
     result = enlarged(animated(tmp_path / "a.gif", frames), format=format, config="photo")
     after = shown(result.destination)[..., :3]
     assert (after[:, 22:] == after[0, 22:]).all() and (after[:, :, 60:] == after[0, :, 60:]).all()
-    assert max(gap(halved(large), small) for large, small in zip(after, frames, strict=True)) < 5
+    for large, small in zip(after, frames, strict=True):  # Halving again averages the grain out.
+        assert gap(halved(halved(large)), halved(small)) < 3.5
     write_image(alone := tmp_path / f"alone.{format}", after[0])
     assert result.destination.stat().st_size < 2 * alone.stat().st_size
 

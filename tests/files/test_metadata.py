@@ -18,7 +18,7 @@ from tests.files.samples import (
     save,
     scene,
 )
-from upscale.files import compression_of, read_image
+from upscale.files import compression_of, provenance_of, read_image
 
 
 def test_a_jpeg_keeps_its_metadata_and_loses_its_thumbnails(tmp_path):
@@ -146,11 +146,12 @@ def test_compression_is_on_the_axes_of_the_pixels(tmp_path):
     source = save(tmp_path / "a.jpg", exif=b"Exif\0\0" + camera_exif((3, 1, b"\6\0")), **options)
     with Image.open(source) as image:
         stored = compression_of(image)
+        assert provenance_of(image).from_camera
     upright = read_image(source).compression
     assert (stored.luma_table, stored.chroma_table) == (tuple(table), (9,) * 64)
     assert np.array_equal(np.reshape(upright.luma_table, (8, 8)).T.ravel(), table)
     assert (stored.subsampling, upright.subsampling) == ((2, 1), (1, 2))
-    assert stored.from_camera and upright.from_camera
+    assert read_image(source).provenance.from_camera
     assert compression_of(Image.new("RGB", (4, 4))) is None
 
 

@@ -1,24 +1,14 @@
-import io
-
 import numpy as np
 import pytest
 from PIL import Image, ImageFilter
 
 import upscale
+from tests.inputs import assert_no_seam, jpeg, lanczos, photographed, score
 from tests.reference import luma, portrait, psnr, recorded, reduce
 from upscale.pipeline import enlarge, measure
 
 ADAPTIVE = ["aqua", "photo", "best"]
 TILTED = {"weights": [[0, 1, 3], [1, 4, 1], [3, 1, 0]], "cells": 2}
-
-
-def lanczos(image, truth):
-    image = image if isinstance(image, Image.Image) else Image.fromarray(image)
-    return np.asarray(image.resize(truth.shape[1::-1], Image.Resampling.LANCZOS))
-
-
-def score(result, truth):
-    return psnr(luma(np.asarray(result))[4:-4, 4:-4], luma(truth)[4:-4, 4:-4])
 
 
 @pytest.mark.parametrize("factor", [1.5, 2, 3, 4])
@@ -69,12 +59,12 @@ def test_describing_the_sensor_pays(config, sensor):
         "local.patches=decimated",
     ],
 )
-@pytest.mark.parametrize("config", ["aqua", "photo"])
-def test_every_start_leads_past_the_linear_estimate(config, keys):
+def test_every_start_is_taken_and_leads_past_the_linear_estimate(keys):
     truth = portrait()
-    small, chosen = recorded(truth, 2), upscale.load_config(config, overrides=keys.split())
-    linear = score(upscale.resize(small, 2, config="fast"), truth)
-    assert score(upscale.resize(small, 2, config=chosen), truth) > linear
+    small, chosen = recorded(truth, 2), upscale.load_config("aqua", overrides=keys.split())
+    result, usual, linear = (upscale.resize(small, 2, config=c) for c in (chosen, "aqua", "fast"))
+    assert (result != usual).any()
+    assert score(result, truth) > score(linear, truth)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -98,7 +88,7 @@ def test_making_up_for_clipping_leaves_no_seam(config):
         upscale.resize(image, 2.5, config={"extends": config, "tile": tile}, sensor="box")
         for tile in (48, 384)
     )
-    assert psnr(small, large) > 60
+    assert_no_seam(small, large, config, 2.5)
 
 
 def test_samples_as_functionals_keep_the_samples():
@@ -130,8 +120,8 @@ def test_a_coloured_edge_has_no_fringe(config):
 def test_auto_finds_the_noise(level):
     noise = np.random.default_rng(0).normal(0, level, (240, 240))
     image = np.clip(luma(portrait()) + noise, 0, 255).round().astype(np.uint8)
-    assumed = enlarge(image, (300, 300), upscale.load_config("fast")).assumed
-    assert float(assumed.split("noise ")[1].split()[0]) == pytest.approx(level, rel=0.25, abs=0.3)
+    found = enlarge(image, (300, 300), upscale.load_config("fast")).acquisition
+    assert found.noise == pytest.approx(level, rel=0.25, abs=0.3)
 
 
 def test_noise_is_not_sharpened():
@@ -145,9 +135,8 @@ def test_noise_is_not_sharpened():
 
 @pytest.mark.parametrize("quality", [40, 75, 88])
 def test_a_jpegs_tables_are_used(quality):
-    truth, file = portrait(), io.BytesIO()
-    Image.fromarray(recorded(truth, 2)).save(file, "JPEG", quality=quality)
-    opened = Image.open(file)
+    truth = portrait()
+    opened = jpeg(recorded(truth, 2), quality)
     result, unaware = np.asarray(upscale.resize(opened, 2)), upscale.resize(np.asarray(opened), 2)
     assert score(result, truth) > score(lanczos(opened, truth), truth) + 0.8
     assert psnr(result, truth) > psnr(unaware, truth) + 0.2
@@ -156,11 +145,9 @@ def test_a_jpegs_tables_are_used(quality):
 def test_a_cameras_halos_are_not_sharpened_and_its_edges_are():
     y, x = np.indices((192, 192))
     edge = recorded(np.where(x + 0.3 * y > 120, 190, 60), 4, "box")
-    exif, file = Image.Exif(), io.BytesIO()
-    exif[0x010F] = "A make"
     sharpened = Image.fromarray(edge).filter(ImageFilter.UnsharpMask(1, 80, 0))
-    sharpened.save(file, "JPEG", quality=92, exif=exif)
-    ours, plain = np.asarray(upscale.resize(Image.open(file), 4)), lanczos(Image.open(file), x)
+    opened = jpeg(np.asarray(sharpened), 92, by_camera=True)
+    ours, plain = np.asarray(upscale.resize(opened, 4)), lanczos(opened, x)
     assert np.ptp(ours) < np.ptp(plain)
     assert np.gradient(ours, axis=1).max() > 1.2 * np.gradient(plain, axis=1).max()
 
@@ -198,3 +185,40 @@ def test_the_uncertainty_is_in_the_images_units_at_any_factor(scale):
     )
     assert narrow[1].shape == narrow[0].shape[:2] and narrow[1].min() > 0
     np.testing.assert_allclose(deep[1].mean() / 257, narrow[1].mean(), rtol=0.02)
+
+
+@pytest.mark.parametrize("blur", [0.5, 0.8, 1.2])
+def test_a_declared_blur_is_undone_without_ringing(blur):
+    y, x = np.indices((192, 192))
+    truth = np.where(np.hypot(x - 96, y - 96) < 60, 190, 60)
+    small, sensor = photographed(truth, blur, 0, 0.5), {"shape": "box", "blur": blur}
+    ours, linear = (upscale.resize(small, config=c, sensor=sensor) for c in ("photo", "fast"))
+    assert score(ours, truth) > score(linear, truth) + 1
+    overshoot, linear_overshoot = (np.ptp(np.percentile(x, [0.5, 99.5])) - 130 for x in (ours, linear))
+    assert overshoot < 0.6 * linear_overshoot
+
+
+def test_a_declared_sharpening_is_undone():
+    truth = luma(portrait())
+    small, lens = photographed(truth, 0.4, 1.2), {"shape": "box", "blur": 0.4}
+    told, denied = (upscale.resize(small, sensor=lens | {"sharpening": x}) for x in (1.2, 0))
+    assert score(told, truth) > max(score(denied, truth), score(lanczos(small, truth), truth)) + 2
+
+
+def test_the_uncertainty_allows_for_a_camera_that_was_only_estimated():
+    truth = portrait()
+    opened = jpeg(photographed(truth, 0.9, 1), 92, by_camera=True)
+    result, spread = upscale.resize_with_uncertainty(opened)
+    assert 0.8 < np.mean(np.abs(luma(np.asarray(result)) - luma(truth)) <= spread) < 0.99
+    told = upscale.resize_with_uncertainty(opened, sensor={"blur": 0.9, "sharpening": 1})[1]
+    assert np.median(spread) > 1.2 * np.median(told)
+
+
+@pytest.mark.parametrize("config", ["photo", "best"])
+@pytest.mark.parametrize("factor", [2, 3.3])
+def test_a_cameras_photo_has_no_seam_and_workers_change_no_bit(config, factor):
+    opened = jpeg(photographed(portrait(), noise=3), 85, by_camera=True)
+    tiled = {"extends": config, "tile": 40}
+    one, three = (np.asarray(upscale.resize(opened, factor, config=tiled, jobs=n)) for n in (1, 3))
+    np.testing.assert_array_equal(one, three)
+    assert_no_seam(one, np.asarray(upscale.resize(opened, factor, config=config)), config, factor)

@@ -11,7 +11,8 @@ from upscale.config import presets
 @pytest.mark.parametrize("config", presets())
 def test_it_turns_as_pillow_does(config):
     image = portrait()[:100, :150]
-    expected = np.asarray(Image.fromarray(image).rotate(17, Image.Resampling.BICUBIC))
+    kernel = Image.Resampling.NEAREST if config == "pixels" else Image.Resampling.BICUBIC
+    expected = np.asarray(Image.fromarray(image).rotate(17, kernel))
     result = upscale.rotate(image, 17, config=config)
     assert psnr(result[25:-25, 25:-25], expected[25:-25, 25:-25]) > 38
     assert not result[:5, :5].any()

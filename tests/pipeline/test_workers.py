@@ -5,10 +5,12 @@ from threadpoolctl import threadpool_info
 
 import upscale
 from tests.reference import portrait
-from upscale.aqua import lookup, recovery
+from upscale.acquisition import features
+from upscale.aqua import colour, evidence, lookup, recovery, texture
 from upscale.errors import Stopped
+from upscale.levels import planes
 from upscale.linear import banded
-from upscale.pipeline import enlarge, levels
+from upscale.pipeline import enlarge
 from upscale.workers import for_each
 
 
@@ -38,11 +40,14 @@ def test_no_factor_size_or_layout_compiles_a_loop_again():
     image = portrait()
     for view in image, image[:1, :1], image[::-2, ::3], image.swapaxes(0, 1), image[:9, :, 0] / 255:
         for scale in 0.5, 2, (3.3, 1.2), 9:
-            upscale.resize(view[:50, :40], scale)
+            for sensor in "auto", "auto-camera":
+                upscale.resize(view[:50, :40], scale, sensor=sensor)
     loops = [
         loop
-        for module in (banded, lookup, recovery, levels)
+        for module in (banded, colour, evidence, features, lookup, planes, recovery, texture)
         for loop in vars(module).values()
         if getattr(getattr(loop, "stats", None), "cache_path", None)
     ]
-    assert len(loops) >= 9 and {len(loop.signatures) for loop in loops} == {1}
+    # A loop that only others call has no signature of its own once those come from the cache.
+    assert sum(len(loop.signatures) for loop in loops) >= 12
+    assert [loop.__name__ for loop in loops if len(loop.signatures) > 1] == []

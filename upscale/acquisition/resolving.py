@@ -42,6 +42,8 @@ _USUAL_CAMERA = 0.4, 0.4
 
 _DRAWN_SHARE = 0.3
 """Around edges, photos have up to a fifth of their pixels flat, and screenshots over a half."""
+_FEW_TONES, _TONE_GAP = 16, 4
+"""A palette of four bits. A photo that has as few tones has them a level apart, not this many."""
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,14 @@ def _content(image: Pixels, samples: Singles) -> Content:
     some = image[:: 1 + len(image) // 16, :: 1 + image.shape[1] // 64]
     if _count_tones(some) <= 2 and _count_tones(image) == 2:
         return "two tones"
-    return "drawing" if features.flat_share(samples) > _DRAWN_SHARE else "photo"
+    is_drawn = features.flat_share(samples) > _DRAWN_SHARE or _has_few_tones(samples)
+    return "drawing" if is_drawn else "photo"
+
+
+def _has_few_tones(samples: Singles) -> bool:
+    """Dithering with a small palette leaves nothing flat, and would pass for a noisy camera."""
+    tones = np.unique(samples[:, ::5, ::5])
+    return 1 < len(tones) <= _FEW_TONES and bool(np.median(np.diff(tones)) >= _TONE_GAP)
 
 
 def _count_tones(image: Pixels) -> int:

@@ -1,0 +1,74 @@
+"""Inputs whose truth is known: simulated cameras, JPEGs and lettering. They use no code of ours."""
+
+import io
+from functools import cache
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
+
+from tests.reference import luma, psnr, reduce
+
+MAKE = 0x010F
+
+
+def in_bytes(values):
+    return np.clip(np.rint(values), 0, 255).astype(np.uint8)
+
+
+def noisy(image, level):
+    """With Gaussian noise in each channel, unrounded."""
+    return image + np.random.default_rng(0).normal(0, level, image.shape)
+
+
+def photographed(truth, blur=0.5, sharpening=0.6, noise=1, factor=2):
+    """What a camera with box pixels records. `blur` is in those pixels."""
+    soft = ndimage.gaussian_filter(truth.astype(float), blur * factor, axes=(0, 1))
+    small = noisy(reduce(soft, [side // factor for side in truth.shape[:2]], "box"), noise)
+    return in_bytes(small + sharpening * (small - ndimage.gaussian_filter(small, 1.3, axes=(0, 1))))
+
+
+def jpeg(pixels, quality, *, by_camera=False, file=None, **options):
+    """`pixels` saved as JPEG, and opened again. Its Exif says whether a camera took it."""
+    exif, file = Image.Exif(), file or io.BytesIO()
+    if by_camera:
+        exif[MAKE] = "A make"
+    Image.fromarray(pixels).save(file, "JPEG", quality=quality, exif=exif, **options)
+    image = Image.open(file)
+    image.load()
+    return image
+
+
+@cache
+def lettering(ink="black", paper="white"):
+    """Three lines of text, as a 192x384 RGB image."""
+    image = Image.new("RGB", (384, 192), paper)
+    lines = "Invoice 8031 B6\nfile not found\nSeventy-two km"
+    ImageDraw.Draw(image).text((14, 6), lines, ink, ImageFont.load_default(48), spacing=12)
+    return np.asarray(image)
+
+
+def lanczos(image, truth):
+    """Pillow's enlargement to the size of `truth`."""
+    image = image if isinstance(image, Image.Image) else Image.fromarray(image)
+    return np.asarray(image.resize(truth.shape[1::-1], Image.Resampling.LANCZOS))
+
+
+def score(result, truth):
+    """The PSNR of luma, away from the borders."""
+    return psnr(luma(np.asarray(result))[4:-4, 4:-4], luma(truth)[4:-4, 4:-4])
+
+
+def detail(image, radius=1.5):
+    """The contrast of luma's fine detail."""
+    plane = luma(np.asarray(image))
+    return np.std(plane - ndimage.gaussian_filter(plane, radius))
+
+
+def assert_no_seam(tiled, whole, config, factor):
+    """Over many learned passes, one rounding tips the next. That is faint grain, and no line."""
+    if config not in ("photo", "best"):
+        assert psnr(tiled, whole) > 60
+    difference = np.asarray(tiled, float) - whole
+    assert psnr(difference, 0) > 50
+    assert psnr(ndimage.uniform_filter(difference, round(2 * factor) + 1, axes=(0, 1)), 0) > 62
