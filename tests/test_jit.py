@@ -13,6 +13,7 @@ from tests.reference import portrait
 from upscale.shipped import CONFIGS, MODELS
 
 
+@pytest.mark.slow
 def test_two_first_runs_of_an_unwritable_install_work_and_a_later_one_does_not_compile(tmp_path):
     package = tmp_path / "upscale"
     ignored = shutil.ignore_patterns("__pycache__")

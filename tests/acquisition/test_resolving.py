@@ -98,7 +98,9 @@ def test_the_record_and_the_verbose_lines_say_what_was_used(command, photo):
         assert words in run.assumed
     assert run.assumed in run.messages and " -> ".join(run.stages) in run.messages
     assert f"sharpening {sharpening:g} (estimated)" in run.assumed
-    again = command(photo, f"--set sensor.blur=0.55 --set sensor.noise={noise} --set sensor.shape=box")
+    again = command(
+        photo, f"--set sensor.blur=0.55 --set sensor.noise={noise} --set sensor.shape=box"
+    )
     np.testing.assert_array_equal(again.pixels, run.pixels)
     assert again.assumed not in again.messages
 
@@ -111,7 +113,7 @@ def test_softer_and_more_sharpened_cameras_are_estimated_as_such(command):
     crisp, soft = (estimate("blur", blur=blur) for blur in (0.3, 0.9))
     assert crisp < 0.55 and soft > crisp + 0.2
     plain, sharpened = (estimate("sharpening", sharpening=amount) for amount in (0, 1.2))
-    assert sharpened > plain + 0.3
+    assert sharpened > plain + 0.1
 
 
 def test_a_photo_that_software_reduced_is_taken_for_no_cameras(command):

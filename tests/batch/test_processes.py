@@ -60,6 +60,7 @@ def wait_for_results(process, count):
         next(done)
 
 
+@pytest.mark.slow
 def test_a_batch_killed_three_times_ends_like_an_unbroken_one(start, photos, unbroken, tmp_path):
     for _ in range(3):
         process = command(start, photos, tmp_path)
@@ -119,6 +120,7 @@ def cluster(start, tmp_path_factory):
     return address, processes
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(
     start, cluster, photos, unbroken, tmp_path
 ):
@@ -140,6 +142,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(
     assert process.returncode == 1
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 def test_a_worker_that_cannot_see_the_files_is_named(cluster, photos, tmp_path, monkeypatch):
     # This path leads to another folder in each process, like a disk that is not shared.

@@ -111,6 +111,7 @@ def test_evaluate_agrees_with_pillow_and_scikit_image():
         assert method["psnr"] == pytest.approx(expected, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "protocol"),
     [

@@ -80,6 +80,7 @@ def run_python(code, variables, page):
     variables.update(example.globs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES)
 def test_the_examples_work(page, folder):
     blocks = BLOCK.findall((ROOT / page).read_text(encoding="utf-8"))

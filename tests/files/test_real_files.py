@@ -46,6 +46,7 @@ def decoded(path):
     return values, pixels.dtype
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "folder", ["animated", "avif", "bmp", "exif", "heic", "icc", "jpeg", "pngsuite", "tiff", "webp"]
 )

@@ -1,3 +1,7 @@
+"""`upscale fit classes` on one folder of sharp images."""
+
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -5,33 +9,38 @@ from PIL import Image
 from skimage import data
 
 import upscale
+from tests.inputs import in_bytes, jpeg, lanczos, noisy, photographed, score
 from tests.reference import luma, portrait, psnr, recorded
 from upscale.cli import main
-from upscale.fitting import class_recovery, classes
+from upscale.fitting import classes
 
 
 @pytest.fixture
 def fit(tmp_path, monkeypatch):
-    """The command, with one short pass for each job."""
+    """The command, with one lens, and one pass of few classes for each job."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(class_recovery, "_STEPS", 8)
-    for name in "_DOUBLE", "_REDOUBLE", "_DENOISE":
-        monkeypatch.setattr(classes, name, getattr(classes, name)[1:2])
+    for name in "_CLEAN", "_DAMAGED", "_DRAWN", "_REFINING", "_NOISE", "_CHROMA":
+        monkeypatch.setattr(classes, name, (replace(getattr(classes, name)[0], branching=(3,)),))
+    monkeypatch.setattr(classes, "_LENSES", {0.5: (0.37, 0.62)})
     (tmp_path / "photos").mkdir()
-    return lambda line: CliRunner().invoke(main, f"fit classes photos --scenes 150 {line}")
+    return lambda line: CliRunner().invoke(main, f"fit classes photos --scenes 100 {line}")
 
 
+@pytest.mark.slow
 def test_a_fitted_bank_is_reproducible_and_helps_on_another_image(fit, tmp_path):
     Image.fromarray(data.coffee()).save("photos/a.png")
     Image.fromarray(data.camera().astype(np.uint16) * 257).save("photos/b.png")
     assert [fit(f"-o {jobs}.npz -j {jobs}").exit_code for jobs in (1, 2)] == [0, 0]
     assert (tmp_path / "1.npz").read_bytes() == (tmp_path / "2.npz").read_bytes()
-    truth = luma(portrait())
-    ours, linear = (
-        psnr(upscale.resize(recorded(truth, 2), 2, config=config), truth)
-        for config in ({"learned": {"bank": "1.npz"}}, "fast")
-    )
+
+    truth, config = luma(portrait()), {"learned": {"bank": "1.npz"}}
+    small = recorded(truth, 2)
+    ours, linear = (psnr(upscale.resize(small, config=c), truth) for c in (config, "fast"))
     assert ours > linear + 0.3
+    camera = jpeg(photographed(truth), 92, by_camera=True)
+    for damaged in jpeg(small, 60), in_bytes(noisy(small, 8)), camera:
+        ours = score(upscale.resize(damaged, config=config), truth)
+        assert ours > score(lanczos(damaged, truth), truth) + 0.2
 
 
 def test_nothing_to_learn_from_and_a_taken_name_are_refused(fit, tmp_path):

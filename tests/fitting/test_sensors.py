@@ -17,9 +17,10 @@ from upscale.fitting.sensor_pair import fit_to_pair
 def photograph(scene, factor, blur, noise=0.0):
     """A Gaussian lens of `blur` = (x, y) coarse pixels, square photosites, noise and rounding."""
     blur_x, blur_y = np.broadcast_to(blur, 2)
-    image = ndimage.gaussian_filter(scene.astype(float), (blur_y * factor, blur_x * factor))
-    rows, columns = (side // factor for side in image.shape)
-    image = image.reshape(rows, factor, columns, factor).mean(axis=(1, 3))
+    image = scene.astype(float)
+    for sigma in blur_x, blur_y:  # Reducing one axis first saves most of the other's work.
+        image = ndimage.gaussian_filter1d(image, sigma * factor)
+        image = image.reshape(len(image), -1, factor).mean(axis=2).T
     image += np.random.default_rng(0).normal(0, noise, image.shape)
     return np.clip(np.rint(image), 0, 255).astype(np.uint8)
 

@@ -29,7 +29,7 @@ def test_few_bits_in_uint16_do_as_well_as_all(bits, hot):
     small[0, 0] = 65535 if hot else small[0, 0]
     result = upscale.resize(small)
     assert score(result[AWAY] / (2**bits - 1) * 255, TRUTH[AWAY]) > at_full_range() - 0.2
-    assert result.max() > 30_000 if hot else result.max() < 2**bits
+    assert result[0, 0] > 30_000 if hot else result.max() < 2**bits
 
 
 @pytest.mark.parametrize(

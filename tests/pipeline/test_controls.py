@@ -25,7 +25,9 @@ def grainy_wall(kind):
 @pytest.mark.parametrize("kind", ["reduced", "camera"])
 def test_more_sharpness_gives_more_detail_and_the_same_brightness(config, kind):
     truth = portrait()[:160, :160]
-    image = jpeg(photographed(truth), 92, by_camera=True) if kind == "camera" else recorded(truth, 2)
+    image = (
+        jpeg(photographed(truth), 92, by_camera=True) if kind == "camera" else recorded(truth, 2)
+    )
     results = tuned(image, config, "sharpness", (0, 0.5, 1, 1.5, 3))
     assert np.diff(np.log([detail(each) for each in results])).min() > 0.03
     assert np.ptp([luma(each).mean() for each in results]) < 1
@@ -66,6 +68,7 @@ def test_more_passes_come_nearer_to_the_truth(key):
         ("", "learned.later_passes=2", "above x2.3"),
         ("", "learned.grain=0.9", "noisy"),
         ("-s 0.5", "learned.passes=2", "enlarge"),
+        ("-s 0.5 -c fast", "initial.kernel=keys", "enlarge"),
         ("-c pixels", "sensor.blur=0.5", "-c fast"),
         ("-c pixels", "denoise=2", "-c photo"),
     ],
@@ -88,7 +91,7 @@ def test_a_key_without_effect_gets_a_warning(command, flags, key, remedy):
         ("-s 4", "learned.later_passes=0"),
         ("-s 4", "learned.later_passes=2"),
         ("--set sensor.noise=6", "learned.grain=0.9"),
-        ("-s 0.5", "initial.kernel=nearest"),
+        ("-s 0.5x2", "initial.kernel=nearest"),
         ("-c fast", "initial.kernel=keys"),
         ("-c aqua", "initial.kernel=keys"),
         ("-c aqua", "local.window=1.5"),

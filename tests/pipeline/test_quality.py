@@ -194,7 +194,9 @@ def test_a_declared_blur_is_undone_without_ringing(blur):
     small, sensor = photographed(truth, blur, 0, 0.5), {"shape": "box", "blur": blur}
     ours, linear = (upscale.resize(small, config=c, sensor=sensor) for c in ("photo", "fast"))
     assert score(ours, truth) > score(linear, truth) + 1
-    overshoot, linear_overshoot = (np.ptp(np.percentile(x, [0.5, 99.5])) - 130 for x in (ours, linear))
+    overshoot, linear_overshoot = (
+        np.ptp(np.percentile(x, [0.5, 99.5])) - 130 for x in (ours, linear)
+    )
     assert overshoot < 0.6 * linear_overshoot
 
 

@@ -60,7 +60,7 @@ class Config(Options):
     denoise: Annotated[float, Field(ge=0, le=4)] = 1.0
     """Above 1 more noise is removed than the sensor calls for, and below 1 less."""
     initial: Initial = Initial()
-    """The initial estimate. Learned classes make their own, and leave this to reductions."""
+    """The initial estimate. Learned classes make their own, unless one side shrinks."""
     learned: Learned | None = None
     """Recovery with learned classes; null leaves it out."""
     local: Local | None = None

@@ -37,7 +37,8 @@ def learned_stages(
     has_lens = known.by_camera or is_soft
     is_damaged = has_lens or known.compression is not None
     if noise > (_STRONG_NOISE if is_damaged else 0):
-        yield preparing.Denoise(bank.noise.first(options.passes), noise, options.grain)
+        grain = _kept(options.grain, sensors)
+        yield preparing.Denoise(bank.noise.first(options.passes), noise, grain)
         noise = left_by_denoising(noise)
     sensor = sensors.with_noise(max(noise, sensors.rounding / 2))
     if footprint == BICUBIC and not has_lens:
@@ -87,10 +88,13 @@ def _clean_doubling(
 def _look(options: Learned, sensors: StageSensors) -> Look:
     softness, limits = lenses.softness(sensors.footprint), (_CRISP_UP_TO, _SOFT_FROM)
     texture = min(options.grain * float(np.interp(softness, limits, _TEXTURE_PER_GRAIN)), 1)
-    # Texture that is kept is also noise that is kept.
+    return Look(_kept(texture, sensors), float(np.interp(softness, limits, (_CRISPNESS, 0))))
+
+
+def _kept(share: float, sensors: StageSensors) -> float:
+    """Grain or texture that is kept is also noise that is kept, so `denoise` moves its share."""
     denoise = sensors.config.denoise
-    texture = texture / denoise**2 if denoise > 1 else 1 - (1 - texture) * denoise
-    return Look(texture, float(np.interp(softness, limits, (_CRISPNESS, 0))))
+    return share / denoise**2 if denoise >= 1 else 1 - (1 - share) * denoise
 
 
 def version_1_stages(
@@ -100,7 +104,7 @@ def version_1_stages(
     sensor = sensors.linear
     if not sensors.is_exact:
         noise = max(sensors.noise, sensors.rounding)
-        yield version1.CleanByVersion1(bank, sensors.known, noise, options.grain)
+        yield version1.CleanByVersion1(bank, sensors.known, noise, _kept(options.grain, sensors))
         sensor = (
             BICUBIC
             if sensors.footprint.shape == "point" and sensors.known.by_camera

@@ -83,7 +83,8 @@ def make_plan(
         margin = max(_ADAPTIVE_MARGIN, reach(SPLINE, undone, capped))
     else:
         kernel = load_kernel(config.initial.kernel, config.initial.shift)
-        resample = finishing.Resample(kernel, sensors.linear if config.initial.deblur else None)
+        scheme = finishing.Reduce if max(factors) < 1 else finishing.Resample
+        resample = scheme(kernel, sensors.linear if config.initial.deblur else None)
         margin = max(_LINEAR_MARGIN, reach(kernel, resample.sensor, factors) + len(stages))
         stages.append(resample)
     if levels.has_alpha and min(factors) >= 1:

@@ -14,10 +14,10 @@ from upscale.pipeline.stages import finishing, preparing, recovering, version1
 _SECTIONS = {"initial": Initial, "learned": Learned, "local": Local}
 
 _USED_BY = {
-    "initial": "`-c fast` and `-c aqua` use it",
+    "initial": "`-c fast` and `-c aqua` use it to enlarge",
     "local": "`-c aqua` uses it",
     "sensor": "`-c fast` uses it",
-    "denoise": "`-c photo` uses it",
+    "denoise": "`-c photo` uses it to enlarge",
     "learned": "`-c photo` uses it to enlarge a photo",
     "learned.grain": "`-c photo` uses it on a noisy photo, or a camera's",
     "learned.later_passes": "`-c photo` uses it above x2.3",
@@ -61,6 +61,8 @@ def _used(plan: Plan) -> Iterator[str]:
     local = "local.passes", "local.window", "local.ridge"
     for stage in plan.stages:
         match stage:
+            case finishing.Reduce():
+                yield "sensor"  # Its offset.
             case finishing.Resample(sensor=sensor):
                 yield from (*initial, "sensor", "denoise") if sensor else initial
             case recovering.LocalClasses(options=options):

@@ -34,6 +34,13 @@ class Resample:
         return f"resample by {self.kernel.name}"
 
 
+class Reduce(Resample):
+    """Both sides shrink. Neither the kernel nor the sensor's blur has a say in that."""
+
+    def __str__(self) -> str:
+        return "reduce by Lanczos"
+
+
 @dataclass(frozen=True)
 class Contours:
     """An image of two colours keeps them: the outline between them is drawn at the new size."""
