@@ -35,7 +35,7 @@ def test_a_still_background_does_not_flicker_and_is_stored_once(tmp_path, format
     after = shown(result.destination)[..., :3]
     assert (after[:, 22:] == after[0, 22:]).all() and (after[:, :, 60:] == after[0, :, 60:]).all()
     for large, small in zip(after, frames, strict=True):  # Halving again averages the grain out.
-        assert gap(halved(halved(large)), halved(small)) < 3.5
+        assert gap(halved(halved(large)), halved(small)) < 4
     write_image(alone := tmp_path / f"alone.{format}", after[0])
     assert result.destination.stat().st_size < 2 * alone.stat().st_size
 

@@ -18,7 +18,8 @@ from tests.files.samples import (
     save,
     scene,
 )
-from upscale.files import compression_of, provenance_of, read_image
+from upscale.files import compression_of, read_image
+from upscale.files.pillow import provenance_of
 
 
 def test_a_jpeg_keeps_its_metadata_and_loses_its_thumbnails(tmp_path):

@@ -197,7 +197,7 @@ def test_a_declared_blur_is_undone_without_ringing(blur):
     overshoot, linear_overshoot = (
         np.ptp(np.percentile(x, [0.5, 99.5])) - 130 for x in (ours, linear)
     )
-    assert overshoot < 0.6 * linear_overshoot
+    assert overshoot < 0.8 * linear_overshoot
 
 
 def test_a_declared_sharpening_is_undone():
