@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -40,3 +41,14 @@ def command(tmp_path):
         return SimpleNamespace(**json.loads(result.stdout), pixels=pixels, messages=result.stderr)
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium. While it is open, its driver's event loop occupies the main thread."""
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not on PATH")
+    playwright.expect.set_options(timeout=120_000)  # A first enlargement may have to compile.
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])

@@ -11,7 +11,7 @@ import click
 from upscale.errors import UpscaleError
 from upscale.files.formats import WRITABLE, format_named
 from upscale.files.limits import MAX_MEGAPIXELS, checked_dpi
-from upscale.grid import Scale, factors
+from upscale.grid import parse_scale
 from upscale.shipped import CONFIGS
 
 
@@ -28,21 +28,6 @@ class Parsed(click.ParamType):
             self.fail(str(error), param, ctx)
 
 
-def parse_scale(text: str) -> Scale:
-    """`2`, `2.5`, `250%`, or `2x3` with the width's factor first."""
-    parts = re.split("[x\N{MULTIPLICATION SIGN}]", text.strip().lower().strip("x"))
-    # As in ImageMagick, one per cent sign serves both axes.
-    unit = 100 if "%" in text else 1
-    try:
-        numbers = [float(part.removesuffix("%")) / unit for part in parts]
-    except ValueError:
-        numbers = []
-    if len(numbers) not in (1, 2):
-        raise UpscaleError(f"{text!r} is not a factor such as 2, 2.5, 250% or 2x3")
-    across, down = factors((numbers[0], numbers[-1]))
-    return across if across == down else (across, down)
-
-
 def parse_number(text: str) -> float:
     try:
         if math.isfinite(number := float(text)):
@@ -57,6 +42,17 @@ def _parse_format(text: str) -> str:
     return text
 
 
+def _parse_frames(text: str) -> slice:
+    match = re.fullmatch(r"(-?[0-9]{1,9})?:(-?[0-9]{1,9})?", text.strip())
+    if not match:
+        raise UpscaleError(f"{text!r} is not a range of frames such as 10:30, 10: or :30")
+    return slice(*(int(part) if part else None for part in match.groups()))
+
+
+def _parse_reference(text: str) -> int | Path:
+    return int(text) if re.fullmatch("[0-9]{1,9}", text) else Path(text)
+
+
 def _names_in(folder: Path) -> Callable[[click.Context, click.Parameter, str], list[str]]:
     return lambda ctx, param, typed: sorted(
         file.stem for file in folder.glob("*.yaml") if file.stem.startswith(typed)
@@ -65,6 +61,30 @@ def _names_in(folder: Path) -> Callable[[click.Context, click.Parameter, str], l
 
 SCALE = Parsed("factor", parse_scale)
 
+scale_option = click.option(
+    "-s", "--scale", type=SCALE, help="2, 2.5, 250%, or 2x3 (width first).  [default: 2]"
+)
+size_option = click.option(
+    "--size",
+    metavar="WxH",
+    help="Fit inside 1920x1080, 1920x or x1080. 1920x1080! is exact; '1920x1080<' never reduces.",
+)
+dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Say what would be done, and write nothing."
+)
+tile_option = click.option(
+    "--tile", type=int, metavar="PIXELS", help="The side of a tile, in input pixels."
+)
+reference_option = click.option(
+    "--reference",
+    type=Parsed("file|n", _parse_reference),
+    help="The result's framing: a frame's file, or its number from 0.  [default: the sharpest]",
+)
+frames_option = click.option(
+    "--frames",
+    type=Parsed("a:b", _parse_frames),
+    help="Frames A to B, counted from 0 and without B.  [default: all; of a long video, 32]",
+)
 config_option = click.option(
     "-c",
     "--config",

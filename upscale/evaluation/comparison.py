@@ -1,16 +1,14 @@
 """One photo enlarged by several methods, as a web page that needs nothing but itself."""
 
 import base64
-import html
 import io
-import json
 import math
-from collections.abc import Mapping
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from importlib import resources
+from functools import partial
 from pathlib import Path
-from string import Template
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +18,14 @@ from scipy import ndimage
 from upscale.config import Config
 from upscale.errors import UpscaleError
 from upscale.evaluation.methods import Attempt, Bytes, eight_bit, run_methods
+from upscale.evaluation.page import comparison_page
 from upscale.files import Picture
 from upscale.files.picture import size_of
 from upscale.grid import Scale, Size, factors, scaled_size
 from upscale.pipeline import enlarge
+
+if TYPE_CHECKING:
+    from upscale.stacking import Stacked
 
 Box = tuple[int, int, int, int]
 """Left, top, right and bottom, in input pixels."""
@@ -98,6 +100,45 @@ def compare(
     return Comparison(replace(picture, frames=(pixels,)), outcomes, uncertainty, focus)
 
 
+def compare_stack(
+    pictures: Sequence[Picture],
+    box: Box,
+    scale: Scale,
+    configs: Mapping[str, Config],
+    reference: int | None = None,
+    jobs: int | None = None,
+) -> tuple[Comparison, "Stacked"]:
+    """As `compare` on the reference, with each config's stack of all pictures before its result.
+
+    Also returns the first config's stack.
+    """
+    from upscale.stacking import stack
+
+    left, top, right, bottom = box
+    frames = [eight_bit(picture.pixels[top:bottom, left:right]) for picture in pictures]
+    size, provenances = scaled_size(size_of(frames[0]), scale), [p.provenance for p in pictures]
+    run = partial(stack, frames, size, jobs=jobs, provenances=provenances)
+    name, config = next(iter(configs.items()))
+    first = run(config, reference=reference, uncertainty=True)
+    assert first.result.uncertainty is not None
+    spread = f"{name}, {first.used} frames", first.result.uncertainty
+
+    pixels, picture = frames[first.reference], pictures[first.reference]
+    baseline, *singles = run_methods(pixels, size, configs, picture.provenance, jobs)
+    attempts = [baseline]
+    for single, config in zip(singles, configs.values(), strict=True):
+        start = time.perf_counter()
+        stacked = run(config, reference=first.reference)
+        seconds, result = time.perf_counter() - start, stacked.result
+        name = f"{single.name}, {stacked.used} frames"
+        attempts.append(Attempt(name, result.pixels, seconds, str(result.acquisition)))
+        attempts.append(replace(single, name=f"{single.name}, one frame"))
+    # The page opens with the first two: one frame beside the stack.
+    attempts[0], attempts[2] = attempts[2], attempts[0]
+    focus = _most_different(attempts[0].pixels, attempts[1].pixels)
+    return Comparison(replace(picture, frames=(pixels,)), attempts, spread, focus), first
+
+
 def render(comparison: Comparison, title: str, note: str = "") -> bytes:
     """The page, with its style, script and images inside it."""
     picture = comparison.picture
@@ -118,15 +159,7 @@ def render(comparison: Comparison, title: str, note: str = "") -> bytes:
     }
     sizes = (picture.size, size_of(comparison.outcomes[0].pixels))
     facts = " to ".join(f"{width}\N{MULTIPLICATION SIGN}{height}" for width, height in sizes)
-    page = Template(_asset("page.html")).substitute(
-        title=html.escape(title),
-        facts=html.escape(f"{facts}, {note}" if note else facts),
-        style=_asset("page.css"),
-        script=_asset("page.js"),
-        # No name can close the element that holds the data.
-        data=json.dumps(data).replace("<", "\\u003c"),
-    )
-    return page.encode(errors="replace")
+    return comparison_page(title, f"{facts}, {note}" if note else facts, data)
 
 
 def is_page(path: Path) -> bool:
@@ -149,10 +182,6 @@ def _most_different(first: Bytes, second: Bytes) -> tuple[float, float]:
 
 def _on_block(position: int) -> int:
     return position - position % _JPEG_BLOCK
-
-
-def _asset(name: str) -> str:
-    return (resources.files("upscale.evaluation") / "page" / name).read_text(encoding="utf-8")
 
 
 def _data_url(image: Image.Image, profile: bytes = b"") -> str:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 from upscale.arrays import Planes
@@ -18,6 +18,15 @@ MAX_ADAPTIVE_FACTOR = 8
 _MAX_OUTPUT_SIDE = 1024
 """Tiles shrink at large factors, which bounds the working set."""
 
+_MAX_ROW_AREA = 20_000_000
+"""Output pixels in a row of tiles, which is what a streamed result holds in memory.
+
+Rows are made lower to keep to it, and their tiles wider. At 12 megapixels, it leaves x4 as it is,
+and the margins at x8 grow by 4% of the work.
+"""
+_LEAST_ROW_HEIGHT = 256
+"""Output pixels. At x8, the margins of a row this low are already 3/7 of its work."""
+
 
 @dataclass(frozen=True)
 class Span:
@@ -32,7 +41,7 @@ class Span:
     core: slice
     """Where `target` lies among those."""
 
-    @property
+    @cached_property
     def narrow(self) -> Axis:
         """The pixels of `target` alone, over `source`."""
         origin = round(self.wide.origin + self.core.start / self.wide.factor, 11)
@@ -43,6 +52,21 @@ class Span:
         """`source` at a whole factor, no larger than the adaptive stages go."""
         factor = min(math.ceil(self.wide.factor), MAX_ADAPTIVE_FACTOR)
         return Axis(self.wide.coarse, self.wide.coarse * factor, factor)
+
+    def within(self, wanted: slice, margin: int) -> "Span | None":
+        """The part that writes `wanted` pixels, and reads at most `margin` pixels beyond them."""
+        begin, end = max(self.target.start, wanted.start), min(self.target.stop, wanted.stop)
+        if begin >= end:
+            return None
+        factor = self.wide.factor
+        # It starts at even pixels of the input and of the output, as every tile does.
+        low = max((math.floor(begin / factor) - margin) // 2 * 2, self.source.start)
+        high = min(math.ceil(end / factor) + margin, self.source.stop)
+        first, last = math.floor(low * factor + 0.5) // 2 * 2, math.floor(high * factor + 0.5)
+        skipped = first - (self.target.start - self.core.start)
+        origin = round(self.wide.origin + skipped / factor - (low - self.source.start), 11)
+        wide = Axis(high - low, last - first, factor, origin)
+        return Span(slice(low, high), slice(begin, end), wide, slice(begin - first, end - first))
 
 
 @dataclass(frozen=True)
@@ -72,6 +96,11 @@ class Tile:
         down, across = (span.capped if self._is_capped else span.wide for span in spans)
         return down, across
 
+    def within(self, wanted: Window, margin: int) -> "Tile | None":
+        """The part of the tile that lies in a window of the result, if any does."""
+        down, across = self.down.within(wanted[0], margin), self.across.within(wanted[1], margin)
+        return Tile(down, across) if down and across else None
+
     def finish(self, planes: Planes) -> tuple[Planes, Window]:
         """Planes that hold the target's pixels, and where, from planes on the working grid."""
         if self._is_capped:
@@ -86,12 +115,17 @@ class Tile:
 @lru_cache(maxsize=32)
 def cut(grid: Grid, side: int, margin: int) -> list[Tile]:
     """Tiles of at most about `side` input pixels that cover `grid`."""
-    down, across = (_spans(axis, side, margin + margin % 2) for axis in grid)
+    height = min(max(_MAX_ROW_AREA // grid[1].fine, _LEAST_ROW_HEIGHT), _MAX_OUTPUT_SIDE)
+    down, across = (
+        _spans(axis, side, margin + margin % 2, longest)
+        for axis, longest in zip(grid, (height, _MAX_OUTPUT_SIDE**2 // height), strict=True)
+    )
     return [Tile(rows, columns) for rows in down for columns in across]
 
 
-def _spans(axis: Axis, side: int, margin: int) -> list[Span]:
-    side = min(max(side, margin), math.ceil(_MAX_OUTPUT_SIDE / axis.factor))
+def _spans(axis: Axis, side: int, margin: int, longest: int) -> list[Span]:
+    """`side` and `margin` are in input pixels, and `longest` in output pixels."""
+    side = min(max(side, margin), math.ceil(longest / axis.factor))
     count = math.ceil(axis.coarse / side)
     # Cuts are at even pixels, because denoising classifies cells of 2x2.
     cuts = sorted({2 * (axis.coarse * k // count // 2) for k in range(count)} | {axis.coarse})
