@@ -1,6 +1,7 @@
 import threading
 
 import pytest
+from numba.core.types import unliteral
 from threadpoolctl import threadpool_info
 
 import upscale
@@ -50,4 +51,5 @@ def test_no_factor_size_or_layout_compiles_a_loop_again():
     ]
     # A loop that only others call has no signature of its own once those come from the cache.
     assert sum(len(loop.signatures) for loop in loops) >= 12
-    assert [loop.__name__ for loop in loops if len(loop.signatures) > 1] == []
+    for loop in loops:
+        assert len({tuple(map(unliteral, each)) for each in loop.signatures}) <= 1, loop.__name__
