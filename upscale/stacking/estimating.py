@@ -12,6 +12,7 @@ import numpy as np
 
 from upscale.acquisition import Acquisition, estimated, estimator, features
 from upscale.aqua.learned import first_guess
+from upscale.aqua.lenses import softness
 from upscale.arrays import Plane, Singles
 from upscale.footprint import response
 from upscale.grid import doubling
@@ -152,18 +153,23 @@ def trial_merge(merger: Merger, jobs: int) -> Trial:
 
 def with_footprint(known: Acquisition, edges: Singles) -> Acquisition:
     """`known` with what the user left open of its footprint, as a trial merge's edges show it."""
-    if len(edges) < features.LEAST_EDGES or known.sources["footprint"] == "declared":
+    is_named = known.sources["footprint"] == "declared"
+    if len(edges) < features.LEAST_EDGES or (is_named and not known.is_estimated):
         return known
     # At twice the size, the estimator's frequencies are 0.32 and 0.68 cycles an input pixel.
     low, high = np.exp(estimator.judged(edges, 0, True)[:2]) / _ESTIMATOR_GAIN
     if high / low < _LEAST_FALL and known.sources["blur"] == "estimated":
         return known
     sensor = _fitting(float(low), float(high))
-    known = estimated(known, shape="box")
+    if not is_named:
+        known = estimated(known, shape="box")
+        if known.sensor.fill == (1, 1) and known.sources["blur"] != "declared":
+            known = replace(known, sensor=known.sensor.model_copy(update={"fill": sensor.fill}))
     if known.sources["blur"] != "declared":
-        fill = sensor.fill if known.sensor.fill == (1, 1) else known.sensor.fill
-        known = estimated(known, blur=sensor.blur)
-        known = replace(known, sensor=known.sensor.model_copy(update={"fill": fill}))
+        # Another footprint than a box has more or less of that blur by itself.
+        own = softness(known.sensor.model_copy(update={"blur": (0, 0)}))
+        spread = max(softness(sensor) ** 2 - own**2, 0)
+        known = estimated(known, blur=(round(20 * math.sqrt(spread)) / 20,) * 2)
     if known.sources["sharpening"] != "declared":
         known = estimated(known, sharpening=sensor.sharpening)
     return known

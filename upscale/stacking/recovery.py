@@ -31,7 +31,7 @@ _MARGIN = 14
 # Chosen on bursts simulated from training photos.
 _ENOUGH_SUPPORT, _ENOUGH_NOVELTY = 0.5, 0.6
 """In frames. With less, the result turns gradually into what one frame gives."""
-_FACTORS, _LEAST_SPREAD = (2, 4, 8), (0.35, 0.6, 0.8)
+_FACTORS, _LEAST_SPREAD = (2, 4, 8), (0.35, 0.45, 0.7)
 """The share of one frame's uncertainty that any number of frames leaves, at some factors."""
 
 

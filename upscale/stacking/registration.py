@@ -68,11 +68,19 @@ class Registrar:
         return replace(frame, motion=Motion(homography, flow), exposure=exposure)
 
     def _colour_thumbnail(self, frame: Frame) -> list[Plane]:
-        stride = max(len(frame.pixels) // self._shape[0] // 4, 1)
+        """Each colour plane, with NaN wherever it is much affected by clipping at white."""
+
+        def small(plane: Plane) -> Plane:
+            reduced = cv2.resize(plane, self._shape[::-1], interpolation=cv2.INTER_AREA)
+            return np.asarray(cv2.GaussianBlur(reduced, (0, 0), 1.2))
+
+        stride = max(len(frame.pixels) // self._shape[0] // 3, 1)
         planes = frame.levels.planes(frame.pixels[::stride, ::stride])[: frame.levels.colours]
-        size = self._shape[::-1]
-        small = (cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in planes)
-        return [np.asarray(cv2.GaussianBlur(plane, (0, 0), 1.2)) for plane in small]
+        clipped = (planes > frame.levels.bounds[1] - 1).astype(np.float32)
+        return [
+            np.where(small(share) < 0.02, small(plane), np.float32(np.nan))
+            for plane, share in zip(planes, clipped, strict=True)
+        ]
 
     def _exposure(self, frame: Frame, homography: Floats, inside: Mask) -> Singles:
         size, flags = self._shape[::-1], cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR
@@ -114,7 +122,7 @@ def _unlikeness(reference: Bytes, frame: Bytes, inside: Mask) -> float:
 
 def _robust_line(own: Singles, wanted: Singles) -> tuple[float, float]:
     """The gain and the offset from `own` to `wanted`, whatever moved or was clipped."""
-    unclipped = (np.maximum(own, wanted) < 245) & (np.minimum(own, wanted) > 4)
+    unclipped = np.minimum(own, wanted) > 4  # Nor is it NaN.
     own, wanted = own[unclipped].astype(float), wanted[unclipped].astype(float)
     if len(own) < 8:
         return 1, 0
