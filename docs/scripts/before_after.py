@@ -1,7 +1,7 @@
 """Make docs/images/before-after.png: Lanczos beside the default preset, with nothing set.
 
-The photos are scikit-image's samples: the astronaut Eileen Collins (NASA, public domain) and a
-cup of coffee (Rachel Michetti, CC0). Each is halved first, to stand for a small picture.
+The photos are enlarged as they are. They are scikit-image's samples: the astronaut Eileen Collins
+(NASA, public domain) and a cup of coffee (Rachel Michetti, CC0).
 """
 
 import numpy as np
@@ -9,22 +9,20 @@ from figures import save_panels
 from PIL import Image
 from skimage import data
 
-from upscale.config import load_config
-from upscale.pipeline import enlarge
+import upscale
 
 FACTOR = 4
-WIDTH, HEIGHT = 440, 280
-CORNERS = {"astronaut": (300, 110), "coffee": (480, 400)}
+WIDTH, HEIGHT = 440, 260
+CORNERS = {"astronaut": (680, 300), "coffee": (1200, 900)}
 
 
 def panels(name: str, left: int, top: int) -> dict[str, np.ndarray]:
     photo = Image.fromarray(getattr(data, name)())
-    small = photo.resize((photo.width // 2, photo.height // 2), Image.Resampling.BICUBIC)
-    size = small.width * FACTOR, small.height * FACTOR
+    ours = upscale.resize(photo, FACTOR)
     crop = np.s_[top : top + HEIGHT, left : left + WIDTH]
     return {
-        f"Lanczos, x{FACTOR}": np.asarray(small.resize(size, Image.Resampling.LANCZOS))[crop],
-        f"upscale, x{FACTOR}": enlarge(np.asarray(small), size, load_config()).pixels[crop],
+        f"Lanczos, x{FACTOR}": np.asarray(photo.resize(ours.size, Image.Resampling.LANCZOS))[crop],
+        f"upscale, x{FACTOR}": np.asarray(ours)[crop],
     }
 
 

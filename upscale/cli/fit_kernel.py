@@ -1,5 +1,6 @@
 """`upscale fit kernel`: a kernel file from images, from a filter, or from the optimiser."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,7 +22,7 @@ Examples:
   upscale fit kernel photos/ --sensor box -o kernel.npz
   upscale fit kernel --filter sinc --support 8 --samples 0.24,0.52,0.24 -o kernel.npz
   upscale fit kernel --degree 3 --sensor gaussian -o kernel.npz
-  upscale photo.jpg -c madani --set initial.kernel=kernel.npz
+  upscale photo.jpg -c madani --set initial.kernel=kernel.npz --sensor box
 """
 
 # A kernel has few unknowns: more pixels than these change nothing but the wait.
@@ -120,7 +121,10 @@ def command(
     output.parent.mkdir(parents=True, exist_ok=True)
     write_kernel(output, kernel)
     click.echo(outcome)
-    say(f"Use it with: upscale PHOTO -c madani --set initial.kernel={output}")
+    words = ["upscale", "PHOTO", "-c", "madani", "--set", f"initial.kernel={output}"]
+    if context.get_parameter_source("sensor") == click.core.ParameterSource.COMMANDLINE:
+        words += ["--sensor", sensor]
+    say(f"Use it with: {shlex.join(words)}")
 
 
 def _check_options(context: click.Context) -> None:
