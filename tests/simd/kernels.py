@@ -57,7 +57,7 @@ def check():
     run(pixels, weights, totals, orders, shorts, lows, gains, floats, found)
     np.testing.assert_equal(found, expected)
     return set(
-        re.findall(r"llvm\.x86\.((?:sse|ssse|avx)[\w.]+)", run.inspect_llvm(run.signatures[0]))
+        re.findall(r"llvm\.\w+\.((?:sse|ssse|avx|neon)[\w.]+)", run.inspect_llvm(run.signatures[0]))
     )
 
 

@@ -1,7 +1,7 @@
 """Vectors of bytes and shorts, in which the learned passes compute.
 
-On x86 the widest instructions that the CPU has are named, because LLVM does not find them by
-itself. Every choice gives the same numbers as the portable code that other CPUs get.
+On x86 and 64-bit ARM the best instructions that the CPU has are named, because LLVM does not find
+them by itself. Every choice gives the same numbers as the portable code that other CPUs get.
 """
 
 from collections.abc import Callable, Sequence
@@ -37,6 +37,10 @@ _X86 = [
     ("avx512bw", 64, "llvm.x86.avx512.{}.512"),
     ("avx2", 32, "llvm.x86.avx2.{}"),
     ("ssse3", 16, "llvm.x86.ssse3.{}.128"),
+]
+_BYTE_SHUFFLES = [
+    *((feature, size, name.format("pshuf.b")) for feature, size, name in _X86),
+    ("neon", 16, "llvm.aarch64.neon.tbl1.v16i8"),
 ]
 
 
@@ -127,11 +131,11 @@ def permuted(_: Any, vector: Any, order: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         data = builder.bitcast(values[0], order.llvm)
-        for feature, size, name in _X86:
+        for feature, size, name in _BYTE_SHUFFLES:
             if size <= order.lanes and cpu_has(context, feature):
                 parts = (split(builder, v, order.lanes // size) for v in (data, values[1]))
                 pairs = zip(*parts, strict=True)
-                moved = [call(builder, name.format("pshuf.b"), a.type, a, b) for a, b in pairs]
+                moved = [call(builder, name, a.type, a, b) for a, b in pairs]
                 return builder.bitcast(joined(builder, moved), vector.llvm)
         moved = []
         parts = (split(builder, v, order.lanes // 16) for v in (data, values[1]))
@@ -173,6 +177,10 @@ def add_dots(_: Any, totals: Any, pixels: Any, weights: Any) -> Any:
                     call(builder, name, part[0].type, *part) for part in zip(*parts, strict=True)
                 ]
                 return joined(builder, sums)
+        if cpu_has(context, "dotprod"):
+            quarters = zip(*(split(builder, v, 4) for v in values), strict=True)
+            name = "llvm.aarch64.neon.sdot.v4i32.v16i8"
+            return joined(builder, [call(builder, name, part[0].type, *part) for part in quarters])
         return builder.add(values[0], _dots(context, builder, values[1], values[2]))
 
     return totals(totals, pixels, weights), emit

@@ -34,7 +34,11 @@ class _VectorModel(extending.models.PrimitiveModel):
 
 def cpu_has(context: Any, feature: str) -> bool:
     """Whether the CPU that is compiled for has a feature, by LLVM's name for it."""
-    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
+    triple, name, features = context.codegen().magic_tuple()
+    if triple.startswith("arm64-apple") and name.startswith("apple-m"):
+        features += ",+neon,+dotprod"  # All of them have these, but LLVM may list none on macOS.
+    is_32_bit_arm = triple.startswith("armv")  # Its NEON is another set of instructions.
+    return f"+{feature}" in features.split(",") and not is_32_bit_arm
 
 
 def pointer(
