@@ -65,10 +65,8 @@ def detail(image, radius=1.5):
     return np.std(plane - ndimage.gaussian_filter(plane, radius))
 
 
-def assert_no_seam(tiled, whole, config, factor):
+def assert_no_seam(tiled, whole, factor, many_passes):
     """Over many learned passes, one rounding tips the next. That is faint grain, and no line."""
-    if config not in ("photo", "best"):
-        assert psnr(tiled, whole) > 60
     difference = np.asarray(tiled, float) - whole
-    assert psnr(difference, 0) > 50
-    assert psnr(ndimage.uniform_filter(difference, round(2 * factor) + 1, axes=(0, 1)), 0) > 62
+    assert psnr(difference, 0) > (51 if many_passes else 60)
+    assert psnr(ndimage.uniform_filter(difference, round(2 * factor) + 1, axes=(0, 1)), 0) > 65

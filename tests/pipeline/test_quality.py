@@ -88,7 +88,7 @@ def test_making_up_for_clipping_leaves_no_seam(config):
         upscale.resize(image, 2.5, config={"extends": config, "tile": tile}, sensor="box")
         for tile in (48, 384)
     )
-    assert_no_seam(small, large, config, 2.5)
+    assert_no_seam(small, large, 2.5, many_passes=config != "aqua")
 
 
 def test_samples_as_functionals_keep_the_samples():
@@ -223,4 +223,5 @@ def test_a_cameras_photo_has_no_seam_and_workers_change_no_bit(config, factor):
     tiled = {"extends": config, "tile": 40}
     one, three = (np.asarray(upscale.resize(opened, factor, config=tiled, jobs=n)) for n in (1, 3))
     np.testing.assert_array_equal(one, three)
-    assert_no_seam(one, np.asarray(upscale.resize(opened, factor, config=config)), config, factor)
+    whole = np.asarray(upscale.resize(opened, factor, config=config))
+    assert_no_seam(one, whole, factor, config == "best")

@@ -8,6 +8,7 @@ import pytest
 import upscale
 from tests.inputs import in_bytes, jpeg, lettering, noisy, photographed
 from tests.reference import luma, portrait, psnr, recorded, reduce
+from upscale.aqua import colour
 from upscale.files.pillow import provenance_of
 from upscale.pipeline.enlarging import Enlargement
 from upscale.pipeline.stages import finishing, preparing, recovering
@@ -18,9 +19,9 @@ GREY = luma(FACE)
 RED = lettering("red")
 
 
-def planned(small, truth, sensor=None):
+def planned(small, truth, sensor=None, config="photo"):
     provenance = NO_PROVENANCE if isinstance(small, np.ndarray) else provenance_of(small)
-    config = upscale.load_config(sensor=sensor)
+    config = upscale.load_config(config, sensor=sensor)
     return Enlargement(np.asarray(small), truth.shape[1::-1], config, provenance)
 
 
@@ -93,11 +94,11 @@ def test_classes_clean_chroma():
     assert gain(jpeg(recorded(FACE, 2), 60), FACE, preparing.CleanChroma) > 0.05
 
 
-def test_colour_gets_lumas_new_detail():
+def test_colour_gets_lumas_new_detail(monkeypatch):
     small = recorded(RED, 3)
-    ours, linear = (upscale.resize(small, 3, config=config) for config in ("photo", "fast"))
-    chroma = [image[..., 0] - luma(image) for image in (ours, linear, RED)]
-    assert psnr(chroma[0], chroma[2]) > psnr(chroma[1], chroma[2]) + 2
+    ours = upscale.resize(small, 3)
+    monkeypatch.setattr(colour, "slopes", lambda planes: np.zeros_like(planes[1:]))
+    assert psnr(ours, RED) > psnr(upscale.resize(small, 3), RED) + 0.15
 
 
 @pytest.mark.parametrize("factor", [1.2, 1.5])
@@ -122,3 +123,20 @@ def test_flat_paper_is_kept_flat():
     small = recorded(lettering(paper="silver"), 4, "box")
     whole, without = with_and_without(planned(small, lettering()), finishing.KeepFlat)
     assert np.mean(whole == 192) > np.mean(without == 192) + 0.01
+
+
+def test_a_crisp_cameras_edges_are_rendered_crisply():
+    small = jpeg(photographed(GREY, 0.2), 95, by_camera=True)
+    results = with_and_without(
+        planned(small, GREY),
+        recovering.Double,
+        lambda stage: replace(stage, look=stage.look._replace(crispness=0)),
+    )
+    crisp, plain = (np.percentile(np.hypot(*np.gradient(each / 1.0)), 99) for each in results)
+    assert crisp > 1.02 * plain
+
+
+def test_without_learned_classes_chroma_is_smoothed():
+    job = planned(in_bytes(noisy(recorded(FACE, 2), 8)), FACE, config="aqua")
+    whole, without = with_and_without(job, preparing.SmoothChroma)
+    assert psnr(whole, FACE) > psnr(without, FACE) + 0.4
