@@ -116,12 +116,12 @@ def _adaptive_stages(
     colour = sensors.colour if config.learned else sensors.linear
     yield finishing.FollowLuma(colour, fits_gamut=known.compression is not None)
 
+    if sensors.must_reproduce and image is not None and not levels.has_alpha:
+        yield finishing.ProjectClipped(sensors.linear, _clipping_rounds(image, levels))
     # A box sees its own pixel alone. Behind any other footprint, flat pixels need no flat scene.
     is_boxed = known.content != "photo" and sensors.footprint == _BOX
     if config.learned and (known.is_drawn or is_boxed):
         yield finishing.KeepFlat()
-    if sensors.must_reproduce and image is not None and not levels.has_alpha:
-        yield finishing.ProjectClipped(sensors.linear, _clipping_rounds(image, levels))
 
 
 def _chroma_stages(sensors: StageSensors, bank: Bank | None) -> Iterator[Stage]:
