@@ -112,14 +112,20 @@ def test_softer_and_more_sharpened_cameras_are_estimated_as_such(command):
 
     crisp, soft = (estimate("blur", blur=blur) for blur in (0.3, 0.9))
     assert crisp < 0.55 and soft > crisp + 0.2
-    plain, sharpened = (estimate("sharpening", sharpening=amount) for amount in (0, 1.2))
-    assert sharpened > plain + 0.1
+    plain, sharpened = (estimate("sharpening", blur=0.3, sharpening=amount) for amount in (0, 2))
+    assert sharpened > plain + 0.15
 
 
 def test_a_photo_that_software_reduced_is_taken_for_no_cameras(command):
     found = command(recorded(portrait(), 2)).acquisition
     assert (found["camera"]["value"], found["noise"]["value"]) == (False, 0)
     assert found["content"] == "photo"
+
+
+def test_smooth_heights_are_not_taken_for_a_blurred_photo():
+    y, x = np.indices((240, 240))
+    truth = 500 + 40 * np.sin(x / 14) * np.cos(y / 11)
+    assert np.std((upscale.resize(reduce(truth, (120, 120), "bicubic")) - truth)[9:-9, 9:-9]) < 0.1
 
 
 @pytest.mark.parametrize("texture", ["grass", "gravel"])

@@ -24,16 +24,20 @@ def test_white_paper_stays_white(command, ink, flags):
     assert deepest_speck(small, command(small, flags).pixels) <= 16
 
 
-def test_it_stays_nearly_so_when_the_input_must_be_reproduced(command):
+def test_it_stays_white_when_the_input_must_be_reproduced(command):
     small = recorded(lettering(), 4, "box")
     result = command(small, "-s 4 --sensor box").pixels
-    assert deepest_speck(small, result) <= 30
+    assert deepest_speck(small, result) <= 16
     assert psnr(recorded(result, 4, "box"), small) > 45
 
 
-def test_it_stays_white_around_real_text(command, data):
+@pytest.mark.parametrize("sensor", ["auto", "box"])
+def test_it_stays_white_around_real_text(command, data, sensor):
     path = data / "faults" / "text-on-white.png"
-    assert deepest_speck(np.asarray(Image.open(path)), command(path, "-s 4").pixels) <= 16
+    assert (
+        deepest_speck(np.asarray(Image.open(path)), command(path, "-s 4 --sensor", sensor).pixels)
+        <= 16
+    )
 
 
 @pytest.mark.parametrize("factor", [2, 3, 4])

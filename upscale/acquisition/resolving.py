@@ -27,6 +27,8 @@ _CAMERA_ODDS = 0.5
 """From here on, a picture that names no camera is taken for a camera's."""
 _CAMERA_ODDS_IF_NAMED = 0.85
 """The same if a footprint was declared, which speaks for software."""
+_MOST_OFFSET = 0.1
+"""Of the range. Data whose black lies further from zero is a camera's only if it is said to be."""
 
 # An estimate is drawn towards the usual camera, by shares chosen on real pairs and by eye.
 _USUAL_GAINS = np.log([1.05, 0.46])
@@ -189,6 +191,9 @@ def _with_lens(known: Acquisition, lens: _Lens) -> Acquisition:
     """Take from `lens` what is not declared, if the picture is a camera's."""
     is_open = {part: source == "assumed" for part, source in known.sources.items()}
     if not known.by_camera:
+        # Heights or temperatures are smooth by themselves. Light is counted from about zero.
+        if abs(known.values.black) > _MOST_OFFSET * WHITE * known.values.unit:
+            return known
         # A declared blur explains the softness that would otherwise speak for a camera.
         needed = _CAMERA_ODDS if is_open["footprint"] else _CAMERA_ODDS_IF_NAMED
         if lens.camera_odds < needed or not is_open["blur"] or softness(known.sensor) > 0.4:
