@@ -21,6 +21,8 @@ _LEAST_NOISE = 1.25
 """In an uncompressed image, less than this many levels is put down to fine texture."""
 _LEAST_NOISE_IF_NAMED = 2.75
 """The same behind a declared footprint. To remove noise is to give up reproducing the input."""
+_WHITENESS = 1.4
+"""There noise must also be white: its low band is at most this many times its high one."""
 _CALM = 2.5
 """A block is calm if no band of it is more than this many times the noise."""
 _CAMERA_ODDS = 0.5
@@ -168,8 +170,12 @@ def _noise(samples: Singles, known: Acquisition) -> float:
     # The regressor may never have seen the pattern that fills a picture. No noise exceeds what is
     # there, and where nothing else says that there is some, it must show in a block that is calm.
     noise = min(noise, 2 * float(spectra[0, :2].min()), 100)
-    least = _LEAST_NOISE_IF_NAMED if known.sources["footprint"] == "declared" else _LEAST_NOISE
-    if known.is_exact and noise < max(least, spectra[0].max() / _CALM):
+    is_named = known.sources["footprint"] == "declared"
+    is_faint = noise < max(
+        _LEAST_NOISE_IF_NAMED if is_named else _LEAST_NOISE, spectra[0].max() / _CALM
+    )
+    is_texture = is_named and spectra[0, 0] > _WHITENESS * spectra[0, 2]
+    if known.is_exact and (is_faint or is_texture):
         return 0
     return round(4 * noise) / 4  # So that the files of a folder share their filters.
 
@@ -189,9 +195,12 @@ def _with_lens(known: Acquisition, lens: _Lens) -> Acquisition:
     """Take from `lens` what is not declared, if the picture is a camera's."""
     is_open = {part: source == "assumed" for part, source in known.sources.items()}
     if not known.by_camera:
-        # A declared blur explains the softness that would otherwise speak for a camera.
         needed = _CAMERA_ODDS if is_open["footprint"] else _CAMERA_ODDS_IF_NAMED
-        if lens.camera_odds < needed or not is_open["blur"] or softness(known.sensor) > 0.4:
+        # What was declared explains the softness that would otherwise speak for a camera. But a
+        # JPEG of which only the blur was declared is still likely to be a camera's.
+        is_explained = not is_open["blur"] or softness(known.sensor) > 0.4
+        is_likely = is_open["footprint"] and known.compression is not None
+        if lens.camera_odds < needed or (is_explained and not is_likely):
             return known
         known = replace(known, by_camera=True, sources={**known.sources, "camera": "estimated"})
     if is_open["footprint"]:
