@@ -122,6 +122,12 @@ def test_a_photo_that_software_reduced_is_taken_for_no_cameras(command):
     assert found["content"] == "photo"
 
 
+def test_a_small_busy_picture_is_noisy_only_if_noise_was_added(command):
+    small = recorded(portrait()[20:116, 60:188], 2)
+    assert command(small).acquisition["noise"]["value"] == 0
+    assert command(in_bytes(noisy(luma(small), 20))).acquisition["noise"]["value"] > 12
+
+
 def test_smooth_heights_are_not_taken_for_a_blurred_photo():
     y, x = np.indices((240, 240))
     truth = 500 + 40 * np.sin(x / 14) * np.cos(y / 11)

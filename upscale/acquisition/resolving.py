@@ -23,6 +23,8 @@ _LEAST_NOISE_IF_NAMED = 2.75
 """The same behind a declared footprint. To remove noise is to give up reproducing the input."""
 _WHITENESS = 1.4
 """There noise must also be white: its low band is at most this many times its high one."""
+_FEW_SAMPLES = 30
+"""So it must in a picture under about 100x100 pixels, which often has no calm block."""
 _CALM = 2.5
 """A block is calm if no band of it is more than this many times the noise."""
 _CAMERA_ODDS = 0.5
@@ -176,7 +178,8 @@ def _noise(samples: Singles, known: Acquisition) -> float:
     is_faint = noise < max(
         _LEAST_NOISE_IF_NAMED if is_named else _LEAST_NOISE, spectra[0].max() / _CALM
     )
-    is_texture = is_named and spectra[0, 0] > _WHITENESS * spectra[0, 2]
+    is_small = len(samples) < _FEW_SAMPLES
+    is_texture = (is_named or is_small) and spectra[0, 0] > _WHITENESS * spectra[0, 2]
     if known.is_exact and (is_faint or is_texture):
         return 0
     return round(4 * noise) / 4  # So that the files of a folder share their filters.
