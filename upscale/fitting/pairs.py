@@ -79,7 +79,9 @@ def fit_own_bank(pairs: Sequence[Sequence[Example]], seed: int, jobs: int) -> Ba
             power += weight * float(np.mean(change * change))
     share = np.float32(np.clip(agreement / (power + 1e-9), 0, 1))
     log.info("%.0f%% of the corrections hold on pairs that were left out", 100 * share)
-    passes = tuple(step._replace(scales=share * step.scales) for step in _fit(pairs, random, jobs))
+    # Later photos differ from the pairs more than those do from one another, so it is squared.
+    fitted = _fit(pairs, random, jobs)
+    passes = tuple(step._replace(scales=share**2 * step.scales) for step in fitted)
     shipped = load_bank("photo")
     assert isinstance(shipped, Bank)
     return replace(shipped, own=Cascade(passes, BICUBIC))
@@ -88,11 +90,11 @@ def fit_own_bank(pairs: Sequence[Sequence[Example]], seed: int, jobs: int) -> Ba
 def _fit(
     pairs: Sequence[Sequence[Example]], random: np.random.Generator, jobs: int
 ) -> tuple[Pass, ...]:
-    """Two passes. More examples get more classes."""
+    """Four passes. More examples get more classes."""
     examples = list(chain(*pairs))
     examples = [examples[k] for k in random.permutation(len(examples))]
     batches = [Batch.of(examples[k : k + BATCH]) for k in range(0, len(examples), BATCH)]
     grades = 1, 5
     count = float(np.clip(len(examples) / _EXAMPLES_PER_CLASS / (2 * len(grades)), 1, 15))
-    shapes = [PassShape(shift, 2, grades, (count,)) for shift in (0, 1)]
+    shapes = [PassShape(shift, 2, grades, (count,)) for shift in (0, 1, 0, 1)]
     return fit_cascade(shapes, {}, batches.__getitem__, len(batches), random, jobs)
