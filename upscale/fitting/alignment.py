@@ -1,9 +1,11 @@
 """Laying a large picture over a small one of the same scene, to serve as its truth."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from upscale.arrays import Floats, Plane
 from upscale.errors import UpscaleError
@@ -83,7 +85,7 @@ def _refined(small: Plane, large: Plane, view: Floats) -> Floats | None:
         return None
     reduced = cv2.resize(large, None, None, 1 / _factor(view), 1 / _factor(view), cv2.INTER_AREA)
     to_large = _scaling(_factor(view), _factor(view))
-    warp = (np.linalg.inv(to_large) @ view).astype(np.float32)
+    warp: NDArray[Any] = (np.linalg.inv(to_large) @ view).astype(np.float32)
     everywhere = np.ones(reduced.shape, np.uint8)
     criteria = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 60, 1e-6
     try:

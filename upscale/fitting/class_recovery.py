@@ -69,7 +69,9 @@ class PassFit:
             units = (
                 cells.units[chosen] / np.array(batches[number].noises, np.float32)[examples[chosen]]
             )
-            return cells.patches[chosen, :ESTIMATED] * (units[:, None] / np.float32(STEPS))
+            return np.multiply(
+                cells.patches[chosen, :ESTIMATED], units[:, None] / np.float32(STEPS)
+            )
 
         patches = np.vstack(parallel_map(some_patches, range(len(batches)), jobs))
         self._tree = fit_tree(random.permutation(patches), shape, random)
