@@ -22,6 +22,9 @@ Singles = NDArray[np.float32]
 
 Indices = NDArray[np.intp]
 
+Bytes = NDArray[np.uint8]
+"""HxW or HxWxC pixels of 8 bits."""
+
 Bounds = tuple[float, float]
 """The least and the greatest value that a plane may have."""
 

@@ -14,6 +14,9 @@ from upscale.errors import UpscaleError
 Size = tuple[int, int]
 """Width and height in pixels."""
 
+Box = tuple[int, int, int, int]
+"""Left, top, right and bottom, in pixels."""
+
 Scale = float | tuple[float, float]
 """One factor, or one for the width and one for the height."""
 

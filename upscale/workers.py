@@ -18,7 +18,7 @@ from upscale.errors import Stopped, UpscaleError
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-Task = Callable[[], object]
+Job = Callable[[], object]
 
 _idle: defaultdict[int, list[Any]] = defaultdict(list)
 """joblib's backends that are not in use, by their number of threads."""
@@ -79,7 +79,7 @@ def parallel_map(work: Callable[[Item], Value], items: Sequence[Item], jobs: int
 
 
 @contextmanager
-def _starter(threads: int) -> Iterator[Callable[[Task], Task]]:
+def _starter(threads: int) -> Iterator[Callable[[Job], Job]]:
     """A function that starts a task on another thread, and returns how to wait for it.
 
     `joblib.Parallel` polls for results every 10 ms and makes new threads for each call, which is
@@ -108,7 +108,7 @@ def _borrow(size: int) -> Any:
     return None
 
 
-def _on_a_plain_thread(task: Task) -> Task:
+def _on_a_plain_thread(task: Job) -> Job:
     thread = threading.Thread(target=task)
     thread.start()
     return thread.join

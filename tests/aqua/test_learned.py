@@ -43,7 +43,7 @@ def plain_pass(step, estimate, known, unit):
             own, other = ((s - values.min()) * int(np.float32(32767) / size) >> 15 for s in squares)
 
             contrast, branch = nearest(tree.centres[0], own[*PLACES.T])
-            grade = np.count_nonzero(contrast * size >= tree.grades * unit * 64)
+            grade = np.count_nonzero(contrast * size >= tree.thresholds * unit * 64)
             if not grade:
                 continue
             node, orientation = 2 * grade - 1 + branch // 8, branch % 8

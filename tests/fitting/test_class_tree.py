@@ -8,7 +8,7 @@ from upscale.aqua.patches import ESTIMATED
 from upscale.fitting.class_tree import PassShape, fit_tree, round_to_zero_sum
 from upscale.fitting.examples import Batch, Example
 
-SHAPE = PassShape(0, 1.6, grades=(1, 6), branching=(4, 2))
+SHAPE = PassShape(0, 1.6, thresholds=(1, 6), branching=(4, 2))
 PLANE = luma(portrait()).astype(np.float32)
 
 

@@ -4,13 +4,13 @@ from scipy import ndimage
 
 from upscale.errors import ConfigError
 from upscale.fitting.madani import fit_to_filter, fit_to_images, fit_to_table, snr_against_sinc
-from upscale.fitting.toeplitz import Design
+from upscale.fitting.toeplitz import KernelDesign
 from upscale.grid import Axis
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import measurement, resampler
 from upscale.sensor import Sensor
 
-PAPER = Design(4, (0.235, 0.484, 0.235), flat=False)
+PAPER = KernelDesign(4, (0.235, 0.484, 0.235), flat=False)
 
 
 def enlarged(image, kernel, factor):
@@ -53,7 +53,7 @@ def test_a_target_that_the_design_can_reach_is_found():
     def spline(x):
         return ndimage.map_coordinates(impulse, [x + 80], order=3, mode="mirror")
 
-    kernel = fit_to_filter(spline, Design(4, (1, 4, 1), flat=False))
+    kernel = fit_to_filter(spline, KernelDesign(4, (1, 4, 1), flat=False))
     expected = load_kernel("bspline3").terms[0][0].at_phases([0, 0.3, 0.9])
     np.testing.assert_allclose(kernel.terms[0][0].at_phases([0, 0.3, 0.9]), expected, atol=1e-8)
 
@@ -63,7 +63,7 @@ def test_a_target_that_the_design_can_reach_is_found():
     [(2, (1,)), (3, (3, 1)), (3, (1, 6, 1)), (5, (-1, 1, 7, 2)), (6, (1, 5, 2))],
 )
 def test_any_support_and_lopsided_samples_solve_the_least_squares_problem(support, samples):
-    design = Design(support, samples, flat=False)
+    design = KernelDesign(support, samples, flat=False)
     distances, response = cardinal(fit_to_filter(np.sinc, design), 40)
     row = response[len(distances) // 2]
     np.testing.assert_allclose(row[2::5], np.pad([1.0], 40), atol=5e-3)
@@ -85,7 +85,7 @@ def test_a_table_that_is_not_separable_is_followed():
     misses = {}
     for terms in 1, 8:
         distances, response = cardinal(
-            fit_to_table(table, 8, Design(8, (1, 6, 1), terms, False)), 9
+            fit_to_table(table, 8, KernelDesign(8, (1, 6, 1), terms, False)), 9
         )
         misses[terms] = np.abs(response - slanted(distances[:, None], distances)).max()
     assert misses[8] < 0.001 < 0.01 < misses[1]
@@ -104,7 +104,7 @@ def test_a_fit_to_images_does_as_well_as_regression_on_the_pixels(sensor):
     truth, grid = scene(1), (Axis(120, 240, 2),) * 2
     recorded = measurement(sensor, grid)(truth)
     recorded += np.random.default_rng(2).normal(0, sensor.noise or 0.29, recorded.shape)
-    kernel = fit_to_images([scene(0), scene(3)], sensor, Design(support=8), [2])
+    kernel = fit_to_images([scene(0), scene(3)], sensor, KernelDesign(support=8), [2])
     error = (enlarged(recorded, kernel, 2) - truth)[8:-8:2, 8:-8:2]
     windows = np.lib.stride_tricks.sliding_window_view(recorded, (9, 9)).reshape(-1, 81)
     _, (residual,), *_ = np.linalg.lstsq(windows.astype(float), truth[8:-8:2, 8:-8:2].ravel())
@@ -114,7 +114,7 @@ def test_a_fit_to_images_does_as_well_as_regression_on_the_pixels(sensor):
 @pytest.mark.parametrize("terms", [1, 2, 5])
 def test_dropping_terms_brings_no_ripple_and_no_steps(terms):
     sensor = Sensor(weights=np.eye(3).tolist())
-    kernel = fit_to_images([scene(0, 64)], sensor, Design(terms=terms))
+    kernel = fit_to_images([scene(0, 64)], sensor, KernelDesign(terms=terms))
     assert min(terms, 2) <= len(kernel.terms) <= terms
     np.testing.assert_allclose(enlarged(np.ones((6, 6)), kernel, 7), 1, atol=1e-5)
     for generator in sum(kernel.terms, ()):
@@ -123,11 +123,11 @@ def test_dropping_terms_brings_no_ripple_and_no_steps(terms):
 
 
 def test_a_separable_sensor_costs_one_term():
-    assert len(fit_to_images([scene(0)], Sensor(shape="bicubic"), Design()).terms) == 1
+    assert len(fit_to_images([scene(0)], Sensor(shape="bicubic"), KernelDesign()).terms) == 1
 
 
 def test_flat_images_give_a_usable_kernel():
-    kernel = fit_to_images([np.full((40, 40), 200.0)], Sensor(), Design())
+    kernel = fit_to_images([np.full((40, 40), 200.0)], Sensor(), KernelDesign())
     np.testing.assert_allclose(enlarged(np.ones((4, 4)), kernel, 3), 1, atol=1e-5)
 
 
@@ -148,4 +148,4 @@ def test_flat_images_give_a_usable_kernel():
 )
 def test_an_impossible_design_is_refused_with_the_reason(settings, message):
     with pytest.raises(ConfigError, match=message):
-        Design(**settings)
+        KernelDesign(**settings)

@@ -144,16 +144,11 @@ def test_a_jpegs_tables_are_used(quality):
     assert psnr(result, truth) > psnr(unaware, truth) + 0.2
 
 
-CRISP_IS_DOUBTED = pytest.mark.xfail(
-    reason="with few edges, `auto` assumes the usual camera's blur"
-)
-
-
 @pytest.mark.parametrize(
     ("blur", "sensor"),
     [
         (0.5, "auto"),
-        pytest.param(0, "auto", marks=CRISP_IS_DOUBTED),
+        (0, "auto"),
         (0, {"blur": 0.01, "sharpening": 0.8, "sharpening_radius": 1}),
     ],
 )

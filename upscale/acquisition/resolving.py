@@ -39,6 +39,8 @@ _USUAL_GAINS = np.log([1.05, 0.46])
 _EDGES = 60, 300
 """A small crop has about the first number of edges, and a whole photo the second."""
 _DOUBT_OF_CRISP = [0.4, 0]
+_PLAINLY_CRISP = 0.7, 0.9
+"""Between these gains of fine detail, that doubt ends. To undo blur there would make halos."""
 _DOUBT_OF_SOFT = [0.75, 0.5]
 """Larger, since a scene that is out of focus passes for a soft lens."""
 
@@ -141,17 +143,12 @@ def _samples(image: Pixels, values: Range, linear_light: bool, count: int) -> Si
 
 
 def _content(image: Pixels, samples: Singles) -> Content:
-    some = image[:: 1 + len(image) // 16, :: 1 + image.shape[1] // 64]
-    if _count_tones(some) <= 2 and _count_tones(image) == 2:
+    tones = np.unique(samples[:, ::7, ::7])
+    if len(tones) <= 2 and _count_tones(image) == 2:
         return "two tones"
-    is_drawn = features.flat_share(samples) > _DRAWN_SHARE or _has_few_tones(samples)
-    return "drawing" if is_drawn else "photo"
-
-
-def _has_few_tones(samples: Singles) -> bool:
-    """Dithering with a small palette leaves nothing flat, and would pass for a noisy camera."""
-    tones = np.unique(samples[:, ::5, ::5])
-    return 1 < len(tones) <= _FEW_TONES and bool(np.median(np.diff(tones)) >= _TONE_GAP)
+    # Dithering with a small palette leaves nothing flat, and would pass for a noisy camera.
+    is_dithered = 1 < len(tones) <= _FEW_TONES and np.median(np.diff(tones)) >= _TONE_GAP
+    return "drawing" if is_dithered or features.flat_share(samples) > _DRAWN_SHARE else "photo"
 
 
 def _count_tones(image: Pixels) -> int:
@@ -190,8 +187,9 @@ def _lens(samples: Singles, known: Acquisition) -> _Lens:
     if len(edges) < features.LEAST_EDGES:
         return _Lens(*_USUAL_CAMERA, camera_odds=0)
     gains = estimator.judged(edges, known.rounding, True)[:2].astype(float)
-    doubts = (np.interp(len(edges), _EDGES, each) for each in (_DOUBT_OF_SOFT, _DOUBT_OF_CRISP))
-    gains += np.where(gains < _USUAL_GAINS, *doubts) * (_USUAL_GAINS - gains)
+    soft, crisp = (np.interp(len(edges), _EDGES, by) for by in (_DOUBT_OF_SOFT, _DOUBT_OF_CRISP))
+    crisp *= np.interp(np.exp(gains[1]), _PLAINLY_CRISP, (1, 0))
+    gains += np.where(gains < _USUAL_GAINS, soft, crisp) * (_USUAL_GAINS - gains)
     odds = 1 if known.by_camera else float(estimator.judged(edges, known.rounding, False)[2])
     return _Lens(*estimator.nearest_camera(gains), odds)
 

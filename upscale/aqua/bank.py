@@ -19,14 +19,14 @@ class Tree(NamedTuple):
 
     At each node the patch goes to the centre with the largest dot product, whatever its sign. The
     root, node 0, has two centres in each of the eight orientations. It decides how the patch is
-    turned and, with the grade of its contrast, at which of the next nodes the search goes on.
+    turned and, with its band of contrast, at which of the next nodes the search goes on.
     """
 
     centres: NDArray[np.int8]
     """By node, run of four pixels, branch and pixel of the run. Each centre sums to zero."""
     children: NDArray[np.int32]
     """By node and branch: the next node, or at the last level the class."""
-    grades: Singles
+    thresholds: Singles
     """Rising thresholds for the root's dot product. A cell below the first has no class."""
     flat: float
     """Nor has a cell whose patch spans less than this."""
@@ -35,7 +35,7 @@ class Tree(NamedTuple):
 
     def in_units(self, unit: float) -> "Tree":
         """The tree for patches in which the unit of contrast has this size."""
-        return self._replace(grades=self.grades * np.float32(unit), flat=self.flat * unit)
+        return self._replace(thresholds=self.thresholds * np.float32(unit), flat=self.flat * unit)
 
 
 class Pass(NamedTuple):

@@ -34,7 +34,9 @@ def save_bank(bank: Bank, path: str | PathLike[str]) -> None:
         for number, (tree, shift, weights, scales) in enumerate(cascade.passes):
             parts = {"centres": tree.centres, "children": tree.children, "weights": weights}
             parts["scales"] = scales
-            parts["numbers"] = np.array([shift, tree.depth, tree.flat, *tree.grades], np.float32)
+            parts["numbers"] = np.array(
+                [shift, tree.depth, tree.flat, *tree.thresholds], np.float32
+            )
             arrays |= {f"{job}.{number}.{name}": part for name, part in parts.items()}
     write_model(path, KIND, VERSION, arrays)
 
@@ -62,11 +64,14 @@ def _read(path: Path, stamp: tuple[int, ...]) -> Bank | BankOfVersion1:
         if "double.0.depth" in arrays:
             return bank_from(arrays)
         more = takewhile(lambda job: f"{job}.sensor" in arrays, map("lens{}".format, count(1)))
-        return Bank(
+        bank = Bank(
             **{job: _cascade(arrays, job) for job in _JOBS},
             lenses=tuple(_cascade(arrays, job) for job in ["lens0", *more]),
             own=_cascade(arrays, "own") if "own.sensor" in arrays else None,
         )
+        if any(not name.endswith(".sensor") for name in arrays):
+            raise ValueError("a pass or a cascade before these arrays is missing")
+        return bank
     except (KeyError, IndexError, OverflowError, TypeError, ValueError) as error:
         raise ConfigError(f"{path}: its classes are damaged; fit or copy it again") from error
 
@@ -99,13 +104,13 @@ def _is_sound(step: Pass) -> bool:
         and step.weights.shape in [(classes, size // 4, ESTIMATED, 4) for size in sizes]
         and step.scales.shape == (classes, ESTIMATED)
         and step.shift in (0, 1)
-        and 1 <= len(tree.grades) <= (nodes - 1) // 2
+        and 1 <= len(tree.thresholds) <= (nodes - 1) // 2
         and 1 <= tree.depth <= 8
         and tree.children[1:].min() >= 0
         and np.isfinite(step.scales).all()
     ):
         return False
-    reached = np.arange(1, 1 + 2 * len(tree.grades))
+    reached = np.arange(1, 1 + 2 * len(tree.thresholds))
     for _ in range(tree.depth):
         # Raises IndexError past the last node.
         reached = np.fromiter(set(tree.children[reached].ravel().tolist()), np.intp)

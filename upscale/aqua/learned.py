@@ -34,7 +34,7 @@ def correct(
     unit: float = 1,
     grain: float = 0,
 ) -> Plane:
-    """Run the passes on `estimate`, in place. Contrast is graded in multiples of `unit` levels.
+    """Run the passes on `estimate`, in place. Contrast is measured in multiples of `unit` levels.
 
     `known` has the estimate's size, or half of it. Of each change up to two units, the share
     `grain` is taken back.
@@ -47,7 +47,7 @@ def correct(
     recorded, target = current.copy() if known is estimate else lookup.fixed(known), current.copy()
     for step in passes:
         lookup.run_pass(step, current, recorded, unit, target)
-        lookup.settle(target, *limits, current)
+        lookup.finish_pass(target, *limits, current)
     lookup.add_change(current, np.float32(grain), np.float32(2 * unit), estimate)
     return estimate
 

@@ -28,7 +28,7 @@ _LEAST_DAMAGE = 0.6
 
 
 def damage(noise: float, rounding: float) -> float:
-    """The unit, in levels, by which cascades for damaged pixels grade contrast."""
+    """The unit, in levels, in which cascades for damaged pixels measure contrast."""
     return math.hypot(noise, rounding, _LEAST_DAMAGE)
 
 

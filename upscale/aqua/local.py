@@ -50,7 +50,7 @@ class Classes:
         return shifts, shares / shares.sum()
 
 
-class Side:
+class AxisLayout:
     """The geometry of a pass along one axis."""
 
     def __init__(self, classes: Classes, sensor: Sensor, number: int, axis: Axis) -> None:
@@ -90,13 +90,15 @@ class LocalPass:
     def __init__(self, classes: Classes, sensor: Sensor, grid: Grid) -> None:
         self._ridge, self._noise = classes.ridge, FLOOR + (sensor.noise or 0) ** 2
         self._down, self._across = down, across = [
-            Side(classes, sensor, number, axis) for number, axis in enumerate(grid)
+            AxisLayout(classes, sensor, number, axis) for number, axis in enumerate(grid)
         ]
         self._window = np.sqrt(np.outer(down.shares, across.shares)).astype(np.float32).ravel()
         self._shifts = np.array(
             [(y, x) for y in down.shifts - down.shifts[0] for x in across.shifts - across.shifts[0]]
         )
-        self._known = np.ix_(*(mirror(side.pixels, side.axis.coarse) for side in (down, across)))
+        self._known = np.ix_(
+            *(mirror(layout.pixels, layout.axis.coarse) for layout in (down, across))
+        )
         self._measure_across = across.shifted_functionals(slice(None), by_pixel=False)
         self._blend_across = Banded(_padded_taps((across.first, across.blend)), across.count)
         self._blend_down = down.blend.astype(np.float32)

@@ -95,7 +95,7 @@ def fixed(plane: Plane, low: int = -LIMIT, high: int = LIMIT) -> Fixed:
 
 
 def run_pass(step: Pass, estimate: Fixed, known: Fixed, unit: float, target: Fixed) -> None:
-    """Add the corrections of `estimate` to `target`. Contrast is graded in `unit` levels."""
+    """Add the corrections of `estimate` to `target`. Contrast is measured in `unit` levels."""
     cells = new_cells(cells_along(estimate.shape[1], step.shift))
     rows = cells_along(len(estimate), step.shift)
     tree = step.tree.in_units(unit * STEPS)
@@ -155,7 +155,7 @@ def add_change(corrected: Fixed, share: np.float32, limit: np.float32, plane: Pl
 
 
 @compiled
-def settle(target: Fixed, low: int, high: int, estimate: Fixed) -> None:
+def finish_pass(target: Fixed, low: int, high: int, estimate: Fixed) -> None:
     """After a pass: hold `target` between two values, and make it the estimate."""
     sums, values = target.reshape(-1), estimate.reshape(-1)
     for k in range(len(sums)):
@@ -305,18 +305,18 @@ def classify(cells: Cells, gathered: int, layout: int, tree: Tree) -> int:
         labels[cell] = largest(centre_products(pixels, cell, centres, 0))
     count = 0
     for cell in range(gathered):
-        found, grade, kept = labels[cell], 0, np.uintp(count)
+        found, band, kept = labels[cell], 0, np.uintp(count)
         contrast = np.float32(found >> 4) * units[cell]
-        for k in range(len(tree.grades)):
-            grade += contrast >= tree.grades[k]
+        for k in range(len(tree.thresholds)):
+            band += contrast >= tree.thresholds[k]
         turn = found & (ORIENTATIONS - 1)
         own = permuted(_load32(pixels, (cell, 0)), _load32(PATCH_ORDERS, (layout, turn, 0)))
         order = _load16(PATCH_ORDERS, (layout, turn, ESTIMATED))
         store(pixels, (kept, ESTIMATED), permuted(_load16(pixels, (cell, ESTIMATED)), order))
         store(pixels, (kept, 0), own)
         units[kept], corners[kept], orientations[kept] = units[cell], corners[cell], turn
-        labels[kept] = 2 * grade - 1 + ((found >> 3) & 1)
-        count += grade > 0
+        labels[kept] = 2 * band - 1 + ((found >> 3) & 1)
+        count += band > 0
     for _ in range(tree.depth):
         for cell in range(count):
             branch = largest(centre_products(pixels, cell, centres, labels[cell])) & (BRANCHES - 1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upscale.aqua.local import FLOOR, Classes, Side
+from upscale.aqua.local import FLOOR, AxisLayout, Classes
 from upscale.aqua.recovery import FUNCTIONALS
 from upscale.arrays import Floats, Indices, Plane
 from upscale.footprint import is_separable
@@ -36,10 +36,10 @@ def recover(
         seen = resampler(SPLINE, sensor, grid)(coarse)
         sensor = Sensor(shape="box")
         coarse = measurement(sensor, grid)(seen)
-    sides = [Side(classes, sensor, number, axis) for number, axis in enumerate(grid)]
-    down, across = (_describe(side, decimated=estimate is None) for side in sides)
-    known = coarse[np.ix_(*(mirror(side.pixels, side.axis.coarse) for side in sides))]
-    window = np.sqrt(np.outer(sides[0].shares, sides[1].shares))
+    layouts = [AxisLayout(classes, sensor, number, axis) for number, axis in enumerate(grid)]
+    down, across = (_describe(layout, decimated=estimate is None) for layout in layouts)
+    known = coarse[np.ix_(*(mirror(layout.pixels, layout.axis.coarse) for layout in layouts))]
+    window = np.sqrt(np.outer(layouts[0].shares, layouts[1].shares))
     sums = np.zeros((3, grid[0].fine, grid[1].fine), np.float32)
     source, noise = coarse if estimate is None else estimate, FLOOR + (sensor.noise or 0) ** 2
     _recover(source, known, down, across, window, classes.ridge, noise, sums)
@@ -49,28 +49,28 @@ def recover(
 Description = tuple[Indices, Indices, Floats, Floats, Indices]
 
 
-def _describe(side: Side, decimated: bool) -> Description:
+def _describe(layout: AxisLayout, decimated: bool) -> Description:
     """For each class along an axis: the patch's first fine pixel, the source pixels that its
     shifted copies cover, its three functionals, and its pixels' shares in the average. Then the
     shifts, counted from the first.
     """
-    ((first, taps),) = side.functionals
-    count, outputs = int(side.first[-1]) + 3, np.arange(side.axis.fine)
-    spare = int(np.ceil(side.axis.factor)) + 1
+    ((first, taps),) = layout.functionals
+    count, outputs = int(layout.first[-1]) + 3, np.arange(layout.axis.fine)
+    spare = int(np.ceil(layout.axis.factor)) + 1
     starts = first[:count] - spare
     length = int((first[2 : count + 2] - starts).max()) + taps.shape[1] + spare
     functionals, shares = np.zeros((count, 3, length)), np.zeros((count, length))
     for k in range(3):
         columns = (first[k : count + k] - starts)[:, None] + np.arange(taps.shape[1])
         np.put_along_axis(functionals[:, k], columns, taps[k : count + k], axis=1)
-        shares[side.first + k, outputs - starts[side.first + k]] = side.blend[:, k]
-    sources = starts[:, None] + np.arange(side.shifts[0], length + side.shifts[-1])
+        shares[layout.first + k, outputs - starts[layout.first + k]] = layout.blend[:, k]
+    sources = starts[:, None] + np.arange(layout.shifts[0], length + layout.shifts[-1])
     if decimated:  # The same patch, laid on the input's pixels around the same place.
-        pixels = side.pixels[1 : count + 1]
-        centres = side.axis.coarse_centres()[0] + pixels * side.axis.factor
+        pixels = layout.pixels[1 : count + 1]
+        centres = layout.axis.coarse_centres()[0] + pixels * layout.axis.factor
         sources += (pixels - np.floor(centres + 0.5).astype(np.intp))[:, None]
-    sources = mirror(sources, side.axis.coarse if decimated else side.axis.fine)
-    return starts, sources, functionals, shares, side.shifts - side.shifts[0]
+    sources = mirror(sources, layout.axis.coarse if decimated else layout.axis.fine)
+    return starts, sources, functionals, shares, layout.shifts - layout.shifts[0]
 
 
 @compiled

@@ -15,7 +15,7 @@ from upscale.arrays import Pixels
 from upscale.batch import frames
 from upscale.batch.tasks import Task
 from upscale.errors import Stopped
-from upscale.files.colour import white_of, with_depth
+from upscale.files.colour import with_depth
 from upscale.files.formats import TIFF, format_named
 from upscale.files.picture import Picture, size_of
 from upscale.files.sources import blank
@@ -121,8 +121,6 @@ def uncertainty_map(result: Result, path: Path) -> Picture:
     if format_named(path.suffix) == TIFF:
         nodata = np.nan if np.ma.isMaskedArray(result.uncertainty) else None
         return Picture((result.uncertainty,), nodata=nodata)
-    white = white_of(result.pixels.dtype)
-    if result.pixels.dtype.kind == "f":
-        white = max(white, float(np.ma.filled(np.ma.ptp(result.pixels), 0)))
+    white = result.acquisition.values.white - result.acquisition.values.black
     spread = np.ma.filled(result.uncertainty, white)
     return Picture((with_depth(spread, np.uint8, (0, white / MAP_GAIN)),))

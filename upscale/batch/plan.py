@@ -23,16 +23,16 @@ from upscale.revision import METHOD_REVISION
 
 
 @dataclass
-class Plan:
+class BatchPlan:
     tasks: list[Task] = field(default_factory=list)
-    settled: list[Outcome] = field(default_factory=list)
+    without_task: list[Outcome] = field(default_factory=list)
     """The files that need no task: those that are no inputs, and those that are refused."""
 
     def ignore(self, path: Path, warning: str | None = None) -> None:
-        self.settled.append(Outcome(path, "ignored", warnings=(warning,) if warning else ()))
+        self.without_task.append(Outcome(path, "ignored", warnings=(warning,) if warning else ()))
 
     def refuse(self, path: Path, error: BaseException) -> None:
-        self.settled.append(Outcome(path, "failed", error=explain(error, path)))
+        self.without_task.append(Outcome(path, "failed", error=explain(error, path)))
 
     @contextmanager
     def failing_alone(self, path: Path) -> Iterator[None]:
@@ -59,7 +59,7 @@ def plan(
     output: PathLike | None,
     settings: Settings,
     uncertainty: PathLike | None = None,
-) -> Plan:
+) -> BatchPlan:
     """Raises `ConfigError` if the request as a whole makes no sense."""
     if not any(map(os.path.exists, inputs)):
         raise ConfigError(f"{inputs[0]}: no such file or folder")
@@ -73,7 +73,7 @@ def plan(
             raise ConfigError(f"{result_file}: the name says {named.name}, the format another")
         settings = replace(settings, format=result_file.suffix)
 
-    result = Plan()
+    result = BatchPlan()
     found = list(_gather(inputs, output, uncertainty, settings.sizing.label, result))
     found = _without_results(found, settings, result)
     tasks = _tasks(found, settings, result)
@@ -92,7 +92,7 @@ def _gather(
     output: PathLike | None,
     uncertainty: PathLike | None,
     label: str,
-    result: Plan,
+    result: BatchPlan,
 ) -> Iterator[_Input]:
     homes = {path: naming.beside(path, label) for path in inputs}
     written = [*(homes.values() if output is None else [output]), *filter(None, [uncertainty])]
@@ -120,7 +120,7 @@ def _gather(
             yield _Input(image, place, top / inner, len(inner.parts))
 
 
-def _without_results(found: list[_Input], settings: Settings, result: Plan) -> list[_Input]:
+def _without_results(found: list[_Input], settings: Settings, result: BatchPlan) -> list[_Input]:
     """Leave out each file that was made from another of the inputs, and each one named twice."""
     found = list({(identity(each.path), each.result.absolute()): each for each in found}.values())
     stamps = [read_stamp(each.path) for each in found]
@@ -148,7 +148,7 @@ def _place(path: Path) -> Path:
     return path.absolute().parent / path.stem
 
 
-def _tasks(found: list[_Input], settings: Settings, result: Plan) -> list[Task]:
+def _tasks(found: list[_Input], settings: Settings, result: BatchPlan) -> list[Task]:
     headers: list[Header | None] = []
     wishes = []
     for each in found:
@@ -188,7 +188,7 @@ def _map_wish(place: Path, task: Task) -> tuple[Path, Path]:
     return place, naming.suffixed(place, *(TIFF if task.format == TIFF else PNG).suffixes)
 
 
-def _admit(tasks: list[Task], found: list[_Input], folders: list[Path], result: Plan) -> None:
+def _admit(tasks: list[Task], found: list[_Input], folders: list[Path], result: BatchPlan) -> None:
     """Keep the tasks that would write over no input and no other result."""
     inputs = {identity(each.path) for each in found}
     results = {identity(task.destination) for task in tasks}

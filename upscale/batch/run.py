@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 
 from upscale.batch.budget import Budget
-from upscale.batch.plan import Plan
+from upscale.batch.plan import BatchPlan
 from upscale.batch.process import process
 from upscale.batch.tasks import Outcome, Task
 from upscale.batch.waiting import as_finished
@@ -16,7 +16,7 @@ from upscale.files.atomic import remove_leftovers
 
 
 def run(
-    plan: Plan,
+    plan: BatchPlan,
     *,
     jobs: int | None = None,
     cluster: str | None = None,
@@ -27,7 +27,7 @@ def run(
 
     `progress` is called, on any thread, with each further share of a task that this machine does.
     """
-    yield from plan.settled
+    yield from plan.without_task
     if not plan.tasks:
         return
     if dry_run:

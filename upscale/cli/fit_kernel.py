@@ -13,7 +13,7 @@ from upscale.cli.printing import say
 from upscale.errors import ConfigError, UpscaleError
 
 if TYPE_CHECKING:
-    from upscale.fitting.toeplitz import Design
+    from upscale.fitting.toeplitz import KernelDesign
     from upscale.linear.kernel import Kernel
     from upscale.sensor import Sensor
 
@@ -107,10 +107,10 @@ def command(
 
     from upscale.config import load_sensor
     from upscale.fitting.sacht import optimise
-    from upscale.fitting.toeplitz import Design
+    from upscale.fitting.toeplitz import KernelDesign
     from upscale.linear.kernelfile import write_kernel
 
-    design = Design(support, samples, terms, flat)
+    design = KernelDesign(support, samples, terms, flat)
     if folder is not None:
         kernel, outcome = _from_images(folder, load_sensor(sensor), design)
     elif filter is not None:
@@ -143,7 +143,7 @@ def _check_options(context: click.Context) -> None:
         raise click.UsageError(f"--{min(ignored)} does not go with {shown}")
 
 
-def _from_images(folder: Path, sensor: "Sensor", design: "Design") -> tuple["Kernel", str]:
+def _from_images(folder: Path, sensor: "Sensor", design: "KernelDesign") -> tuple["Kernel", str]:
     from upscale.fitting.kernel_trial import MIN_SIDE, fit_and_try
     from upscale.fitting.sensors import luma_levels
 
@@ -156,7 +156,7 @@ def _from_images(folder: Path, sensor: "Sensor", design: "Design") -> tuple["Ker
     )
 
 
-def _from_filter(name: str, cells: int | None, design: "Design") -> tuple["Kernel", str]:
+def _from_filter(name: str, cells: int | None, design: "KernelDesign") -> tuple["Kernel", str]:
     import numpy as np
 
     from upscale.fitting.madani import fit_to_filter, fit_to_table, snr_against_sinc

@@ -58,14 +58,14 @@ def command(
     with naming(" and ".join(map(str, paths))):
         fit = fit_to_pair(images[0], images[1], shape) if sharp else fit_to_edge(images[0], shape)
     sensor = fit.sensor
-    text = to_yaml(sensor, f"Fitted to {plain(photo.name)}: {fit.evidence}").encode()
+    text = to_yaml(sensor, f"Fitted to {plain(photo.name)}: {fit.source}").encode()
     if output:
         with atomic_write(output) as file:
             file.write(text)
     else:
         click.echo(text, nl=False)
     say(
-        f"From {fit.evidence}: {sensor.shape}, blur {sensor.blur[0]:g} along x and "
+        f"From {fit.source}: {sensor.shape}, blur {sensor.blur[0]:g} along x and "
         f"{sensor.blur[1]:g} along y, sharpening {sensor.sharpening:g}, "
         f"noise {sensor.noise or 0:g}; it misses by {fit.misfit:.1f} levels."
     )

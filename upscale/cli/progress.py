@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upscale.batch import Outcome
-from upscale.batch.plan import Plan
+from upscale.batch.plan import BatchPlan
 from upscale.batch.tasks import Task
 from upscale.cli.printing import plain, say
 
@@ -83,11 +83,11 @@ def _display() -> Iterator["Display | None"]:
 class Progress:
     """Takes each outcome as it comes. The time left goes by pixels, and only by work done now."""
 
-    def __init__(self, plan: Plan, *, verbose: bool, as_json: bool) -> None:
+    def __init__(self, plan: BatchPlan, *, verbose: bool, as_json: bool) -> None:
         self.counts: Counter[str] = Counter()
         self._verbose, self._as_json = verbose, as_json
-        self._total = len(plan.tasks) + sum(each.status == "failed" for each in plan.settled)
-        self._files = len(plan.tasks) + len(plan.settled)
+        self._total = len(plan.tasks) + sum(each.status == "failed" for each in plan.without_task)
+        self._files = len(plan.tasks) + len(plan.without_task)
         self._left: dict[Path, float] = {task.destination: task.weight for task in plan.tasks}
         """The weight that remains of each unfinished task."""
         self._weight_left, self._weight_done = sum(self._left.values()), 0.0

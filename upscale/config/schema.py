@@ -51,7 +51,7 @@ class Local(Options):
 
 
 class Stack(Options):
-    """How `upscale stack` registers and merges frames. Other commands ignore it."""
+    """How `upscale stack` registers and merges frames."""
 
     motion: Annotated[Literal["local", "global"], AnyCase] = "local"
     """`global` moves each frame as a whole. `local` also follows what moves within it."""

@@ -15,20 +15,19 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
+from upscale.arrays import Bytes
 from upscale.config import Config
 from upscale.errors import UpscaleError
-from upscale.evaluation.methods import Attempt, Bytes, eight_bit, run_methods
+from upscale.evaluation.methods import Attempt, eight_bit, run_methods
 from upscale.evaluation.page import comparison_page
 from upscale.files import Picture
 from upscale.files.picture import size_of
-from upscale.grid import Scale, Size, factors, scaled_size
+from upscale.grid import Box, Scale, Size, factors, scaled_size
 from upscale.pipeline import enlarge
 
 if TYPE_CHECKING:
     from upscale.stacking import Stacked
 
-Box = tuple[int, int, int, int]
-"""Left, top, right and bottom, in input pixels."""
 
 DEFAULT_MEGAPIXELS = 4
 """Every result is embedded losslessly, so a page shows only this much of a larger one."""

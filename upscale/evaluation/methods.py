@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from upscale.arrays import Bytes
 from upscale.config import Config
 from upscale.files.colour import with_depth
 from upscale.files.picture import size_of
@@ -16,8 +17,6 @@ from upscale.grid import Size, scaled_size
 from upscale.levels import checked
 from upscale.pipeline import enlarge
 from upscale.provenance import Provenance
-
-Bytes = NDArray[np.uint8]
 
 BASELINE = "Lanczos"
 

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from upscale.arrays import Bytes
 from upscale.config import Config
 from upscale.errors import UpscaleError
 from upscale.evaluation import metrics
-from upscale.evaluation.methods import Bytes, eight_bit, run_methods
+from upscale.evaluation.methods import eight_bit, run_methods
 from upscale.files import Picture, read_image
 from upscale.files.picture import channels_of, size_of
 from upscale.grid import Scale, Size, factors

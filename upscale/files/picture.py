@@ -9,7 +9,7 @@ from upscale.arrays import Pixels
 from upscale.files.gain_map import GainMap
 from upscale.files.metadata import Metadata
 from upscale.files.metadata.hyperstacks import Hyperstack
-from upscale.files.sources import Source, in_memory
+from upscale.files.sources import StripSource, in_memory
 from upscale.geometry import Geometry, Mask
 from upscale.grid import Size
 from upscale.provenance import Compression, Provenance
@@ -43,7 +43,7 @@ class Picture:
     """Its file named a camera's make. That stays known when the metadata is stripped."""
     warnings: tuple[str, ...] = ()
     """What has been lost on the way."""
-    sources: tuple[Source, ...] = ()
+    sources: tuple[StripSource, ...] = ()
     """One for each frame, if the pixels are computed while they are written. The frames are then
     blanks that give only shape and type, so the picture must conform to its format already."""
 
@@ -71,7 +71,7 @@ class Picture:
     def provenance(self) -> Provenance:
         return Provenance(self.compression, self.from_camera, self.white)
 
-    def source(self, number: int = 0) -> Source:
+    def source(self, number: int = 0) -> StripSource:
         """Where an encoder gets a frame's pixels."""
         return self.sources[number] if self.sources else in_memory(self.frames[number])
 

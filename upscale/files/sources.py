@@ -11,7 +11,7 @@ from upscale.grid import Size
 Coded = TypeVar("Coded")
 
 
-class Source(Protocol):
+class StripSource(Protocol):
     def __call__(
         self,
         strips: Sequence[slice],
@@ -25,7 +25,7 @@ class Source(Protocol):
         """
 
 
-def in_memory(frame: Pixels) -> Source:
+def in_memory(frame: Pixels) -> StripSource:
     def source(
         strips: Sequence[slice],
         code: Callable[[Pixels, slice], Coded],

@@ -23,7 +23,7 @@ _SHADING = 6
 
 
 @dataclass(frozen=True)
-class Overlap:
+class Alignment:
     """The part of the small picture that the large one shows too."""
 
     window: tuple[slice, slice]
@@ -31,7 +31,7 @@ class Overlap:
     """That part of the large picture, at twice the small one's density and with its exposure."""
 
 
-def align(small: Plane, large: Plane) -> Overlap:
+def align(small: Plane, large: Plane) -> Alignment:
     """The pictures may be turned against each other, and the large may show less, as after zooming.
 
     Both are luma. Raises `UpscaleError` if they do not match.
@@ -54,7 +54,7 @@ def align(small: Plane, large: Plane) -> Overlap:
     gain = np.float32((known.mean() + 1) / (truth.mean() + 1))
     reduced = cv2.resize(truth, known.shape[::-1], interpolation=cv2.INTER_AREA)
     shading = cv2.GaussianBlur(known - gain * reduced, (0, 0), _SHADING)
-    return Overlap(window, gain * truth + cv2.resize(shading, truth.shape[::-1]))
+    return Alignment(window, gain * truth + cv2.resize(shading, truth.shape[::-1]))
 
 
 def _scaling(across: float, down: float) -> Floats:

@@ -34,16 +34,16 @@ class PassShape:
     """1 puts the cells' corners on odd pixels. Passes that alternate see the image differently."""
     focus: float
     """Pixels count less in the search with their distance, by a Gaussian of this deviation."""
-    grades: tuple[float, ...]
-    """The contrast at which each grade begins. Each has classes of its own."""
+    thresholds: tuple[float, ...]
+    """The contrast at which each band begins. Each has classes of its own."""
     branching: tuple[float, ...]
     """The mean number of children at each level. Fuller nodes get more."""
     reads_known: bool = True
 
     @property
     def flat(self) -> float:
-        """A patch that spans less than this hardly ever reaches the first grade."""
-        return 2.0 * self.grades[0]
+        """A patch that spans less than this hardly ever reaches the first band."""
+        return 2.0 * self.thresholds[0]
 
 
 def round_to_zero_sum(values: NDArray[Any], axis: int) -> NDArray[Any]:
@@ -78,7 +78,7 @@ class FittedTree:
         return Tree(
             centres=whole.reshape(len(whole), BRANCHES, -1, 4).swapaxes(1, 2).astype(np.int8, "C"),
             children=self.children,
-            grades=(np.array(self.shape.grades) / units[0]).astype(np.float32),
+            thresholds=(np.array(self.shape.thresholds) / units[0]).astype(np.float32),
             flat=self.shape.flat,
             depth=len(self.shape.branching),
         )
@@ -90,7 +90,7 @@ def fit_tree(patches: Singles, shape: PassShape, random: np.random.Generator) ->
     features = patches @ metric.T
     contrast = np.linalg.norm(features, axis=1) + np.float32(1e-6)
     kept = random.uniform(0, _FULL_CONTRAST, len(patches)) < contrast
-    if shape.grades[0] == 0:  # Noise is removed from flat areas too.
+    if shape.thresholds[0] == 0:  # Noise is removed from flat areas too.
         kept[:] = True
     shapes, contrast = features[kept] / contrast[kept, None], contrast[kept]
 
@@ -98,11 +98,11 @@ def fit_tree(patches: Singles, shape: PassShape, random: np.random.Generator) ->
     sizes = np.abs(shapes @ root.T)
     pair, turn = np.divmod(sizes.argmax(axis=1), ORIENTATIONS)
     shapes = np.take_along_axis(shapes, TURNS[turn], axis=1)
-    start = 2 * np.searchsorted(shape.grades[1:], sizes.max(axis=1) * contrast) + pair
+    start = 2 * np.searchsorted(shape.thresholds[1:], sizes.max(axis=1) * contrast) + pair
 
     centres, children, parents = [root], [np.zeros(BRANCHES, np.int32)], [0]
     # A branch is its parent, its number there, and its patches.
-    level = [(0, 0, np.flatnonzero(start == k)) for k in range(2 * len(shape.grades))]
+    level = [(0, 0, np.flatnonzero(start == k)) for k in range(2 * len(shape.thresholds))]
     for mean_count in shape.branching:
         branches, level = level, []
         for parent, slot, members in branches:

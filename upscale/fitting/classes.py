@@ -32,32 +32,32 @@ log = logging.getLogger("upscale")
 # `photo` runs skip more of the calm cells.
 _FOCI = 1.7, 3, 1.4, 1.4, 2.2, 1.2
 _CLEAN = (
-    PassShape(0, 1.4, grades=(1,), branching=(16, 16)),
-    PassShape(1, 2.2, grades=(1.8,), branching=(16, 16)),
-    PassShape(0, 1.2, grades=(1.8,), branching=(16, 16)),
+    PassShape(0, 1.4, thresholds=(1,), branching=(16, 16)),
+    PassShape(1, 2.2, thresholds=(1.8,), branching=(16, 16)),
+    PassShape(0, 1.2, thresholds=(1.8,), branching=(16, 16)),
     *(PassShape(n % 2, f, (0.6,), (16, 10.5)) for n, f in zip(range(3, 14), cycle(_FOCI))),
 )
 _DAMAGED = (
-    PassShape(0, 1.6, grades=(0.4, 1.5, 5), branching=(16, 2.2)),
-    PassShape(1, 2.2, grades=(1, 3), branching=(16, 3.3)),
-    PassShape(0, 1.4, grades=(1.2, 3.5), branching=(16, 3.3)),
-    PassShape(1, 1.7, grades=(0.4, 2), branching=(16, 3.3)),
+    PassShape(0, 1.6, thresholds=(0.4, 1.5, 5), branching=(16, 2.2)),
+    PassShape(1, 2.2, thresholds=(1, 3), branching=(16, 3.3)),
+    PassShape(0, 1.4, thresholds=(1.2, 3.5), branching=(16, 3.3)),
+    PassShape(1, 1.7, thresholds=(0.4, 2), branching=(16, 3.3)),
 )
 _DRAWN = tuple(PassShape(n % 2, f, (1,), (16, 7)) for n, f in enumerate((1.4, 2, 1.4)))
 _REFINING = (
-    PassShape(0, 1.8, grades=(2.5, 5, 12), branching=(16,), reads_known=False),
-    PassShape(1, 2.4, grades=(1.2,), branching=(16, 6)),
-    PassShape(0, 1.6, grades=(1.2,), branching=(16, 6)),
+    PassShape(0, 1.8, thresholds=(2.5, 5, 12), branching=(16,), reads_known=False),
+    PassShape(1, 2.4, thresholds=(1.2,), branching=(16, 6)),
+    PassShape(0, 1.6, thresholds=(1.2,), branching=(16, 6)),
 )
 _NOISE = (
-    PassShape(0, 1.6, grades=(0, 1.5, 3, 7), branching=(16, 2), reads_known=False),
-    PassShape(1, 2.0, grades=(0, 0.5, 1.5), branching=(16, 2.5)),
-    PassShape(0, 1.4, grades=(0, 0.5, 1.5), branching=(16, 2.5)),
-    PassShape(1, 1.7, grades=(0, 0.5, 1.5), branching=(16, 2.5)),
+    PassShape(0, 1.6, thresholds=(0, 1.5, 3, 7), branching=(16, 2), reads_known=False),
+    PassShape(1, 2.0, thresholds=(0, 0.5, 1.5), branching=(16, 2.5)),
+    PassShape(0, 1.4, thresholds=(0, 0.5, 1.5), branching=(16, 2.5)),
+    PassShape(1, 1.7, thresholds=(0, 0.5, 1.5), branching=(16, 2.5)),
 )
 _CHROMA = (
-    PassShape(0, 2.0, grades=(0, 0.5, 1.5), branching=(16,)),
-    PassShape(1, 1.6, grades=(0, 0.3, 1), branching=(16, 2)),
+    PassShape(0, 2.0, thresholds=(0, 0.5, 1.5), branching=(16,)),
+    PassShape(1, 1.6, thresholds=(0, 0.3, 1), branching=(16, 2)),
 )
 _LENSES = {0.2: (0, 0.37), 0.5: (0.37, 0.62), 0.75: (0.62, 0.9), 1.05: (0.9, 1.3)}
 """Each lens's blur, and the blurs of the cameras that it stands for."""

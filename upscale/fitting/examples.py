@@ -27,7 +27,7 @@ class Example(NamedTuple):
     estimate: Plane
     """What the cascade starts from, as large as the truth."""
     noise: float = 1
-    """The unit, in levels, by which contrast is graded."""
+    """The unit, in levels, in which contrast is measured."""
 
 
 @dataclass
@@ -93,5 +93,5 @@ class Batch:
         stacked = sums.reshape(-1, sums.shape[2])
         lookup.recover(cells, len(cells.labels), step.weights, step.scales, stacked)
         for target, estimate in zip(sums, estimates, strict=True):
-            lookup.settle(target, _BLACK, _WHITE, estimate)
+            lookup.finish_pass(target, _BLACK, _WHITE, estimate)
         return Batch(self.truths, self.knowns, estimates, self.noises)

@@ -7,7 +7,7 @@ import numpy as np
 
 from upscale.arrays import Plane
 from upscale.fitting.madani import fit_to_images
-from upscale.fitting.toeplitz import Design
+from upscale.fitting.toeplitz import KernelDesign
 from upscale.grid import Axis
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.kernel import Kernel
@@ -30,7 +30,7 @@ class Trial:
     spline_psnr: float
 
 
-def fit_and_try(planes: Sequence[Plane], sensor: Sensor, design: Design) -> Trial:
+def fit_and_try(planes: Sequence[Plane], sensor: Sensor, design: KernelDesign) -> Trial:
     """Set every fifth grey image (0 to 255) aside, or the lower half of an only image."""
     if len(planes) == 1:
         planes = np.array_split(planes[0], 2)[::-1]

@@ -8,7 +8,7 @@ from scipy import fft, interpolate, linalg
 
 from upscale.arrays import Floats, Pixels
 from upscale.errors import ConfigError, UpscaleError
-from upscale.fitting.toeplitz import Design, separable_terms, solve, squared_error
+from upscale.fitting.toeplitz import KernelDesign, separable_terms, solve, squared_error
 from upscale.linear.error_kernel import Complexes, error_kernel, quadrature, sensor_response
 from upscale.linear.kernel import Kernel
 from upscale.sensor import Sensor, centred
@@ -23,7 +23,7 @@ _ROUNDING_VARIANCE = 1 / 12
 _SPARED_ERROR = 0.0025  # 0.01 dB
 
 
-def fit_to_filter(target: Filter, design: Design) -> Kernel:
+def fit_to_filter(target: Filter, design: KernelDesign) -> Kernel:
     """The separable kernel whose cardinal function is nearest to `target`, such as `np.sinc`."""
     values = solve(_prefiltered_noise(design), _filter_correlation(target, design), design.flat)
     return design.kernel([(values, values)])
@@ -35,7 +35,7 @@ def snr_against_sinc(kernel: Kernel | str) -> float:
     return float(-10 * np.log10(error_kernel(kernel, omega) @ shares / np.pi))
 
 
-def fit_to_table(table: ArrayLike, cells: float, design: Design) -> Kernel:
+def fit_to_table(table: ArrayLike, cells: float, design: KernelDesign) -> Kernel:
     """The same for an impulse response that is tabulated about its centre, `cells` to a pixel.
 
     One row is a 1D filter for both axes. More rows are a 2D one, which need not be separable.
@@ -66,13 +66,13 @@ def _tabulated(row: Floats, cells: float) -> Filter:
     return lambda distance: np.nan_to_num(spline(distance))
 
 
-def _prefiltered_noise(design: Design) -> Floats:
+def _prefiltered_noise(design: KernelDesign) -> Floats:
     """The autocorrelation of the prefilter's response to an impulse, or to unit white noise."""
     response = design.prefilter(2 * np.pi * fft.rfftfreq(_PREFILTER_TAPS))
     return np.asarray(fft.irfft(np.abs(response) ** 2)[design.lags])
 
 
-def _filter_correlation(target: Filter, design: Design) -> Floats:
+def _filter_correlation(target: Filter, design: KernelDesign) -> Floats:
     """The right side of (17)."""
     taps = fft.fftshift(fft.irfft(design.prefilter(2 * np.pi * fft.rfftfreq(_PREFILTER_TAPS))))
     used = np.flatnonzero(np.abs(taps) > 1e-13)
@@ -81,7 +81,10 @@ def _filter_correlation(target: Filter, design: Design) -> Floats:
 
 
 def fit_to_images(
-    planes: Iterable[Pixels], sensor: Sensor, design: Design, factors: Sequence[int] = (2, 3, 4)
+    planes: Iterable[Pixels],
+    sensor: Sensor,
+    design: KernelDesign,
+    factors: Sequence[int] = (2, 3, 4),
 ) -> Kernel:
     """The kernel that best rebuilds grey images (0 to 255) from what `sensor` records of them.
 
@@ -117,7 +120,7 @@ def fit_to_images(
 
 
 def _image_correlations(
-    power: Floats, factor: int, sensor: Sensor, design: Design
+    power: Floats, factor: int, sensor: Sensor, design: KernelDesign
 ) -> tuple[Floats, Floats]:
     """(18) and (19), averaged over all places of the sampling grid, from a power spectrum."""
     points = design.points(_IMAGE_PHASES)

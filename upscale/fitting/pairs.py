@@ -94,7 +94,7 @@ def _fit(
     examples = list(chain(*pairs))
     examples = [examples[k] for k in random.permutation(len(examples))]
     batches = [Batch.of(examples[k : k + BATCH]) for k in range(0, len(examples), BATCH)]
-    grades = 1, 5
-    count = float(np.clip(len(examples) / _EXAMPLES_PER_CLASS / (2 * len(grades)), 1, 15))
-    shapes = [PassShape(shift, 2, grades, (count,)) for shift in (0, 1, 0, 1)]
+    thresholds = 1, 5
+    count = float(np.clip(len(examples) / _EXAMPLES_PER_CLASS / (2 * len(thresholds)), 1, 15))
+    shapes = [PassShape(shift, 2, thresholds, (count,)) for shift in (0, 1, 0, 1)]
     return fit_cascade(shapes, {}, batches.__getitem__, len(batches), random, jobs)

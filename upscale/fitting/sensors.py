@@ -37,7 +37,7 @@ class SensorFit:
     sensor: Sensor
     misfit: float
     """The root mean square of what the sensor does not explain, in 8-bit levels."""
-    evidence: str
+    source: str
     """What it was fitted to, in a few words."""
 
 

@@ -25,7 +25,7 @@ _CIRCLE_MARGIN = 0.01
 
 
 @dataclass(frozen=True)
-class Design:
+class KernelDesign:
     """What is chosen before a fit."""
 
     support: int = 6
@@ -110,7 +110,7 @@ def _check_proper(samples: Floats) -> None:
 def solve(autocorrelation: Floats, correlation: Floats, flat: bool) -> Floats:
     """The optimal kernel's values, in 1D or 2D.
 
-    `autocorrelation` has `Design.lags` on each axis. `correlation` and the result
+    `autocorrelation` has `KernelDesign.lags` on each axis. `correlation` and the result
     are pieces x phases, twice over in 2D: down, then across.
     """
     axes = autocorrelation.ndim

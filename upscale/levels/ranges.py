@@ -59,7 +59,7 @@ def range_of(image: Pixels, declared_white: float | None = None) -> Range:
     black = 0.0
     if low < 0 or high > white:  # Floats of no known scale.
         black, white = low if low < 0 or low > high / 2 else 0.0, high
-    elif 0 < high <= white / 4:  # Fewer bits than the type has.
+    elif 0 < high <= white / (4 if whole else 2):  # Fewer bits than the type has.
         white = (
             2.0 ** max(int(high).bit_length(), 8) - 1 if whole else 2 ** math.ceil(math.log2(high))
         )

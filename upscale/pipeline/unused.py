@@ -7,15 +7,16 @@ from typing import Any
 from upscale.aqua.bank import Bank
 from upscale.aqua.bankfile import load_bank
 from upscale.config import Config, load_config, presets
-from upscale.config.schema import Initial, Learned, Local
+from upscale.config.schema import Initial, Learned, Local, Stack
 from upscale.pipeline.plan import Plan
 from upscale.pipeline.stages import finishing, preparing, recovering, version1
 
-_SECTIONS = {"initial": Initial, "learned": Learned, "local": Local}
+_SECTIONS = {"initial": Initial, "learned": Learned, "local": Local, "stack": Stack}
 
 _USED_BY = {
     "initial": "`-c fast` and `-c aqua` use it to enlarge",
     "local": "`-c aqua` uses it",
+    "stack": "`upscale stack` uses it",
     "sensor": "`-c fast` uses it",
     "denoise": "`-c photo` uses it to enlarge",
     "learned": "`-c photo` uses it to enlarge a photo",
@@ -25,13 +26,13 @@ _USED_BY = {
 }
 
 
-def unused_keys(config: Config, plan: Plan) -> tuple[str, ...]:
+def unused_keys(config: Config, plan: Plan, is_stack: bool = False) -> tuple[str, ...]:
     """One line for each."""
     used = set(_used(plan))
     lines = [
         f"{key} has no effect here; {_USED_BY.get(key) or _USED_BY[key.partition('.')[0]]}"
         for key in _set_keys(config)
-        if key not in used
+        if key not in used and not (is_stack and key.startswith("stack."))
     ]
     return (*lines, *_too_many_passes(config))
 

@@ -74,7 +74,7 @@ def enlarge(job: Job) -> None:
     for path in photos:
         planned = plan([path], job.folder, job.settings)
         tasks += planned.tasks
-        for outcome in planned.settled:
+        for outcome in planned.without_task:
             finish(outcome)
     workers = worker_count(None)
     budget = Budget(workers, sum(task.weight for task in tasks))

@@ -5,13 +5,11 @@ import zlib
 
 import imagecodecs
 import numpy as np
-from numpy.typing import NDArray
 
+from upscale.arrays import Bytes
 from upscale.files.codecs.png_chunks import packed
 from upscale.footprint import footprint
 from upscale.sensor import Sensor
-
-Bytes = NDArray[np.uint8]
 
 _PNG_HEADER = 33
 """The bytes of the signature and of the first chunk, after which a profile may come."""

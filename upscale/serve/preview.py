@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from upscale.arrays import Pixels
+from upscale.arrays import Bytes, Pixels
 from upscale.batch import frames, naming
 from upscale.batch.tasks import Settings
 from upscale.errors import UpscaleError
@@ -17,16 +17,13 @@ from upscale.files.formats import TIFF, Format, format_named
 from upscale.files.limits import check_result
 from upscale.files.picture import Picture, has_alpha
 from upscale.files.read import Header, read_header
-from upscale.grid import Size
+from upscale.grid import Box, Size
 from upscale.levels import checked, range_of
 from upscale.missing import continued
 from upscale.pipeline import Enlargement
 from upscale.pipeline.tiles import Tile
-from upscale.serve.pictures import Bytes, png
+from upscale.serve.pictures import png
 from upscale.workers import for_each, worker_count
-
-Box = tuple[int, int, int, int]
-"""Left, top, right and bottom, in pixels."""
 
 MAX_VIEW_PIXELS = 10_000_000
 """A 4K screen at actual size is within this."""

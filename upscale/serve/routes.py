@@ -20,11 +20,12 @@ from pydantic import Field, ValidationError
 
 from upscale.errors import UpscaleError
 from upscale.files.failures import explain
+from upscale.grid import Box
 from upscale.options import Options
 from upscale.serve import jobs, page
 from upscale.serve.choices import Choices
 from upscale.serve.pictures import data_url, footprint_picture, png
-from upscale.serve.preview import Box, Original, Previews
+from upscale.serve.preview import Original, Previews
 from upscale.serve.store import Store, Stored, stored_in, with_names
 
 Value = TypeVar("Value")

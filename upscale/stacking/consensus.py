@@ -8,6 +8,9 @@ import numpy as np
 
 from upscale.arrays import Floats
 
+_Fit = Callable[[Floats, Floats, Floats], Floats]
+"""From points, their targets and their weights to a homography."""
+
 LEAST_TRACKS = 6
 
 # Chosen on simulated bursts with known motion, in which a patch crosses the scene.
@@ -30,11 +33,11 @@ def consensus(points: Floats, targets: Floats, strengths: Floats) -> Consensus |
     """The motion of Nx2 `points` to `targets`. A strong corner's track counts more."""
     if len(points) < LEAST_TRACKS:
         return None
-    similarity = cv2.estimateAffinePartial2D(points, targets, ransacReprojThreshold=_AGREEMENT)[0]
-    if similarity is None:
+    rows = cv2.estimateAffinePartial2D(points, targets, ransacReprojThreshold=_AGREEMENT)[0]
+    if rows is None:
         return None
-    similarity = np.vstack([similarity, (0, 0, 1)], dtype=float)
-    starts = [(_shift, 2, similarity), (_similarity, 4, similarity)]
+    similarity = np.vstack([rows, (0, 0, 1)], dtype=float)
+    starts: list[tuple[_Fit, int, Floats]] = [(_shift, 2, similarity), (_similarity, 4, similarity)]
     homography = cv2.findHomography(points, targets, cv2.RANSAC, _AGREEMENT)[0]
     if homography is not None and len(points) >= 2 * LEAST_TRACKS:
         starts.append((_homography, 8, homography.astype(float)))
@@ -67,7 +70,7 @@ def _scatter(misses: Floats) -> float:
 
 
 def _robust(
-    fit: Callable[[Floats, Floats, Floats], Floats],
+    fit: _Fit,
     model: Floats,
     points: Floats,
     targets: Floats,

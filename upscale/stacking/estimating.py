@@ -95,7 +95,7 @@ def _squares(shape: tuple[int, ...], most: int) -> list[Window]:
 
 
 @dataclass(frozen=True)
-class Trial:
+class TrialMerge:
     """What a first merge shows."""
 
     edges: Singles
@@ -121,7 +121,7 @@ class Trial:
         return float(np.clip(np.quantile(shares, 0.25), 0, 0.2))
 
 
-def trial_merge(merger: Merger, jobs: int) -> Trial:
+def trial_merge(merger: Merger, jobs: int) -> TrialMerge:
     """Merge the busiest squares, without undoing any footprint."""
     reference = merger.frames[0]
     errors = Errors(merger.errors.noise, model=0.02)
@@ -148,7 +148,7 @@ def trial_merge(merger: Merger, jobs: int) -> Trial:
 
     windows = sorted(_squares(reference.pixels.shape, 64), key=busyness)[-_PATCHES:]
     samples, misfits = zip(*parallel_map(merge, windows, jobs), strict=True)
-    return Trial(features.edges(np.concatenate(samples)), *np.hstack(misfits))
+    return TrialMerge(features.edges(np.concatenate(samples)), *np.hstack(misfits))
 
 
 def with_footprint(known: Acquisition, edges: Singles) -> Acquisition:

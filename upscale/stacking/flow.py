@@ -11,8 +11,8 @@ import numpy as np
 from numpy import fft
 from numpy.typing import NDArray
 
-from upscale.arrays import Floats, Plane, Singles
-from upscale.stacking.pictures import Bytes, detail, exposed_like, scaling, seen_through, shrunk
+from upscale.arrays import Bytes, Floats, Plane, Singles
+from upscale.stacking.pictures import detail, exposed_like, scaling, seen_through, shrunk
 
 _SEARCHED, _KEPT = 1_000_000, 250_000
 """The most pixels on which flow is sought, and kept. Tiles refine it at the full size."""

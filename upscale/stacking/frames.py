@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from upscale.aqua import colour
-from upscale.arrays import Pixels, Plane, Planes, Singles
+from upscale.arrays import Bytes, Pixels, Plane, Planes, Singles
 from upscale.geometry import Mask
 from upscale.levels import WHITE, Levels
 from upscale.pipeline.tiles import WHOLE, Window
 from upscale.stacking.motion import STILL, Motion
-from upscale.stacking.pictures import Bytes
 
 _OTHER_EXPOSURE = 0.05
 """From this change of gain on, what a frame clipped is not what the reference clipped."""

@@ -2,12 +2,9 @@
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
-from upscale.arrays import Floats
+from upscale.arrays import Bytes, Floats
 from upscale.geometry import Mask
-
-Bytes = NDArray[np.uint8]
 
 
 def shrunk(picture: Bytes, shape: tuple[int, ...], blur: float = 0.9) -> Bytes:

@@ -94,7 +94,8 @@ class Recovery:
     @property
     def warnings(self) -> tuple[str, ...]:
         onward = self._onward.stages if self._onward else ()
-        return unused_keys(self._config, replace(self._alone, stages=self._alone.stages + onward))
+        plan = replace(self._alone, stages=self._alone.stages + onward)
+        return unused_keys(self._config, plan, is_stack=True)
 
     def tiles(self) -> Sequence[Tile]:
         onward = math.ceil(self._onward.margin / 2) if self._onward else 0

@@ -6,14 +6,14 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from upscale.arrays import Floats, Plane, Singles
+from upscale.arrays import Bytes, Floats, Plane, Singles
 from upscale.config.schema import Stack
 from upscale.geometry import Mask
 from upscale.stacking.consensus import mapped
 from upscale.stacking.flow import local_motion
 from upscale.stacking.frames import Frame
 from upscale.stacking.motion import Motion
-from upscale.stacking.pictures import Bytes, exposed_like, scaling, seen_through, shrunk
+from upscale.stacking.pictures import exposed_like, scaling, seen_through, shrunk
 from upscale.stacking.tracking import Tracker
 
 _THUMBNAIL_AREA = 128**2
@@ -87,7 +87,7 @@ class Registrar:
         clear = cv2.erode(inside.view(np.uint8), np.ones((5, 5)), borderValue=0)[::2, ::2] > 0
         lines = []
         for own, model in zip(self._colour_thumbnail(frame), self._colours, strict=True):
-            seen = np.asarray(cv2.warpPerspective(model, homography, size, flags=flags))
+            seen = np.asarray(cv2.warpPerspective(model, homography, size, flags=flags), np.float32)
             lines.append(_robust_line(own[::2, ::2][clear], seen[::2, ::2][clear]))
         return np.array(lines, np.float32).T[..., None, None]
 

@@ -10,9 +10,9 @@ import math
 import cv2
 import numpy as np
 
-from upscale.arrays import Floats, Singles
+from upscale.arrays import Bytes, Floats, Singles
 from upscale.stacking.consensus import LEAST_TRACKS, Consensus, consensus, mapped
-from upscale.stacking.pictures import Bytes, detail, exposed_like, scaling, seen_through, shrunk
+from upscale.stacking.pictures import detail, exposed_like, scaling, seen_through, shrunk
 
 _THUMBNAIL = 160
 """The longest side at which the search begins. Tracks reach about 20 pixels there."""

@@ -40,11 +40,11 @@ class Tree:
     probes: NDArray[np.int8]
     """The (plane, row, column) of each pair of neighbouring pixels that the search looks at."""
     centres: NDArray[np.int16]
-    """By node, probe, branch and pixel of the pair. Each centre sums to zero."""
+    """By node, pair, branch and pixel of the pair. Each centre sums to zero."""
     children: NDArray[np.int32]
     """By node and branch: the next node, or at the last level the class."""
     grades: NDArray[np.float32]
-    """Rising thresholds for the first dot product. Each begins a grade of contrast, which has a
+    """Rising thresholds for the first dot product. Each begins a band of contrast, which has a
     root of its own. A cell below the first has no class."""
     depth: int
 
@@ -58,7 +58,7 @@ class Tree:
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """One set of classes. Each is kept as its optimal recovery, the matrix B C A' (A C A')^-1."""
+    """One set of classes. Each is a fitted matrix from a patch to its correction."""
 
     tree: Tree
     functionals: NDArray[np.int8]

@@ -24,15 +24,15 @@ def first_guess(known: Plane) -> Plane:
 def correct(
     cascade: Cascade, estimate: Plane, known: Plane, bounds: Bounds, unit: float = 1
 ) -> Plane:
-    """Run the passes. Contrast is graded in multiples of `unit` levels."""
-    canvas = lookup.new_canvas(estimate)
-    sheet = lookup.new_sheet(known, canvas)
+    """Run the passes. Contrast is measured in multiples of `unit` levels."""
+    padded = lookup.bordered(estimate)
+    fixed = lookup.new_fixed(known, padded)
     for step in cascade:
         if any(map(math.isfinite, bounds)):
-            np.clip(canvas, *bounds, out=canvas)
-        lookup.set_estimate(sheet, canvas)
-        lookup.add_corrections(sheet, lookup.classify(sheet, step.tree, unit), step, canvas)
-    return canvas[lookup.INSIDE].copy()
+            np.clip(padded, *bounds, out=padded)
+        lookup.set_estimate(fixed, padded)
+        lookup.add_corrections(fixed, lookup.classify(fixed, step.tree, unit), step, padded)
+    return padded[lookup.INSIDE].copy()
 
 
 def double(cascade: Cascade, orientations: int, bounds: Bounds, known: Plane) -> Plane:

@@ -1,6 +1,6 @@
 """The compiled loops of a pass of version 1: find each cell's class, and apply its recovery.
 
-The loops read a *sheet*: the estimate and the known pixels, as two planes of 16-bit integers with
+The loops read the estimate and the known pixels, as two planes of 16-bit fixed-point integers with
 a mirrored border. Whole numbers let one instruction do sixteen multiplications, and weights that
 sum to exactly zero make it needless to subtract each patch's mean. Only a correction is computed
 this way, so the image keeps its own precision.
@@ -16,11 +16,11 @@ from upscale.jit import compiled, inlined
 from upscale.simd.floats import LANES, load, splat, store
 from upscale.simd.vectors import to_floats
 
-Sheet = NDArray[np.int16]
+Fixed = NDArray[np.int16]
 Labels = NDArray[np.int32]
 
 STEPS = 32
-"""A sheet's integers to one 8-bit level."""
+"""Fixed-point steps to one 8-bit level."""
 
 RING = 2
 """Cells reach this far past the plane, so that its outer pixels get their full overlap."""
@@ -34,50 +34,50 @@ FLAT = -1
 _MIDDLE_ROW = np.array([1, 1, 1, 1, 1, 1, 0, 0], np.float32)
 
 
-def new_canvas(estimate: Plane) -> Plane:
+def bordered(estimate: Plane) -> Plane:
     """The estimate inside a border, ready to be corrected. Its sides must be even."""
-    canvas = np.zeros([side + 2 * BORDER for side in estimate.shape], np.float32)
-    canvas[INSIDE] = estimate
-    return canvas
+    padded = np.zeros([side + 2 * BORDER for side in estimate.shape], np.float32)
+    padded[INSIDE] = estimate
+    return padded
 
 
-def new_sheet(known: Plane, canvas: Plane) -> Sheet:
-    """A sheet that holds the known pixels. They are as many as the estimate's, or one to a cell.
+def new_fixed(known: Plane, padded: Plane) -> Fixed:
+    """Both planes. The known pixels are as many as the estimate's, or one to a cell.
 
     In that case a cell holds its own known pixel and the next one, so that they read as a pair.
     """
-    sheet = np.zeros((2, *canvas.shape), np.int16)
-    if known.shape == canvas[INSIDE].shape:
-        _write(known, 0, BORDER, sheet[1])
+    fixed = np.zeros((2, *padded.shape), np.int16)
+    if known.shape == padded[INSIDE].shape:
+        _write(known, 0, BORDER, fixed[1])
     else:
-        coarse = np.empty((sheet.shape[1] // 2, sheet.shape[2] // 2 + 1), np.int16)
+        coarse = np.empty((fixed.shape[1] // 2, fixed.shape[2] // 2 + 1), np.int16)
         _write(known, 0, BORDER // 2, coarse)
-        sheet[1, ::2, ::2], sheet[1, ::2, 1::2] = coarse[:, :-1], coarse[:, 1:]
-    return sheet
+        fixed[1, ::2, ::2], fixed[1, ::2, 1::2] = coarse[:, :-1], coarse[:, 1:]
+    return fixed
 
 
-def set_estimate(sheet: Sheet, canvas: Plane) -> None:
-    """Put the canvas's estimate in the sheet's first plane."""
-    _write(canvas, BORDER, BORDER, sheet[0])
+def set_estimate(fixed: Fixed, padded: Plane) -> None:
+    """Put the padded estimate in the first plane."""
+    _write(padded, BORDER, BORDER, fixed[0])
 
 
-def offsets(places: NDArray[np.int8], sheet: Sheet) -> Indices:
-    """Where (plane, row, column) places around the first cell lie in the flattened sheet."""
-    return (places + np.array([0, REACH, REACH])) @ (np.array(sheet.strides) // sheet.itemsize)
+def offsets(places: NDArray[np.int8], fixed: Fixed) -> Indices:
+    """Where (plane, row, column) places around the first cell lie in the flattened planes."""
+    return (places + np.array([0, REACH, REACH])) @ (np.array(fixed.strides) // fixed.itemsize)
 
 
-def classify(sheet: Sheet, tree: Tree, unit: float) -> Labels:
-    """The class of each cell. Contrast is graded in multiples of `unit` levels."""
-    labels = np.empty([side // 2 - REACH for side in sheet.shape[1:]], np.int32)
+def classify(fixed: Fixed, tree: Tree, unit: float) -> Labels:
+    """The class of each cell. Contrast is measured in multiples of `unit` levels."""
+    labels = np.empty([side // 2 - REACH for side in fixed.shape[1:]], np.int32)
     grades = np.minimum(tree.grades * unit, 2**30).astype(np.int32)
-    probes = offsets(tree.probes, sheet)
-    _classify(sheet, probes, tree.centres, tree.children, grades, tree.depth, labels)
+    probes = offsets(tree.probes, fixed)
+    _classify(fixed, probes, tree.centres, tree.children, grades, tree.depth, labels)
     return labels
 
 
-def add_corrections(sheet: Sheet, labels: Labels, step: Pass, canvas: Plane) -> None:
-    """Add every cell's correction to the canvas."""
-    _recover(sheet, labels, offsets(step.functionals, sheet), step.weights, step.scales, canvas)
+def add_corrections(fixed: Fixed, labels: Labels, step: Pass, padded: Plane) -> None:
+    """Add every cell's correction to the padded estimate."""
+    _recover(fixed, labels, offsets(step.functionals, fixed), step.weights, step.scales, padded)
 
 
 @inlined
@@ -87,7 +87,7 @@ def _mirror(index: int, length: int) -> int:
 
 
 @compiled
-def _write(plane: Plane, frame: int, border: int, target: Sheet) -> None:
+def _write(plane: Plane, frame: int, border: int, target: Fixed) -> None:
     """Round `plane`, less a `frame` around it, and mirror it into a `border`."""
     height, width = plane.shape[0] - 2 * frame, plane.shape[1] - 2 * frame
     steps, limit = np.float32(STEPS), np.float32(2**15 - 2)
@@ -104,7 +104,7 @@ def _write(plane: Plane, frame: int, border: int, target: Sheet) -> None:
 
 @compiled
 def _classify(
-    sheet: Sheet,
+    fixed: Fixed,
     probes: Indices,
     centres: NDArray[np.int16],
     children: Labels,
@@ -112,20 +112,20 @@ def _classify(
     depth: int,
     labels: Labels,
 ) -> None:
-    flat, stride, centres = sheet.reshape(-1), sheet.shape[2], centres.reshape(-1)
+    flat, stride, centres = fixed.reshape(-1), fixed.shape[2], centres.reshape(-1)
     active = np.empty(labels.shape[1] + 1, np.uintp)
     for row in range(len(labels)):
         nodes, corner, count = labels[row], 2 * row * stride, 0
         for cell in range(len(nodes)):
             nodes[cell] = _nearest(flat, corner + 2 * cell, probes, centres, 0)
         for cell in range(len(nodes)):
-            grade = 0
+            band = 0
             for threshold in grades:
-                grade += nodes[cell] >= threshold
-            child = children[max(grade - 1, 0), nodes[cell] & (BRANCHES - 1)]
-            nodes[cell] = child if grade else FLAT
+                band += nodes[cell] >= threshold
+            child = children[max(band - 1, 0), nodes[cell] & (BRANCHES - 1)]
+            nodes[cell] = child if band else FLAT
             active[np.uintp(count)] = cell
-            count += grade > 0
+            count += band > 0
         # A level at a time, so that the processor can work on several cells at once.
         for _ in range(1, depth):
             for index in range(count):
@@ -135,7 +135,7 @@ def _classify(
 
 
 @inlined
-def _nearest(flat: Sheet, corner: int, probes: Indices, centres: Sheet, node: int) -> int:
+def _nearest(flat: Fixed, corner: int, probes: Indices, centres: Fixed, node: int) -> int:
     low = high = splat(0)
     at = node * len(probes) * 2 * BRANCHES
     for group in range(len(probes) // GROUP):
@@ -149,18 +149,18 @@ def _nearest(flat: Sheet, corner: int, probes: Indices, centres: Sheet, node: in
 
 @compiled
 def _recover(
-    sheet: Sheet,
+    fixed: Fixed,
     labels: Labels,
     functionals: Indices,
     weights: NDArray[np.int8],
     scales: Plane,
-    canvas: Plane,
+    padded: Plane,
 ) -> None:
-    flat, stride, weights = sheet.reshape(-1), sheet.shape[2], weights.reshape(-1)
+    flat, stride, weights = fixed.reshape(-1), fixed.shape[2], weights.reshape(-1)
     active = np.empty(labels.shape[1] + 1, np.intp)
     patch = np.empty(len(OUTPUTS), np.float32)
     size = len(functionals) * 2 * len(OUTPUTS)
-    canvas, middle = canvas.reshape(-1), load(_MIDDLE_ROW, (0,))
+    padded, middle = padded.reshape(-1), load(_MIDDLE_ROW, (0,))
     for row in range(len(labels)):
         classes, count = labels[row], 0
         # Every fourth cell in turn: their corrections do not overlap, so none waits for another.
@@ -190,7 +190,7 @@ def _recover(
                 first = part * LANES
                 values = to_floats(totals[part]) * load(scales, (label, first))
                 place = (corner + OUTPUTS[first, 0] * stride + OUTPUTS[first, 1],)
-                store(canvas, place, load(canvas, place) + values * middle)
+                store(padded, place, load(padded, place) + values * middle)
                 store(patch, (first,), values)
                 for k in range(first + 6, first + LANES):
-                    canvas[np.uintp(corner + OUTPUTS[k, 0] * stride + OUTPUTS[k, 1])] += patch[k]
+                    padded[np.uintp(corner + OUTPUTS[k, 0] * stride + OUTPUTS[k, 1])] += patch[k]

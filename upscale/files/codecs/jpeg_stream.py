@@ -15,7 +15,7 @@ from upscale.arrays import Pixels
 from upscale.errors import UpscaleError
 from upscale.files.failures import CutShort
 from upscale.files.picture import size_of, strips
-from upscale.files.sources import Source
+from upscale.files.sources import StripSource
 from upscale.grid import Size
 
 Segment = tuple[int, bytes]
@@ -88,7 +88,7 @@ def opened(header: list[Segment], scans: bytes) -> JpegImageFile:
     return image
 
 
-def write_pixels(file: BinaryIO, size: Size, source: Source, quality: int) -> None:
+def write_pixels(file: BinaryIO, size: Size, source: StripSource, quality: int) -> None:
     """The tables and the scan. Strips are coded apart, with the same tables, and then joined."""
 
     def coded(pixels: Pixels, rows: slice) -> bytes:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from upscale.arrays import Pixels
 from upscale.files.picture import strips
-from upscale.files.sources import Source
+from upscale.files.sources import StripSource
 from upscale.grid import Size
 
 _ZLIB_HEADER, _LAST_BLOCK = b"\x78\x01", b"\x03\x00"
@@ -25,7 +25,7 @@ class _Strip(NamedTuple):
     """With `length`, of the bytes before they were deflated."""
 
 
-def deflate(size: Size, source: Source, write: Callable[[bytes], object]) -> None:
+def deflate(size: Size, source: StripSource, write: Callable[[bytes], object]) -> None:
     """Pass the stream to `write`, piece by piece."""
     start, checksum = _ZLIB_HEADER, zlib.adler32(b"")
 

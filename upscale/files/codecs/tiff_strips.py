@@ -23,7 +23,7 @@ from upscale.files.metadata.ifd import (
 )
 from upscale.files.picture import Picture, channels_of, has_alpha, size_of, strips
 from upscale.files.profiles import describes
-from upscale.files.sources import Source, in_memory
+from upscale.files.sources import StripSource, in_memory
 from upscale.geometry import Mask
 from upscale.grid import Size
 
@@ -80,7 +80,11 @@ def write_mask(file: BinaryIO, layout: Layout, missing: Mask) -> Directory:
 
 
 def _write_strips(
-    file: BinaryIO, layout: Layout, size: Size, source: Source, coded: Callable[[Pixels], bytes]
+    file: BinaryIO,
+    layout: Layout,
+    size: Size,
+    source: StripSource,
+    coded: Callable[[Pixels], bytes],
 ) -> Directory:
     runs = list(strips(size, area=1 << 18))
     offsets, lengths = [], []

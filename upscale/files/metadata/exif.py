@@ -36,17 +36,22 @@ _MAKER_NOTE, _PIXEL_SIZE, _FOCAL_PLANE_RESOLUTION = 37500, (40962, 40963), (4148
 _SUBJECT_AREA, _SUBJECT_LOCATION = 37396, 41492
 
 
-def parse(block: bytes) -> tuple[Layout, Directory]:
+def parse(block: bytes, parent: int = 0) -> tuple[Layout, Directory]:
     """The block's first directory, which is empty if it cannot be read."""
     layout = Layout.of(block)
     if layout is None or layout.big:
         return Layout(), {}
-    return layout, layout.read(block, layout.first(block))
+    return layout, layout.read(block, layout.first(block), parent)
+
+
+def _top_tags(block: bytes) -> tuple[Layout, Directory]:
+    """As `parse`, without the directories below the first, which take most of the time."""
+    return parse(block, parent=-1)
 
 
 def orientation(block: bytes) -> int | None:
     """1 to 8, or None if the block has no such tag. A value without meaning counts as 1."""
-    layout, tags = parse(block)
+    layout, tags = _top_tags(block)
     value = layout.number(tags.get(ORIENTATION))
     if value is None:
         return None
@@ -54,7 +59,7 @@ def orientation(block: bytes) -> int | None:
 
 
 def names_camera(block: bytes) -> bool:
-    make = parse(block)[1].get(MAKE)
+    make = _top_tags(block)[1].get(MAKE)
     return bool(make and make.value.strip(b"\0 "))
 
 
@@ -67,11 +72,11 @@ def says_adobe_rgb(block: bytes) -> bool:
 
 def resolution(block: bytes) -> Density | None:
     """In the block's own unit, if it has one."""
-    return _density(*parse(block), RESOLUTION)
+    return _density(*_top_tags(block), RESOLUTION)
 
 
 def dpi(block: bytes) -> Density | None:
-    layout, tags = parse(block)
+    layout, tags = _top_tags(block)
     density, unit = _density(layout, tags, RESOLUTION), layout.number(tags.get(RESOLUTION_UNIT))
     if density is None or unit == NO_UNIT:
         return None

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from upscale.aqua import evidence, learned, patchwise
+from upscale.aqua import learned, patchwise, regularity
 from upscale.aqua.bank import Cascade
 from upscale.aqua.local import Classes, local_pass
 from upscale.aqua.texture import Look, apply_look
@@ -139,7 +139,7 @@ class LocalWhereRegular:
         def one_pass(estimate: Plane, known: Plane, grid: Grid) -> Plane:
             return _local(self.options, self.sensor, estimate, known, grid)
 
-        evidence.combine(work.estimate, work.known[0], one_pass, self.options.passes)
+        regularity.improve(work.estimate, work.known[0], one_pass, self.options.passes)
 
     def __str__(self) -> str:
         return "local classes on regular structure"

@@ -1,4 +1,4 @@
-"""Choosing between learned and local classes, by the evidence in the image.
+"""Local classes on top of learned ones, where the image is regular.
 
 A local class is made of the estimate's own shifts, so it knows more than other images can only
 where the image repeats itself: stripes, weave, railings. Such places are found in the input, and
@@ -18,7 +18,7 @@ from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import measurement, resampler, smooth
 from upscale.sensor import Sensor
 
-LocalPass = Callable[[Plane, Plane, Grid], Plane]
+Recover = Callable[[Plane, Plane, Grid], Plane]
 """From an estimate, the known pixels and their grid to the recovery with local classes."""
 
 _BLOCK, _MARGIN = 24, 5
@@ -34,7 +34,7 @@ _EVEN_ODDS = np.float32(0.005)
 """The disagreement, as a share of the detail's energy, at which both kinds count the same."""
 
 
-def combine(learned: Plane, known: Plane, local_pass: LocalPass, passes: int) -> None:
+def improve(learned: Plane, known: Plane, local_pass: Recover, passes: int) -> None:
     """Improve `learned`, a doubling of `known`, in place, where local classes do better."""
     detail = known - smooth(known, (1, 2, 1))
     by_square = _regularity(known, detail)
