@@ -39,8 +39,9 @@ _USUAL_GAINS = np.log([1.05, 0.46])
 _EDGES = 60, 300
 """A small crop has about the first number of edges, and a whole photo the second."""
 _DOUBT_OF_CRISP = [0.4, 0]
-_PLAINLY_CRISP = 0.7, 0.9
-"""Between these gains of fine detail, that doubt ends. To undo blur there would make halos."""
+_HANDFUL, _PLAINLY_CRISP = 20, 0.9
+"""If there are fewer edges than this, and they have this gain of fine detail, they are believed.
+To undo a blur would give halos to all that the picture shows."""
 _DOUBT_OF_SOFT = [0.75, 0.5]
 """Larger, since a scene that is out of focus passes for a soft lens."""
 
@@ -188,7 +189,7 @@ def _lens(samples: Singles, known: Acquisition) -> _Lens:
         return _Lens(*_USUAL_CAMERA, camera_odds=0)
     gains = estimator.judged(edges, known.rounding, True)[:2].astype(float)
     soft, crisp = (np.interp(len(edges), _EDGES, by) for by in (_DOUBT_OF_SOFT, _DOUBT_OF_CRISP))
-    crisp *= np.interp(np.exp(gains[1]), _PLAINLY_CRISP, (1, 0))
+    crisp *= len(edges) >= _HANDFUL or math.exp(gains[1]) < _PLAINLY_CRISP
     gains += np.where(gains < _USUAL_GAINS, soft, crisp) * (_USUAL_GAINS - gains)
     odds = 1 if known.by_camera else float(estimator.judged(edges, known.rounding, False)[2])
     return _Lens(*estimator.nearest_camera(gains), odds)

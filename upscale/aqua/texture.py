@@ -28,7 +28,7 @@ class Look(NamedTuple):
     texture: float
     """The linear estimate's share in texture."""
     crispness: float
-    """The amount of an unsharp mask at the doubled pixels' own scale."""
+    """The amount of an unsharp mask at the doubled pixels' own scale, without its overshoot."""
 
 
 def apply_look(look: Look, estimate: Plane, linear: Plane, known: Plane, noise: float) -> None:
@@ -99,8 +99,16 @@ def _blend(
         mean_row(unchanged, y, height, mask, room, blurred)
         _doubled_row(shares, y, room, share)
         line, plain = estimate[y], linear[y]
+        above, own = unchanged[max(y - 1, 0) % RING], unchanged[y % RING]
+        below = unchanged[min(y + 1, height - 1) % RING]
+        room[0], room[width + 1] = own[0], own[width - 1]
         for x in range(width):
-            crisp = line[x] + amount * (line[x] - blurred[x])
+            room[x + 1] = own[x]
+        for x in range(width):
+            # No further than its neighbours go, so an edge gets steeper and gets no halo.
+            low = min(min(min(above[x], below[x]), min(room[x], room[x + 2])), own[x])
+            high = max(max(max(above[x], below[x]), max(room[x], room[x + 2])), own[x])
+            crisp = min(max(own[x] + amount * (own[x] - blurred[x]), low), high)
             line[x] = crisp + share[x] * (plain[x] - crisp)
 
 

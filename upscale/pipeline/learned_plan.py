@@ -22,7 +22,7 @@ _STRONG_NOISE = 4
 
 # Chosen by eye on compact cameras' photos. Soft cameras need neither, and real pairs lose by both.
 _CRISP_UP_TO, _SOFT_FROM = 0.5, 0.75
-_CRISPNESS = 0.35
+_CRISPNESS = 0.5
 _TEXTURE_PER_GRAIN = 3.5, 1.5
 """What `learned.grain` is multiplied by to give `Look.texture`, for a crisp and a soft camera."""
 

@@ -33,6 +33,8 @@ _LAST_CLEANING = 0.7
 """No fit follows the last cleaning to restore what it took, so it is this much gentler."""
 _DOUBT, _DOUBT_OF_CHROMA = 3.6, 9
 """A guess's variance, in multiples of the squared error that it was cleaned of."""
+_EARLY_PASSES = 2
+"""Of the classes, before the last round. All of them would gain a twentieth of a dB."""
 _STEPS = 4
 """Of conjugate gradients, for each fit."""
 
@@ -94,7 +96,7 @@ class Merger:
             for overlap in overlaps:
                 samples, _ = overlap.weighed(prediction, self.errors, self.subsampling)
                 equations.add(samples.places, samples.values, samples.weights)
-            luma = self._fitted(Solver(equations, self.sensor), luma, errors[number], 1)
+            luma = self._fitted(Solver(equations, self.sensor), luma, errors[number], False)
 
         # The last round also sums the other planes, and one that measures novelty.
         planes = np.concatenate([luma[None], start[1:]])
@@ -107,7 +109,7 @@ class Merger:
             equations.add(samples.places, values, samples.weights)
             observe(samples, misfit)
         solver = Solver(equations, self.sensor)
-        planes[0] = self._fitted(solver, luma, errors[-1], _LAST_CLEANING * self.denoise)
+        planes[0] = self._fitted(solver, luma, errors[-1], True)
         if len(planes) > 1:
             planes[1:] += colour.slopes(start) * (planes[0] - start[0])
             self._fit_after_luma(solver, planes, errors[-1][-1])
@@ -129,18 +131,21 @@ class Merger:
         first, last = _FIRST_ERROR * max(growth, 1) ** 0.5, _LAST_ERROR * growth
         return list(np.geomspace(first, last, 2 * self.rounds).reshape(-1, 2).tolist())
 
-    def _fitted(self, solver: Solver, luma: Plane, errors: list[float], last: float) -> Plane:
-        """Fit and clean, twice. The second cleaning takes the share `last` of its error."""
-        fit = luma
-        for error, share in zip(errors, (1, last), strict=True):
-            fit = solver.solve(0, luma, fit, _DOUBT * error**2, _STEPS)
-            luma = self._cleaned(fit, share * error) if share else fit
+    def _fitted(self, solver: Solver, luma: Plane, errors: list[float], is_last: bool) -> Plane:
+        """Fit and clean, twice."""
+        fit = solver.fit(0, luma)
+        for error, share in zip(
+            errors, (1, _LAST_CLEANING * self.denoise if is_last else 1), strict=True
+        ):
+            fit.improve(luma, _DOUBT * error**2, _STEPS)
+            luma = self._cleaned(fit.estimate, share * error, is_last) if share else fit.estimate
         return luma
 
-    def _cleaned(self, luma: Plane, noise: float) -> Plane:
+    def _cleaned(self, luma: Plane, noise: float, is_last: bool) -> Plane:
         if self.classes:
+            passes = self.classes.first(None if is_last else _EARLY_PASSES).passes
             cleaned, bounds = luma.copy(), self.frames[0].levels.bounds
-            return learned.correct(self.classes.passes, cleaned, cleaned, bounds, noise)
+            return learned.correct(passes, cleaned, cleaned, bounds, noise)
         detail = luma - smooth(luma, (1, 2, 1))
         power = smooth(np.square(detail), (1, 2, 3, 2, 1))
         return luma - detail / (1 + power / np.float32(noise**2))
@@ -148,7 +153,9 @@ class Merger:
     def _fit_after_luma(self, solver: Solver, planes: Planes, error: float) -> None:
         """Chroma and alpha, in place. They hold their shares of luma's new detail already."""
         for number, guess in enumerate(planes[1:], 1):
-            guess[:] = solver.solve(number, guess, guess, _DOUBT_OF_CHROMA * error**2, _STEPS - 1)
+            guess[:] = solver.fit(number, guess).improve(
+                guess, _DOUBT_OF_CHROMA * error**2, _STEPS - 1
+            )
         if len(planes) >= 3 and self.denoise:
             planes[1:3] -= colour.chroma_noise(planes[:3], error * self.denoise)
 
@@ -164,10 +171,11 @@ class Merger:
             misfit = samples.values[0] - sensing.sampled(spline, samples.places)[0]
             trust = (samples.weights > 0).astype(np.float32)
             equations.add(samples.places, np.array([misfit, np.square(misfit)]), trust)
-        solver, nothing = Solver(equations, self.sensor), np.zeros_like(luma)
-        change = solver.solve(0, nothing, nothing, _TRUSTED_VARIANCE, _STEPS - 1)
+        solver = Solver(equations, self.sensor)
+        fit = solver.fit(0)
+        change = fit.improve(np.zeros_like(luma), _TRUSTED_VARIANCE, _STEPS - 1)
 
-        explained = change * (2 * equations.right_side(0) - equations.times(change))
+        explained = change * (equations.right_side(0) + fit.residual)
         # The others may all agree on what the reference does not show, so it is judged by itself.
         seen = sensing.sampled(sensing.forward((luma + change)[None]), own.places)[0]
         own_left = 2 * solver.density * _doubled(np.square(own.values[0] - seen))

@@ -26,7 +26,8 @@ from upscale.stacking.misfit import Errors
 _TILE = 256
 """Input pixels. The normal equations of a larger tile fall out of the cache."""
 
-_MARGIN = 14
+_MARGIN = 12
+"""Input pixels. Samples further from a tile change it by less than its rounding."""
 
 # Chosen on bursts simulated from training photos.
 _ENOUGH_SUPPORT, _ENOUGH_NOVELTY = 0.5, 0.6

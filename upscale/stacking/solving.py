@@ -1,5 +1,6 @@
 """The image that fits all frames' samples, and lies near a guess: by conjugate gradients."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -16,24 +17,40 @@ _DEEPEST = 0.25
 
 
 class Solver:
-    """Solves one set of normal equations for any plane, guess and strength."""
+    """Solves one set of normal equations, for any of its planes."""
 
     def __init__(self, equations: NormalEquations, sensor: Sensor) -> None:
-        self._equations = equations
-        self._unblur = (_unblurring(sensor, 0),), (_unblurring(sensor, 1),)
+        self.equations = equations
+        self.unblur = (_unblurring(sensor, 0),), (_unblurring(sensor, 1),)
         ones = np.ones(equations.shape, np.float32)
         self.density = np.maximum(smooth(equations.times(ones), (1, 3, 5, 6, 5, 3, 1)), 0)
         """The sum of the samples' weights for each fine pixel."""
 
-    def solve(self, number: int, guess: Plane, start: Plane, variance: float, steps: int) -> Plane:
-        """`steps` from `start` to the likeliest plane `number`, if `guess` errs by `variance`."""
-        pull, times = np.float32(1 / variance), self._equations.times
-        scale = np.reciprocal(np.sqrt(self.density + pull))
-        estimate, direction, before = start.copy(), np.zeros_like(start), 1.0
-        residual = self._equations.right_side(number) + pull * (guess - start) - times(start)
-        scaled = scale * residual
+    def fit(self, number: int, start: Plane | None = None) -> "Fit":
+        """The fit of plane `number`, from a `start` or from zero."""
+        side = self.equations.right_side(number)
+        if start is None:
+            return Fit(self, np.zeros_like(side), side)
+        return Fit(self, start.copy(), side - self.equations.times(start))
+
+
+@dataclass
+class Fit:
+    """One plane on its way to fitting the samples."""
+
+    solver: Solver
+    estimate: Plane
+    residual: Plane
+    """Of the normal equations alone."""
+
+    def improve(self, guess: Plane, variance: float, steps: int) -> Plane:
+        """Take `steps` towards the likeliest plane, if `guess` errs by `variance`."""
+        pull, times = np.float32(1 / variance), self.solver.equations.times
+        scale = np.reciprocal(np.sqrt(self.solver.density + pull))
+        scaled = scale * (self.residual + pull * (guess - self.estimate))
+        direction, before = np.zeros_like(guess), 1.0
         for _ in range(steps):
-            descent = filtered(scaled, self._unblur)
+            descent = filtered(scaled, self.solver.unblur)
             size = _dot(scaled, descent)
             if size < 1e-6:
                 break
@@ -41,8 +58,9 @@ class Solver:
             change = times(direction)
             curvature = _dot(direction, change) + pull * _dot(direction, direction)
             length, before = np.float32(size / curvature), size
-            _advance(length, direction, change, pull, scale, estimate, scaled)
-        return estimate
+            _advance(length, direction, change, pull, scale, self.estimate, scaled)
+        self.residual = scaled / scale - pull * (guess - self.estimate)
+        return self.estimate
 
 
 @compiled
