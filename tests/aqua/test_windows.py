@@ -35,6 +35,10 @@ def test_the_look_sharpens_edges_and_keeps_texture(shape):
     shares = np.interp(coherence, (0.35, 0.8), (0.7, 0)) / (1 + ((a + b) / 40**2) ** 2)
     shares = ndimage.zoom(shares, 2, order=1, mode="nearest", grid_mode=True)
     crisp = estimate + 0.25 * (estimate - mean(estimate, (1, 4, 6, 4, 1)))
+    cross = {"footprint": ndimage.generate_binary_structure(2, 1), "mode": "nearest"}
+    crisp = crisp.clip(
+        *(f(estimate, **cross) for f in (ndimage.minimum_filter, ndimage.maximum_filter))
+    )
 
     apply_look(Look(texture=0.7, crispness=0.25), estimate, linear, known, noise=1.5)
     assert np.allclose(estimate, crisp + shares * (linear - crisp), atol=1e-2)

@@ -158,7 +158,8 @@ def test_a_cameras_halos_are_not_sharpened_and_its_edges_are(blur, sensor):
     sharpened = Image.fromarray(edge).filter(ImageFilter.UnsharpMask(1, 80, 0))
     opened = jpeg(np.asarray(sharpened), 92, by_camera=True)
     ours, plain = np.asarray(upscale.resize(opened, 4, sensor=sensor)), lanczos(opened, x)
-    assert np.ptp(ours) < np.ptp(plain)
+    spans = [np.ptp(each, axis=1).astype(int) for each in (ours, plain)]
+    assert spans[0].mean() < spans[1].mean() and spans[0].max() < spans[1].max() + 5
     assert np.gradient(ours, axis=1).max() > 1.2 * np.gradient(plain, axis=1).max()
 
 

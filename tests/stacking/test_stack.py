@@ -140,10 +140,21 @@ def test_exposure_is_matched_unless_the_config_says_not():
     assert score(stack(frames)) > score(usual()) - 1.2 > score(unmatched)
 
 
-def test_blurred_frames_do_not_soften_the_result_nor_become_the_reference():
+def test_blurred_frames_do_not_soften_the_result_nor_become_the_reference(caplog):
     soft = [ndimage.uniform_filter(frame, (3, 3, 1)) for frame in handheld()[1:]]
     result = stack([*soft, handheld()[0]], reference=None)
-    assert score(result) > score(alone(handheld()[0])) - 0.3
+    assert score(result) > score(alone(handheld()[0])) - 0.1
+    assert "left out frame 4: it is much blurrier" in caplog.text
+
+
+def test_a_blurred_part_does_not_count():
+    frames = [frame.copy() for frame in handheld()]
+    for frame in frames[1:]:
+        frame[:, 45:] = ndimage.uniform_filter(frame, (3, 3, 1))[:, 45:]
+    result, single = stack(frames), alone(frames[0])
+    sharp, blurred = np.s_[12:-12, 12:70], np.s_[12:-12, 104:-12]
+    assert score(result, where=sharp) > score(single, where=sharp) + 3
+    assert score(result, where=blurred) > score(single, where=blurred) - 0.6
 
 
 def test_moire_is_not_taken_for_motion():

@@ -11,7 +11,7 @@ import numpy as np
 from upscale.config.schema import Stack
 from upscale.stacking.frames import Frame
 from upscale.stacking.motion import novelty
-from upscale.stacking.registration import Registrar, Unusable, sharpness
+from upscale.stacking.registration import ANOTHER_SCENE, Registrar, Unusable, sharpness
 from upscale.workers import for_each, parallel_map
 
 
@@ -23,6 +23,11 @@ class Burst:
     """The reference, and then the others that are used."""
     left_out: Mapping[int, str]
     """By place in the list: why, in words that complete "it ..."."""
+
+    @property
+    def strangers(self) -> set[int]:
+        """The frames that show another scene."""
+        return {number for number, cause in self.left_out.items() if cause == ANOTHER_SCENE}
 
     @cached_property
     def is_still(self) -> bool:
@@ -66,11 +71,11 @@ def register(
         return around(reference, progress)
     scores = parallel_map(lambda frame: sharpness(frame.luma_in_bytes()), frames, jobs)
     best = around(int(np.argmax(scores)), progress)
-    untried = set(best.left_out)
+    untried = best.strangers
     for _ in range(math.ceil(math.log2(len(frames)))):
-        if len(untried) <= len(best.frames):
+        if len(untried) <= len(frames) - len(best.strangers):
             break
         other = around(max(sorted(untried), key=scores.__getitem__), lambda _: None)
-        best = max(best, other, key=lambda burst: len(burst.frames))
-        untried &= set(other.left_out)
+        best = min(best, other, key=lambda burst: len(burst.strangers))
+        untried &= other.strangers
     return best

@@ -16,9 +16,14 @@ from upscale.stacking.motion import Motion
 from upscale.stacking.pictures import exposed_like, scaling, seen_through, shrunk
 from upscale.stacking.tracking import Tracker
 
+ANOTHER_SCENE = "shows another scene"
+
 _THUMBNAIL_AREA = 128**2
 _LEAST_OVERLAP = 0.2
 _MOST_ZOOM = 1.5
+
+_LEAST_SHARPNESS = 0.72
+"""Of the reference's. Aliasing alone can lower it to about 0.85, and a blur of 3 pixels to 0.6."""
 
 _MOST_UNLIKENESS = 0.6
 """Frames of one scene stay below about 0.4 even if much of it moves. Other scenes are near 1."""
@@ -44,7 +49,7 @@ class Registrar:
 
     def __init__(self, reference: Frame, options: Stack) -> None:
         self._options, self._luma = options, reference.luma_in_bytes()
-        self._tracker = Tracker(self._luma)
+        self._tracker, self._sharpness = Tracker(self._luma), sharpness(self._luma)
         step = max(math.sqrt(self._luma.size / _THUMBNAIL_AREA), 1)
         self._shape = tuple(max(round(side / step), 1) for side in self._luma.shape)
         self._thumbnail = shrunk(self._luma, self._shape)
@@ -55,13 +60,15 @@ class Registrar:
         luma = frame.luma_in_bytes()
         homography = self._tracker(luma)
         if not _is_plausible(homography, luma.shape):
-            raise Unusable("shows another scene")
+            raise Unusable(ANOTHER_SCENE)
         outward = scaling(self._shape, luma.shape)
         small = np.linalg.inv(outward) @ homography @ outward
         seen, inside = seen_through(self._thumbnail, small)
         own = shrunk(luma, self._shape)
         if inside.mean() < _LEAST_OVERLAP or _unlikeness(seen, own, inside) > _MOST_UNLIKENESS:
-            raise Unusable("shows another scene")
+            raise Unusable(ANOTHER_SCENE)
+        if sharpness(luma) < _LEAST_SHARPNESS * self._sharpness:
+            raise Unusable("is much blurrier than the reference")
         is_local = self._options.motion == "local"
         flow = local_motion(self._luma, luma, homography) if is_local else None
         exposure = self._exposure(frame, small, inside) if self._options.exposure else None
