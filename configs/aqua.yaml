@@ -1,5 +1,5 @@
 version: 1
-description: AQua as published, with classes from the neighbourhood alone and no fitted model.
+description: The paper's AQua, with classes from the neighbourhood alone and no fitted model.
 initial:
   kernel: condat3
 local:

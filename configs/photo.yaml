@@ -1,5 +1,5 @@
 version: 1
-description: AQua with learned classes, and local ones where they do better. The default.
+description: A trained model of AQua's classes, for cameras, JPEGs and drawings too. The default.
 learned:
   passes: 3
   later_passes: 1

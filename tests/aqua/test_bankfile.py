@@ -70,6 +70,7 @@ def test_a_bank_is_saved_as_it_was_read(tmp_path):
         (2, "lens0.sensor", lambda a: '{"blur": 99}'),
         (2, "lens0.sensor", None),
         (2, "chroma.0.numbers", None),
+        (2, "clean.1.numbers", None),
     ],
 )
 def test_a_damaged_bank_is_refused(tmp_path, version, name, damage):

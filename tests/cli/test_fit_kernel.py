@@ -64,7 +64,7 @@ def test_a_filter_from_a_text_file():
 
 
 def test_the_optimisers_file_records_its_sensor():
-    assert fit("--degree", "2", "--sensor", "Gaussian").exit_code == 0
+    assert "kernel.npz --sensor Gaussian" in fit("--degree", "2", "--sensor", "Gaussian").stderr
     assert load_kernel("kernel.npz").sensor.shape == "gaussian"
 
 

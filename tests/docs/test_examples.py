@@ -18,6 +18,7 @@ import sysconfig
 from contextlib import suppress
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 from PIL import Image
@@ -30,7 +31,10 @@ from upscale.config.describe import reference
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [
     "README.md",
-    *(f"docs/{name}.md" for name in ("recipes", "library", "config", "sensors", "comparing")),
+    *(
+        f"docs/{name}.md"
+        for name in ("recipes", "library", "config", "sensors", "comparing", "stack")
+    ),
 ]
 BLOCK = re.compile(r"^(<!-- not run: [^\n]+-->\n)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 SET_UP = re.compile(r"pip install|-m venv|git clone|pytest|/activate|\.ci/run|^cd upscale$")
@@ -45,6 +49,13 @@ def folder(tmp_path, monkeypatch):
     for name in ("photo.jpg", "photo.png", "camera/a.jpg", "camera/2009/b.jpg"):
         photo.save(name, quality=95)
     photo.reduce(2).save("small.png")
+    Path("burst").mkdir()
+    video = cv2.VideoWriter("clip.mp4", cv2.VideoWriter.fourcc(*"mp4v"), 25, photo.size)
+    for number in range(5):
+        frame = photo.rotate(0.3 * number, Image.Resampling.BICUBIC)
+        frame.save(f"burst/{number}.jpg", quality=95)
+        video.write(np.array(frame)[..., ::-1].copy())
+    video.release()
     y, x = np.mgrid[-32:32, -32:32]
     Image.fromarray(np.uint8(60 + 130 * special.ndtr((x + 0.1 * y) / 0.6))).save("edge.png")
     return tmp_path

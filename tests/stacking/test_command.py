@@ -211,6 +211,13 @@ def test_the_decoder_adds_no_messages_of_its_own(monkeypatch):
     assert done.returncode == 1 and len(done.stderr.splitlines()) == 1
 
 
+def test_the_main_command_points_to_stack():
+    write_video("a.mp4", handheld(), "mp4v")
+    assert "`upscale stack` makes" in run("a.mp4", 1, job="").stderr
+    assert "no effect" in run(f"{NAMES[0]} -o a.png --set stack.rounds=1", job="").stderr
+    assert "no effect" not in run("burst --frames :2 --set stack.rounds=1").stderr
+
+
 def test_a_folder_named_stack_is_still_enlarged():
     Path("burst").rename("stack")
     run("-c fast")

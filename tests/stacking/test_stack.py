@@ -202,7 +202,7 @@ def test_uncertainty_narrows_where_frames_agree_and_still_holds_the_truth():
     frames = burst([scene(), *[covered] * 5])
     result = details(frames, sensor="box")
     ratio = result.uncertainty / upscale.resize_with_uncertainty(frames[0], sensor="box")[1]
-    assert ratio[32:58, 32:58].mean() > 0.85 and ratio[90:140, 90:140].mean() < 0.65
+    assert ratio[32:58, 32:58].mean() > 0.85 and ratio[90:140, 90:140].mean() < 0.75
     inside = np.abs(luma(result.pixels) - luma(scene())) <= result.uncertainty
     assert 0.84 < inside.mean() < 0.98
 

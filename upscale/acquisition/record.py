@@ -27,6 +27,8 @@ class Acquisition:
     """The pixels are a camera's own, and no reduction by software."""
     compression: Compression | None = None
     content: Content = "photo"
+    camera_odds: float = 0
+    """From 0 to 1: how much it looks like a camera's, if it was not taken for one."""
 
     @property
     def noise(self) -> float:

@@ -208,7 +208,8 @@ def _with_lens(known: Acquisition, lens: _Lens) -> Acquisition:
         is_explained = not is_open["blur"] or softness(known.sensor) > 0.4
         is_likely = is_open["footprint"] and known.compression is not None
         if lens.camera_odds < needed or (is_explained and not is_likely):
-            return known
+            is_doubtful = is_open["footprint"] and not is_explained
+            return replace(known, camera_odds=lens.camera_odds) if is_doubtful else known
         known = replace(known, by_camera=True, sources={**known.sources, "camera": "estimated"})
     if is_open["footprint"]:
         known = estimated(known, shape="box")

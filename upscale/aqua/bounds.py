@@ -42,5 +42,5 @@ def misjudged_camera(known: Plane, grid: Grid) -> Plane:
     tone curve add some in calm areas too. Both amounts were set on real pairs.
     """
     detail = known - smooth(known, (1, 4, 6, 4, 1))
-    variance = 1.8**2 * smooth(detail * detail, (1, 2, 3, 2, 1)) + np.float32(4**2)
+    variance = 1.9**2 * smooth(detail * detail, (1, 2, 3, 2, 1)) + np.float32(4.2**2)
     return resampler(load_kernel("bilinear"), None, grid)(np.sqrt(variance))

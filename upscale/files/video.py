@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from PIL import Image
@@ -117,8 +117,8 @@ def _opened(path: Path) -> Iterator["cv2.VideoCapture"]:
             link = Path(cleanup.enter_context(tempfile.TemporaryDirectory()), "video")
             link.symlink_to(name)
             name = str(link)
-        log = cv2.utils.logging
-        cleanup.callback(log.setLogLevel, log.setLogLevel(log.LOG_LEVEL_SILENT))
+        log: Any = getattr(cv2.utils, "logging", cv2)  # OpenCV 4.10 has it at the top.
+        cleanup.callback(log.setLogLevel, log.setLogLevel(0))
         capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG)
         cleanup.callback(capture.release)
         if not capture.isOpened():

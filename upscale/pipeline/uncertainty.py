@@ -19,6 +19,10 @@ _ROUNDING = 0.4
 _NINE_IN_TEN = 1.645
 """Standard deviations of Gaussian noise."""
 
+_MAYBE_A_CAMERA = 0.02, 0.2
+"""Between these odds, a picture that was taken for software's gets a camera's wider interval.
+Chosen on real pairs without metadata, and on reduced training photos."""
+
 
 @dataclass(frozen=True)
 class Uncertainty:
@@ -37,7 +41,13 @@ class Uncertainty:
         estimate = luma_of((fine if self.plan.is_adaptive else self.plan(coarse, grid))[:colours])
         known = luma_of(coarse[:colours])
         spread = half_width(estimate, known, sensor, grid, self.learned)
-        if self.known.by_camera and self.known.sources["blur"] != "declared":
-            spread = np.hypot(spread, misjudged_camera(known, grid))
+        if doubt := self._doubt():
+            spread = np.hypot(spread, np.float32(doubt) * misjudged_camera(known, grid))
         (spread,), core = tile.finish(self.levels.encoded_spread(estimate, spread)[None])
         return np.maximum(spread[core], _ROUNDING) * np.float32(self.levels.unit)
+
+    def _doubt(self) -> float:
+        """From 0 to 1: how far a camera's response is only guessed, or was perhaps overlooked."""
+        if self.known.by_camera:
+            return float(self.known.sources["blur"] != "declared")
+        return float(np.interp(self.known.camera_odds, _MAYBE_A_CAMERA, (0, 1)))
