@@ -20,7 +20,7 @@ from upscale.arrays import Plane
 from upscale.config.schema import Local
 from upscale.fitting.madani import fit_to_filter, fit_to_images, snr_against_sinc
 from upscale.fitting.sacht import objective, optimal_over, optimise
-from upscale.fitting.toeplitz import Design
+from upscale.fitting.toeplitz import KernelDesign
 from upscale.grid import Axis
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.error_kernel import error_kernel
@@ -230,13 +230,13 @@ def doubled(image: Plane, kernel: Kernel) -> Plane:
 
 
 def madani(data: Path) -> None:
-    design, point = Design(4, MADANI_SAMPLES, terms=16), Sensor(shape="point")
+    design, point = KernelDesign(4, MADANI_SAMPLES, terms=16), Sensor(shape="point")
     sinc = fit_to_filter(np.sinc, design)
     schemes: list[tuple[str, Kernel | str, str]] = [
         ("Cubic spline", "bspline3", "13.15"),
         (
             "The paper's fit, 4 taps",
-            fit_to_filter(np.sinc, Design(4, MADANI_SAMPLES, flat=False)),
+            fit_to_filter(np.sinc, KernelDesign(4, MADANI_SAMPLES, flat=False)),
             "20.39",
         ),
         ("Kept flat, 4 taps", sinc, ""),

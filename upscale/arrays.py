@@ -29,6 +29,19 @@ Bounds = tuple[float, float]
 """The least and the greatest value that a plane may have."""
 
 
+def product(rows: Singles, matrix: Singles) -> Singles:
+    """`rows @ matrix` for an NxK and a KxM array, on this thread alone.
+
+    For a larger product than these pieces, OpenBLAS wakes threads of its own. They then spin for
+    about a tenth of a second, on the cores that the tiles need.
+    """
+    step = max(2**17 // matrix.size, 1)
+    result = np.empty((len(rows), matrix.shape[1]), np.float32)
+    for start in range(0, len(rows), step):
+        np.matmul(rows[start : start + step], matrix, out=result[start : start + step])
+    return result
+
+
 def aligned(array: NDArray[Any], kind: str) -> NDArray[Any]:
     """A copy that begins on a cache line, so that no vector of it straddles two.
 

@@ -5,12 +5,11 @@
 
 from dataclasses import dataclass, fields
 from functools import cache
-from itertools import product
 from os import PathLike
 
 import numpy as np
 
-from upscale.arrays import Floats, Singles
+from upscale.arrays import Floats, Singles, product
 from upscale.modelfile import locate, read_model, write_model
 from upscale.sensor import Sensor
 
@@ -32,7 +31,7 @@ def log_response(blur: Floats | float, amount: Floats | float, radius: float) ->
 
 
 # Estimates are rounded to these cameras, so that the files of a folder share their filters.
-_CAMERAS = np.array(list(product(np.arange(29) / 20, np.arange(31) / 10)))
+_CAMERAS = np.indices((29, 31)).reshape(2, -1).T / (20, 10)
 _RESPONSES = log_response(_CAMERAS[:, 0], _CAMERAS[:, 1], Sensor().sharpening_radius)
 
 
@@ -44,9 +43,10 @@ def nearest_camera(log_gains: Floats) -> tuple[float, float]:
 
 def predicted(regressor: Regressor, inputs: Singles) -> Singles:
     """The outputs for one row of inputs, or for several."""
+    rows = np.atleast_2d(inputs)
     for number, layer in enumerate(regressor):
-        inputs = (np.maximum(inputs, 0) if number else inputs) @ layer[:-1] + layer[-1]
-    return inputs
+        rows = product(np.maximum(rows, 0) if number else rows, layer[:-1]) + layer[-1]
+    return rows if inputs.ndim == 2 else rows[0]
 
 
 def noise_features(spectra: Singles, rounding: float) -> Singles:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from upscale.arrays import Indices, Singles
+from upscale.arrays import Indices, Singles, product
 from upscale.jit import compiled
 
 SIDE = 24
@@ -54,14 +54,14 @@ def calm_spectra(samples: Singles) -> Singles | None:
     that does not bias the other two. Noise is alike in all shares, and texture is not.
     None if too little of the picture can show noise.
     """
-    across = (samples.reshape(-1, _BLOCK) @ _COSINES.T).reshape(-1, _BLOCK, SIDE)
+    across = product(samples.reshape(-1, _BLOCK), _COSINES.T).reshape(-1, _BLOCK, SIDE)
     spectra = (_COSINES @ across).reshape(len(across), _BLOCK, -1, _BLOCK).swapaxes(1, 2)
     blocks = spectra.reshape(-1, _BLOCK * _BLOCK)
     level = blocks[:, 0] / _BLOCK
     unsaturated = (level > _DARKEST) & (level < 255 - _DARKEST)
     if np.count_nonzero(unsaturated) < max(5 * _LEAST_BLOCKS, 0.15 * len(blocks)):
         return None
-    powers = (np.square(blocks) @ _BANDS)[unsaturated]
+    powers = product(np.square(blocks), _BANDS)[unsaturated]
     powers = powers[np.argsort(powers[:, 0], kind="stable")]
     counts = [max(_LEAST_BLOCKS, int(len(powers) * share)) for share in _CALM_SHARES]
     medians = [np.sort(powers[:count], axis=0)[count // 2] for count in counts]
