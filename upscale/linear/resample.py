@@ -38,6 +38,7 @@ class Resampler:
         return self.summing(self.filtering(coarse))
 
 
+@_planned
 def resampler(
     kernel: Kernel, sensor: Sensor | None, grid: Grid, tolerance: float = EQUALISED
 ) -> Resampler:

@@ -17,6 +17,10 @@ from upscale.sensor import BICUBIC, Sensor
 _SOFT = 0.4
 """From this `softness` on, a sensor is more like a lens than like software's reductions."""
 
+_QUICK_UNIT = 1.5
+"""A config that leaves out passes also skips cells of up to this many times the usual contrast.
+On training photos that saves a tenth of the time, for a sixtieth of a dB."""
+
 _STRONG_NOISE = 4
 """Levels. The classes for cameras and JPEGs were fitted with less, and remove that alone."""
 
@@ -78,7 +82,8 @@ def _clean_doubling(
 ) -> Iterator[Stage]:
     cascade = bank.clean.first(options.passes)
     if sensor == cascade.sensor:
-        yield recovering.Double("clean", cascade, sensor, sensor)
+        is_quick = len(cascade.passes) < len(bank.clean.passes)
+        yield recovering.Double("clean", cascade, sensor, sensor, _QUICK_UNIT if is_quick else 1)
     else:
         yield recovering.DoubleExactly(cascade, sensor)
     if local := sensors.config.local:
