@@ -188,9 +188,9 @@ def sacht(data: Path) -> None:
     images = [grey(path) for path in sorted((data / "kodak").glob("*.png"))]
     claims = {
         "sacht3": "Best, above the quintics",
-        "sacht2": "Above the other cubics",
+        "sacht2": "Above the other cubics. Rings excessively after hundreds of translations",
         **dict.fromkeys(("bspline5", "omoms3", "condat3", "condat2", "bspline3", "condat1"), ""),
-        "sacht1": "Rings over many passes",
+        "sacht1": "Rings excessively after hundreds of translations",
     }
     rows = []
     for name, claim in claims.items():
