@@ -59,7 +59,7 @@ class Fit:
             curvature = _dot(direction, change) + pull * _dot(direction, direction)
             length, before = np.float32(size / curvature), size
             _advance(length, direction, change, pull, scale, self.estimate, scaled)
-        self.residual = scaled / scale - pull * (guess - self.estimate)
+        self.residual = np.divide(scaled, scale) - pull * (guess - self.estimate)
         return self.estimate
 
 
