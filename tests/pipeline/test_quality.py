@@ -180,12 +180,20 @@ def test_undoing_a_soft_lens_does_not_blow_up_its_noise(config, blur, noise):
 def test_the_uncertainty_holds_nine_pixels_in_ten_and_follows_the_error(config, factor):
     truth = portrait()
     small = recorded(truth, factor)
-    result, spread = upscale.resize_with_uncertainty(small, factor, config=config)
-    np.testing.assert_array_equal(result, upscale.resize(small, factor, config=config))
+    # Left at `auto`, `photo` widens the interval of a picture that might be a camera's.
+    options = {"config": config, "sensor": "bicubic" if config == "photo" else None}
+    result, spread = upscale.resize_with_uncertainty(small, factor, **options)
+    np.testing.assert_array_equal(result, upscale.resize(small, factor, **options))
     error = np.abs(luma(result) - luma(truth))
     assert 0.82 < np.mean(error <= spread) < 0.96
     wide = spread > np.median(spread)
     assert error[wide].mean() > 2 * error[~wide].mean()
+
+
+def test_the_uncertainty_is_wider_while_the_picture_might_be_a_cameras():
+    small = recorded(portrait(), 4)
+    blind, told = (upscale.resize_with_uncertainty(small, sensor=s)[1] for s in (None, "bicubic"))
+    assert np.median(blind) > 1.5 * np.median(told)
 
 
 @pytest.mark.parametrize("scale", [0.4, 1, (0.5, 3), 10])
