@@ -33,14 +33,11 @@ def process(
         with budget.memory(task.weight):
             started = time.perf_counter()
             stamp = Stamp(digest(task.source), task.settings_digest)
-            current = [is_current(path, stamp, task.settings) for path in task.outputs]
-            if all(current):
+            if not is_to_do(task.outputs, stamp, task.settings):
                 if task.settings.keep_times and not dry_run:
                     for path in filterfalse(is_edited, task.outputs):
                         task.origin.pass_times(path)
                 return replace(outcome, status="skipped")
-            for path in task.outputs:
-                check_writable(path)
             if dry_run:
                 return replace(outcome, status="planned")
             done = _file_to_file(task, stamp, budget, progress)
@@ -94,7 +91,17 @@ def _file_to_file(
     )
 
 
-def is_current(path: Path, stamp: Stamp, settings: Settings) -> bool:
+def is_to_do(outputs: list[Path], stamp: Stamp, settings: Settings) -> bool:
+    """Whether any output is missing or out of date. Raises unless all can then be written."""
+    current = [_is_current(path, stamp, settings) for path in outputs]
+    if all(current):
+        return False
+    for path in outputs:
+        check_writable(path)
+    return True
+
+
+def _is_current(path: Path, stamp: Stamp, settings: Settings) -> bool:
     """Raises if the file is in the way: unasked, only what can be made again is replaced."""
     if settings.overwrite or not path.is_file():
         return False

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 from upscale.batch import naming
 from upscale.batch.footage import Footage, find_footage, footage_digest
 from upscale.batch.naming import PathLike, identity
-from upscale.batch.process import is_current
+from upscale.batch.process import is_to_do
 from upscale.batch.tasks import Outcome, Settings
 from upscale.config import Config, fingerprint
 from upscale.errors import ConfigError
-from upscale.files.atomic import Origin, check_writable, remove_leftovers
+from upscale.files.atomic import Origin, remove_leftovers
 from upscale.files.colour import joined_inks, split_inks
 from upscale.files.conform import at_dpi, conform
 from upscale.files.formats import PNG, TIFF, Format, format_named
@@ -126,11 +126,8 @@ def run_stack(
     shape = settings.dpi, task.format.name, task.size, footage.numbers, footage.reference
     stamp = Stamp(footage_digest(footage.paths), digest(repr((choices, shape))))
     outcome = StackOutcome(footage.paths[0], "done", task.destination, task.size)
-    current = [is_current(path, stamp, settings) for path in task.outputs]
-    if all(current):
+    if not is_to_do(task.outputs, stamp, settings):
         return replace(outcome, status="skipped")
-    for path in task.outputs:
-        check_writable(path)
     if dry_run:
         return replace(outcome, status="planned")
 

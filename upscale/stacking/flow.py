@@ -4,15 +4,20 @@ Dense inverse search (Kroeger and others) follows what moves a little. It loses 
 moves far, such as a passing car. Phase correlation of what is still unexplained finds one such.
 """
 
-import math
-
 import cv2
 import numpy as np
 from numpy import fft
 from numpy.typing import NDArray
 
 from upscale.arrays import Bytes, Floats, Plane, Singles
-from upscale.stacking.pictures import detail, exposed_like, scaling, seen_through, shrunk
+from upscale.stacking.pictures import (
+    detail,
+    exposed_like,
+    scaling,
+    seen_through,
+    shape_within,
+    shrunk,
+)
 
 _SEARCHED, _KEPT = 1_000_000, 250_000
 """The most pixels on which flow is sought, and kept. Tiles refine it at the full size."""
@@ -31,7 +36,7 @@ _SUSPECT = 0.15
 
 def local_motion(reference: Bytes, frame: Bytes, homography: Floats) -> NDArray[np.float16] | None:
     """`Motion.flow` for two planes of luma, or None where the homography explains the frame."""
-    shape = _shape_within(frame.shape, _SEARCHED)
+    shape = shape_within(frame.shape, _SEARCHED)
     if min(shape) < _LEAST_SIDE:
         return None
     outward = scaling(shape, frame.shape)
@@ -65,7 +70,7 @@ def local_motion(reference: Bytes, frame: Bytes, homography: Floats) -> NDArray[
     # Tiles that have no flow skip the work of following it.
     is_near = cv2.dilate(cv2.erode(is_better.view(np.uint8), np.ones((3, 3))), np.ones((25, 25)))
     flow *= is_near[..., None]
-    kept = cv2.resize(flow, _shape_within(shape, _KEPT)[::-1], interpolation=cv2.INTER_LINEAR)
+    kept = cv2.resize(flow, shape_within(shape, _KEPT)[::-1], interpolation=cv2.INTER_LINEAR)
     return (np.moveaxis(kept, 2, 0) * np.diag(outward)[:2, None, None]).astype(np.float16, "C")
 
 
@@ -103,11 +108,6 @@ def _shift_of(own: Bytes, seen: Bytes, where: Bytes) -> Floats:
     around = surface[peak[0] - 1 : peak[0] + 2, peak[1] - 1 : peak[1] + 2].clip(1e-9)
     centroid = [around.sum(axis=axis) @ (-1, 0, 1) / around.sum() for axis in (1, 0)]
     return np.asarray((peak + centroid - middle)[::-1])
-
-
-def _shape_within(shape: tuple[int, ...], area: int) -> tuple[int, ...]:
-    step = max(math.sqrt(math.prod(shape) / area), 1)
-    return tuple(round(side / step) for side in shape)
 
 
 def _misfit(first: Bytes, second: Bytes) -> Plane:

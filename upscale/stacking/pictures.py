@@ -1,10 +1,18 @@
 """Planes of luma in bytes, as OpenCV's registration takes them: shrunk, moved and re-exposed."""
 
+import math
+
 import cv2
 import numpy as np
 
 from upscale.arrays import Bytes, Floats
 from upscale.geometry import Mask
+
+
+def shape_within(shape: tuple[int, ...], area: int) -> tuple[int, ...]:
+    """`shape`, shrunk to about `area` pixels if it has more."""
+    step = max(math.sqrt(math.prod(shape) / area), 1)
+    return tuple(max(round(side / step), 1) for side in shape)
 
 
 def shrunk(picture: Bytes, shape: tuple[int, ...], blur: float = 0.9) -> Bytes:

@@ -27,7 +27,7 @@ _TILE = 256
 """Input pixels. The normal equations of a larger tile fall out of the cache."""
 
 _MARGIN = 12
-"""Input pixels. Samples further from a tile change it by less than its rounding."""
+"""Input pixels. Further samples change few of a tile's pixels by over two levels."""
 
 # Chosen on bursts simulated from training photos.
 _ENOUGH_SUPPORT, _ENOUGH_NOVELTY = 0.5, 0.6
@@ -99,8 +99,7 @@ class Recovery:
         return unused_keys(self._config, plan, is_stack=True)
 
     def tiles(self) -> Sequence[Tile]:
-        onward = math.ceil(self._onward.margin / 2) if self._onward else 0
-        margin = max(_MARGIN, self._alone.margin, 2 * onward)
+        margin = max(_MARGIN, self._alone.margin, self._onward.margin if self._onward else 0)
         return cut(self._grid, min(self._config.tile, _TILE), margin)
 
     def run(self, tile: Tile, result: Pixels, spread: Plane | None) -> None:

@@ -13,7 +13,7 @@ from upscale.stacking.consensus import mapped
 from upscale.stacking.flow import local_motion
 from upscale.stacking.frames import Frame
 from upscale.stacking.motion import Motion
-from upscale.stacking.pictures import exposed_like, scaling, seen_through, shrunk
+from upscale.stacking.pictures import exposed_like, scaling, seen_through, shape_within, shrunk
 from upscale.stacking.tracking import Tracker
 
 ANOTHER_SCENE = "shows another scene"
@@ -50,8 +50,7 @@ class Registrar:
     def __init__(self, reference: Frame, options: Stack) -> None:
         self._options, self._luma = options, reference.luma_in_bytes()
         self._tracker, self._sharpness = Tracker(self._luma), sharpness(self._luma)
-        step = max(math.sqrt(self._luma.size / _THUMBNAIL_AREA), 1)
-        self._shape = tuple(max(round(side / step), 1) for side in self._luma.shape)
+        self._shape = shape_within(self._luma.shape, _THUMBNAIL_AREA)
         self._thumbnail = shrunk(self._luma, self._shape)
         self._colours = self._colour_thumbnail(reference)
 
