@@ -1,25 +1,28 @@
-"""Refit `estimator.npz`, which judges a picture's noise, blur and sharpening.
+"""Refit `estimator.npz`, which reads a picture's history off its pixels. It needs PyTorch.
 
 python models/fit_estimator.py FOLDER
 """
 
+import logging
 import sys
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
-from upscale.acquisition.estimator import save_estimator
+from upscale.acquisition.network import save_networks
 from upscale.files import find_images, read_image
 from upscale.fitting.classes import training_image
-from upscale.fitting.estimator import fit_estimator
+from upscale.fitting.estimator import fit_network, simulate
 from upscale.fitting.scenes import Scenes
+from upscale.fitting.simulator import Subjects
 from upscale.workers import worker_count
 
-RECORDINGS = 20_000
+PICTURES, DRAWINGS, STEPS = 120_000, 360, 16_000
 
 if __name__ == "__main__":
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
     photos = [training_image(read_image(path).pixels) for path in find_images(Path(sys.argv[1]))]
     jobs = worker_count(None)
-    with threadpool_limits(1):
-        estimator = fit_estimator(Scenes(photos, 0, jobs), RECORDINGS, 0, jobs)
-    save_estimator(estimator, Path(__file__).with_name("estimator.npz"))
+    cases = simulate(Subjects(Scenes(photos, 0, jobs), DRAWINGS, 0, jobs), PICTURES, 0, jobs)
+    save_networks(
+        [fit_network(cases, STEPS, seed) for seed in (0, 1)],
+        Path(__file__).with_name("estimator.npz"),
+    )

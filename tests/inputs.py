@@ -70,3 +70,15 @@ def assert_no_seam(tiled, whole, factor, many_passes):
     difference = np.asarray(tiled, float) - whole
     assert psnr(difference, 0) > (51 if many_passes else 60)
     assert psnr(ndimage.uniform_filter(difference, round(2 * factor) + 1, axes=(0, 1)), 0) > 65
+
+
+def texture(ours, plain, factor=3):
+    """The ratio of fine contrast, in the blocks of which `plain` has a middling amount."""
+
+    def by_block(image):
+        soft, softer = (ndimage.gaussian_filter(luma(image), s * factor) for s in (0.4, 1.2))
+        blocks = np.lib.stride_tricks.sliding_window_view(soft - softer, (16 * factor,) * 2)
+        return blocks[:: 16 * factor, :: 16 * factor].std(axis=(2, 3)).ravel() + 1e-3
+
+    mine, theirs = by_block(ours), by_block(plain)
+    return np.mean((mine / theirs)[np.argsort(theirs)[len(theirs) // 4 : 3 * len(theirs) // 4]])

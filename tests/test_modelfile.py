@@ -102,3 +102,10 @@ def test_names_are_shipped_models_and_the_rest_are_paths(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert locate("Madani") == MODELS / "madani.npz"
     assert locate("madani.npz") == tmp_path / "madani.npz"
+
+
+def test_a_shipped_model_is_mapped_and_reads_as_numpy_reads_it():
+    ours, theirs = read_model(locate("photo"), "classes", 99), np.load(locate("photo"))
+    np.testing.assert_equal(ours, {name: theirs[name] for name in ours})
+    weights = ours["clean.0.weights"]
+    assert not weights.flags.owndata and weights.ctypes.data % 64 == 0

@@ -1,5 +1,6 @@
 """The names of the arrays that the layers hand to one another."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -42,12 +43,30 @@ def product(rows: Singles, matrix: Singles) -> Singles:
     return result
 
 
-def aligned(array: NDArray[Any], kind: str) -> NDArray[Any]:
-    """A copy that begins on a cache line, so that no vector of it straddles two.
+def aligned_room(shape: tuple[int, ...], kind: str) -> NDArray[Any]:
+    """An empty array that begins on a cache line, so that no vector of it straddles two."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    room = np.empty(size + 64, np.uint8)
+    return room[-room.ctypes.data % 64 :][:size].view(kind).reshape(shape)
 
-    Raises TypeError unless the array's type is `kind`, in any byte order.
-    """
-    room = np.empty(array.nbytes + 64, np.uint8)
-    copy = room[-room.ctypes.data % 64 :][: array.nbytes].view(kind).reshape(array.shape)
+
+def aligned(array: NDArray[Any], kind: str) -> NDArray[Any]:
+    """As in `aligned_room`. Raises TypeError unless its type is `kind`, in any byte order."""
+    if array.dtype == kind and array.flags.carray and array.ctypes.data % 64 == 0:
+        return array
+    copy = aligned_room(array.shape, kind)
     np.copyto(copy, array, casting="equiv")
     return copy
+
+
+def ramp(value: float, low: float, high: float) -> float:
+    """0 up to `low`, 1 from `high` on, and a straight line between."""
+    return min(max((value - low) / (high - low), 0.0), 1.0)
+
+
+def mixed(first: Planes, second: Planes, share: float | Planes) -> Planes:
+    """`first`, moved a `share` of the way to `second`. Both are overwritten."""
+    second -= first
+    second *= share
+    first += second
+    return first

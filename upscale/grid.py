@@ -17,6 +17,9 @@ Size = tuple[int, int]
 Box = tuple[int, int, int, int]
 """Left, top, right and bottom, in pixels."""
 
+Window = tuple[slice, slice]
+"""The rows and the columns of a part of an array."""
+
 Scale = float | tuple[float, float]
 """One factor, or one for the width and one for the height."""
 
@@ -99,6 +102,11 @@ Grid = tuple[Axis, Axis]
 def doubling(shape: Sequence[int]) -> Grid:
     """The grid from a plane of `shape` to one of twice its size."""
     return Axis(shape[0], 2 * shape[0], 2), Axis(shape[1], 2 * shape[1], 2)
+
+
+def halving(shape: Sequence[int]) -> Grid:
+    """The grid from a plane of half the size, rounded up, to one of `shape`."""
+    return Axis((shape[0] + 1) // 2, shape[0], 2), Axis((shape[1] + 1) // 2, shape[1], 2)
 
 
 def resampled(grid: Grid, shape: Sequence[int]) -> Grid:

@@ -1,6 +1,9 @@
 """The container of every fitted model: an .npz file with a kind and a version, and no pickle."""
 
+import hashlib
 import math
+import mmap
+import struct
 import uuid
 import zipfile
 import zlib
@@ -21,6 +24,10 @@ MAX_BYTES = 256 * 2**20
 """The most that a model's arrays may take once unpacked."""
 
 _MAX_ARRAYS = 1000
+_LINE = 64
+"""Bytes. Uncompressed arrays begin on a cache line, so they can be used where they lie."""
+_LOCAL_HEADER, _PADDING_FIELD = 30, 0xD935
+"""Of ZIP: the size of a member's header without its name, and the field that Android pads with."""
 _DAMAGE = (
     EOFError,
     OSError,
@@ -51,13 +58,16 @@ def write_model(
     path = Path(path)
     partial = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with zipfile.ZipFile(partial, "x") as archive:
+        with partial.open("xb") as file, zipfile.ZipFile(file, "w") as archive:
             for name, array in sorted({**arrays, "kind": kind, "version": version}.items()):
                 # A bare ZipInfo carries a fixed date, where numpy.savez may stamp the time.
                 member = zipfile.ZipInfo(f"{name}.npy")
                 # Fitted weights hardly compress, and unpacking them would delay every start.
                 if np.asarray(array).nbytes < 2**17:
                     member.compress_type = zipfile.ZIP_DEFLATED
+                else:
+                    gap = -(file.tell() + _LOCAL_HEADER + len(member.filename) + 6) % _LINE
+                    member.extra = struct.pack("<3H", _PADDING_FIELD, 2 + gap, _LINE) + bytes(gap)
                 with archive.open(member, "w") as stream:
                     npy.write_array(stream, np.asarray(array), allow_pickle=False)
         partial.replace(path)
@@ -68,7 +78,11 @@ def write_model(
 
 
 def read_model(path: str | PathLike[str], kind: str, version: int) -> dict[str, NDArray[Any]]:
-    """The arrays given to `write_model`, if the file is of this kind and `version` or older."""
+    """The arrays given to `write_model`, if the file is of this kind and `version` or older.
+
+    A shipped model is mapped, so that a run pays only for the classes that it uses. Any other is
+    read whole, and so meets its checksums.
+    """
     path = Path(path)
     try:
         if not path.is_file():
@@ -83,7 +97,9 @@ def read_model(path: str | PathLike[str], kind: str, version: int) -> dict[str, 
                 raise ConfigError(f"{path}: not a model made by `upscale fit`")
             if len(members) > _MAX_ARRAYS or sum(m.file_size for m in members) > MAX_BYTES:
                 raise ConfigError(f"{path}: too large for a model (limit {MAX_BYTES >> 20} MB)")
-            arrays = {m.filename.removesuffix(".npy"): _read_array(archive, m) for m in members}
+            is_shipped = path.parent == MODELS
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY) if is_shipped else None
+            arrays = {m.filename[:-4]: _read_array(archive, m, mapped) for m in members}
         found_kind, found_version = str(arrays.pop("kind").item()), int(arrays.pop("version"))
     except ConfigError:
         raise
@@ -99,14 +115,29 @@ def read_model(path: str | PathLike[str], kind: str, version: int) -> dict[str, 
     return arrays
 
 
-def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
+def _read_array(
+    archive: zipfile.ZipFile, member: zipfile.ZipInfo, mapped: mmap.mmap | None
+) -> NDArray[Any]:
     """One array. NumPy allocates whatever a header claims, so the claim is checked first."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError("other compressions are unpacked without a bound")
     with archive.open(member) as stream:
         old = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, by_columns, dtype = read_header(stream)
         if math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
             raise ValueError("the header does not match the data")
-        stream.seek(0)
-        return npy.read_array(stream, allow_pickle=False)
+        if mapped and member.compress_type == zipfile.ZIP_STORED:
+            start = member.header_offset + _LOCAL_HEADER
+            start += sum(struct.unpack_from("<2H", mapped, start - 4)) + stream.tell()
+            values = np.frombuffer(mapped, dtype, math.prod(shape), start)
+        else:
+            values = np.frombuffer(stream.read(), dtype).copy()  # This refuses objects.
+        return values.reshape(shape, order="F" if by_columns else "C")
+
+
+def digest(path: Path) -> str:
+    """Of a model's content, from the checksums that its archive holds."""
+    with zipfile.ZipFile(path) as archive:
+        sums = [(member.filename, member.CRC) for member in archive.infolist()]
+    return hashlib.sha256(repr(sorted(sums)).encode()).hexdigest()

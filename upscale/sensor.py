@@ -79,6 +79,7 @@ class Sensor(Options):
 
 BICUBIC = Sensor(shape="bicubic")
 """The footprint that is assumed of software: it lies between the sharp and soft ones in use."""
+BOX, LANCZOS, POINT = (Sensor(shape=shape) for shape in ("box", "lanczos", "point"))
 
 
 def centred(sensor: Sensor) -> Sensor:

@@ -11,7 +11,7 @@ from tests.reference import luma, portrait, recorded
 from upscale.aqua.bankfile import KIND, VERSION, load_bank, save_bank
 from upscale.modelfile import read_model, write_model
 
-SAMPLES = {n: Path(__file__).parent / "samples" / f"bank-version-{n}.npz" for n in (1, 2)}
+SAMPLES = {n: Path(__file__).parent / "samples" / f"bank-version-{n}.npz" for n in (1, 2, 3)}
 
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
@@ -36,8 +36,8 @@ def test_a_stored_bank_cleans(version, damage):
 
 
 def test_a_bank_is_saved_as_it_was_read(tmp_path):
-    save_bank(load_bank(SAMPLES[2]), tmp_path / "copy.npz")
-    first, second = (read_model(path, KIND, 2) for path in (SAMPLES[2], tmp_path / "copy.npz"))
+    save_bank(load_bank(SAMPLES[3]), tmp_path / "copy.npz")
+    first, second = (read_model(path, KIND, 3) for path in (SAMPLES[3], tmp_path / "copy.npz"))
     np.testing.assert_equal(second, first)
 
 
@@ -71,6 +71,12 @@ def test_a_bank_is_saved_as_it_was_read(tmp_path):
         (2, "lens0.sensor", None),
         (2, "chroma.0.numbers", None),
         (2, "clean.1.numbers", None),
+        (3, "restoring.0.children", lambda a: a + 1000),
+        (3, "restoring.jpeg.0.weights", lambda a: a[:-1]),
+        (3, "doubling.lens2.0.weights", lambda a: a[:, :-4]),
+        (3, "doubling.drawn.0.scales", lambda a: a * np.nan),
+        (3, "chroma.noise.sensor", None),
+        (3, "blotches.0.numbers", None),
     ],
 )
 def test_a_damaged_bank_is_refused(tmp_path, version, name, damage):

@@ -64,19 +64,21 @@ def plain_pass(step, estimate, known, unit):
     [
         ("clean", 0, 1),
         ("clean", 1, 1),
-        ("compressed", 0, 2.5),
-        ("noise", 0, 6),
-        ("noise", 1, 6),
-        ("noise", 2, 6),
+        ("doubling.compressed", 0, 2.5),
+        ("restoring.noise", 0, 6),
+        ("restoring.noise", 1, 6),
+        ("restoring.noise", 2, 6),
         ("far", 0, 1),
     ],
 )
 @pytest.mark.parametrize("shape", [(13, 21), (2, 3)])
 def test_the_compiled_pass_is_the_plain_one(job, number, unit, shape):
+    job, _, member = job.partition(".")
     cascade = getattr(load_bank("photo"), job)
+    cascade = cascade[member] if member else cascade
     luma = reference.luma(reference.portrait()).astype(np.float32)
     known = luma[78:, 94:][: shape[0], : shape[1]].copy()
-    doubles = job in ("clean", "compressed")
+    doubles = job in ("clean", "doubling")
     estimate = learned.first_guess(known, cascade.sensor) if doubles else known + np.float32(0.3)
     expected = plain_pass(cascade.passes[number], estimate, known, unit)
     assert np.abs(expected).max() > 0.2

@@ -31,14 +31,19 @@ def test_the_look_sharpens_edges_and_keeps_texture(shape):
     known, (estimate, linear) = random(*shape), random(2, 2 * shape[0], 2 * shape[1])
     down, across = (ndimage.sobel(known, axis, mode="nearest") / 8 for axis in (0, 1))
     a, b, c = mean(np.array([down**2, across**2, down * across]), (1, 3, 5, 6, 5, 3, 1))
-    coherence = np.hypot(a - b, 2 * c) / (a + b + 4 * 1.5**2)
-    shares = np.interp(coherence, (0.35, 0.8), (0.7, 0)) / (1 + ((a + b) / 40**2) ** 2)
-    shares = ndimage.zoom(shares, 2, order=1, mode="nearest", grid_mode=True)
+    power, floor, kept = a + b, 2.5 * 6**2 + 1, known / 20
+    coherence = np.hypot(a - b, 2 * c) / (power + floor)
+    shares = np.interp(coherence, (0.35, 0.8), (0.7, 0)) / (1 + (power / 40**2) ** 2)
+    shares *= power**2 / (power**2 + floor**2)
+    added = kept * (1 - shares) * power / (power + floor) / (1 + (power / 22**2) ** 2)
+    shares, added = (
+        ndimage.zoom(each, 2, order=1, mode="nearest", grid_mode=True) for each in (shares, added)
+    )
     crisp = estimate + 0.25 * (estimate - mean(estimate, (1, 4, 6, 4, 1)))
     cross = {"footprint": ndimage.generate_binary_structure(2, 1), "mode": "nearest"}
     crisp = crisp.clip(
         *(f(estimate, **cross) for f in (ndimage.minimum_filter, ndimage.maximum_filter))
     )
 
-    apply_look(Look(texture=0.7, crispness=0.25), estimate, linear, known, noise=1.5)
-    assert np.allclose(estimate, crisp + shares * (linear - crisp), atol=1e-2)
+    apply_look(Look(0.7, sharpening=1, crispness=0.25, noise=6), estimate, linear, known, kept)
+    assert np.allclose(estimate, crisp + shares * (linear - crisp) + added, atol=1e-2)

@@ -12,16 +12,17 @@ import upscale
 from tests.inputs import in_bytes, jpeg, lanczos, noisy, photographed, score
 from tests.reference import luma, portrait, psnr, recorded
 from upscale.cli import main
-from upscale.fitting import classes
+from upscale.fitting import classes, families
 
 
 @pytest.fixture
 def fit(tmp_path, monkeypatch):
-    """The command, with one lens, and one pass of few classes for each job."""
+    """The command, with one pass of few classes for each job."""
     monkeypatch.chdir(tmp_path)
-    for name in "_CLEAN", "_DAMAGED", "_DRAWN", "_REFINING", "_NOISE", "_CHROMA":
+    for name in "_CLEAN", "_REFINING":
         monkeypatch.setattr(classes, name, (replace(getattr(classes, name)[0], branching=(3,)),))
-    monkeypatch.setattr(classes, "_LENSES", {0.5: (0.37, 0.62)})
+    for job, shapes in families._SHAPES.items():
+        monkeypatch.setitem(families._SHAPES, job, (replace(shapes[0], branching=(1,)),))
     (tmp_path / "photos").mkdir()
     return lambda line: CliRunner().invoke(main, f"fit classes photos --scenes 100 {line}")
 

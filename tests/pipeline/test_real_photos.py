@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import upscale
-from tests.inputs import detail, jpeg, lanczos, score
+from tests.inputs import detail, jpeg, lanczos, score, texture
 from tests.reference import luma, recorded
 
 pytestmark = pytest.mark.slow
@@ -49,3 +49,11 @@ def test_a_field_is_not_taken_for_noise(command, data):
     run = command(path)
     assert run.acquisition["noise"]["value"] < 3
     assert detail(run.pixels) > detail(lanczos(Image.open(path), run.pixels))
+
+
+def test_cameras_photos_keep_their_texture_and_get_steeper_edges(data):
+    for path in sorted((data / "camera").glob("*.jpg")):
+        ours = np.asarray(upscale.resize(Image.open(path), 3))
+        plain = lanczos(Image.open(path), ours)
+        mine, theirs = (np.quantile(np.hypot(*np.gradient(luma(x))), 0.99) for x in (ours, plain))
+        assert texture(ours, plain) > 0.95 and mine > 1.1 * theirs, path.name

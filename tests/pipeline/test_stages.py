@@ -11,7 +11,7 @@ from tests.reference import luma, portrait, psnr, recorded, reduce
 from upscale.aqua import colour
 from upscale.files.pillow import provenance_of
 from upscale.pipeline.enlarging import Enlargement
-from upscale.pipeline.stages import finishing, preparing, recovering
+from upscale.pipeline.stages import enclosing, finishing, preparing, recovering
 from upscale.provenance import NO_PROVENANCE
 
 FACE = portrait()
@@ -33,11 +33,23 @@ def result_of(job):
 
 
 def with_and_without(job, kind, weakened=None):
-    """The job's result, and that with its one stage of a `kind` left out or weakened."""
-    whole, stages = result_of(job), list(job.plan.stages)
-    (place,) = (k for k, stage in enumerate(stages) if isinstance(stage, kind))
-    stages[place : place + 1] = [weakened(stages[place])] if weakened else []
-    job.plan = replace(job.plan, stages=tuple(stages))
+    """The job's result, and that with its stages of a `kind` left out or weakened."""
+    found = []
+
+    def changed(stages):
+        for stage in stages:
+            if isinstance(stage, kind):
+                found.append(stage)
+                yield from [weakened(stage)] if weakened else []
+            elif isinstance(stage, enclosing.Blend):
+                first, second = (tuple(changed(way)) for way in (stage.first, stage.second))
+                yield replace(stage, first=first, second=second)
+            else:
+                yield stage
+
+    whole = result_of(job)
+    job.plan = replace(job.plan, stages=tuple(changed(job.plan.stages)))
+    assert found
     return whole, result_of(job)
 
 
@@ -54,9 +66,9 @@ def without_classes(stage):
     ("name", "truth", "record"),
     [
         ("clean", GREY, lambda truth: recorded(truth, 2)),
-        ("JPEG", GREY, lambda truth: jpeg(recorded(truth, 2), 60)),
-        ("camera", GREY, lambda truth: jpeg(photographed(truth), 92, by_camera=True)),
-        ("drawing", lettering(), lambda truth: recorded(truth, 2, "box")),
+        ("compressed", GREY, lambda truth: jpeg(recorded(truth, 2), 60)),
+        ("lens", GREY, lambda truth: jpeg(photographed(truth), 92, by_camera=True)),
+        ("drawn", lettering(), lambda truth: recorded(truth, 2, "box")),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -82,7 +94,7 @@ def test_local_classes_recover_regular_structure():
 
 
 def test_denoising_removes_noise():
-    assert gain(in_bytes(noisy(recorded(GREY, 2), 8)), GREY, preparing.Denoise) > 1.5
+    assert gain(in_bytes(noisy(recorded(GREY, 2), 8)), GREY, preparing.Restore) > 1.5
 
 
 def test_subsampled_chroma_gets_lumas_edges():
@@ -91,7 +103,12 @@ def test_subsampled_chroma_gets_lumas_edges():
 
 def test_classes_clean_chroma():
     assert gain(in_bytes(noisy(recorded(FACE, 2), 8)), FACE, preparing.CleanChroma) > 0.5
-    assert gain(jpeg(recorded(FACE, 2), 60), FACE, preparing.CleanChroma) > 0.05
+    both = preparing.RemoveBlotches, preparing.CleanChroma
+    assert gain(jpeg(recorded(FACE, 2), 60), FACE, both) > 0.05
+
+
+def test_classes_remove_blotches_of_colour():
+    assert gain(in_bytes(noisy(recorded(FACE, 2), 12)), FACE, preparing.RemoveBlotches) > 0.1
 
 
 def test_colour_gets_lumas_new_detail(monkeypatch):
@@ -130,7 +147,7 @@ def test_a_crisp_cameras_edges_are_rendered_crisply():
     results = with_and_without(
         planned(small, GREY),
         recovering.Double,
-        lambda stage: replace(stage, look=stage.look._replace(crispness=0)),
+        lambda stage: replace(stage, look=stage.look and stage.look._replace(crispness=0)),
     )
     crisp, plain = (np.percentile(np.hypot(*np.gradient(each / 1.0)), 99) for each in results)
     assert crisp > 1.02 * plain

@@ -6,8 +6,8 @@ from threadpoolctl import threadpool_info
 
 import upscale
 from tests.reference import portrait
-from upscale.acquisition import features
-from upscale.aqua import colour, lookup, recovery, regularity, texture
+from upscale.acquisition import network, patches
+from upscale.aqua import blending, colour, lookup, recovery, regularity, texture
 from upscale.errors import Stopped
 from upscale.levels import planes
 from upscale.linear import banded
@@ -45,7 +45,10 @@ def test_no_factor_size_or_layout_compiles_a_loop_again():
                 upscale.resize(view[:50, :40], scale, sensor=sensor)
     loops = [
         loop
-        for module in (banded, colour, regularity, features, lookup, planes, recovery, texture)
+        for module in (
+            *(banded, blending, colour, lookup, network),
+            *(patches, planes, recovery, regularity, texture),
+        )
         for loop in vars(module).values()
         if getattr(getattr(loop, "stats", None), "cache_path", None)
     ]

@@ -1,9 +1,15 @@
 """The one value that says how an image was recorded. Stages read it, and never change it."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import numpy as np
+
+from upscale.acquisition.estimate import Kinds
+from upscale.acquisition.lattice import Lattices
+from upscale.acquisition.tones import NO_TONES, Tones
 from upscale.levels import Range
 from upscale.provenance import Compression
 from upscale.sensor import Sensor
@@ -11,48 +17,80 @@ from upscale.sensor import Sensor
 Source = Literal["declared", "file", "estimated", "assumed"]
 """Where a part came from. One that is `assumed` has its usual value, for lack of evidence."""
 
-Content = Literal["photo", "drawing", "two tones"]
+_LOSSES = {"jpeg": "JPEG", "codec": "video, WebP or AVIF", "dither": "dither or few tones"}
 
 
 @dataclass(frozen=True)
 class Acquisition:
-    """Each part was decided on its own."""
+    """Shares run from 0 to 1, and errors are root mean squares in levels."""
 
     sensor: Sensor
     """The footprint, blur, sharpening and noise. None of them is left open."""
     sources: Mapping[str, Source]
     """For `footprint`, `blur`, `sharpening`, `noise`, `camera` and `range`."""
     values: Range
-    by_camera: bool = False
-    """The pixels are a camera's own, and no reduction by software."""
     compression: Compression | None = None
-    content: Content = "photo"
-    camera_odds: float = 0
-    """From 0 to 1: how much it looks like a camera's, if it was not taken for one."""
+    """As the file states it."""
+
+    graininess: float = 0
+    """The share of the noise that is coarser than a pixel."""
+    losses: tuple[float, float, float] = (0, 0, 0)
+    """Luma's errors from JPEG, other codecs and dither, whether or not the file says so."""
+    chroma_damage: tuple[float, float] = (0, 0)
+    """Chroma's errors, and those that are left at half the size."""
+    subsampled: float = 0
+    """How far chroma has lost the finer half of its resolution."""
+
+    lens: float = 0
+    """How far blur and sharpening rest on an estimate."""
+    aliasing: float = 0
+    camera: float = 0
+    """How far the pixels are a camera's own, and no reduction by software."""
+    drawn: float = 0
+    tones: Tones = NO_TONES
+    earlier: Lattices | None = None
+    """The picture's pixels before it was enlarged. All the rest then describes those."""
 
     @property
     def noise(self) -> float:
         return self.sensor.noise or 0
 
     @property
+    def damage(self) -> float:
+        """All of luma's errors together."""
+        return math.hypot(self.noise, *self.losses)
+
+    @property
+    def kinds(self) -> Kinds:
+        noises = self.noise**2 * np.array([1 - self.graininess, self.graininess])
+        powers = np.append(noises, np.square(self.losses))
+        return Kinds(*(powers / powers.sum()).tolist()) if powers.any() else Kinds()
+
+    @property
     def rounding(self) -> float:
-        """The error that compression left in luma, as a standard deviation in levels."""
-        return self.compression.luma_error if self.compression else 0
+        """What compression did to luma's low frequencies, which have about half of its error."""
+        stated = self.compression.luma_error if self.compression else 0
+        return max(stated, round(2 * math.hypot(*self.losses)) / 4)
 
     @property
-    def is_estimated(self) -> bool:
-        """Whether the camera's response rests on an estimate."""
-        return "estimated" in (self.sources["blur"], self.sources["sharpening"])
-
-    @property
-    def is_drawn(self) -> bool:
-        """Whether it looks drawn, and the user has not said how it was recorded."""
-        return self.content != "photo" and "declared" not in self.sources.values()
+    def is_described(self) -> bool:
+        """Whether the user has said anything of how it was recorded."""
+        return "declared" in self.sources.values()
 
     @property
     def is_exact(self) -> bool:
         """Whether the pixels can be taken as exact measurements by `sensor`."""
-        return not (self.noise or self.compression or self.by_camera or self.is_estimated)
+        return not (self.damage or self.compression or self.camera or self.lens)
+
+    def undamaged(self) -> "Acquisition":
+        """The same picture without its noise and losses."""
+        sensor = self.sensor.model_copy(update={"noise": None})
+        whole: dict[str, Any] = {"losses": (0, 0, 0), "chroma_damage": (0, 0), "subsampled": 0}
+        return replace(self, sensor=sensor, compression=None, **whole)
+
+    @property
+    def _content(self) -> str:
+        return "two tones" if self.tones.share > 0.5 else "drawing" if self.drawn > 0.5 else "photo"
 
     def record(self) -> dict[str, Any]:
         """As plain values, for JSON. Each part that has a source is a `value` and that `source`."""
@@ -62,15 +100,38 @@ class Acquisition:
             "blur": list(sensor.blur),
             "sharpening": sensor.sharpening or 0,
             "noise": self.noise,
-            "camera": self.by_camera,
+            "camera": self.camera > 0.5,
             "range": [self.values.black, self.values.white],
         }
         return {
             **{part: {"value": values[part], "source": self.sources[part]} for part in values},
-            "jpeg_error": round(self.rounding, 2) if compression else None,
+            "jpeg_error": round(compression.luma_error, 2) if compression else None,
             "subsampling": list(compression.subsampling) if compression else [1, 1],
-            "content": self.content,
+            "content": self._content,
+            "damage": round(self.damage, 2),
+            "enlarged_by": [round(x.pitch, 2) for x in self.earlier[::-1]]
+            if self.earlier
+            else None,
+            "history": self._history(),
         }
+
+    def _history(self) -> list[str]:
+        """In plain words: what was found that a sensor's keys do not say."""
+        found = []
+        if self.earlier:
+            pitches = dict.fromkeys(f"{each.pitch:.2g}" for each in self.earlier[::-1])
+            way = "in blocks" if self.earlier[0].is_blocks else "smoothly"
+            found.append(f"enlarged {'x'.join(pitches)} times before, {way}")
+        if self.kinds.grain > 0.3 and self.noise > 1:
+            found.append("coarse grain")
+        for (kind, name), error in zip(_LOSSES.items(), self.losses, strict=True):
+            if getattr(self.kinds, kind) > 0.2 and error >= 0.5:
+                found.append(f"damage from {name} of {error:.1f} levels")
+        if self.aliasing > 0.15 and self.lens:
+            found.append("jagged edges")
+        if self.sources["sharpening"] == "estimated" and (self.sensor.sharpening or 0) > 0.7:
+            found.append("halos")
+        return found
 
     def __str__(self) -> str:
         sensor, sources = self.sensor, self.sources
@@ -81,17 +142,15 @@ class Acquisition:
             parts.append(f"blur {blur} ({sources['blur']})")
         if sensor.sharpening:
             parts.append(f"sharpening {sensor.sharpening:g} ({sources['sharpening']})")
-        parts.append(f"noise {self.noise:g} ({sources['noise']})")
-        if self.compression:
-            parts.append(f"JPEG error {self.rounding:.1f}")
+        parts += [f"noise {self.noise:g} ({sources['noise']})", *self._history()]
         if self.compression and self.compression.subsampling != (1, 1):
             parts.append("subsampled chroma {}x{}".format(*self.compression.subsampling))
         if sources["range"] != "assumed":
             parts.append(
                 f"range {self.values.black:g} to {self.values.white:g} ({sources['range']})"
             )
-        if self.by_camera:
+        if self.camera > 0.5:
             parts.append(f"a camera's pixels ({sources['camera']})")
-        if self.content != "photo":
-            parts.append(f"a {self.content}" if self.content == "drawing" else self.content)
+        if self._content != "photo":
+            parts.append("a drawing" if self._content == "drawing" else self._content)
         return ", ".join(parts)

@@ -1,66 +1,47 @@
-"""Deciding each part of an acquisition: as declared, else as the file says, else as it looks."""
+"""From the estimate, and from what the user declares, to an acquisition.
+
+Nothing here jumps: odds become shares by ramps, which are flat at both ends to spare the time of
+a blend that would change little.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from upscale.acquisition import estimator, features
-from upscale.acquisition.record import Acquisition, Content, Source
-from upscale.aqua.colour import luma_of
-from upscale.aqua.lenses import softness
-from upscale.arrays import Pixels, Singles
+from upscale.acquisition import samples
+from upscale.acquisition.estimate import Estimate
+from upscale.acquisition.estimator import estimate
+from upscale.acquisition.lattice import Lattice, blocks_of
+from upscale.acquisition.record import Acquisition, Source
+from upscale.acquisition.tones import rendered, two_tones
+from upscale.aqua.lenses import aliasing_of, blur_of
+from upscale.arrays import Pixels, Planes, ramp
 from upscale.levels import WHITE, Levels, Range, range_of
 from upscale.provenance import Provenance
 from upscale.sensor import BICUBIC, Sensor
 
-_SAMPLES, _SAMPLES_FOR_NOISE = 256, 48
+_SAMPLES, _SAMPLES_FOR_NOISE = 80, 12
+_WORTH_MORE, _MORE = 2.5, 4
+"""From so many levels of noise on, the luck of the samples would show, so more are taken."""
 
-# These were chosen on reduced images split off from the training set, and on real pairs.
-_LEAST_NOISE = 1.25
-"""In an uncompressed image, less than this many levels is put down to fine texture."""
-_LEAST_NOISE_IF_NAMED = 2.75
-"""The same behind a declared footprint. To remove noise is to give up reproducing the input."""
-_WHITENESS = 1.4
-"""There noise must also be white: its low band is at most this many times its high one."""
-_FEW_SAMPLES = 30
-"""So it must in a picture under about 100x100 pixels, which often has no calm block."""
-_CALM = 2.5
-"""A block is calm if no band of it is more than this many times the noise."""
-_CAMERA_ODDS = 0.5
-"""From here on, a picture that names no camera is taken for a camera's."""
-_CAMERA_ODDS_IF_NAMED = 0.85
-"""The same if a footprint was declared, which speaks for software."""
-_MOST_OFFSET = 0.1
-"""Of the range. Data whose black lies further from zero is a camera's only if it is said to be."""
+# The odds between which each share rises from 0 to 1. Chosen on histories of images that were split
+# off from the training set, and on real pairs.
+_DAMAGED, _LENS, _ENLARGED, _EVEN = (0.35, 0.9), (0.35, 0.7), (0.6, 0.95), (0.25, 0.75)
+_ALIASED, _CAMERA = (0.1, 0.42), (0.1, 0.55)
+_CRISP_DOUBT, _NAMED = 0.08, 0.15
+"""Taken off the odds of a crisp lens, which a crisp scene passes for; added for a known camera."""
+_OF_ONE_KIND, _CLEAR, _TRUST = (0.75, 0.95), (1.8, 2.7), 0.4
+"""Texture that passes for damage is faint, or of no one kind. Other damage gains these odds."""
+_DAMAGED_IF_NAMED = 0.85, 0.98
+"""Behind a declared footprint. To remove damage is to give up reproducing the input."""
+_BEYOND_ROUNDING = 0.3, 0.6
+"""Levels. Less damage than 8 bits have anyway counts as none."""
 
-# An estimate is drawn towards the usual camera, by shares chosen on real pairs and by eye.
-_USUAL_GAINS = np.log([1.05, 0.46])
-_EDGES = 60, 300
-"""A small crop has about the first number of edges, and a whole photo the second."""
-_DOUBT_OF_CRISP = [0.4, 0]
-_HANDFUL, _PLAINLY_CRISP = 20, 0.9
-"""If there are fewer edges than this, and they have this gain of fine detail, they are believed.
-To undo a blur would give halos to all that the picture shows."""
-_DOUBT_OF_SOFT = [0.75, 0.5]
-"""Larger, since a scene that is out of focus passes for a soft lens."""
-
-_USUAL_CAMERA = 0.4, 0.4
-"""The blur and sharpening of a camera whose picture has too few edges to tell."""
-
-_DRAWN_SHARE = 0.3
-"""Around edges, photos have up to a fifth of their pixels flat, and screenshots over a half."""
-_FEW_TONES, _TONE_GAP = 16, 4
-"""A palette of four bits. A photo that has as few tones has them a level apart, not this many."""
-
-
-@dataclass(frozen=True)
-class _Lens:
-    """What a picture's edges say."""
-
-    blur: float
-    sharpening: float
-    camera_odds: float
+# Chosen on real pairs.
+_SOFT, _DOUBTED, _DOUBT = (0.3, 0.6), (0.3, 0.5), 0.65
+_USUAL_LENS = {"blur": 0.73, "sharpening": 0.65, "sharpening_radius": 1.7}
 
 
 def as_declared(sensor: Sensor, values: Range, source: Source = "assumed") -> Acquisition:
@@ -70,151 +51,146 @@ def as_declared(sensor: Sensor, values: Range, source: Source = "assumed") -> Ac
         "blur": any(sensor.blur),
         "sharpening": sensor.sharpening is not None,
         "noise": sensor.noise is not None,
-        "camera": False,
+        "camera": sensor.shape == "auto-camera" and sensor.noise != 0,
     }
     sources: dict[str, Source] = {p: "declared" if d else "assumed" for p, d in declared.items()}
     shape = BICUBIC.shape if sensor.is_auto else sensor.shape
     known = sensor.model_copy(update={"shape": shape, "sharpening": sensor.sharpening or None})
-    return Acquisition(known, sources | {"range": source}, values)
+    return Acquisition(known, sources | {"range": source}, values, aliasing=aliasing_of(known))
 
 
 def acquire(
     sensor: Sensor,
-    image: Pixels,
+    frames: Sequence[Pixels],
     provenance: Provenance,
     *,
     linear_light: bool = False,
     with_lens: bool = True,
+    with_earlier: bool = False,
     by_camera: bool = False,
 ) -> Acquisition:
-    """Resolve what `sensor` leaves open about an HxWxC image.
+    """Resolve what `sensor` leaves open about an HxWxC image, or about several of one history.
 
-    Without `with_lens`, blur and sharpening are not estimated. Only learned classes can undo them
-    without ringing. `by_camera` says what `auto-camera` does, whatever the sensor.
+    Only learned classes can undo blur and sharpening without ringing, so those are estimated
+    `with_lens` alone. `with_earlier` looks for an earlier enlargement. `by_camera` says what
+    `auto-camera` does, whatever the sensor.
     """
-    values = range_of(image, provenance.white)
-    usual = values.black == 0 and values.white in (1, WHITE if image.itemsize == 1 else 65535)
+    values = range_of(frames[0], provenance.white)
+    usual = values.black == 0 and values.white in (1, WHITE if frames[0].itemsize == 1 else 65535)
     source: Source = "file" if values.white == provenance.white else "estimated"
     known = as_declared(sensor, values, "assumed" if usual else source)
     if sensor.noise == 0:
         return known
+    if by_camera or provenance.from_camera or sensor.shape == "auto-camera":
+        source = "declared" if by_camera or sensor.shape == "auto-camera" else "file"
+        known = replace(known, sources={**known.sources, "camera": source})
+        provenance = replace(provenance, from_camera=True)
 
-    samples = _samples(image, values, linear_light, _SAMPLES if with_lens else _SAMPLES_FOR_NOISE)
-    known = replace(known, compression=provenance.compression)
-    is_declared = by_camera or sensor.shape == "auto-camera"
-    if is_declared or provenance.from_camera:
-        source = "declared" if is_declared else "file"
-        known = replace(known, by_camera=True, sources={**known.sources, "camera": source})
-    if not known.by_camera and not known.compression:
-        known = replace(known, content=_content(image, samples))
-    if known.content != "photo":  # It has no lens, and its flat areas show that it has no noise.
-        return estimated(known, shape="box") if known.is_drawn else known
+    count = math.ceil((_SAMPLES if with_lens else _SAMPLES_FOR_NOISE) / len(frames))
+    pictures = [frame[samples.inside_frame(frame)] for frame in frames]
+    area = math.prod(pictures[0].shape[:2])
 
-    if with_lens:
-        known = _with_lens(known, _lens(samples, known))
-    elif known.by_camera and sensor.is_auto:
+    def sampled(images: Sequence[Pixels], pitch: float = 1, count: int = count) -> Planes:
+        levels = Levels(frames[0], values, linear_light)
+        return np.hstack([samples.squares(each, levels, count, pitch) for each in images])
+
+    squares = sampled(pictures)
+    if with_lens and not known.is_described:
+        known = replace(known, tones=two_tones(squares))
+    is_open = known.sources["footprint"] == known.sources["blur"] == "assumed"
+    may_be_enlarged = with_earlier and is_open and not known.tones.share
+    if may_be_enlarged and (blocks := blocks_of(frames[0])):
+        middles = np.ix_(*map(Lattice.middles, blocks, frames[0].shape))
+        squares = sampled([frame[middles] for frame in frames])
+        found = estimate(squares, Provenance(), area / blocks[0].pitch / blocks[1].pitch)
+        return settled(replace(known, earlier=blocks), found)
+    found = estimate(squares, provenance, area)
+    if (
+        found.damaged * found.damage * (1 - found.kinds.jpeg) > _WORTH_MORE
+        and squares.shape[1] >= count
+    ):
+        found = estimate(sampled(pictures, count=_MORE * count), provenance, area)
+    # A hard edge between exact tones has no halo, however much sharper it is than any lens leaves
+    # it.
+    found = replace(found, sharpening=found.sharpening * (1 - rendered(squares)))
+    if values.black and not provenance.from_camera:
+        # Heights and temperatures have no black, and may be smooth without any lens.
+        found = replace(found, lens=0, camera=0, enlarged=0)
+    pitch = round(found.enlargement ** ramp(found.enlarged, *_ENLARGED), 2)
+    if may_be_enlarged and pitch > 1:
+        provenance = replace(provenance, compression=None)
+        smaller = estimate(sampled(pictures, pitch), provenance, area / pitch**2, True)
+        return settled(replace(known, earlier=(Lattice(pitch),) * 2), smaller)
+    return settled(replace(known, compression=provenance.compression), _hedged(found), with_lens)
+
+
+def _hedged(found: Estimate) -> Estimate:
+    """A scene out of focus passes for a soft lens more often than the simulator has it.
+
+    So the estimate of a soft lens is drawn towards a usual one.
+    """
+    share = _DOUBT * ramp(found.blur, *_DOUBTED)
+    usual = {
+        key: getattr(found, key) + share * (value - getattr(found, key))
+        for key, value in _USUAL_LENS.items()
+    }
+    return replace(found, **usual)
+
+
+def settled(known: Acquisition, found: Estimate, with_lens: bool = True) -> Acquisition:
+    """`known`, with all that it does not declare taken from an estimate."""
+    is_open = {part: source == "assumed" for part, source in known.sources.items()}
+    low, high = _DAMAGED if is_open["footprint"] else _DAMAGED_IF_NAMED
+    plain = ramp(max(found.kinds), *_OF_ONE_KIND) * ramp(found.damage, *_CLEAR)
+    plain /= 1 if is_open["footprint"] else 2
+    damaged = ramp(found.damaged + _TRUST * plain, low, high)
+    damaged *= ramp(damaged * found.damage, *_BEYOND_ROUNDING)
+    noise, grain, jpeg, codec, dither = (damaged * found.damage * np.sqrt(found.kinds)).tolist()
+    declared = known.noise * 0.6  # Chroma's, if each channel has that much.
+    known = replace(
+        known,
+        graininess=found.kinds.grain / (found.kinds.noise + found.kinds.grain + 1e-6),
+        losses=(jpeg, codec, dither),
+        chroma_damage=(
+            max(damaged * found.chroma_damage[0], declared),
+            max(damaged * found.chroma_damage[1], declared / 2),
+        ),
+        subsampled=damaged * ramp(found.subsampled, *_EVEN),
+        drawn=ramp(found.drawn, *_EVEN),
+    )
+    if is_open["noise"]:
+        known = estimated(known, noise=round(math.hypot(noise, grain), 1))
+    if not with_lens:
+        is_cameras = is_open["footprint"] and not is_open["camera"]
         # The camera has undone its own blur already, and more.
-        known = estimated(known, shape="box" if any(sensor.blur) else "point")
-    return estimated(known, noise=_noise(samples, known)) if sensor.noise is None else known
+        shape = "box" if any(known.sensor.blur) else "point"
+        return replace(estimated(known, shape=shape), camera=1) if is_cameras else known
+
+    # A declared footprint or blur explains the picture's sharpness, unless a camera took it.
+    is_explained = is_open["camera"] and not (is_open["footprint"] and is_open["blur"])
+    aliased = ramp(found.lens * found.aliasing, *_ALIASED)
+    odds = max(found.lens, found.camera) - _CRISP_DOUBT * (1 - ramp(found.blur, *_SOFT))
+    odds += _NAMED * (not is_open["camera"])
+    lens = 0 if is_explained else max(ramp(odds, *_LENS), aliased)
+    if not lens:
+        return known
+    known = replace(known, lens=lens, camera=lens * ramp(found.camera, *_CAMERA))
+    if is_open["camera"] and known.camera:
+        known = replace(known, sources={**known.sources, "camera": "estimated"})
+    if is_open["footprint"]:
+        known = replace(known, aliasing=aliased)
+    if is_open["blur"]:  # Another footprint has more or less of it by itself.
+        blur = math.sqrt(max((lens * found.blur) ** 2 - blur_of(known.sensor) ** 2, 0))
+        known = estimated(known, blur=(round(blur, 2),) * 2)
+    if is_open["sharpening"]:
+        amount, radius = round(20 * lens * found.sharpening) / 20, round(found.sharpening_radius, 1)
+        known = estimated(known, sharpening=amount or None, sharpening_radius=radius)
+    return known
 
 
 def estimated(known: Acquisition, **estimates: object) -> Acquisition:
     """`known` with some of its sensor's keys estimated."""
-    parts: dict[str, Source] = {"footprint" if k == "shape" else k: "estimated" for k in estimates}
+    parts = ("footprint" if key == "shape" else key for key in estimates)
+    sources: dict[str, Source] = {part: "estimated" for part in parts if part in known.sources}
     sensor = known.sensor.model_copy(update=estimates)
-    return replace(known, sensor=sensor, sources={**known.sources, **parts})
-
-
-def _samples(image: Pixels, values: Range, linear_light: bool, count: int) -> Singles:
-    """Squares of luma from all over the image, where it is mostly opaque."""
-    side = features.SIDE
-    rows, columns = features.sample_places(image.shape, count)
-    if not len(rows) * len(columns):
-        return np.empty((0, side, side), np.float32)
-    squares = [image[y : y + side, x : x + side] for y in rows.tolist() for x in columns.tolist()]
-    column = np.concatenate(squares)
-    levels = Levels(column, values, linear_light)
-    planes = levels.planes(column.reshape(len(squares), side * side, -1))
-    luma = luma_of(planes[: levels.colours])
-    if levels.has_alpha:
-        alpha = planes[-1] / np.float32(WHITE)
-        solid = (alpha.min(axis=1) > 0.25) & (np.ptp(alpha, axis=1) < 0.25)
-        luma = luma[solid] / alpha[solid]
-    return luma.reshape(-1, side, side)
-
-
-def _content(image: Pixels, samples: Singles) -> Content:
-    tones = np.unique(samples[:, ::7, ::7])
-    if len(tones) <= 2 and _count_tones(image) == 2:
-        return "two tones"
-    # Dithering with a small palette leaves nothing flat, and would pass for a noisy camera.
-    is_dithered = 1 < len(tones) <= _FEW_TONES and np.median(np.diff(tones)) >= _TONE_GAP
-    return "drawing" if is_dithered or features.flat_share(samples) > _DRAWN_SHARE else "photo"
-
-
-def _count_tones(image: Pixels) -> int:
-    """The number of the image's colours, or 3 for any more."""
-    first, other = image[0, 0], None
-    for rows in np.array_split(image, 1 + image.size // 2**20):
-        rest = rows[(rows != first).any(axis=2)]
-        other = rest[0] if other is None and len(rest) else other
-        if (rest != other).any():
-            return 3
-    return 1 if other is None else 2
-
-
-def _noise(samples: Singles, known: Acquisition) -> float:
-    spectra = features.calm_spectra(samples) if len(samples) else None
-    if spectra is None:
-        return 0
-    inputs = estimator.noise_features(spectra, known.rounding)
-    noise = math.exp(estimator.predicted(estimator.shipped_estimator().noise, inputs)[0]) - 0.5
-    # The regressor may never have seen the pattern that fills a picture. No noise exceeds what is
-    # there, and where nothing else says that there is some, it must show in a block that is calm.
-    noise = min(noise, 2 * float(spectra[0, :2].min()), 100)
-    is_named = known.sources["footprint"] == "declared"
-    is_faint = noise < max(
-        _LEAST_NOISE_IF_NAMED if is_named else _LEAST_NOISE, spectra[0].max() / _CALM
-    )
-    is_small = len(samples) < _FEW_SAMPLES
-    is_texture = (is_named or is_small) and spectra[0, 0] > _WHITENESS * spectra[0, 2]
-    if known.is_exact and (is_faint or is_texture):
-        return 0
-    return round(4 * noise) / 4  # So that the files of a folder share their filters.
-
-
-def _lens(samples: Singles, known: Acquisition) -> _Lens:
-    edges = features.edges(samples)
-    if len(edges) < features.LEAST_EDGES:
-        return _Lens(*_USUAL_CAMERA, camera_odds=0)
-    gains = estimator.judged(edges, known.rounding, True)[:2].astype(float)
-    soft, crisp = (np.interp(len(edges), _EDGES, by) for by in (_DOUBT_OF_SOFT, _DOUBT_OF_CRISP))
-    crisp *= len(edges) >= _HANDFUL or math.exp(gains[1]) < _PLAINLY_CRISP
-    gains += np.where(gains < _USUAL_GAINS, soft, crisp) * (_USUAL_GAINS - gains)
-    odds = 1 if known.by_camera else float(estimator.judged(edges, known.rounding, False)[2])
-    return _Lens(*estimator.nearest_camera(gains), odds)
-
-
-def _with_lens(known: Acquisition, lens: _Lens) -> Acquisition:
-    """Take from `lens` what is not declared, if the picture is a camera's."""
-    is_open = {part: source == "assumed" for part, source in known.sources.items()}
-    if not known.by_camera:
-        # Heights or temperatures are smooth by themselves. Light is counted from about zero.
-        if abs(known.values.black) > _MOST_OFFSET * WHITE * known.values.unit:
-            return known
-        needed = _CAMERA_ODDS if is_open["footprint"] else _CAMERA_ODDS_IF_NAMED
-        # What was declared explains the softness that would otherwise speak for a camera. But a
-        # JPEG of which only the blur was declared is still likely to be a camera's.
-        is_explained = not is_open["blur"] or softness(known.sensor) > 0.4
-        is_likely = is_open["footprint"] and known.compression is not None
-        if lens.camera_odds < needed or (is_explained and not is_likely):
-            is_doubtful = is_open["footprint"] and not is_explained
-            return replace(known, camera_odds=lens.camera_odds) if is_doubtful else known
-        known = replace(known, by_camera=True, sources={**known.sources, "camera": "estimated"})
-    if is_open["footprint"]:
-        known = estimated(known, shape="box")
-    if is_open["blur"]:
-        # The estimate is for box pixels. Another footprint has more or less of it by itself.
-        spread = lens.blur**2 + softness(Sensor(shape="box")) ** 2 - softness(known.sensor) ** 2
-        known = estimated(known, blur=(round(20 * math.sqrt(max(spread, 0))) / 20,) * 2)
-    return estimated(known, sharpening=lens.sharpening or None) if is_open["sharpening"] else known
+    return replace(known, sensor=sensor, sources={**known.sources, **sources})

@@ -1,5 +1,6 @@
 """A bank of learned classes. It needs NumPy alone, so that configs can be checked fast."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -68,25 +69,44 @@ class Cascade:
         return Cascade(self.passes[:count], self.sensor)
 
 
+Family = Mapping[str, Cascade]
+"""Cascades for neighbouring cases, which share their trees and so can be blended."""
+
+RESTORING = "noise", "grain", "jpeg", "codec", "dither", "drawn"
+RECOLOURING = "noise", "compressed", "drawn"
+LENSES = {"lens0": 0.0, "lens1": 0.4, "lens2": 0.7, "lens3": 1.05}
+"""Each one's blur, beyond a bicubic footprint's."""
+DOUBLING = "compressed", "noisy", "aliased", "drawn", *LENSES
+
+
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """The cascades for each job. The first four double the input."""
+    """The cascades for each job."""
 
     clean: Cascade
-    """For pixels that software reduced."""
-    compressed: Cascade
-    """For the same after JPEG."""
-    drawn: Cascade
-    """For text, screenshots and drawings."""
-    lenses: tuple[Cascade, ...]
-    """For cameras, from a crisp one to a soft one."""
+    """Doubles undamaged pixels that software reduced."""
+    restoring: Family
+    """Takes damage out of luma, at the input's size."""
+    doubling: Family
+    """Doubles luma that was restored, or is a camera's, or is drawn."""
+    blotches: Family
+    """Takes damage out of chroma, at half the input's size."""
+    chroma: Family
+    """Then cleans and sharpens it, at the input's size."""
     near: Cascade
     """Sharpens a doubled image that was resampled by about 1.3."""
     far: Cascade
     """The same after resampling by about 2."""
-    noise: Cascade
-    """Cleans luma at the input's size."""
-    chroma: Cascade
-    """Cleans and sharpens a JPEG's chroma at the input's size."""
     own: Cascade | None = None
     """Corrects a doubled image further, for the one camera whose pictures it was fitted to."""
+    reads_decoded: bool = True
+    """Whether `doubling` reads the pixels from before restoring. Version 2's does not."""
+
+
+FAMILIES = {
+    "restoring": RESTORING,
+    "doubling": DOUBLING,
+    "blotches": RECOLOURING,
+    "chroma": RECOLOURING,
+}
+"""The members that each of a bank's families has."""

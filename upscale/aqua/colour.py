@@ -50,6 +50,17 @@ def split(colours: Planes) -> Planes:
     return planes
 
 
+def luma_and_chroma(recorded: Planes) -> Planes:
+    """`split` of grey or RGB planes. If alpha follows them, they are seen on a grey ground.
+
+    On grey, the outline of a white shape shows as well as that of a black one.
+    """
+    planes = split(recorded[: 3 if len(recorded) >= 3 else 1])
+    if len(recorded) > len(planes):
+        planes[0] += (255 - recorded[-1]) / 2
+    return planes
+
+
 def follow(
     planes: Planes, sharp: Plane, sensor: Sensor, grid: Grid, gamut: Bounds | None = None
 ) -> Planes:
@@ -83,23 +94,27 @@ def slopes(planes: Planes) -> Planes:
     return result
 
 
-def with_lumas_edges(planes: Planes, subsampling: tuple[int, int]) -> Planes:
+def with_lumas_edges(planes: Planes, subsampling: tuple[int, int], strength: float = 1) -> Planes:
     """Luma and subsampled chroma, where chroma has regained its share of what luma would lose."""
     across, down = (_SUBSAMPLING_BLUR if step > 1 else (1.0,) for step in subsampling)
     result = planes.copy()
     result[0] = smooth(planes[0], down, across)
     regained = slopes(result)
-    regained *= planes[0] - result[0]
+    regained *= np.float32(strength) * (planes[0] - result[0])
     result[1:] += regained
     result[0] = planes[0]
     return result
 
 
+def explained(planes: Planes) -> Planes:
+    """For luma and chroma: the part of chroma that luma explains. It is He's guided filter."""
+    slope, means = slopes(planes), smooth(planes, _WINDOW)
+    return smooth(slope, _WINDOW) * planes[0] + smooth(means[1:] - slope * means[0], _WINDOW)
+
+
 def chroma_noise(planes: Planes, noise: float) -> Planes:
     """For luma and chroma: the part of chroma that luma does not explain, as far as it is noise."""
-    slope, means = slopes(planes), smooth(planes, _WINDOW)
-    fitted = smooth(slope, _WINDOW) * planes[0] + smooth(means[1:] - slope * means[0], _WINDOW)
-    rest = planes[1:] - fitted
+    rest = planes[1:] - explained(planes)
     excess = smooth(rest * rest, _WINDOW) / np.float32(_NOISE_ODDS * noise**2)
     return rest / (1 + excess * excess)
 

@@ -11,14 +11,15 @@ import numpy as np
 
 from upscale.aqua import lookup
 from upscale.aqua.bank import Cascade, Pass
-from upscale.arrays import Bounds, Plane
+from upscale.arrays import Bounds, Plane, Planes
 from upscale.grid import Grid, doubling, resampled
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.equalise import ROUGH
 from upscale.linear.resample import resampler
 from upscale.sensor import Sensor
 
-_CHROMA_SCALE = np.float32(0.56)
+CHROMA_SCALE = 0.56
+"""Takes the differences of red and blue from luma to about the scale on which JPEG stores them."""
 
 
 def first_guess(known: Plane, sensor: Sensor, grid: Grid | None = None) -> Plane:
@@ -67,12 +68,16 @@ def refine(cascade: Cascade, estimate: Plane, grid: Grid, bounds: Bounds) -> Pla
     return correct(cascade.passes, guess, guess, bounds)
 
 
-def as_levels(chroma: Plane) -> Plane:
+def as_levels(chroma: Planes) -> Planes:
     """Chroma on the scale of luma, as JPEG stores it."""
-    return chroma * _CHROMA_SCALE + np.float32(lookup.MIDDLE)
+    return chroma * CHROMA_SCALE + np.float32(lookup.MIDDLE)
 
 
-def correct_chroma(cascade: Cascade, chroma: Plane, decoded: Plane, noise: float) -> None:
-    """Run the passes on a plane of chroma, in place. `decoded` is what the file gave for it."""
-    corrected = correct(cascade.passes, as_levels(chroma), as_levels(decoded), (0, 255), noise)
-    np.multiply(corrected - np.float32(lookup.MIDDLE), 1 / _CHROMA_SCALE, out=chroma)
+def chroma_change(cascade: Cascade, chroma: Planes, beside: Planes, unit: float) -> Planes:
+    """What the passes add to each plane of chroma. They also read the planes `beside` those."""
+    before = as_levels(chroma)
+    after = before.copy()
+    for plane, known in zip(after, as_levels(beside), strict=True):
+        correct(cascade.passes, plane, known, (0, 255), unit)
+    after -= before
+    return np.multiply(after, np.float32(1 / CHROMA_SCALE), out=after)

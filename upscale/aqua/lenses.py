@@ -1,35 +1,28 @@
-"""Matching a camera to the nearest one that a bank has classes for.
+"""Matching a sensor to those that a bank has classes for.
 
 A short linear filter makes up the difference. It leaves nearly all of the blur for the classes to
 undo, so it does not ring.
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
+from upscale.arrays import ramp
 from upscale.footprint import response
-from upscale.sensor import Sensor
+from upscale.sensor import BICUBIC, Sensor
+
+BEYOND = 0.62
+"""Cycles a pixel. What the pixels pass of this frequency is aliased."""
 
 _DETAIL, _TEXTURE = 2 * np.pi * 0.3, 2 * np.pi * 0.2
 """Radians a pixel: where blur is compared, and where the eye judges the contrast of texture."""
 
-_TEXTURE_LOSS = 1.0
-"""Undoing a camera's sharpening may lower texture by this factor, which undoing its blur makes up.
-More looks washed out beside the input. Chosen by eye, on compact cameras' photos."""
+_PASSED_BY_BOX, _PASSED_BY_POINT = 0.55, 0.8
 
 _LEAST_BLUR_LEFT = 0.65
 """A linear filter can shrink a Gaussian blur to this share before 8-bit data makes it ring."""
-
-_LEAST_DAMAGE = 0.6
-"""Levels. No file's pixels are more exact than this, as far as a model of its camera goes."""
-
-
-def damage(noise: float, rounding: float) -> float:
-    """The unit, in levels, in which cascades for damaged pixels measure contrast."""
-    return math.hypot(noise, rounding, _LEAST_DAMAGE)
 
 
 @lru_cache(maxsize=256)
@@ -47,23 +40,42 @@ def softness(sensor: Sensor) -> float:
     return float(0.7 * sharper + 0.3 * softer)
 
 
-def nearest(sensor: Sensor, lenses: Sequence[Sensor]) -> int:
-    """The number of the lens that is most like the sensor."""
-    return int(np.argmin([abs(softness(lens) - softness(sensor)) for lens in lenses]))
+def blur_of(sensor: Sensor) -> float:
+    """The blur that would make a bicubic footprint as soft."""
+    if sensor.shape == BICUBIC.shape and sensor.fill == (1, 1) and len(set(sensor.blur)) == 1:
+        return sensor.blur[0]
+    return math.sqrt(max(softness(sensor) ** 2 - softness(BICUBIC) ** 2, 0))
 
 
-@lru_cache(maxsize=4096)
-def wanted(sensor: Sensor, lens: Sensor, keeps_look: bool) -> Sensor:
-    """The sensor to which pixels are converted for the classes of `lens`.
+def aliasing(passed: float) -> float:
+    """From 0 for pixels that are averages to 1 for point samples, by their gain at `BEYOND`."""
+    return ramp(passed, _PASSED_BY_BOX, _PASSED_BY_POINT)
 
-    With `keeps_look`, it has as much of the sharpening as the texture needs. The classes leave that
-    in texture, and take it from edges, where it makes halos.
+
+@lru_cache(maxsize=256)
+def aliasing_of(sensor: Sensor) -> float:
+    if sensor.shape == BICUBIC.shape and sensor.fill == (1, 1):
+        return 0
+    plain = sensor.model_copy(update={"sharpening": None})
+    gains = np.abs(response(plain, np.array([0, 2 * np.pi * BEYOND])))
+    return aliasing(float(gains[0, 1] + gains[1, 0]) / 2)
+
+
+@lru_cache(maxsize=256)
+def wanted(sensor: Sensor, lens: Sensor) -> Sensor:
+    """The sensor to which pixels are converted for the classes of `lens`."""
+    left = _LEAST_BLUR_LEFT * softness(sensor)
+    return lens.model_copy(update={"blur": (min(left, 3),) * 2}) if left > softness(lens) else lens
+
+
+@lru_cache(maxsize=256)
+def sharpening_in_texture(sensor: Sensor) -> float:
+    """The share of a sensor's sharpening that gives texture more contrast than the scene had.
+
+    To undo that too would look washed out beside the input.
     """
-    changes: dict[str, object] = {}
-    if (left := _LEAST_BLUR_LEFT * softness(sensor)) > softness(lens):
-        changes["blur"] = (min(left, 3),) * 2
-    if keeps_look and sensor.sharpening:
-        excess = abs(response(sensor, np.array([0, _TEXTURE]))[0, 1]) / _TEXTURE_LOSS - 1
-        per_amount = 1 - math.exp(-0.5 * (_TEXTURE * lens.sharpening_radius) ** 2)
-        changes["sharpening"] = round(float(excess) / per_amount, 2) if excess > 0 else None
-    return lens.model_copy(update=changes)
+    if not sensor.sharpening:
+        return 0
+    gain = float(abs(response(sensor, np.array([0, _TEXTURE]))[0, 1]))
+    boost = sensor.sharpening * (1 - math.exp(-0.5 * (_TEXTURE * sensor.sharpening_radius) ** 2))
+    return min(max(gain - 1, 0) / boost, 1)

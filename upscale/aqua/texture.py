@@ -19,6 +19,11 @@ _TEXTURED, _EDGED = 0.35, 0.8
 """The coherence of gradients below which an area is texture, and above which it is an edge."""
 _STEEP = 40
 """Levels a pixel. Much steeper detail is lettering or glints, whatever its directions."""
+_HALOED = 22
+"""Levels a pixel. Beside steeper edges, sharpening shows as a halo and not as contrast."""
+_NOISE_POWER = 2.5
+"""Half of the texture is kept where the gradients have this power, for each unit of the noise's.
+White noise has 0.4."""
 
 _MASK = window((1, 4, 6, 4, 1))
 """A Gaussian of one pixel, which is what cameras sharpen with."""
@@ -27,22 +32,34 @@ _MASK = window((1, 4, 6, 4, 1))
 class Look(NamedTuple):
     texture: float
     """The linear estimate's share in texture."""
+    sharpening: float
+    """The share of the camera's sharpening that is kept, away from steep edges and their halos."""
     crispness: float
     """The amount of an unsharp mask at the doubled pixels' own scale, without its overshoot."""
+    noise: float
+    """What is no stronger than this is not texture."""
 
 
-def apply_look(look: Look, estimate: Plane, linear: Plane, known: Plane, noise: float) -> None:
-    """Change the doubled `estimate` of `known` in place. `linear` is the linear estimate."""
-    shares, floor = np.empty_like(known), np.float32(4 * noise**2)
-    _texture_shares(np.pad(known, 1, "edge"), _WINDOW, floor, np.float32(look.texture), shares)
-    _blend(estimate, linear, shares, _MASK, np.float32(look.crispness))
+def apply_look(look: Look, estimate: Plane, linear: Plane, known: Plane, kept: Plane) -> None:
+    """Change the doubled `estimate` of `known` in place. `linear` is the linear estimate.
+
+    `kept` is the part of `known` that is sharpening, and is overwritten.
+    """
+    shares, floor = np.empty_like(known), np.float32(_NOISE_POWER * look.noise**2 + 1)
+    _texture_shares(
+        np.pad(known, 1, "edge"), _WINDOW, floor, np.float32(look.texture), shares, kept
+    )
+    _blend(estimate, linear, shares, kept, _MASK, np.float32(look.crispness))
 
 
 @compiled
 def _texture_shares(
-    padded: Plane, taps: Singles, floor: np.float32, most: np.float32, shares: Plane
+    padded: Plane, taps: Singles, floor: np.float32, most: np.float32, shares: Plane, kept: Plane
 ) -> None:
-    """From the structure tensor: 0 along edges, and up to `most` in texture."""
+    """From the structure tensor: 0 along edges, and up to `most` in texture.
+
+    `kept` fades in noise, at steep edges, and where the linear estimate brings it along.
+    """
     height, width = shares.shape
     ring, means = np.empty((3, RING, width), np.float32), np.empty((3, width), np.float32)
     first, second, mixed, one = means[0], means[1], means[2], np.float32(1)
@@ -56,14 +73,17 @@ def _texture_shares(
             continue
         for part in range(3):
             mean_row(ring[part], y, height, taps, room, means[part])
-        line = shares[y]
+        line, rest = shares[y], kept[y]
         for x in range(width):
             power, difference = first[x] + second[x], first[x] - second[x]
             twice = mixed[x] + mixed[x]
             coherence = np.sqrt(difference * difference + twice * twice) / (power + floor)
             share = (np.float32(_EDGED) - coherence) * np.float32(1 / (_EDGED - _TEXTURED))
             steep = power * np.float32(1 / _STEEP**2)
-            line[x] = most * min(max(share, np.float32(0)), one) / (one + steep * steep)
+            strong = power * power / (power * power + floor * floor)
+            line[x] = most * strong * min(max(share, np.float32(0)), one) / (one + steep * steep)
+            haloed = power * np.float32(1 / _HALOED**2)
+            rest[x] *= (one - line[x]) * power / (power + floor) / (one + haloed * haloed)
 
 
 @inlined
@@ -82,12 +102,16 @@ def _gradient_products(
 
 @compiled
 def _blend(
-    estimate: Plane, linear: Plane, shares: Plane, mask: Singles, amount: np.float32
+    estimate: Plane, linear: Plane, shares: Plane, kept: Plane, mask: Singles, amount: np.float32
 ) -> None:
-    """Sharpen `estimate`, and move it towards `linear` by `shares`, which has half their size."""
+    """Sharpen `estimate`, move it towards `linear` by `shares`, and add `kept`.
+
+    The last two have half the size.
+    """
     height, width = estimate.shape
-    unchanged, lines = np.empty((RING, width), np.float32), np.empty((2, width), np.float32)
-    blurred, share, room = lines[0], lines[1], np.empty(width + 2 * REACH, np.float32)
+    unchanged, lines = np.empty((RING, width), np.float32), np.empty((3, width), np.float32)
+    blurred, share, added = lines[0], lines[1], lines[2]
+    room = np.empty(width + 2 * REACH, np.float32)
     for ahead in range(height + REACH):
         if ahead < height:
             line, copy = estimate[ahead], unchanged[ahead % RING]
@@ -98,6 +122,7 @@ def _blend(
             continue
         mean_row(unchanged, y, height, mask, room, blurred)
         _doubled_row(shares, y, room, share)
+        _doubled_row(kept, y, room, added)
         line, plain = estimate[y], linear[y]
         above, own = unchanged[max(y - 1, 0) % RING], unchanged[y % RING]
         below = unchanged[min(y + 1, height - 1) % RING]
@@ -109,7 +134,7 @@ def _blend(
             low = min(min(min(above[x], below[x]), min(room[x], room[x + 2])), own[x])
             high = max(max(max(above[x], below[x]), max(room[x], room[x + 2])), own[x])
             crisp = min(max(own[x] + amount * (own[x] - blurred[x]), low), high)
-            line[x] = crisp + share[x] * (plain[x] - crisp)
+            line[x] = crisp + share[x] * (plain[x] - crisp) + added[x]
 
 
 @inlined

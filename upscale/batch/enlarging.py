@@ -20,11 +20,15 @@ from upscale.files.formats import TIFF, format_named
 from upscale.files.picture import Picture, size_of
 from upscale.files.sources import blank
 from upscale.geometry import Geometry
+from upscale.levels import checked
 from upscale.pipeline import Enlargement, Result
+from upscale.pipeline.enlarging import acquisition_for
 from upscale.pipeline.streaming import Stream
 
 MAP_GAIN = 8
 """A viewable uncertainty map shows an 8-bit level of uncertainty as this many levels of grey."""
+
+_JUDGED_FRAMES = 8
 
 _LEAST_STREAMED = 1 << 21
 """Pixels. A smaller result is two of an encoder's strips at most, so there is nothing to save."""
@@ -95,6 +99,7 @@ def _whole(
     advance: Callable[[Geometry, float], None],
 ) -> Enlarged:
     results: list[Result] = []
+    shared = _of_an_animation(picture, task, geometries[0])
 
     def resample(pixels: Pixels, geometry: Geometry) -> Pixels:
         result = missing.enlarge(
@@ -103,6 +108,7 @@ def _whole(
             task.settings.config,
             jobs=jobs,
             provenance=picture.provenance,
+            acquisition=shared,
             uncertainty=task.uncertainty is not None and not results,
             stop=stop,
             progress=partial(advance, geometry),
@@ -113,6 +119,16 @@ def _whole(
     resampled, first = frames.resampled(picture, geometries, resample), results[0]
     spread = uncertainty_map(first, task.uncertainty) if task.uncertainty else None
     return Enlarged(resampled, first.acquisition, first.stages, first.warnings, spread)
+
+
+def _of_an_animation(picture: Picture, task: Task, geometry: Geometry) -> Acquisition | None:
+    """One estimate for all its frames, or the result would flicker."""
+    if not picture.durations or picture.cmyk:
+        return None
+    some = picture.frames[:: math.ceil(len(picture.frames) / _JUDGED_FRAMES)]
+    scale = geometry.target[1] / len(some[0]), geometry.target[0] / some[0].shape[1]
+    judged = [checked(missing.continued(frame)) for frame in some]
+    return acquisition_for(judged, task.settings.config, scale, picture.provenance)
 
 
 def uncertainty_map(result: Result, path: Path) -> Picture:

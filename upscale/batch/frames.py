@@ -39,7 +39,7 @@ def resampled(
         else:
             result = resample(frame, geometry)
         if picture.durations and number:
-            # Filters reach far and noise is judged anew, so what stands still would flicker.
+            # Filters reach far, so what stands still would flicker.
             still = ~geometry.mask(_near_change(picture.frames[number - 1], frame, geometry))
             result[still] = results[-1][still]
         results.append(result)

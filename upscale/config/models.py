@@ -3,13 +3,14 @@
 import hashlib
 import json
 import os
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from upscale.config.messages import blaming
 from upscale.config.schema import Config
-from upscale.modelfile import locate
+from upscale.modelfile import digest, locate
 
 _MODEL_KEYS = {"initial": "kernel", "learned": "bank"}
 
@@ -48,9 +49,8 @@ def fingerprint(config: Config) -> str:
     values = config.model_dump(mode="json", exclude={"tile"})
     for stage, key in _named_models(values):
         path = locate(stage[key])
-        if path.is_file():
-            with path.open("rb") as file:
-                stage[key] = hashlib.file_digest(file, "sha256").hexdigest()
+        if path.is_file() and zipfile.is_zipfile(path):
+            stage[key] = digest(path)
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
 

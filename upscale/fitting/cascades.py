@@ -1,7 +1,7 @@
 """Fitting a cascade: first its passes one after another, and then all of them together."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ Supply = Callable[[int], Batch]
 
 # The constants of this file were chosen by the PSNR of images split off from the training set.
 _FIRST_BATCHES, _FIRST_STEPS, _FIRST_RATE = 64, 32, 0.15
-_RATE = 0.1
+_RATE, _MEMBER_RATE = 0.1, 0.05
 _STEPS_PER_ROOT = 6
 """The joint fit takes this many steps, times the square root of its number of batches."""
 _EARLY_EXIT = 0.04
@@ -41,6 +41,46 @@ def fit_cascade(
 
     `exits` has numbers of passes at which presets stop, and how much the error there counts.
     """
+    return tuple(fit.step for fit in _fitted(shapes, exits, supply, batches, random, jobs))
+
+
+def fit_family(
+    shapes: Sequence[PassShape],
+    exits: dict[int, float],
+    whole: tuple[Supply, int],
+    members: Mapping[str, tuple[Supply, int]],
+    random: np.random.Generator,
+    jobs: int,
+) -> dict[str, tuple[Pass, ...]]:
+    """One cascade for the `whole` of the examples, and from it one for each member's.
+
+    Only their weights differ, and those by little, so the mean of two members lies between them.
+    """
+    general, family = _fitted(shapes, exits, *whole, random, jobs), {}
+    for name, (supply, batches) in members.items():
+        fits = [fit.specialised() for fit in general]
+        if batches:
+            _descend(
+                fits,
+                _counts(exits, len(fits)),
+                supply,
+                batches,
+                _steps(batches),
+                _MEMBER_RATE,
+                jobs,
+            )
+        family[name] = tuple(fit.step for fit in fits)
+    return family
+
+
+def _fitted(
+    shapes: Sequence[PassShape],
+    exits: dict[int, float],
+    supply: Supply,
+    batches: int,
+    random: np.random.Generator,
+    jobs: int,
+) -> list[PassFit]:
     sample = parallel_map(supply, range(min(_FIRST_BATCHES, batches)), jobs)
     fits, least = [], min(_FIRST_STEPS, 2 * len(sample) + 4)
     for shape in shapes:
@@ -49,10 +89,18 @@ def fit_cascade(
         sample = parallel_map(partial(_corrected, fit), sample, jobs)
         fits.append(fit)
     del sample
-    counts = [exits.get(number, _EARLY_EXIT) for number in range(1, len(fits))] + [1]
-    steps = max(round(_STEPS_PER_ROOT * math.sqrt(batches)), least)
-    _descend(fits, counts, supply, batches, steps, _RATE, jobs)
-    return tuple(fit.step for fit in fits)
+    _descend(
+        fits, _counts(exits, len(fits)), supply, batches, max(_steps(batches), least), _RATE, jobs
+    )
+    return fits
+
+
+def _counts(exits: dict[int, float], passes: int) -> list[float]:
+    return [exits.get(number, _EARLY_EXIT) for number in range(1, passes)] + [1]
+
+
+def _steps(batches: int) -> int:
+    return round(_STEPS_PER_ROOT * math.sqrt(batches))
 
 
 def _corrected(fit: PassFit, batch: Batch) -> Batch:

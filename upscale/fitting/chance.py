@@ -1,10 +1,20 @@
 """Random choices. Every fit draws them from generators that its seed decides."""
 
+from collections.abc import Mapping
+from typing import TypeVar
+
 import numpy as np
 
 Random = np.random.Generator
+Choice = TypeVar("Choice")
 
 
 def log_uniform(random: Random, low: float, high: float) -> float:
     """A number whose logarithm is evenly spread."""
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def one_of(random: Random, chances: Mapping[Choice, float]) -> Choice:
+    """A key, with a chance in proportion to its value."""
+    totals = np.cumsum(list(chances.values()))
+    return list(chances)[int(np.searchsorted(totals, random.uniform(0, totals[-1])))]

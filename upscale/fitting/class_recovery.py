@@ -6,6 +6,7 @@ on all the others. So they are solved together, by least squares. Each step take
 left as the wanted output, and moves every class a little way towards its optimal recovery of that.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -77,11 +78,20 @@ class PassFit:
         self._tree = fit_tree(random.permutation(patches), shape, random)
         classes, size = self._tree.class_count, ESTIMATED + KNOWN * shape.reads_known
         self._weights = np.zeros((classes, size, ESTIMATED), np.float32)
+        self._prior: Singles | None = None
         self._round(self._weights)
         self._grams, self._counts = np.zeros((classes, size, size)), np.zeros(classes)
         self._batches_seen = 0
         for batch in batches[:_GRAM_MEMORY]:
             self.observe(batch, *self.cells(batch))
+
+    def specialised(self) -> "PassFit":
+        """A copy whose tree stays as it is, and whose weights are drawn towards these."""
+        other = copy.copy(self)
+        other._prior, other._weights = self._weights, self._weights.copy()
+        other._grams, other._counts = self._grams.copy(), self._counts.copy()
+        other._batches_seen = min(self._batches_seen, 2)
+        return other
 
     def cells(self, batch: Batch) -> tuple[Cells, Indices]:
         """The classified cells of a batch, and the example that each is from."""
@@ -112,7 +122,8 @@ class PassFit:
         """Add a batch's gradient. With `back`, return the errors that fall on the pass before."""
         earlier = errors.copy() if back else errors
         add_gradients(cells, errors, self._transposed, sums.weights, earlier, back)
-        add_centre_gradients(cells, errors, self.step, self._tree.parents, sums.centres)
+        if self._prior is None:
+            add_centre_gradients(cells, errors, self.step, self._tree.parents, sums.centres)
         return earlier
 
     def move(self, gradient: Gradient, batches: int, rate: float) -> None:
@@ -120,12 +131,11 @@ class PassFit:
         if self._steps % _STEPS_PER_INVERSE == 0:
             self._invert_grams()
         self._steps += 1
-        unbias = 1 - _SMOOTHING**self._steps
+        unbias = 1 - float(_SMOOTHING) ** self._steps
 
         # As in Adam, a step's size does not depend on the gradient's. So no class is flung far off.
-        wanted = (
-            gradient.weights * np.float32(self._batches / batches) - self._ridge * self._weights
-        )
+        departure = self._weights if self._prior is None else self._weights - self._prior
+        wanted = gradient.weights * np.float32(self._batches / batches) - self._ridge * departure
         recovery = self._inverses @ wanted
         power = np.abs(np.einsum("kio,kio->ko", recovery, wanted))[:, None] / wanted.shape[1]
         self._power += (1 - _SMOOTHING) * (power - self._power)
@@ -134,14 +144,17 @@ class PassFit:
         self._velocity *= _MOMENTUM
         self._velocity += recovery
         self._weights += np.float32(rate) * self._velocity
+        if self._prior is None:
+            self._move_centres(gradient, rate, unbias)
+        self._round(self._weights)
 
+    def _move_centres(self, gradient: Gradient, rate: float, unbias: float) -> None:
         pull = gradient.centres @ self._tree.metric.T
         power = np.mean(pull * pull, axis=2, keepdims=True)
         self._centre_power += (1 - _SMOOTHING) * (power - self._centre_power)
         pull /= np.sqrt(self._centre_power / unbias) + 1e-12
         self._centre_velocity += (1 - _MOMENTUM) * (pull - self._centre_velocity)
         self._tree.centres += np.float32(_CENTRE_RATE * rate) * self._centre_velocity
-        self._round(self._weights)
 
     def _invert_grams(self) -> None:
         size = self._grams.shape[1]
@@ -161,5 +174,6 @@ class PassFit:
         units = np.abs(weights).max(axis=1) / 126 + np.float32(1e-12)
         whole = round_to_zero_sum(weights / units[:, None], axis=1).astype(np.int8)
         quads = whole.reshape(len(whole), -1, 4, ESTIMATED).swapaxes(2, 3).copy()
-        self.step = Pass(self._tree.rounded(), self._tree.shape.shift, quads, units)
+        tree = self._tree.rounded() if self._prior is None else self.step.tree
+        self.step = Pass(tree, self._tree.shape.shift, quads, units)
         self._transposed = weights[:, :ESTIMATED].swapaxes(1, 2).copy()

@@ -1,4 +1,4 @@
-"""Drawn pictures to fit on: shapes, facades, gratings and text.
+"""Drawn pictures to fit on: shapes, facades, gratings, text and cartoons.
 
 A hundred photos hold few long straight edges and little print. Drawings supply them.
 """
@@ -61,6 +61,56 @@ def screenshot(side: int, random: Random) -> Paper:
     ink = (0,) * 3 if random.random() < 0.4 else colour()
     _add_text(paper, lambda: ink if random.random() < 0.7 else colour(), (50, 190), random)
     return paper
+
+
+def cartoon(side: int, random: Random) -> Paper:
+    """A square of flat and shaded blobs, mostly outlined in ink, and of strokes that taper."""
+    colour = _palette(random)
+    paper = np.full((side, side, 3), colour(), np.uint8)
+    ink, pen = tuple(random.integers(60, size=3).tolist()), np.exp(random.uniform(1.3, 3))
+    is_inked = random.random() < 0.8
+    for size in np.sort(np.exp(random.uniform(3.3, 6.3, random.integers(25, 110))))[::-1]:
+        turns = np.arange(1, random.integers(3, 9)) * np.linspace(0, 2 * np.pi, 200)[:, None]
+        waves = (
+            random.normal(0, 1, (2, turns.shape[1], 2))
+            / np.arange(1, turns.shape[1] + 1)[:, None] ** 1.7
+        )
+        curve = (
+            random.uniform(0, side, 2)
+            + size * (np.cos(turns) @ waves[0] + np.sin(turns) @ waves[1]) / 2
+        )
+        points, width = (16 * curve).astype(np.int32), pen * random.uniform(0.6, 1.4)
+        if random.random() < 0.3:
+            for k in range(60):
+                thickness = 1 + round(width * np.sin(np.pi * k / 60))
+                cv2.line(paper, points[k].tolist(), points[k + 1].tolist(), ink, thickness, shift=4)
+            continue
+        cv2.fillPoly(paper, [points], colour(), shift=4)
+        if is_inked and random.random() < 0.75:
+            cv2.polylines(paper, [points], True, ink, round(width), shift=4)
+    return _shaded(paper, random)
+
+
+def traced(photo: Paper, side: int, random: Random) -> Paper:
+    """A cartoon with a photo's shapes: a few flat colours, and ink along some of their borders."""
+    smooth = cv2.GaussianBlur(cv2.medianBlur(photo, 5), (0, 0), random.uniform(1, 2.5))
+    colours = smooth.reshape(-1, 3)[random.integers(smooth.size // 3, size=random.integers(4, 12))]
+    fields = np.abs(smooth[..., None, :] - colours.astype(np.float32)).sum(axis=3)
+    nearest = cv2.resize(fields, (side, side)).argmin(axis=2)
+    colours = (colours + random.normal(20, 35, colours.shape)).clip(0, 255).astype(np.uint8)
+    paper, pen = colours[nearest], int(random.integers(3, 13))
+    inked = (random.integers(3, size=len(colours)).astype(np.uint8))[nearest]
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (pen, pen))
+    paper[cv2.morphologyEx(inked, cv2.MORPH_GRADIENT, disc) > 0] //= int(random.integers(2, 9))
+    return _shaded(paper, random)
+
+
+def _shaded(paper: Paper, random: Random) -> Paper:
+    if random.random() < 0.4:
+        return paper
+    light = random.uniform(random.uniform(0.4, 0.9), 1, (random.integers(4, 24),) * 2 + (1,))
+    shades = cv2.resize((255 * light).astype(np.uint8).repeat(3, axis=2), paper.shape[:2])
+    return np.asarray(cv2.multiply(paper, shades, scale=1 / 255), np.uint8)
 
 
 def _palette(random: Random) -> Callable[[], tuple[int, ...]]:

@@ -4,7 +4,6 @@ Noise and contrast are judged in levels, so the scale must come from the data wh
 little: a camera's 11 bits in uint16, or heights and temperatures as floats.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,9 +59,7 @@ def range_of(image: Pixels, declared_white: float | None = None) -> Range:
     if low < 0 or high > white:  # Floats of no known scale.
         black, white = low if low < 0 or low > high / 2 else 0.0, high
     elif 0 < high <= white / (4 if whole else 2):  # Fewer bits than the type has.
-        white = (
-            2.0 ** max(int(high).bit_length(), 8) - 1 if whole else 2 ** math.ceil(math.log2(high))
-        )
+        white = 2.0 ** max(int(high).bit_length(), 8) - 1 if whole else high
         ceiling = white if whole and most <= white else ceiling
     if 0 < high - low < _NARROW * (white - black) and (not whole or high - low >= WHITE):
         black, white = low, high

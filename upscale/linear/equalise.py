@@ -80,7 +80,7 @@ def conversion(sensor: Sensor, wanted: Sensor) -> Responses:
     omega = _frequencies(24)
     seen, noise = response(sensor, omega), _noise_to_signal(sensor, omega[:, None], omega)
     spectrum = (response(wanted, omega) * seen.conj() + noise) / (np.abs(seen) ** 2 + noise)
-    return _separate(spectrum, tolerance=0.01)
+    return _separate(spectrum, tolerance=0.01, tails=0.015)  # Longer ones would show when cut off.
 
 
 def _noise_to_signal(sensor: Sensor, *omegas: Floats) -> Floats:
@@ -139,10 +139,10 @@ def _cut(taps: Floats, tolerance: float) -> Floats:
     return kept * (taps.sum() / kept.sum())
 
 
-def _separate(spectrum: Spectrum, tolerance: float) -> Responses:
+def _separate(spectrum: Spectrum, tolerance: float, tails: float | None = None) -> Responses:
     """A 2D filter as a few separable terms, with its gain for constants kept exactly."""
     taps = np.fft.ifft2(spectrum).real
-    radii = (_radius(np.abs(taps).sum(axis=other), 5 * tolerance) for other in (1, 0))
+    radii = (_radius(np.abs(taps).sum(axis=other), tails or 5 * tolerance) for other in (1, 0))
     kept = taps[np.ix_(*(np.arange(-radius, radius + 1) for radius in radii))]
     down, sizes, across = np.linalg.svd(kept, full_matrices=False)
     large = sizes > tolerance * sizes[0]

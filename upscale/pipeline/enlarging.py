@@ -41,20 +41,18 @@ class Enlargement:
     plan: Plan
 
     def __init__(
-        self, pixels: Pixels, size: Size, config: Config, provenance: Provenance = NO_PROVENANCE
+        self,
+        pixels: Pixels,
+        size: Size,
+        config: Config,
+        provenance: Provenance = NO_PROVENANCE,
+        acquisition: Acquisition | None = None,
     ) -> None:
+        """Given an `acquisition`, such as that of a whole animation, none is estimated."""
         self.image, self.size, self.config = checked(pixels), size, config
         self.grid = grid_for(self.image.shape[:2], size[::-1], config.sensor)
         scale = factors((self.grid[0].factor, self.grid[1].factor))
-        bank = camera_bank(config, scale)
-        self.acquisition = acquire(
-            config.sensor,
-            self.image,
-            provenance,
-            linear_light=config.linear_light,
-            with_lens=bank is not None,
-            by_camera=bool(bank and bank.own),
-        )
+        self.acquisition = acquisition or acquisition_for([self.image], config, scale, provenance)
         self._levels = Levels(self.image, self.acquisition.values, config.linear_light, config.clip)
         self.plan = make_plan(config, self.acquisition, scale, self._levels, self.image)
         # In a mixed folder, a photo that has the size already stays as it is.
@@ -79,12 +77,32 @@ class Enlargement:
             result[place] = self.image[tile.target]
             return
         plan, coarse = self.plan, self._levels.planes(self.image[tile.source])
-        fine = plan(coarse, tile.working if plan.is_adaptive else tile.narrow)
+        fine = plan(coarse, tile.working if plan.is_adaptive else tile.narrow, tile.corner)
         if spread is not None:
             bounds = Uncertainty(plan, self.acquisition, self._levels, bool(self.config.learned))
             spread[place] = bounds(tile, coarse, fine)
         fine, core = tile.finish(fine) if plan.is_adaptive else (fine, WHOLE)
         self._levels.write(fine, core, result, place)
+
+
+def acquisition_for(
+    frames: Sequence[Pixels],
+    config: Config,
+    scale: tuple[float, float],
+    provenance: Provenance,
+    with_earlier: bool = True,
+) -> Acquisition:
+    """As much of the acquisition of HxWxC frames as the config's stages can use."""
+    bank = camera_bank(config, scale)
+    return acquire(
+        config.sensor,
+        frames,
+        provenance,
+        linear_light=config.linear_light,
+        with_lens=bank is not None,
+        with_earlier=with_earlier and bank is not None,
+        by_camera=bool(bank and bank.own),
+    )
 
 
 def enlarge(
@@ -94,6 +112,7 @@ def enlarge(
     *,
     jobs: int | None = None,
     provenance: Provenance = NO_PROVENANCE,
+    acquisition: Acquisition | None = None,
     uncertainty: bool = False,
     stop: threading.Event | None = None,
     progress: Callable[[float], object] | None = None,
@@ -102,7 +121,7 @@ def enlarge(
 
     `progress` is called, on any thread, with each further share of the work that is done.
     """
-    workers, job = worker_count(jobs), Enlargement(pixels, size, config, provenance)
+    workers, job = worker_count(jobs), Enlargement(pixels, size, config, provenance, acquisition)
     result = new_image(size, job.image.shape[2], job.image.dtype)
     spread = new_image(size, 1, np.dtype(np.float32))[..., 0] if uncertainty else None
     tiles = job.tiles()

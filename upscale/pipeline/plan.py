@@ -4,30 +4,35 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from upscale.acquisition import Acquisition
-from upscale.aqua import lenses
 from upscale.aqua.bank import Bank
 from upscale.aqua.bankfile import load_bank
-from upscale.arrays import Bounds, Pixels, Planes
+from upscale.aqua.version1.bank import BankOfVersion1
+from upscale.arrays import Bounds, Pixels, Planes, ramp
 from upscale.config import Config
 from upscale.grid import Grid
-from upscale.levels import Levels
+from upscale.levels import WHITE, Levels
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, reach
 from upscale.pipeline.learned_plan import learned_stages, version_1_stages
 from upscale.pipeline.sensors import StageSensors
-from upscale.pipeline.stages import Stage, Work, finishing, preparing, recovering
+from upscale.pipeline.stages import (
+    Stage,
+    Work,
+    described,
+    enclosing,
+    finishing,
+    preparing,
+    recovering,
+    run,
+)
 from upscale.pipeline.tiles import MAX_ADAPTIVE_FACTOR
-from upscale.sensor import Sensor
-
-_BOX = Sensor(shape="box")
+from upscale.sensor import BOX, Sensor
 
 _LINEAR_MARGIN = 6
 """Input pixels. The error bounds need this many, even where the kernel does not."""
 
-_ADAPTIVE_MARGIN = 12
+_ADAPTIVE_MARGIN, _DAMAGED_MARGIN = 12, 16
 """Input pixels. Each pass looks further, but what it sees there hardly reaches the tile."""
 
 
@@ -44,14 +49,12 @@ class Plan:
     is_adaptive: bool
     """The stages build on one another, so they must fill a tile's margins too."""
 
-    def __call__(self, planes: Planes, grid: Grid) -> Planes:
-        work = Work(planes, grid, self.bounds)
-        for stage in self.stages:
-            stage(work)
-        return work.result
+    def __call__(self, planes: Planes, grid: Grid, corner: tuple[int, int] = (0, 0)) -> Planes:
+        """`corner` is the row and column of the whole input at which `planes` begin."""
+        return run(self.stages, Work(planes, grid, self.bounds, corner)).result
 
     def __str__(self) -> str:
-        return " -> ".join(map(str, self.stages))
+        return described(self.stages)
 
 
 def is_adaptive(config: Config, factors: tuple[float, float]) -> bool:
@@ -77,10 +80,20 @@ def make_plan(
     sensors, adaptive = StageSensors(known, config), is_adaptive(config, factors)
     stages: list[Stage] = [preparing.Sharpen(config.sharpness)] if config.sharpness != 1 else []
     if adaptive:
+        pitches = [each.pitch for each in known.earlier or ()] or [1, 1]
+        factors = factors[0] * pitches[0], factors[1] * pitches[1]
         stages += _adaptive_stages(sensors, factors, levels, image)
         capped = min(factors[0], MAX_ADAPTIVE_FACTOR), min(factors[1], MAX_ADAPTIVE_FACTOR)
         undone = sensors.colour if config.learned and not sensors.is_exact else sensors.linear
-        margin = max(_ADAPTIVE_MARGIN, reach(SPLINE, undone, capped))
+        margin = max(
+            _DAMAGED_MARGIN if sensors.damage else _ADAPTIVE_MARGIN, reach(SPLINE, undone, capped)
+        )
+        if known.earlier:
+            stages = [enclosing.FromEarlierPixels(known.earlier, tuple(stages), sensors.damage)]
+            margin = math.ceil((margin + 4) * max(pitches))
+        reaches_far = levels.bounds[0] < 0 or levels.bounds[1] > WHITE
+        if config.learned and reaches_far and not sensors.must_reproduce:
+            stages = [enclosing.WithoutOutliers(tuple(stages))]
     else:
         kernel = load_kernel(config.initial.kernel, config.initial.shift)
         scheme = finishing.Reduce if max(factors) < 1 else finishing.Resample
@@ -95,48 +108,47 @@ def make_plan(
 def _adaptive_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
 ) -> Iterator[Stage]:
-    config, known = sensors.config, sensors.known
-    if config.learned and known.is_drawn and known.content == "two tones" and image is not None:
-        yield finishing.Contours(_two_tones(image, levels))
-        return
+    tones = sensors.known.tones
+    contours = finishing.Contours((tones.first, tones.second))
+    usual = tuple(_recovering_stages(sensors, factors, levels, image)) if tones.share < 1 else ()
+    if usual and tones.share:
+        yield enclosing.Blend(usual, (contours,), tones.share, "result")
+    else:
+        yield from usual or [contours]
 
+
+def _recovering_stages(
+    sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
+) -> Iterator[Stage]:
+    config, known = sensors.config, sensors.known
+    bank = load_bank(config.learned.bank) if config.learned else None
     yield preparing.SplitLuma()
-    if levels.colours == 3:
-        yield from _chroma_stages(sensors, camera_bank(config, factors))
-    if config.learned:
-        bank = load_bank(config.learned.bank)
-        if isinstance(bank, Bank):
-            yield from learned_stages(bank, config.learned, sensors, factors)
-        else:
-            yield from version_1_stages(bank, config.learned, sensors)
+    if levels.colours == 3 and not isinstance(bank, Bank):
+        if subsampling := sensors.subsampling:
+            yield preparing.SharpenChroma(*subsampling)
+        if noise := sensors.chroma_damage[0]:
+            yield preparing.SmoothChroma(noise)
+    if config.learned and isinstance(bank, Bank):
+        yield from learned_stages(bank, config.learned, sensors, factors, levels.colours == 3)
+    elif config.learned and isinstance(bank, BankOfVersion1):
+        yield from version_1_stages(bank, config.learned, sensors)
     elif config.local:
         kernel = load_kernel(config.initial.kernel, config.initial.shift)
         yield recovering.LocalClasses(config.local, sensors.linear, kernel, config.initial.deblur)
         yield recovering.Project(sensors.linear)
     colour = sensors.colour if config.learned else sensors.linear
-    yield finishing.FollowLuma(colour, fits_gamut=known.compression is not None)
+    yield finishing.FollowLuma(
+        colour, fits_gamut=sensors.subsampling is not None or known.compression is not None
+    )
 
     if sensors.must_reproduce and image is not None and not levels.has_alpha:
         yield finishing.ProjectClipped(sensors.linear, _clipping_rounds(image, levels))
     # A box sees its own pixel alone. Behind any other footprint, flat pixels need no flat scene.
-    is_boxed = known.content != "photo" and sensors.footprint == _BOX
-    if config.learned and (known.is_drawn or is_boxed):
-        yield finishing.KeepFlat()
-
-
-def _chroma_stages(sensors: StageSensors, bank: Bank | None) -> Iterator[Stage]:
-    compression, options = sensors.known.compression, sensors.config.learned
-    if compression and compression.subsampling != (1, 1):
-        yield preparing.SharpenChroma(compression.subsampling)
-    if not (sensors.noise or sensors.chroma_rounding):
-        return
-    if bank and options:
-        cascade = bank.chroma.first(
-            max(options.later_passes, 1) if options.later_passes is not None else None
-        )
-        yield preparing.CleanChroma(cascade, lenses.damage(sensors.noise, sensors.chroma_rounding))
-    else:
-        yield preparing.SmoothChroma(max(sensors.noise, sensors.chroma_rounding))
+    is_boxed = not known.is_described or sensors.footprint == BOX
+    # Where there is damage, the input's own flat areas are not flat.
+    flat = known.drawn * is_boxed * (1 - ramp(sensors.damage, 0.5, 2))
+    if config.learned and flat:
+        yield finishing.KeepFlat(flat)
 
 
 def _clipping_rounds(image: Pixels, levels: Levels) -> int:
@@ -145,11 +157,3 @@ def _clipping_rounds(image: Pixels, levels: Levels) -> int:
     values = levels.planes(image[::step, ::step])[: levels.colours]
     saturated = (values < levels.bounds[0] + 3) | (values > levels.bounds[1] - 3)
     return 12 if saturated.mean() > 0.02 else 2
-
-
-def _two_tones(image: Pixels, levels: Levels) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The two colours of an image, in levels."""
-    row = next(row for row in image if (row != image[0, 0]).any())
-    pair = np.array([[image[0, 0], row[(row != image[0, 0]).any(axis=1)][0]]])
-    first, second = levels.planes(pair)[:, 0].T.tolist()
-    return tuple(first), tuple(second)

@@ -14,11 +14,6 @@ _NEARLY_BLIND = 0.04
 """A sensor that passes less than this of some wave cannot be undone as if its pixels were exact."""
 
 
-def left_by_denoising(noise: float) -> float:
-    """Denoising leaves about a third of the noise, and all of it below one level."""
-    return max(noise / 3, min(noise, 1))
-
-
 @dataclass(frozen=True)
 class StageSensors:
     """An acquisition as a config's stages see it."""
@@ -35,18 +30,32 @@ class StageSensors:
 
     @property
     def noise(self) -> float:
-        """`denoise` scales it. Above 1 that also finds some where none was estimated."""
-        return self.known.noise * self.config.denoise + max(self.config.denoise - 1, 0)
+        return self._scaled(self.known.noise)
+
+    @property
+    def damage(self) -> float:
+        return self._scaled(self.known.damage)
+
+    @property
+    def chroma_damage(self) -> tuple[float, float]:
+        fine, coarse = self.known.chroma_damage
+        return self._scaled(fine), self._scaled(coarse)
+
+    def _scaled(self, error: float) -> float:
+        """`denoise` scales errors. Above 1 it also finds some where none were estimated."""
+        return error * self.config.denoise + max(self.config.denoise - 1, 0)
 
     @property
     def rounding(self) -> float:
-        """The error of a JPEG's luma, scaled by `denoise`."""
         return self.known.rounding * self.config.denoise
 
     @property
-    def chroma_rounding(self) -> float:
+    def subsampling(self) -> tuple[tuple[int, int], float] | None:
+        """Pixels per sample of chroma, and how sure that is: as the file says, else as it looks."""
         compression = self.known.compression
-        return compression.chroma_error * self.config.denoise if compression else 0
+        if compression and compression.subsampling != (1, 1):
+            return compression.subsampling, 1
+        return ((2, 2), self.known.subsampled) if self.known.subsampled else None
 
     @property
     def is_exact(self) -> bool:
@@ -54,7 +63,8 @@ class StageSensors:
 
     @property
     def is_nearly_blind(self) -> bool:
-        return weakest_response(self.footprint) < _NEARLY_BLIND
+        is_declared = "declared" in (self.known.sources["footprint"], self.known.sources["blur"])
+        return is_declared and weakest_response(self.footprint) < _NEARLY_BLIND
 
     @property
     def must_reproduce(self) -> bool:
@@ -70,7 +80,7 @@ class StageSensors:
         Even a finely quantised JPEG has usually been sharpened or compressed before, which counts
         as one level.
         """
-        least = min(self.config.denoise, 1) if self.known.compression or self.known.by_camera else 0
+        least = min(self.config.denoise, 1) if self.known.compression or self.known.camera else 0
         return self.with_noise(max(self.noise, self.rounding, least))
 
     @cached_property
@@ -81,8 +91,17 @@ class StageSensors:
         """
         if self.footprint == BICUBIC or self.known.sources["blur"] == "estimated":
             return BICUBIC
-        cleaned = self.with_noise(left_by_denoising(max(self.noise, self.rounding)))
-        return cleaned.model_copy(update={"sharpening": None})
+        return self.restored.model_copy(update={"sharpening": None})
+
+    @cached_property
+    def restored(self) -> Sensor:
+        """Once classes have restored the pixels. They leave a third of the damage, or one level."""
+        return self.with_noise(max(self.damage / 3, min(self.damage, 1)))
+
+    @cached_property
+    def unguessed(self) -> Sensor:
+        """`restored`, for the clean cascade. An estimated lens is left to the other classes."""
+        return BICUBIC if self.known.lens or self.footprint == BICUBIC else self.restored
 
     def with_noise(self, noise: float) -> Sensor:
         """The footprint with that noise, in quarter levels so that files share their filters."""

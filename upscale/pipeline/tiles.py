@@ -6,10 +6,9 @@ from functools import cached_property, lru_cache
 from itertools import pairwise
 
 from upscale.arrays import Planes
-from upscale.grid import Axis, Grid
+from upscale.grid import Axis, Grid, Window
 from upscale.linear.resample import regrid
 
-Window = tuple[slice, slice]
 WHOLE = (slice(0, None), slice(0, None))
 
 MAX_ADAPTIVE_FACTOR = 8
@@ -59,8 +58,8 @@ class Span:
         if begin >= end:
             return None
         factor = self.wide.factor
-        # It starts at even pixels of the input and of the output, as every tile does.
-        low = max((math.floor(begin / factor) - margin) // 2 * 2, self.source.start)
+        # Like every tile, it starts at a fourth pixel of the input and an even one of the output.
+        low = max((math.floor(begin / factor) - margin) // 4 * 4, self.source.start)
         high = min(math.ceil(end / factor) + margin, self.source.stop)
         first, last = math.floor(low * factor + 0.5) // 2 * 2, math.floor(high * factor + 0.5)
         skipped = first - (self.target.start - self.core.start)
@@ -79,6 +78,11 @@ class Tile:
     @property
     def source(self) -> Window:
         return self.down.source, self.across.source
+
+    @property
+    def corner(self) -> tuple[int, int]:
+        """The first row and column of `source`."""
+        return self.down.source.start, self.across.source.start
 
     @property
     def target(self) -> Window:
@@ -117,7 +121,7 @@ def cut(grid: Grid, side: int, margin: int) -> list[Tile]:
     """Tiles of at most about `side` input pixels that cover `grid`."""
     height = min(max(_MAX_ROW_AREA // grid[1].fine, _LEAST_ROW_HEIGHT), _MAX_OUTPUT_SIDE)
     down, across = (
-        _spans(axis, side, margin + margin % 2, longest)
+        _spans(axis, side, margin + -margin % 4, longest)
         for axis, longest in zip(grid, (height, _MAX_OUTPUT_SIDE**2 // height), strict=True)
     )
     return [Tile(rows, columns) for rows in down for columns in across]
@@ -127,8 +131,8 @@ def _spans(axis: Axis, side: int, margin: int, longest: int) -> list[Span]:
     """`side` and `margin` are in input pixels, and `longest` in output pixels."""
     side = min(max(side, margin), math.ceil(longest / axis.factor))
     count = math.ceil(axis.coarse / side)
-    # Cuts are at even pixels, because denoising classifies cells of 2x2.
-    cuts = sorted({2 * (axis.coarse * k // count // 2) for k in range(count)} | {axis.coarse})
+    # Cuts are at every fourth pixel, because restoring classifies cells of 2x2 at half the size.
+    cuts = sorted({4 * (axis.coarse * k // count // 4) for k in range(count)} | {axis.coarse})
     spans = []
     for start, stop in pairwise(cuts):
         low, high = max(start - margin, 0), min(stop + margin, axis.coarse)

@@ -19,10 +19,6 @@ _ROUNDING = 0.4
 _NINE_IN_TEN = 1.645
 """Standard deviations of Gaussian noise."""
 
-_MAYBE_A_CAMERA = 0.02, 0.2
-"""Between these odds, a picture that was taken for software's gets a camera's wider interval.
-Chosen on real pairs without metadata, and on reduced training photos."""
-
 
 @dataclass(frozen=True)
 class Uncertainty:
@@ -47,7 +43,7 @@ class Uncertainty:
         return np.maximum(spread[core], _ROUNDING) * np.float32(self.levels.unit)
 
     def _doubt(self) -> float:
-        """From 0 to 1: how far a camera's response is only guessed, or was perhaps overlooked."""
-        if self.known.by_camera:
-            return float(self.known.sources["blur"] != "declared")
-        return float(np.interp(self.known.camera_odds, _MAYBE_A_CAMERA, (0, 1)))
+        """From 0 to 1: how far the picture's blur is only guessed."""
+        if self.known.earlier:
+            return 1
+        return self.known.lens * (self.known.sources["blur"] != "declared")

@@ -1,6 +1,6 @@
 """Warnings for the keys that a user set and a plan does not use."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any
 
@@ -9,7 +9,7 @@ from upscale.aqua.bankfile import load_bank
 from upscale.config import Config, load_config, presets
 from upscale.config.schema import Initial, Learned, Local, Stack
 from upscale.pipeline.plan import Plan
-from upscale.pipeline.stages import finishing, preparing, recovering, version1
+from upscale.pipeline.stages import Stage, finishing, preparing, recovering, version1
 
 _SECTIONS = {"initial": Initial, "learned": Learned, "local": Local, "stack": Stack}
 
@@ -55,12 +55,17 @@ def _set_keys(config: Config) -> list[str]:
     return keys
 
 
+def _innermost(stages: Iterable[Stage]) -> Iterator[Stage]:
+    for stage in stages:
+        yield from _innermost(stage.stages) if hasattr(stage, "stages") else [stage]
+
+
 def _used(plan: Plan) -> Iterator[str]:
     if plan.is_adaptive:
         yield from ("sensor", "denoise", "local.functionals")
     initial = "initial.kernel", "initial.shift", "initial.deblur"
     local = "local.passes", "local.window", "local.ridge"
-    for stage in plan.stages:
+    for stage in _innermost(plan.stages):
         match stage:
             case finishing.Reduce():
                 yield "sensor"  # Its offset.
@@ -73,7 +78,7 @@ def _used(plan: Plan) -> Iterator[str]:
             case recovering.Double() | recovering.DoubleExactly():
                 yield from ("learned.bank", "learned.passes")
                 yield from ["learned.grain"] * bool(getattr(stage, "look", None))
-            case preparing.Denoise() | version1.CleanByVersion1():
+            case preparing.Restore() | version1.CleanByVersion1():
                 yield "learned.grain"
             case recovering.Refine() | recovering.Regrid() | preparing.CleanChroma():
                 yield "learned.later_passes"

@@ -10,15 +10,18 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from upscale.acquisition import Acquisition, estimated, estimator, features
+from upscale.acquisition import Acquisition, estimated, samples
+from upscale.acquisition.estimate import log_gains
+from upscale.acquisition.estimator import estimate
 from upscale.aqua.learned import first_guess
 from upscale.aqua.lenses import softness
-from upscale.arrays import Plane, Singles
+from upscale.arrays import Floats, Plane, Singles
 from upscale.footprint import response
-from upscale.grid import doubling
+from upscale.grid import Window, doubling
+from upscale.levels import WHITE, Levels, Range
 from upscale.linear.resample import smooth
-from upscale.pipeline.tiles import Window
-from upscale.sensor import Sensor
+from upscale.provenance import Provenance
+from upscale.sensor import POINT, Sensor
 from upscale.stacking.burst import Burst
 from upscale.stacking.frames import Frame
 from upscale.stacking.functionals import blur
@@ -30,15 +33,21 @@ from upscale.workers import parallel_map
 _SIDE, _PATCHES, _FRAMES = 96, 3, 12
 """The trial merge takes so many squares of so many frames."""
 
-_POINT = Sensor(shape="point")
+_AS_THEY_ARE = Levels(np.zeros((1, 1, 1), np.float32), Range(0, WHITE, 0, WHITE))
+
+_FREQUENCIES = np.array([0.16, 0.34])
+"""In cycles a pixel of a merge, which has twice the size. The first shows a camera's sharpening,
+and the second its blur."""
+_LEAST_CONTRAST = 12
+"""Levels. A picture that spans less has no edges to judge."""
 
 # Fitted to bursts that were simulated from training photos, with known footprints.
-_ESTIMATOR_GAIN = 1.2
+_ESTIMATOR_GAIN = 1.05
 """The estimator finds a merged image this much crisper than it is."""
-_FALL_OF_BOX, _FALL_OF_HALF_BOX = 0.51, 0.75
+_FALL_OF_BOX, _FALL_OF_HALF_BOX = 0.54, 0.75
 """The ratio of its two gains, for a box without blur and for one of half the width."""
-_LEAST_FALL = 0.12
-"""Behind a softer lens nothing is aliased, and one frame shows the blur as well as many do."""
+_LEAST_FALL, _SOFT = 0.12, 0.55
+"""Behind a softer lens nothing is aliased. One frame that shows such a blur is believed."""
 
 _FITTED_NOISE = 1.3
 """Noise is at most this many times the misfit that a merge leaves in its calmer parts."""
@@ -98,8 +107,8 @@ def _squares(shape: tuple[int, ...], most: int) -> list[Window]:
 class TrialMerge:
     """What a first merge shows."""
 
-    edges: Singles
-    """As `features.edges` gives them."""
+    squares: Singles
+    """Of the merged luma, as the estimator takes them."""
     detail: Singles
     """The mean square of detail around each sample."""
     misfit: Singles
@@ -125,40 +134,37 @@ def trial_merge(merger: Merger, jobs: int) -> TrialMerge:
     """Merge the busiest squares, without undoing any footprint."""
     reference = merger.frames[0]
     errors = Errors(merger.errors.noise, model=0.02)
-    trial = replace(merger, frames=merger.frames[:_FRAMES], sensor=_POINT, errors=errors, rounds=2)
+    trial = replace(merger, frames=merger.frames[:_FRAMES], sensor=POINT, errors=errors, rounds=2)
 
     def busyness(window: Window) -> float:
         luma = reference.luma(window)
         return float(np.abs(luma - smooth(luma, (1, 2, 1))).mean())
 
     def merge(window: Window) -> tuple[Singles, Singles]:
-        start = first_guess(reference.luma(window), _POINT)
+        start = first_guess(reference.luma(window), POINT)
         misfits = [np.empty((2, 0), np.float32)]
 
-        def observe(samples: Samples, misfit: Misfit) -> None:
-            misfits.append(np.array([misfit.detail, misfit.total])[:, samples.weights > 0])
+        def observe(placed: Samples, misfit: Misfit) -> None:
+            misfits.append(np.array([misfit.detail, misfit.total])[:, placed.weights > 0])
 
         merged = trial(window, start[None], observe)
         grid = doubling(reference.pixels[window].shape)
-        seen = smooth(blur(_POINT, grid).forward(merged.planes[0]), (1, 6, 1))
-        rows, columns = features.sample_places(seen.shape, 256)
-        side = features.SIDE
-        samples = [seen[y : y + side, x : x + side] for y in rows for x in columns]
-        return np.array(samples, np.float32).reshape(-1, side, side), np.hstack(misfits)
+        seen = smooth(blur(POINT, grid).forward(merged.planes[0]), (1, 6, 1))
+        return samples.squares(seen[..., None], _AS_THEY_ARE, 40), np.hstack(misfits)
 
     windows = sorted(_squares(reference.pixels.shape, 64), key=busyness)[-_PATCHES:]
-    samples, misfits = zip(*parallel_map(merge, windows, jobs), strict=True)
-    return TrialMerge(features.edges(np.concatenate(samples)), *np.hstack(misfits))
+    squares, misfits = zip(*parallel_map(merge, windows, jobs), strict=True)
+    return TrialMerge(np.hstack(squares), *np.hstack(misfits))
 
 
-def with_footprint(known: Acquisition, edges: Singles) -> Acquisition:
+def with_footprint(known: Acquisition, squares: Singles) -> Acquisition:
     """`known` with what the user left open of its footprint, as a trial merge's edges show it."""
     is_named = known.sources["footprint"] == "declared"
-    if len(edges) < features.LEAST_EDGES or (is_named and not known.is_estimated):
+    if np.ptp(squares) < _LEAST_CONTRAST or (is_named and not known.lens):
         return known
-    # At twice the size, the estimator's frequencies are 0.32 and 0.68 cycles an input pixel.
-    low, high = np.exp(estimator.judged(edges, 0, True)[:2]) / _ESTIMATOR_GAIN
-    if high / low < _LEAST_FALL and known.sources["blur"] == "estimated":
+    low, high = merged_gains(squares) / _ESTIMATOR_GAIN
+    is_soft = softness(known.sensor) > _SOFT
+    if high / low < _LEAST_FALL and known.sources["blur"] == "estimated" and is_soft:
         return known
     sensor = _fitting(float(low), float(high))
     if not is_named:
@@ -175,9 +181,14 @@ def with_footprint(known: Acquisition, edges: Singles) -> Acquisition:
     return known
 
 
+def merged_gains(squares: Singles) -> Floats:
+    found = estimate(squares, Provenance(from_camera=True), squares.size)
+    return np.exp(log_gains(found.blur, found.sharpening, found.sharpening_radius, _FREQUENCIES))
+
+
 def _fitting(low: float, high: float) -> Sensor:
     """The sensor with these gains at the estimator's frequencies, or the nearest that suits."""
-    lower, higher = 4 * np.pi * estimator.FREQUENCIES
+    lower, higher = 4 * np.pi * _FREQUENCIES
     omega = np.array([0, lower, _TEXTURE])
     per_amount = 1 - np.exp(-0.5 * (omega[1:] * Sensor().sharpening_radius) ** 2)
     fall = high / low

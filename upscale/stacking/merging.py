@@ -29,7 +29,7 @@ from upscale.stacking.solving import Solver
 _FIRST_ERROR, _LAST_ERROR = 8, 2.2
 """Levels: what the first and the last fit are cleaned of, for `_USUAL_FRAMES` of `_USUAL_NOISE`."""
 _USUAL_FRAMES, _USUAL_NOISE = 8, 1.35
-_LAST_CLEANING = 0.7
+_LAST_CLEANING = 0.55
 """No fit follows the last cleaning to restore what it took, so it is this much gentler."""
 _DOUBT, _DOUBT_OF_CHROMA = 3.6, 9
 """A guess's variance, in multiples of the squared error that it was cleaned of."""

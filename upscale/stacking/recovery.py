@@ -17,7 +17,7 @@ from upscale.pipeline.sensors import StageSensors
 from upscale.pipeline.tiles import Tile, cut
 from upscale.pipeline.uncertainty import Uncertainty
 from upscale.pipeline.unused import unused_keys
-from upscale.sensor import Sensor
+from upscale.sensor import LANCZOS, Sensor
 from upscale.stacking.burst import Burst
 from upscale.stacking.frames import joined, separated
 from upscale.stacking.merging import Merged, Merger
@@ -46,7 +46,7 @@ def merger_for(burst: Burst, known: Acquisition, config: Config, model_error: fl
         Errors(max(known.noise, known.rounding), model_error),
         known.compression.subsampling if known.compression else (1, 1),
         config.stack.rounds,
-        bank.noise if bank else None,
+        bank.restoring["noise"] if bank else None,
         config.denoise,
     )
 
@@ -69,10 +69,8 @@ class Recovery:
         # Sharpness is applied last, or the samples would take it back.
         plain = config.model_copy(update={"sharpness": 1.0})
         self._alone = make_plan(plain, known, (2, 2), levels)
-        noiseless = known.sensor.model_copy(update={"noise": None})
-        averaged = replace(known, sensor=noiseless, compression=None)
         self._averaged = make_plan(
-            plain.model_copy(update={"denoise": 1.0}), averaged, (2, 2), levels
+            plain.model_copy(update={"denoise": 1.0}), known.undamaged(), (2, 2), levels
         )
         self._onward = self._onward_plan()
 
@@ -80,7 +78,8 @@ class Recovery:
         """From the merge to the result, unless they are the same."""
         config, rest = self._config, (self._grid[0].factor / 2, self._grid[1].factor / 2)
         if rest != (1, 1):
-            onward, sensor = config.model_copy(update={"denoise": 1.0}), Sensor()
+            # A merge is as crisp as a reduction by Lanczos.
+            onward, sensor = config.model_copy(update={"denoise": 1.0}), LANCZOS
         elif config.sharpness != 1 or any(config.sensor.offset):
             onward, sensor = Config(sharpness=config.sharpness), Sensor(shape="point")
         else:

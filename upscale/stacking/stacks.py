@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from upscale import missing
-from upscale.acquisition import Acquisition, acquire, estimated
+from upscale.acquisition import Acquisition, estimated
 from upscale.arrays import Pixels
 from upscale.config import Config
 from upscale.errors import UpscaleError
 from upscale.grid import Size, factors
 from upscale.levels import Levels, checked, new_image, range_of
 from upscale.pipeline import Result
-from upscale.pipeline.plan import camera_bank
+from upscale.pipeline.enlarging import acquisition_for
 from upscale.pipeline.tiles import Tile
 from upscale.provenance import NO_PROVENANCE, Provenance
 from upscale.stacking import estimating
@@ -145,15 +145,8 @@ def _recovery(
     burst: Burst, size: Size, config: Config, provenance: Provenance, jobs: int
 ) -> Recovery:
     """The acquisition is as the reference shows it, and then as all frames do."""
-    bank = camera_bank(config, (2, 2))
-    known = alone = acquire(
-        config.sensor,
-        burst.frames[0].pixels,
-        provenance,
-        linear_light=config.linear_light,
-        with_lens=bank is not None,
-        by_camera=bool(bank and bank.own),
-    )
+    first = [burst.frames[0].pixels]
+    known = alone = acquisition_for(first, config, (2, 2), provenance, with_earlier=False)
 
     def with_noise(noise: float) -> Acquisition:
         # Where nothing changes, a video's frames repeat one another's noise, and so do copies.
@@ -165,5 +158,5 @@ def _recovery(
     trial = estimating.trial_merge(merger_for(burst, known, config), jobs)
     known = known if noise is None else with_noise(min(noise, trial.most_noise))
     if config.sensor.noise != 0 and not burst.is_still:
-        known = estimating.with_footprint(known, trial.edges)
+        known = estimating.with_footprint(known, trial.squares)
     return Recovery(burst, size, config, known, trial.model_error(known.noise))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from upscale.aqua import colour
-from upscale.arrays import Planes
+from upscale.arrays import Planes, mixed
 from upscale.grid import Grid, mirror
 from upscale.levels import WHITE
 from upscale.linear.catalogue import load_kernel
@@ -49,13 +49,14 @@ class Contours:
 
     def __call__(self, work: Work) -> None:
         first, second = np.array(self.colours, np.float32)[..., None, None]
-        is_second = np.abs(work.recorded - second).sum(axis=0) < np.abs(work.recorded - first).sum(
-            axis=0
-        )
+        to_first, to_second = work.recorded - first, work.recorded - second
+        is_second = np.abs(to_second).sum(axis=0) < np.abs(to_first).sum(axis=0)
         share = resampler(load_kernel("keys"), None, work.grid)(is_second.astype(np.float32))
         # The share rises by about 1 over an input pixel. This makes it rise over an output pixel.
         steepness = np.float32(min(axis.factor for axis in work.grid))
         work.result = first + (second - first) * np.clip((share - 0.5) * steepness + 0.5, 0, 1)
+        if (strays := np.where(is_second, to_second, to_first)).any():
+            work.result += resampler(load_kernel("bilinear"), None, work.grid)(strays)
 
     def __str__(self) -> str:
         return "draw the contours"
@@ -116,10 +117,13 @@ class KeepFlat:
     A pixel may leave the range of the 3x3 input pixels around it by no more than that range's size.
     """
 
+    strength: float = 1
+
     def __call__(self, work: Work) -> None:
         low, high = _extremes_nearby(work.recorded, work.recorded)
-        np.maximum(work.result, _nearest(2 * low - high, work.grid), out=work.result)
-        np.minimum(work.result, _nearest(2 * high - low, work.grid), out=work.result)
+        held = np.maximum(work.result, _nearest(2 * low - high, work.grid))
+        np.minimum(held, _nearest(2 * high - low, work.grid), out=held)
+        work.result = held if self.strength == 1 else mixed(work.result, held, self.strength)
 
     def __str__(self) -> str:
         return "keep flat areas flat"

@@ -6,9 +6,11 @@ import numpy as np
 
 from upscale.aqua import colour, learned
 from upscale.aqua.bank import Cascade
-from upscale.levels import WHITE
-from upscale.linear.resample import smooth
+from upscale.grid import halving
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.resample import measurement, resampler, smooth
 from upscale.pipeline.stages import Work
+from upscale.sensor import BOX
 
 
 def passes(cascade: Cascade) -> str:
@@ -35,31 +37,27 @@ class SplitLuma:
     """From here on, stages work on luma and chroma."""
 
     def __call__(self, work: Work) -> None:
-        work.known = work.decoded = colour.split(
-            work.recorded[: 3 if len(work.recorded) >= 3 else 1]
-        )
-        if len(work.recorded) > len(work.known):
-            # On grey, the outline of a white shape shows as well as that of a black one.
-            work.known[0] += (WHITE - work.recorded[-1]) / 2
+        work.known = work.decoded = colour.luma_and_chroma(work.recorded)
 
     def __str__(self) -> str:
         return "take luma"
 
 
 @dataclass(frozen=True)
-class Denoise:
-    """Learned classes take noise of a known level out of luma."""
+class Restore:
+    """Learned classes take damage of a known size out of luma."""
 
     cascade: Cascade
-    noise: float
+    unit: float
     grain: float
 
     def __call__(self, work: Work) -> None:
+        work.known = work.known.copy()
         luma = work.known[0]
-        learned.correct(self.cascade.passes, luma, luma, work.bounds, self.noise, self.grain)
+        learned.correct(self.cascade.passes, luma, luma, work.bounds, self.unit, self.grain)
 
     def __str__(self) -> str:
-        return f"denoise ({passes(self.cascade)})"
+        return f"restore ({passes(self.cascade)})"
 
 
 @dataclass(frozen=True)
@@ -67,12 +65,30 @@ class SharpenChroma:
     """Subsampled chroma regains its share of luma's edges."""
 
     subsampling: tuple[int, int]
+    strength: float = 1
 
     def __call__(self, work: Work) -> None:
-        work.known = colour.with_lumas_edges(work.known, self.subsampling)
+        work.known = colour.with_lumas_edges(work.known, self.subsampling, self.strength)
 
     def __str__(self) -> str:
         return "give chroma luma's edges"
+
+
+@dataclass(frozen=True)
+class RemoveBlotches:
+    """Learned classes clean chroma at half the size, where they see twice as far."""
+
+    cascade: Cascade
+    unit: float
+
+    def __call__(self, work: Work) -> None:
+        grid = halving(work.known.shape[1:])
+        half = measurement(BOX, grid)(work.known)
+        change = learned.chroma_change(self.cascade, half[1:], colour.explained(half), self.unit)
+        work.add_to_chroma(resampler(load_kernel("keys"), None, grid)(change))
+
+    def __str__(self) -> str:
+        return f"remove blotches of colour ({passes(self.cascade)})"
 
 
 @dataclass(frozen=True)
@@ -80,11 +96,11 @@ class CleanChroma:
     """Learned classes take noise, blocks and what is left of subsampling out of chroma."""
 
     cascade: Cascade
-    noise: float
+    unit: float
 
     def __call__(self, work: Work) -> None:
-        for chroma, decoded in zip(work.known[1:], work.decoded[1:], strict=True):
-            learned.correct_chroma(self.cascade, chroma, decoded, self.noise)
+        chroma, decoded = work.known[1:], work.decoded[1:]
+        work.add_to_chroma(learned.chroma_change(self.cascade, chroma, decoded, self.unit))
 
     def __str__(self) -> str:
         return f"clean chroma ({passes(self.cascade)})"
@@ -97,7 +113,7 @@ class SmoothChroma:
     noise: float
 
     def __call__(self, work: Work) -> None:
-        work.known[1:] -= colour.chroma_noise(work.known, self.noise)
+        work.add_to_chroma(-colour.chroma_noise(work.known, self.noise))
 
     def __str__(self) -> str:
         return "smooth chroma"

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from upscale.aqua import learned, patchwise, regularity
 from upscale.aqua.bank import Cascade
 from upscale.aqua.local import Classes, local_pass
@@ -10,7 +12,7 @@ from upscale.aqua.texture import Look, apply_look
 from upscale.arrays import Plane
 from upscale.config.schema import Local
 from upscale.grid import Axis, Grid, doubling
-from upscale.linear.equalise import conversion
+from upscale.linear.equalise import Responses
 from upscale.linear.kernel import Kernel
 from upscale.linear.resample import filtered, measurement, project, regrid, resampler
 from upscale.pipeline.stages import Work
@@ -33,21 +35,27 @@ class Double:
 
     name: str
     cascade: Cascade
-    sensor: Sensor
-    wanted: Sensor
-    """A linear filter first takes the pixels from `sensor` to this one."""
+    conversion: Responses | None = None
+    """A linear filter that first takes the pixels to the cascade's sensor."""
     unit: float = 1
     look: Look | None = None
+    reads_decoded: float = 0
+    """The share of what restoring removed that its passes see, as evidence."""
 
     def __call__(self, work: Work) -> None:
-        known = work.known[0]
-        if self.sensor != self.wanted:
-            known = filtered(known, conversion(self.sensor, self.wanted))
-        linear = learned.first_guess(known, self.cascade.sensor)
-        work.estimate = linear.copy() if self.look else linear
-        learned.correct(self.cascade.passes, work.estimate, known, work.bounds, self.unit)
+        planes = work.known[:1]
+        if self.reads_decoded and work.known is not work.decoded:
+            planes = np.array([work.known[0], work.decoded[0]])
+            if self.reads_decoded < 1:
+                planes[1] += (1 - self.reads_decoded) * (planes[0] - planes[1])
+        planes = filtered(planes, self.conversion) if self.conversion else planes
+        work.estimate = learned.first_guess(planes[0], self.cascade.sensor)
+        learned.correct(self.cascade.passes, work.estimate, planes[-1], work.bounds, self.unit)
         if self.look:
-            apply_look(self.look, work.estimate, linear, known, self.unit)
+            kept = np.float32(self.look.sharpening) * (work.known[0] - planes[0])
+            shown = planes[-1] + kept
+            linear = learned.first_guess(shown, self.cascade.sensor)
+            apply_look(self.look, work.estimate, linear, shown, kept)
 
     def __str__(self) -> str:
         doubling = f"double by {self.name} classes ({passes(self.cascade)})"
@@ -176,11 +184,15 @@ class Project:
     """Overlapping patches do not quite add up to the input. This makes them."""
 
     sensor: Sensor
+    strength: float = 1
 
     def __call__(self, work: Work) -> None:
+        before = work.estimate
         # At a fractional factor, one projection leaves a part of the misfit.
         for _ in range(1 if all(axis.factor % 1 == 0 for axis in work.grid) else 2):
             work.estimate = project(work.estimate, work.known[0], self.sensor, work.grid)
+        if self.strength < 1:
+            work.estimate += (1 - self.strength) * (before - work.estimate)
 
     def __str__(self) -> str:
         return "project onto the input"

@@ -30,7 +30,7 @@ class CleanByVersion1:
 
     def __call__(self, work: Work) -> None:
         luma, noise, cascade = work.known[0], max(self.noise, 1), self.bank.noise
-        if self.known.by_camera:
+        if self.known.camera:
             noise, cascade = max(noise, _LEAST_CAMERA_NOISE), self.bank.camera
         elif self.known.rounding > self.known.noise:
             cascade = self.bank.jpeg

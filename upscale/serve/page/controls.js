@@ -59,10 +59,11 @@ export function showPlan(plan) {
   byId("footprint").querySelector("img").src = plan.footprint;
   byId("summary").textContent =
     `${footprint.value}, blur ${blur.value[0]}, sharpening ${sharpening.value}`;
-  const jpeg = plan.acquisition.jpeg_error;
+  const { history, content } = plan.acquisition;
+  const found = content === "photo" ? history : [content, ...history];
   byId("noise").textContent =
-    `Noise ${noise.source} at ${noise.value} of 255 levels` +
-    (jpeg ? `, and JPEG error at ${jpeg.toFixed(1)}.` : ".");
+    `Noise ${noise.source} at ${noise.value} of 255 levels.` +
+    (found.length ? ` Found: ${found.join("; ")}.` : "");
   byId("warnings").replaceChildren(...plan.warnings.map((text) => element("li", {}, text)));
 
   const quality = byId("quality");

@@ -1,0 +1,56 @@
+"""The compiled patches and perceptrons of the estimator, against plain ones."""
+
+import numpy as np
+import pytest
+
+from tests.reference import luma, portrait
+from upscale.acquisition.estimator import told
+from upscale.acquisition.network import GATES, MOST_OPEN, shipped_networks
+from upscale.acquisition.patches import CELL, LUMA, REACH, SIZES, patches_of
+from upscale.provenance import Provenance
+
+SQUARE = (portrait()[60:110, 80:130] * 0.9 + np.random.default_rng(0).random((50, 50, 3))).astype(
+    "f4"
+)
+
+
+def planes(square):
+    return np.ascontiguousarray(np.moveaxis(square, 2, 0)[:, None])
+
+
+def test_a_patch_is_the_luma_around_its_cells_steepest_place_in_a_standard_pose():
+    plane = luma(SQUARE)
+    down, across = np.gradient(plane)
+    for number, found in enumerate(patches_of(planes(SQUARE))):
+        corner = REACH + CELL * np.array(divmod(number, 4))
+        steepness = np.hypot(down, across)[corner[0] :, corner[1] :][:CELL, :CELL]
+        y, x = corner + divmod(steepness.argmax(), CELL)
+        patch = plane[y - REACH : y + REACH + 1, x - REACH : x + REACH + 1]
+        patch = patch[:: int(np.sign(down[y, x])), :: int(np.sign(across[y, x]))]
+        patch = patch.T if abs(down[y, x]) > abs(across[y, x]) else patch
+        expected = (patch - patch.mean()) / (patch.std() + 0.3)
+        np.testing.assert_allclose(found[:LUMA], expected.ravel(), atol=1e-3)
+
+
+@pytest.mark.parametrize("turned", [SQUARE[::-1], SQUARE[:, ::-1], SQUARE.swapaxes(0, 1)])
+def test_a_turned_picture_has_the_same_patches(turned):
+    first, second = (patches_of(planes(each)) for each in (SQUARE, turned))
+    first, second = (each[np.argsort(each[:, SIZES])] for each in (first, second))
+    np.testing.assert_allclose(first, second, atol=2e-3)
+
+
+@pytest.mark.parametrize("count", [4, 7, 16])
+def test_the_compiled_network_is_the_plain_one(count):
+    def perceptron(layers, values):
+        for layer in layers[:-1]:
+            values = np.maximum(values @ layer[:-1] + layer[-1], 0)
+        return values @ layers[-1][:-1] + layers[-1][-1]
+
+    network, patches = shipped_networks()[0], patches_of(planes(SQUARE))[:count]
+    ranks = np.linspace(-1.5, 1.5, count)[patches[:, SIZES].argsort().argsort()]
+    gates, rows = np.hsplit(perceptron(network.patch, np.column_stack([patches, ranks])), [GATES])
+    gates = np.exp(MOST_OPEN * np.tanh(gates / MOST_OPEN))
+    means = [g @ part / g.sum() for part, g in zip(np.hsplit(rows, GATES), gates.T, strict=True)]
+    facts = told(Provenance(), 50**2)
+    expected = perceptron(network.picture, np.hstack([*means, np.log(gates.mean(axis=0)), facts]))
+    np.testing.assert_allclose(network(patches, facts), expected, atol=2e-3)

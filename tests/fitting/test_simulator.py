@@ -1,0 +1,67 @@
+"""What the simulator says of a picture is what was done to it."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+from tests.reference import luma, reduce
+from upscale.fitting.scenes import Scenes
+from upscale.fitting.simulator import Simulator, Subjects, codecs, truth
+from upscale.fitting.simulator.copy import Copy
+
+SCENE = data.astronaut()[:256, 128:384] * 0.6 + 50
+
+
+def planes(image):
+    return np.ascontiguousarray(np.moveaxis(image, 2, 0), np.float32)
+
+
+def measured(copy):
+    return truth.measured(planes(SCENE), copy, copy.pixels)
+
+
+def halved(sensor="bicubic", blur=0):
+    soft = ndimage.gaussian_filter(SCENE, 2 * blur, axes=(0, 1))
+    return Copy(planes(reduce(soft, (128, 128), sensor)))
+
+
+def test_a_careful_reduction_has_no_history():
+    found = measured(halved())
+    assert (found.damaged, found.lens, found.aliasing, found.blur) == (0, 0, 0, 0)
+
+
+def test_blur_and_aliasing_are_measured():
+    assert measured(halved(blur=0.8)).blur == pytest.approx(0.8, abs=0.06)
+    assert measured(halved("point")).aliasing > 0.8
+
+
+@pytest.mark.parametrize(("spread", "kind"), [(0, "noise"), (0.8, "grain")])
+def test_noise_is_measured_and_told_from_grain(spread, kind):
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(128, 128)), spread)
+    copy = halved()
+    found = measured(copy.damaged("noise", copy.pixels + np.float32(5 * noise / noise.std())))
+    assert found.damage == pytest.approx(5, rel=0.05) and getattr(found.kinds, kind) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    ("code", "kind"), [(codecs.modern, "codec"), (codecs.few_colours, "dither")]
+)
+def test_a_lossy_format_gives_back_the_same_picture_with_its_own_kind_of_damage(code, kind, seed):
+    copy = code(halved(), np.random.default_rng(seed))
+    assert getattr(measured(copy).kinds, kind) > 0.95
+    ours, clean = (luma(np.moveaxis(each, 0, 2)) for each in (copy.pixels, copy.clean))
+    assert np.std(ours - clean) < min(np.std(ours - np.roll(clean, 1, axis)) for axis in (0, 1))
+
+
+@pytest.mark.slow
+def test_the_pictures_depend_on_the_seed_alone():
+    subjects = Subjects(Scenes([data.coffee().astype(np.float16)], 0, 1), 3, 0, 1)
+    simulator = Simulator(subjects, 60, per_view=3, overlays=True)
+    first, again, other = (
+        np.array(simulator.map(lambda made, _: made.pixels, 90, seed, jobs))
+        for seed, jobs in ((0, 1), (0, 2), (1, 1))
+    )
+    np.testing.assert_array_equal(first, again)
+    assert np.isfinite(first).all() and (first != other).any()

@@ -1,0 +1,105 @@
+"""The small neural networks behind the estimate. `fitting/estimator.py` fits them.
+
+One perceptron describes each patch. It also sets gates, which say how much the patch counts: noise
+is read from calm areas, blur from edges, and neither from a caption. The gated means, and what the
+file says, go through a second perceptron.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from os import PathLike
+
+import numpy as np
+
+from upscale.acquisition.patches import SIZES
+from upscale.arrays import Singles, aligned
+from upscale.jit import compiled
+from upscale.modelfile import locate, read_model, write_model
+from upscale.simd.vectors import loader, splatter, store
+
+KIND, VERSION = "estimator", 2
+
+GATES = 8
+MOST_OPEN = 4
+"""A gate's logit stays within this, so that a handful of patches cannot decide alone."""
+
+_load, _splat = loader(16), splatter(16)
+
+
+@dataclass(frozen=True)
+class Network:
+    """Each layer is a matrix of inputs by outputs, whose last row is the bias."""
+
+    patch: tuple[Singles, ...]
+    """Its last input is the patch's rank in steepness, and its first outputs are the gates."""
+    picture: tuple[Singles, ...]
+
+    def __call__(self, patches: Singles, told: Singles) -> Singles:
+        """The outputs for a picture's `patches_of`, and for what is `told` besides."""
+        ranks = np.empty(len(patches), np.float32)
+        ranks[np.argsort(patches[:, SIZES], kind="stable")] = np.linspace(-1.5, 1.5, len(ranks))
+        rows = np.column_stack([patches, ranks])
+        for layer in self.patch:
+            inputs, rows = rows, np.empty((len(rows), layer.shape[1]), np.float32)
+            _apply(layer, inputs, np.float32(-np.inf if layer is self.patch[-1] else 0), rows)
+        gates = np.exp(MOST_OPEN * np.tanh(rows[:, :GATES] / MOST_OPEN))
+        sums = np.einsum("pg,pgk->gk", gates, rows[:, GATES:].reshape(len(rows), GATES, -1))
+        means = sums / gates.sum(axis=0)[:, None]
+        values = np.concatenate([means.ravel(), np.log(gates.mean(axis=0)), told])
+        for number, layer in enumerate(self.picture):
+            values = (
+                np.einsum("i,io", np.maximum(values, 0) if number else values, layer[:-1])
+                + layer[-1]
+            )
+        return values
+
+
+def save_networks(networks: Sequence[Network], path: str | PathLike[str]) -> None:
+    """Write the layers, named by network, part and number, as in `0.patch.0`."""
+    arrays = {
+        f"{number}.{name}.{k}": layer
+        for number, network in enumerate(networks)
+        for name, layers in vars(network).items()
+        for k, layer in enumerate(layers)
+    }
+    write_model(path, KIND, VERSION, arrays)
+
+
+@cache
+def shipped_networks() -> list[Network]:
+    """They were fitted apart, and so err in different pictures."""
+    arrays = read_model(locate(KIND), KIND, VERSION)
+
+    def layers(prefix: str) -> tuple[Singles, ...]:
+        return tuple(aligned(arrays[n], "f4") for n in sorted(arrays) if n.startswith(prefix))
+
+    numbers = sorted({name.partition(".")[0] for name in arrays})
+    return [Network(layers(f"{n}.patch"), layers(f"{n}.picture")) for n in numbers]
+
+
+@compiled
+def _apply(layer: Singles, inputs: Singles, least: np.float32, outputs: Singles) -> None:
+    """Four rows and 32 outputs at a time, of which there must be at least so many, and a multiple.
+
+    BLAS would wake its threads, which then spin on the cores that the tiles need.
+    """
+    size = inputs.shape[1]
+    for start in range(0, len(inputs), 4):
+        row = min(start, len(inputs) - 4)
+        p, q, r, s = inputs[row], inputs[row + 1], inputs[row + 2], inputs[row + 3]
+        for out in range(0, outputs.shape[1], 32):
+            a = c = e = g = _load(layer, (size, out))
+            b = d = f = h = _load(layer, (size, out + 16))
+            for k in range(size):
+                low, high = _load(layer, (k, out)), _load(layer, (k, out + 16))
+                w, x = _splat(p[k]), _splat(q[k])
+                a, b, c, d = a + w * low, b + w * high, c + x * low, d + x * high
+                w, x = _splat(r[k]), _splat(s[k])
+                e, f, g, h = e + w * low, f + w * high, g + x * low, h + x * high
+            for number, (low, high) in enumerate(((a, b), (c, d), (e, f), (g, h))):
+                store(outputs, (row + number, out), low)
+                store(outputs, (row + number, out + 16), high)
+    flat = outputs.reshape(outputs.size)
+    for k in range(len(flat)):
+        flat[k] = max(flat[k], least)

@@ -1,0 +1,130 @@
+"""What the network sees of a picture: in each small cell, the pixels around its steepest place.
+
+A patch is turned to a standard pose and scaled to a standard contrast. So it does not matter where
+the cells fall, and the network need not learn each edge in every place, direction and strength.
+"""
+
+import numpy as np
+
+from upscale.aqua.colour import luma_and_chroma
+from upscale.arrays import Planes, Singles
+from upscale.jit import compiled, inlined
+from upscale.levels import WHITE
+
+REACH, CELL = 5, 10
+_SIDE = 2 * REACH + 1
+
+LUMA = _SIDE**2
+"""A patch's first numbers are its luma. Then come 4x4 pixels of each chroma, and `SIZES`."""
+SIZES = LUMA + 32
+"""Where these begin: the logarithms of the steepness, the contrast, the roughness, the fine and
+coarse contrast of chroma, and the gaps between colours; the brightness; and how near that is to
+black or white."""
+NUMBERS = SIZES + 8
+
+
+def patches_of(squares: Planes) -> Singles:
+    """From recorded planes, as CxNxHxW: a row for each cell of each square."""
+    planes = luma_and_chroma(squares.clip(0, WHITE))
+    cells = (planes.shape[2] - 2 * REACH) // CELL
+    patches = np.zeros((planes.shape[1] * cells**2, NUMBERS), np.float32)
+    _describe(planes, cells, patches)
+    np.log(patches[:, SIZES:-2], out=patches[:, SIZES:-2])
+    return patches
+
+
+@compiled
+def _describe(planes: Planes, cells: int, patches: Singles) -> None:
+    side, size = planes.shape[3], planes[0].size
+    flat, room = planes.reshape(planes.size), np.empty(16, np.float32)
+    for number, patch in enumerate(patches):
+        square, cell = divmod(number, cells * cells)
+        top, left = REACH + cell // cells * CELL, REACH + cell % cells * CELL
+        centre = _steepest(flat, (square * side + top) * side + left, side)
+        down, across = (
+            flat[centre + side] - flat[centre - side],
+            flat[centre + 1] - flat[centre - 1],
+        )
+        # It rises to the right, and less steeply downwards.
+        row_step, step = side if down >= 0 else -side, 1 if across >= 0 else -1
+        if abs(down) > abs(across):
+            row_step, step = step, row_step
+        _cut(flat, centre - REACH * (row_step + step), row_step, step, _SIDE, patch)
+        level, variance = _centre(patch[:LUMA])
+        fine = coarse = np.float32(0)
+        for plane in range(1, len(planes)):
+            own, at = patch[LUMA + 16 * (plane - 1) :][:16], centre + plane * size
+            _cut(flat, at - row_step - step, row_step, step, 4, own)
+            _cut(flat, at - 4 * (row_step + step), 4 * row_step, 4 * step, 3, room)
+            fine, coarse = fine + _centre(own)[1] / 2, coarse + _centre(room[:9])[1] / 2
+        contrast, colour = np.sqrt(variance) + 0.3, np.sqrt(fine) + 0.2
+        sizes = patch[SIZES:]
+        sizes[0], sizes[1] = (np.hypot(down, across) + 0.5) / 16, contrast / 8
+        sizes[2], sizes[3] = _roughness(patch) / 6 + 0.1, colour / 2
+        sizes[4], sizes[5] = np.sqrt(coarse) / 4 + 0.05, _gaps(patch, room) / 2 + 0.25
+        sizes[6], sizes[7] = level / 64 - 2, max(abs(float(level) - 128) - 100, 0) / 14
+        for k in range(LUMA):
+            patch[k] /= np.float32(contrast)
+        for k in range(LUMA, SIZES):
+            patch[k] /= np.float32(colour)
+
+
+@inlined
+def _steepest(flat: Singles, corner: int, side: int) -> int:
+    best, found = np.float32(-1), corner
+    for y in range(CELL):
+        for at in range(corner + y * side, corner + y * side + CELL):
+            down = flat[np.uintp(at + side)] - flat[np.uintp(at - side)]
+            across = flat[np.uintp(at + 1)] - flat[np.uintp(at - 1)]
+            power = down * down + across * across
+            found, best = at if power > best else found, max(power, best)
+    return found
+
+
+@inlined
+def _cut(flat: Singles, corner: int, row_step: int, step: int, side: int, values: Singles) -> None:
+    for y in range(side):
+        for x in range(side):
+            values[np.uintp(y * side + x)] = flat[np.uintp(corner + y * row_step + x * step)]
+
+
+@inlined
+def _centre(values: Singles) -> tuple[np.float32, np.float32]:
+    """Take their mean away. Return it, and their variance."""
+    mean = power = np.float32(0)
+    for k in range(len(values)):
+        mean += values[k]
+    mean /= np.float32(len(values))
+    for k in range(len(values)):
+        values[k] -= mean
+        power += values[k] * values[k]
+    return mean, power / np.float32(len(values))
+
+
+@inlined
+def _roughness(patch: Singles) -> np.float32:
+    """The mean size of the second difference along both axes, to which no level edge adds."""
+    total, two = np.float32(0), np.float32(2)
+    for y in range(_SIDE - 2):
+        above, row, below = patch[y * _SIDE :], patch[(y + 1) * _SIDE :], patch[(y + 2) * _SIDE :]
+        for x in range(_SIDE - 2):
+            left, right = (
+                above[x] - two * row[x] + below[x],
+                above[x + 2] - two * row[x + 2] + below[x + 2],
+            )
+            total += abs(left + right - two * (above[x + 1] - two * row[x + 1] + below[x + 1]))
+    return total / np.float32((_SIDE - 2) ** 2)
+
+
+@inlined
+def _gaps(patch: Singles, luma: Singles) -> np.float32:
+    """The mean distance of the middle 4x4 colours to their nearest others. A palette has none."""
+    _cut(patch, (REACH - 1) * (_SIDE + 1), _SIDE, 1, 4, luma)
+    red, blue, total = patch[LUMA:], patch[LUMA + 16 :], np.float32(0)
+    for own in range(16):
+        least = np.float32(1e3)
+        for k in range(16):
+            gap = abs(luma[k] - luma[own]) + abs(red[k] - red[own]) + abs(blue[k] - blue[own])
+            least = min(least, gap + np.float32(1e3) * (k == own))
+        total += np.sqrt(least)
+    return (total / np.float32(16)) ** 2

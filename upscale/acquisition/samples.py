@@ -1,0 +1,58 @@
+"""The squares from all over a picture by which it is judged."""
+
+import math
+
+import numpy as np
+
+from upscale.acquisition.patches import CELL, REACH
+from upscale.arrays import Pixels, Planes
+from upscale.grid import Axis, Window, mirror
+from upscale.levels import Levels
+from upscale.linear.resample import measurement
+from upscale.sensor import LANCZOS
+
+SIDE = 4 * CELL + 2 * REACH
+
+_ALONG_A_LINE = 96
+"""A row or column is flat if so many pixels along it are."""
+
+
+def inside_frame(image: Pixels) -> Window:
+    """An HxWxC picture without the flat rows and columns around it, such as a letterbox."""
+    rows, columns = (_between_flat_lines(each) for each in (image, image.swapaxes(0, 1)))
+    return rows, columns
+
+
+def _between_flat_lines(image: Pixels) -> slice:
+    lines = image[:, :: 1 + image.shape[1] // _ALONG_A_LINE]
+    if all((line != line[0]).any() for line in lines[[0, -1]]):
+        return slice(0, len(image))
+    busy = np.flatnonzero((lines != lines[:, :1]).any(axis=(1, 2)))
+    return slice(int(busy[0]), int(busy[-1]) + 1) if len(busy) >= 2 * CELL else slice(0, len(image))
+
+
+def corners(shape: tuple[int, ...], most: int, side: int = SIDE) -> list[tuple[int, int]]:
+    """The first row and column of at most `most` squares, which overlap by half at most.
+
+    They follow a Fibonacci lattice, so they meet every phase of a codec's blocks.
+    """
+    room = [max(length - side, 0) for length in shape[:2]]
+    count = min(most, math.prod(1 + 2 * each // side for each in room))
+    spread = (np.arange(count) + 0.5) / count, (np.arange(count) * (5**0.5 - 1) / 2 + 0.5) % 1
+    along = np.array(spread if room[0] > room[1] else spread[::-1]) * np.add(room, 1)[:, None]
+    return list(map(tuple, along.astype(int).T.tolist()))
+
+
+def squares(image: Pixels, levels: Levels, most: int, pitch: float = 1) -> Planes:
+    """The planes of the squares at `corners`, as CxNx50x50. A small picture is mirrored.
+
+    With a `pitch`, they are those of the picture reduced by that factor.
+    """
+    side = round(SIDE * pitch)
+    if min(image.shape[:2]) < side:
+        image = image[np.ix_(*(mirror(np.arange(max(n, side)), n) for n in image.shape[:2]))]
+    cut = [image[y : y + side, x : x + side] for y, x in corners(image.shape, most, side)]
+    planes = levels.planes(np.concatenate(cut)).reshape(-1, side, side)
+    if side != SIDE:
+        planes = measurement(LANCZOS, (Axis(SIDE, side, side / SIDE),) * 2)(planes)
+    return planes.reshape(-1, len(cut), SIDE, SIDE)

@@ -1,0 +1,247 @@
+"""Fitting a bank's families, on simulated pictures as the estimator and earlier stages see them.
+
+So the classes learn to allow for the estimator's mistakes, and for what restoring leaves behind.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.acquisition import as_declared
+from upscale.acquisition.estimator import estimate
+from upscale.acquisition.resolving import settled
+from upscale.aqua import colour, learned
+from upscale.aqua.bank import FAMILIES, LENSES, Cascade, Family
+from upscale.arrays import Planes
+from upscale.config import Config
+from upscale.config.schema import Learned
+from upscale.fitting.cascades import Supply, fit_family
+from upscale.fitting.chance import Random, log_uniform
+from upscale.fitting.class_tree import PassShape
+from upscale.fitting.examples import Batch, Example
+from upscale.fitting.simulator import Recording, Simulator, Subjects
+from upscale.grid import doubling, halving
+from upscale.levels import WHITE, Range
+from upscale.linear.resample import filtered, measurement
+from upscale.pipeline.learned_plan import restoring_stages
+from upscale.pipeline.sensors import StageSensors
+from upscale.pipeline.stages import Work, run
+from upscale.pipeline.treatment import Treatment
+from upscale.sensor import BICUBIC, BOX, Sensor
+from upscale.workers import parallel_map
+
+log = logging.getLogger("upscale")
+
+# The shapes were chosen on histories of images split off from the training set, for PSNR against
+# time and size.
+_SHAPES = {
+    "restoring": (
+        PassShape(0, 1.8, thresholds=(0, 1.5, 3, 7), branching=(16, 1.7), reads_known=False),
+        PassShape(1, 2.2, thresholds=(0, 0.7, 2.5), branching=(16, 2.3)),
+        PassShape(0, 1.5, thresholds=(0, 0.7, 2.5), branching=(16, 2.3)),
+    ),
+    "blotches": (
+        PassShape(0, 2.2, thresholds=(0, 1, 3), branching=(10,)),
+        PassShape(1, 1.8, thresholds=(0, 0.5, 2), branching=(10,)),
+    ),
+    "chroma": (
+        PassShape(0, 2.0, thresholds=(0, 0.5, 1.5), branching=(12,)),
+        PassShape(1, 1.6, thresholds=(0, 0.3, 1), branching=(16,)),
+    ),
+    "doubling": (
+        PassShape(0, 1.6, thresholds=(0.3, 1.2, 4), branching=(16, 2.6)),
+        PassShape(1, 2.2, thresholds=(0.7, 2.5), branching=(16, 4)),
+        PassShape(0, 1.4, thresholds=(0.8, 3), branching=(16, 4)),
+        PassShape(1, 1.7, thresholds=(0.3, 1.5), branching=(16, 2.5)),
+    ),
+}
+_PICTURES_PER_BATCH = {"restoring": 32, "blotches": 32, "chroma": 16, "doubling": 8}
+_PHOTO_PASSES = {"restoring": 3, "blotches": 2, "chroma": 1, "doubling": 3}
+_GENERAL_SHARE = 0.7
+"""Of the pictures, those from which a family's trees and common weights are fitted."""
+_LEAST_VISITS = 0.12
+"""A rare member sees its pictures again until they come to this share of all."""
+
+_SIDE, _STEPS = 128, 64
+_COLOUR_SHARE, _VARIETY = 0.3, 0.35
+_TOLD_SHARE = 0.15
+"""Of the pictures, those of which the truth is known, as when a user declares it."""
+_WHITE_BATCHES = 7
+"""The member for noise gets so many batches for each of simulated pictures."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A simulated one. Its planes are luma and perhaps chroma, in 64ths of a level."""
+
+    scene: NDArray[np.int16]
+    clean: NDArray[np.int16]
+    decoded: NDArray[np.int16]
+    known: NDArray[np.int16]
+    """`decoded`, after the stages that have been fitted so far."""
+    treatment: Treatment
+    ideal: Treatment
+    """Its shares say which members should learn from the picture."""
+
+
+def _packed(planes: Planes) -> NDArray[np.int16]:
+    return np.rint(planes * _STEPS).astype(np.int16)
+
+
+def _unpacked(planes: NDArray[np.int16]) -> Planes:
+    return planes * np.float32(1 / _STEPS)
+
+
+def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Picture]:
+    """Those that would be taken back to an earlier size are left out."""
+    simulator = Simulator(subjects, _SIDE, per_view=2, variety=_VARIETY)
+    return [each for each in simulator.map(_picture, count, seed, jobs) if each]
+
+
+def _picture(made: Recording, random: Random) -> Picture | None:
+    found = made.truth
+    if random.random() > _TOLD_SHARE:
+        found = estimate(made.pixels[:, None], made.provenance, _SIDE**2, made.is_taken_back)
+    if found.enlarged * math.log(found.enlargement) > random.uniform(0.15, 0.5):
+        return None
+    unknown = as_declared(Sensor(), Range(0, WHITE, 0, WHITE))
+    unknown = replace(unknown, compression=made.provenance.compression)
+    known, truth = (StageSensors(settled(unknown, each), Config()) for each in (found, made.truth))
+    has_colour = random.random() < _COLOUR_SHARE and np.ptp(made.pixels, axis=0).any()
+    clean, decoded = (
+        _packed(colour.split(x)[: 3 if has_colour else 1]) for x in (made.clean, made.pixels)
+    )
+    # A lens's members are for the blur that is estimated. The others are for what is truly there.
+    sensor = known.known.sensor.model_copy(update={"noise": truth.known.noise})
+    truth = replace(truth, known=replace(truth.known, sensor=sensor, lens=known.known.lens))
+    scene = _packed(colour.luma_of(made.scene))
+    return Picture(scene, clean, decoded, decoded, Treatment(known), Treatment(truth))
+
+
+def fit_families(pictures: list[Picture], seed: int, jobs: int) -> dict[str, Family]:
+    """In the order in which a plan runs them."""
+    families: dict[str, Family] = {}
+    for job, examples in _EXAMPLES.items():
+        families[job] = fit_job(job, pictures, examples, seed, jobs)
+        if job != "doubling":
+            pictures = parallel_map(partial(_restored, families), pictures, jobs)
+    return families
+
+
+def fit_job(
+    job: str,
+    pictures: Sequence[Picture],
+    examples: Callable[[Picture], list[Example]],
+    seed: int,
+    jobs: int,
+) -> Family:
+    """Each picture goes to a member with the chance of its share."""
+    random = np.random.default_rng([seed, *job.encode()])
+    usable = [each for each in pictures if len(each.known) == 3 or job in ("restoring", "doubling")]
+    per_batch = _PICTURES_PER_BATCH[job]
+    strengths = np.array([getattr(each.treatment, job).strength for each in usable])
+
+    def supply(chances: NDArray[np.float64], count: float) -> tuple[Supply, int]:
+        batches = math.ceil(count / per_batch) if chances.any() else 0
+        # Evenly along the running total, so that none comes again before all have come.
+        spots = (np.arange(batches * per_batch) + 0.5) / max(batches * per_batch, 1) * chances.sum()
+        chosen = random.permutation(np.searchsorted(chances.cumsum(), spots)).reshape(-1, per_batch)
+        return lambda k: Batch.of([x for n in chosen[k] for x in examples(usable[n])]), batches
+
+    members, total = {}, max(strengths.sum(), 2 * per_batch)
+    for name in FAMILIES[job]:
+        chances = strengths * [getattr(each.ideal, job).shares[name] for each in usable]
+        members[name] = supply(chances, max(chances.sum(), _LEAST_VISITS * total))
+    if job == "restoring" and members["noise"][1]:
+        members["noise"] = (
+            _white_noise(usable, *members["noise"], seed),
+            _WHITE_BATCHES * members["noise"][1],
+        )
+    whole = supply(strengths + 1e-9, total * (_GENERAL_SHARE if job == "doubling" else 1))
+    fitted = fit_family(_SHAPES[job], {_PHOTO_PASSES[job]: 1}, whole, members, random, jobs)
+    log.info(
+        "%s: %s", job, ", ".join(f"{name} from {n} batches" for name, (_, n) in members.items())
+    )
+    return {
+        name: Cascade(passes, _lens(LENSES.get(name, 0)) if job == "doubling" else BICUBIC)
+        for name, passes in fitted.items()
+    }
+
+
+def _lens(blur: float) -> Sensor:
+    """The noise keeps the first guess from ringing."""
+    return Sensor(shape="bicubic", blur=(round(20 * blur) / 20,) * 2, noise=2)
+
+
+def _restored(families: dict[str, Family], picture: Picture) -> Picture:
+    """After the family that was fitted last."""
+    job, options = list(families)[-1], Learned(passes=_PHOTO_PASSES["restoring"], later_passes=1)
+    work = Work(_unpacked(picture.decoded), doubling(picture.decoded.shape[1:]), (0, WHITE))
+    work.decoded, work.known = work.recorded, _unpacked(picture.known)
+    stages = restoring_stages(job, families[job], options, picture.treatment, len(work.known) == 3)
+    return replace(picture, known=_packed(run(stages, work).known))
+
+
+def _restoring(picture: Picture) -> list[Example]:
+    luma = _unpacked(picture.known[0])
+    return [Example(_unpacked(picture.clean[0]), luma, luma, picture.treatment.restoring.unit)]
+
+
+def _blotches(picture: Picture) -> list[Example]:
+    halve = measurement(BOX, halving(picture.known.shape[1:]))
+    clean, known = halve(_unpacked(picture.clean[1:])), halve(_unpacked(picture.known))
+    return _of_chroma(clean, colour.explained(known), known[1:], picture.treatment.blotches.unit)
+
+
+def _chroma(picture: Picture) -> list[Example]:
+    clean, decoded, known = (
+        _unpacked(x[1:]) for x in (picture.clean, picture.decoded, picture.known)
+    )
+    return _of_chroma(clean, decoded, known, picture.treatment.chroma.unit)
+
+
+def _of_chroma(truths: Planes, knowns: Planes, estimates: Planes, unit: float) -> list[Example]:
+    planes = map(learned.as_levels, (truths, knowns, estimates))
+    return [Example(truth, known, start, unit) for truth, known, start in zip(*planes, strict=True)]
+
+
+def _doubling(picture: Picture) -> list[Example]:
+    treatment, scene = picture.treatment, _unpacked(picture.scene)
+    planes = _unpacked(np.array([picture.known[0], picture.decoded[0]]))
+    dose = treatment.doubling
+    lens = _lens(sum(dose.shares[name] * blur for name, blur in LENSES.items()))
+    if conversion := treatment.conversion(lens):
+        planes = filtered(planes, conversion)
+    return [Example(scene, planes[1], learned.first_guess(planes[0], lens), dose.unit)]
+
+
+def _white_noise(pictures: Sequence[Picture], own: Supply, batches: int, seed: int) -> Supply:
+    """Stacks lean on the member for noise, and its examples cost nothing to make."""
+
+    def supply(number: int) -> Batch:
+        if number % _WHITE_BATCHES == 0:
+            return own(number // _WHITE_BATCHES % batches)
+        random, examples = np.random.default_rng([seed, 4, number]), []
+        for k in random.integers(len(pictures), size=_PICTURES_PER_BATCH["restoring"]):
+            top, left = random.integers(_SIDE + 1, size=2)
+            sharp = pictures[k].scene[top : top + _SIDE, left : left + _SIDE]
+            clean = _unpacked(sharp if random.random() < 0.4 else pictures[k].clean[0])
+            noise = log_uniform(random, 1.25, 25)
+            known = (clean + noise * random.standard_normal(clean.shape, np.float32)).clip(0, WHITE)
+            examples.append(Example(clean, known, known, noise * np.exp(random.normal(0, 0.1))))
+        return Batch.of(examples)
+
+    return supply
+
+
+_EXAMPLES = {
+    "restoring": _restoring,
+    "blotches": _blotches,
+    "chroma": _chroma,
+    "doubling": _doubling,
+}

@@ -1,0 +1,144 @@
+"""Saving a copy in a lossy format, and opening it again."""
+
+import io
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import av
+import cv2
+import numpy as np
+from PIL import Image
+
+from upscale.aqua.colour import luma_of
+from upscale.arrays import Bytes
+from upscale.fitting.chance import Random, log_uniform, one_of
+from upscale.fitting.simulator.copy import Copy, as_image, as_planes, size_of
+from upscale.provenance import Compression
+
+_SUBSAMPLINGS = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
+_BAYER = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]]) / 16 - 15 / 32
+
+
+def jpeg(copy: Copy, quality: float, random: Random, by_camera: bool = False) -> Copy:
+    """Cameras, and some editors, have tables of their own, and subsample in other ways."""
+    subsampling = one_of(random, {(2, 2): 0.7, (2, 1): 0.05 + by_camera, (1, 1): 0.25})
+    options: dict[str, Any] = {"quality": round(quality), "subsampling": _SUBSAMPLINGS[subsampling]}
+    if random.random() < 0.2:
+        lowest = max((100 - quality) / 4, 1)
+        steps = lowest * (1 + np.indices((8, 8)).sum(axis=0).ravel() * random.uniform(0.05, 0.45))
+        tables = [np.clip(np.rint(steps * k), 1, 255).astype(int).tolist() for k in (1, 1.5)]
+        options = {"qtables": tables, "subsampling": options["subsampling"]}
+    tables = []
+
+    def code(image: Bytes) -> Bytes:
+        opened = _reopened(image, "JPEG", **options)
+        tables[:] = map(tuple, opened.quantization.values())
+        return np.asarray(opened)
+
+    saved = copy.damaged("jpeg", as_planes(_cropped_since(code, as_image(copy.pixels), random)))
+    compression = Compression(tuple(tables[0]), tuple(tables[-1]), subsampling)
+    before, after = (size_of([luma_of(x.damage.get("jpeg", 0 * x.clean))]) for x in (copy, saved))
+    usual = math.hypot(copy.jpeg_gauge * before, _usual_error(compression))
+    return replace(
+        saved,
+        compression=compression,
+        jpeg_gauge=min(usual / (after + 0.01), 3),
+        is_subsampled=copy.is_subsampled or subsampling != (1, 1),
+    )
+
+
+def _usual_error(compression: Compression) -> float:
+    """Fitted to training photos. Classes gain more from a JPEG's steps than from its true error,
+    which is mostly a measure of how busy the picture is.
+    """
+    return float(3 * compression.luma_error**0.58)
+
+
+def modern(copy: Copy, random: Random) -> Copy:
+    """By a codec that predicts blocks and smooths their borders. HEIC is a frame of HEVC."""
+
+    def still(kind: str, low: int, high: int, **options: int) -> Callable[[Bytes], Bytes]:
+        quality = int(random.integers(low, high))
+        return lambda image: np.asarray(_reopened(image, kind, quality=quality, **options))
+
+    def video(name: str, frames: int, **options: object) -> Callable[[Bytes], Bytes]:
+        return lambda image: _last_frame(image, name, frames, options, random)
+
+    frames, step = int(random.integers(1, 5)), round(log_uniform(random, 2, 14))
+    coarseness = int(random.integers(20, 40))
+    x265 = f"qp={coarseness}:log-level=none:pools=none:frame-threads=1"
+    code = one_of(
+        random,
+        {
+            still("WEBP", 10, 92, method=2): 0.4,
+            still("AVIF", 25, 80, speed=9, max_threads=1): 0.13,
+            video("libx264", frames, qp=coarseness, preset="veryfast"): 0.27,
+            video("libx265", 1, preset="ultrafast", **{"x265-params": x265}): 0.05,
+            video("mpeg4", frames, qmin=step, qmax=step): 0.15,
+        },
+    )
+    pixels = _cropped_since(code, as_image(copy.pixels), random)
+    return replace(copy.damaged("codec", as_planes(pixels)), is_subsampled=True)
+
+
+def few_colours(copy: Copy, random: Random) -> Copy:
+    """A palette or a few bits, mostly with dither: by error diffusion, or by an ordered pattern."""
+    if random.random() < 0.7:
+        image = Image.fromarray(as_image(copy.pixels))
+        palette = image.reduce(2).quantize(round(log_uniform(random, 6, 256)))
+        dither = Image.Dither.FLOYDSTEINBERG if random.random() < 0.8 else Image.Dither.NONE
+        pixels = np.asarray(image.quantize(palette=palette, dither=dither).convert("RGB"))
+        return copy.damaged("dither", as_planes(pixels))
+    step = 255 / round(log_uniform(random, 3, 40))
+    pattern = np.tile(_BAYER, (copy.side // 4 + 1,) * 2)[: copy.side, : copy.side]
+    tones = np.rint(copy.pixels / step + pattern * (random.random() < 0.5)) * step
+    return copy.damaged("dither", tones.clip(0, 255).astype(np.float32))
+
+
+def _reopened(image: Bytes, kind: str, **options: Any) -> Any:
+    file = io.BytesIO()
+    Image.fromarray(image).save(file, kind, **options)
+    return Image.open(file)
+
+
+def _cropped_since(code: Callable[[Bytes], Bytes], image: Bytes, random: Random) -> Bytes:
+    """The blocks begin anywhere. The sides are made even, and long enough for every codec."""
+    side, (top, left) = len(image), random.integers(16, size=2)
+    more = [max(64 - side - start, (side + start) % 2) for start in (top, left)]
+    padded = cv2.copyMakeBorder(image, top, more[0], left, more[1], cv2.BORDER_REFLECT)
+    return code(np.asarray(padded))[top : top + side, left : left + side]
+
+
+def _last_frame(
+    image: Bytes, codec: str, frames: int, options: dict[str, object], random: Random
+) -> Bytes:
+    """Of a video that drifts towards `image`."""
+    height, width = image.shape[:2]
+    encoder: Any = av.CodecContext.create(codec, "w")
+    encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"
+    encoder.framerate, encoder.thread_count = 25, 1
+    encoder.options = {key: str(value) for key, value in options.items()}
+    packets, drift = [], random.normal(0, 1.5, 2)
+    for number in range(frames):
+        matrix = np.column_stack([np.eye(2), drift * (frames - 1 - number)])
+        moved = cv2.warpAffine(
+            image, matrix, (width, height), None, cv2.INTER_CUBIC, cv2.BORDER_REFLECT
+        )
+        planes = np.moveaxis(cv2.cvtColor(moved, cv2.COLOR_RGB2YCrCb), 2, 0)
+        red, blue = (cv2.resize(p, None, None, 0.5, 0.5, cv2.INTER_AREA) for p in planes[1:])
+        packed = np.concatenate([planes[0], blue, red], axis=None).reshape(-1, width)
+        frame = av.VideoFrame.from_ndarray(packed, format="yuv420p")
+        frame.pts = number
+        packets += encoder.encode(frame)
+    packets += encoder.encode()
+    decoder: Any = av.CodecContext.create(
+        {"libx264": "h264", "libx265": "hevc"}.get(codec, codec), "r"
+    )
+    decoder.thread_count = 1
+    last = [frame for packet in (*packets, None) for frame in decoder.decode(packet)][-1]
+    luma, chroma = np.split(last.to_ndarray().ravel(), [height * width])
+    blue, red = (cv2.resize(p, (width, height)) for p in chroma.reshape(2, height // 2, -1))
+    decoded = np.dstack([luma.reshape(height, width), red, blue])
+    return np.asarray(cv2.cvtColor(decoded, cv2.COLOR_YCrCb2RGB))

@@ -1,0 +1,109 @@
+"""What programs, printers and scanners do to a copy, short of compressing it."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from upscale.aqua.colour import luma_of
+from upscale.arrays import Planes
+from upscale.fitting.chance import Random, log_uniform, one_of
+from upscale.fitting.simulator.copy import Copy, blurred
+from upscale.grid import Axis
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.resample import measurement, resampler
+from upscale.sensor import Sensor
+
+_CAPTIONS = "CAM 02  2019-07-14 23:08:51", "48 km/h  N51.207 E07.113", "www.example.org", "36.4 C"
+
+
+def reduced(planes: Planes, side: int, sensor: Sensor) -> Planes:
+    axis = Axis(side, planes.shape[-1], planes.shape[-1] / side)
+    return measurement(sensor, (axis, axis))(np.ascontiguousarray(planes))
+
+
+def enlarged(copy: Copy, side: int, kernel: str) -> Copy:
+    axis = Axis(copy.side, side, side / copy.side)
+    return copy.filtered(resampler(load_kernel(kernel), None, (axis, axis)))
+
+
+def sharpened(copy: Copy, random: Random) -> Copy:
+    """By an editor's unsharp mask."""
+    amount, radius = np.float32(log_uniform(random, 0.4, 2.5)), log_uniform(random, 0.5, 2.2)
+    return copy.filtered(lambda planes: planes + amount * (planes - blurred(planes, radius)))
+
+
+def grain(side: int, sigma: float, random: Random) -> Planes:
+    """Noise whose luma has variance 1, spread by a Gaussian. It is anything from grey to gaudy."""
+    noise = random.standard_normal((4, side, side), np.float32)
+    noise = noise[1:] + noise[0] * np.float32(random.choice([0, 0, 1, 2, 20, 20]))
+    if sigma:
+        noise = blurred(noise, *(sigma * np.exp(random.normal(0, 0.1, 2))))
+    return noise / luma_of(noise).std()
+
+
+def noisy(copy: Copy, random: Random) -> Copy:
+    """White noise, the grain of film and of small sensors, or the texture of a print."""
+    kind = one_of(random, {"white": 0.42, "grain": 0.4, "paper": 0.18})
+    noise = grain(copy.side, 0 if kind == "white" else log_uniform(random, 0.4, 1.3), random)
+    if kind == "paper":
+        noise = _paper(copy.side, random) + np.float32(random.uniform(0, 0.7)) * noise
+    level = log_uniform(random, 1, 28 if kind == "white" else 16)
+    pixels = copy.pixels
+    if random.random() < 0.3:  # Photons are noisier in the light, and film in the middle tones.
+        tones = pixels.clip(0, 255) / np.float32(255)
+        noise *= np.sqrt(0.1 + (2 * tones if random.random() < 0.5 else 4 * tones * (1 - tones)))
+    return copy.damaged("noise", pixels + np.float32(level) * noise)
+
+
+def _paper(side: int, random: Random) -> Planes:
+    """Two or three crossed waves, whose phases wander: a halftone screen, or an embossed paper."""
+    y, x = np.indices((side, side), np.float32)
+    period, angle, count = random.uniform(2.2, 6), random.uniform(0, np.pi), random.integers(2, 4)
+    wander = blurred(random.standard_normal((count, side, side), np.float32), 2.5)
+    wander *= np.float32(random.uniform(0, 3)) / wander.std()
+    angles = (angle + np.pi * np.arange(count) / count).astype(np.float32)[:, None, None]
+    phases = np.float32(2 * np.pi / period) * (x * np.cos(angles) + y * np.sin(angles))
+    waves = np.sin(phases + wander).sum(axis=0)
+    return np.broadcast_to(waves / waves.std(), (3, side, side))
+
+
+def without_colour(copy: Copy) -> Copy:
+    """As a file of one channel has it."""
+    grey = copy.filtered(lambda planes: np.array([luma_of(planes)] * 3))
+    return replace(grey, compression=copy.compression, is_subsampled=False)
+
+
+def overlaid(copy: Copy, random: Random) -> Copy:
+    """With things that are no part of the scene: a frame, captions, or hot and dead pixels."""
+    side, cover = copy.side, np.zeros((2, copy.side, copy.side), np.uint8)
+    tone, covered = cover
+    kind = one_of(random, {"frame": 0.3, "caption": 0.45, "pixels": 0.25})
+    if kind == "frame":
+        top, left = (random.uniform(0.02, 0.25, 2) * side).astype(int) * [1, random.integers(2)]
+        tone[:], covered[:] = random.choice([0, 16, 255, int(random.integers(256))]), 255
+        covered[top : side - top, left : side - left] = 0
+    elif kind == "caption":
+        for _ in range(random.integers(1, 4)):
+            _caption(tone, covered, random)
+    else:
+        places = tuple(random.integers(side, size=(2, round(log_uniform(random, 1, side / 2)))))
+        covered[places], tone[places] = 255, 255 * (random.random(len(places[0])) < 0.85)
+    pixels = copy.pixels
+    return copy.damaged("overlay", pixels + covered / np.float32(255) * (tone - pixels))
+
+
+def _caption(tone: np.ndarray, covered: np.ndarray, random: Random) -> None:
+    side, height = len(tone), int(random.integers(7, 18))
+    text, font = _CAPTIONS[random.integers(len(_CAPTIONS))], int(random.integers(4))
+    left, baseline = int(random.integers(-20, side // 2)), int(random.integers(height, side + 1))
+    ink, scale = np.zeros_like(tone), cv2.getFontScaleFromHeight(font, height, 1)
+    cv2.putText(ink, text, (left, baseline), font, scale, 255, 1, cv2.LINE_AA)
+    if random.random() < 0.6:
+        ink = np.where(ink > 110, 255, 0).astype(np.uint8)
+    band = np.s_[max(baseline - height - 2, 0) : baseline + 4]
+    ground = one_of(random, {"none": 0.5, "outline": 0.25, "band": 0.25})
+    tone[band] = 255 * (random.random() < 0.85) if ground == "none" else ink[band]
+    covered[band] = {"none": ink, "outline": cv2.dilate(ink, np.ones((3, 3))), "band": ink | 255}[
+        ground
+    ][band]

@@ -1,0 +1,226 @@
+"""Drawing a history at random, and putting a scene through it.
+
+The chances are a guess at the pictures that people bring. They are the estimator's prior.
+"""
+
+import math
+import multiprocessing
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import TypeVar
+
+import cv2
+import numpy as np
+from joblib import Parallel, delayed
+
+from upscale.acquisition.estimate import Estimate
+from upscale.arrays import Planes, ramp
+from upscale.fitting.chance import Random, log_uniform, one_of
+from upscale.fitting.simulator import cameras, codecs, edits, truth
+from upscale.fitting.simulator.copy import Copy
+from upscale.fitting.simulator.subjects import Subjects, is_drawn, photo
+from upscale.provenance import Provenance
+from upscale.sensor import BICUBIC, BOX, LANCZOS, POINT, Sensor
+
+Value = TypeVar("Value")
+
+_BILINEAR = Sensor(shape="gaussian", fill=(0.82, 0.82))
+_PLAIN = {BICUBIC: 0.45, LANCZOS: 0.2, BOX: 0.15}
+"""The filters of software that reduces with care. One cascade serves them all."""
+_OTHERS = {
+    _BILINEAR: 0.05,
+    Sensor(shape="gaussian"): 0.04,
+    POINT: 0.17,
+    Sensor(shape="box", fill=(0.5, 0.5)): 0.02,
+}
+_ENLARGERS = {"bilinear": 0.33, "keys": 0.37, "lanczos": 0.15, "nearest": 0.15}
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A picture as its file gives it, and the truth about it."""
+
+    scene: Planes
+    """RGB, with twice the pixels along each side."""
+    pixels: Planes
+    clean: Planes
+    """`pixels` without their damage."""
+    provenance: Provenance
+    is_taken_back: bool
+    """Whether it was enlarged, and then reduced as `auto` does."""
+    truth: Estimate
+
+
+@dataclass(frozen=True)
+class _Past:
+    copy: Copy
+    is_plain: bool
+    """Whether nothing but a careful reduction has shaped its sharpness."""
+    by_camera: bool = False
+    """Whether its sharpness and its look are a camera's."""
+    enlargement: float = 1
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """An endless supply of square pictures."""
+
+    subjects: Subjects
+    side: int
+    per_view: int
+    """So many pictures share one view of a photo, to save time."""
+    variety: float = 1
+    """Below 1, fewer scenes are soft, dim or empty. Classes learn little from those."""
+    overlays: bool = False
+    """Whether some have frames, captions or hot pixels."""
+
+    def map(
+        self, function: Callable[[Recording, Random], Value], count: int, seed: int, jobs: int
+    ) -> list[Value]:
+        """`function` of about `count` pictures. The result depends on the seed alone.
+
+        They are made in processes, since threads would wait for one another.
+        """
+        views = np.array_split(np.arange(math.ceil(count / self.per_view)), 4 * jobs)
+        tasks = (delayed(self._some)(function, seed, numbers.tolist()) for numbers in views)
+        with warnings.catch_warnings():
+            # joblib takes the growing results for a leak, and harmlessly replaces the worker.
+            warnings.filterwarnings("ignore", "A worker stopped")
+            return list(chain(*Parallel(jobs)(tasks)))
+
+    def _some(
+        self, function: Callable[[Recording, Random], Value], seed: int, numbers: list[int]
+    ) -> list[Value]:
+        if multiprocessing.parent_process():
+            cv2.setNumThreads(1)
+        randoms = (np.random.default_rng([seed, 2, self.side, number]) for number in numbers)
+        return [function(made, random) for random in randoms for made in self._of_one_view(random)]
+
+    def _of_one_view(self, random: Random) -> Iterator[Recording]:
+        view = self.subjects.view(2 * self.side, random)
+        is_screenshot = is_drawn(view)
+        for _ in range(self.per_view):
+            origin = one_of(random, {"software": 0.62, "camera": 0.26, "drawing": 0.12})
+            if origin == "drawing" or (origin == "camera" and random.random() < 0.07):  # A sign.
+                scene = self.subjects.drawing(2 * self.side, random)
+            elif origin == "software" and is_screenshot:
+                scene, origin = view, "drawing"
+            else:
+                scene = photo(view, self.variety, random)
+            yield _recording(scene, origin, self.overlays, random)
+
+
+def _recording(scene: Planes, origin: str, overlays: bool, random: Random) -> Recording:
+    side = scene.shape[1] // 2
+    is_grey, is_overlaid = random.random() < 0.13, overlays and random.random() < 0.25
+    if is_grey:
+        scene = edits.without_colour(Copy(scene)).clean
+    is_untouched = origin != "camera" and random.random() < 0.3
+    sides = [side] if is_untouched else _sides(side, random)
+
+    past = _first(scene, origin, sides[0], random)
+    if not is_untouched:
+        past = _handled(past, random)
+    is_taken_back = len(sides) == 3
+    for next_side in sides[1 : len(sides) - is_taken_back]:
+        past = _handled_again(_resized(past, next_side, random), random)
+    if is_taken_back:
+        past = _resized(past, side, random)
+    if is_overlaid:
+        past = replace(past, copy=edits.overlaid(past.copy, random))
+    if not is_untouched and len(sides) == 1 and random.random() < 0.2 + 0.3 * is_overlaid:
+        past = _handled_again(past, random)
+
+    copy = edits.without_colour(past.copy) if is_grey else past.copy
+    compression = copy.compression if random.random() < 0.65 else None  # Or it became a PNG.
+    # Some editors keep a camera's make, and a few pictures have more than 8 bits.
+    has_make = origin == "camera" and random.random() < (0.6 if compression else 0.15)
+    pixels = copy.pixels.clip(0, 255)
+    pixels = np.rint(pixels) if compression or random.random() < 0.9 else pixels
+    facts = truth.measured(scene, copy, pixels)
+    facts = replace(
+        facts,
+        lens=0 if past.is_plain else facts.lens,
+        camera=float(past.by_camera),
+        drawn=float(origin == "drawing"),
+        enlarged=ramp(past.enlargement, 1.2, 1.4),
+        enlargement=past.enlargement,
+    )
+    provenance = Provenance(compression, from_camera=has_make)
+    return Recording(scene, pixels, copy.clean.clip(0, 255), provenance, is_taken_back, facts)
+
+
+def _sides(side: int, random: Random) -> list[int]:
+    """The sizes that a picture has had. The last kind is what `auto` makes of an enlarged one."""
+    shares = one_of(
+        random,
+        {
+            (): 0.68,
+            (random.uniform(1.05, 2),): 0.11,
+            (1 / log_uniform(random, 1.1, 2.5 if random.random() < 0.7 else 6),): 0.14,
+            (random.uniform(0.75, 1.15), random.uniform(1.2, 2)): 0.08,
+        },
+    )
+    return [2 * math.ceil(side * share / 2) for share in shares] + [side]
+
+
+def _first(scene: Planes, origin: str, side: int, random: Random) -> _Past:
+    if origin == "camera":
+        return _Past(cameras.photographed(scene, side, random), is_plain=False, by_camera=True)
+    sensor = one_of(random, _PLAIN | _OTHERS | ({BOX: 1} if origin == "drawing" else {}))
+    return _Past(Copy(edits.reduced(scene, side, sensor)), is_plain=sensor in _PLAIN)
+
+
+def _handled(past: _Past, random: Random) -> _Past:
+    """By whoever first published it."""
+    copy = past.copy
+    if past.by_camera:
+        if random.random() < 0.68:
+            quality = random.uniform(85, 99) if random.random() < 0.7 else random.uniform(45, 85)
+            copy = codecs.jpeg(copy, quality, random, by_camera=True)
+        elif random.random() < 0.2:
+            copy = codecs.modern(copy, random)
+        return replace(past, copy=copy)
+    if random.random() < 0.35:
+        copy = edits.noisy(copy, random)
+    if random.random() < 0.17:
+        copy, past = edits.sharpened(copy, random), replace(past, is_plain=False)
+    match one_of(random, {"jpeg": 0.55, "modern": 0.16, "few colours": 0.08, "lossless": 0.25}):
+        case "jpeg":
+            copy = codecs.jpeg(copy, 100 - 88 * random.random() ** 1.5, random)
+        case "modern":
+            copy = codecs.modern(copy, random)
+        case "few colours":
+            copy = codecs.few_colours(copy, random)
+    return replace(past, copy=copy)
+
+
+def _resized(past: _Past, side: int, random: Random) -> _Past:
+    factor = side / past.copy.side
+    if factor > 1:
+        copy = edits.enlarged(past.copy, side, one_of(random, _ENLARGERS))
+        return _Past(copy, is_plain=False, enlargement=factor)
+    filters = {LANCZOS: 1.0} if past.enlargement > 1 else _PLAIN | {_BILINEAR: 0.25}
+    sensor = one_of(random, filters)
+    copy = past.copy.filtered(lambda planes: edits.reduced(planes, side, sensor))
+    is_plain = past.is_plain and sensor in _PLAIN
+    return _Past(copy, is_plain, by_camera=past.by_camera and factor > 0.75)
+
+
+def _handled_again(past: _Past, random: Random) -> _Past:
+    """By someone who passed it on."""
+    copy = past.copy
+    if random.random() < 0.06:
+        copy = edits.noisy(copy, random)
+    if random.random() < 0.07:
+        copy, past = edits.sharpened(copy, random), replace(past, is_plain=False, by_camera=False)
+    match one_of(random, {"jpeg": 0.6, "modern": 0.1, "few colours": 0.02, "lossless": 0.28}):
+        case "jpeg":
+            copy = codecs.jpeg(copy, 100 - 55 * random.random() ** 2, random)
+        case "modern":
+            copy = codecs.modern(copy, random)
+        case "few colours":
+            copy = codecs.few_colours(copy, random)
+    return replace(past, copy=copy)

@@ -1,0 +1,176 @@
+"""What simulated pictures show: photos in any light, drawings, night skies and smooth data."""
+
+import cv2
+import numpy as np
+
+from upscale.aqua.colour import luma_of
+from upscale.arrays import Planes
+from upscale.fitting.chance import Random, log_uniform, one_of
+from upscale.fitting.drawings import cartoon, screenshot, traced
+from upscale.fitting.scenes import Scenes
+from upscale.fitting.simulator.codecs import jpeg
+from upscale.fitting.simulator.copy import Copy, as_image, as_planes, blurred
+from upscale.fitting.simulator.edits import grain
+from upscale.workers import parallel_map
+
+_DRAWN_SIDE = 448
+
+
+class Subjects:
+    """An endless supply of sharp RGB squares."""
+
+    def __init__(self, scenes: Scenes, drawings: int, seed: int, jobs: int) -> None:
+        def draw(number: int) -> np.ndarray:
+            random = np.random.default_rng([seed, 1, number])
+            if number % 3 == 2:
+                view = as_image(scenes.view(random, 0, _DRAWN_SIDE // 2, colour=True))
+                paper = traced(view, 4 * _DRAWN_SIDE, random)
+            else:
+                paper = (screenshot, cartoon)[number % 3](4 * _DRAWN_SIDE, random)
+            return cv2.resize(paper, (_DRAWN_SIDE,) * 2, interpolation=cv2.INTER_AREA)
+
+        self._scenes, self._drawings = scenes, parallel_map(draw, range(drawings), jobs)
+
+    def drawing(self, side: int, random: Random) -> Planes:
+        """Straight edges of screenshots stay on every second pixel."""
+        top, left = 2 * random.integers((_DRAWN_SIDE - side) // 2 + 1, size=2)
+        chosen = self._drawings[random.integers(len(self._drawings))]
+        planes = as_planes(chosen[top : top + side, left : left + side, random.permutation(3)])
+        planes = planes if random.random() < 0.5 else _stretched(planes)
+        if random.random() < 0.2:  # Pure inks on pure white, whose errors a decoder clips.
+            planes = (planes - np.float32(random.uniform(20, 90))) * np.float32(
+                random.uniform(1.7, 2.5)
+            )
+            planes = planes.clip(0, 255)
+        if random.random() < 0.3:  # Scanned, or filmed.
+            planes = blurred(planes, random.uniform(0.4, 1))
+        return planes.clip(0, 255)
+
+    def view(self, side: int, random: Random) -> Planes:
+        """For `photo`."""
+        return self._scenes.view(random, 0.1, side, colour=True)
+
+
+def is_drawn(view: Planes) -> bool:
+    """Some training photos are screenshots. Those are flat right up to their edges."""
+    luma, square = luma_of(view), np.ones((9, 9), np.uint8)
+    near_edge = cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, square) > 30
+    is_flat = cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, square[:2, :2]) < 1
+    return bool(np.count_nonzero(is_flat & near_edge) > 0.27 * np.count_nonzero(near_edge))
+
+
+def photo(view: Planes, variety: float, random: Random) -> Planes:
+    """A scene made of a view. `variety` scales the chances of what takes its detail away."""
+    side = view.shape[1]
+    kind = one_of(random, {"view": 0.96, "sky": 0.02 * variety, "field": 0.02 * variety})
+    if kind == "field":
+        return _field(side, random)
+    scene = np.rot90(view[random.permutation(3)], int(random.integers(4)), (1, 2)).copy()
+    if random.random() < 0.25:
+        scene = _roughened(scene, random)
+    if random.random() < 0.25 * variety:
+        scene = _partly_out_of_focus(scene, random)
+    if random.random() < 0.55:
+        scene = _as_an_original(scene, variety, random)
+    if kind == "sky":
+        return _night_sky(scene, random).clip(0, 255)
+    return _lit(scene, variety, random).clip(0, 255)
+
+
+def _roughened(scene: Planes, random: Random) -> Planes:
+    """Sand, fur or far foliage all over. Unlike noise it follows the light, and comes and goes."""
+    side = scene.shape[1]
+    is_natural = random.random() < 0.7
+    texture = _natural_texture(scene, random) if is_natural else _specks(side, random)
+    envelope = (
+        _patchwork(side, 4, random) + _patchwork(side, int(random.integers(10, 60)), random) - 1
+    )
+    strength = log_uniform(random, *(0.08, 0.5) if is_natural else (0.03, 0.3))
+    unevenness = random.uniform(*(0, 1.5) if is_natural else (1.2, 2.5))
+    exponent = texture / (texture.std() + 1e-3) * strength * np.exp(envelope * unevenness)
+    return scene * np.exp(exponent.clip(-1, 1))
+
+
+def _natural_texture(scene: Planes, random: Random) -> Planes:
+    """The scene's own detail, at one contrast. Turned copies of it fill its calm areas."""
+    luma = luma_of(scene)[None]
+    detail = luma - blurred(luma, log_uniform(random, 1.5, 5))
+    detail = np.sum([np.roll(np.rot90(detail, k, (1, 2)), 40 * k, 1) for k in range(1, 4)], 0)
+    return detail / (np.sqrt(blurred(detail * detail, 5)) + 2)
+
+
+def _specks(side: int, random: Random) -> Planes:
+    noise: Planes = random.standard_normal((1, side, side), np.float32)
+    sizes = log_uniform(random, 0.45, 1.8) * np.exp(random.normal(0, 0.25, 2))
+    return blurred(noise * np.power(np.abs(noise), random.uniform(0.7, 1.5)), *sizes)
+
+
+def _as_an_original(scene: Planes, variety: float, random: Random) -> Planes:
+    """Training photos were reduced, which most originals were not.
+
+    Those are softer, have a grain and halos of their own, and less detail in colour than in luma.
+    That is no damage: the truth has it too.
+    """
+    if random.random() < 0.55 * variety:
+        scene = blurred(scene, log_uniform(random, 0.35, 0.9 if random.random() < 0.85 else 2.5))
+    if random.random() < 0.65:
+        spread = random.choice([0, 0, 0.6, 0.9])
+        noise = np.float32(log_uniform(random, 0.7, 4)) * grain(scene.shape[1], spread, random)
+        scene += np.float32(0.3) * noise + np.float32(0.7) * luma_of(noise)
+    luma = luma_of(scene)[None]
+    chroma = (
+        blurred(scene - luma, random.uniform(0.7, 2.2)) if random.random() < 0.5 else scene - luma
+    )
+    if random.random() < 0.35:
+        luma = luma + np.float32(random.uniform(0.3, 1.3)) * (
+            luma - blurred(luma, log_uniform(random, 0.8, 2.5))
+        )
+    if random.random() < 0.25:
+        return jpeg(Copy(luma + chroma), random.uniform(60, 95), random).pixels
+    return luma + chroma
+
+
+def _stretched(planes: Planes) -> Planes:
+    return (planes - planes.min()) * np.float32(255 / max(float(np.ptp(planes)), 40))
+
+
+def _lit(scene: Planes, variety: float, random: Random) -> Planes:
+    luma = luma_of(scene)
+    scene = luma + (scene - luma) * np.float32(random.uniform(0.3, 1.5))
+    match one_of(random, {"as it is": 0.55 / variety, "haze": 0.15, "dim": 0.1, "harsh": 0.2}):
+        case "haze":
+            return (scene - luma.mean()) * np.float32(random.uniform(0.3, 1)) + luma.mean()
+        case "dim":
+            return scene * np.float32(log_uniform(random, 0.1, 0.5)) + random.uniform(0, 50)
+        case "harsh":
+            return (scene - random.uniform(0, 120)) * np.float32(random.uniform(1.1, 2))
+    return scene
+
+
+def _patchwork(side: int, cells: int, random: Random) -> np.ndarray:
+    values = random.random((cells, cells), np.float32)
+    return cv2.resize(values, (side, side), interpolation=cv2.INTER_CUBIC)
+
+
+def _partly_out_of_focus(scene: Planes, random: Random) -> Planes:
+    """A blurred background is no sign of a soft lens."""
+    regions = _patchwork(scene.shape[1], 4, random)
+    share = np.clip((regions - np.quantile(regions[::8, ::8], random.uniform(0.15, 0.6))) * 8, 0, 1)
+    return scene + share.astype(np.float32) * (blurred(scene, random.uniform(1, 5)) - scene)
+
+
+def _night_sky(scene: Planes, random: Random) -> Planes:
+    """Stars, and perhaps a disc that is cut from the scene."""
+    side = scene.shape[1]
+    stars, count = np.zeros((1, side, side), np.float32), int(random.integers(side))
+    stars[0][tuple(random.integers(side, size=(2, count)))] = 3000 * random.random(count) ** 3
+    sky = blurred(stars, random.uniform(0.8, 2)) + np.float32(max(random.uniform(-20, 40), 0))
+    y, x = np.indices((side, side)) - random.uniform(0, side, (2, 1, 1))
+    disc = np.clip(random.uniform(-0.2, 0.3) * side - np.hypot(x, y), 0, 1).astype(np.float32)
+    return sky + disc * (scene - sky)
+
+
+def _field(side: int, random: Random) -> Planes:
+    """Heights, temperatures or a gradient: smooth by itself, and not for having been enlarged."""
+    values = blurred(_patchwork(side, int(random.integers(2, side // 16)), random)[None], 4)
+    return (values * random.uniform(20, 255, (3, 1, 1)).astype(np.float32)).clip(0, 255)

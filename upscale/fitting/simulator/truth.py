@@ -1,0 +1,101 @@
+"""Measuring what a history did to a scene: the numbers that the estimator has to find."""
+
+from dataclasses import replace
+from functools import cache
+from itertools import product
+
+import cv2
+import numpy as np
+
+from upscale.acquisition.estimate import FREQUENCIES, Estimate, Kinds, log_gains
+from upscale.aqua.colour import luma_of, split
+from upscale.aqua.learned import CHROMA_SCALE
+from upscale.aqua.lenses import BEYOND, aliasing
+from upscale.arrays import Floats, Plane, Planes, ramp
+from upscale.fitting.simulator.copy import Copy, size_of
+
+LEAST_GAIN = 0.08
+"""Below about this, a frequency is lost, and it does not matter how far."""
+
+_DEPARTS = 0.1, 0.25
+"""By how much a logarithm of the gain must differ from a bicubic footprint's to matter."""
+_WHITE, _COARSE = 0.15, 0.55
+"""The correlation of neighbours up to which noise is white, and from which it is grain."""
+
+
+def measured(scene: Planes, copy: Copy, pixels: Planes) -> Estimate:
+    """All that can be measured, of a `copy` that was saved as `pixels`."""
+    errors = pixels - copy.clean.clip(0, 255)
+    if "overlay" in copy.damage:
+        covered = np.abs(copy.damage["overlay"]).max(axis=0) > 0.5
+        errors *= cv2.dilate(covered.view(np.uint8), np.ones((7, 7))) == 0
+    luma, *chroma = split(errors)
+    halves = [cv2.resize(plane, None, None, 0.5, 0.5, cv2.INTER_AREA) for plane in chroma]
+    *gains, beyond = _gains(luma_of(scene), luma_of(copy.clean))
+    aliased = aliasing(beyond / max(gains[-1], 1))
+    departure = np.abs(np.log(np.maximum(gains, LEAST_GAIN)) - log_gains(0, 0, 1)).max()
+    powers = _shares(copy, luma) * Kinds(1, 1, copy.jpeg_gauge**2, 1, 1)
+    return replace(
+        _response(np.array(gains)),
+        damaged=ramp(size_of([luma]), 0.5, 1.1),
+        damage=size_of([luma]) * float(np.sqrt(powers.sum())),
+        kinds=Kinds(*(powers / powers.sum()).tolist()),
+        chroma_damage=(CHROMA_SCALE * size_of(chroma), CHROMA_SCALE * size_of(halves)),
+        subsampled=float(copy.is_subsampled),
+        lens=max(ramp(departure, *_DEPARTS), aliased),
+        aliasing=aliased,
+    )
+
+
+def _shares(copy: Copy, errors: Plane) -> Floats:
+    """Each kind's share of the errors. Noise that compression has removed has none."""
+    planes = {cause: luma_of(damage) for cause, damage in copy.damage.items()}
+    noise, jpeg, codec, dither = (
+        max(float(np.mean(planes[cause] * errors)), 0) if cause in planes else 0
+        for cause in ("noise", "jpeg", "codec", "dither")
+    )
+    coarse = 0.0
+    if noise:
+        own = planes["noise"]
+        near = np.mean(own[1:] * own[:-1]) + np.mean(own[:, 1:] * own[:, :-1])
+        coarse = ramp(float(near / 2 / np.mean(own * own)), _WHITE, _COARSE)
+    powers = np.array([noise * (1 - coarse) + 1e-3, noise * coarse, jpeg, codec, dither])
+    return powers / powers.sum()
+
+
+def _gains(scene: Plane, clean: Plane) -> list[float]:
+    """At `FREQUENCIES` and at `BEYOND`, near the axes, by regressing one cosine transform on the
+    other. A frequency beyond half a cycle shows at its mirror image, with the other sign.
+    """
+    side = len(clean)
+    spectra = cv2.dct(scene) / 2, cv2.dct(clean)
+    fine, coarse = (np.hstack([each[:, : side // 4], each.T[:, : side // 4]]) for each in spectra)
+    gains = []
+    for frequency in *FREQUENCIES, BEYOND:
+        rows = np.arange(*np.rint((frequency + np.array([-0.04, 0.04])) * 2 * side).astype(int))
+        seen = coarse[rows] if frequency < 0.5 else -coarse[2 * side - rows]
+        # A scene without this frequency says nothing, and counts as seen through a plain filter.
+        usual, doubt = np.exp(log_gains(0, 0, 1, np.array([frequency]))[0]), 0.02 * seen.size
+        gain = (np.sum(seen * fine[rows]) + doubt * usual) / (np.sum(fine[rows] ** 2) + doubt)
+        gains.append(float(gain))
+    return gains
+
+
+def _response(gains: Floats) -> Estimate:
+    """The blur and sharpening that come nearest to these gains. The least of both is preferred."""
+    cameras, responses, penalties = _cameras()
+    misfits = np.square(responses - np.log(np.maximum(gains, 0) + LEAST_GAIN)).sum(axis=1)
+    blur, amount, radius = cameras[np.argmin(misfits + penalties)].tolist()
+    return Estimate(blur=blur, sharpening=amount, sharpening_radius=radius)
+
+
+@cache
+def _cameras() -> tuple[Floats, Floats, Floats]:
+    blurs, amounts = np.r_[0:1.3:0.05, 1.3:3:0.15], np.r_[0:1:0.08, 1:4.1:0.2]
+    cameras = np.array(list(product(blurs, amounts, (0.5, 0.7, 0.9, 1.2, 1.6, 2.2, 3))))
+    responses = np.log(np.exp([log_gains(*camera) for camera in cameras]) + LEAST_GAIN)
+    return (
+        cameras,
+        responses,
+        (0.04 * cameras[:, 1]) ** 2 + (0.04 * np.log(cameras[:, 2] / 1.2)) ** 2,
+    )
