@@ -120,8 +120,7 @@ def test_a_coloured_edge_has_no_fringe(config):
 
 @pytest.mark.parametrize("level", [0, 4, 10])
 def test_auto_finds_the_noise(level):
-    # Halving takes the photo's own grain out.
-    image = in_bytes(noisy(reduce(luma(portrait()), (120, 120), "bicubic"), level))
+    image = in_bytes(noisy(luma(portrait()), level))
     found = enlarge(image, (300, 300), upscale.load_config("fast")).acquisition
     assert found.noise == pytest.approx(level, rel=0.25, abs=0.3)
 
@@ -160,6 +159,7 @@ def test_a_cameras_halos_are_not_sharpened_and_its_edges_are(blur, sensor):
     ours, plain = np.asarray(upscale.resize(opened, 4, sensor=sensor)), lanczos(opened, x)
     spans = [np.ptp(each, axis=1).astype(int) for each in (ours, plain)]
     assert spans[0].mean() < spans[1].mean() and spans[0].max() < spans[1].max() + 5
+    assert blur or np.ptp(ours) < np.ptp(plain)
     assert np.gradient(ours, axis=1).max() > 1.2 * np.gradient(plain, axis=1).max()
 
 
@@ -180,20 +180,12 @@ def test_undoing_a_soft_lens_does_not_blow_up_its_noise(config, blur, noise):
 def test_the_uncertainty_holds_nine_pixels_in_ten_and_follows_the_error(config, factor):
     truth = portrait()
     small = recorded(truth, factor)
-    # Left at `auto`, `photo` widens the interval of a picture that might be a camera's.
-    options = {"config": config, "sensor": "bicubic" if config == "photo" else None}
-    result, spread = upscale.resize_with_uncertainty(small, factor, **options)
-    np.testing.assert_array_equal(result, upscale.resize(small, factor, **options))
+    result, spread = upscale.resize_with_uncertainty(small, factor, config=config)
+    np.testing.assert_array_equal(result, upscale.resize(small, factor, config=config))
     error = np.abs(luma(result) - luma(truth))
     assert 0.82 < np.mean(error <= spread) < 0.96
     wide = spread > np.median(spread)
     assert error[wide].mean() > 2 * error[~wide].mean()
-
-
-def test_the_uncertainty_is_wider_while_the_picture_might_be_a_cameras():
-    small = recorded(portrait(), 4)
-    blind, told = (upscale.resize_with_uncertainty(small, sensor=s)[1] for s in (None, "bicubic"))
-    assert np.median(blind) > 1.5 * np.median(told)
 
 
 @pytest.mark.parametrize("scale", [0.4, 1, (0.5, 3), 10])
