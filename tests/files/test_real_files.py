@@ -65,7 +65,10 @@ def test_every_file_matches_an_independent_decode(data, tmp_path, folder):
                 decoded, (outcome.source, outcome.destination)
             )
             assert new_depth == depth, outcome
-            assert gap(halved(after), before) < 0.06 * max(1, np.ptp(before)), outcome
+            after, bound = halved(after), 0.06 * max(1, np.ptp(before))
+            if "dither" in outcome.assumed:  # It is removed, so only the tones must agree.
+                before, after = (cv2.blur(each, (3, 3)) for each in (before, after))
+            assert gap(after, before) < bound, outcome
 
 
 @pytest.mark.parametrize("folder", ["camera", "formats/exif/jpg"])
