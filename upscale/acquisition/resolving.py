@@ -30,12 +30,15 @@ _WORTH_MORE, _MORE = 2.5, 4
 # off from the training set, and on real pairs.
 _DAMAGED, _LENS, _ENLARGED, _EVEN = (0.35, 0.9), (0.35, 0.7), (0.6, 0.95), (0.25, 0.75)
 _ALIASED, _CAMERA = (0.1, 0.42), (0.1, 0.55)
+_UNDONE = 0.9
+"""An earlier factor is undone to this power: to go back too far loses more than too little."""
 _CRISP_DOUBT, _NAMED = 0.08, 0.15
 """Taken off the odds of a crisp lens, which a crisp scene passes for; added for a known camera."""
 _OF_ONE_KIND, _CLEAR, _TRUST = (0.75, 0.95), (1.8, 2.7), 0.4
 """Texture that passes for damage is faint, or of no one kind. Other damage gains these odds."""
-_DAMAGED_IF_NAMED = 0.85, 0.98
-"""Behind a declared footprint. To remove damage is to give up reproducing the input."""
+_DAMAGED_IF_NAMED = 0.95, 0.99
+"""Behind a declared footprint. To remove damage is to give up reproducing the input, so it must
+be beyond doubt, or plain noise."""
 _BEYOND_ROUNDING = 0.3, 0.6
 """Levels. Less damage than 8 bits have anyway counts as none."""
 
@@ -116,7 +119,7 @@ def acquire(
     if values.black and not provenance.from_camera:
         # Heights and temperatures have no black, and may be smooth without any lens.
         found = replace(found, lens=0, camera=0, enlarged=0)
-    pitch = round(found.enlargement ** ramp(found.enlarged, *_ENLARGED), 2)
+    pitch = round(found.enlargement ** (_UNDONE * ramp(found.enlarged, *_ENLARGED)), 2)
     if may_be_enlarged and pitch > 1:
         provenance = replace(provenance, compression=None)
         smaller = estimate(sampled(pictures, pitch), provenance, area / pitch**2, True)
@@ -141,8 +144,8 @@ def settled(known: Acquisition, found: Estimate, with_lens: bool = True) -> Acqu
     """`known`, with all that it does not declare taken from an estimate."""
     is_open = {part: source == "assumed" for part, source in known.sources.items()}
     low, high = _DAMAGED if is_open["footprint"] else _DAMAGED_IF_NAMED
-    plain = ramp(max(found.kinds), *_OF_ONE_KIND) * ramp(found.damage, *_CLEAR)
-    plain /= 1 if is_open["footprint"] else 2
+    kind = max(found.kinds) if is_open["footprint"] else found.kinds.noise
+    plain = ramp(kind, *_OF_ONE_KIND) * ramp(found.damage, *_CLEAR)
     damaged = ramp(found.damaged + _TRUST * plain, low, high)
     damaged *= ramp(damaged * found.damage, *_BEYOND_ROUNDING)
     noise, grain, jpeg, codec, dither = (damaged * found.damage * np.sqrt(found.kinds)).tolist()

@@ -80,7 +80,7 @@ def conversion(sensor: Sensor, wanted: Sensor) -> Responses:
     omega = _frequencies(24)
     seen, noise = response(sensor, omega), _noise_to_signal(sensor, omega[:, None], omega)
     spectrum = (response(wanted, omega) * seen.conj() + noise) / (np.abs(seen) ** 2 + noise)
-    return _separate(spectrum, tolerance=0.01, tails=0.015)  # Longer ones would show when cut off.
+    return _separate(_faded(spectrum, tolerance=0.05), tolerance=0.01, tails=1e-6)
 
 
 def _noise_to_signal(sensor: Sensor, *omegas: Floats) -> Floats:
@@ -137,6 +137,15 @@ def _cut(taps: Floats, tolerance: float) -> Floats:
     radius = _radius(np.abs(taps), tolerance)
     kept = taps[np.arange(-radius, radius + 1)]
     return kept * (taps.sum() / kept.sum())
+
+
+def _faded(spectrum: Spectrum, tolerance: float) -> Spectrum:
+    """A 2D filter without its tails. They fade out, so that alike filters stay alike."""
+    taps = np.fft.ifft2(spectrum).real
+    lags = np.abs(np.fft.fftfreq(len(taps), 1 / len(taps))).astype(int)
+    beyond = (np.bincount(lags, np.abs(taps).sum(axis))[::-1].cumsum()[::-1] for axis in (1, 0))
+    kept = taps * np.outer(*((sums[lags] / tolerance - 0.5).clip(0, 1) for sums in beyond))
+    return np.fft.fft2(kept * (taps.sum() / kept.sum()))
 
 
 def _separate(spectrum: Spectrum, tolerance: float, tails: float | None = None) -> Responses:

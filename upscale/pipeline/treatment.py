@@ -31,7 +31,7 @@ _RESTORED = {"noisy": (0.3, 2.6), "compressed": (2.4, 4.2)}
 _RECOLOURED = {"noisy": (0.8, 1.6), "compressed": (3.0, 4.5)}
 """Of a fine JPEG, the stages after these take out as much as they would."""
 _NOT_WORTH_IT = 0.1
-_TRUSTED = Kinds(noise=0.87, grain=1.15, jpeg=0.9, codec=0.95, dither=1.05)
+_TRUSTED = Kinds(noise=0.8, grain=1.15, jpeg=0.9, codec=0.95, dither=1.05)
 """What the size of each kind of damage is multiplied by, to restore it best."""
 _UGLY = 1.4
 """Blotches of colour are taken to be so much stronger than they are. Up to this costs no PSNR."""
