@@ -19,6 +19,11 @@ _ROUNDING = 0.4
 _NINE_IN_TEN = 1.645
 """Standard deviations of Gaussian noise."""
 
+# Set on histories of images split off from the training set.
+_GROWTH_PER_LEVEL, _LOST_PER_LEVEL, _IF_ENLARGED = 0.11, 0.9, 1.3
+_DOUBTS = (0.1, 0.6), (0.55, 1.2)
+"""Two blurs, and the doubt at each. Set on the same, and on real pairs."""
+
 
 @dataclass(frozen=True)
 class Uncertainty:
@@ -39,11 +44,23 @@ class Uncertainty:
         spread = half_width(estimate, known, sensor, grid, self.learned)
         if doubt := self._doubt():
             spread = np.hypot(spread, np.float32(doubt) * misjudged_camera(known, grid))
+        if self.learned:
+            spread = self._with_losses(spread)
         (spread,), core = tile.finish(self.levels.encoded_spread(estimate, spread)[None])
         return np.maximum(spread[core], _ROUNDING) * np.float32(self.levels.unit)
 
+    def _with_losses(self, spread: Plane) -> Plane:
+        """Damage and an earlier enlargement take detail with them, which no class can know of.
+
+        The doubt about a camera's response allows for its damage already.
+        """
+        lost = self.known.damage * (1 - self.known.lens)
+        growth = (1 + _GROWTH_PER_LEVEL * lost) * (_IF_ENLARGED if self.known.earlier else 1)
+        return np.hypot(spread * np.float32(growth), np.float32(_LOST_PER_LEVEL * lost))
+
     def _doubt(self) -> float:
-        """From 0 to 1: how far the picture's blur is only guessed."""
+        """About 1 where the picture's blur is only guessed. A crisp lens leaves less to guess."""
         if self.known.earlier:
             return 1
-        return self.known.lens * (self.known.sources["blur"] != "declared")
+        is_guessed = self.known.sources["blur"] != "declared"
+        return self.known.lens * is_guessed * float(np.interp(self.known.sensor.blur[0], *_DOUBTS))
