@@ -149,4 +149,4 @@ def test_a_cameras_picture_is_recognised_by_its_look_alone(command):
 def test_the_interval_allows_for_what_a_history_took(history):
     result, spread = upscale.resize_with_uncertainty(HISTORIES[history][0]())
     errors = np.abs(np.subtract(result, CUP, dtype=float) @ [0.299, 0.587, 0.114])
-    assert 0.8 < np.mean(errors <= spread) < 0.96
+    assert np.mean(errors <= spread) > 0.9 > np.mean(errors <= spread / 3)

@@ -39,8 +39,6 @@ _OF_ONE_KIND, _CLEAR, _TRUST = (0.75, 0.95), (1.8, 2.7), 0.4
 _DAMAGED_IF_NAMED = 0.95, 0.99
 """Behind a declared footprint. To remove damage is to give up reproducing the input, so it must
 be beyond doubt, or plain noise."""
-_FOR_FILTERS = 0.8
-"""Without classes only white noise is allowed for, and only this share: too much costs detail."""
 _BEYOND_ROUNDING = 0.3, 0.6
 """Levels. Less damage than 8 bits have anyway counts as none."""
 
@@ -164,8 +162,7 @@ def settled(known: Acquisition, found: Estimate, with_lens: bool = True) -> Acqu
         drawn=ramp(found.drawn, *_EVEN),
     )
     if is_open["noise"]:
-        whole = math.hypot(noise, grain) if with_lens else _FOR_FILTERS * noise
-        known = estimated(known, noise=round(whole, 1))
+        known = estimated(known, noise=round(math.hypot(noise, grain), 1))
     if not with_lens:
         is_cameras = is_open["footprint"] and not is_open["camera"]
         # The camera has undone its own blur already, and more.

@@ -1,5 +1,6 @@
 """The sensor and the noise that each kind of stage is given. They are all derived here."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,8 @@ from upscale.sensor import BICUBIC, Sensor, centred
 
 _NEARLY_BLIND = 0.04
 """A sensor that passes less than this of some wave cannot be undone as if its pixels were exact."""
+_FOR_FILTERS = 0.8
+"""The share of an estimated white noise that filters allow for: too much would cost them detail."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,10 @@ class StageSensors:
         as one level.
         """
         least = min(self.config.denoise, 1) if self.known.compression or self.known.camera else 0
-        return self.with_noise(max(self.noise, self.rounding, least))
+        noise = self.noise
+        if self.known.sources["noise"] == "estimated" and not self.config.learned:
+            noise *= _FOR_FILTERS * math.sqrt(1 - self.known.graininess)
+        return self.with_noise(max(noise, self.rounding, least))
 
     @cached_property
     def colour(self) -> Sensor:
