@@ -150,3 +150,10 @@ def test_the_interval_allows_for_what_a_history_took(history):
     result, spread = upscale.resize_with_uncertainty(HISTORIES[history][0]())
     errors = np.abs(np.subtract(result, CUP, dtype=float) @ [0.299, 0.587, 0.114])
     assert np.mean(errors <= spread) > 0.9 > np.mean(errors <= spread / 3)
+
+
+@pytest.mark.parametrize("side", [43, 47, 51, 53])
+def test_no_block_survives_where_their_pitch_is_uneven(side):
+    small = resized(CUP, side, "BICUBIC")
+    direct = upscale.resize(small, size=(512, 512))
+    assert psnr(upscale.resize(resized(small, 128, "NEAREST"), 4), direct) > 38

@@ -15,6 +15,8 @@ _LEAST_BLOCKS = 10
 
 # Chosen on training photos that were enlarged in blocks and then compressed, and on others.
 _LEAST_PEAK, _LEAST_CORRELATION, _MOST_LEAK = 0.25, 0.75, 0.4
+_AS_GOOD = 0.96
+"""Programs differ in where they put a border that runs through a pixel's very middle."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,11 @@ def _fitted(steps: Floats, pitch: float, first: float) -> tuple[float, Lattice]:
     pitch, first = np.polyfit(np.arange(len(places)), places, 1, w=np.sqrt(steps[places])).tolist()
     start = (first + 1) % pitch - pitch
     lattice = Lattice(round(pitch, 6), 0 if start < 0.5 - pitch else round(start, 4), True)
+    # Unless the picture was cropped, it has a whole number of blocks, which is far more exact.
+    whole = (len(steps) + 1) / round((len(steps) + 1) / pitch)
+    is_whole_border = np.diff((np.arange(len(steps) + 1) + 0.5) // whole) > 0
+    if steps[is_whole_border].sum() >= _AS_GOOD * on.sum():
+        lattice = Lattice(whole, 0, True)
     # Where the picture is flat, a missing step says nothing against the lattice.
     shows = np.convolve(steps, np.ones(2 * math.ceil(pitch) + 1), "same") > 0.3 * pitch
     return float(np.corrcoef(np.sqrt(steps[shows]), is_border[shows])[0, 1]), lattice

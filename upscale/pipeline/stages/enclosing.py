@@ -8,7 +8,7 @@ import numpy as np
 
 from upscale.acquisition.lattice import Lattice, Lattices
 from upscale.aqua.colour import luma_of
-from upscale.arrays import mixed
+from upscale.arrays import Singles, mixed
 from upscale.grid import Axis, Grid
 from upscale.levels import WHITE
 from upscale.linear.banded import Banded, Separable
@@ -92,6 +92,8 @@ class FromEarlierPixels:
 
         again = resampler(load_kernel("nearest" if is_blocks else "lanczos"), None, under)(earlier)
         lost = luma_of((work.recorded - again)[: 3 if len(again) >= 3 else 1])
+        if is_blocks:
+            lost *= np.outer(*map(_well_inside, under))
         sizes = np.sqrt(np.abs(smooth(lost * lost, (1, 2, 3, 2, 1)))) / (self.damage + _LEAST_FINER)
         if sizes.max() > _FINER[0]:
             shares = ((sizes - _FINER[0]) / (_FINER[1] - _FINER[0])).clip(0, 1)
@@ -111,6 +113,14 @@ def _through(first: Axis, second: Axis) -> Axis:
     """From the coarse side of one axis to the fine side of the next."""
     origin = round(first.origin + second.origin / first.factor, 11)
     return Axis(first.coarse, second.fine, first.factor * second.factor, origin)
+
+
+def _well_inside(axis: Axis) -> Singles:
+    """1 for each pixel that surely belongs to its block, and 0 for one that a border runs
+    through."""
+    places = (np.arange(axis.fine) - axis.coarse_centres()[0]) / axis.factor
+    to_border = (0.5 - np.abs(places - np.rint(places))) * axis.factor
+    return np.clip((to_border - 0.3) / 0.2, 0, 1).astype(np.float32)
 
 
 def _block_means(grid: Grid) -> Separable:
