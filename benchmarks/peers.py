@@ -23,7 +23,7 @@ Pixels = NDArray[np.uint8]
 Job = Callable[[], Any]
 
 BASELINE = "Pillow Lanczos"
-PRESETS = ("fast", "madani", "photo", "aqua", "best")
+PRESETS = ("fast", "madani", "photo", "aqua", "best", "crisp")
 
 
 def _preset(name: str, pixels: Pixels, size: Size) -> Job:

@@ -71,6 +71,8 @@ def test_more_passes_come_nearer_to_the_truth(key):
         ("-s 0.5 -c fast", "initial.kernel=keys", "enlarge"),
         ("-c pixels", "sensor.blur=0.5", "-c fast"),
         ("-c pixels", "denoise=2", "-c photo"),
+        ("-c aqua", "crispness=0.5", "-c crisp"),
+        ("-s 0.5", "crispness=0.5", "enlarge"),
     ],
 )
 def test_a_key_without_effect_gets_a_warning(command, flags, key, remedy):
@@ -88,6 +90,7 @@ def test_a_key_without_effect_gets_a_warning(command, flags, key, remedy):
         ("", "sensor.blur=0.5"),
         ("", "sharpness=2"),
         ("", "denoise=3"),
+        ("", "crispness=0.5"),
         ("-s 4", "learned.later_passes=0"),
         ("-s 4", "learned.later_passes=2"),
         ("--set sensor.noise=6", "learned.grain=0.9"),

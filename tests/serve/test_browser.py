@@ -81,12 +81,13 @@ def test_sliders_change_the_pixels_to_those_of_the_command_and_save_gives_its_fi
     seen = [shown(page, (480, 360))]
     page.click("summary")
     values = {"sharpness": "1.8", "denoise": "3", "blur": "0.9", "sharpening": "1.5"}
+    values["crispness"] = "0.8"
     for slider, value in values.items():
         page.fill(f"#{slider}", value)
         seen.append(shown(page, (480, 360)))
         assert np.abs(seen[-1].astype(int) - seen[-2]).max() > 3, slider
 
-    keys = "sharpness=1.8", "denoise=3", "sensor.blur=0.9", "sensor.sharpening=1.5"
+    keys = "sharpness=1.8", "denoise=3", "sensor.blur=0.9", "sensor.sharpening=1.5", "crispness=0.8"
     flags = [word for key in keys for word in ("--set", key)]
     command(photo, *flags)
     command(photo, *flags, "-o", "exact.png")
@@ -97,6 +98,14 @@ def test_sliders_change_the_pixels_to_those_of_the_command_and_save_gives_its_fi
     for reset in page.locator(".slider button").all():
         reset.click()
     assert (shown(page, (480, 360)) == seen[0]).all()
+
+
+def test_the_crispness_follows_the_preset_until_it_is_moved(page, photo):
+    drop(page, photo)
+    page.select_option("#preset", "crisp")
+    expect(page.locator("#crispness")).to_have_value("1")
+    page.fill("#crispness", "0.4")
+    assert b"crispness: 0.4" in download(page, "#save-settings")[1]
 
 
 def test_the_sensor_starts_at_the_estimate_which_is_not_sent_back(page, photo, command):

@@ -68,6 +68,11 @@ class Cascade:
         """Only so many passes; all of them for None."""
         return Cascade(self.passes[:count], self.sensor)
 
+    def followed_by(self, other: "Cascade", unit: float) -> "Cascade":
+        """With the passes of another, which measure contrast in that many levels."""
+        more = (step._replace(tree=step.tree.in_units(unit)) for step in other.passes)
+        return Cascade((*self.passes, *more), self.sensor)
+
 
 Family = Mapping[str, Cascade]
 """Cascades for neighbouring cases, which share their trees and so can be blended."""

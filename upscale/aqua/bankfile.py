@@ -32,9 +32,13 @@ def save_bank(bank: Bank, path: str | PathLike[str]) -> None:
         if cascade := getattr(bank, job):
             arrays |= _arrays(cascade, job, job)
     for job in FAMILIES:
-        for name, member in getattr(bank, job).items():
-            arrays |= _arrays(member, f"{job}.{name}", job)
+        arrays |= family_arrays(getattr(bank, job), job)
     write_model(path, KIND, VERSION, arrays)
+
+
+def family_arrays(family: Family, job: str) -> dict[str, Any]:
+    members = (_arrays(member, f"{job}.{name}", job) for name, member in family.items())
+    return {key: array for arrays in members for key, array in arrays.items()}
 
 
 def _arrays(cascade: Cascade, name: str, trees: str) -> dict[str, Any]:
@@ -78,7 +82,7 @@ def _read(path: Path, stamp: tuple[int, ...]) -> Bank | BankOfVersion1:
         if is_old := "compressed.sensor" in arrays:
             families = _families_of_version_2(arrays)
         else:
-            families = {job: _family(arrays, job, names) for job, names in FAMILIES.items()}
+            families = {job: family_from(arrays, job, names) for job, names in FAMILIES.items()}
         if any(not name.endswith(".sensor") for name in arrays):
             raise ValueError("a pass or a cascade before these arrays is missing")
         return Bank(**singles, **families, own=own, reads_decoded=not is_old)
@@ -111,7 +115,7 @@ def _single(arrays: Arrays, job: str) -> Cascade:
     return _cascade(arrays, job, _trees(arrays, job))
 
 
-def _family(arrays: Arrays, job: str, names: Sequence[str]) -> Family:
+def family_from(arrays: Arrays, job: str, names: Sequence[str]) -> Family:
     trees = _trees(arrays, job)
     family = {name: _cascade(arrays, f"{job}.{name}", trees) for name in names}
     if len({tuple(step.weights.shape for step in each.passes) for each in family.values()}) > 1:

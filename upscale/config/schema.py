@@ -70,6 +70,9 @@ class Config(Options):
     """Above 1 the result is crisper than the sensor calls for, and below 1 softer."""
     denoise: Annotated[float, Field(ge=0, le=4)] = 1.0
     """Above 1 more noise is removed than the sensor calls for, and below 1 less."""
+    crispness: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """From 0 for the likeliest picture to 1 for the crispest: steep edges, and clean flat areas.
+    It needs `learned`."""
     initial: Initial = Initial()
     """The initial estimate. Learned classes make their own, unless one side shrinks."""
     learned: Learned | None = None

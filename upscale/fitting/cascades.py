@@ -8,9 +8,10 @@ import numpy as np
 
 from upscale.aqua.bank import Pass
 from upscale.aqua.lookup import BORDER, Fixed
+from upscale.arrays import Floats
 from upscale.fitting.class_recovery import Gradient, PassFit
 from upscale.fitting.class_tree import PassShape
-from upscale.fitting.examples import Batch
+from upscale.fitting.examples import Batch, Example
 from upscale.fitting.moments import ERROR_STEPS
 from upscale.workers import parallel_map
 
@@ -27,6 +28,21 @@ _EARLY_EXIT = 0.04
 
 _SHARES = 2
 """A step's batches are summed in this many parts, whatever the workers, to get the same bits."""
+
+
+def by_chance(
+    examples: Callable[[int], list[Example]],
+    per_batch: int,
+    random: np.random.Generator,
+    chances: Floats,
+    count: float,
+) -> tuple[Supply, int]:
+    """Batches of the `examples` of about `count` pictures, drawn by chance; and their number."""
+    batches = math.ceil(count / per_batch) if chances.any() else 0
+    # Evenly along the running total, so that none comes again before all have come.
+    spots = (np.arange(batches * per_batch) + 0.5) / max(batches * per_batch, 1) * chances.sum()
+    chosen = random.permutation(np.searchsorted(chances.cumsum(), spots)).reshape(-1, per_batch)
+    return lambda k: Batch.of([each for number in chosen[k] for each in examples(number)]), batches
 
 
 def fit_cascade(

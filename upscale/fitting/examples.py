@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from upscale.aqua import lookup
 from upscale.aqua.bank import Pass, Tree
 from upscale.aqua.lookup import BORDER, STEPS, Cells, Fixed
-from upscale.arrays import Indices, Plane, Singles
+from upscale.arrays import Indices, Plane, Planes, Singles
 from upscale.fitting.class_tree import PassShape
 
 BATCH = 32
@@ -95,3 +96,12 @@ class Batch:
         for target, estimate in zip(sums, estimates, strict=True):
             lookup.finish_pass(target, _BLACK, _WHITE, estimate)
         return Batch(self.truths, self.knowns, estimates, self.noises)
+
+
+def packed(planes: Planes) -> NDArray[np.int16]:
+    """In half the memory."""
+    return np.rint(planes * STEPS).astype(np.int16)
+
+
+def unpacked(planes: NDArray[np.int16]) -> Planes:
+    return planes * np.float32(1 / STEPS)

@@ -20,10 +20,10 @@ from upscale.aqua.bank import FAMILIES, LENSES, Cascade, Family
 from upscale.arrays import Planes
 from upscale.config import Config
 from upscale.config.schema import Learned
-from upscale.fitting.cascades import Supply, fit_family
+from upscale.fitting.cascades import Supply, by_chance, fit_family
 from upscale.fitting.chance import Random, log_uniform
 from upscale.fitting.class_tree import PassShape
-from upscale.fitting.examples import Batch, Example
+from upscale.fitting.examples import Batch, Example, packed, unpacked
 from upscale.fitting.simulator import Recording, Simulator, Subjects
 from upscale.grid import doubling, halving
 from upscale.levels import WHITE, Range
@@ -67,7 +67,7 @@ _GENERAL_SHARE = 0.7
 _LEAST_VISITS = 0.12
 """A rare member sees its pictures again until they come to this share of all."""
 
-_SIDE, _STEPS = 128, 64
+_SIDE = 128
 _COLOUR_SHARE, _VARIETY = 0.3, 0.35
 _TOLD_SHARE = 0.15
 """Of the pictures, those of which the truth is known, as when a user declares it."""
@@ -89,14 +89,6 @@ class Picture:
     """Its shares say which members should learn from the picture."""
 
 
-def _packed(planes: Planes) -> NDArray[np.int16]:
-    return np.rint(planes * _STEPS).astype(np.int16)
-
-
-def _unpacked(planes: NDArray[np.int16]) -> Planes:
-    return planes * np.float32(1 / _STEPS)
-
-
 def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Picture]:
     """Those that would be taken back to an earlier size are left out."""
     simulator = Simulator(subjects, _SIDE, per_view=2, variety=_VARIETY)
@@ -114,12 +106,12 @@ def _picture(made: Recording, random: Random) -> Picture | None:
     known, truth = (StageSensors(settled(unknown, each), Config()) for each in (found, made.truth))
     has_colour = random.random() < _COLOUR_SHARE and np.ptp(made.pixels, axis=0).any()
     clean, decoded = (
-        _packed(colour.split(x)[: 3 if has_colour else 1]) for x in (made.clean, made.pixels)
+        packed(colour.split(x)[: 3 if has_colour else 1]) for x in (made.clean, made.pixels)
     )
     # A lens's members are for the blur that is estimated. The others are for what is truly there.
     sensor = known.known.sensor.model_copy(update={"noise": truth.known.noise})
     truth = replace(truth, known=replace(truth.known, sensor=sensor, lens=known.known.lens))
-    scene = _packed(colour.luma_of(made.scene))
+    scene = packed(colour.luma_of(made.scene))
     return Picture(scene, clean, decoded, decoded, Treatment(known), Treatment(truth))
 
 
@@ -146,13 +138,7 @@ def fit_job(
     per_batch = _PICTURES_PER_BATCH[job]
     strengths = np.array([getattr(each.treatment, job).strength for each in usable])
 
-    def supply(chances: NDArray[np.float64], count: float) -> tuple[Supply, int]:
-        batches = math.ceil(count / per_batch) if chances.any() else 0
-        # Evenly along the running total, so that none comes again before all have come.
-        spots = (np.arange(batches * per_batch) + 0.5) / max(batches * per_batch, 1) * chances.sum()
-        chosen = random.permutation(np.searchsorted(chances.cumsum(), spots)).reshape(-1, per_batch)
-        return lambda k: Batch.of([x for n in chosen[k] for x in examples(usable[n])]), batches
-
+    supply = partial(by_chance, lambda number: examples(usable[number]), per_batch, random)
     members, total = {}, max(strengths.sum(), 2 * per_batch)
     for name in FAMILIES[job]:
         chances = strengths * [getattr(each.ideal, job).shares[name] for each in usable]
@@ -181,26 +167,26 @@ def _lens(blur: float) -> Sensor:
 def _restored(families: dict[str, Family], picture: Picture) -> Picture:
     """After the family that was fitted last."""
     job, options = list(families)[-1], Learned(passes=_PHOTO_PASSES["restoring"], later_passes=1)
-    work = Work(_unpacked(picture.decoded), doubling(picture.decoded.shape[1:]), (0, WHITE))
-    work.decoded, work.known = work.recorded, _unpacked(picture.known)
+    work = Work(unpacked(picture.decoded), doubling(picture.decoded.shape[1:]), (0, WHITE))
+    work.decoded, work.known = work.recorded, unpacked(picture.known)
     stages = restoring_stages(job, families[job], options, picture.treatment, len(work.known) == 3)
-    return replace(picture, known=_packed(run(stages, work).known))
+    return replace(picture, known=packed(run(stages, work).known))
 
 
 def _restoring(picture: Picture) -> list[Example]:
-    luma = _unpacked(picture.known[0])
-    return [Example(_unpacked(picture.clean[0]), luma, luma, picture.treatment.restoring.unit)]
+    luma = unpacked(picture.known[0])
+    return [Example(unpacked(picture.clean[0]), luma, luma, picture.treatment.restoring.unit)]
 
 
 def _blotches(picture: Picture) -> list[Example]:
     halve = measurement(BOX, halving(picture.known.shape[1:]))
-    clean, known = halve(_unpacked(picture.clean[1:])), halve(_unpacked(picture.known))
+    clean, known = halve(unpacked(picture.clean[1:])), halve(unpacked(picture.known))
     return _of_chroma(clean, colour.explained(known), known[1:], picture.treatment.blotches.unit)
 
 
 def _chroma(picture: Picture) -> list[Example]:
     clean, decoded, known = (
-        _unpacked(x[1:]) for x in (picture.clean, picture.decoded, picture.known)
+        unpacked(x[1:]) for x in (picture.clean, picture.decoded, picture.known)
     )
     return _of_chroma(clean, decoded, known, picture.treatment.chroma.unit)
 
@@ -211,8 +197,8 @@ def _of_chroma(truths: Planes, knowns: Planes, estimates: Planes, unit: float) -
 
 
 def _doubling(picture: Picture) -> list[Example]:
-    treatment, scene = picture.treatment, _unpacked(picture.scene)
-    planes = _unpacked(np.array([picture.known[0], picture.decoded[0]]))
+    treatment, scene = picture.treatment, unpacked(picture.scene)
+    planes = unpacked(np.array([picture.known[0], picture.decoded[0]]))
     dose = treatment.doubling
     lens = _lens(sum(dose.shares[name] * blur for name, blur in LENSES.items()))
     if conversion := treatment.conversion(lens):
@@ -230,7 +216,7 @@ def _white_noise(pictures: Sequence[Picture], own: Supply, batches: int, seed: i
         for k in random.integers(len(pictures), size=_PICTURES_PER_BATCH["restoring"]):
             top, left = random.integers(_SIDE + 1, size=2)
             sharp = pictures[k].scene[top : top + _SIDE, left : left + _SIDE]
-            clean = _unpacked(sharp if random.random() < 0.4 else pictures[k].clean[0])
+            clean = unpacked(sharp if random.random() < 0.4 else pictures[k].clean[0])
             noise = log_uniform(random, 1.25, 25)
             known = (clean + noise * random.standard_normal(clean.shape, np.float32)).clip(0, WHITE)
             examples.append(Example(clean, known, known, noise * np.exp(random.normal(0, 0.1))))

@@ -57,6 +57,7 @@ class Enlargement:
         self.plan = make_plan(config, self.acquisition, scale, self._levels, self.image)
         # In a mixed folder, a photo that has the size already stays as it is.
         is_plain = config.sensor == Sensor() and config.sharpness == config.denoise == 1
+        is_plain &= not (config.crispness and config.learned)
         self._is_copy = scale == (1, 1) and is_plain
 
     @property

@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 
 from upscale.aqua.bank import Bank, Family
+from upscale.aqua.bankfile import load_bank
 from upscale.aqua.blending import blended
+from upscale.aqua.crisp import shipped_crisp
 from upscale.aqua.version1.bank import BankOfVersion1
+from upscale.arrays import ramp
 from upscale.config.schema import Learned
 from upscale.pipeline.sensors import StageSensors
-from upscale.pipeline.stages import Stage, preparing, recovering, version1
+from upscale.pipeline.stages import Stage, finishing, preparing, recovering, version1
 from upscale.pipeline.stages.enclosing import Blend
 from upscale.pipeline.treatment import Treatment
 from upscale.sensor import BICUBIC
@@ -17,6 +20,7 @@ _QUICK_UNIT = 1.5
 """A config that leaves out passes also skips cells of up to this many times the usual contrast.
 On training photos that saves a tenth of the time, for a sixtieth of a dB."""
 
+_CHROMA_PASSES = 2
 
 RESTORING_JOBS = "restoring", "blotches", "chroma"
 
@@ -86,6 +90,29 @@ def _clean_doubling(bank: Bank, options: Learned, sensors: StageSensors) -> Iter
         yield recovering.DoubleExactly(cascade, sensor)
     if local := sensors.config.local:
         yield recovering.LocalWhereRegular(local, sensor)
+
+
+def crisp_stages(
+    options: Learned, sensors: StageSensors, rest: tuple[float, float]
+) -> Iterator[Stage]:
+    """From a picture at twice the input's size to a crisp one that is `rest` times larger still."""
+    treatment, classes, factor = Treatment(sensors), shipped_crisp(), math.sqrt(math.prod(rest))
+    dose = treatment.doubled
+    luma = blended(classes.doubled, dose.shares, None, dose.strength)
+    chroma = blended(classes.doubled, {"soft": 1}, _CHROMA_PASSES, dose.strength)
+    yield preparing.SplitLuma()
+    yield recovering.Crispen(luma, chroma, dose.unit, treatment.calming)
+    if factor > recovering.NEAR_ENOUGH:
+        dose, bank = treatment.further, load_bank(options.bank)
+        strength = dose.strength * ramp(factor, 1, recovering.NEAR)
+        further = blended(classes.further, dose.shares, None, strength)
+        near, far = (bank.near, bank.far) if isinstance(bank, Bank) else [further.first(0)] * 2
+        yield recovering.Refine(
+            *(x.first(options.later_passes).followed_by(further, dose.unit) for x in (near, far))
+        )
+    else:
+        yield recovering.Regrid()
+    yield finishing.FollowLuma(BICUBIC, fits_gamut=True)
 
 
 def version_1_stages(

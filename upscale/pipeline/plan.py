@@ -14,7 +14,7 @@ from upscale.grid import Grid
 from upscale.levels import WHITE, Levels
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, reach
-from upscale.pipeline.learned_plan import learned_stages, version_1_stages
+from upscale.pipeline.learned_plan import crisp_stages, learned_stages, version_1_stages
 from upscale.pipeline.sensors import StageSensors
 from upscale.pipeline.stages import (
     Stage,
@@ -105,16 +105,37 @@ def make_plan(
     return Plan(tuple(stages), sensors.linear, levels.bounds, margin, adaptive)
 
 
+def onward_plan(sensors: StageSensors, rest: tuple[float, float], levels: Levels) -> Plan:
+    """For a picture that has been recovered at twice its size already, and is to be crisp."""
+    config = sensors.config
+    assert config.learned
+    stages: list[Stage] = [preparing.Sharpen(config.sharpness)] * (config.sharpness != 1)
+    stages += crisp_stages(config.learned, sensors, rest)
+    stages += [finishing.HoldAlpha()] * (levels.has_alpha and min(rest) >= 1)
+    return Plan(tuple(stages), sensors.linear, levels.bounds, _DAMAGED_MARGIN, is_adaptive=True)
+
+
 def _adaptive_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
 ) -> Iterator[Stage]:
     tones = sensors.known.tones
     contours = finishing.Contours((tones.first, tones.second))
-    usual = tuple(_recovering_stages(sensors, factors, levels, image)) if tones.share < 1 else ()
+    usual = _usual_stages(sensors, factors, levels, image) if tones.share < 1 else ()
     if usual and tones.share:
         yield enclosing.Blend(usual, (contours,), tones.share, "result")
     else:
         yield from usual or [contours]
+
+
+def _usual_stages(
+    sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
+) -> tuple[Stage, ...]:
+    config = sensors.config
+    if not (config.crispness and config.learned):
+        return tuple(_recovering_stages(sensors, factors, levels, image))
+    first = _recovering_stages(sensors, (2, 2), levels, image)
+    onward = crisp_stages(config.learned, sensors, (factors[0] / 2, factors[1] / 2))
+    return (enclosing.ByWayOfDouble(tuple(first), tuple(onward)),)
 
 
 def _recovering_stages(

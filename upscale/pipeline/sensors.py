@@ -13,6 +13,8 @@ from upscale.sensor import BICUBIC, Sensor, centred
 
 _NEARLY_BLIND = 0.04
 """A sensor that passes less than this of some wave cannot be undone as if its pixels were exact."""
+_CLEANER = 0.9
+"""Chosen by eye, on faces in scanned prints."""
 _FOR_FILTERS = 0.8
 """The share of an estimated white noise that filters allow for: too much would cost them detail."""
 
@@ -37,7 +39,10 @@ class StageSensors:
 
     @property
     def damage(self) -> float:
-        return self._scaled(self.known.damage)
+        """Crisp classes would sharpen what is left of noise, so for them more of it goes."""
+        known = self.known
+        noisy = (known.kinds.noise + known.kinds.grain) * (1 - known.camera / 2)
+        return self._scaled(known.damage * (1 + _CLEANER * self.config.crispness * noisy))
 
     @property
     def chroma_damage(self) -> tuple[float, float]:

@@ -4,7 +4,7 @@ A bank's families are fitted through this same reckoning, so a change here calls
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +45,12 @@ _CRISPNESS, _CRISPNESS_PER_SHARPENING = 0.5, 1.5
 """At steep edges this takes the place of the camera's sharpening, without its halos."""
 _TEXTURE_PER_GRAIN = 3.5, 1.5
 """What `learned.grain` is multiplied by to give `Look.texture`, for a crisp and a soft camera."""
+
+# Where the crisp classes' members take over, and the share of the damage that reaches them.
+_SOFT, _PLAINLY_DAMAGED, _DAMAGE_LEFT = (0.25, 0.75), (1, 5), 0.2
+_MOTTLED = (2, 9), (0.25, 0.72)
+"""Two levels of noise, and how much less of those classes a photo gets at each. Chosen on faces."""
+_FAINT_DETAIL, _FAINT_PER_NOISE = 0.6, 0.4
 
 
 @dataclass(frozen=True)
@@ -133,6 +139,26 @@ class Treatment:
         strength = 1 if self.sensors.is_nearly_blind else 1 - clean
         return Dose(shares, _unit(self.sensors.damage), strength)
 
+    @property
+    def doubled(self) -> Dose:
+        """Of the crisp classes, as is `further`."""
+        drawn, soft = self.sensors.known.drawn, ramp(lenses.blur_of(self.sensors.footprint), *_SOFT)
+        damaged = (1 - soft) * ramp(self.sensors.damage, *_PLAINLY_DAMAGED)
+        photos = {"photo": 1 - soft - damaged, "damaged": damaged, "soft": soft}
+        shares = {name: (1 - drawn) * share for name, share in photos.items()} | {"drawn": drawn}
+        unit = math.hypot(1, _DAMAGE_LEFT * self.sensors.damage)
+        mottled = (1 - drawn) * np.interp(self.sensors.known.noise, *_MOTTLED)
+        return Dose(shares, unit, self.sensors.config.crispness * (1 - float(mottled)))
+
+    @property
+    def calming(self) -> tuple[float, float]:
+        return _FAINT_DETAIL + _FAINT_PER_NOISE * self.sensors.noise, self.sensors.config.crispness
+
+    @property
+    def further(self) -> Dose:
+        drawn = self.sensors.known.drawn
+        return replace(self.doubled, shares={"photo": 1 - drawn, "drawn": drawn})
+
     def conversion(self, lens: Sensor) -> Responses | None:
         """The filter, if one is needed, that suits the pixels to classes fitted for `lens`."""
         sensor, wanted = self.sensors.restored, lenses.wanted(self.sensors.footprint, lens)
@@ -147,7 +173,8 @@ class Treatment:
         """The share of restoring that is taken back. Grain is a texture; blocks are not."""
         kinds = self.sensors.known.kinds
         faint = min(_MOST_GRAIN / _unit(self.sensors.known.damage), 1)
-        return self.kept(options.grain * faint * (kinds.noise + kinds.grain))
+        wanted = options.grain * (1 - self.sensors.config.crispness)
+        return self.kept(wanted * faint * (kinds.noise + kinds.grain))
 
     def look(self, options: Learned) -> Look | None:
         known, footprint = self.sensors.known, self.sensors.footprint

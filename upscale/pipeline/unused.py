@@ -19,6 +19,7 @@ _USED_BY = {
     "stack": "`upscale stack` uses it",
     "sensor": "`-c fast` uses it",
     "denoise": "`-c photo` uses it to enlarge",
+    "crispness": "`-c crisp` uses it to enlarge a photo, or at `-s 1`",
     "learned": "`-c photo` uses it to enlarge a photo",
     "learned.grain": "`-c photo` uses it on a noisy photo, or a camera's",
     "learned.later_passes": "`-c photo` uses it above x2.3",
@@ -46,7 +47,11 @@ def _set_keys(config: Config) -> list[str]:
         for each in map(load_config, presets())
         if (bool(each.learned), bool(each.local)) == stages
     ]
-    keys = [key for key in ("sensor", "denoise") if getattr(config, key) != getattr(Config(), key)]
+    keys = [
+        key
+        for key in ("sensor", "denoise", "crispness")
+        if all(getattr(config, key) != getattr(each, key) for each in (Config(), *alike))
+    ]
     for name, kind in _SECTIONS.items():
         usual: list[Any] = [kind(), *(getattr(each, name) for each in alike)]
         for key, value in getattr(config, name) or ():
@@ -80,6 +85,8 @@ def _used(plan: Plan) -> Iterator[str]:
                 yield from ["learned.grain"] * bool(getattr(stage, "look", None))
             case preparing.Restore() | version1.CleanByVersion1():
                 yield "learned.grain"
+            case recovering.Crispen():
+                yield "crispness"
             case recovering.Refine() | recovering.Regrid() | preparing.CleanChroma():
                 yield "learned.later_passes"
             case version1.DoubleByVersion1():

@@ -27,6 +27,7 @@ class Choices(Options):
     """As typed after `--size`."""
     format: str | None = None
     quality: int | None = None
+    crispness: float | None = None
     sharpness: float | None = None
     denoise: float | None = None
     shape: Shape | None = None
@@ -62,7 +63,8 @@ class Choices(Options):
         if self.preset not in presets():
             raise ConfigError(f"{self.preset!r} is no preset; choose {', '.join(presets())}")
         sensor = _given({"shape": self.shape, "blur": self.blur, "sharpening": self.sharpening})
-        keys = {"sharpness": self.sharpness, "denoise": self.denoise, "sensor": sensor or None}
+        keys = {key: getattr(self, key) for key in ("crispness", "sharpness", "denoise")}
+        keys["sensor"] = sensor or None
         return {"version": VERSION, "extends": self.preset, **_given(keys)}
 
 

@@ -141,6 +141,7 @@ class Routes:
                 "size": preview.size,
                 "format": preview.original.format.name,
                 "quality": preview.original.format.quality,
+                "crispness": settings.config.crispness,
                 "acquisition": preview.acquisition.record(),
                 "assumed": str(preview.acquisition),
                 "footprint": data_url(png(footprint_picture(preview.acquisition.sensor))),

@@ -12,7 +12,7 @@ from upscale.config import Config
 from upscale.grid import Size, doubling, resampled
 from upscale.linear.resample import gaussian, measurement, regrid, smooth
 from upscale.pipeline.enlarging import grid_for
-from upscale.pipeline.plan import Plan, camera_bank, make_plan
+from upscale.pipeline.plan import Plan, camera_bank, make_plan, onward_plan
 from upscale.pipeline.sensors import StageSensors
 from upscale.pipeline.tiles import Tile, cut
 from upscale.pipeline.uncertainty import Uncertainty
@@ -66,8 +66,8 @@ class Recovery:
         self._footprint = StageSensors(known, config).footprint
         self._merge = merger_for(burst, known, config, model_error)
 
-        # Sharpness is applied last, or the samples would take it back.
-        plain = config.model_copy(update={"sharpness": 1.0})
+        # Sharpness and crispness are applied last, or the samples would take them back.
+        plain = config.model_copy(update={"sharpness": 1.0, "crispness": 0.0})
         self._alone = make_plan(plain, known, (2, 2), levels)
         self._averaged = make_plan(
             plain.model_copy(update={"denoise": 1.0}), known.undamaged(), (2, 2), levels
@@ -77,6 +77,9 @@ class Recovery:
     def _onward_plan(self) -> Plan | None:
         """From the merge to the result, unless they are the same."""
         config, rest = self._config, (self._grid[0].factor / 2, self._grid[1].factor / 2)
+        if config.crispness and config.learned and min(rest) >= 0.5:
+            sensors = StageSensors(self.acquisition.undamaged(), config)
+            return onward_plan(sensors, rest, self._levels)
         if rest != (1, 1):
             # A merge is as crisp as a reduction by Lanczos.
             onward, sensor = config.model_copy(update={"denoise": 1.0}), LANCZOS

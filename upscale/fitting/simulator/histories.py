@@ -43,7 +43,7 @@ class Recording:
     """A picture as its file gives it, and the truth about it."""
 
     scene: Planes
-    """RGB, with twice the pixels along each side."""
+    """RGB, at the simulator's `factor`."""
     pixels: Planes
     clean: Planes
     """`pixels` without their damage."""
@@ -75,6 +75,10 @@ class Simulator:
     """Below 1, fewer scenes are soft, dim or empty. Classes learn little from those."""
     overlays: bool = False
     """Whether some have frames, captions or hot pixels."""
+    factor: int = 2
+    """A scene has so many times the pixels along each side."""
+    is_pristine: bool = False
+    """Whether no scene has grain or halos of its own."""
 
     def map(
         self, function: Callable[[Recording, Random], Value], count: int, seed: int, jobs: int
@@ -99,21 +103,20 @@ class Simulator:
         return [function(made, random) for random in randoms for made in self._of_one_view(random)]
 
     def _of_one_view(self, random: Random) -> Iterator[Recording]:
-        view = self.subjects.view(2 * self.side, random)
+        view = self.subjects.view(self.factor * self.side, random)
         is_screenshot = is_drawn(view)
         for _ in range(self.per_view):
             origin = one_of(random, {"software": 0.62, "camera": 0.26, "drawing": 0.12})
             if origin == "drawing" or (origin == "camera" and random.random() < 0.07):  # A sign.
-                scene = self.subjects.drawing(2 * self.side, random)
+                scene = self.subjects.drawing(self.factor * self.side, random)
             elif origin == "software" and is_screenshot:
                 scene, origin = view, "drawing"
             else:
-                scene = photo(view, self.variety, random)
-            yield _recording(scene, origin, self.overlays, random)
+                scene = photo(view, self.variety, self.is_pristine, random)
+            yield _recording(scene, self.side, origin, self.overlays, random)
 
 
-def _recording(scene: Planes, origin: str, overlays: bool, random: Random) -> Recording:
-    side = scene.shape[1] // 2
+def _recording(scene: Planes, side: int, origin: str, overlays: bool, random: Random) -> Recording:
     is_grey, is_overlaid = random.random() < 0.13, overlays and random.random() < 0.25
     if is_grey:
         scene = edits.without_colour(Copy(scene)).clean
@@ -139,7 +142,8 @@ def _recording(scene: Planes, origin: str, overlays: bool, random: Random) -> Re
     has_make = origin == "camera" and random.random() < (0.6 if compression else 0.15)
     pixels = copy.pixels.clip(0, 255)
     pixels = np.rint(pixels) if compression or random.random() < 0.9 else pixels
-    facts = truth.measured(scene, copy, pixels)
+    doubled = scene if scene.shape[1] == 2 * side else edits.reduced(scene, 2 * side, LANCZOS)
+    facts = truth.measured(doubled, copy, pixels)
     facts = replace(
         facts,
         lens=0 if past.is_plain else facts.lens,

@@ -59,7 +59,7 @@ def is_drawn(view: Planes) -> bool:
     return bool(np.count_nonzero(is_flat & near_edge) > 0.27 * np.count_nonzero(near_edge))
 
 
-def photo(view: Planes, variety: float, random: Random) -> Planes:
+def photo(view: Planes, variety: float, is_pristine: bool, random: Random) -> Planes:
     """A scene made of a view. `variety` scales the chances of what takes its detail away."""
     side = view.shape[1]
     kind = one_of(random, {"view": 0.96, "sky": 0.02 * variety, "field": 0.02 * variety})
@@ -70,7 +70,7 @@ def photo(view: Planes, variety: float, random: Random) -> Planes:
         scene = _roughened(scene, random)
     if random.random() < 0.25 * variety:
         scene = _partly_out_of_focus(scene, random)
-    if random.random() < 0.55:
+    if random.random() < 0.55 and not is_pristine:
         scene = _as_an_original(scene, variety, random)
     if kind == "sky":
         return _night_sky(scene, random).clip(0, 255)

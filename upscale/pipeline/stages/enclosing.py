@@ -9,7 +9,7 @@ import numpy as np
 from upscale.acquisition.lattice import Lattice, Lattices
 from upscale.aqua.colour import luma_of
 from upscale.arrays import Singles, mixed
-from upscale.grid import Axis, Grid
+from upscale.grid import Axis, Grid, doubling, resampled
 from upscale.levels import WHITE
 from upscale.linear.banded import Banded, Separable
 from upscale.linear.catalogue import load_kernel
@@ -49,6 +49,27 @@ class Blend:
     @property
     def stages(self) -> tuple[Stage, ...]:
         return *self.first, *self.second
+
+
+@dataclass(frozen=True)
+class ByWayOfDouble:
+    """Some stages make a whole picture of twice the size, which is the input of the others."""
+
+    first: tuple[Stage, ...]
+    onward: tuple[Stage, ...]
+
+    def __call__(self, work: Work) -> None:
+        grid = doubling(work.recorded.shape[1:])
+        doubled = run(self.first, Work(work.recorded, grid, work.bounds, work.corner)).result
+        rest = resampled(work.grid, doubled.shape[1:])
+        work.result = run(self.onward, Work(doubled, rest, work.bounds)).result
+
+    def __str__(self) -> str:
+        return described(self.stages)
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return *self.first, *self.onward
 
 
 @dataclass(frozen=True)

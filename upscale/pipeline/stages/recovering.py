@@ -7,6 +7,7 @@ import numpy as np
 
 from upscale.aqua import learned, patchwise, regularity
 from upscale.aqua.bank import Cascade
+from upscale.aqua.crisp import calm
 from upscale.aqua.local import Classes, local_pass
 from upscale.aqua.texture import Look, apply_look
 from upscale.arrays import Plane
@@ -99,6 +100,28 @@ class Correct:
 
 
 @dataclass(frozen=True)
+class Crispen:
+    """Classes that were fitted for the eye steepen edges and calm flat areas, at the same size."""
+
+    luma: Cascade
+    chroma: Cascade
+    unit: float
+    calming: tuple[float, float]
+    """The levels of detail below which an area is flat, and how far it is then smoothed."""
+
+    def __call__(self, work: Work) -> None:
+        work.known = work.known.copy()
+        luma, chroma = work.known[0], work.known[1:]
+        work.estimate = learned.correct(self.luma.passes, luma.copy(), luma, work.bounds, self.unit)
+        calm(work.estimate, luma, *self.calming)
+        luma[:] = work.estimate
+        chroma += learned.chroma_change(self.chroma, chroma, chroma, self.unit)
+
+    def __str__(self) -> str:
+        return f"make crisp ({passes(self.luma)})"
+
+
+@dataclass(frozen=True)
 class Refine:
     """The doubled estimate is resampled to the result's size, and learned classes sharpen it.
 
@@ -109,7 +132,8 @@ class Refine:
     far: Cascade
 
     def __call__(self, work: Work) -> None:
-        factor, scale = math.sqrt(work.grid[0].factor * work.grid[1].factor), 2
+        factor = math.sqrt(work.grid[0].factor * work.grid[1].factor)
+        scale = len(work.estimate) // work.grid[0].coarse
         while factor > scale * FAR:
             scale *= 2
             down, across = (Axis(axis.coarse, axis.coarse * scale, scale) for axis in work.grid)

@@ -4,13 +4,14 @@
 import { byId, element } from "./elements.js";
 import { known } from "./server.js";
 
-const SLIDERS = ["sharpness", "denoise", "blur", "sharpening"];
+const SLIDERS = ["crispness", "sharpness", "denoise", "blur", "sharpening"];
 
 const form = byId("choices");
 const moved = new Set();
 
 /** What each slider shows until it is moved: a value, and where that came from. */
 const defaults = {
+  crispness: { value: 0 },
   sharpness: { value: 1 },
   denoise: { value: 1 },
   blur: { value: 0 },
@@ -52,6 +53,7 @@ export function showPlan(plan) {
   for (const [id, estimate] of Object.entries(estimates)) {
     if (estimate.source !== "declared") defaults[id] = estimate;
   }
+  if (!moved.has("crispness")) defaults.crispness = { value: plan.crispness };
   render();
 
   const isAuto = !byId("shape").value;
