@@ -51,6 +51,7 @@ _SHAPES: dict[str, tuple[Callable[[Floats, float], Floats], float]] = {
 }
 
 
+@lru_cache(maxsize=32)
 def _profiles(sensor: Sensor, axis: int) -> Floats:
     """One axis of the separable terms, largest first, whose sum is the normalised table."""
     table = np.array(sensor.weights)
@@ -62,7 +63,57 @@ def _profiles(sensor: Sensor, axis: int) -> Floats:
 
 def is_separable(sensor: Sensor) -> bool:
     """Whether the footprint is one profile down the rows times one across."""
+    sensor = tabulated(sensor)
     return not sensor.sharpening and (sensor.weights is None or len(_profiles(sensor, 0)) == 1)
+
+
+def doubled_table(sensor: Sensor) -> Floats:
+    """The weights of the half pixels around a pixel's centre. Both sides are even."""
+    profiles = []
+    for axis in 0, 1:
+        terms = footprint(sensor, axis, np.array([0.5]), 2)
+        weights, first = np.vstack([taps for _, taps in terms]), int(terms[0][0][0])
+        spare = first + first + weights.shape[1] - 2
+        profiles.append(np.pad(weights, ((0, 0), (max(spare, 0), max(-spare, 0)))))
+    return np.einsum("ty,tx", *profiles).T
+
+
+def tabulated(sensor: Sensor) -> Sensor:
+    """The same sensor, whose motion and defocus have become part of a table of half pixels."""
+    return _tabulated(sensor) if sensor.is_smeared else sensor
+
+
+@lru_cache(maxsize=32)
+def _tabulated(sensor: Sensor) -> Sensor:
+    is_open = sensor.shape.startswith("auto") and not sensor.weights
+    keys = {"shape": "box" if is_open else sensor.shape, "fill": sensor.fill}  # A camera's pixel.
+    table = doubled_table(
+        Sensor().model_copy(update=keys | {"weights": sensor.weights, "cells": sensor.cells})
+    )
+    for spread in _streak(*sensor.motion), _disc(sensor.defocus):
+        shape = tuple(np.add(table.shape, spread.shape) - 1)
+        table = np.fft.irfft2(np.fft.rfft2(table, shape) * np.fft.rfft2(spread, shape), shape)
+    rows = tuple(map(tuple, table.round(9).tolist()))
+    plain = {"shape": "auto", "fill": (1.0, 1.0), "motion": (0.0, 0.0), "defocus": 0.0}
+    return sensor.model_copy(update=plain | {"weights": rows, "cells": (2.0, 2.0)})
+
+
+def _streak(right: float, down: float) -> Floats:
+    """On half pixels. Each point of the path is shared among the four around it."""
+    times = (np.arange(512) + 0.5) / 256 - 1
+    rows, columns = (
+        np.maximum(1 - np.abs(np.arange(-(n := math.ceil(abs(d))), n + 1)[:, None] - d * times), 0)
+        for d in (down, right)
+    )
+    return np.einsum("yt,xt->yx", rows, columns) / len(times)
+
+
+def _disc(radius: float) -> Floats:
+    """On half pixels, each of which has about the share of it that the disc covers."""
+    reach = math.ceil(2 * radius - 0.5)
+    distances = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1])
+    shares = np.clip(2 * radius + 0.5 - distances, 0, 1)
+    return np.asarray(shares / shares.sum())
 
 
 def response(sensor: Sensor, omega: Floats, factor: float = 2) -> NDArray[np.complex128]:
@@ -100,6 +151,7 @@ def footprint(sensor: Sensor, axis: int, centres: Floats, factor: float) -> list
     `axis` is 0 down the rows and 1 across. There is one entry for each separable term of the
     footprint, so one unless the sensor has a table or sharpens. Its offset is not applied.
     """
+    sensor = tabulated(sensor)
     width, sigma = sensor.fill[1 - axis] * factor, sensor.blur[1 - axis] * factor
     if sensor.weights is None:
         shape, extent = _SHAPES[sensor.shape]

@@ -1,20 +1,23 @@
 """The acquisition model: what one input pixel measured (Muresan and Parks, section III-A.2)."""
 
+import os
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from upscale.options import AnyCase, Options, PerAxis
 
 Shape = Literal["auto", "auto-camera", "point", "box", "gaussian", "bicubic", "lanczos"]
 
-MAX_TABLE_CELLS = 129
-MAX_TABLE_PIXELS = 16
+MAX_TABLE_CELLS = 257
+MAX_SPREAD = 48
+"""Input pixels across: the table, the motion and the defocus together."""
 
 _Fill = Annotated[float, Field(ge=0.05, le=4)]
 _Blur = Annotated[float, Field(ge=0, le=3)]
 _Offset = Annotated[float, Field(ge=-1, le=1)]
+_Motion = Annotated[float, Field(ge=-MAX_SPREAD, le=MAX_SPREAD)]
 _Cells = Annotated[float, Field(ge=1, le=32)]
 
 
@@ -33,10 +36,19 @@ class Sensor(Options):
     blur: Annotated[tuple[_Blur, _Blur], PerAxis] = (0.0, 0.0)
     """The lens's blur, on top of the footprint: the standard deviation of a Gaussian. At 0 it is
     estimated."""
-    weights: tuple[tuple[float, ...], ...] | None = None
-    """A footprint of your own in place of `shape`: rows of weights, centred on the pixel."""
+    motion: Annotated[tuple[_Motion, _Motion], Field(json_schema_extra={"vector": True})] = (
+        0.0,
+        0.0,
+    )
+    """How far the picture moved to the right, and down, while it was taken."""
+    defocus: Annotated[float, Field(ge=0, le=MAX_SPREAD / 2)] = 0.0
+    """The radius of the disc into which a point was spread, for being out of focus."""
+    weights: tuple[tuple[float, ...], ...] | str | None = None
+    """A footprint of your own in place of `shape`: rows of weights, centred on the pixel. Or the
+    path of a picture of a point, such as a star."""
     cells: Annotated[tuple[_Cells, _Cells], PerAxis] | None = None
-    """How many cells of `weights` span one pixel. Unset, the whole table spans one pixel."""
+    """How many cells of `weights` span one pixel. Unset, all the rows span one pixel, and a
+    picture has the input's own scale."""
     offset: Annotated[tuple[_Offset, _Offset], PerAxis] = (0.0, 0.0)
     """How far right of and below its pixel's centre each measurement was taken."""
     noise: Annotated[float, Field(ge=0, le=100)] | None = None
@@ -52,29 +64,47 @@ class Sensor(Options):
     def _from_name(cls, value: Any) -> Any:
         return {"shape": value} if isinstance(value, str) else value
 
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
     @model_validator(mode="after")
-    def _check_table(self) -> Self:
-        if self.weights is None:
-            if self.cells is not None:
-                raise ValueError("`cells` describes `weights`, which is not given")
-            return self
-        if self.shape != "auto":
+    def _check(self) -> Self:
+        if self.weights is None and self.cells is not None:
+            raise ValueError("`cells` describes `weights`, which is not given")
+        if self.weights is not None and self.shape != "auto":
             raise ValueError("give `shape` or `weights`, not both")
-        if len({len(row) for row in self.weights}) != 1 or not self.weights[0]:
-            raise ValueError("`weights` must be rows of one length")
-        table = np.array(self.weights)
-        if max(table.shape) > MAX_TABLE_CELLS:
-            raise ValueError(f"`weights` may have at most {MAX_TABLE_CELLS} cells a side")
-        if self.cells and max(np.divide(table.shape[::-1], self.cells)) > MAX_TABLE_PIXELS:
-            raise ValueError(f"`weights` may span at most {MAX_TABLE_PIXELS} pixels")
-        if not table.sum() > 0.1 * np.abs(table).sum():
-            raise ValueError("`weights` must have a clearly positive sum")
+        spans = np.abs(self.motion) + 2 * self.defocus
+        if isinstance(self.weights, tuple):
+            spans += np.divide(_checked(self.weights)[::-1], self.cells or np.inf)
+        if spans.max() > MAX_SPREAD:
+            raise ValueError(
+                f"the spread is {spans.max():.3g} pixels across, but `weights`, `motion` and "
+                f"`defocus` together may span at most {MAX_SPREAD} pixels"
+            )
         return self
+
+    @property
+    def is_smeared(self) -> bool:
+        return any(self.motion) or self.defocus > 0
 
     @property
     def is_auto(self) -> bool:
         """Whether the footprint is left to be worked out from the image."""
-        return self.shape in ("auto", "auto-camera") and self.weights is None
+        return self.shape in ("auto", "auto-camera") and not (self.weights or self.is_smeared)
+
+
+def _checked(weights: tuple[tuple[float, ...], ...]) -> tuple[int, ...]:
+    """The shape of a table that is a footprint."""
+    if len({len(row) for row in weights}) != 1 or not weights[0]:
+        raise ValueError("`weights` must be rows of one length")
+    table = np.array(weights)
+    if max(table.shape) > MAX_TABLE_CELLS:
+        raise ValueError(f"`weights` may have at most {MAX_TABLE_CELLS} cells a side")
+    if not table.sum() > 0.1 * np.abs(table).sum():
+        raise ValueError("`weights` must have a clearly positive sum")
+    return table.shape
 
 
 BICUBIC = Sensor(shape="bicubic")

@@ -9,6 +9,7 @@ from PIL import Image
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
 
+import upscale
 from upscale.config import load_config, load_sensor
 from upscale.pipeline import enlarge, measure
 from upscale.sensor import Sensor
@@ -34,9 +35,22 @@ def recoveries(caption: str, sensor: Sensor) -> dict[str, np.ndarray]:
     return panels
 
 
+def shaken() -> dict[str, np.ndarray]:
+    sensor, crop = Sensor(motion=(4, -3)), np.s_[70:290, 170:390]
+    taken = measure(data.camera(), (256, 256), sensor)
+    taken += np.random.default_rng(0).normal(0, 1, taken.shape)
+    small = Image.fromarray(np.rint(taken).clip(0, 255).astype(np.uint8))
+    results = {
+        "Lanczos": small.resize((512, 512), Image.Resampling.LANCZOS),
+        'upscale --set "sensor.motion=[4, -3]"': upscale.resize(small, sensor=sensor),
+    }
+    return {caption: np.asarray(result)[crop] for caption, result in results.items()}
+
+
 if __name__ == "__main__":
     names = ("box", "gaussian", "bicubic", "lanczos", "scanner", "diamond")
     save_panels("footprints.png", {name: footprint_picture(load_sensor(name)) for name in names})
+    save_panels("motion.png", shaken(), zoom=2)
     save_panels(
         "sensors.png",
         recoveries("Input: box, blur 0.7, noise 1", Sensor(shape="box", blur=0.7, noise=1)),

@@ -108,6 +108,15 @@ def test_the_crispness_follows_the_preset_until_it_is_moved(page, photo):
     assert b"crispness: 0.4" in download(page, "#save-settings")[1]
 
 
+def test_motion_and_defocus_have_controls_that_give_the_commands_file(page, photo, command):
+    drop(page, photo)
+    page.click("summary")
+    for slider, value in {"defocus": "1.5", "motion": "5", "angle": "37"}.items():
+        page.fill(f"#{slider}", value)
+    command(photo, "--set", "sensor.defocus=1.5", "--set", "sensor.motion=[3.99, -3.01]")
+    assert download(page, "#save")[1] == Path("photo_x2.jpg").read_bytes()
+
+
 def test_the_sensor_starts_at_the_estimate_which_is_not_sent_back(page, photo, command):
     page.set_input_files("#files", photo)
     settle(page)

@@ -105,6 +105,8 @@ class Acquisition:
         }
         return {
             **{part: {"value": values[part], "source": self.sources[part]} for part in values},
+            "motion": list(sensor.motion),
+            "defocus": sensor.defocus,
             "jpeg_error": round(compression.luma_error, 2) if compression else None,
             "subsampling": list(compression.subsampling) if compression else [1, 1],
             "content": self._content,
@@ -140,6 +142,10 @@ class Acquisition:
         if any(sensor.blur):
             blur = "x".join(f"{each:g}" for each in dict.fromkeys(sensor.blur))
             parts.append(f"blur {blur} ({sources['blur']})")
+        if any(sensor.motion):
+            parts.append("motion {:g}, {:g} (declared)".format(*sensor.motion))
+        if sensor.defocus:
+            parts.append(f"defocus {sensor.defocus:g} (declared)")
         if sensor.sharpening:
             parts.append(f"sharpening {sensor.sharpening:g} ({sources['sharpening']})")
         parts += [f"noise {self.noise:g} ({sources['noise']})", *self._history()]

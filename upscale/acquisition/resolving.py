@@ -16,11 +16,11 @@ from upscale.acquisition.estimator import estimate
 from upscale.acquisition.lattice import Lattice, blocks_of
 from upscale.acquisition.record import Acquisition, Source
 from upscale.acquisition.tones import rendered, two_tones
-from upscale.aqua.lenses import aliasing_of, blur_of
+from upscale.aqua.lenses import aliasing_of, blur_of, strangeness
 from upscale.arrays import Pixels, Planes, ramp
 from upscale.levels import WHITE, Levels, Range, range_of
 from upscale.provenance import Provenance
-from upscale.sensor import BICUBIC, Sensor
+from upscale.sensor import BICUBIC, BOX, Sensor
 
 _SAMPLES, _SAMPLES_FOR_NOISE = 80, 12
 _WORTH_MORE, _MORE = 2.5, 4
@@ -58,6 +58,7 @@ def as_declared(sensor: Sensor, values: Range, source: Source = "assumed") -> Ac
     }
     sources: dict[str, Source] = {p: "declared" if d else "assumed" for p, d in declared.items()}
     shape = BICUBIC.shape if sensor.is_auto else sensor.shape
+    shape = BOX.shape if shape.startswith("auto") and not sensor.weights else shape
     known = sensor.model_copy(update={"shape": shape, "sharpening": sensor.sharpening or None})
     return Acquisition(known, sources | {"range": source}, values, aliasing=aliasing_of(known))
 
@@ -148,6 +149,9 @@ def settled(known: Acquisition, found: Estimate, with_lens: bool = True) -> Acqu
     plain = ramp(kind, *_OF_ONE_KIND) * ramp(found.damage, *_CLEAR)
     damaged = ramp(found.damaged + _TRUST * plain, low, high)
     damaged *= ramp(damaged * found.damage, *_BEYOND_ROUNDING)
+    # Undoing a strange footprint would turn even the faintest noise into ripples.
+    strange = strangeness(known.sensor)
+    damaged, is_usual = max(damaged, strange), not (strange or known.sensor.is_smeared)
     noise, grain, jpeg, codec, dither = (damaged * found.damage * np.sqrt(found.kinds)).tolist()
     declared = known.noise * 0.6  # Chroma's, if each channel has that much.
     known = replace(
@@ -171,6 +175,7 @@ def settled(known: Acquisition, found: Estimate, with_lens: bool = True) -> Acqu
 
     # A declared footprint or blur explains the picture's sharpness, unless a camera took it.
     is_explained = is_open["camera"] and not (is_open["footprint"] and is_open["blur"])
+    is_explained |= not is_usual  # The estimator knows no lens behind such a footprint.
     aliased = ramp(found.lens * found.aliasing, *_ALIASED)
     odds = max(found.lens, found.camera) - _CRISP_DOUBT * (1 - ramp(found.blur, *_SOFT))
     odds += _NAMED * (not is_open["camera"])

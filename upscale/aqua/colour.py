@@ -50,6 +50,24 @@ def split(colours: Planes) -> Planes:
     return planes
 
 
+def separated(planes: Planes, subsampling: tuple[int, int] = (1, 1)) -> Planes:
+    """Grey or RGB, and then any alpha, as luma, chroma and alpha."""
+    count = 3 if len(planes) >= 3 else 1
+    colours = split(planes[:count])
+    if count == 3 and subsampling != (1, 1):
+        colours = with_lumas_edges(colours, subsampling)
+    return np.concatenate([colours, planes[count:]]) if len(planes) > count else colours
+
+
+def joined(planes: Planes) -> Planes:
+    """The way back from `separated`."""
+    if len(planes) < 3:
+        return planes
+    luma, red, blue = planes[:3]
+    green = -(LUMA[0] * red + LUMA[2] * blue) / LUMA[1]
+    return np.array([luma + red, luma + green, luma + blue, *planes[3:]])
+
+
 def luma_and_chroma(recorded: Planes) -> Planes:
     """`split` of grey or RGB planes. If alpha follows them, they are seen on a grey ground.
 

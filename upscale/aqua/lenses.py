@@ -11,7 +11,7 @@ import numpy as np
 
 from upscale.arrays import ramp
 from upscale.footprint import response
-from upscale.sensor import BICUBIC, Sensor
+from upscale.sensor import BICUBIC, BOX, LANCZOS, POINT, Sensor
 
 BEYOND = 0.62
 """Cycles a pixel. What the pixels pass of this frequency is aliased."""
@@ -20,6 +20,15 @@ _DETAIL, _TEXTURE = 2 * np.pi * 0.3, 2 * np.pi * 0.2
 """Radians a pixel: where blur is compared, and where the eye judges the contrast of texture."""
 
 _PASSED_BY_BOX, _PASSED_BY_POINT = 0.55, 0.8
+
+_STRANGE, _FAINT = (0.055, 0.22), 0.2
+"""The relative misfits of the nearest usual sensor between which `strangeness` rises, and the gain
+below which a misfit counts as absolute. Chosen by PSNR against time, on random tables."""
+
+_SOFT = 0.9, 1.4
+"""Behind a wide table, both ways do about as well, and their mean does better than either."""
+_BLURS, _ASTIGMATISMS = np.geomspace(0.1, 3.5, 45), np.geomspace(2 / 3, 3 / 2, 5)
+"""Of the usual lenses. The second is the ratio of the blur down to that across."""
 
 _LEAST_BLUR_LEFT = 0.65
 """A linear filter can shrink a Gaussian blur to this share before 8-bit data makes it ring."""
@@ -40,9 +49,34 @@ def softness(sensor: Sensor) -> float:
     return float(0.7 * sharper + 0.3 * softer)
 
 
+def _is_round(sensor: Sensor) -> bool:
+    """Whether it is a named footprint as it comes, behind a lens that blurs all ways alike."""
+    is_named = not (sensor.weights or sensor.is_smeared) and sensor.fill == (1, 1)
+    return is_named and sensor.blur[0] == sensor.blur[1]
+
+
+@lru_cache(maxsize=256)
+def strangeness(sensor: Sensor) -> float:
+    """From 0 for a sensor that a filter converts to a cascade's, to 1 for one that none does."""
+    if _is_round(sensor):
+        return 0
+    omega = np.linspace(-1.3 * np.pi, 1.3 * np.pi, 27)
+    squares = omega[:, None] ** 2 + omega**2
+    own = response(sensor.model_copy(update={"sharpening": None}), omega)
+    stretched = [ratio * omega[:, None] ** 2 + omega**2 / ratio for ratio in _ASTIGMATISMS]
+    lenses = np.exp(-0.5 * np.vstack([blur**2 * np.array(stretched) for blur in _BLURS]))
+    usual = np.vstack(
+        [response(each, omega).real * lenses for each in (POINT, BOX, BICUBIC, LANCZOS)]
+    )
+    # Relative to what the usual sensor passes, since undoing that magnifies the difference.
+    misfits = np.abs(own - usual) ** 2 / (usual**2 + _FAINT**2) / (squares + 1)
+    misfit = math.sqrt(misfits.sum(axis=(1, 2)).min() / np.sum(1 / (squares + 1)))
+    return max(ramp(misfit, *_STRANGE), ramp(softness(sensor), *_SOFT) / 2)
+
+
 def blur_of(sensor: Sensor) -> float:
     """The blur that would make a bicubic footprint as soft."""
-    if sensor.shape == BICUBIC.shape and sensor.fill == (1, 1) and len(set(sensor.blur)) == 1:
+    if sensor.shape == BICUBIC.shape and _is_round(sensor):
         return sensor.blur[0]
     return math.sqrt(max(softness(sensor) ** 2 - softness(BICUBIC) ** 2, 0))
 
@@ -54,7 +88,7 @@ def aliasing(passed: float) -> float:
 
 @lru_cache(maxsize=256)
 def aliasing_of(sensor: Sensor) -> float:
-    if sensor.shape == BICUBIC.shape and sensor.fill == (1, 1):
+    if sensor.shape == BICUBIC.shape and _is_round(sensor):
         return 0
     plain = sensor.model_copy(update={"sharpening": None})
     gains = np.abs(response(plain, np.array([0, 2 * np.pi * BEYOND])))

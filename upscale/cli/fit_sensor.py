@@ -1,7 +1,7 @@
 """`upscale fit sensor`: a sensor file from a slanted edge, or from an aligned pair."""
 
 from pathlib import Path
-from typing import get_args
+from typing import Literal, get_args
 
 import click
 
@@ -17,6 +17,7 @@ _EXAMPLES = """\b
 Examples:
   upscale fit sensor edge.jpg -o camera.yaml
   upscale fit sensor small.png large.png -o scanner.yaml
+  upscale fit sensor shaken.png large.png --shape table -o shake.yaml
   upscale photo.jpg --sensor camera.yaml
 """
 
@@ -32,14 +33,19 @@ Examples:
 )
 @click.option(
     "--shape",
-    type=click.Choice(get_args(Shape), case_sensitive=False),
+    type=click.Choice([*get_args(Shape), "table"], case_sensitive=False),
     default="auto",
     metavar="NAME",
-    help="The pixel's footprint, if you know it.  [default: box, bicubic or lanczos, as fits best]",
+    help="The pixel's footprint, if you know it. With SHARP, `table` fits any shape, such as a "
+    "shake.  [default: box, bicubic or lanczos, as fits best]",
 )
 @overwrite_option
 def command(
-    photo: Path, sharp: Path | None, output: Path | None, shape: Shape, overwrite: bool
+    photo: Path,
+    sharp: Path | None,
+    output: Path | None,
+    shape: Shape | Literal["table"],
+    overwrite: bool,
 ) -> None:
     """Estimate a camera's blur, sharpening and noise.
 
@@ -50,13 +56,23 @@ def command(
     from upscale.files import atomic_write, read_image
     from upscale.fitting.sensor_edge import fit_to_edge
     from upscale.fitting.sensor_pair import fit_to_pair
+    from upscale.fitting.sensor_table import fit_table
 
+    if shape == "table" and not sharp:
+        raise click.UsageError(
+            "--shape table needs a second, sharp picture; an edge does not show it"
+        )
     paths = [photo, sharp] if sharp else [photo]
     if output:
         check_output(output, paths, overwrite)
     images = sorted((read_image(path).pixels for path in paths), key=len)
     with naming(" and ".join(map(str, paths))):
-        fit = fit_to_pair(images[0], images[1], shape) if sharp else fit_to_edge(images[0], shape)
+        if shape == "table":
+            fit = fit_table(*images)
+        else:
+            fit = (
+                fit_to_pair(images[0], images[1], shape) if sharp else fit_to_edge(images[0], shape)
+            )
     sensor = fit.sensor
     text = to_yaml(sensor, f"Fitted to {plain(photo.name)}: {fit.source}").encode()
     if output:
@@ -64,9 +80,13 @@ def command(
             file.write(text)
     else:
         click.echo(text, nl=False)
+    if sensor.weights:
+        found = f"a table of {len(sensor.weights[0]) / 2:g}x{len(sensor.weights) / 2:g} pixels"
+    else:
+        found = "{}, blur {:g} along x and {:g} along y".format(sensor.shape, *sensor.blur)
+        found += f", sharpening {sensor.sharpening:g}"
     say(
-        f"From {fit.source}: {sensor.shape}, blur {sensor.blur[0]:g} along x and "
-        f"{sensor.blur[1]:g} along y, sharpening {sensor.sharpening:g}, "
+        f"From {fit.source}: {found}, "
         f"noise {sensor.noise or 0:g}; it misses by {fit.misfit:.1f} levels."
     )
     if fit.misfit > _POOR_MISFIT:

@@ -55,6 +55,8 @@ def _in_words(schema: dict[str, Any]) -> str:
         return ", or ".join(map(_in_words, schema["anyOf"]))
     if "enum" in schema:
         return "one of " + ", ".join(map(str, schema["enum"]))
+    if schema.get("vector"):
+        return f"an [x, y] pair, each {_in_words(schema['prefixItems'][0])}"
     if "prefixItems" in schema:
         return f"{_in_words(schema['prefixItems'][0])}, or an [x, y] pair of them"
     kind = schema.get("type", "object")

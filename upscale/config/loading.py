@@ -11,6 +11,7 @@ from upscale.config.messages import blaming, quoted, suggestion
 from upscale.config.models import anchor_models, check_models, located
 from upscale.config.reader import parse, read_mapping, spelling
 from upscale.config.schema import Config
+from upscale.config.spreads import table_in
 from upscale.errors import ConfigError
 from upscale.sensor import Sensor, Shape
 from upscale.shipped import CONFIGS
@@ -117,6 +118,7 @@ def _applied(base: Config, layers: Sequence[Mapping[str, Any]], folder: Path) ->
             else:
                 values[key] = value.model_dump() if hasattr(value, "model_dump") else value
     anchor_models(values, folder)
+    values["sensor"] = _with_table(values["sensor"], folder)
     config = validated(Config, values)
     check_models(config)
     return config
@@ -134,6 +136,18 @@ def _changed_sensor(old: dict[str, Any], change: Any, folder: Path) -> dict[str,
     return old | change
 
 
+def _with_table(sensor: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A sensor's keys, with the table of any picture that they name."""
+    if not isinstance(path := sensor.get("weights"), str):
+        return sensor
+    with blaming("weights"):
+        table = table_in(located(path, folder))
+    return sensor | {
+        "weights": table,
+        "cells": 1 if sensor.get("cells") is None else sensor["cells"],
+    }
+
+
 def _override(text: str) -> dict[str, Any]:
     name, equals, written = text.partition("=")
     if not equals or not name.strip():
@@ -149,15 +163,15 @@ def _override(text: str) -> dict[str, Any]:
 
 def _sensor(source: SensorSource, folder: Path) -> Sensor:
     if isinstance(source, Sensor):
-        return source
+        return _sensor(source.model_dump(), folder) if isinstance(source.weights, str) else source
     if isinstance(source, Mapping):
-        return validated(Sensor, tidied(Sensor, _without_header(source)))
+        return validated(Sensor, _with_table(tidied(Sensor, _without_header(source)), folder))
     name, shapes, examples = _name(source), get_args(Shape), _shipped(_SENSORS)
     if name in shapes:
         return validated(Sensor, {"shape": name})
     path = examples.get(name) or _file(source, folder, "sensor", [*shapes, *examples])
     with blaming(path):
-        return _sensor(read_mapping(path), folder)
+        return _sensor(read_mapping(path), path.parent)
 
 
 def _without_header(document: Mapping[str, Any], *more: str) -> dict[str, Any]:

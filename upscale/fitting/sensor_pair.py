@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, optimize, sparse
 
-from upscale.arrays import Floats
+from upscale.arrays import Floats, Plane
 from upscale.errors import UpscaleError
 from upscale.fitting import sensors
 from upscale.footprint import footprint
@@ -18,8 +18,30 @@ _LEAST_FACTOR = 1.2
 _WINDOW = 192
 _MARGIN = 3
 """Coarse pixels this near the border saw a part of the scene that the sharp picture lacks."""
-_MOST_MISFIT = 0.5
+MOST_MISFIT = 0.5
 """As a share of the coarse picture's standard deviation."""
+
+TOO_FLAT = "the pictures have too little detail to tell one sensor from another"
+MISMATCH = (
+    "the two pictures do not match; they must show the same area, "
+    "aligned to within one pixel of the smaller"
+)
+
+
+def checked_pair(coarse: NDArray[Any], fine: NDArray[Any]) -> tuple[Plane, Plane]:
+    """The luma of both, if their sizes allow a fit."""
+    recorded, scene = sensors.luma_levels(coarse), sensors.luma_levels(fine)
+    if min(recorded.shape) < _LEAST_SIDE:
+        raise UpscaleError(f"the smaller picture must be at least {_LEAST_SIDE} pixels a side")
+    if np.divide(scene.shape, recorded.shape).min() < _LEAST_FACTOR:
+        raise UpscaleError(
+            f"the sharp picture must be at least {_LEAST_FACTOR} times as wide and high as the "
+            f"other, but they are {fine.shape[1]}x{fine.shape[0]} and "
+            f"{coarse.shape[1]}x{coarse.shape[0]}"
+        )
+    if recorded.std() < 2:
+        raise UpscaleError(TOO_FLAT)
+    return recorded, scene
 
 
 def fit_to_pair(
@@ -29,20 +51,10 @@ def fit_to_pair(
 
     They may differ in exposure, and be out of register by less than one coarse pixel.
     """
-    recorded, scene = sensors.luma_levels(coarse), sensors.luma_levels(fine)
+    recorded, scene = checked_pair(coarse, fine)
     axes = [Axis(n, m, m / n) for n, m in zip(recorded.shape, scene.shape, strict=True)]
-    if min(recorded.shape) < _LEAST_SIDE:
-        raise UpscaleError(f"the smaller picture must be at least {_LEAST_SIDE} pixels a side")
-    if min(axis.factor for axis in axes) < _LEAST_FACTOR:
-        raise UpscaleError(
-            f"the sharp picture must be at least {_LEAST_FACTOR} times as wide and high as the "
-            f"other, but they are {fine.shape[1]}x{fine.shape[0]} and "
-            f"{coarse.shape[1]}x{coarse.shape[0]}"
-        )
     window = _busiest_window(recorded)
     wanted = recorded[window].astype(float).ravel()
-    if wanted.std() < 2:
-        raise UpscaleError("the pictures have too little detail to tell one sensor from another")
 
     def residuals(parameters: Floats, shape: Shape) -> Floats:
         """For the spread along x and y, the offset along x and y, and then any mask."""
@@ -78,11 +90,8 @@ def fit_to_pair(
 
     best = sensors.best_fit(fit, shape)
     at_limit = max(map(abs, best.sensor.offset)) == 1 or max(best.sensor.blur) == 3
-    if at_limit or best.misfit > _MOST_MISFIT * wanted.std():
-        raise UpscaleError(
-            "the two pictures do not match; they must show the same area, "
-            "aligned to within one pixel of the smaller"
-        )
+    if at_limit or best.misfit > MOST_MISFIT * wanted.std():
+        raise UpscaleError(MISMATCH)
     return best
 
 

@@ -55,9 +55,17 @@ def finished(sensor: Sensor, noise: float, offset: tuple[float, float] = (0, 0))
     values: dict[str, Any] = {key: [round(v, 2) + 0.0 for v in pair] for key, pair in pairs.items()}
     values["sharpening"] = round(sensor.sharpening or 0, 2)
     values["sharpening_radius"] = round(sensor.sharpening_radius, 2)
-    # No noise is left unset, since 0 would call the pixels exact, even those of a JPEG.
-    noise = math.sqrt(max(noise**2 - _ROUNDING_VARIANCE, 0))
-    return Sensor(shape=sensor.shape, noise=round(min(noise, 100), 1) or None, **values)
+    return Sensor(shape=sensor.shape, noise=noise_in(noise), **values)
+
+
+def noise_in(misfit: float) -> float | None:
+    """No noise is left unset, since 0 would call the pixels exact, even those of a JPEG."""
+    return round(min(math.sqrt(max(misfit**2 - _ROUNDING_VARIANCE, 0)), 100), 1) or None
+
+
+def white_noise_in(plane: NDArray[np.float32]) -> float:
+    """Roughly, from the median of the second differences along both axes."""
+    return 1.48 / 6 * float(np.median(np.abs(np.diff(np.diff(plane, 2, 0), 2, 1)))) + 0.1
 
 
 def best_fit(fit: Callable[[Shape, bool], SensorFit], shape: Shape) -> SensorFit:

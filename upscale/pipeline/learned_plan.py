@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from upscale.aqua.bank import Bank, Family
+from upscale.aqua.bank import Bank, Cascade, Family
 from upscale.aqua.bankfile import load_bank
 from upscale.aqua.blending import blended
 from upscale.aqua.crisp import shipped_crisp
@@ -21,6 +21,8 @@ _QUICK_UNIT = 1.5
 On training photos that saves a tenth of the time, for a sixtieth of a dB."""
 
 _CHROMA_PASSES = 2
+_COARSE = 0.55
+"""Chosen by PSNR and by eye, on images split off from the training set."""
 
 RESTORING_JOBS = "restoring", "blotches", "chroma"
 
@@ -92,27 +94,36 @@ def _clean_doubling(bank: Bank, options: Learned, sensors: StageSensors) -> Iter
         yield recovering.LocalWhereRegular(local, sensor)
 
 
-def crisp_stages(
+def onward_stages(
     options: Learned, sensors: StageSensors, rest: tuple[float, float]
 ) -> Iterator[Stage]:
-    """From a picture at twice the input's size to a crisp one that is `rest` times larger still."""
-    treatment, classes, factor = Treatment(sensors), shipped_crisp(), math.sqrt(math.prod(rest))
-    dose = treatment.doubled
-    luma = blended(classes.doubled, dose.shares, None, dose.strength)
-    chroma = blended(classes.doubled, {"soft": 1}, _CHROMA_PASSES, dose.strength)
+    """From a picture at twice the input's size to one that is `rest` times larger, and crisp."""
+    treatment, factor = Treatment(sensors), math.sqrt(math.prod(rest))
+    bank = _with_families(options)
+    near, far = (each.first(options.later_passes) for each in (bank.near, bank.far))
     yield preparing.SplitLuma()
-    yield recovering.Crispen(luma, chroma, dose.unit, treatment.calming)
-    if factor > recovering.NEAR_ENOUGH:
-        dose, bank = treatment.further, load_bank(options.bank)
+    if sensors.config.crispness:
+        classes, dose = shipped_crisp(), treatment.doubled
+        luma = blended(classes.doubled, dose.shares, None, dose.strength)
+        chroma = blended(classes.doubled, {"soft": 1}, _CHROMA_PASSES, dose.strength)
+        yield recovering.Crispen(luma, chroma, dose.unit, treatment.calming)
         strength = dose.strength * ramp(factor, 1, recovering.NEAR)
-        further = blended(classes.further, dose.shares, None, strength)
-        near, far = (bank.near, bank.far) if isinstance(bank, Bank) else [further.first(0)] * 2
-        yield recovering.Refine(
-            *(x.first(options.later_passes).followed_by(further, dose.unit) for x in (near, far))
-        )
-    else:
-        yield recovering.Regrid()
+        further = blended(classes.further, treatment.further.shares, None, strength)
+        near, far = (each.followed_by(further, dose.unit) for each in (near, far))
+    yield recovering.Refine(near, far) if factor > recovering.NEAR_ENOUGH else recovering.Regrid()
     yield finishing.FollowLuma(BICUBIC, fits_gamut=True)
+
+
+def solving_classes(options: Learned) -> Cascade:
+    """A fit's noise is coarse in part. Classes for white noise alone would join it into ripples."""
+    shares = {"noise": 1 - _COARSE, "grain": _COARSE}
+    return blended(_with_families(options).restoring, shares, options.passes)
+
+
+def _with_families(options: Learned) -> Bank:
+    """The shipped bank stands in for one of version 1."""
+    bank = load_bank(options.bank)
+    return bank if isinstance(bank, Bank) else _with_families(Learned())
 
 
 def version_1_stages(

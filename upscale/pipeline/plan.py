@@ -5,16 +5,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from upscale.acquisition import Acquisition
-from upscale.aqua.bank import Bank
+from upscale.aqua.bank import Bank, Cascade
 from upscale.aqua.bankfile import load_bank
 from upscale.aqua.version1.bank import BankOfVersion1
 from upscale.arrays import Bounds, Pixels, Planes, ramp
 from upscale.config import Config
+from upscale.footprint import doubled_table
 from upscale.grid import Grid
 from upscale.levels import WHITE, Levels
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, reach
-from upscale.pipeline.learned_plan import crisp_stages, learned_stages, version_1_stages
+from upscale.pipeline.learned_plan import (
+    learned_stages,
+    onward_stages,
+    solving_classes,
+    version_1_stages,
+)
 from upscale.pipeline.sensors import StageSensors
 from upscale.pipeline.stages import (
     Stage,
@@ -27,7 +33,7 @@ from upscale.pipeline.stages import (
     run,
 )
 from upscale.pipeline.tiles import MAX_ADAPTIVE_FACTOR
-from upscale.sensor import BOX, Sensor
+from upscale.sensor import BOX, MAX_SPREAD, POINT, Sensor
 
 _LINEAR_MARGIN = 6
 """Input pixels. The error bounds need this many, even where the kernel does not."""
@@ -85,9 +91,11 @@ def make_plan(
         stages += _adaptive_stages(sensors, factors, levels, image)
         capped = min(factors[0], MAX_ADAPTIVE_FACTOR), min(factors[1], MAX_ADAPTIVE_FACTOR)
         undone = sensors.colour if config.learned and not sensors.is_exact else sensors.linear
-        margin = max(
-            _DAMAGED_MARGIN if sensors.damage else _ADAPTIVE_MARGIN, reach(SPLINE, undone, capped)
-        )
+        margin = _DAMAGED_MARGIN if sensors.damage else _ADAPTIVE_MARGIN
+        if config.learned and sensors.strangeness:
+            margin = _declared_margin(sensors.footprint)
+        else:
+            margin = max(margin, reach(SPLINE, undone, capped))
         if known.earlier:
             stages = [enclosing.FromEarlierPixels(known.earlier, tuple(stages), sensors.damage)]
             margin = math.ceil((margin + 4) * max(pitches))
@@ -98,8 +106,15 @@ def make_plan(
         kernel = load_kernel(config.initial.kernel, config.initial.shift)
         scheme = finishing.Reduce if max(factors) < 1 else finishing.Resample
         resample = scheme(kernel, sensors.linear if config.initial.deblur else None)
-        margin = max(_LINEAR_MARGIN, reach(kernel, resample.sensor, factors) + len(stages))
-        stages.append(resample)
+        if resample.sensor and max(factors) >= 1 and sensors.strangeness:
+            margin = max(_declared_margin(sensors.footprint), reach(kernel, None, factors))
+            recovery = enclosing.ByWayOfDouble(
+                (_recovery(sensors),), (finishing.Resample(kernel, POINT),)
+            )
+            stages += _blend((resample,), (recovery,), sensors.strangeness)
+        else:
+            margin = max(_LINEAR_MARGIN, reach(kernel, resample.sensor, factors) + len(stages))
+            stages.append(resample)
     if levels.has_alpha and min(factors) >= 1:
         stages.append(finishing.HoldAlpha())
     return Plan(tuple(stages), sensors.linear, levels.bounds, margin, adaptive)
@@ -110,32 +125,47 @@ def onward_plan(sensors: StageSensors, rest: tuple[float, float], levels: Levels
     config = sensors.config
     assert config.learned
     stages: list[Stage] = [preparing.Sharpen(config.sharpness)] * (config.sharpness != 1)
-    stages += crisp_stages(config.learned, sensors, rest)
+    stages += onward_stages(config.learned, sensors, rest)
     stages += [finishing.HoldAlpha()] * (levels.has_alpha and min(rest) >= 1)
     return Plan(tuple(stages), sensors.linear, levels.bounds, _DAMAGED_MARGIN, is_adaptive=True)
 
 
+def _declared_margin(sensor: Sensor) -> int:
+    """What a footprint hides comes back from several times its width away."""
+    width = max(doubled_table(sensor.model_copy(update={"sharpening": None})).shape) // 2
+    return min(_ADAPTIVE_MARGIN + 4 * width, 2 * MAX_SPREAD)
+
+
 def _adaptive_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
-) -> Iterator[Stage]:
+) -> tuple[Stage, ...]:
     tones = sensors.known.tones
     contours = finishing.Contours((tones.first, tones.second))
     usual = _usual_stages(sensors, factors, levels, image) if tones.share < 1 else ()
-    if usual and tones.share:
-        yield enclosing.Blend(usual, (contours,), tones.share, "result")
-    else:
-        yield from usual or [contours]
+    return _blend(usual, (contours,), tones.share)
 
 
 def _usual_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
 ) -> tuple[Stage, ...]:
-    config = sensors.config
-    if not (config.crispness and config.learned):
+    config, share = sensors.config, sensors.strangeness
+    if not (config.learned and (config.crispness or share)):
         return tuple(_recovering_stages(sensors, factors, levels, image))
-    first = _recovering_stages(sensors, (2, 2), levels, image)
-    onward = crisp_stages(config.learned, sensors, (factors[0] / 2, factors[1] / 2))
-    return (enclosing.ByWayOfDouble(tuple(first), tuple(onward)),)
+    first = tuple(_recovering_stages(sensors, (2, 2), levels, image)) if share < 1 else ()
+    first = _blend(first, (_recovery(sensors, solving_classes(config.learned)),), share)
+    onward = onward_stages(config.learned, sensors, (factors[0] / 2, factors[1] / 2))
+    return (enclosing.ByWayOfDouble(first, tuple(onward)),)
+
+
+def _recovery(sensors: StageSensors, classes: Cascade | None = None) -> Stage:
+    subsampling = sensors.subsampling[0] if sensors.subsampling else (1, 1)
+    return recovering.RecoverDeclared(sensors.declared, classes, subsampling)
+
+
+def _blend(first: tuple[Stage, ...], second: tuple[Stage, ...], share: float) -> tuple[Stage, ...]:
+    if 0 < share < 1:
+        return (enclosing.Blend(first, second, share, "result"),)
+    return second if share else first
 
 
 def _recovering_stages(

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from upscale.acquisition import Acquisition
+from upscale.aqua import lenses
 from upscale.config import Config
-from upscale.footprint import weakest_response
+from upscale.footprint import tabulated, weakest_response
 from upscale.sensor import BICUBIC, Sensor, centred
 
 _NEARLY_BLIND = 0.04
@@ -17,6 +18,9 @@ _CLEANER = 0.9
 """Chosen by eye, on faces in scanned prints."""
 _FOR_FILTERS = 0.8
 """The share of an estimated white noise that filters allow for: too much would cost them detail."""
+
+_ROUNDING, _INEXACT = 0.3, 1.0
+"""Levels: the error of rounding to 8 bits, and the least that a guessed noise is taken to be."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class StageSensors:
         """What one pixel measured, without its noise."""
         if self.config.local and self.config.local.functionals == "samples":
             return Sensor(shape="point")
-        return centred(self.known.sensor).model_copy(update={"noise": None})
+        return tabulated(centred(self.known.sensor)).model_copy(update={"noise": None})
 
     @property
     def noise(self) -> float:
@@ -73,6 +77,19 @@ class StageSensors:
     def is_nearly_blind(self) -> bool:
         is_declared = "declared" in (self.known.sources["footprint"], self.known.sources["blur"])
         return is_declared and weakest_response(self.footprint) < _NEARLY_BLIND
+
+    @property
+    def strangeness(self) -> float:
+        """How far the footprint calls for a recovery with its own functionals."""
+        return lenses.strangeness(self.footprint)
+
+    @cached_property
+    def declared(self) -> Sensor:
+        """For that recovery. Pixels that are not said to be exact allow for an inexact
+        footprint."""
+        least = _ROUNDING if self.known.sources["noise"] == "declared" else _INEXACT
+        noise = max(math.hypot(self.noise, self.rounding, _ROUNDING), least)
+        return self.footprint.model_copy(update={"noise": noise})
 
     @property
     def must_reproduce(self) -> bool:
@@ -126,4 +143,4 @@ class StageSensors:
             table = np.array(self.footprint.weights)
             if not (np.allclose(table, table[::-1]) and np.allclose(table, table[:, ::-1])):
                 return 1  # What a lopsided footprint sees past a border is not the mirror image.
-        return 0.3 if self.is_nearly_blind else 0  # The rounding to 8 bits.
+        return _ROUNDING if self.is_nearly_blind else 0

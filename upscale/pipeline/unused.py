@@ -85,6 +85,8 @@ def _used(plan: Plan) -> Iterator[str]:
                 yield from ["learned.grain"] * bool(getattr(stage, "look", None))
             case preparing.Restore() | version1.CleanByVersion1():
                 yield "learned.grain"
+            case recovering.RecoverDeclared():
+                yield from ("sensor", "denoise", "learned.bank", "learned.passes")
             case recovering.Crispen():
                 yield "crispness"
             case recovering.Refine() | recovering.Regrid() | preparing.CleanChroma():

@@ -16,6 +16,8 @@ from upscale.sensor import Shape
 
 SETTINGS_FILE = "upscale-settings.yaml"
 
+_SENSOR_KEYS = "shape", "blur", "sharpening", "motion", "defocus"
+
 
 class Choices(Options):
     """All that a request can set. None of it names a file, and None leaves a key to the preset."""
@@ -33,6 +35,8 @@ class Choices(Options):
     shape: Shape | None = None
     blur: float | None = None
     sharpening: float | None = None
+    motion: tuple[float, float] | None = None
+    defocus: float | None = None
 
     def settings(self) -> Settings:
         """Raises `UpscaleError` with the message that the command has for the same mistake."""
@@ -62,9 +66,8 @@ class Choices(Options):
         # `extends` would take any other name for a path.
         if self.preset not in presets():
             raise ConfigError(f"{self.preset!r} is no preset; choose {', '.join(presets())}")
-        sensor = _given({"shape": self.shape, "blur": self.blur, "sharpening": self.sharpening})
         keys = {key: getattr(self, key) for key in ("crispness", "sharpness", "denoise")}
-        keys["sensor"] = sensor or None
+        keys["sensor"] = _given({key: getattr(self, key) for key in _SENSOR_KEYS}) or None
         return {"version": VERSION, "extends": self.preset, **_given(keys)}
 
 

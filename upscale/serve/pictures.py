@@ -8,7 +8,7 @@ import numpy as np
 
 from upscale.arrays import Bytes
 from upscale.files.codecs.png_chunks import packed
-from upscale.footprint import footprint
+from upscale.footprint import doubled_table, footprint
 from upscale.sensor import Sensor
 
 _PNG_HEADER = 33
@@ -36,7 +36,11 @@ def data_url(image: bytes) -> str:
 def footprint_picture(sensor: Sensor) -> Bytes:
     """HxWx3: what one pixel measured, white where positive and blue where negative, on a grid."""
     weights = np.zeros((_SIDE, _SIDE))
-    terms = (footprint(sensor, axis, np.array([_SIDE // 2]), _PIXEL) for axis in (0, 1))
+    pixel = _PIXEL
+    if sensor.weights or sensor.is_smeared:  # A wide one is shown whole. The number is odd.
+        table = doubled_table(sensor.model_copy(update={"sharpening": None, "blur": (0, 0)}))
+        pixel = min(max(2 * _SIDE // max(table.shape) - 1, 2) // 2 * 2 + 1, _PIXEL)
+    terms = (footprint(sensor, axis, np.array([_SIDE // 2]), pixel) for axis in (0, 1))
     for pair in zip(*terms, strict=True):
         down, across = (
             np.interp(np.arange(_SIDE), first + np.arange(taps.size), taps[0], left=0, right=0)
@@ -45,7 +49,7 @@ def footprint_picture(sensor: Sensor) -> Bytes:
         weights += np.outer(down, across)
     weights = weights[..., None] / weights.max()
     picture = np.where(weights > 0, _POSITIVE, _NEGATIVE) * np.abs(weights) ** 0.7
-    lines = np.arange(_SIDE) % _PIXEL == _PIXEL // 2
+    lines = (np.arange(_SIDE) - _SIDE // 2) % pixel == pixel // 2
     on_grid = lines[:, None] | lines
     picture[on_grid] = 0.7 * picture[on_grid] + 40
     return picture.clip(0, 255).astype(np.uint8)

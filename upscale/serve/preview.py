@@ -19,7 +19,7 @@ from upscale.files.picture import Picture, has_alpha
 from upscale.files.read import Header, read_header
 from upscale.grid import Box, Size
 from upscale.levels import checked, range_of
-from upscale.missing import continued
+from upscale.levels.holes import continued
 from upscale.pipeline import Enlargement
 from upscale.pipeline.tiles import Tile
 from upscale.serve.pictures import png

@@ -57,21 +57,3 @@ class Frame:
         gain, offset = self.exposure
         burnt = (planes[: len(gain)] > gain * (self.levels.bounds[1] - 1) + offset).any(axis=0)
         return np.asarray(burnt if holes is None else burnt | holes)
-
-
-def separated(planes: Planes, subsampling: tuple[int, int] = (1, 1)) -> Planes:
-    """Grey or RGB, and then any alpha, as luma, chroma and alpha."""
-    count = 3 if len(planes) >= 3 else 1
-    split = colour.split(planes[:count])
-    if count == 3 and subsampling != (1, 1):
-        split = colour.with_lumas_edges(split, subsampling)
-    return np.concatenate([split, planes[count:]]) if len(planes) > count else split
-
-
-def joined(planes: Planes) -> Planes:
-    """The way back from `separated`."""
-    if len(planes) < 3:
-        return planes
-    luma, red, blue = planes[:3]
-    green = -(colour.LUMA[0] * red + colour.LUMA[2] * blue) / colour.LUMA[1]
-    return np.array([luma + red, luma + green, luma + blue, *planes[3:]])

@@ -1,7 +1,6 @@
 """One tile's recovery from all frames, at twice their size.
 
-It alternates between fitting the samples and letting classes clean the fit, as in half-quadratic
-splitting. Each round weighs the samples anew, against the better estimate.
+Each round weighs the samples anew, against the better estimate, and then runs `aqua/solver.py`.
 
 The constants were chosen by PSNR, on bursts simulated from training photos and on video clips.
 """
@@ -12,14 +11,16 @@ from itertools import chain
 
 import numpy as np
 
-from upscale.aqua import colour, learned
+from upscale.aqua import colour
 from upscale.aqua.bank import Cascade
+from upscale.aqua.colour import separated
+from upscale.aqua.solver import alternate
 from upscale.arrays import Plane, Planes
 from upscale.grid import doubling
 from upscale.linear.resample import gaussian, smooth
 from upscale.pipeline.tiles import Window
 from upscale.sensor import Sensor
-from upscale.stacking.frames import Frame, separated
+from upscale.stacking.frames import Frame
 from upscale.stacking.functionals import Blur, NormalEquations, blur
 from upscale.stacking.misfit import Errors, Misfit, detail_power
 from upscale.stacking.motion import STILL, novelty
@@ -133,27 +134,16 @@ class Merger:
 
     def _fitted(self, solver: Solver, luma: Plane, errors: list[float], is_last: bool) -> Plane:
         """Fit and clean, twice."""
-        fit = solver.fit(0, luma)
-        for error, share in zip(
-            errors, (1, _LAST_CLEANING * self.denoise if is_last else 1), strict=True
-        ):
-            fit.improve(luma, _DOUBT * error**2, _STEPS)
-            luma = self._cleaned(fit.estimate, share * error, is_last) if share else fit.estimate
-        return luma
-
-    def _cleaned(self, luma: Plane, noise: float, is_last: bool) -> Plane:
-        if self.classes:
-            passes = self.classes.first(None if is_last else _EARLY_PASSES).passes
-            cleaned, bounds = luma.copy(), self.frames[0].levels.bounds
-            return learned.correct(passes, cleaned, cleaned, bounds, noise)
-        detail = luma - smooth(luma, (1, 2, 1))
-        power = smooth(np.square(detail), (1, 2, 3, 2, 1))
-        return luma - detail / (1 + power / np.float32(noise**2))
+        shares = 1, _LAST_CLEANING * self.denoise if is_last else 1
+        rounds = [(_DOUBT * e**2, share * e) for e, share in zip(errors, shares, strict=True)]
+        classes = self.classes and self.classes.first(None if is_last else _EARLY_PASSES)
+        bounds = self.frames[0].levels.bounds
+        return alternate(solver.fit(0, luma), luma, rounds, _STEPS, classes, bounds)
 
     def _fit_after_luma(self, solver: Solver, planes: Planes, error: float) -> None:
         """Chroma and alpha, in place. They hold their shares of luma's new detail already."""
         for number, guess in enumerate(planes[1:], 1):
-            guess[:] = solver.fit(number, guess).improve(
+            guess[:] = solver.fit(number, guess).near(
                 guess, _DOUBT_OF_CHROMA * error**2, _STEPS - 1
             )
         if len(planes) >= 3 and self.denoise:
@@ -173,7 +163,7 @@ class Merger:
             equations.add(samples.places, np.array([misfit, np.square(misfit)]), trust)
         solver = Solver(equations, self.sensor)
         fit = solver.fit(0)
-        change = fit.improve(np.zeros_like(luma), _TRUSTED_VARIANCE, _STEPS - 1)
+        change = fit.near(np.zeros_like(luma), _TRUSTED_VARIANCE, _STEPS - 1)
 
         explained = change * (equations.right_side(0) + fit.residual)
         # The others may all agree on what the reference does not show, so it is judged by itself.

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from upscale.acquisition import Acquisition, as_declared
+from upscale.acquisition import Acquisition, as_declared, estimated
+from upscale.aqua.colour import joined, separated
 from upscale.arrays import Pixels, Plane, Planes
 from upscale.config import Config
 from upscale.grid import Size, doubling, resampled
@@ -19,7 +20,6 @@ from upscale.pipeline.uncertainty import Uncertainty
 from upscale.pipeline.unused import unused_keys
 from upscale.sensor import LANCZOS, Sensor
 from upscale.stacking.burst import Burst
-from upscale.stacking.frames import joined, separated
 from upscale.stacking.merging import Merged, Merger
 from upscale.stacking.misfit import Errors
 
@@ -149,7 +149,8 @@ class Recovery:
 
     def _spread(self, tile: Tile, coarse: Planes, fine: Planes, merged: Merged) -> Plane:
         plan = replace(self._alone, is_adaptive=True)
-        single = Uncertainty(plan, self.acquisition, self._levels, bool(self._config.learned))
+        known = estimated(self.acquisition, noise=None)  # Frames average out what it would hide.
+        single = Uncertainty(plan, known, self._levels, bool(self._config.learned))
         factor = math.sqrt(self._grid[0].factor * self._grid[1].factor)
         least = float(np.interp(factor, _FACTORS, _LEAST_SPREAD))
         agreeing = merged.novelty + np.float32(0.1) * merged.support

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from upscale.aqua.colour import luma_of
+from upscale.aqua.colour import luma_of, separated
 from upscale.arrays import Plane, Planes
 from upscale.geometry import Mask
 from upscale.linear.resample import smooth
 from upscale.pipeline.tiles import Window
-from upscale.stacking.frames import Frame, separated
+from upscale.stacking.frames import Frame
 from upscale.stacking.functionals import Blur
 from upscale.stacking.misfit import COARSE, FINE, LOCAL, WIDE, Errors, Misfit
 from upscale.stacking.motion import Motion

@@ -1,13 +1,13 @@
-"""The image that fits all frames' samples, and lies near a guess: by conjugate gradients."""
+"""The samples of all frames, as measurements for `aqua/solver.py`."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
+from upscale.aqua.solver import conjugate_gradients
 from upscale.arrays import Floats, Plane
 from upscale.footprint import response
-from upscale.jit import compiled
 from upscale.linear.resample import filtered, smooth
 from upscale.sensor import Sensor
 from upscale.stacking.functionals import NormalEquations
@@ -26,78 +26,35 @@ class Solver:
         self.density = np.maximum(smooth(equations.times(ones), (1, 3, 5, 6, 5, 3, 1)), 0)
         """The sum of the samples' weights for each fine pixel."""
 
-    def fit(self, number: int, start: Plane | None = None) -> "Fit":
+    def fit(self, number: int, start: Plane | None = None) -> "FramesFit":
         """The fit of plane `number`, from a `start` or from zero."""
         side = self.equations.right_side(number)
         if start is None:
-            return Fit(self, np.zeros_like(side), side)
-        return Fit(self, start.copy(), side - self.equations.times(start))
+            return FramesFit(self, np.zeros_like(side), side)
+        return FramesFit(self, start.copy(), side - self.equations.times(start))
 
 
 @dataclass
-class Fit:
-    """One plane on its way to fitting the samples."""
+class FramesFit:
+    """One plane on its way to fitting the samples. Each fit goes on from the last."""
 
     solver: Solver
     estimate: Plane
     residual: Plane
     """Of the normal equations alone."""
 
-    def improve(self, guess: Plane, variance: float, steps: int) -> Plane:
-        """Take `steps` towards the likeliest plane, if `guess` errs by `variance`."""
+    def near(self, guess: Plane, variance: float, steps: int) -> Plane:
         pull, times = np.float32(1 / variance), self.solver.equations.times
         scale = np.reciprocal(np.sqrt(self.solver.density + pull))
-        scaled = scale * (self.residual + pull * (guess - self.estimate))
-        direction, before = np.zeros_like(guess), 1.0
-        for _ in range(steps):
-            descent = filtered(scaled, self.solver.unblur)
-            size = _dot(scaled, descent)
-            if size < 1e-6:
-                break
-            _turn(direction, np.float32(size / before), scale, descent)
-            change = times(direction)
-            curvature = _dot(direction, change) + pull * _dot(direction, direction)
-            length, before = np.float32(size / curvature), size
-            _advance(length, direction, change, pull, scale, self.estimate, scaled)
-        self.residual = np.divide(scaled, scale) - pull * (guess - self.estimate)
+
+        def precondition(residual: Plane) -> Plane:
+            descent = filtered(scale * residual, self.solver.unblur)
+            return np.multiply(descent, scale, out=descent)
+
+        self.residual += pull * (guess - self.estimate)
+        conjugate_gradients(times, float(pull), precondition, self.estimate, self.residual, steps)
+        self.residual -= pull * (guess - self.estimate)
         return self.estimate
-
-
-@compiled
-def _dot(first: Plane, second: Plane) -> float:
-    """Not by BLAS, whose sums depend on how many threads it has."""
-    total = 0.0
-    for y in range(len(first)):
-        one, other, row = first[y], second[y], np.float32(0)
-        for x in range(len(one)):
-            row += one[x] * other[x]
-        total += float(row)
-    return total
-
-
-@compiled
-def _turn(direction: Plane, kept: np.float32, scale: Plane, descent: Plane) -> None:
-    for y in range(len(direction)):
-        for x in range(direction.shape[1]):
-            direction[y, x] = kept * direction[y, x] + scale[y, x] * descent[y, x]
-
-
-@compiled
-def _advance(
-    length: np.float32,
-    direction: Plane,
-    change: Plane,
-    pull: np.float32,
-    scale: Plane,
-    estimate: Plane,
-    scaled: Plane,
-) -> None:
-    """Move the estimate, and keep the `scaled` residual up to date."""
-    for y in range(len(direction)):
-        for x in range(direction.shape[1]):
-            estimate[y, x] += length * direction[y, x]
-        for x in range(direction.shape[1]):
-            scaled[y, x] -= length * scale[y, x] * (change[y, x] + pull * direction[y, x])
 
 
 @lru_cache(maxsize=16)

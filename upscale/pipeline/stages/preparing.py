@@ -38,6 +38,7 @@ class SplitLuma:
 
     def __call__(self, work: Work) -> None:
         work.known = work.decoded = colour.luma_and_chroma(work.recorded)
+        work.estimate = work.known[0]
 
     def __str__(self) -> str:
         return "take luma"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upscale.aqua import learned, patchwise, regularity
+from upscale.aqua import colour, declared, learned, patchwise, regularity
 from upscale.aqua.bank import Cascade
 from upscale.aqua.crisp import calm
 from upscale.aqua.local import Classes, local_pass
@@ -84,6 +84,26 @@ class DoubleExactly:
 
     def __str__(self) -> str:
         return f"double by clean classes ({passes(self.cascade)}), measured anew"
+
+
+@dataclass(frozen=True)
+class RecoverDeclared:
+    """Optimal recovery with the sensor's own functionals makes a result of twice the size."""
+
+    sensor: Sensor
+    classes: Cascade | None
+    subsampling: tuple[int, int]
+
+    def __call__(self, work: Work) -> None:
+        planes = colour.separated(work.recorded, self.subsampling)
+        work.result = colour.joined(
+            declared.recover(planes, self.sensor, self.classes, work.bounds)
+        )
+
+    def __str__(self) -> str:
+        return "recover with the declared functionals" + ", in turn with classes" * bool(
+            self.classes
+        )
 
 
 @dataclass(frozen=True)

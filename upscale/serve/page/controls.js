@@ -4,7 +4,7 @@
 import { byId, element } from "./elements.js";
 import { known } from "./server.js";
 
-const SLIDERS = ["crispness", "sharpness", "denoise", "blur", "sharpening"];
+const SLIDERS = [...document.querySelectorAll(".slider input")].map((input) => input.id);
 
 const form = byId("choices");
 const moved = new Set();
@@ -16,19 +16,29 @@ const defaults = {
   denoise: { value: 1 },
   blur: { value: 0 },
   sharpening: { value: 0 },
+  defocus: { value: 0 },
+  motion: { value: 0 },
+  angle: { value: 0 },
 };
 
 /** The fields of the server's `Choices`. */
 export function choices() {
   const sizing = byId("by").value;
   const quality = byId("quality");
+  const { motion, angle = 0, ...others } = Object.fromEntries(
+    [...moved].map((id) => [id, byId(id).valueAsNumber]),
+  );
+  // The angle turns counter-clockwise, and the sensor counts downwards.
+  const turn = (angle * Math.PI) / 180;
+  const along = (share) => Math.round(100 * motion * share) / 100;
   return {
     preset: byId("preset").value,
     [sizing]: byId(sizing).value,
     format: byId("format").value || null,
     quality: quality.value && !quality.hidden ? Math.round(quality.valueAsNumber) : null,
     shape: byId("shape").value || null,
-    ...Object.fromEntries([...moved].map((id) => [id, byId(id).valueAsNumber])),
+    motion: motion ? [along(Math.cos(turn)), along(-Math.sin(turn))] : null,
+    ...others,
   };
 }
 
@@ -77,7 +87,7 @@ function render() {
   for (const id of SLIDERS) {
     const slider = byId(id);
     const { value, source } = moved.has(id) ? { value: slider.valueAsNumber } : defaults[id];
-    const text = value.toFixed(2) + (source ? ` · ${source}` : "");
+    const text = (id === "angle" ? `${value}°` : value.toFixed(2)) + (source ? ` · ${source}` : "");
     if (!moved.has(id)) slider.value = value;
     slider.setAttribute("aria-valuetext", text);
     slider.parentElement.querySelector(".value").textContent = text;

@@ -1,0 +1,74 @@
+"""A sensor's `weights` that name a picture of a point, such as a star or a bead."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from upscale.arrays import Floats
+from upscale.errors import ConfigError, UpscaleError
+from upscale.sensor import MAX_SPREAD, MAX_TABLE_CELLS
+
+_MOST_MEGAPIXELS = 1
+_CLEAR_OF_NOISE = 4
+"""Deviations of the background's noise, above which a cell belongs to the spread."""
+
+
+def table_in(path: Path) -> list[list[float]]:
+    """The weights that the picture calls for, centred on their centroid.
+
+    A pixel to the right of a star gets that star's light, so it sees what is on its own left. The
+    weights are therefore the picture turned by half a turn.
+    """
+    spread = _without_background(_brightness(path))
+    if not spread.any():
+        raise ConfigError(f"{path}: the picture is empty; it must show a bright point on dark")
+    for axis in 0, 1:
+        profile = spread.sum(axis=1 - axis)
+        first, last = np.flatnonzero(profile)[[0, -1]]
+        middle = round(2 * float(np.average(np.arange(len(profile)), weights=profile)))
+        spare = int(first + last) - middle
+        widths = [(max(spare, 0), max(-spare, 0)), (0, 0)]
+        spread = np.pad(spread.take(range(first, last + 1), axis), widths[:: 1 - 2 * axis])
+    if max(spread.shape) > MAX_TABLE_CELLS:
+        raise ConfigError(
+            f"{path}: its spread is {max(spread.shape)} cells across, but may span at most "
+            f"{MAX_TABLE_CELLS} cells and {MAX_SPREAD} pixels; crop it to one point"
+        )
+    return list((spread[::-1, ::-1] / spread.sum()).tolist())
+
+
+def _brightness(path: Path) -> Floats:
+    from upscale.files.failures import explain, naming
+    from upscale.files.read import as_plain, decode, read_header
+
+    try:
+        with naming(path):
+            pixels: Any = as_plain(decode(read_header(path, _MOST_MEGAPIXELS))).pixels
+    except OSError as error:
+        raise ConfigError(explain(error)) from error
+    except UpscaleError as error:
+        hint = str(error).partition("; ")[0] + "; crop it to one point"
+        raise ConfigError(hint if "megapixel" in hint else str(error)) from error
+    channels = np.atleast_3d(pixels).astype(float)
+    if not np.isfinite(channels).all():
+        raise ConfigError(f"{path}: the picture has values that are NaN or infinite")
+    colours = channels[..., : 3 if channels.shape[2] >= 3 else 1].mean(axis=2)
+    return colours if channels.shape[2] % 2 else colours * channels[..., -1]
+
+
+def _without_background(picture: Floats) -> Floats:
+    """The border shows the background, unless the picture was cropped so closely as to have
+    none."""
+    border = np.concatenate([picture[[0, -1]], picture[:, [0, -1]]], axis=None)
+    level = np.median(border)
+    noise = 1.48 * np.median(np.abs(border - level))
+    is_clear = picture > level + _CLEAR_OF_NOISE * noise
+    if not is_clear.any() or picture.max() < level + 3 * _CLEAR_OF_NOISE * noise:
+        return picture.clip(0) * (picture.min() < picture.max() / 2)
+    from scipy import ndimage
+
+    # A faint skirt belongs to it too. Specks elsewhere, such as hot pixels, do not.
+    parts, count = ndimage.label(ndimage.binary_dilation(is_clear, np.ones((3, 3))))
+    light = ndimage.sum_labels(picture - level, parts, range(1, count + 1))
+    return (picture - level).clip(0) * np.append(False, light > 0.03 * light.max())[parts]

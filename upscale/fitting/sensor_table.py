@@ -1,0 +1,98 @@
+"""A sensor's whole table of weights, from its own picture and a sharper and larger one.
+
+Each small pixel is a weighted sum of the half pixels around it, so the table is a linear
+regression. Most cells are zero, and fitting them would only add noise. So each cell's prior
+variance is learnt from its neighbourhood, as in Tipping's sparse Bayesian learning.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import linalg, ndimage
+
+from upscale.arrays import Floats, Plane
+from upscale.errors import UpscaleError
+from upscale.fitting import sensors
+from upscale.fitting.sensor_pair import MISMATCH, MOST_MISFIT, TOO_FLAT, checked_pair
+from upscale.grid import Axis, doubling
+from upscale.linear.resample import measurement, regrid
+from upscale.sensor import LANCZOS, Sensor
+
+_REACHES = 5, 10, 17
+"""Input pixels from the centre. The next is tried while the table fills the one before."""
+_MOST_SAMPLES, _SAMPLES_PER_CELL = 40_000, 2
+_ROUNDS = 8
+_NEGLIGIBLE = 0.004
+"""As a share of the largest weight."""
+
+
+def fit_table(coarse: NDArray[Any], fine: NDArray[Any]) -> sensors.SensorFit:
+    """The table that turns `fine` into `coarse`. They show the same area, at any exposure."""
+    recorded, scene = checked_pair(coarse, fine)
+    down, across = (
+        Axis(2 * n, m, m / n / 2) for n, m in zip(recorded.shape, scene.shape, strict=True)
+    )
+    if min(down.factor, across.factor) >= 1:
+        scene = measurement(LANCZOS, (down, across))(scene)
+    else:
+        scene = regrid(scene, doubling(recorded.shape))
+
+    fits = []
+    for reach in _REACHES:
+        room = np.prod(np.maximum(np.subtract(recorded.shape, 2 * reach), 0))
+        if room < _SAMPLES_PER_CELL * (4 * reach) ** 2:
+            break
+        fits.append(_regressed(recorded, scene, reach))
+        table, misfit = fits[-1]
+        rim = np.abs(table).sum() - np.abs(table[2:-2, 2:-2]).sum()
+        # A ghost may lie beyond an empty rim, but it would leave a misfit.
+        if rim < 0.01 * table.sum() and misfit < 1.5 * sensors.white_noise_in(recorded):
+            break
+    if not fits:
+        raise UpscaleError("to fit a table, the smaller picture must be at least 40 pixels a side")
+    least = min(misfit for _, misfit in fits)
+    table, misfit = next(fit for fit in fits if fit[1] < 1.05 * least)
+    if misfit > MOST_MISFIT * recorded.std() or table.sum() < 0.2 * np.abs(table).sum():
+        raise UpscaleError(MISMATCH)
+    while len(table) > 2 and not table[[0, -1]].any():
+        table = table[1:-1]
+    while table.shape[1] > 2 and not table[:, [0, -1]].any():
+        table = table[:, 1:-1]
+    rows = tuple(map(tuple, ((table / table.sum()).round(5) + 0.0).tolist()))
+    sensor = Sensor(weights=rows, cells=(2, 2), noise=sensors.noise_in(misfit))
+    return sensors.SensorFit(sensor, misfit, f"an aligned pair at x{2 * across.factor:.3g}")
+
+
+def _regressed(recorded: Plane, scene: Plane, reach: int) -> tuple[Floats, float]:
+    """A square table of half pixels, and the root mean square of what it leaves unexplained."""
+    side = 4 * reach + 2
+    patches = sliding_window_view(scene - scene.mean(), (side, side))[::2, ::2]
+    values = recorded[reach:-reach, reach:-reach] - recorded.mean()
+    # Where either picture is clipped, the small one is no weighted sum.
+    is_fair = (recorded > 1) & (recorded < 254)
+    usable = np.flatnonzero(is_fair[reach:-reach, reach:-reach])
+    chosen = np.random.default_rng(0).permutation(usable)[:_MOST_SAMPLES]
+    if len(chosen) < side * side:
+        raise UpscaleError(TOO_FLAT)
+    moments, sums = np.zeros((side * side + 1,) * 2), np.zeros(side * side + 1)
+    for part in np.array_split(chosen, 1 + len(chosen) // 2000):
+        at = np.unravel_index(part, values.shape)
+        rows = np.column_stack([patches[at].reshape(len(part), -1), values[at]]).astype(float)
+        moments += rows.T @ rows
+        sums += rows.sum(axis=0)
+    moments -= np.outer(sums, sums / len(chosen))
+    gram, right, total = moments[:-1, :-1], moments[:-1, -1], moments[-1, -1]
+
+    prior, variance = np.full(side * side, 0.02**2), 4.0
+    for _ in range(_ROUNDS):
+        used, weights = np.flatnonzero(prior), np.zeros(side * side)
+        system = gram[np.ix_(used, used)] + np.diag(variance / prior[used])
+        weights[used] = linalg.cho_solve(linalg.cho_factor(system), right[used])
+        left = total - 2 * weights @ right + weights @ gram @ weights
+        variance = max(left / (len(chosen) - len(used) / 2), 0.01)
+        # Noise alternates from cell to cell, and a footprint does not.
+        power = ndimage.gaussian_filter(weights.reshape(side, side), 0.6).ravel() ** 2
+        prior = np.where(power >= _NEGLIGIBLE**2 * power.max(), power + weights**2 / 2 + 1e-12, 0)
+    return weights.reshape(side, side), float(np.sqrt(variance))
