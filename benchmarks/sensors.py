@@ -14,7 +14,7 @@ import upscale
 from upscale.evaluation.methods import BASELINE
 from upscale.evaluation.scoring import Protocol, mean_scores, score_photo
 
-PRESETS = ("fast", "aqua", "photo")
+PRESETS = ("fast", "photo")
 SENSORS = {
     "`motion: [5, 0]`": upscale.Sensor(motion=(5, 0), noise=1),
     "`motion: [8, 3]`": upscale.Sensor(motion=(8, 3), noise=1),

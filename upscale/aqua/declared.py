@@ -19,7 +19,7 @@ _ROUGHNESS, _ROUGHNESS_OF_CHROMA = 250, 35
 """The variance of the differences between a sharp photo's neighbours, in squared levels."""
 _FIRST_STEPS, _STEPS = 12, 2
 
-_ROUNDS, _FIRST_ERROR, _LAST_ERROR = 12, 20, 1.8
+_ROUNDS, _FIRST_ERROR, _LAST_ERROR = 8, 18, 1.8
 """The levels of noise that the classes take out of the first fit, and out of the last."""
 _DOUBT = 2.5
 """A guess's variance, in multiples of the squared error that it was cleaned of."""
