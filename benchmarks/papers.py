@@ -16,18 +16,18 @@ from PIL import Image
 from scipy import fft, optimize
 
 from upscale.aqua.local import Classes, local_pass
-from upscale.arrays import Plane
 from upscale.config.schema import Local
+from upscale.core.arrays import Plane
+from upscale.core.grid import Axis
+from upscale.core.sensor import Sensor
 from upscale.fitting.madani import fit_to_filter, fit_to_images, snr_against_sinc
 from upscale.fitting.sacht import objective, optimal_over, optimise
 from upscale.fitting.toeplitz import KernelDesign
-from upscale.grid import Axis
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.error_kernel import error_kernel
 from upscale.linear.kernel import Kernel
 from upscale.linear.resample import prefilter, resampler
 from upscale.linear.warp import warp
-from upscale.sensor import Sensor
 
 # Muresan and Parks, Table III: cubic, then AQua from each start after 0 and 2 iterations.
 AQUA = {

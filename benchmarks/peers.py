@@ -17,7 +17,7 @@ from programs import WORKERS
 from scipy import ndimage
 
 import upscale
-from upscale.grid import Size
+from upscale.core.grid import Size
 
 Pixels = NDArray[np.uint8]
 Job = Callable[[], Any]

@@ -11,10 +11,10 @@ import numpy as np
 from common import photos, show
 
 import upscale
+from upscale.core.grid import scaled_size
 from upscale.evaluation.methods import BASELINE
 from upscale.evaluation.scoring import Protocol, mean_scores, score_photo
-from upscale.grid import scaled_size
-from upscale.pipeline import measure
+from upscale.jobs import measure
 
 PRESETS = ("fast", "madani", "aqua", "photo", "best")
 HEADER = [BASELINE, *(f"`{name}`" for name in PRESETS)]

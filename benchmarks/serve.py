@@ -23,7 +23,7 @@ from scaling import mosaic
 
 from upscale.config import load_config
 from upscale.files import Picture, read_image
-from upscale.pipeline import enlarge
+from upscale.jobs import enlarge
 from upscale.serve import serving
 
 WINDOW = {"width": 1440, "height": 900}

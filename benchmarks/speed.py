@@ -18,9 +18,9 @@ from common import cpu_name, photos, show
 from peers import BASELINE, METHODS, PRESETS, Pixels
 
 from upscale import Sensor
+from upscale.core.grid import scaled_size
 from upscale.evaluation import metrics
-from upscale.grid import scaled_size
-from upscale.pipeline import measure
+from upscale.jobs import measure
 
 FACTORS = (2, 2.5, 4)
 

@@ -9,14 +9,14 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from upscale.aqua.bankfile import load_bank
-from upscale.aqua.crisp import save_crisp
+from upscale.core.workers import worker_count
 from upscale.files import find_images, read_image
 from upscale.fitting.classes import training_image
-from upscale.fitting.crisp import fit_crisp, simulate
+from upscale.fitting.crisp_classes import fit_crisp, simulate
 from upscale.fitting.scenes import Scenes
 from upscale.fitting.simulator import Subjects
-from upscale.workers import worker_count
+from upscale.learned.bankfile import load_bank
+from upscale.learned.crisp import save_crisp
 
 PICTURES, DRAWINGS = 2400, 120
 

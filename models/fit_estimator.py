@@ -8,12 +8,12 @@ import sys
 from pathlib import Path
 
 from upscale.acquisition.network import save_networks
+from upscale.core.workers import worker_count
 from upscale.files import find_images, read_image
 from upscale.fitting.classes import training_image
-from upscale.fitting.estimator import fit_network, simulate
+from upscale.fitting.network_training import fit_network, simulate
 from upscale.fitting.scenes import Scenes
 from upscale.fitting.simulator import Subjects
-from upscale.workers import worker_count
 
 PICTURES, DRAWINGS, STEPS = 120_000, 360, 16_000
 

@@ -9,8 +9,9 @@ import threading
 import pytest
 
 from tests.files.samples import save
-from upscale import pipeline, resize_folder
-from upscale.errors import Stopped
+from upscale import jobs as pipeline
+from upscale import resize_folder
+from upscale.core.errors import Stopped
 
 WITHOUT_SEMAPHORES = """
 import _multiprocessing, errno, sys, threading

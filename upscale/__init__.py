@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from upscale.api import resize, resize_with_uncertainty, rotate, stack
     from upscale.batch import Outcome, resize_file, resize_folder
     from upscale.config import Config, load_config
-    from upscale.errors import ConfigError, UpscaleError
+    from upscale.core.errors import ConfigError, UpscaleError
+    from upscale.core.sensor import Sensor
     from upscale.linear.error_kernel import error_kernel
-    from upscale.sensor import Sensor
 
 __all__ = [
     "Config",
@@ -35,9 +35,9 @@ _MODULES = {
     "api": ("resize", "resize_with_uncertainty", "rotate", "stack"),
     "batch": ("Outcome", "resize_file", "resize_folder"),
     "config": ("Config", "load_config"),
-    "errors": ("ConfigError", "UpscaleError"),
+    "core.errors": ("ConfigError", "UpscaleError"),
     "linear.error_kernel": ("error_kernel",),
-    "sensor": ("Sensor",),
+    "core.sensor": ("Sensor",),
 }
 
 

@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale import missing, pipeline
-from upscale.arrays import Pixels
+from upscale import jobs as pipeline
 from upscale.config import Config, load_config
-from upscale.errors import UpscaleError
-from upscale.geometry import Geometry
-from upscale.grid import Scale, Size, checked_size, scaled_size
-from upscale.levels import checked
-from upscale.provenance import NO_PROVENANCE, Provenance
-from upscale.sensor import Sensor
+from upscale.core.arrays import Pixels
+from upscale.core.errors import UpscaleError
+from upscale.core.geometry import Geometry
+from upscale.core.grid import Scale, Size, checked_size, scaled_size
+from upscale.core.levels import checked
+from upscale.core.provenance import NO_PROVENANCE, Provenance
+from upscale.core.sensor import Sensor
+from upscale.jobs import masks
 
 if TYPE_CHECKING:
     import PIL.Image
@@ -106,7 +107,7 @@ def rotate(
     [[2, 4], [1, 3]]
     """
     chosen = load_config(config, sensor=sensor)
-    turned = missing.rotate(_open(image)[0], degrees, chosen, canvas=canvas, shift=shift, jobs=jobs)
+    turned = masks.rotate(_open(image)[0], degrees, chosen, canvas=canvas, shift=shift, jobs=jobs)
     return _like(image, turned, lambda size: Geometry.rotation(size, degrees, canvas, shift))
 
 
@@ -135,7 +136,7 @@ def stack(
     >>> stack(np.full((3, 4, 6), 200, np.uint8), 2.5).shape
     (10, 15)
     """
-    from upscale import stacking
+    from upscale.jobs import stack as stacking
 
     is_one = _is_pillow(frames) or (isinstance(frames, np.ndarray) and frames.ndim < 3)
     if is_one or isinstance(frames, str | os.PathLike) or not isinstance(frames, Iterable):
@@ -185,7 +186,7 @@ def _enlarge(
     uncertainty: bool,
 ) -> pipeline.Result:
     pixels, provenance = _open(image)
-    result = missing.enlarge(
+    result = masks.enlarge(
         pixels,
         _size_for(pixels, scale, size),
         load_config(config, sensor=sensor),

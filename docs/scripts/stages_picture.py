@@ -10,11 +10,11 @@ from figures import save_panels
 from PIL import Image
 from skimage import data
 
-from upscale.aqua import learned
 from upscale.config import load_config
 from upscale.files.pillow import provenance_of
-from upscale.pipeline import Enlargement
-from upscale.pipeline.stages import Work, recovering
+from upscale.jobs import Enlargement
+from upscale.learned import correction
+from upscale.plan.stages import Work, recovering
 
 FACTOR, SIDE = 4, 176
 PIECE = np.s_[344:388, 140:184]
@@ -39,7 +39,7 @@ if __name__ == "__main__":
     for stage in job.plan.stages:
         stage(work)
         if isinstance(stage, recovering.Double):
-            steps["1. Linear estimate, x2"] = learned.first_guess(
+            steps["1. Linear estimate, x2"] = correction.first_guess(
                 work.known[0], stage.cascade.sensor
             )
             steps["2. Classes, x2"] = work.estimate

@@ -7,7 +7,7 @@ from tests.reference import luma, portrait
 from upscale.acquisition.estimator import told
 from upscale.acquisition.network import GATES, MOST_OPEN, shipped_networks
 from upscale.acquisition.patches import CELL, LUMA, REACH, SIZES, patches_of
-from upscale.provenance import Provenance
+from upscale.core.provenance import Provenance
 
 SQUARE = (portrait()[60:110, 80:130] * 0.9 + np.random.default_rng(0).random((50, 50, 3))).astype(
     "f4"

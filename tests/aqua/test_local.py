@@ -5,8 +5,8 @@ from scipy import ndimage
 from tests import reference
 from upscale.aqua import patchwise
 from upscale.aqua.local import FLOOR, Classes, local_pass
-from upscale.grid import Axis
-from upscale.sensor import Sensor
+from upscale.core.grid import Axis
+from upscale.core.sensor import Sensor
 
 CLASSES = Classes(window=0.9, ridge=1e-3)
 CASES = [

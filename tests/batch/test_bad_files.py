@@ -8,8 +8,8 @@ import tifffile
 
 from tests.batch.test_folders import batch, contents
 from tests.files.samples import chunk, enlarged, save, scene, upscale_command
-from upscale.batch import plan, resize_folder
-from upscale.errors import UpscaleError
+from upscale.batch import folders, resize_folder
+from upscale.core.errors import UpscaleError
 from upscale.files import read_image, write_image
 from upscale.files.formats import WRITABLE
 
@@ -60,9 +60,11 @@ def test_two_widths_and_names_that_are_too_long_fail_alone(tmp_path):
 def test_an_error_that_nobody_foresaw_fails_one_file(tmp_path, monkeypatch):
     for name in "ab":
         save(tmp_path / "in" / f"{name}.png")
-    original = plan.read_header
+    original = folders.read_header
     monkeypatch.setattr(
-        plan, "read_header", lambda path, limit: original(path, limit if path.stem == "a" else None)
+        folders,
+        "read_header",
+        lambda path, limit: original(path, limit if path.stem == "a" else None),
     )
     assert batch(tmp_path / "in") == {"a.png": "done", "b.png": "failed"}
 

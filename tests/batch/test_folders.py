@@ -9,7 +9,7 @@ from PIL import Image
 
 from tests.files.samples import encoded, enlarged, gap, halved, load, save, scene
 from upscale.batch import budget, resize_folder
-from upscale.errors import ConfigError, UpscaleError
+from upscale.core.errors import ConfigError, UpscaleError
 from upscale.files.formats import WRITABLE
 
 
@@ -168,7 +168,7 @@ def test_a_read_only_folder_is_named(photos, monkeypatch):
 
 @pytest.mark.parametrize(("files", "shares"), [(1, {4}), (2, {2, 4}), (40, {1, 2, 3, 4})])
 def test_files_share_one_budget_of_cores(tmp_path, monkeypatch, files, shares):
-    from upscale import pipeline
+    from upscale import jobs as pipeline
 
     original, lock, running, seen = pipeline.enlarge, threading.Lock(), [], []
 

@@ -13,7 +13,7 @@ import pytest
 from tests.batch.test_folders import contents
 from tests.files.samples import save, scene
 from upscale.batch import resize_file, resize_folder
-from upscale.errors import ConfigError
+from upscale.core.errors import ConfigError
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 from tests.files.samples import enlarged, gap, halved, load, save, scene, upscale_command
-from upscale.batch import plan
-from upscale.errors import UpscaleError
+from upscale.batch import folders
+from upscale.core.errors import UpscaleError
+from upscale.core.revision import METHOD_REVISION
 from upscale.files.formats import WRITABLE
 from upscale.files.stamp import Stamp, digest, is_edited, read_stamp
-from upscale.revision import METHOD_REVISION
 
 SAMPLES = Path(__file__).parent
 
@@ -35,7 +35,7 @@ def test_a_result_of_the_first_release_is_remade_unless_it_was_edited(tmp_path):
 
 def test_a_new_revision_of_the_method_remakes_results(tmp_path, monkeypatch):
     enlarged(source := save(tmp_path / "a.png"))
-    monkeypatch.setattr(plan, "METHOD_REVISION", METHOD_REVISION + 1)
+    monkeypatch.setattr(folders, "METHOD_REVISION", METHOD_REVISION + 1)
     assert [enlarged(source).status for _ in range(2)] == ["done", "skipped"]
 
 

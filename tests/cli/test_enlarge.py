@@ -107,7 +107,7 @@ def test_dry_run_and_json():
 
 
 def test_the_pixels_the_map_and_the_assumptions_are_the_librarys():
-    from upscale.pipeline import enlarge
+    from upscale.jobs import enlarge
 
     config = load_config("photo", sensor="box")
     expected = enlarge(load("photo.png"), (80, 60), config, uncertainty=True)

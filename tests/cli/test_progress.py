@@ -9,7 +9,7 @@ from PIL import Image
 
 import upscale
 from tests.files.samples import save, scene, upscale_command
-from upscale.batch.plan import plan
+from upscale.batch.folders import plan
 from upscale.batch.run import run
 from upscale.batch.sizing import sizing_of
 from upscale.batch.tasks import Settings

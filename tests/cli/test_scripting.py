@@ -13,7 +13,7 @@ from PIL import Image
 
 from tests.files.samples import camera_jpeg, encoded, enlarged, info, load, save, scene, tags_of
 from tests.files.samples import upscale_command as upscale
-from upscale.errors import ConfigError
+from upscale.core.errors import ConfigError
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
 

@@ -20,7 +20,7 @@ from skimage.metrics import peak_signal_noise_ratio
 
 from upscale.cli import main
 from upscale.config import load_config, load_sensor, presets
-from upscale.pipeline import enlarge
+from upscale.jobs import enlarge
 
 PHOTO = samples.astronaut()[40:136, 160:288]
 

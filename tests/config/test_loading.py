@@ -8,9 +8,9 @@ import pytest
 
 from upscale.config import Config, fingerprint, load_config, load_sensor, presets, sensor_examples
 from upscale.config.describe import to_yaml
-from upscale.errors import ConfigError
-from upscale.sensor import Sensor
-from upscale.shipped import MODELS
+from upscale.core.errors import ConfigError
+from upscale.core.sensor import Sensor
+from upscale.core.shipped import MODELS
 
 SAMPLES = Path(__file__).parent / "samples"
 

@@ -1,7 +1,7 @@
 import pytest
 
 from upscale.config import load_config, load_sensor
-from upscale.errors import ConfigError
+from upscale.core.errors import ConfigError
 
 TEXT = "# Café\nsensor:\n  shape: box\n  blur: 0.5\nlocal:\n  ridge: 0.001\n  passes: 10\n"
 MEANING = {"sensor": {"shape": "box", "blur": 0.5}, "local": {"ridge": 0.001, "passes": 10}}

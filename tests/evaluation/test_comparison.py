@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from upscale.config import load_config
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
 from upscale.evaluation.comparison import DEFAULT_MEGAPIXELS, compare, region
 from upscale.files import Picture
 

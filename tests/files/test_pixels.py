@@ -24,7 +24,7 @@ from tests.files.samples import (
 )
 from upscale import resize
 from upscale.config import presets
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
 from upscale.files import profiles, read_image, write_image
 from upscale.files.codecs import tiff
 

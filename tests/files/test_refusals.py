@@ -9,7 +9,7 @@ import tifffile
 from PIL import Image, ImageFile
 
 from tests.files.samples import encoded, enlarged, png, save, scene
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
 from upscale.files import read_image
 from upscale.files.read import read_header
 

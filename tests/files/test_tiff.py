@@ -10,7 +10,7 @@ import pytest
 import tifffile
 
 from tests.files.samples import enlarged, gap, halved, load, scene, upscale_command
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
 from upscale.files import read_image
 
 HEIGHTS = 450 + 100 * scene(channels=1, dtype=np.float32)

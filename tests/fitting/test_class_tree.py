@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from tests.reference import luma, portrait
-from upscale.aqua.patches import ESTIMATED
 from upscale.fitting.class_tree import PassShape, fit_tree, round_to_zero_sum
 from upscale.fitting.examples import Batch, Example
+from upscale.learned.patch_layout import ESTIMATED
 
 SHAPE = PassShape(0, 1.6, thresholds=(1, 6), branching=(4, 2))
 PLANE = luma(portrait()).astype(np.float32)

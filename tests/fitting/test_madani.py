@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from upscale.errors import ConfigError
+from upscale.core.errors import ConfigError
+from upscale.core.grid import Axis
+from upscale.core.sensor import Sensor
 from upscale.fitting.madani import fit_to_filter, fit_to_images, fit_to_table, snr_against_sinc
 from upscale.fitting.toeplitz import KernelDesign
-from upscale.grid import Axis
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import measurement, resampler
-from upscale.sensor import Sensor
 
 PAPER = KernelDesign(4, (0.235, 0.484, 0.235), flat=False)
 

@@ -13,7 +13,7 @@ import upscale
 from tests.inputs import in_bytes, photographed, score
 from tests.reference import luma, portrait, psnr, reduce
 from upscale.cli import main
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
 from upscale.fitting.alignment import align
 
 SCENE = data.camera().astype(np.float32)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from upscale.errors import ConfigError
+from upscale.core.errors import ConfigError
+from upscale.core.sensor import Sensor
 from upscale.fitting.sacht import objective, optimal_over, optimise
 from upscale.linear.catalogue import load_kernel
-from upscale.sensor import Sensor
 
 PUBLISHED_BANDS = {1: 0.5, 2: 0.34, 3: 0.35}
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage import data as samples
 
 from upscale.config import load_config
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
 from upscale.fitting.sensor_edge import fit_to_edge
 from upscale.fitting.sensor_pair import fit_to_pair
 
@@ -116,7 +116,7 @@ def test_a_wrong_pair_is_refused(sharp, cause):
 
 
 def test_enlarging_with_a_fitted_sensor_beats_auto():
-    from upscale.pipeline import enlarge
+    from upscale.jobs import enlarge
 
     fitted = fit_to_edge(photograph(target(5), 12, 0.7, noise=1)).sensor
     truth = samples.camera()[64:320, 128:384]

@@ -6,7 +6,7 @@ from PIL import Image
 from scipy import ndimage, signal
 
 import upscale
-from upscale.errors import ConfigError
+from upscale.core.errors import ConfigError
 from upscale.linear.catalogue import kernel_names, load_kernel
 
 NOISE = np.random.default_rng(0).random((23, 31)).astype(np.float32)

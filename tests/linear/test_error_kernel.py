@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
 from upscale.linear.catalogue import kernel_names, load_kernel
 from upscale.linear.error_kernel import error_kernel
 from upscale.linear.resample import prefilter

@@ -4,11 +4,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from upscale.errors import ConfigError
+from upscale.core.errors import ConfigError
+from upscale.core.modelfile import read_model, write_model
+from upscale.core.sensor import Sensor
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.kernelfile import write_kernel
-from upscale.modelfile import read_model, write_model
-from upscale.sensor import Sensor
 
 SAMPLE = Path(__file__).parent / "samples" / "kernel-v1.npz"
 

@@ -6,8 +6,8 @@ from scipy import ndimage
 import upscale
 from tests import reference
 from upscale import Sensor
+from upscale.jobs import measure
 from upscale.linear.banded import Banded
-from upscale.pipeline import measure
 
 
 @pytest.mark.parametrize("seed", range(25))

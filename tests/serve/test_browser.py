@@ -13,7 +13,7 @@ import yaml
 from PIL import Image
 from skimage import data as samples
 
-from upscale.serve import jobs
+from upscale.serve import saving
 from upscale.serve.preview import Preview
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -156,13 +156,13 @@ def test_saved_settings_and_their_command_give_a_folder_the_same_file(page, phot
 def test_a_batch_shows_progress_and_one_failure_leaves_the_rest(page, photo, command, monkeypatch):
     Image.open(photo).reduce(2).save("small.png")
     Image.new("RGB", (9000, 1)).save("wide.webp")
-    go_on, process = threading.Event(), jobs.process
+    go_on, process = threading.Event(), saving.process
 
     def held_back(task, budget, progress):
         assert task.source.suffix == ".jpg" or go_on.wait(120)
         return process(task, budget, progress=progress)
 
-    monkeypatch.setattr(jobs, "process", held_back)
+    monkeypatch.setattr(saving, "process", held_back)
     drop(page, photo, "wide.webp", "small.png")
     with page.expect_download() as event:
         page.click("#save-all")

@@ -10,9 +10,9 @@ import tifffile
 from PIL import Image, ImageCms
 from skimage import data as samples
 
-from upscale.errors import Stopped
-from upscale.pipeline import Enlargement
-from upscale.serve import jobs
+from upscale.core.errors import Stopped
+from upscale.jobs import Enlargement
+from upscale.serve import saving
 from upscale.serve.preview import Preview
 
 PIXELS = samples.astronaut()[40:136, 160:288]
@@ -115,7 +115,7 @@ def test_a_request_that_is_given_up_stops_its_work(server, photo, monkeypatch):
 
 def test_a_job_that_is_given_up_stops_its_work(server, photo, monkeypatch):
     started, stopped, key = threading.Event(), [], server.upload(photo)
-    process = jobs.process
+    process = saving.process
 
     def once_stopped(task, budget, progress):
         if not started.is_set():
@@ -123,7 +123,7 @@ def test_a_job_that_is_given_up_stops_its_work(server, photo, monkeypatch):
             stopped.append(budget.stop.wait(60))
         return process(task, budget, progress=progress)
 
-    monkeypatch.setattr(jobs, "process", once_stopped)
+    monkeypatch.setattr(saving, "process", once_stopped)
     cancelled = server.start("POST", "jobs/enlarge", {"photos": [key], "choices": {}})
     assert started.wait(60)
     cancelled.close()

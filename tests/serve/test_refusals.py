@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from upscale.core.shipped import CONFIGS, MODELS
 from upscale.serve import store
-from upscale.shipped import CONFIGS, MODELS
 
 
 @pytest.mark.parametrize(

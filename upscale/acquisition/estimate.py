@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upscale.arrays import Floats
+from upscale.core.arrays import Floats
 
 FREQUENCIES = np.array([0.08, 0.16, 0.25, 0.36])
 """In cycles a pixel: where a picture's blur and sharpening are judged."""

@@ -8,8 +8,8 @@ import numpy as np
 from upscale.acquisition.estimate import Estimate, Kinds
 from upscale.acquisition.network import shipped_networks
 from upscale.acquisition.patches import patches_of
-from upscale.arrays import Planes, Singles
-from upscale.provenance import Provenance
+from upscale.core.arrays import Planes, Singles
+from upscale.core.provenance import Provenance
 
 ODDS = "damaged", "subsampled", "lens", "aliasing", "camera", "drawn", "enlarged"
 """The network's first outputs are the logits of these."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upscale.arrays import Floats, Indices, Pixels
-from upscale.grid import Axis
+from upscale.core.arrays import Floats, Indices, Pixels
+from upscale.core.grid import Axis
 
 _LINES = 40
 """So many rows are read to find the columns' blocks, and the other way round."""

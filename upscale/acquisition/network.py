@@ -1,4 +1,4 @@
-"""The small neural networks behind the estimate. `fitting/estimator.py` fits them.
+"""The small neural networks behind the estimate. `fitting/network_training.py` fits them.
 
 One perceptron describes each patch. It also sets gates, which say how much the patch counts: noise
 is read from calm areas, blur from edges, and neither from a caption. The gated means, and what the
@@ -13,10 +13,10 @@ from os import PathLike
 import numpy as np
 
 from upscale.acquisition.patches import SIZES
-from upscale.arrays import Singles, aligned
-from upscale.jit import compiled
-from upscale.modelfile import locate, read_model, write_model
-from upscale.simd.vectors import loader, splatter, store
+from upscale.core.arrays import Singles, aligned
+from upscale.core.jit import compiled
+from upscale.core.modelfile import locate, read_model, write_model
+from upscale.core.simd.vectors import loader, splatter, store
 
 KIND, VERSION = "estimator", 2
 

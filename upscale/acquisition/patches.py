@@ -6,10 +6,10 @@ the cells fall, and the network need not learn each edge in every place, directi
 
 import numpy as np
 
-from upscale.aqua.colour import luma_and_chroma
-from upscale.arrays import Planes, Singles
-from upscale.jit import compiled, inlined
-from upscale.levels import WHITE
+from upscale.core.arrays import Planes, Singles
+from upscale.core.jit import compiled, inlined
+from upscale.core.levels import WHITE
+from upscale.linear.colour import luma_and_chroma
 
 REACH, CELL = 5, 10
 _SIDE = 2 * REACH + 1

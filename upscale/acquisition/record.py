@@ -10,9 +10,9 @@ import numpy as np
 from upscale.acquisition.estimate import Kinds
 from upscale.acquisition.lattice import Lattices
 from upscale.acquisition.tones import NO_TONES, Tones
-from upscale.levels import Range
-from upscale.provenance import Compression
-from upscale.sensor import Sensor
+from upscale.core.levels import Range
+from upscale.core.provenance import Compression
+from upscale.core.sensor import Sensor
 
 Source = Literal["declared", "file", "estimated", "assumed"]
 """Where a part came from. One that is `assumed` has its usual value, for lack of evidence."""

@@ -16,11 +16,11 @@ from upscale.acquisition.estimator import estimate
 from upscale.acquisition.lattice import Lattice, blocks_of
 from upscale.acquisition.record import Acquisition, Source
 from upscale.acquisition.tones import rendered, two_tones
-from upscale.aqua.lenses import aliasing_of, blur_of, strangeness
-from upscale.arrays import Pixels, Planes, ramp
-from upscale.levels import WHITE, Levels, Range, range_of
-from upscale.provenance import Provenance
-from upscale.sensor import BICUBIC, BOX, Sensor
+from upscale.core.arrays import Pixels, Planes, ramp
+from upscale.core.levels import WHITE, Levels, Range, range_of
+from upscale.core.provenance import Provenance
+from upscale.core.sensor import BICUBIC, BOX, Sensor
+from upscale.learned.lenses import aliasing_of, blur_of, strangeness
 
 _SAMPLES, _SAMPLES_FOR_NOISE = 80, 12
 _WORTH_MORE, _MORE = 2.5, 4

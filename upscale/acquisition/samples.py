@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from upscale.acquisition.patches import CELL, REACH
-from upscale.arrays import Pixels, Planes
-from upscale.grid import Axis, Window, mirror
-from upscale.levels import Levels
+from upscale.core.arrays import Pixels, Planes
+from upscale.core.grid import Axis, Window, mirror
+from upscale.core.levels import Levels
+from upscale.core.sensor import LANCZOS
 from upscale.linear.resample import measurement
-from upscale.sensor import LANCZOS
 
 SIDE = 4 * CELL + 2 * REACH
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upscale.arrays import Planes, ramp
+from upscale.core.arrays import Planes, ramp
 
 _STRAYS = 0.1, 0.03
 """How far pixels lie from both tones, in all, for each step from one tone to the other. Antialiased

@@ -1,1 +1,1 @@
-"""AQua: quadratic classes and optimal recovery (Muresan and Parks, 2004)."""
+"""Muresan and Parks's method: classes from the image itself, and their optimal recovery."""

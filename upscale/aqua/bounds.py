@@ -10,11 +10,11 @@ import numpy as np
 
 from upscale.aqua.local import Classes
 from upscale.aqua.patchwise import recover
-from upscale.arrays import Plane
-from upscale.grid import Grid
+from upscale.core.arrays import Plane
+from upscale.core.grid import Grid
+from upscale.core.sensor import Sensor
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import resampler, smooth
-from upscale.sensor import Sensor
 
 _CLASSES = Classes(window=0.9, ridge=1e-3)
 

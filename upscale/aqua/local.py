@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from upscale.aqua.recovery import sum_patches, weigh_patches
-from upscale.arrays import Indices, Plane
-from upscale.footprint import Taps, footprint
-from upscale.grid import Axis, Grid, mirror
+from upscale.core.arrays import Indices, Plane
+from upscale.core.footprint import Taps, footprint
+from upscale.core.grid import Axis, Grid, mirror
+from upscale.core.sensor import Sensor
+from upscale.core.simd.floats import LANES
 from upscale.linear.banded import Banded
 from upscale.linear.catalogue import load_kernel
-from upscale.sensor import Sensor
-from upscale.simd.floats import LANES
 
 FLOOR = 0.02
 """The least noise variance, in squared 8-bit levels. It keeps flat areas' classes regular."""

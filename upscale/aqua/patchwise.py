@@ -8,12 +8,12 @@ import numpy as np
 
 from upscale.aqua.local import FLOOR, AxisLayout, Classes
 from upscale.aqua.recovery import FUNCTIONALS
-from upscale.arrays import Floats, Indices, Plane
-from upscale.footprint import is_separable
-from upscale.grid import Grid, mirror
-from upscale.jit import compiled, inlined
+from upscale.core.arrays import Floats, Indices, Plane
+from upscale.core.footprint import is_separable
+from upscale.core.grid import Grid, mirror
+from upscale.core.jit import compiled, inlined
+from upscale.core.sensor import Sensor
 from upscale.linear.resample import SPLINE, measurement, resampler
-from upscale.sensor import Sensor
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ training patch to take: the weights `a` of equation 3. Q itself is never formed.
 
 import numpy as np
 
-from upscale.arrays import Indices, Plane, Singles
-from upscale.jit import compiled, inlined
-from upscale.simd.floats import LANES, load, splat, sqrt, store
+from upscale.core.arrays import Indices, Plane, Singles
+from upscale.core.jit import compiled, inlined
+from upscale.core.simd.floats import LANES, load, splat, sqrt, store
 
 FUNCTIONALS = 9
 """The 3x3 input pixels around a class's own."""

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from upscale.errors import Stopped
+from upscale.core.errors import Stopped
 
 BYTES_PER_CORE = 400_000_000
 

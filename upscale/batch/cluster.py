@@ -12,10 +12,10 @@ from upscale.batch.process import process
 from upscale.batch.tasks import Outcome, Task
 from upscale.batch.waiting import as_finished
 from upscale.config import Config, fingerprint
-from upscale.errors import ConfigError, UpscaleError
+from upscale.core.errors import ConfigError, UpscaleError
+from upscale.core.revision import METHOD_REVISION
 from upscale.files.atomic import check_writable, make_folders, temporary_name
 from upscale.files.failures import explain
-from upscale.revision import METHOD_REVISION
 
 try:
     from distributed import Client, KilledWorker
@@ -123,6 +123,6 @@ def _absolute(task: Task) -> Task:
 
 
 def _work(task: Task, jobs: int) -> Outcome:
-    from upscale.workers import worker_count
+    from upscale.core.workers import worker_count
 
     return process(task, Budget(worker_count(jobs), task.weight))

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upscale.batch.naming import identity
-from upscale.errors import ConfigError, UpscaleError
+from upscale.core.errors import ConfigError, UpscaleError
+from upscale.core.grid import Size
 from upscale.files.failures import naming
 from upscale.files.formats import GIF, PNG, Format
 from upscale.files.limits import MAX_FRAMES, check_input
@@ -16,10 +17,9 @@ from upscale.files.read import Header, decode, read_header
 from upscale.files.stamp import digest, read_stamp
 from upscale.files.video import Video, is_video, read_frames, read_video_header
 from upscale.files.walk import is_litter, walk
-from upscale.grid import Size
 
 if TYPE_CHECKING:
-    from upscale.stacking import Stacked
+    from upscale.jobs.stack import Stacked
 
 # In a longer stretch of video the scene has usually changed, and further frames add little.
 _DEFAULT_FRAMES = 32

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from upscale.arrays import Pixels
-from upscale.files.colour import joined_inks, split_inks
+from upscale.core.arrays import Pixels
+from upscale.core.geometry import Geometry, Mask
 from upscale.files.conform import conform
+from upscale.files.conversions import joined_inks, split_inks
 from upscale.files.formats import Format
 from upscale.files.picture import Picture, differing
 from upscale.files.read import Header, decode
-from upscale.geometry import Geometry, Mask
 
 _REACH = 3
 """How far a change spreads in an animation, in pixels of the smaller of input and result.

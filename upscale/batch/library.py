@@ -7,15 +7,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from upscale.batch.folders import plan
 from upscale.batch.naming import PathLike
-from upscale.batch.plan import plan
 from upscale.batch.run import run
 from upscale.batch.sizing import sizing_of
 from upscale.batch.tasks import Outcome, Settings
 from upscale.config import load_config
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Scale, Size
 from upscale.files.limits import MAX_MEGAPIXELS
-from upscale.grid import Scale, Size
 
 if TYPE_CHECKING:
     from upscale.config.loading import ConfigSource, SensorSource

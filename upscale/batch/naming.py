@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from upscale.errors import ConfigError
+from upscale.core.errors import ConfigError
 from upscale.files.formats import BY_SUFFIX, HEIC, JPEG, WRITABLE, Format
 
 PathLike = str | os.PathLike[str]

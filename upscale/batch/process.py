@@ -10,7 +10,7 @@ from pathlib import Path
 from upscale.batch import frames
 from upscale.batch.budget import Budget
 from upscale.batch.tasks import Outcome, Settings, Task
-from upscale.errors import Stopped, UpscaleError
+from upscale.core.errors import Stopped, UpscaleError
 from upscale.files.atomic import check_writable
 from upscale.files.conform import at_dpi
 from upscale.files.failures import explain
@@ -52,7 +52,7 @@ def _file_to_file(
     task: Task, stamp: Stamp, budget: Budget, progress: Callable[[float], object]
 ) -> Outcome:
     # This imports Numba, which a run with nothing left to do has no need of.
-    from upscale.batch.enlarging import enlarged
+    from upscale.batch.computing import enlarged
 
     settings = task.settings
     with budget.core():

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 
 from upscale.batch.budget import Budget
-from upscale.batch.plan import BatchPlan
+from upscale.batch.folders import BatchPlan
 from upscale.batch.process import process
 from upscale.batch.tasks import Outcome, Task
 from upscale.batch.waiting import as_finished
@@ -37,7 +37,7 @@ def run(
     remove_leftovers(outputs)
     try:
         if cluster is None:
-            from upscale.workers import worker_count
+            from upscale.core.workers import worker_count
 
             yield from _on_threads(plan.tasks, worker_count(jobs), progress)
         else:

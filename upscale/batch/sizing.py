@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from upscale.errors import UpscaleError
-from upscale.grid import Scale, Size, checked_size, factors, scaled_size
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Scale, Size, checked_size, factors, scaled_size
 
 
 @dataclass(frozen=True)

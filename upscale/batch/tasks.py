@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from upscale.batch.sizing import Sizing
-from upscale.errors import ConfigError
+from upscale.core.errors import ConfigError
+from upscale.core.grid import Size
 from upscale.files.atomic import Origin
 from upscale.files.formats import Format, format_named
 from upscale.files.limits import MAX_MEGAPIXELS, checked_dpi
 from upscale.files.read import Header
-from upscale.grid import Size
 
 if TYPE_CHECKING:
     from upscale.config import Config

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import click
 
 from upscale.cli.printing import say, showing_log
-from upscale.errors import ConfigError, UpscaleError
+from upscale.core.errors import ConfigError, UpscaleError
 from upscale.files.failures import explain
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import click
 
-from upscale.cli.inputs import check_output, named_configs
-from upscale.cli.options import (
+from upscale.cli.flags import (
     SCALE,
     Parsed,
     frames_option,
@@ -16,11 +15,12 @@ from upscale.cli.options import (
     sensor_option,
     set_option,
 )
+from upscale.cli.inputs import check_output, named_configs
 from upscale.cli.printing import plain, say
 from upscale.cli.stack import say_excerpt
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Scale
 from upscale.files.failures import naming
-from upscale.grid import Scale
 
 DEFAULT_CONFIGS = ("photo", "best", "fast")
 

@@ -2,7 +2,7 @@
 
 import click
 
-from upscale.cli.options import sensor_option, set_option
+from upscale.cli.flags import sensor_option, set_option
 from upscale.config import load_config, presets, sensor_examples
 from upscale.config.describe import to_yaml
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from upscale.cli.compare import DEFAULT_CONFIGS
+from upscale.cli.flags import overwrite_option
 from upscale.cli.inputs import check_output, named_configs
-from upscale.cli.options import overwrite_option
 from upscale.cli.printing import say
 
 _SAMPLE = "sklearn/datasets/images/china.jpg"

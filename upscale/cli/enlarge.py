@@ -8,10 +8,10 @@ from pathlib import Path
 import click
 from click.shell_completion import CompletionItem
 
-from upscale.cli import FAILED, INTERRUPTED, main, options, patterns, streams
+from upscale.cli import FAILED, INTERRUPTED, flags, main, patterns, streams
 from upscale.cli.printing import say
-from upscale.errors import UpscaleError
-from upscale.grid import Scale
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Scale
 
 _EPILOG = """\b
 Examples:
@@ -55,22 +55,22 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
     type=click.Path(readable=False, allow_dash=True),
     shell_complete=_complete_input,
 )
-@options.scale_option
-@options.size_option
+@flags.scale_option
+@flags.size_option
 @click.option(
     "-o",
     "--output",
     type=click.Path(readable=False, allow_dash=True),
     help="A file or - (stdout) for one image, else a folder.  [default: beside the input]",
 )
-@options.config_option
-@options.sensor_option
-@options.set_option
-@options.format_option
-@options.quality_option
-@options.dpi_option
-@options.strip_option
-@options.keep_times_option
+@flags.config_option
+@flags.sensor_option
+@flags.set_option
+@flags.format_option
+@flags.quality_option
+@flags.dpi_option
+@flags.strip_option
+@flags.keep_times_option
 @click.option(
     "--uncertainty",
     type=click.Path(readable=False),
@@ -78,14 +78,14 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
     help="Also map how far the truth may lie from each pixel: a file for one image, else a folder.",
 )
 @click.option("--update", is_flag=True, help="Also remake the results whose inputs have changed.")
-@options.overwrite_option
-@options.dry_run_option
+@flags.overwrite_option
+@flags.dry_run_option
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON a file on stdout.")
 @click.option("-v", "--verbose", is_flag=True, help="Name every file, and say what was assumed.")
-@options.jobs_option
-@options.tile_option
+@flags.jobs_option
+@flags.tile_option
 @click.option("--cluster", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
-@options.limit_option
+@flags.limit_option
 @click.version_option(package_name="upscale", message="upscale %(version)s")
 def command(
     inputs: tuple[str, ...],
@@ -112,7 +112,7 @@ def command(
     max_megapixels: int,
 ) -> None:
     """Enlarge photos, or folders of them, by any factor. The input - is stdin."""
-    from upscale.batch.plan import plan
+    from upscale.batch.folders import plan
     from upscale.batch.run import run
     from upscale.batch.sizing import sizing_of
     from upscale.batch.tasks import Settings

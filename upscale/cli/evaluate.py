@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import click
 
+from upscale.cli.flags import SCALE, jobs_option, set_option
 from upscale.cli.inputs import named_configs
-from upscale.cli.options import SCALE, jobs_option, set_option
 from upscale.cli.patterns import expanded
 from upscale.cli.printing import plain, say
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Scale, factors
 from upscale.files.failures import explain
-from upscale.grid import Scale, factors
 
 if TYPE_CHECKING:
     from upscale.config import Config

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from upscale.cli.flags import jobs_option, model_output_option, overwrite_option
 from upscale.cli.inputs import check_model_output, leaving_out, read_each
-from upscale.cli.options import jobs_option, model_output_option, overwrite_option
 from upscale.cli.printing import say
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
 
 if TYPE_CHECKING:
     from upscale.fitting.examples import Example
@@ -64,11 +64,11 @@ def command(
     """
     check_model_output(output, overwrite)
 
-    from upscale.aqua.bankfile import save_bank
+    from upscale.core.workers import worker_count
     from upscale.fitting.classes import fit_bank, training_image
     from upscale.fitting.pairs import fit_own_bank
     from upscale.fitting.scenes import SIDE
-    from upscale.workers import worker_count
+    from upscale.learned.bankfile import save_bank
 
     if sharp:
         bank = fit_own_bank(_read_pairs(folder, sharp), seed, worker_count(jobs))

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
+from upscale.cli.flags import Parsed, model_output_option, overwrite_option
 from upscale.cli.inputs import check_model_output, read_each
-from upscale.cli.options import Parsed, model_output_option, overwrite_option
 from upscale.cli.printing import say
-from upscale.errors import ConfigError, UpscaleError
+from upscale.core.errors import ConfigError, UpscaleError
 
 if TYPE_CHECKING:
+    from upscale.core.sensor import Sensor
     from upscale.fitting.toeplitz import KernelDesign
     from upscale.linear.kernel import Kernel
-    from upscale.sensor import Sensor
 
 _EXAMPLES = """\b
 Examples:
@@ -145,7 +145,7 @@ def _check_options(context: click.Context) -> None:
 
 def _from_images(folder: Path, sensor: "Sensor", design: "KernelDesign") -> tuple["Kernel", str]:
     from upscale.fitting.kernel_trial import MIN_SIDE, fit_and_try
-    from upscale.fitting.sensors import luma_levels
+    from upscale.fitting.sensor_family import luma_levels
 
     planes = read_each(folder, luma_levels, _MAX_IMAGES, (MIN_SIDE, _MAX_SIDE))
     trial = fit_and_try(planes, sensor, design)

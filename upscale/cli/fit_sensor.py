@@ -5,11 +5,11 @@ from typing import Literal, get_args
 
 import click
 
+from upscale.cli.flags import overwrite_option
 from upscale.cli.inputs import IMAGE_FILE, check_output
-from upscale.cli.options import overwrite_option
 from upscale.cli.printing import plain, say
+from upscale.core.sensor import Shape
 from upscale.files.failures import naming
-from upscale.sensor import Shape
 
 _POOR_MISFIT = 5
 

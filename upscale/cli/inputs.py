@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from upscale.cli.printing import say
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
 from upscale.files.failures import explain
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upscale.batch import Outcome
-from upscale.batch.plan import BatchPlan
+from upscale.batch.folders import BatchPlan
 from upscale.batch.tasks import Task
 from upscale.cli.printing import plain, say
 

@@ -2,9 +2,9 @@
 
 import click
 
-from upscale.cli import options, streams
+from upscale.cli import flags, streams
 from upscale.cli.printing import say
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
 from upscale.files.failures import naming
 
 _EPILOG = """\b
@@ -18,7 +18,7 @@ Examples:
 def _parse_shift(text: str) -> tuple[float, float]:
     if text.count(",") != 1:
         raise UpscaleError(f"{text!r} is not a shift such as 0.5,-0.25")
-    right, down = map(options.parse_number, text.split(","))
+    right, down = map(flags.parse_number, text.split(","))
     return right, down
 
 
@@ -29,7 +29,7 @@ def _parse_shift(text: str) -> tuple[float, float]:
 @click.argument(
     "source", metavar="INPUT", type=click.Path(exists=True, dir_okay=False, allow_dash=True)
 )
-@click.argument("degrees", type=options.Parsed("degrees", options.parse_number))
+@click.argument("degrees", type=flags.Parsed("degrees", flags.parse_number))
 @click.option(
     "-o",
     "--output",
@@ -40,20 +40,20 @@ def _parse_shift(text: str) -> tuple[float, float]:
 @click.option("--crop", is_flag=True, help="Shrink the canvas until no corner is empty.")
 @click.option(
     "--shift",
-    type=options.Parsed("x,y", _parse_shift),
+    type=flags.Parsed("x,y", _parse_shift),
     default="0,0",
     help="Also move the picture right and down by these pixels, or parts of one.",
 )
-@options.config_option
-@options.sensor_option
-@options.set_option
-@options.quality_option
-@options.dpi_option
-@options.strip_option
-@options.keep_times_option
-@options.overwrite_option
-@options.jobs_option
-@options.limit_option
+@flags.config_option
+@flags.sensor_option
+@flags.set_option
+@flags.quality_option
+@flags.dpi_option
+@flags.strip_option
+@flags.keep_times_option
+@flags.overwrite_option
+@flags.jobs_option
+@flags.limit_option
 def command(
     source: str,
     degrees: float,
@@ -73,7 +73,7 @@ def command(
     max_megapixels: int,
 ) -> None:
     """Rotate a photo counter-clockwise by DEGREES, keeping its size and its metadata."""
-    from upscale.batch.rotation import rotate_file
+    from upscale.batch.rotate_task import rotate_file
     from upscale.config import load_config
 
     if expand and crop:

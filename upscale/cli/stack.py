@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from upscale.cli import options, patterns, streams
+from upscale.cli import flags, patterns, streams
 from upscale.cli.printing import say
-from upscale.errors import UpscaleError
-from upscale.grid import Scale
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Scale
 
 if TYPE_CHECKING:
     from upscale.batch.footage import Footage
-    from upscale.batch.stacking import StackOutcome
+    from upscale.batch.stack_task import StackOutcome
 
 _EPILOG = """\b
 Examples:
@@ -30,24 +30,24 @@ Examples:
     metavar="FRAME...|FOLDER|VIDEO",
     type=click.Path(readable=False, allow_dash=True),
 )
-@options.scale_option
-@options.size_option
+@flags.scale_option
+@flags.size_option
 @click.option(
     "-o",
     "--output",
     type=click.Path(readable=False, allow_dash=True),
     help="A file, a folder, or - for stdout.  [default: beside the input]",
 )
-@options.reference_option
-@options.frames_option
-@options.config_option
-@options.sensor_option
-@options.set_option
-@options.format_option
-@options.quality_option
-@options.dpi_option
-@options.strip_option
-@options.keep_times_option
+@flags.reference_option
+@flags.frames_option
+@flags.config_option
+@flags.sensor_option
+@flags.set_option
+@flags.format_option
+@flags.quality_option
+@flags.dpi_option
+@flags.strip_option
+@flags.keep_times_option
 @click.option(
     "--uncertainty",
     type=click.Path(readable=False),
@@ -55,13 +55,13 @@ Examples:
     help="Also map how far the truth may lie from each pixel.",
 )
 @click.option("--update", is_flag=True, help="Remake the result if the frames have changed.")
-@options.overwrite_option
-@options.dry_run_option
+@flags.overwrite_option
+@flags.dry_run_option
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON on stdout.")
 @click.option("-v", "--verbose", is_flag=True, help="Say what was assumed, and what was done.")
-@options.jobs_option
-@options.tile_option
-@options.limit_option
+@flags.jobs_option
+@flags.tile_option
+@flags.limit_option
 def command(
     inputs: tuple[str, ...],
     scale: Scale | None,
@@ -93,7 +93,7 @@ def command(
     """
     from upscale.batch.footage import find_footage
     from upscale.batch.sizing import sizing_of
-    from upscale.batch.stacking import plan_stack, run_stack
+    from upscale.batch.stack_task import plan_stack, run_stack
     from upscale.batch.tasks import Settings
     from upscale.cli.progress import print_record, share_bar
     from upscale.config import load_config

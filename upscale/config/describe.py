@@ -9,8 +9,8 @@ import yaml
 from upscale.config.keys import allowed, help_of, section
 from upscale.config.loading import VERSION
 from upscale.config.schema import Config
-from upscale.options import Options
-from upscale.sensor import Sensor
+from upscale.core.options import Options
+from upscale.core.sensor import Sensor
 
 _WIDTH = 98
 _INDENT = "  "

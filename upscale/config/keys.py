@@ -10,8 +10,8 @@ from pydantic import ValidationError
 
 from upscale.config.messages import quoted, suggestion
 from upscale.config.reader import spelling
-from upscale.errors import ConfigError
-from upscale.options import Options
+from upscale.core.errors import ConfigError
+from upscale.core.options import Options
 
 Model = TypeVar("Model", bound=Options)
 

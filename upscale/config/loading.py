@@ -12,9 +12,9 @@ from upscale.config.models import anchor_models, check_models, located
 from upscale.config.reader import parse, read_mapping, spelling
 from upscale.config.schema import Config
 from upscale.config.spreads import table_in
-from upscale.errors import ConfigError
-from upscale.sensor import Sensor, Shape
-from upscale.shipped import CONFIGS
+from upscale.core.errors import ConfigError
+from upscale.core.sensor import Sensor, Shape
+from upscale.core.shipped import CONFIGS
 
 VERSION = 1
 """The newest format of config and sensor files."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from upscale.config.messages import blaming
 from upscale.config.schema import Config
-from upscale.modelfile import digest, locate
+from upscale.core.modelfile import digest, locate
 
 _MODEL_KEYS = {"initial": "kernel", "learned": "bank"}
 
@@ -38,7 +38,7 @@ def check_models(config: Config) -> None:
     with blaming("initial.kernel"):
         load_kernel(config.initial.kernel, config.initial.shift)
     if config.learned:
-        from upscale.aqua.bankfile import load_bank
+        from upscale.learned.bankfile import load_bank
 
         with blaming("learned.bank"):
             load_bank(config.learned.bank)

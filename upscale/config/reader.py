@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from upscale.config.messages import quoted
-from upscale.errors import ConfigError
+from upscale.core.errors import ConfigError
 
 MAX_BYTES = 1_000_000
 MAX_VALUES = 20_000

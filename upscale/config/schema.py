@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from upscale.options import AnyCase, Options
-from upscale.sensor import Sensor
+from upscale.core.options import AnyCase, Options
+from upscale.core.sensor import Sensor
 
 
 class Initial(Options):

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from upscale.arrays import Floats
-from upscale.errors import ConfigError, UpscaleError
-from upscale.sensor import MAX_SPREAD, MAX_TABLE_CELLS
+from upscale.core.arrays import Floats
+from upscale.core.errors import ConfigError, UpscaleError
+from upscale.core.sensor import MAX_SPREAD, MAX_TABLE_CELLS
 
 _MOST_MEGAPIXELS = 1
 _CLEAR_OF_NOISE = 4

@@ -15,18 +15,18 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-from upscale.arrays import Bytes
 from upscale.config import Config
-from upscale.errors import UpscaleError
+from upscale.core.arrays import Bytes
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Box, Scale, Size, factors, scaled_size
 from upscale.evaluation.methods import Attempt, eight_bit, run_methods
 from upscale.evaluation.page import comparison_page
 from upscale.files import Picture
 from upscale.files.picture import size_of
-from upscale.grid import Box, Scale, Size, factors, scaled_size
-from upscale.pipeline import enlarge
+from upscale.jobs import enlarge
 
 if TYPE_CHECKING:
-    from upscale.stacking import Stacked
+    from upscale.jobs.stack import Stacked
 
 
 DEFAULT_MEGAPIXELS = 4
@@ -111,7 +111,7 @@ def compare_stack(
 
     Also returns the first config's stack.
     """
-    from upscale.stacking import stack
+    from upscale.jobs.stack import stack
 
     left, top, right, bottom = box
     frames = [eight_bit(picture.pixels[top:bottom, left:right]) for picture in pictures]

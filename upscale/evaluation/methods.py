@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from upscale.arrays import Bytes
 from upscale.config import Config
-from upscale.files.colour import with_depth
+from upscale.core.arrays import Bytes
+from upscale.core.grid import Size, scaled_size
+from upscale.core.levels import checked
+from upscale.core.provenance import Provenance
+from upscale.files.conversions import with_depth
 from upscale.files.picture import size_of
-from upscale.grid import Size, scaled_size
-from upscale.levels import checked
-from upscale.pipeline import enlarge
-from upscale.provenance import Provenance
+from upscale.jobs import enlarge
 
 BASELINE = "Lanczos"
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from upscale.arrays import Floats
+from upscale.core.arrays import Floats
 
 SSIM_RADIUS = 5
 

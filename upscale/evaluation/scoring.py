@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from upscale.arrays import Bytes
 from upscale.config import Config
-from upscale.errors import UpscaleError
+from upscale.core.arrays import Bytes
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Scale, Size, factors
+from upscale.core.sensor import Sensor
 from upscale.evaluation import metrics
 from upscale.evaluation.methods import eight_bit, run_methods
 from upscale.files import Picture, read_image
 from upscale.files.picture import channels_of, size_of
-from upscale.grid import Scale, Size, factors
-from upscale.pipeline import measure
-from upscale.sensor import Sensor
+from upscale.jobs import measure
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from upscale.files import colour
+from upscale.files import conversions
 from upscale.files.formats import JPEG, TIFF, Format
 from upscale.files.metadata import Metadata, xmp
 from upscale.files.metadata.hyperstacks import AXES_AND_SCALE, ImageJ
@@ -32,7 +32,7 @@ def conform(picture: Picture, format: Format) -> Picture:
 
 def bilevel(picture: Picture) -> Picture:
     """A grey picture as booleans, which are true for white. Only PBM's encoder takes them."""
-    pixels, white = picture.pixels, colour.white_of(picture.pixels.dtype)
+    pixels, white = picture.pixels, conversions.white_of(picture.pixels.dtype)
     if ((pixels != 0) & (pixels != white)).any():
         picture = picture.warned("greys become black or white in PBM; pgm would keep them")
     return replace(picture, frames=(pixels > white / 2,))
@@ -72,7 +72,7 @@ def _holes(picture: Picture, format: Format) -> Picture:
         picture = picture.warned(
             f"missing samples are {shown} in {format.name}; tif would keep them"
         )
-    frames = tuple(colour.holes_as_alpha(frame, picture.cmyk) for frame in picture.frames)
+    frames = tuple(conversions.holes_as_alpha(frame, picture.cmyk) for frame in picture.frames)
     return replace(picture, frames=frames, nodata=None)
 
 
@@ -96,9 +96,9 @@ def _depth(picture: Picture, format: Format) -> Picture:
     frames = []
     for frame in picture.frames:
         if frame.dtype.name not in format.dtypes:
-            original, frame = frame, colour.with_depth(frame, dtype, span)
+            original, frame = frame, conversions.with_depth(frame, dtype, span)
             if span and has_alpha(frame) and not picture.cmyk:
-                frame[..., -1] = colour.with_depth(original[..., -1], dtype)
+                frame[..., -1] = conversions.with_depth(original[..., -1], dtype)
         frames.append(frame)
     return replace(picture, frames=tuple(frames), sample_type=None, white=None, white_is_zero=False)
 
@@ -111,18 +111,18 @@ def _colours(picture: Picture, format: Format) -> Picture:
         picture = replace(picture, profile=b"")
         picture = picture.lacking("the colour profile, which is for another kind of pixels")
     space = b"CMYK" if picture.cmyk else space_of(picture.profile)
-    return picture if not space or space in format.profiles else colour.in_srgb(picture)
+    return picture if not space or space in format.profiles else conversions.in_srgb(picture)
 
 
 def _alpha(picture: Picture, format: Format) -> Picture:
     layered = [frame for frame in picture.frames if has_alpha(frame)]
     if format.alpha or picture.cmyk or not layered:
         return picture
-    if any(frame[..., -1].min() < colour.white_of(frame.dtype) for frame in layered):
+    if any(frame[..., -1].min() < conversions.white_of(frame.dtype) for frame in layered):
         picture = picture.warned(
             f"transparent areas are laid on white in {format.name}; png would keep them"
         )
-    return replace(picture, frames=tuple(colour.on_white(frame) for frame in picture.frames))
+    return replace(picture, frames=tuple(conversions.on_white(frame) for frame in picture.frames))
 
 
 def _tones(picture: Picture, format: Format) -> Picture:
@@ -133,7 +133,7 @@ def _tones(picture: Picture, format: Format) -> Picture:
         return replace(picture, frames=(np.dstack([pixels] * 3),))
     if (pixels != pixels[..., :1]).any():
         picture = picture.warned(f"colours become grey in {format.name}; ppm would keep them")
-    return replace(picture, frames=(colour.in_grey(pixels),))
+    return replace(picture, frames=(conversions.in_grey(pixels),))
 
 
 def _metadata(picture: Picture, format: Format) -> Picture:

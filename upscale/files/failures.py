@@ -4,7 +4,7 @@ import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from upscale.errors import ConfigError, UpscaleError
+from upscale.core.errors import ConfigError, UpscaleError
 
 _WAYS_OUT = {
     errno.ENOSPC: "the disk is full; free some space and run the same command again",

@@ -7,8 +7,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Literal
 
-from upscale.errors import UpscaleError
-from upscale.grid import Size
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Size
 
 Tones = Literal["any", "rgb", "grey", "bilevel"]
 

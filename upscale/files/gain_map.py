@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from upscale.geometry import Geometry
-from upscale.grid import scaled_size
+from upscale.core.geometry import Geometry
+from upscale.core.grid import scaled_size
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from numbers import Real
 
-from upscale.errors import ConfigError, UpscaleError
-from upscale.grid import Size
+from upscale.core.errors import ConfigError, UpscaleError
+from upscale.core.grid import Size
 
 MAX_MEGAPIXELS = 500
 RESULT_ALLOWANCE = 4

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from upscale.arrays import Pixels
+from upscale.core.arrays import Pixels
+from upscale.core.geometry import Geometry
+from upscale.core.grid import Size
+from upscale.core.provenance import Compression
 from upscale.files.metadata import Metadata
 from upscale.files.picture import Picture, size_of
-from upscale.geometry import Geometry
-from upscale.grid import Size
-from upscale.provenance import Compression
 
 
 def upright_size(size: Size, orientation: int) -> Size:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from upscale.arrays import Pixels
+from upscale.core.arrays import Pixels
+from upscale.core.geometry import Geometry, Mask
+from upscale.core.grid import Size
+from upscale.core.provenance import Compression, Provenance
 from upscale.files.gain_map import GainMap
 from upscale.files.metadata import Metadata
 from upscale.files.metadata.hyperstacks import Hyperstack
 from upscale.files.sources import StripSource, in_memory
-from upscale.geometry import Geometry, Mask
-from upscale.grid import Size
-from upscale.provenance import Compression, Provenance
 
 
 @dataclass(frozen=True)

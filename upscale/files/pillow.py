@@ -7,12 +7,12 @@ from contextlib import contextmanager
 import numpy as np
 from PIL import Image, ImageFile
 
-from upscale.arrays import Pixels
+from upscale.core.arrays import Pixels
+from upscale.core.geometry import Geometry
+from upscale.core.provenance import Compression, Provenance
 from upscale.files.metadata import Metadata, exif
 from upscale.files.metadata.ifd import EXIF, GPS, INTEROPERABILITY
 from upscale.files.picture import strips
-from upscale.geometry import Geometry
-from upscale.provenance import Compression, Provenance
 
 _lock = threading.Lock()
 _saved_settings: list[tuple[int | None, bool]] = []

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from upscale.errors import UpscaleError
-from upscale.files.colour import in_srgb
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Size
+from upscale.files.conversions import in_srgb
 from upscale.files.failures import naming
 from upscale.files.formats import FORMATS, Format, format_of
 from upscale.files.limits import MAX_MEGAPIXELS, check_input
@@ -19,7 +20,6 @@ from upscale.files.picture import Picture, size_of
 from upscale.files.pillow import own_settings
 from upscale.files.unread import why_unread
 from upscale.files.video import is_video
-from upscale.grid import Size
 
 _UNSUPPORTED = re.compile("unsupported|not supported|not implemented", re.IGNORECASE)
 
@@ -43,7 +43,7 @@ def read_image(path: str | os.PathLike[str]) -> Picture:
 def as_plain(picture: Picture) -> Picture:
     """As grey or RGB with or without alpha, and with the valid samples continued over any holes."""
     if any(map(np.ma.isMaskedArray, picture.frames)):
-        from upscale.levels.holes import continued
+        from upscale.core.levels.holes import continued
 
         picture = replace(picture, frames=tuple(map(continued, picture.frames)), nodata=None)
     return in_srgb(picture) if picture.cmyk else picture

@@ -5,8 +5,8 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from upscale.arrays import Pixels
-from upscale.grid import Size
+from upscale.core.arrays import Pixels
+from upscale.core.grid import Size
 
 Coded = TypeVar("Coded")
 

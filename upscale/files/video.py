@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from PIL import Image
 
-from upscale.arrays import Pixels
-from upscale.errors import UpscaleError
+from upscale.core.arrays import Pixels
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Size
+from upscale.core.provenance import Compression
 from upscale.files.formats import format_of
 from upscale.files.picture import Picture, size_of
-from upscale.grid import Size
-from upscale.provenance import Compression
 
 if TYPE_CHECKING:
     import cv2

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from upscale.arrays import Pixels
+from upscale.core.arrays import Pixels
 from upscale.files.atomic import Origin, atomic_write
 from upscale.files.conform import bilevel, conform
 from upscale.files.formats import Format, format_named

@@ -7,11 +7,11 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.arrays import Floats, Plane
-from upscale.errors import UpscaleError
-from upscale.grid import Axis
+from upscale.core.arrays import Floats, Plane
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Axis
+from upscale.core.sensor import BICUBIC
 from upscale.linear.resample import measurement
-from upscale.sensor import BICUBIC
 
 _LEAST_LIKENESS = 0.85
 """The correlation of two aligned pictures. Real pairs have 0.9 and more, others far less."""

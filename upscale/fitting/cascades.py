@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from upscale.aqua.bank import Pass
-from upscale.aqua.lookup import BORDER, Fixed
-from upscale.arrays import Floats
+from upscale.core.arrays import Floats
+from upscale.core.workers import parallel_map
 from upscale.fitting.class_recovery import Gradient, PassFit
 from upscale.fitting.class_tree import PassShape
 from upscale.fitting.examples import Batch, Example
 from upscale.fitting.moments import ERROR_STEPS
-from upscale.workers import parallel_map
+from upscale.learned.bank import Pass
+from upscale.learned.lookup import BORDER, Fixed
 
 Supply = Callable[[int], Batch]
 """The batch of each number."""

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upscale.aqua.bank import BRANCHES, Pass
-from upscale.aqua.lookup import STEPS, Cells, Fixed
-from upscale.aqua.patches import DISTANCES, ESTIMATED, KNOWN
-from upscale.arrays import Floats, Indices, Singles
+from upscale.core.arrays import Floats, Indices, Singles
+from upscale.core.workers import parallel_map
 from upscale.fitting.class_tree import PassShape, fit_tree, round_to_zero_sum
 from upscale.fitting.examples import Batch
 from upscale.fitting.moments import add_centre_gradients, add_gradients, add_grams
-from upscale.workers import parallel_map
+from upscale.learned.bank import BRANCHES, Pass
+from upscale.learned.lookup import STEPS, Cells, Fixed
+from upscale.learned.patch_layout import DISTANCES, ESTIMATED, KNOWN
 
 # The constants of this file were chosen by the PSNR of images split off from the training set.
 _TREE_PATCHES = 250_000

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.cluster import kmeans_plusplus
 
-from upscale.aqua.bank import BRANCHES, Tree
-from upscale.aqua.patches import DISTANCES, ESTIMATED, ORIENTATIONS, TURNS
-from upscale.arrays import Indices, Singles
+from upscale.core.arrays import Indices, Singles
+from upscale.learned.bank import BRANCHES, Tree
+from upscale.learned.patch_layout import DISTANCES, ESTIMATED, ORIENTATIONS, TURNS
 
 # These two were chosen on images split off from the training set. Neither is critical.
 _WHITENING = 0.7

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from upscale.aqua.bank import Bank, Cascade
-from upscale.arrays import Pixels
-from upscale.errors import UpscaleError
+from upscale.core.arrays import Pixels
+from upscale.core.errors import UpscaleError
+from upscale.core.levels import Levels, checked
+from upscale.core.sensor import BICUBIC
+from upscale.core.workers import parallel_map
 from upscale.fitting import recordings
 from upscale.fitting.cascades import fit_cascade
 from upscale.fitting.class_tree import PassShape
@@ -21,9 +23,7 @@ from upscale.fitting.examples import BATCH, Batch
 from upscale.fitting.families import fit_families, simulate
 from upscale.fitting.scenes import SIDE, Scenes
 from upscale.fitting.simulator import Subjects
-from upscale.levels import Levels, checked
-from upscale.sensor import BICUBIC
-from upscale.workers import parallel_map
+from upscale.learned.bank import Bank, Cascade
 
 log = logging.getLogger("upscale")
 

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.arrays import Singles
+from upscale.core.arrays import Singles
 from upscale.fitting.chance import Random
 
 Paper = NDArray[np.uint8]

@@ -7,11 +7,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.aqua import lookup
-from upscale.aqua.bank import Pass, Tree
-from upscale.aqua.lookup import BORDER, STEPS, Cells, Fixed
-from upscale.arrays import Indices, Plane, Planes, Singles
+from upscale.core.arrays import Indices, Plane, Planes, Singles
 from upscale.fitting.class_tree import PassShape
+from upscale.learned import lookup
+from upscale.learned.bank import Pass, Tree
+from upscale.learned.lookup import BORDER, STEPS, Cells, Fixed
 
 BATCH = 32
 """Examples to a batch."""

@@ -15,25 +15,26 @@ from numpy.typing import NDArray
 from upscale.acquisition import as_declared
 from upscale.acquisition.estimator import estimate
 from upscale.acquisition.resolving import settled
-from upscale.aqua import colour, learned
-from upscale.aqua.bank import FAMILIES, LENSES, Cascade, Family
-from upscale.arrays import Planes
 from upscale.config import Config
 from upscale.config.schema import Learned
+from upscale.core.arrays import Planes
+from upscale.core.grid import doubling, halving
+from upscale.core.levels import WHITE, Range
+from upscale.core.sensor import BICUBIC, BOX, Sensor
+from upscale.core.workers import parallel_map
 from upscale.fitting.cascades import Supply, by_chance, fit_family
 from upscale.fitting.chance import Random, log_uniform
 from upscale.fitting.class_tree import PassShape
 from upscale.fitting.examples import Batch, Example, packed, unpacked
 from upscale.fitting.simulator import Recording, Simulator, Subjects
-from upscale.grid import doubling, halving
-from upscale.levels import WHITE, Range
+from upscale.learned import correction
+from upscale.learned.bank import FAMILIES, LENSES, Cascade, Family
+from upscale.linear import colour
 from upscale.linear.resample import filtered, measurement
-from upscale.pipeline.learned_plan import restoring_stages
-from upscale.pipeline.sensors import StageSensors
-from upscale.pipeline.stages import Work, run
-from upscale.pipeline.treatment import Treatment
-from upscale.sensor import BICUBIC, BOX, Sensor
-from upscale.workers import parallel_map
+from upscale.plan.learned_stages import restoring_stages
+from upscale.plan.stage_sensors import StageSensors
+from upscale.plan.stages import Work, run
+from upscale.plan.treatment import Treatment
 
 log = logging.getLogger("upscale")
 
@@ -192,7 +193,7 @@ def _chroma(picture: Picture) -> list[Example]:
 
 
 def _of_chroma(truths: Planes, knowns: Planes, estimates: Planes, unit: float) -> list[Example]:
-    planes = map(learned.as_levels, (truths, knowns, estimates))
+    planes = map(correction.as_levels, (truths, knowns, estimates))
     return [Example(truth, known, start, unit) for truth, known, start in zip(*planes, strict=True)]
 
 
@@ -203,7 +204,7 @@ def _doubling(picture: Picture) -> list[Example]:
     lens = _lens(sum(dose.shares[name] * blur for name, blur in LENSES.items()))
     if conversion := treatment.conversion(lens):
         planes = filtered(planes, conversion)
-    return [Example(scene, planes[1], learned.first_guess(planes[0], lens), dose.unit)]
+    return [Example(scene, planes[1], correction.first_guess(planes[0], lens), dose.unit)]
 
 
 def _white_noise(pictures: Sequence[Picture], own: Supply, batches: int, seed: int) -> Supply:

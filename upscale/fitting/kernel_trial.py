@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upscale.arrays import Plane
+from upscale.core.arrays import Plane
+from upscale.core.grid import Axis
+from upscale.core.sensor import Sensor, centred
 from upscale.fitting.madani import fit_to_images
 from upscale.fitting.toeplitz import KernelDesign
-from upscale.grid import Axis
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.kernel import Kernel
 from upscale.linear.resample import measurement, resampler
-from upscale.sensor import Sensor, centred
 
 MIN_SIDE = 32
 """Smaller images are mostly border."""

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, interpolate, linalg
 
-from upscale.arrays import Floats, Pixels
-from upscale.errors import ConfigError, UpscaleError
+from upscale.core.arrays import Floats, Pixels
+from upscale.core.errors import ConfigError, UpscaleError
+from upscale.core.sensor import Sensor, centred
 from upscale.fitting.toeplitz import KernelDesign, separable_terms, solve, squared_error
 from upscale.linear.error_kernel import Complexes, error_kernel, quadrature, sensor_response
 from upscale.linear.kernel import Kernel
-from upscale.sensor import Sensor, centred
 
 Filter = Callable[[Floats], Floats]
 """An impulse response, as a function of the distance in pixels."""

@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.aqua import patches
-from upscale.aqua.bank import BRANCHES, Pass
-from upscale.aqua.lookup import (
+from upscale.core.arrays import Indices, Singles
+from upscale.core.jit import compiled, inlined
+from upscale.core.simd.integers import largest, permuted, to_shorts
+from upscale.core.simd.vectors import loader, splatter, store, to_floats
+from upscale.learned import patch_layout
+from upscale.learned.bank import BRANCHES, Pass
+from upscale.learned.lookup import (
     CORRECTION_ORDERS,
     STEPS,
     Cells,
@@ -17,11 +21,7 @@ from upscale.aqua.lookup import (
     correction,
     gather_estimate,
 )
-from upscale.aqua.patches import ESTIMATED
-from upscale.arrays import Indices, Singles
-from upscale.jit import compiled, inlined
-from upscale.simd.integers import largest, permuted, to_shorts
-from upscale.simd.vectors import loader, splatter, store, to_floats
+from upscale.learned.patch_layout import ESTIMATED
 
 ERROR_STEPS = 256
 """The integers of a plane of errors to one level."""
@@ -32,7 +32,7 @@ _AT_ONCE = 64
 _NEAR_TIE = 0.05
 """A search is nearly tied if its two largest products differ by less than this share."""
 
-_ERROR_ORDERS = patches.byte_order(patches.TURNS, 2)
+_ERROR_ORDERS = patch_layout.byte_order(patch_layout.TURNS, 2)
 _load16, _load32, _load64 = loader(16), loader(32), loader(64)
 _splat16, _splat32 = splatter(16), splatter(32)
 

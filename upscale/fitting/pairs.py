@@ -11,21 +11,21 @@ from itertools import chain
 
 import numpy as np
 
-from upscale.aqua import learned
-from upscale.aqua.bank import Bank, Cascade, Pass
-from upscale.aqua.bankfile import load_bank
-from upscale.arrays import Pixels
 from upscale.config import load_config
-from upscale.errors import UpscaleError
+from upscale.core.arrays import Pixels
+from upscale.core.errors import UpscaleError
+from upscale.core.levels import WHITE
+from upscale.core.provenance import Provenance
+from upscale.core.sensor import BICUBIC
 from upscale.fitting.alignment import align
 from upscale.fitting.cascades import fit_cascade
 from upscale.fitting.class_tree import PassShape
 from upscale.fitting.examples import BATCH, Batch, Example
-from upscale.fitting.sensors import luma_levels
-from upscale.levels import WHITE
-from upscale.pipeline import enlarge
-from upscale.provenance import Provenance
-from upscale.sensor import BICUBIC
+from upscale.fitting.sensor_family import luma_levels
+from upscale.jobs import enlarge
+from upscale.learned import correction
+from upscale.learned.bank import Bank, Cascade, Pass
+from upscale.learned.bankfile import load_bank
 
 log = logging.getLogger("upscale")
 
@@ -73,7 +73,7 @@ def fit_own_bank(pairs: Sequence[Sequence[Example]], seed: int, jobs: int) -> Ba
         passes = _fit([pair for k, pair in enumerate(pairs) if k % _FOLDS != fold], random, jobs)
         for truth, known, estimate, _ in chain(*pairs[fold::_FOLDS]):
             error = truth - estimate
-            change = learned.correct(passes, estimate.copy(), known, (0, WHITE)) - estimate
+            change = correction.correct(passes, estimate.copy(), known, (0, WHITE)) - estimate
             weight = 1 / (float(np.mean(error * error)) + 5)
             agreement += weight * float(np.mean(error * change))
             power += weight * float(np.mean(change * change))

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from upscale.aqua import learned
-from upscale.aqua.bank import Cascade
-from upscale.arrays import Plane
+from upscale.core.arrays import Plane
+from upscale.core.grid import Axis, halving, resampled
+from upscale.core.sensor import BICUBIC
 from upscale.fitting.chance import Random
 from upscale.fitting.examples import Example
-from upscale.grid import Axis, halving, resampled
+from upscale.learned import correction
+from upscale.learned.bank import Cascade
 from upscale.linear.resample import measurement
-from upscale.sensor import BICUBIC
 
 Recorder = Callable[[Plane, Random], Example]
 
@@ -23,7 +23,7 @@ def reduced(scene: Plane, random: Random) -> Example:
     exact = measurement(BICUBIC, halving(scene.shape))(scene).clip(*_BOUNDS)
     share = np.float32(0.67 if random.random() < 0.75 else 1)
     known = exact + share * (np.rint(exact) - exact)
-    return Example(scene, known, learned.first_guess(known, BICUBIC))
+    return Example(scene, known, correction.first_guess(known, BICUBIC))
 
 
 def doubled_once(doubler: Cascade, sides: Sequence[int], scene: Plane, random: Random) -> Example:
@@ -31,6 +31,6 @@ def doubled_once(doubler: Cascade, sides: Sequence[int], scene: Plane, random: R
     side = int(random.choice(sides))
     grid = (Axis(side, len(scene), len(scene) / side),) * 2
     known = np.floor(measurement(BICUBIC, grid)(scene).clip(*_BOUNDS) + np.float32(0.5))
-    estimate = learned.double(doubler, known, _BOUNDS)
-    guess = learned.first_guess(estimate, BICUBIC, resampled(grid, estimate.shape))
+    estimate = correction.double(doubler, known, _BOUNDS)
+    guess = correction.first_guess(estimate, BICUBIC, resampled(grid, estimate.shape))
     return Example(scene, guess, guess)

@@ -7,8 +7,9 @@ The prefilter is the inverse of five symmetric taps. Frequencies here are in cyc
 import numpy as np
 from scipy import linalg, optimize
 
-from upscale.arrays import Floats
-from upscale.errors import ConfigError
+from upscale.core.arrays import Floats
+from upscale.core.errors import ConfigError
+from upscale.core.sensor import Sensor, centred
 from upscale.linear.error_kernel import (
     Complexes,
     error_kernel,
@@ -18,7 +19,6 @@ from upscale.linear.error_kernel import (
 )
 from upscale.linear.generators import bspline
 from upscale.linear.kernel import Generator, Kernel, Prefilter
-from upscale.sensor import Sensor, centred
 
 MAX_DEGREE = 3
 MAX_GAIN = 1.0025

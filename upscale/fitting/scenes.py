@@ -13,14 +13,14 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.aqua.colour import luma_of
-from upscale.arrays import Floats, Planes, Singles
+from upscale.core.arrays import Floats, Planes, Singles
+from upscale.core.grid import Axis
+from upscale.core.sensor import Sensor
+from upscale.core.workers import parallel_map
 from upscale.fitting.chance import Random
 from upscale.fitting.drawings import drawn_picture
-from upscale.grid import Axis
+from upscale.linear.colour import luma_of
 from upscale.linear.resample import measurement
-from upscale.sensor import Sensor
-from upscale.workers import parallel_map
 
 SIDE = 128
 """The side of a scene, in pixels."""

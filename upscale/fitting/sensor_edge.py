@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, optimize
 
-from upscale.arrays import Floats
-from upscale.errors import UpscaleError
-from upscale.fitting import sensors
-from upscale.footprint import footprint
-from upscale.sensor import Sensor, Shape
+from upscale.core.arrays import Floats
+from upscale.core.errors import UpscaleError
+from upscale.core.footprint import footprint
+from upscale.core.sensor import Sensor, Shape
+from upscale.fitting import sensor_family
 
 _CELL = 8
 _RADIUS = 24
@@ -62,17 +62,17 @@ class _Response:
             self.has_both_sides
             and abs(math.remainder(self.angle, math.pi / 2)) > _LEAST_SLANT
             and self.contrast > max(_LEAST_CONTRAST, self.misfit / _MOST_MISFIT)
-            and self.spread < 0.99 * sensors.MOST_SPREAD
+            and self.spread < 0.99 * sensor_family.MOST_SPREAD
         )
 
 
-def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensors.SensorFit:
+def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensor_family.SensorFit:
     """The sensor that took a photo of a sharp edge, tilted a few degrees from an axis.
 
     An upright edge gives the blur along x, and a level one along y. With only one kind, both
     axes get its blur.
     """
-    levels = sensors.luma_levels(pixels)
+    levels = sensor_family.luma_levels(pixels)
     if min(levels.shape) < _RADIUS:
         raise UpscaleError(f"the photo must be at least {_RADIUS} pixels a side to fit an edge")
     by_axis = [group for group in map(_usable, _candidates(levels)) if group]
@@ -82,7 +82,7 @@ def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensors.SensorFi
             "an even light area, in focus and tilted by about 5 degrees"
         )
 
-    def fit(shape: Shape, sharpens: bool) -> sensors.SensorFit:
+    def fit(shape: Shape, sharpens: bool) -> sensor_family.SensorFit:
         # Blur and sharpening offset each other, so the camera's one mask is settled first.
         masks = [_fitted(each, shape, None).mask for group in by_axis * sharpens for each in group]
         mask = np.median(masks, axis=0).tolist() if sharpens else ()
@@ -91,13 +91,15 @@ def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensors.SensorFi
         responses = [each for group in groups for each in group]
         noise = float(np.median([each.noise for each in responses]))
         axes = "both axes" if len(groups) == 2 else "one axis"
-        return sensors.SensorFit(
-            sensors.finished(sensors.sensor_with(shape, (spreads[0], spreads[-1]), mask), noise),
+        return sensor_family.SensorFit(
+            sensor_family.finished(
+                sensor_family.sensor_with(shape, (spreads[0], spreads[-1]), mask), noise
+            ),
             float(np.mean([each.misfit for each in responses])),
             f"{len(responses)} stretch{'es' * (len(responses) > 1)} of slanted edge on {axes}",
         )
 
-    return sensors.best_fit(fit, shape)
+    return sensor_family.best_fit(fit, shape)
 
 
 def _usable(stretches: Iterator[_Stretch]) -> list[_Stretch]:
@@ -173,7 +175,7 @@ def _fitted(stretch: _Stretch, shape: Shape, mask: Sequence[float] | None) -> _R
         # The bend absorbs a lens's distortion, and the linear terms absorb uneven light.
         distance = stretch.x * math.cos(angle) + stretch.y * math.sin(angle)
         distance -= position + bend * along**2
-        sensor = sensors.sensor_with(shape, (spread, spread), mask or own_mask)
+        sensor = sensor_family.sensor_with(shape, (spread, spread), mask or own_mask)
         step = _step_response(sensor, angle, distance)
         terms = np.c_[step, np.ones_like(step), along, along * step]
         amounts = np.linalg.lstsq(terms, stretch.levels)[0]
@@ -182,10 +184,10 @@ def _fitted(stretch: _Stretch, shape: Shape, mask: Sequence[float] | None) -> _R
     count = 6 if mask is None else 4
     solution = optimize.least_squares(
         lambda parameters: explain(parameters)[0],
-        [stretch.angle, 0, 0, 0.3, *sensors.FIRST_MASK][:count],
+        [stretch.angle, 0, 0, 0.3, *sensor_family.FIRST_MASK][:count],
         bounds=(
-            [-4, -4, -1, sensors.LEAST_SPREAD, *sensors.LEAST_MASK][:count],
-            [4, 4, 1, sensors.MOST_SPREAD, *sensors.MOST_MASK][:count],
+            [-4, -4, -1, sensor_family.LEAST_SPREAD, *sensor_family.LEAST_MASK][:count],
+            [4, 4, 1, sensor_family.MOST_SPREAD, *sensor_family.MOST_MASK][:count],
         ),
         x_scale=[1 / _RADIUS, 1, 1, 1, 1, 1][:count],
         ftol=1e-5,
@@ -201,6 +203,6 @@ def _fitted(stretch: _Stretch, shape: Shape, mask: Sequence[float] | None) -> _R
         mask=tuple(solution.x[4:]),
         contrast=contrast,
         misfit=float(np.sqrt(np.mean(residuals[on_edge] ** 2))),
-        noise=sensors.robust_deviation(np.concatenate(sides)) if has_both_sides else 0,
+        noise=sensor_family.robust_deviation(np.concatenate(sides)) if has_both_sides else 0,
         has_both_sides=has_both_sides,
     )

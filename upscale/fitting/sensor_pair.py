@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, optimize, sparse
 
-from upscale.arrays import Floats, Plane
-from upscale.errors import UpscaleError
-from upscale.fitting import sensors
-from upscale.footprint import footprint
-from upscale.grid import Axis, mirror
-from upscale.sensor import Sensor, Shape
+from upscale.core.arrays import Floats, Plane
+from upscale.core.errors import UpscaleError
+from upscale.core.footprint import footprint
+from upscale.core.grid import Axis, mirror
+from upscale.core.sensor import Sensor, Shape
+from upscale.fitting import sensor_family
 
 _LEAST_SIDE = 16
 _LEAST_FACTOR = 1.2
@@ -30,7 +30,7 @@ MISMATCH = (
 
 def checked_pair(coarse: NDArray[Any], fine: NDArray[Any]) -> tuple[Plane, Plane]:
     """The luma of both, if their sizes allow a fit."""
-    recorded, scene = sensors.luma_levels(coarse), sensors.luma_levels(fine)
+    recorded, scene = sensor_family.luma_levels(coarse), sensor_family.luma_levels(fine)
     if min(recorded.shape) < _LEAST_SIDE:
         raise UpscaleError(f"the smaller picture must be at least {_LEAST_SIDE} pixels a side")
     if np.divide(scene.shape, recorded.shape).min() < _LEAST_FACTOR:
@@ -46,7 +46,7 @@ def checked_pair(coarse: NDArray[Any], fine: NDArray[Any]) -> tuple[Plane, Plane
 
 def fit_to_pair(
     coarse: NDArray[Any], fine: NDArray[Any], shape: Shape = "auto"
-) -> sensors.SensorFit:
+) -> sensor_family.SensorFit:
     """The sensor that turns `fine` into `coarse`, which must show the same area.
 
     They may differ in exposure, and be out of register by less than one coarse pixel.
@@ -58,7 +58,9 @@ def fit_to_pair(
 
     def residuals(parameters: Floats, shape: Shape) -> Floats:
         """For the spread along x and y, the offset along x and y, and then any mask."""
-        sensor = sensors.sensor_with(shape, (parameters[0], parameters[1]), parameters[4:].tolist())
+        sensor = sensor_family.sensor_with(
+            shape, (parameters[0], parameters[1]), parameters[4:].tolist()
+        )
         (rows, downs), (columns, acrosses) = (
             _functionals(sensor, index, axes[index], window[index], parameters[3 - index])
             for index in (0, 1)
@@ -68,27 +70,29 @@ def fit_to_pair(
         terms = np.c_[np.ravel(measured), np.ones_like(wanted)]
         return wanted - terms @ np.linalg.lstsq(terms, wanted)[0]
 
-    def fit(shape: Shape, sharpens: bool) -> sensors.SensorFit:
+    def fit(shape: Shape, sharpens: bool) -> sensor_family.SensorFit:
         start, least, most = (
             [*plain, *mask * sharpens]
             for plain, mask in [
-                ((0.2, 0.2, 0.01, 0.01), sensors.FIRST_MASK),
-                ((sensors.LEAST_SPREAD,) * 2 + (-1, -1), sensors.LEAST_MASK),
-                ((sensors.MOST_SPREAD,) * 2 + (1, 1), sensors.MOST_MASK),
+                ((0.2, 0.2, 0.01, 0.01), sensor_family.FIRST_MASK),
+                ((sensor_family.LEAST_SPREAD,) * 2 + (-1, -1), sensor_family.LEAST_MASK),
+                ((sensor_family.MOST_SPREAD,) * 2 + (1, 1), sensor_family.MOST_MASK),
             ]
         )
         solution = optimize.least_squares(
             residuals, start, bounds=(least, most), args=(shape,), ftol=1e-5, max_nfev=40
         )
         x, y, right, below, *mask = solution.x
-        noise = sensors.robust_deviation(solution.fun)
-        return sensors.SensorFit(
-            sensors.finished(sensors.sensor_with(shape, (x, y), mask), noise, (right, below)),
+        noise = sensor_family.robust_deviation(solution.fun)
+        return sensor_family.SensorFit(
+            sensor_family.finished(
+                sensor_family.sensor_with(shape, (x, y), mask), noise, (right, below)
+            ),
             float(np.sqrt(np.mean(solution.fun**2))),
             f"an aligned pair at x{axes[1].factor:.3g}",
         )
 
-    best = sensors.best_fit(fit, shape)
+    best = sensor_family.best_fit(fit, shape)
     at_limit = max(map(abs, best.sensor.offset)) == 1 or max(best.sensor.blur) == 3
     if at_limit or best.misfit > MOST_MISFIT * wanted.std():
         raise UpscaleError(MISMATCH)

@@ -12,13 +12,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import linalg, ndimage
 
-from upscale.arrays import Floats, Plane
-from upscale.errors import UpscaleError
-from upscale.fitting import sensors
+from upscale.core.arrays import Floats, Plane
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Axis, doubling
+from upscale.core.sensor import LANCZOS, Sensor
+from upscale.fitting import sensor_family
 from upscale.fitting.sensor_pair import MISMATCH, MOST_MISFIT, TOO_FLAT, checked_pair
-from upscale.grid import Axis, doubling
 from upscale.linear.resample import measurement, regrid
-from upscale.sensor import LANCZOS, Sensor
 
 _REACHES = 5, 10, 17
 """Input pixels from the centre. The next is tried while the table fills the one before."""
@@ -28,7 +28,7 @@ _NEGLIGIBLE = 0.004
 """As a share of the largest weight."""
 
 
-def fit_table(coarse: NDArray[Any], fine: NDArray[Any]) -> sensors.SensorFit:
+def fit_table(coarse: NDArray[Any], fine: NDArray[Any]) -> sensor_family.SensorFit:
     """The table that turns `fine` into `coarse`. They show the same area, at any exposure."""
     recorded, scene = checked_pair(coarse, fine)
     down, across = (
@@ -48,7 +48,7 @@ def fit_table(coarse: NDArray[Any], fine: NDArray[Any]) -> sensors.SensorFit:
         table, misfit = fits[-1]
         rim = np.abs(table).sum() - np.abs(table[2:-2, 2:-2]).sum()
         # A ghost may lie beyond an empty rim, but it would leave a misfit.
-        if rim < 0.01 * table.sum() and misfit < 1.5 * sensors.white_noise_in(recorded):
+        if rim < 0.01 * table.sum() and misfit < 1.5 * sensor_family.white_noise_in(recorded):
             break
     if not fits:
         raise UpscaleError("to fit a table, the smaller picture must be at least 40 pixels a side")
@@ -61,8 +61,8 @@ def fit_table(coarse: NDArray[Any], fine: NDArray[Any]) -> sensors.SensorFit:
     while table.shape[1] > 2 and not table[:, [0, -1]].any():
         table = table[:, 1:-1]
     rows = tuple(map(tuple, ((table / table.sum()).round(5) + 0.0).tolist()))
-    sensor = Sensor(weights=rows, cells=(2, 2), noise=sensors.noise_in(misfit))
-    return sensors.SensorFit(sensor, misfit, f"an aligned pair at x{2 * across.factor:.3g}")
+    sensor = Sensor(weights=rows, cells=(2, 2), noise=sensor_family.noise_in(misfit))
+    return sensor_family.SensorFit(sensor, misfit, f"an aligned pair at x{2 * across.factor:.3g}")
 
 
 def _regressed(recorded: Plane, scene: Plane, reach: int) -> tuple[Floats, float]:

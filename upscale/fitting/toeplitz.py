@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
-from upscale.arrays import Floats
-from upscale.errors import ConfigError
+from upscale.core.arrays import Floats
+from upscale.core.errors import ConfigError
+from upscale.core.sensor import Sensor
 from upscale.linear.error_kernel import Complexes
 from upscale.linear.kernel import Generator, Kernel, fitting_phases, symmetric_inverse
-from upscale.sensor import Sensor
 
 MAX_SUPPORT = 16
 MAX_TERMS = 16

@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.arrays import Indices, Plane, Planes
-from upscale.footprint import Taps
-from upscale.grid import mirror
-from upscale.jit import compiled
-from upscale.simd.floats import LANES, load, splat, store
+from upscale.core.arrays import Indices, Plane, Planes
+from upscale.core.footprint import Taps
+from upscale.core.grid import mirror
+from upscale.core.jit import compiled
+from upscale.core.simd.floats import LANES, load, splat, store
 
 
 @dataclass(frozen=True, eq=False)

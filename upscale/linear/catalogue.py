@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from upscale.errors import ConfigError
+from upscale.core.errors import ConfigError
+from upscale.core.modelfile import locate
 from upscale.linear.condat import all_pole_prefilter, fir_prefilter
 from upscale.linear.generators import bspline, cubic_omoms, even, integer_samples, lanczos
 from upscale.linear.kernel import Generator, Kernel, Prefilter, symmetric_inverse
 from upscale.linear.kernelfile import read_kernel
-from upscale.modelfile import locate
 
 OPTIMAL_SHIFT = (1 - math.sqrt(3) / 3) / 2
 """Blu, Thévenaz and Unser, (15)."""

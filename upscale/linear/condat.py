@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.polynomial import polynomial
 
-from upscale.arrays import Floats
+from upscale.core.arrays import Floats
 from upscale.linear.generators import bspline, integer_samples
 from upscale.linear.kernel import Prefilter
 

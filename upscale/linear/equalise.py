@@ -10,11 +10,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.arrays import Floats
-from upscale.footprint import footprint, response
+from upscale.core.arrays import Floats
+from upscale.core.footprint import footprint, response
+from upscale.core.sensor import Sensor
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.kernel import Kernel
-from upscale.sensor import Sensor
 
 Spectrum = NDArray[np.complex128]
 Responses = tuple[tuple[Floats, ...], tuple[Floats, ...]]

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike, NDArray
 
-from upscale.arrays import Floats
-from upscale.errors import UpscaleError
-from upscale.footprint import footprint
+from upscale.core.arrays import Floats
+from upscale.core.errors import UpscaleError
+from upscale.core.footprint import footprint
+from upscale.core.sensor import Sensor
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.kernel import Generator, Kernel
-from upscale.sensor import Sensor
 
 Complexes = NDArray[np.complex128]
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import polynomial
 
-from upscale.arrays import Floats
+from upscale.core.arrays import Floats
 from upscale.linear.kernel import Generator, fitting_phases
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import ArrayLike, NDArray
 
-from upscale.arrays import Floats
-from upscale.sensor import Sensor
+from upscale.core.arrays import Floats
+from upscale.core.sensor import Sensor
 
 KNOT_TOLERANCE = 1e-9
 """A position this near a knot is on it: only rounding put it to one side."""

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from upscale.arrays import Floats
-from upscale.errors import ConfigError
+from upscale.core.arrays import Floats
+from upscale.core.errors import ConfigError
+from upscale.core.modelfile import read_model, write_model
+from upscale.core.sensor import Sensor
 from upscale.linear.kernel import Generator, Kernel, Prefilter, cosine_sum
-from upscale.modelfile import read_model, write_model
-from upscale.sensor import Sensor
 
 _KIND, _VERSION = "kernel", 1
 _MAX_SIDE = 64

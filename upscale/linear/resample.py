@@ -6,14 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from upscale.arrays import Bounds, Plane, Planes
-from upscale.footprint import footprint
-from upscale.grid import Axis, Grid, resampled
+from upscale.core.arrays import Bounds, Plane, Planes
+from upscale.core.footprint import footprint
+from upscale.core.grid import Axis, Grid, resampled
+from upscale.core.sensor import Sensor
 from upscale.linear.banded import Banded, Separable, convolution
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.equalise import EQUALISED, Responses, design
 from upscale.linear.kernel import Kernel
-from upscale.sensor import Sensor
 
 SPLINE = load_kernel("bspline3")
 """The smooth interpolator that the adaptive stages rest on."""

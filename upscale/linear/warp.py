@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from upscale.arrays import Floats, Plane
-from upscale.jit import compiled
+from upscale.core.arrays import Floats, Plane
+from upscale.core.jit import compiled
 from upscale.linear.kernel import KNOT_TOLERANCE, Kernel
 
 

@@ -9,10 +9,10 @@ from upscale.batch.sizing import Factor, sizing_of
 from upscale.batch.tasks import Settings
 from upscale.config import load_config, presets
 from upscale.config.loading import VERSION
-from upscale.errors import ConfigError
-from upscale.grid import parse_scale
-from upscale.options import Options
-from upscale.sensor import Shape
+from upscale.core.errors import ConfigError
+from upscale.core.grid import parse_scale
+from upscale.core.options import Options
+from upscale.core.sensor import Shape
 
 SETTINGS_FILE = "upscale-settings.yaml"
 

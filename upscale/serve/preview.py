@@ -8,22 +8,22 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from upscale.arrays import Bytes, Pixels
 from upscale.batch import frames, naming
 from upscale.batch.tasks import Settings
-from upscale.errors import UpscaleError
-from upscale.files.colour import in_srgb, joined_inks, split_inks, with_depth
+from upscale.core.arrays import Bytes, Pixels
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Box, Size
+from upscale.core.levels import checked, range_of
+from upscale.core.levels.holes import continued
+from upscale.core.workers import for_each, worker_count
+from upscale.files.conversions import in_srgb, joined_inks, split_inks, with_depth
 from upscale.files.formats import TIFF, Format, format_named
 from upscale.files.limits import check_result
 from upscale.files.picture import Picture, has_alpha
 from upscale.files.read import Header, read_header
-from upscale.grid import Box, Size
-from upscale.levels import checked, range_of
-from upscale.levels.holes import continued
-from upscale.pipeline import Enlargement
-from upscale.pipeline.tiles import Tile
-from upscale.serve.pictures import png
-from upscale.workers import for_each, worker_count
+from upscale.jobs import Enlargement
+from upscale.plan.tiles import Tile
+from upscale.serve.browser_png import png
 
 MAX_VIEW_PIXELS = 10_000_000
 """A 4K screen at actual size is within this."""

@@ -18,13 +18,13 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import Field, ValidationError
 
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Box
+from upscale.core.options import Options
 from upscale.files.failures import explain
-from upscale.grid import Box
-from upscale.options import Options
-from upscale.serve import jobs, page
+from upscale.serve import page, saving
+from upscale.serve.browser_png import data_url, footprint_picture, png
 from upscale.serve.choices import Choices
-from upscale.serve.pictures import data_url, footprint_picture, png
 from upscale.serve.preview import Original, Previews
 from upscale.serve.store import Store, Stored, stored_in, with_names
 
@@ -33,7 +33,7 @@ Body = TypeVar("Body", bound=Options)
 
 _OVERVIEW_SIDE, _THUMBNAIL_SIDE = 1600, 112
 _MAX_NAME = 1000
-_JOBS = {"enlarge": jobs.enlarge, "stack": jobs.stack}
+_JOBS = {"enlarge": saving.enlarge, "stack": saving.stack}
 
 
 class _View(Options):
@@ -187,16 +187,16 @@ class Routes:
         reference = _found(self._store.photos, asked.reference) if asked.reference else None
         settings, folder = asked.choices.settings(), self._store.job_folder()
         loop, stop = asyncio.get_running_loop(), threading.Event()
-        reports: asyncio.Queue[jobs.Report | None] = asyncio.Queue()
+        reports: asyncio.Queue[saving.Report | None] = asyncio.Queue()
 
-        def report(step: jobs.Report | None) -> None:
+        def report(step: saving.Report | None) -> None:
             loop.call_soon_threadsafe(reports.put_nowait, step)
 
         def run() -> None:
             try:
-                work(jobs.Job(photos, reference, settings, folder, report, stop))
+                work(saving.Job(photos, reference, settings, folder, report, stop))
             except Exception as error:
-                report(jobs.Report(error=with_names(explain(error), photos)))
+                report(saving.Report(error=with_names(explain(error), photos)))
             report(None)
 
         response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})

@@ -14,7 +14,7 @@ from typing import Any
 
 from aiohttp import web
 
-from upscale.errors import UpscaleError
+from upscale.core.errors import UpscaleError
 from upscale.serve.guard import ADDRESS, add_headers, guard
 from upscale.serve.routes import Routes, errors_as_answers
 from upscale.serve.store import Store, stored_in

@@ -6,6 +6,7 @@ from typing import BinaryIO
 
 from PIL.AvifImagePlugin import AvifImageFile
 
+from upscale.core.grid import Size
 from upscale.files import profiles
 from upscale.files.codecs import iso_boxes
 from upscale.files.limits import MAX_FRAMES
@@ -13,7 +14,6 @@ from upscale.files.metadata import exif
 from upscale.files.orientation import upright, upright_size
 from upscale.files.picture import Picture
 from upscale.files.pillow import animation_of, metadata_of, to_image
-from upscale.grid import Size
 
 
 def sizes(path: Path) -> list[Size]:

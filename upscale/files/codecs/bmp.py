@@ -9,11 +9,11 @@ import numpy as np
 from PIL import Image
 from PIL.BmpImagePlugin import BmpImageFile
 
-from upscale.arrays import Pixels
+from upscale.core.arrays import Pixels
+from upscale.core.grid import Size
 from upscale.files.metadata import Metadata
 from upscale.files.picture import Picture, has_alpha
 from upscale.files.pillow import to_pixels
-from upscale.grid import Size
 
 _FILE_HEADER, _CORE_HEADER, _V4_HEADER, _V5_HEADER = 14, 12, 108, 124
 _BIT_FIELDS, _ALPHA_BIT_FIELDS = 3, 6

@@ -9,13 +9,13 @@ from typing import BinaryIO
 import numpy as np
 from PIL import GifImagePlugin, Image
 
+from upscale.core.grid import Size
 from upscale.files.codecs.gif_frames import patches
 from upscale.files.failures import CutShort
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.metadata import Metadata
 from upscale.files.picture import Picture, without_idle_alpha
 from upscale.files.pillow import animation_of
-from upscale.grid import Size
 
 _KEEP, _ERASE = 1, 2
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from upscale.arrays import Pixels
+from upscale.core.arrays import Pixels
 from upscale.files.picture import has_alpha, strips, window_around
 
 Codes = NDArray[np.int32]

@@ -5,16 +5,16 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from upscale.arrays import Pixels
-from upscale.errors import UpscaleError
+from upscale.core.arrays import Pixels
+from upscale.core.errors import UpscaleError
+from upscale.core.geometry import Geometry
+from upscale.core.grid import Size
 from upscale.files import profiles
 from upscale.files.codecs import iso_boxes
-from upscale.files.colour import with_straight_alpha
+from upscale.files.conversions import with_straight_alpha
 from upscale.files.metadata import Metadata, exif
 from upscale.files.orientation import upright_size
 from upscale.files.picture import Picture, channels_of, size_of
-from upscale.geometry import Geometry
-from upscale.grid import Size
 
 try:
     import pillow_heif

@@ -4,12 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
+from upscale.core.grid import Size
 from upscale.files.codecs import jpeg_segments, jpeg_stream, jpeg_trailer
 from upscale.files.failures import CutShort
 from upscale.files.orientation import upright, upright_size
 from upscale.files.picture import Picture
 from upscale.files.pillow import compression_of, to_pixels
-from upscale.grid import Size
 
 _USUAL_HEADER = 1 << 17
 

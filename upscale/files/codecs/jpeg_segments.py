@@ -4,6 +4,7 @@ import hashlib
 import struct
 from collections.abc import Iterator
 
+from upscale.core.geometry import Density
 from upscale.files import profiles
 from upscale.files.codecs.jpeg_stream import (
     ADOBE,
@@ -20,7 +21,6 @@ from upscale.files.codecs.jpeg_stream import (
 )
 from upscale.files.metadata import Metadata, exif, xmp, xmp_packets
 from upscale.files.picture import Picture
-from upscale.geometry import Density
 
 _MAX_BODY = 65533
 _ROOM_FOR_ADDITIONS = 1000

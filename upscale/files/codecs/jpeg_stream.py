@@ -11,12 +11,12 @@ import numpy as np
 from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
-from upscale.arrays import Pixels
-from upscale.errors import UpscaleError
+from upscale.core.arrays import Pixels
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import Size
 from upscale.files.failures import CutShort
 from upscale.files.picture import size_of, strips
 from upscale.files.sources import StripSource
-from upscale.grid import Size
 
 Segment = tuple[int, bytes]
 """A marker and its body."""

@@ -13,6 +13,7 @@ from typing import BinaryIO
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
+from upscale.core.grid import Size
 from upscale.files.codecs import png_chunks, png_strips
 from upscale.files.codecs.png_chunks import Chunk, packed
 from upscale.files.failures import CutShort
@@ -28,7 +29,6 @@ from upscale.files.picture import (
 )
 from upscale.files.pillow import animation_of
 from upscale.files.sources import in_memory
-from upscale.grid import Size
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6

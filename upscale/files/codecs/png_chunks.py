@@ -5,10 +5,10 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 
+from upscale.core.geometry import Density
 from upscale.files import profiles
 from upscale.files.metadata import Metadata, exif, photoshop, xmp
 from upscale.files.picture import Picture
-from upscale.geometry import Density
 
 Chunk = tuple[bytes, bytes]
 """A chunk's type and its body."""

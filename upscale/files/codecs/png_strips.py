@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.arrays import Pixels
+from upscale.core.arrays import Pixels
+from upscale.core.grid import Size
 from upscale.files.picture import strips
 from upscale.files.sources import StripSource
-from upscale.grid import Size
 
 _ZLIB_HEADER, _LAST_BLOCK = b"\x78\x01", b"\x03\x00"
 _SUB, _AVERAGE = 1, 3

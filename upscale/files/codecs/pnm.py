@@ -7,10 +7,10 @@ from typing import BinaryIO
 import numpy as np
 from PIL.PpmImagePlugin import PpmImageFile
 
-from upscale.files.colour import white_of, with_depth
+from upscale.core.grid import Size
+from upscale.files.conversions import white_of, with_depth
 from upscale.files.picture import Picture, strips
 from upscale.files.pillow import to_pixels
-from upscale.grid import Size
 
 _NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,10})"
 _BITMAPS, _AS_TEXT, _IN_COLOUR = b"14", b"23", b"36"

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
+from upscale.core.grid import Size
 from upscale.files.codecs import tiff_strips, tiff_tags
-from upscale.files.colour import in_srgb
+from upscale.files.conversions import in_srgb
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.metadata import Metadata, exif
 from upscale.files.metadata.ifd import Directory, Layout, even
 from upscale.files.orientation import upright_pages, upright_size
 from upscale.files.picture import Picture
-from upscale.grid import Size
 
 if TYPE_CHECKING:
     from tifffile import TiffFile, TiffPage

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from tifffile import TiffPage
 
-from upscale.arrays import Pixels
+from upscale.core.arrays import Pixels
+from upscale.core.geometry import Mask
 from upscale.files.codecs.tiff_tags import NO_DATA
 from upscale.files.picture import Picture, has_alpha
-from upscale.geometry import Mask
 
 
 def declared_nodata(page: TiffPage, dtype: np.dtype[Any]) -> Pixels | None:

@@ -12,17 +12,17 @@ import numpy as np
 from PIL.TiffImagePlugin import TiffImageFile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffPage
 
-from upscale.arrays import Pixels
-from upscale.errors import UpscaleError
+from upscale.core.arrays import Pixels
+from upscale.core.errors import UpscaleError
+from upscale.core.geometry import Mask
 from upscale.files.codecs.tiff_holes import declared_nodata, is_nodata, masked
 from upscale.files.codecs.tiff_strips import MAXIMUM, TYPED_MAXIMUM
-from upscale.files.colour import in_srgb, white_of, with_straight_alpha
+from upscale.files.conversions import in_srgb, white_of, with_straight_alpha
 from upscale.files.failures import CutShort
 from upscale.files.metadata.exif import ORIENTATION
 from upscale.files.orientation import upright_pixels
 from upscale.files.picture import Picture
 from upscale.files.pillow import to_pixels
-from upscale.geometry import Mask
 
 _COLOURS: dict[int, int] = {
     PHOTOMETRIC.MINISWHITE: 1,

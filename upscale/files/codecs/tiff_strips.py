@@ -6,7 +6,9 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
-from upscale.arrays import Pixels
+from upscale.core.arrays import Pixels
+from upscale.core.geometry import Mask
+from upscale.core.grid import Size
 from upscale.files.codecs.tiff_tags import ICC, NO_DATA
 from upscale.files.metadata import exif
 from upscale.files.metadata.ifd import (
@@ -24,8 +26,6 @@ from upscale.files.metadata.ifd import (
 from upscale.files.picture import Picture, channels_of, has_alpha, size_of, strips
 from upscale.files.profiles import describes
 from upscale.files.sources import StripSource, in_memory
-from upscale.geometry import Mask
-from upscale.grid import Size
 
 MAXIMUM, TYPED_MAXIMUM = 281, 341
 _SUBFILE_TYPE, _BITS, _COMPRESSION, _PHOTOMETRIC, _STRIP_OFFSETS = 254, 258, 259, 262, 273

@@ -4,12 +4,12 @@ import math
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from upscale.core.geometry import Density
 from upscale.files.metadata import Metadata, exif, geotiff, photoshop
 from upscale.files.metadata.geotiff import Georeference
 from upscale.files.metadata.hyperstacks import AXES_AND_SCALE, Hyperstack, ImageJ, Ome, Shaped
 from upscale.files.metadata.ifd import BYTE, LONG, Buffer, Directory, Entry, Layout, unplaced
 from upscale.files.picture import Picture, channels_of
-from upscale.geometry import Density
 
 if TYPE_CHECKING:
     from tifffile import TiffFile, TiffPage

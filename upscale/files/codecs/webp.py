@@ -8,11 +8,11 @@ from typing import BinaryIO
 
 from PIL.WebPImagePlugin import WebPImageFile
 
+from upscale.core.grid import Size
 from upscale.files.metadata import Metadata
 from upscale.files.orientation import upright, upright_size
 from upscale.files.picture import Picture, has_alpha, without_idle_alpha
 from upscale.files.pillow import animation_of, metadata_of, to_image
-from upscale.grid import Size
 
 
 def sizes(path: Path) -> list[Size]:

@@ -7,9 +7,9 @@ named in the list `lost`, which becomes warnings. Nothing is left stale.
 import re
 from dataclasses import dataclass, replace
 
+from upscale.core.geometry import Density, Geometry
 from upscale.files.metadata import exif, photoshop, xmp
 from upscale.files.metadata.geotiff import Georeference
-from upscale.geometry import Density, Geometry
 
 _ABOUT_PIXELS = re.compile(
     r"(exif|tiff):(.*(Dimension|Resolution|Width|Length)|Orientation|Subject(Area|Location))"

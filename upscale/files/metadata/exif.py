@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from upscale.core.geometry import Density, Geometry, Rectangle
 from upscale.files.metadata.ifd import (
     EXIF,
     GPS,
@@ -16,7 +17,6 @@ from upscale.files.metadata.ifd import (
     Layout,
     even,
 )
-from upscale.geometry import Density, Geometry, Rectangle
 
 PREFIX = b"Exif\0\0"
 WIDTH, HEIGHT, DESCRIPTION, MAKE, ORIENTATION = 256, 257, 270, 271, 274

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from upscale.core.geometry import Geometry
 from upscale.files.metadata.ifd import DOUBLE, SHORT, Directory, Layout, text_entry
-from upscale.geometry import Geometry
 
 _SCALE, _TIEPOINTS, _TRANSFORMATION = 33550, 33922, 34264
 _KEYS, _KEY_NUMBERS, _KEY_TEXT, _NOTES, _CAMERA_MODEL = 34735, 34736, 34737, 42112, 50844

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from upscale.core.geometry import Density, Geometry
 from upscale.files.metadata import exif
 from upscale.files.metadata.ifd import Directory, Entry, Layout, text_entry
 from upscale.files.metadata.markup import Document, Node, decimal, number_in
-from upscale.geometry import Density, Geometry
 
 _OUTLINES = "regions of interest and overlays"
 

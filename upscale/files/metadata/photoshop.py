@@ -3,8 +3,8 @@
 import struct
 from collections.abc import Iterator
 
+from upscale.core.geometry import Density, Geometry
 from upscale.files.metadata.ifd import even
-from upscale.geometry import Density, Geometry
 
 _RESOLUTION, _IPTC, _GUIDES, _SLICES = 1005, 1028, 1032, 1050
 _THUMBNAILS = (1033, 1036)

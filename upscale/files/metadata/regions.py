@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+from upscale.core.geometry import Geometry, Rectangle
 from upscale.files.metadata.markup import Node, decimal, number_in
-from upscale.geometry import Geometry, Rectangle
 
 _AREA, _DIMENSION, _IPTC = "(acdsee-)?stArea:", "(acdsee-)?stDim:", "Iptc4xmpExt:"
 

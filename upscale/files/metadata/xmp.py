@@ -2,10 +2,10 @@
 
 import re
 
+from upscale.core.geometry import Density, Geometry
 from upscale.files.metadata import exif, regions
 from upscale.files.metadata.markup import Node, number_in
 from upscale.files.metadata.xmp_packets import NAMESPACES, edited, parsed, with_description
-from upscale.geometry import Density, Geometry
 
 GAIN_MAP, VIDEO, DEPTH_MAP = "the HDR gain map", "the motion photo's video", "the depth map"
 

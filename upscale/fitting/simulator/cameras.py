@@ -8,12 +8,12 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from upscale.aqua.colour import luma_of
-from upscale.arrays import Planes
+from upscale.core.arrays import Planes
+from upscale.core.sensor import Sensor
 from upscale.fitting.chance import Random, log_uniform
 from upscale.fitting.simulator.copy import Copy, blurred
 from upscale.fitting.simulator.edits import grain, reduced
-from upscale.sensor import Sensor
+from upscale.linear.colour import luma_of
 
 _DEMOSAICKING_VARIANCE = 0.2
 """How much plain demosaicking blurs luma, in squared pixels."""

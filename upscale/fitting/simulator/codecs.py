@@ -11,11 +11,11 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from upscale.aqua.colour import luma_of
-from upscale.arrays import Bytes
+from upscale.core.arrays import Bytes
+from upscale.core.provenance import Compression
 from upscale.fitting.chance import Random, log_uniform, one_of
 from upscale.fitting.simulator.copy import Copy, as_image, as_planes, size_of
-from upscale.provenance import Compression
+from upscale.linear.colour import luma_of
 
 _SUBSAMPLINGS = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
 _BAYER = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]]) / 16 - 15 / 32

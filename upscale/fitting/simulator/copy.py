@@ -7,8 +7,8 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from upscale.arrays import Bytes, Plane, Planes
-from upscale.provenance import Compression
+from upscale.core.arrays import Bytes, Plane, Planes
+from upscale.core.provenance import Compression
 
 Cause = Literal["noise", "jpeg", "codec", "dither", "overlay"]
 

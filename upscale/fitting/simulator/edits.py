@@ -5,14 +5,14 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from upscale.aqua.colour import luma_of
-from upscale.arrays import Planes
+from upscale.core.arrays import Planes
+from upscale.core.grid import Axis
+from upscale.core.sensor import Sensor
 from upscale.fitting.chance import Random, log_uniform, one_of
 from upscale.fitting.simulator.copy import Copy, blurred
-from upscale.grid import Axis
 from upscale.linear.catalogue import load_kernel
+from upscale.linear.colour import luma_of
 from upscale.linear.resample import measurement, resampler
-from upscale.sensor import Sensor
 
 _CAPTIONS = "CAM 02  2019-07-14 23:08:51", "48 km/h  N51.207 E07.113", "www.example.org", "36.4 C"
 

@@ -16,13 +16,13 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from upscale.acquisition.estimate import Estimate
-from upscale.arrays import Planes, ramp
+from upscale.core.arrays import Planes, ramp
+from upscale.core.provenance import Provenance
+from upscale.core.sensor import BICUBIC, BOX, LANCZOS, POINT, Sensor
 from upscale.fitting.chance import Random, log_uniform, one_of
 from upscale.fitting.simulator import cameras, codecs, edits, truth
 from upscale.fitting.simulator.copy import Copy
 from upscale.fitting.simulator.subjects import Subjects, is_drawn, photo
-from upscale.provenance import Provenance
-from upscale.sensor import BICUBIC, BOX, LANCZOS, POINT, Sensor
 
 Value = TypeVar("Value")
 

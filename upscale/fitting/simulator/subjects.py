@@ -3,15 +3,15 @@
 import cv2
 import numpy as np
 
-from upscale.aqua.colour import luma_of
-from upscale.arrays import Planes
+from upscale.core.arrays import Planes
+from upscale.core.workers import parallel_map
 from upscale.fitting.chance import Random, log_uniform, one_of
 from upscale.fitting.drawings import cartoon, screenshot, traced
 from upscale.fitting.scenes import Scenes
 from upscale.fitting.simulator.codecs import jpeg
 from upscale.fitting.simulator.copy import Copy, as_image, as_planes, blurred
 from upscale.fitting.simulator.edits import grain
-from upscale.workers import parallel_map
+from upscale.linear.colour import luma_of
 
 _DRAWN_SIDE = 448
 

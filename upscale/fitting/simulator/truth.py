@@ -8,11 +8,11 @@ import cv2
 import numpy as np
 
 from upscale.acquisition.estimate import FREQUENCIES, Estimate, Kinds, log_gains
-from upscale.aqua.colour import luma_of, split
-from upscale.aqua.learned import CHROMA_SCALE
-from upscale.aqua.lenses import BEYOND, aliasing
-from upscale.arrays import Floats, Plane, Planes, ramp
+from upscale.core.arrays import Floats, Plane, Planes, ramp
 from upscale.fitting.simulator.copy import Copy, size_of
+from upscale.learned.correction import CHROMA_SCALE
+from upscale.learned.lenses import BEYOND, aliasing
+from upscale.linear.colour import luma_of, split
 
 LEAST_GAIN = 0.08
 """Below about this, a frequency is lost, and it does not matter how far."""

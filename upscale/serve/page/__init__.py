@@ -6,9 +6,9 @@ from string import Template
 from typing import get_args
 
 from upscale.config import presets
+from upscale.core.sensor import Shape
 from upscale.evaluation.page import asset as viewer_asset
 from upscale.files.formats import WRITABLE
-from upscale.sensor import Shape
 from upscale.serve import store
 from upscale.serve.choices import SETTINGS_FILE
 from upscale.serve.preview import MAX_VIEW_PIXELS

@@ -1,0 +1,213 @@
+"""From what the user named to one task a file. Only headers are read, and nothing is written."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from upscale.batch import naming
+from upscale.batch.naming import PathLike, identity
+from upscale.batch.tasks import Outcome, Settings, Task
+from upscale.config import fingerprint
+from upscale.core.errors import ConfigError, UpscaleError
+from upscale.core.grid import Size
+from upscale.core.revision import METHOD_REVISION
+from upscale.files.failures import explain
+from upscale.files.formats import PNG, TIFF, Format, format_named
+from upscale.files.limits import check_result
+from upscale.files.read import Header, read_header
+from upscale.files.stamp import digest, read_stamp
+from upscale.files.unread import why_unread
+from upscale.files.walk import is_litter, walk
+
+
+@dataclass
+class BatchPlan:
+    tasks: list[Task] = field(default_factory=list)
+    without_task: list[Outcome] = field(default_factory=list)
+    """The files that need no task: those that are no inputs, and those that are refused."""
+
+    def ignore(self, path: Path, warning: str | None = None) -> None:
+        self.without_task.append(Outcome(path, "ignored", warnings=(warning,) if warning else ()))
+
+    def refuse(self, path: Path, error: BaseException) -> None:
+        self.without_task.append(Outcome(path, "failed", error=explain(error, path)))
+
+    @contextmanager
+    def failing_alone(self, path: Path) -> Iterator[None]:
+        """Whatever goes wrong in the block refuses this file, and the batch goes on."""
+        try:
+            yield
+        except Exception as error:
+            self.refuse(path, error)
+
+
+@dataclass(frozen=True)
+class _Input:
+    path: Path
+    result: Path
+    """Where its result goes, before the extension is settled."""
+    mirrored: Path
+    """Its place under a folder of results."""
+    depth: int = 0
+    """How many folders deep it lies, counting the one that the user named."""
+
+
+def plan(
+    inputs: Sequence[Path],
+    output: PathLike | None,
+    settings: Settings,
+    uncertainty: PathLike | None = None,
+) -> BatchPlan:
+    """Raises `ConfigError` if the request as a whole makes no sense."""
+    if not any(map(os.path.exists, inputs)):
+        raise ConfigError(f"{inputs[0]}: no such file or folder")
+    result_file, map_file = (
+        Path(path) if path is not None and naming.names_file(path, inputs) else None
+        for path in (output, uncertainty)
+    )
+    if result_file:
+        named = format_named(result_file.suffix)
+        if settings.format and format_named(settings.format) != named:
+            raise ConfigError(f"{result_file}: the name says {named.name}, the format another")
+        settings = replace(settings, format=result_file.suffix)
+
+    result = BatchPlan()
+    found = list(_gather(inputs, output, uncertainty, settings.sizing.label, result))
+    found = _without_results(found, settings, result)
+    tasks = _tasks(found, settings, result)
+    if result_file:
+        tasks = [replace(task, destination=result_file) for task in tasks]
+    if uncertainty is not None:
+        places = {each.path: Path(uncertainty) / each.mirrored for each in found}
+        maps = naming.distinct([_map_wish(places[task.source], task) for task in tasks])
+        tasks = [replace(t, uncertainty=map_file or m) for t, m in zip(tasks, maps, strict=True)]
+    _admit(tasks, found, [path.resolve() for path in inputs if os.path.isdir(path)], result)
+    return result
+
+
+def _gather(
+    inputs: Sequence[Path],
+    output: PathLike | None,
+    uncertainty: PathLike | None,
+    label: str,
+    result: BatchPlan,
+) -> Iterator[_Input]:
+    homes = {path: naming.beside(path, label) for path in inputs}
+    written = [*(homes.values() if output is None else [output]), *filter(None, [uncertainty])]
+    closed = {identity(Path(path)) for path in written if os.path.isdir(path)}
+    for path, home in homes.items():
+        if not os.path.isdir(path):
+            # A shell's `*` names the sidecars and videos too.
+            if len(homes) > 1 and is_litter(path):
+                result.ignore(path, why_unread(path))
+            else:
+                name = Path(path.name)
+                yield _Input(path, home if output is None else Path(output) / name, name)
+            continue
+        if len(homes) > 1 and output is None and identity(path) in closed:
+            continue
+        found = walk(path, leave_out=lambda folder: identity(folder) in closed)
+        for other in found.others:
+            result.ignore(other, why_unread(other))
+        for error in found.errors:
+            result.refuse(Path(error.filename or path), error)
+        top = Path(path.resolve().name if len(homes) > 1 else "")
+        for image in found.images:
+            inner = image.relative_to(path)
+            place = home / inner if output is None else Path(output) / top / inner
+            yield _Input(image, place, top / inner, len(inner.parts))
+
+
+def _without_results(found: list[_Input], settings: Settings, result: BatchPlan) -> list[_Input]:
+    """Leave out each file that was made from another of the inputs, and each one named twice."""
+    found = list({(identity(each.path), each.result.absolute()): each for each in found}.values())
+    stamps = [read_stamp(each.path) for each in found]
+    if len(found) == 1 or not any(stamps):
+        return found
+    digests = set()
+    for each in found:
+        with suppress(OSError):
+            digests.add(os.path.isfile(each.path) and digest(each.path))
+    # Once an input has been edited, only its place tells which result is its own. That is too
+    # little to go by if --overwrite alone would then replace the file.
+    by_place = settings.update or not settings.overwrite
+    places = {_place(each.result) for each in found if _place(each.result) != _place(each.path)}
+    kept = []
+    for each, stamp in zip(found, stamps, strict=True):
+        if stamp and (stamp.source in digests or (by_place and _place(each.path) in places)):
+            result.ignore(each.path)
+        else:
+            kept.append(each)
+    return kept
+
+
+def _place(path: Path) -> Path:
+    """Without the extension, which a result may not share with its input."""
+    return path.absolute().parent / path.stem
+
+
+def _tasks(found: list[_Input], settings: Settings, result: BatchPlan) -> list[Task]:
+    headers: list[Header | None] = []
+    wishes = []
+    for each in found:
+        header = None
+        with result.failing_alone(each.path):
+            header = read_header(each.path, settings.max_megapixels)
+        headers.append(header)
+        # A damaged file holds on to its name, so that no other result moves once it is mended.
+        name = naming.result_name(each.result, header.format if header else None, settings.format)
+        wishes.append((each.result, name))
+
+    dpi = settings.dpi and float(settings.dpi)
+    shared = METHOD_REVISION, fingerprint(settings.config), settings.quality, settings.strip, dpi
+    asked = format_named(settings.format) if settings.format else None
+    tasks = []
+    for each, header, name in zip(found, headers, naming.distinct(wishes), strict=True):
+        if header is None:
+            continue
+        with result.failing_alone(each.path):
+            format = (asked or naming.default_format(header.format)).named(name)
+            sizes = _result_sizes(header, format, settings)
+            decisive = digest(repr((shared, format.name, sizes)))
+            tasks.append(Task(header, name, format, sizes, settings, decisive, None, each.depth))
+    return tasks
+
+
+def _result_sizes(header: Header, format: Format, settings: Settings) -> tuple[Size, ...]:
+    sizes = tuple(map(settings.sizing.applied, header.sizes))
+    kept = sizes if format.animation or format.pages else sizes[:1]
+    check_result(kept, settings.max_megapixels)
+    for size in kept:
+        format.check_size(size)
+    return sizes
+
+
+def _map_wish(place: Path, task: Task) -> tuple[Path, Path]:
+    return place, naming.suffixed(place, *(TIFF if task.format == TIFF else PNG).suffixes)
+
+
+def _admit(tasks: list[Task], found: list[_Input], folders: list[Path], result: BatchPlan) -> None:
+    """Keep the tasks that would write over no input and no other result."""
+    inputs = {identity(each.path) for each in found}
+    results = {identity(task.destination) for task in tasks}
+
+    def is_input(path: Path) -> bool:
+        # A folder of results inside an input folder is not walked, but may hold originals.
+        unwalked = os.path.isfile(path) and any(map(path.resolve().is_relative_to, folders))
+        return identity(path) in inputs or (unwalked and not read_stamp(path))
+
+    clashes = []
+    for task in tasks:
+        if task.uncertainty and identity(task.uncertainty) in results:
+            raise ConfigError(f"{task.uncertainty}: a map needs another place than the results")
+        if clash := next(filter(is_input, task.outputs), None):
+            clashes.append(
+                f"{clash} is an input, which is never overwritten; choose another output"
+            )
+            result.refuse(task.source, UpscaleError(clashes[-1]))
+        else:
+            result.tasks.append(task)
+    if clashes and not result.tasks:
+        raise ConfigError(clashes[0])

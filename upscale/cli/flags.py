@@ -1,0 +1,157 @@
+"""The arguments that several commands share, each declared once."""
+
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from upscale.core.errors import UpscaleError
+from upscale.core.grid import parse_scale
+from upscale.core.shipped import CONFIGS
+from upscale.files.formats import WRITABLE, format_named
+from upscale.files.limits import MAX_MEGAPIXELS, checked_dpi
+
+
+class Parsed(click.ParamType):
+    """An argument read by a function that raises `UpscaleError` for text that it cannot use."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self.parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self.parse(value) if isinstance(value, str) else value
+        except UpscaleError as error:
+            self.fail(str(error), param, ctx)
+
+
+def parse_number(text: str) -> float:
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise UpscaleError(f"{text!r} is not a number")
+
+
+def _parse_format(text: str) -> str:
+    format_named(text)
+    return text
+
+
+def _parse_frames(text: str) -> slice:
+    match = re.fullmatch(r"(-?[0-9]{1,9})?:(-?[0-9]{1,9})?", text.strip())
+    if not match:
+        raise UpscaleError(f"{text!r} is not a range of frames such as 10:30, 10: or :30")
+    return slice(*(int(part) if part else None for part in match.groups()))
+
+
+def _parse_reference(text: str) -> int | Path:
+    return int(text) if re.fullmatch("[0-9]{1,9}", text) else Path(text)
+
+
+def _names_in(folder: Path) -> Callable[[click.Context, click.Parameter, str], list[str]]:
+    return lambda ctx, param, typed: sorted(
+        file.stem for file in folder.glob("*.yaml") if file.stem.startswith(typed)
+    )
+
+
+SCALE = Parsed("factor", parse_scale)
+
+scale_option = click.option(
+    "-s", "--scale", type=SCALE, help="2, 2.5, 250%, or 2x3 (width first).  [default: 2]"
+)
+size_option = click.option(
+    "--size",
+    metavar="WxH",
+    help="Fit inside 1920x1080, 1920x or x1080. 1920x1080! is exact; '1920x1080<' never reduces.",
+)
+dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Say what would be done, and write nothing."
+)
+tile_option = click.option(
+    "--tile", type=int, metavar="PIXELS", help="The side of a tile, in input pixels."
+)
+reference_option = click.option(
+    "--reference",
+    type=Parsed("file|n", _parse_reference),
+    help="The result's framing: a frame's file, or its number from 0.  [default: the sharpest]",
+)
+frames_option = click.option(
+    "--frames",
+    type=Parsed("a:b", _parse_frames),
+    help="Frames A to B, counted from 0 and without B.  [default: all; of a long video, 32]",
+)
+config_option = click.option(
+    "-c",
+    "--config",
+    default="photo",
+    show_default=True,
+    metavar="PRESET|FILE",
+    shell_complete=_names_in(CONFIGS),
+    help="A preset (`upscale config` lists them) or a YAML file.",
+)
+sensor_option = click.option(
+    "--sensor",
+    metavar="NAME|FILE",
+    help="How the pixels were recorded: auto, auto-camera, point, box, gaussian, bicubic, lanczos "
+    "or a file.",
+)
+set_option = click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override one config key."
+)
+jobs_option = click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1, 1024),
+    metavar="JOBS",
+    help="How many cores to use.  [default: all]",
+)
+format_option = click.option(
+    "--format",
+    type=Parsed("ext", _parse_format),
+    shell_complete=lambda ctx, param, typed: [name for name in WRITABLE if name.startswith(typed)],
+    help=f"Write {', '.join(WRITABLE)}.  [default: the input's format]",
+)
+quality_option = click.option(
+    "--quality",
+    type=click.IntRange(1, 100),
+    metavar="1-100",
+    help="The quality of JPEG, WebP, AVIF and HEIC.  [default: 95; AVIF and HEIC 90]",
+)
+dpi_option = click.option(
+    "--dpi",
+    type=Parsed("n", lambda text: checked_dpi(parse_number(text))),
+    help="The resolution that the result states.  [default: the one that keeps the print size]",
+)
+keep_times_option = click.option(
+    "--keep-times", is_flag=True, help="Give each result its input's file times."
+)
+strip_option = click.option(
+    "--strip", is_flag=True, help="Drop EXIF, XMP, IPTC and comments; keep the colour profile."
+)
+overwrite_option = click.option(
+    "--overwrite", is_flag=True, help="Replace existing results. An input is never replaced."
+)
+limit_option = click.option(
+    "--max-megapixels",
+    type=click.IntRange(1),
+    default=MAX_MEGAPIXELS,
+    show_default=True,
+    metavar="N",
+    help="Refuse a larger input, or a result over four times as large.",
+)
+
+
+def model_output_option(default: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    return click.option(
+        "-o",
+        "--output",
+        type=click.Path(dir_okay=False, path_type=Path),
+        default=default,
+        show_default=True,
+        help="The .npz file to write.",
+    )

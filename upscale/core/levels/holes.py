@@ -1,0 +1,49 @@
+"""Continuing an image smoothly into its missing samples."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.core.geometry import Mask
+from upscale.core.levels.images import checked
+
+_SWEEPS = 4
+"""Smoothings at each scale: enough to remove the steps that doubling a coarser one leaves."""
+
+
+def continued(pixels: NDArray[Any]) -> NDArray[Any]:
+    """An HxW or HxWxC image as a plain array, with each channel continued into its holes."""
+    if not np.ma.is_masked(pixels):
+        return np.ma.getdata(pixels)
+    image = checked(np.ma.filled(pixels, 0))
+    valid = ~np.atleast_3d(np.ma.getmaskarray(pixels))
+    for channel in range(image.shape[2]):
+        plane = image[..., channel].astype(np.result_type(image.dtype, np.float32))
+        plane = _inpainted(plane, valid[..., channel])
+        image[..., channel] = plane if image.dtype.kind == "f" else np.rint(plane)
+    return image.reshape(pixels.shape)
+
+
+def _inpainted(plane: NDArray[np.floating], valid: Mask) -> NDArray[np.floating]:
+    """A membrane over the holes of an HxW plane, which hold 0, solved from coarse to fine.
+
+    Each new value is a mean of valid ones, so none leaves their range.
+    """
+    if valid.all() or not valid.any():
+        return plane
+    height, width = plane.shape
+    total, weight = _halved(plane), _halved(valid.astype(plane.dtype))
+    coarse = _inpainted(np.divide(total, weight, out=total, where=weight > 0), weight > 0)
+    plane = np.where(valid, plane, coarse.repeat(2, axis=0).repeat(2, axis=1)[:height, :width])
+    for _ in range(_SWEEPS):
+        smooth = np.pad(plane, 1, "edge")
+        smooth = smooth[:-2] / 4 + smooth[1:-1] / 2 + smooth[2:] / 4
+        smooth = smooth[:, :-2] / 4 + smooth[:, 1:-1] / 2 + smooth[:, 2:] / 4
+        np.copyto(plane, smooth, where=~valid)
+    return plane
+
+
+def _halved(plane: NDArray[np.floating]) -> NDArray[np.floating]:
+    quarters = np.pad(plane / 4, [(0, side % 2) for side in plane.shape])
+    return quarters[::2, ::2] + quarters[::2, 1::2] + quarters[1::2, ::2] + quarters[1::2, 1::2]

@@ -1,0 +1,143 @@
+"""The container of every fitted model: an .npz file with a kind and a version, and no pickle."""
+
+import hashlib
+import math
+import mmap
+import struct
+import uuid
+import zipfile
+import zlib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import ArrayLike, NDArray
+
+from upscale.core.errors import ConfigError
+from upscale.core.shipped import MODELS
+
+MAX_BYTES = 256 * 2**20
+"""The most that a model's arrays may take once unpacked."""
+
+_MAX_ARRAYS = 1000
+_LINE = 64
+"""Bytes. Uncompressed arrays begin on a cache line, so they can be used where they lie."""
+_LOCAL_HEADER, _PADDING_FIELD = 30, 0xD935
+"""Of ZIP: the size of a member's header without its name, and the field that Android pads with."""
+_DAMAGE = (
+    EOFError,
+    OSError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    TokenError,
+    TypeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def locate(name_or_path: str | PathLike[str]) -> Path:
+    """The file of the shipped model of that name, in any letter case; else the path, absolute."""
+    if isinstance(name_or_path, str):
+        for shipped in MODELS.glob("*.npz"):
+            if shipped.stem == name_or_path.strip().lower():
+                return shipped
+    return Path(name_or_path).expanduser().absolute()
+
+
+def write_model(
+    path: str | PathLike[str], kind: str, version: int, arrays: Mapping[str, ArrayLike]
+) -> None:
+    """Write the file whole or not at all. The same arrays give the same bytes."""
+    path = Path(path)
+    partial = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with partial.open("xb") as file, zipfile.ZipFile(file, "w") as archive:
+            for name, array in sorted({**arrays, "kind": kind, "version": version}.items()):
+                # A bare ZipInfo carries a fixed date, where numpy.savez may stamp the time.
+                member = zipfile.ZipInfo(f"{name}.npy")
+                # Fitted weights hardly compress, and unpacking them would delay every start.
+                if np.asarray(array).nbytes < 2**17:
+                    member.compress_type = zipfile.ZIP_DEFLATED
+                else:
+                    gap = -(file.tell() + _LOCAL_HEADER + len(member.filename) + 6) % _LINE
+                    member.extra = struct.pack("<3H", _PADDING_FIELD, 2 + gap, _LINE) + bytes(gap)
+                with archive.open(member, "w") as stream:
+                    npy.write_array(stream, np.asarray(array), allow_pickle=False)
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def read_model(path: str | PathLike[str], kind: str, version: int) -> dict[str, NDArray[Any]]:
+    """The arrays given to `write_model`, if the file is of this kind and `version` or older.
+
+    A shipped model is mapped, so that a run pays only for the classes that it uses. Any other is
+    read whole, and so meets its checksums.
+    """
+    path = Path(path)
+    try:
+        if not path.is_file():
+            raise ConfigError(f"{path}: no such model file")
+        file = path.open("rb")
+    except OSError as error:
+        raise ConfigError(f"{path}: cannot be read: {error.strerror}") from error
+    try:
+        with file, zipfile.ZipFile(file) as archive:
+            members = archive.infolist()
+            if not {"kind.npy", "version.npy"} <= set(archive.namelist()):
+                raise ConfigError(f"{path}: not a model made by `upscale fit`")
+            if len(members) > _MAX_ARRAYS or sum(m.file_size for m in members) > MAX_BYTES:
+                raise ConfigError(f"{path}: too large for a model (limit {MAX_BYTES >> 20} MB)")
+            is_shipped = path.parent == MODELS
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY) if is_shipped else None
+            arrays = {m.filename[:-4]: _read_array(archive, m, mapped) for m in members}
+        found_kind, found_version = str(arrays.pop("kind").item()), int(arrays.pop("version"))
+    except ConfigError:
+        raise
+    except _DAMAGE as error:
+        raise ConfigError(f"{path}: damaged, or not a model file; fit or copy it again") from error
+    if found_kind != kind:
+        raise ConfigError(f"{path}: holds a model of kind {found_kind[:40]!r}, not {kind!r}")
+    if found_version > version:
+        raise ConfigError(
+            f"{path}: its format version {found_version} is newer than {version}, "
+            "the last that this release reads; upgrade upscale"
+        )
+    return arrays
+
+
+def _read_array(
+    archive: zipfile.ZipFile, member: zipfile.ZipInfo, mapped: mmap.mmap | None
+) -> NDArray[Any]:
+    """One array. NumPy allocates whatever a header claims, so the claim is checked first."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("other compressions are unpacked without a bound")
+    with archive.open(member) as stream:
+        old = npy.read_magic(stream) == (1, 0)
+        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, by_columns, dtype = read_header(stream)
+        if math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
+            raise ValueError("the header does not match the data")
+        if mapped and member.compress_type == zipfile.ZIP_STORED:
+            start = member.header_offset + _LOCAL_HEADER
+            start += sum(struct.unpack_from("<2H", mapped, start - 4)) + stream.tell()
+            values = np.frombuffer(mapped, dtype, math.prod(shape), start)
+        else:
+            values = np.frombuffer(stream.read(), dtype).copy()  # This refuses objects.
+        return values.reshape(shape, order="F" if by_columns else "C")
+
+
+def digest(path: Path) -> str:
+    """Of a model's content, from the checksums that its archive holds."""
+    with zipfile.ZipFile(path) as archive:
+        sums = [(member.filename, member.CRC) for member in archive.infolist()]
+    return hashlib.sha256(repr(sorted(sums)).encode()).hexdigest()

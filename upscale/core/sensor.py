@@ -1,0 +1,123 @@
+"""The acquisition model: what one input pixel measured (Muresan and Parks, section III-A.2)."""
+
+import os
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from upscale.core.options import AnyCase, Options, PerAxis
+
+Shape = Literal["auto", "auto-camera", "point", "box", "gaussian", "bicubic", "lanczos"]
+
+MAX_TABLE_CELLS = 257
+MAX_SPREAD = 48
+"""Input pixels across: the table, the motion and the defocus together."""
+
+_Fill = Annotated[float, Field(ge=0.05, le=4)]
+_Blur = Annotated[float, Field(ge=0, le=3)]
+_Offset = Annotated[float, Field(ge=-1, le=1)]
+_Motion = Annotated[float, Field(ge=-MAX_SPREAD, le=MAX_SPREAD)]
+_Cells = Annotated[float, Field(ge=1, le=32)]
+
+
+class Sensor(Options):
+    """What one input pixel measured. Lengths are in input pixels, and pairs are (x, y).
+
+    >>> Sensor(shape="box", fill=0.8, blur=(0.3, 0.4), noise=2).fill
+    (0.8, 0.8)
+    """
+
+    shape: Annotated[Shape, AnyCase] = "auto"
+    """The pixel's footprint. `auto` works it out for each image, and so does `auto-camera`, which
+    adds that a camera took it."""
+    fill: Annotated[tuple[_Fill, _Fill], PerAxis] = (1.0, 1.0)
+    """The footprint's width as a share of its usual one: a box's fill factor along each axis."""
+    blur: Annotated[tuple[_Blur, _Blur], PerAxis] = (0.0, 0.0)
+    """The lens's blur, on top of the footprint: the standard deviation of a Gaussian. At 0 it is
+    estimated."""
+    motion: Annotated[tuple[_Motion, _Motion], Field(json_schema_extra={"vector": True})] = (
+        0.0,
+        0.0,
+    )
+    """How far the picture moved to the right, and down, while it was taken."""
+    defocus: Annotated[float, Field(ge=0, le=MAX_SPREAD / 2)] = 0.0
+    """The radius of the disc into which a point was spread, for being out of focus."""
+    weights: tuple[tuple[float, ...], ...] | str | None = None
+    """A footprint of your own in place of `shape`: rows of weights, centred on the pixel. Or the
+    path of a picture of a point, such as a star."""
+    cells: Annotated[tuple[_Cells, _Cells], PerAxis] | None = None
+    """How many cells of `weights` span one pixel. Unset, all the rows span one pixel, and a
+    picture has the input's own scale."""
+    offset: Annotated[tuple[_Offset, _Offset], PerAxis] = (0.0, 0.0)
+    """How far right of and below its pixel's centre each measurement was taken."""
+    noise: Annotated[float, Field(ge=0, le=100)] | None = None
+    """The standard deviation of luma's noise, in 8-bit levels. Unset, it is estimated. 0 says that
+    the pixels are exact: nothing is estimated or cleaned."""
+    sharpening: Annotated[float, Field(ge=0, le=5)] | None = None
+    """The amount of the camera's unsharp mask: 1 doubles fine detail. Unset, it is estimated."""
+    sharpening_radius: Annotated[float, Field(ge=0.5, le=4)] = 1.3
+    """The standard deviation of that mask's Gaussian."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"shape": value} if isinstance(value, str) else value
+
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.weights is None and self.cells is not None:
+            raise ValueError("`cells` describes `weights`, which is not given")
+        if self.weights is not None and self.shape != "auto":
+            raise ValueError("give `shape` or `weights`, not both")
+        spans = np.abs(self.motion) + 2 * self.defocus
+        if isinstance(self.weights, tuple):
+            spans += np.divide(_checked(self.weights)[::-1], self.cells or np.inf)
+        if spans.max() > MAX_SPREAD:
+            raise ValueError(
+                f"the spread is {spans.max():.3g} pixels across, but `weights`, `motion` and "
+                f"`defocus` together may span at most {MAX_SPREAD} pixels"
+            )
+        return self
+
+    @property
+    def is_smeared(self) -> bool:
+        return any(self.motion) or self.defocus > 0
+
+    @property
+    def is_auto(self) -> bool:
+        """Whether the footprint is left to be worked out from the image."""
+        return self.shape in ("auto", "auto-camera") and not (self.weights or self.is_smeared)
+
+
+def _checked(weights: tuple[tuple[float, ...], ...]) -> tuple[int, ...]:
+    """The shape of a table that is a footprint."""
+    if len({len(row) for row in weights}) != 1 or not weights[0]:
+        raise ValueError("`weights` must be rows of one length")
+    table = np.array(weights)
+    if max(table.shape) > MAX_TABLE_CELLS:
+        raise ValueError(f"`weights` may have at most {MAX_TABLE_CELLS} cells a side")
+    if not table.sum() > 0.1 * np.abs(table).sum():
+        raise ValueError("`weights` must have a clearly positive sum")
+    return table.shape
+
+
+BICUBIC = Sensor(shape="bicubic")
+"""The footprint that is assumed of software: it lies between the sharp and soft ones in use."""
+BOX, LANCZOS, POINT = (Sensor(shape=shape) for shape in ("box", "lanczos", "point"))
+
+
+def centred(sensor: Sensor) -> Sensor:
+    """`sensor` as filters are designed for it: `auto` is bicubic, and the grid takes the offset."""
+    changes = {
+        "shape": BICUBIC.shape if sensor.is_auto else sensor.shape,
+        "offset": (0.0, 0.0),
+        "noise": sensor.noise or None,
+        "sharpening": sensor.sharpening or None,
+    }
+    return sensor.model_copy(update=changes)

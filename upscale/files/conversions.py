@@ -1,0 +1,137 @@
+"""Changes of depth, transparency and colour space, for formats that cannot hold the original."""
+
+import io
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import DTypeLike
+from PIL import Image
+
+from upscale.core.arrays import Pixels
+from upscale.files.picture import Picture, channels_of, has_alpha, size_of, strips
+from upscale.files.profiles import describes
+
+
+def white_of(dtype: DTypeLike) -> float:
+    dtype = np.dtype(dtype)
+    return 256.0**dtype.itemsize - 1 if dtype.kind == "u" else 1.0
+
+
+def with_depth(pixels: Pixels, dtype: DTypeLike, span: tuple[float, float] | None = None) -> Pixels:
+    """Unsigned integers, in which `span` (by default black to white) fills the range."""
+    if pixels.dtype == dtype:
+        return pixels
+    black, white = span or (0.0, white_of(pixels.dtype))
+    gain = white_of(dtype) / (white - black)
+    return _by_strips(pixels, lambda strip: _stored((strip - black) * gain, dtype))
+
+
+def on_white(pixels: Pixels) -> Pixels:
+    if not has_alpha(pixels):
+        return pixels
+    white = white_of(pixels.dtype)
+
+    def laid(strip: Pixels) -> Pixels:
+        colour = white - (white - strip[..., :-1]) * (strip[..., -1:] / white)
+        return _stored(colour[..., 0] if colour.shape[2] == 1 else colour, pixels.dtype)
+
+    return _by_strips(pixels, laid)
+
+
+def with_straight_alpha(pixels: Pixels) -> Pixels:
+    """Undo the multiplication of colour by alpha."""
+
+    def divided(strip: Pixels) -> Pixels:
+        values = strip.astype(np.float64)
+        alpha = values[..., -1:] / white_of(pixels.dtype)
+        values[..., :-1] /= np.where(alpha > 0, alpha, 1)
+        return _stored(values, pixels.dtype)
+
+    return _by_strips(pixels, divided)
+
+
+def in_grey(pixels: Pixels) -> Pixels:
+    """The luma of RGB, by ITU-R BT.601."""
+    return _by_strips(pixels, lambda strip: _stored(strip @ (0.299, 0.587, 0.114), pixels.dtype))
+
+
+def holes_as_alpha(pixels: Pixels, cmyk: bool) -> Pixels:
+    """A masked image as a plain one, transparent where all colours are missing; inks leave paper.
+
+    Pure red is no hole just because 0 means no data.
+    """
+    if cmyk or not np.ma.is_masked(pixels):
+        return np.ma.filled(pixels, 0)
+    values = np.ma.filled(pixels, 0) if pixels.dtype.kind == "f" else np.ma.getdata(pixels)
+    layers = np.atleast_3d(values)
+    colours = 3 if channels_of(pixels) >= 3 else 1
+    holes = np.atleast_3d(np.ma.getmaskarray(pixels))[..., :colours].all(axis=2)
+    alpha = layers[..., -1] if has_alpha(pixels) else pixels.dtype.type(white_of(pixels.dtype))
+    return np.dstack([layers[..., :colours], np.where(holes, 0, alpha).astype(pixels.dtype)])
+
+
+def split_inks(inks: Pixels) -> tuple[Pixels, Pixels]:
+    """CMYK as an RGB image and a grey one: the light that the inks let through."""
+    white = inks.dtype.type(white_of(inks.dtype))
+    return white - inks[..., :3], white - inks[..., 3]
+
+
+def joined_inks(colours: Pixels, black: Pixels) -> Pixels:
+    light = (np.ma if np.ma.isMaskedArray(black) else np).dstack([colours, black])
+    np.subtract(light.dtype.type(white_of(light.dtype)), light, out=np.ma.getdata(light))
+    return light
+
+
+def in_srgb(picture: Picture) -> Picture:
+    """The same colours with no profile. The conversion has 8 bits, and warns if that loses some."""
+    from PIL import ImageCms
+
+    grey = channels_of(picture.pixels) < 3
+    mode = "CMYK" if picture.cmyk else "L" if grey else "RGB"
+    transform = None
+    if describes(picture.profile, len(mode), picture.cmyk):
+        try:
+            profile = ImageCms.getOpenProfile(io.BytesIO(picture.profile))
+            if not picture.cmyk and ImageCms.getProfileDescription(profile).startswith("sRGB"):
+                return replace(picture, profile=b"")
+            transform = ImageCms.buildTransform(
+                profile, ImageCms.createProfile("sRGB"), mode, "RGB"
+            )
+        except ImageCms.PyCMSError:
+            picture = picture.warned("the colour profile is damaged and was not applied")
+    if transform is None and not picture.cmyk:
+        return replace(picture, profile=b"")
+    if picture.pixels.dtype != np.uint8:
+        picture = picture.warned("converting the colours to sRGB left 8 bits")
+
+    def converted(strip: Pixels) -> Pixels:
+        strip = np.atleast_3d(with_depth(strip, np.uint8))
+        colour, alpha = strip[..., : len(mode)], strip[..., len(mode) :]
+        image = Image.frombytes(mode, size_of(strip), colour.tobytes())
+        rgb = np.asarray(transform.apply(image) if transform else image.convert("RGB"))
+        result = np.dstack([rgb[..., 1] if grey else rgb, alpha])
+        return result[..., 0] if result.shape[2] == 1 else result
+
+    frames = tuple(
+        _by_strips(holes_as_alpha(frame, picture.cmyk), converted)
+        if (channels_of(frame) < 3) == grey
+        else frame
+        for frame in picture.frames
+    )
+    plain = replace(picture, frames=frames, profile=b"", cmyk=False)
+    return replace(plain, sample_type=None, white=None, nodata=None)
+
+
+def _stored(values: Pixels, dtype: DTypeLike) -> Pixels:
+    if np.dtype(dtype).kind == "u":
+        values = np.clip(np.rint(np.nan_to_num(values)), 0, white_of(dtype))
+    return values.astype(dtype)
+
+
+def _by_strips(pixels: Pixels, change: Callable[[Pixels], Pixels]) -> Pixels:
+    sample = change(pixels[:1])
+    result = np.empty((len(pixels), *sample.shape[1:]), sample.dtype)
+    for rows in strips(size_of(pixels)):
+        result[rows] = change(pixels[rows])
+    return result

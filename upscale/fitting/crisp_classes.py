@@ -1,0 +1,208 @@
+"""Fitting the crisp classes, on what the default makes of simulated pictures.
+
+Least squares leaves an edge as soft as its place is uncertain, and the eye prefers a steep edge
+that is a little out of place. So these classes are not fitted to the truth, but to a picture that
+has the estimate's shapes and the truth's tones. Some examples are the truth itself, blurred. They
+make the classes bolder, and the real ones teach them what is left of damage.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from upscale.config import load_config
+from upscale.core.arrays import Plane
+from upscale.core.grid import Axis
+from upscale.core.levels import WHITE
+from upscale.core.sensor import BICUBIC
+from upscale.core.workers import parallel_map
+from upscale.fitting.cascades import by_chance, fit_family
+from upscale.fitting.chance import Random
+from upscale.fitting.class_tree import PassShape
+from upscale.fitting.examples import Example, packed, unpacked
+from upscale.fitting.simulator import Recording, Simulator, Subjects
+from upscale.fitting.simulator.copy import blurred
+from upscale.fitting.simulator.edits import grain, reduced
+from upscale.jobs.resize import Enlargement
+from upscale.learned import correction
+from upscale.learned.bank import Bank, Cascade, Family
+from upscale.learned.blending import blended
+from upscale.learned.crisp import MEMBERS, CrispClasses, calm
+from upscale.linear.colour import luma_of
+from upscale.plan.stage_sensors import StageSensors
+from upscale.plan.stages import Work, run
+from upscale.plan.stages.enclosing import ByWayOfDouble
+from upscale.plan.treatment import Treatment
+
+log = logging.getLogger("upscale")
+
+# All of this file's constants were chosen by eye and by LPIPS, on histories of images split off
+# from the training set and on real pairs.
+_SHAPES = {
+    "doubled": (
+        PassShape(0, 2.2, thresholds=(0, 1.5, 4, 10), branching=(12,), reads_known=False),
+        PassShape(1, 1.6, thresholds=(0, 1.5, 4, 10), branching=(14,)),
+        PassShape(0, 2.0, thresholds=(0, 1.5, 5), branching=(16,)),
+        PassShape(1, 1.4, thresholds=(1, 3, 8), branching=(16,)),
+    ),
+    "further": (
+        PassShape(0, 2.2, thresholds=(0.3, 1.5, 4, 10), branching=(14,), reads_known=False),
+        PassShape(1, 1.8, thresholds=(0.3, 1.5, 4, 10), branching=(14,)),
+        PassShape(0, 1.6, thresholds=(0.7, 2.5, 7), branching=(16,)),
+        PassShape(1, 1.8, thresholds=(0.7, 2.5, 7), branching=(16,)),
+    ),
+}
+_WINDOWS = {"doubled": 8, "further": 12}
+_DOUBT = 0.25
+"""A window's contrast is the truth's, times their correlation to this power. At 1 that is as much
+as least squares gives, and at 0 whatever is left of the damage gets the truth's contrast."""
+_BLURRED = {"photo": 0.5, "damaged": 0.76, "soft": 0.52, "drawn": 0.88}
+"""The chance of a blurred example. With more, skin cracks."""
+_BLURS, _MOST_MOTTLE = (0.6, 1.9), 2.2
+_GRAIN = 5
+"""Levels. The truth is smoothed over differences of about this size."""
+
+_SIDE, _FACTOR, _VARIETY = 96, 4, 0.3
+_PER_BATCH, _LEAST_VISITS, _AT_X3 = 12, 0.3, 0.25
+_BOUNDS = (0.0, float(WHITE))
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The `packed` luma of a simulated one."""
+
+    scene: NDArray[np.int16]
+    doubled: NDArray[np.int16]
+    """As the usual stages leave it."""
+    treatment: Treatment
+
+
+def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Picture]:
+    """Those that would be taken back to an earlier size, or have two tones, are left out."""
+    simulator = Simulator(subjects, _SIDE, 2, _VARIETY, factor=_FACTOR, is_pristine=True)
+    return [each for each in simulator.map(_picture, count, seed, jobs) if each]
+
+
+def _picture(made: Recording, _: Random) -> Picture | None:
+    pixels = np.rint(np.moveaxis(made.pixels, 0, 2)).astype(np.uint8, order="C")
+    job = Enlargement(pixels, (2 * _SIDE,) * 2, load_config("crisp"), made.provenance)
+    if not isinstance(stage := job.plan.stages[0], ByWayOfDouble):
+        return None
+    doubled = luma_of(run(stage.first, Work(made.pixels, job.grid, _BOUNDS)).result)
+    treatment = Treatment(StageSensors(job.acquisition, job.config))
+    return Picture(packed(luma_of(made.scene)), packed(doubled), treatment)
+
+
+def with_tones_of(truth: Plane, estimate: Plane, side: int, doubt: float) -> Plane:
+    """In each window, the estimate's pixels take the truth's values in their own order.
+
+    Windows overlap by half. Where the estimate has little to do with the truth, it turns flat.
+    """
+    step = side // 2
+    truths, estimates = (
+        sliding_window_view(np.pad(plane, step, "symmetric"), (side, side))[::step, ::step]
+        for plane in (truth, estimate)
+    )
+    rows, columns = truths.shape[:2]
+    truths, estimates = truths.reshape(-1, side * side), estimates.reshape(-1, side * side)
+    means = truths.mean(axis=1, keepdims=True)
+    truths, estimates = truths - means, estimates - estimates.mean(axis=1, keepdims=True)
+    sizes = np.linalg.norm(truths, axis=1) * np.linalg.norm(estimates, axis=1) + 1
+    trust = (np.vecdot(truths, estimates) / sizes).clip(0, 1)[:, None] ** doubt
+    windows = np.empty_like(truths)
+    np.put_along_axis(windows, estimates.argsort(axis=1), means + trust * np.sort(truths), axis=1)
+
+    taper = np.sin(np.pi * (np.arange(side, dtype=np.float32) + 0.5) / side) ** 2
+    quarters = (windows * np.outer(taper, taper).ravel()).reshape(rows, columns, 2, step, 2, step)
+    late, early = np.s_[1:], np.s_[:-1]
+    sums = sum(
+        quarters[down, across, y, :, x]
+        for y, down in enumerate((late, early))
+        for x, across in enumerate((late, early))
+    )
+    return np.asarray(sums).swapaxes(1, 2).reshape(truth.shape)
+
+
+def fit_crisp(pictures: Sequence[Picture], bank: Bank, seed: int, jobs: int) -> CrispClasses:
+    """The second family is fitted on what the first, and the bank's refining, leave."""
+    doubled = _fit("doubled", pictures, _doubled, seed, jobs)
+    further = _fit("further", pictures, partial(_further, doubled, bank), seed, jobs)
+    return CrispClasses(doubled, further)
+
+
+Planes3 = tuple[Plane, Plane, Plane]
+
+
+def _doubled(picture: Picture, random: Random) -> Planes3:
+    """The truth, the known pixels and the estimate."""
+    truth = reduced(unpacked(picture.scene), 2 * _SIDE, BICUBIC)
+    estimate = _or_blurred(unpacked(picture.doubled), truth, picture, random)
+    return truth, estimate, estimate
+
+
+def _further(doubled: Family, bank: Bank, picture: Picture, random: Random) -> Planes3:
+    """The middle of the picture at x4, or at x3."""
+    before, dose = unpacked(picture.doubled), picture.treatment.doubled
+    passes = blended(doubled, dose.shares, None, dose.strength).passes
+    plane = correction.correct(passes, before.copy(), before, _BOUNDS, dose.unit)
+    calm(plane, before, *picture.treatment.calming)
+    truth, refining = unpacked(picture.scene), bank.far
+    if random.random() < _AT_X3:
+        truth, refining = reduced(truth, 3 * _SIDE, BICUBIC), bank.near
+    axis = Axis(len(plane), len(truth), len(truth) / len(plane))
+    middle = (slice(len(truth) // 2 - _SIDE, len(truth) // 2 + _SIDE),) * 2
+    guess = correction.first_guess(plane, BICUBIC, (axis, axis))[middle].copy()
+    guess = _or_blurred(guess, truth[middle], picture, random)
+    return (
+        truth[middle],
+        guess,
+        correction.correct(refining.passes[:1], guess.copy(), guess, _BOUNDS),
+    )
+
+
+def _or_blurred(real: Plane, truth: Plane, picture: Picture, random: Random) -> Plane:
+    """The `real` estimate or, by chance, the truth blurred and mottled."""
+    shares = picture.treatment.doubled.shares
+    if random.random() > sum(chance * shares[name] for name, chance in _BLURRED.items()):
+        return real
+    mottle = random.uniform(0, _MOST_MOTTLE) * luma_of(grain(len(truth), 1.5, random))
+    return np.asarray(blurred(truth[None], random.uniform(*_BLURS))[0] + mottle, np.float32)
+
+
+def _fit(
+    job: str,
+    pictures: Sequence[Picture],
+    planes_of: Callable[[Picture, Random], Planes3],
+    seed: int,
+    jobs: int,
+) -> Family:
+    def prepared(number: int) -> NDArray[np.int16]:
+        truth, known, estimate = planes_of(pictures[number], np.random.default_rng([seed, number]))
+        truth = cv2.bilateralFilter(truth, 5, _GRAIN, 1.5)
+        wanted = with_tones_of(truth, estimate, _WINDOWS[job], _DOUBT)
+        return packed(np.array([wanted, known, estimate]))
+
+    planes = parallel_map(prepared, range(len(pictures)), jobs)
+    doses = [getattr(each.treatment, job) for each in pictures]
+
+    def examples(number: int) -> list[Example]:
+        wanted, known, estimate = unpacked(planes[number])
+        return [Example(wanted, known, estimate, doses[number].unit)]
+
+    random = np.random.default_rng([seed, *job.encode()])
+    supply, members = partial(by_chance, examples, _PER_BATCH, random), {}
+    for name in MEMBERS[job]:
+        chances = np.array([dose.shares[name] for dose in doses])
+        members[name] = supply(chances, max(chances.sum(), _LEAST_VISITS * len(pictures)))
+    whole = supply(np.ones(len(pictures)), len(pictures))
+    fitted = fit_family(_SHAPES[job], {}, whole, members, random, jobs)
+    log.info(
+        "%s: %s", job, ", ".join(f"{name} from {n} batches" for name, (_, n) in members.items())
+    )
+    return {name: Cascade(passes, BICUBIC) for name, passes in fitted.items()}

@@ -1,0 +1,192 @@
+"""Fitting the estimator's network to simulated pictures. Only this needs PyTorch."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+from torch.nn import functional
+
+from upscale.acquisition import estimator
+from upscale.acquisition.estimate import FREQUENCIES, Estimate, log_gains
+from upscale.acquisition.network import GATES, MOST_OPEN, Network
+from upscale.acquisition.patches import CELL, LUMA, NUMBERS, REACH, SIZES, patches_of
+from upscale.core.provenance import Provenance
+from upscale.fitting.chance import Random, one_of
+from upscale.fitting.simulator import Recording, Simulator, Subjects
+from upscale.fitting.simulator.truth import LEAST_GAIN
+
+log = logging.getLogger("upscale")
+
+# The widths are what a picture's time allows. The rest was chosen by the loss on other photos.
+_PATCH_WIDTHS, _PICTURE_WIDTHS = (128, 128, 128), (128, 128)
+_PICTURES, _RATE, _DECAY = 64, 3e-3, 0.1
+_WHITENING = 0.7
+_CELLS = {11: 0.5, 8: 0.3, 5: 0.1, 3: 0.06, 2: 0.04}
+"""Along each side of the part of the pictures that a step sees, and the chance of that."""
+
+_PICTURES_PER_VIEW = 6
+_OVERESTIMATE = 1.7
+"""To remove damage that is not there costs so many times as much as to leave some."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """A simulated picture."""
+
+    patches: NDArray[np.float16]
+    provenance: Provenance
+    is_taken_back: bool
+    truth: Estimate
+
+
+def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Case]:
+    side = max(_CELLS) * CELL + 2 * REACH
+    return Simulator(subjects, side, _PICTURES_PER_VIEW, overlays=True).map(
+        _case, count, seed, jobs
+    )
+
+
+def _case(made: Recording, _: Random) -> Case:
+    patches = patches_of(made.pixels[:, None]).astype(np.float16)
+    return Case(patches, made.provenance, made.is_taken_back, made.truth)
+
+
+class _Model(nn.Module):
+    """`Network`, with gradients. Luma is partly whitened, or its finest detail is overlooked."""
+
+    def __init__(self, patches: Tensor) -> None:
+        super().__init__()
+        luma = patches[:, :LUMA]
+        variances, components = torch.linalg.eigh(luma.T @ luma / len(luma))
+        whitening = components * (variances + 0.01) ** (-_WHITENING / 2) @ components.T
+        self.whitening = torch.block_diag(whitening, torch.eye(NUMBERS + 1 - LUMA))
+        widths = NUMBERS + 1, *_PATCH_WIDTHS
+        self.patch = nn.ModuleList(map(nn.Linear, widths, widths[1:]))
+        widths = (
+            widths[-1] + len(estimator.told(Provenance(), 1)),
+            *_PICTURE_WIDTHS,
+            estimator.OUTPUTS,
+        )
+        self.picture = nn.ModuleList(map(nn.Linear, widths, widths[1:]))
+
+    def forward(self, patches: Tensor, told: Tensor) -> Tensor:
+        order = patches[..., SIZES].argsort(1).argsort(1)
+        rows = torch.cat([patches, torch.linspace(-1.5, 1.5, order.shape[1])[order, None]], 2)
+        rows = functional.linear(rows, self.patch[0].weight @ self.whitening, self.patch[0].bias)
+        with torch.autocast("cpu"):
+            for layer in self.patch[1:]:
+                rows = layer(rows.relu())
+        gates, rows = rows.float().tensor_split([GATES], dim=2)
+        gates = torch.exp(MOST_OPEN * torch.tanh(gates / MOST_OPEN))
+        means = (gates[..., None] * rows.unflatten(2, (GATES, -1))).sum(1) / gates.sum(1)[..., None]
+        values = torch.cat([means.flatten(1), gates.mean(1).log(), told], 1)
+        for number, layer in enumerate(self.picture):
+            values = layer(values.relu() if number else values)
+        return values
+
+    @torch.no_grad()
+    def exported(self) -> Network:
+        patch, picture = (
+            [torch.vstack([layer.weight.T, layer.bias]) for layer in part]
+            for part in (self.patch, self.picture)
+        )
+        patch[0][:-1] = self.whitening @ patch[0][:-1]
+        return Network(*(tuple(layer.numpy() for layer in part) for part in (patch, picture)))
+
+
+def fit_network(cases: Sequence[Case], steps: int, seed: int) -> Network:
+    """By Muon, which in the same time gets much further than Adam."""
+    torch.manual_seed(seed)
+    random = np.random.default_rng(seed)
+    model = _Model(torch.from_numpy(np.vstack([case.patches for case in cases[:2000]])).float())
+    inner = [layer.weight for layer in (*model.patch, *model.picture[:-1])]
+    others = [each for each in model.parameters() if all(each is not matrix for matrix in inner)]
+    optimisers = (
+        torch.optim.Muon(inner, _RATE, _DECAY, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.AdamW(others, _RATE, (0.9, 0.98), weight_decay=_DECAY),
+    )
+    losses, truths = [], _table([case.truth for case in cases])
+    for step in range(steps):
+        chosen = random.integers(len(cases), size=_PICTURES)
+        outputs = model(*_part_of([cases[k] for k in chosen], random))
+        loss = _losses(outputs, {name: column[chosen] for name, column in truths.items()}).sum()
+        model.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(model.parameters(), 3)
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = _RATE * min((step + 1) / 100, 1 - step / steps)
+            optimiser.step()
+        losses.append(loss.item())
+        if (step + 1) % 1000 == 0:
+            log.info("step %d of %d: the loss is %.3f", step + 1, steps, np.mean(losses[-1000:]))
+    return model.exported()
+
+
+def _part_of(cases: Sequence[Case], random: Random) -> tuple[Tensor, Tensor]:
+    """The patches of one square of cells in each picture, and what is told of that square."""
+    cells, most = one_of(random, _CELLS), max(_CELLS)
+    top, left = random.integers(most - cells + 1, size=2)
+    grids = [
+        case.patches.reshape(most, most, -1)[top : top + cells, left : left + cells]
+        for case in cases
+    ]
+    told = [
+        estimator.told(case.provenance, (cells * CELL + 2 * REACH) ** 2, case.is_taken_back)
+        for case in cases
+    ]
+    return torch.from_numpy(np.array(grids)).flatten(1, 2).float(), torch.from_numpy(np.array(told))
+
+
+def _table(truths: Sequence[Estimate]) -> dict[str, Tensor]:
+    """A column for each of their fields, and for their `gains`."""
+    columns = {name: [getattr(truth, name) for truth in truths] for name in vars(truths[0])}
+    columns["gains"] = [
+        np.exp(log_gains(t.blur, t.sharpening, t.sharpening_radius)) for t in truths
+    ]
+    return {name: torch.tensor(np.array(column, np.float32)) for name, column in columns.items()}
+
+
+def _losses(outputs: Tensor, true: dict[str, Tensor]) -> Tensor:
+    """One for each of the odds, and for each group of numbers, where the truth is that it holds."""
+
+    def apart(found: Tensor, wanted: Tensor, floor: float) -> Tensor:
+        return functional.smooth_l1_loss(
+            (found + floor).log(), (wanted + floor).log(), reduction="none", beta=0.25
+        )
+
+    logits, logarithms, kinds = outputs.tensor_split(
+        [len(estimator.ODDS), len(estimator.ODDS) + len(estimator.SIZES)], dim=1
+    )
+    odds = functional.binary_cross_entropy_with_logits(
+        logits, torch.stack([true[name] for name in estimator.ODDS], 1), reduction="none"
+    ).T
+    damaged, subsampled, lens, aliasing, camera, drawn, enlarged = odds
+    damage, fine, coarse, blur, amount, radius, factor = logarithms.clamp(max=5).exp().T[..., None]
+    spread = torch.tensor(2 * (np.pi * FREQUENCIES) ** 2, dtype=torch.float32)
+    gains = (1 + amount * (1 - (-spread * radius**2).exp())) * (-spread * blur**2).exp()
+    gains = gains * torch.tensor(np.exp(log_gains(0, 0, 1)), dtype=torch.float32)
+    response = apart(gains, true["gains"], LEAST_GAIN).mean(1)
+    # Blur and sharpening can cancel. Of the pairs that fit, the truth has the least.
+    response = response + 0.03 * apart(amount[:, 0], true["sharpening"], 0.5)
+    response = response + 0.03 * apart(radius[:, 0], true["sharpening_radius"], 0)
+    is_damaged, has_lens = true["damaged"] + 0.02, true["lens"] + 0.02
+    caution = torch.where(damage[:, 0] > true["damage"], _OVERESTIMATE, 1)
+    each = [
+        damaged,
+        0.3 * subsampled,
+        1.5 * lens,
+        2 * aliasing * has_lens,
+        0.5 * camera,
+        drawn,
+        enlarged,
+        2.5 * apart(damage[:, 0], true["damage"], 0.3) * is_damaged * caution,
+        0.7 * apart(torch.cat([fine, coarse], 1), true["chroma_damage"], 0.5).mean(1),
+        functional.cross_entropy(kinds, true["kinds"], reduction="none") * is_damaged,
+        10 * response * has_lens,
+        5 * apart(factor[:, 0], true["enlargement"], 0) * (true["enlarged"] + 0.01),
+    ]
+    return torch.stack(each).mean(1)

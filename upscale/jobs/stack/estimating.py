@@ -1,0 +1,205 @@
+"""What several frames tell of their acquisition, and one frame cannot.
+
+Noise is what differs between them where the scene is calm. The footprint shows in a first merge of
+a few busy patches, which is free of aliasing: how sharp are its edges?
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from upscale.acquisition import Acquisition, estimated, samples
+from upscale.acquisition.estimate import log_gains
+from upscale.acquisition.estimator import estimate
+from upscale.core.arrays import Floats, Plane, Singles
+from upscale.core.footprint import response
+from upscale.core.grid import Window, doubling
+from upscale.core.levels import WHITE, Levels, Range
+from upscale.core.provenance import Provenance
+from upscale.core.sensor import POINT, Sensor
+from upscale.core.workers import parallel_map
+from upscale.jobs.stack.burst import Burst
+from upscale.jobs.stack.frames import Frame
+from upscale.jobs.stack.functionals import blur
+from upscale.jobs.stack.merging import Merger
+from upscale.jobs.stack.misfit import Errors, Misfit
+from upscale.jobs.stack.overlaps import Samples
+from upscale.learned.correction import first_guess
+from upscale.learned.lenses import softness
+from upscale.linear.resample import smooth
+
+_SIDE, _PATCHES, _FRAMES = 96, 3, 12
+"""The trial merge takes so many squares of so many frames."""
+
+_AS_THEY_ARE = Levels(np.zeros((1, 1, 1), np.float32), Range(0, WHITE, 0, WHITE))
+
+_FREQUENCIES = np.array([0.16, 0.34])
+"""In cycles a pixel of a merge, which has twice the size. The first shows a camera's sharpening,
+and the second its blur."""
+_LEAST_CONTRAST = 12
+"""Levels. A picture that spans less has no edges to judge."""
+
+# Fitted to bursts that were simulated from training photos, with known footprints.
+_ESTIMATOR_GAIN = 1.05
+"""The estimator finds a merged image this much crisper than it is."""
+_FALL_OF_BOX, _FALL_OF_HALF_BOX = 0.54, 0.75
+"""The ratio of its two gains, for a box without blur and for one of half the width."""
+_LEAST_FALL, _SOFT = 0.12, 0.55
+"""Behind a softer lens nothing is aliased. One frame that shows such a blur is believed."""
+
+_FITTED_NOISE = 1.3
+"""Noise is at most this many times the misfit that a merge leaves in its calmer parts."""
+
+_TEXTURE, _MOST_TEXTURE_GAIN = 2 * np.pi * 0.2, 1.1
+"""Undoing sharpening may make texture at that frequency this much fainter. Chosen by eye."""
+
+
+def noise_between(burst: Burst) -> float | None:
+    """The noise of luma, or None if the frames share no calm area."""
+    reference, differences, calms = burst.frames[0], [], []
+    for window in _squares(reference.pixels.shape, 16):
+        own = reference.luma(window)
+        for frame in burst.frames[1:4]:
+            other = _nearest_pixels(frame, window)
+            # The sum and the difference of two equal noises are independent.
+            mean, difference = (own + other) / 2, own - other
+            busy = cv2.blur(np.square(mean - cv2.blur(mean, (5, 5))), (7, 7))
+            fine = difference - cv2.blur(difference, (5, 5))
+            power = cv2.blur(np.square(fine), (5, 5))[::3, ::3] * (25 / 24)
+            low, high = reference.levels.bounds
+            shows = (mean > low + 8) & (mean < high - 8) & (busy > 1e-3)
+            differences.append(power[shows[::3, ::3]])
+            calms.append(busy[::3, ::3][shows[::3, ::3]])
+    power, busy = np.concatenate(differences), np.concatenate(calms)
+    if len(power) < 20:
+        return None
+    calmest = power[busy <= np.quantile(busy, 0.15)]
+    return round(4 * math.sqrt(np.median(calmest) / 2)) / 4
+
+
+def _nearest_pixels(frame: Frame, window: Window) -> Plane:
+    """The frame's luma nearest to each pixel of the reference. Interpolating would lower noise."""
+    shape = frame.pixels.shape
+    own = frame.motion.window_over(window, shape)
+    size = window[1].stop - window[1].start, window[0].stop - window[0].start
+    if own is None:
+        return np.full(size[::-1], -1e3, np.float32)
+    shift = [np.array([[1, 0, w[1].start], [0, 1, w[0].start], [0, 0, 1]]) for w in (window, own)]
+    homography = np.linalg.inv(shift[0]) @ frame.motion.homography @ shift[1]
+    luma = frame.luma(own)
+    seen = cv2.warpPerspective(luma, homography, size, flags=cv2.INTER_NEAREST, borderValue=-1e3)
+    return np.asarray(seen)
+
+
+def _squares(shape: tuple[int, ...], most: int) -> list[Window]:
+    """Up to about `most` squares from all over a frame. A small frame is one of them."""
+    spans = []
+    for side in shape[:2]:
+        count = min(side // _SIDE, math.isqrt(most))
+        starts = np.linspace(0, side - _SIDE, 2 * count + 1)[1::2].astype(int).tolist()
+        spans.append([slice(s, s + _SIDE) for s in starts] if count > 1 else [slice(0, side)])
+    return [(rows, columns) for rows in spans[0] for columns in spans[1]]
+
+
+@dataclass(frozen=True)
+class TrialMerge:
+    """What a first merge shows."""
+
+    squares: Singles
+    """Of the merged luma, as the estimator takes them."""
+    detail: Singles
+    """The mean square of detail around each sample."""
+    misfit: Singles
+    """The same of what the merge leaves unexplained."""
+
+    @property
+    def most_noise(self) -> float:
+        """Fine texture differs between frames as noise does, but a merge explains it."""
+        if not len(self.misfit):
+            return math.inf
+        return round(4 * _FITTED_NOISE * math.sqrt(np.quantile(self.misfit, 0.3))) / 4
+
+    def model_error(self, noise: float) -> float:
+        """`Errors.model`. It is a low quantile, since what moved is no error of the model."""
+        if not len(self.detail):
+            return 0
+        is_busy = self.detail >= np.quantile(self.detail, 0.8)
+        shares = (self.misfit[is_busy] - noise**2) / (self.detail[is_busy] + noise**2 + 1)
+        return float(np.clip(np.quantile(shares, 0.25), 0, 0.2))
+
+
+def trial_merge(merger: Merger, jobs: int) -> TrialMerge:
+    """Merge the busiest squares, without undoing any footprint."""
+    reference = merger.frames[0]
+    errors = Errors(merger.errors.noise, model=0.02)
+    trial = replace(merger, frames=merger.frames[:_FRAMES], sensor=POINT, errors=errors, rounds=2)
+
+    def busyness(window: Window) -> float:
+        luma = reference.luma(window)
+        return float(np.abs(luma - smooth(luma, (1, 2, 1))).mean())
+
+    def merge(window: Window) -> tuple[Singles, Singles]:
+        start = first_guess(reference.luma(window), POINT)
+        misfits = [np.empty((2, 0), np.float32)]
+
+        def observe(placed: Samples, misfit: Misfit) -> None:
+            misfits.append(np.array([misfit.detail, misfit.total])[:, placed.weights > 0])
+
+        merged = trial(window, start[None], observe)
+        grid = doubling(reference.pixels[window].shape)
+        seen = smooth(blur(POINT, grid).forward(merged.planes[0]), (1, 6, 1))
+        return samples.squares(seen[..., None], _AS_THEY_ARE, 40), np.hstack(misfits)
+
+    windows = sorted(_squares(reference.pixels.shape, 64), key=busyness)[-_PATCHES:]
+    squares, misfits = zip(*parallel_map(merge, windows, jobs), strict=True)
+    return TrialMerge(np.hstack(squares), *np.hstack(misfits))
+
+
+def with_footprint(known: Acquisition, squares: Singles) -> Acquisition:
+    """`known` with what the user left open of its footprint, as a trial merge's edges show it."""
+    is_named = known.sources["footprint"] == "declared"
+    if np.ptp(squares) < _LEAST_CONTRAST or (is_named and not known.lens):
+        return known
+    low, high = merged_gains(squares) / _ESTIMATOR_GAIN
+    is_soft = softness(known.sensor) > _SOFT
+    if high / low < _LEAST_FALL and known.sources["blur"] == "estimated" and is_soft:
+        return known
+    sensor = _fitting(float(low), float(high))
+    if not is_named:
+        known = estimated(known, shape="box")
+        if known.sensor.fill == (1, 1) and known.sources["blur"] != "declared":
+            known = replace(known, sensor=known.sensor.model_copy(update={"fill": sensor.fill}))
+    if known.sources["blur"] != "declared":
+        # Another footprint than a box has more or less of that blur by itself.
+        own = softness(known.sensor.model_copy(update={"blur": (0, 0)}))
+        spread = max(softness(sensor) ** 2 - own**2, 0)
+        known = estimated(known, blur=(round(20 * math.sqrt(spread)) / 20,) * 2)
+    if known.sources["sharpening"] != "declared":
+        known = estimated(known, sharpening=sensor.sharpening)
+    return known
+
+
+def merged_gains(squares: Singles) -> Floats:
+    found = estimate(squares, Provenance(from_camera=True), squares.size)
+    return np.exp(log_gains(found.blur, found.sharpening, found.sharpening_radius, _FREQUENCIES))
+
+
+def _fitting(low: float, high: float) -> Sensor:
+    """The sensor with these gains at the estimator's frequencies, or the nearest that suits."""
+    lower, higher = 4 * np.pi * _FREQUENCIES
+    omega = np.array([0, lower, _TEXTURE])
+    per_amount = 1 - np.exp(-0.5 * (omega[1:] * Sensor().sharpening_radius) ** 2)
+    fall = high / low
+    for _ in range(2):
+        variance = 2 * math.log(max(_FALL_OF_BOX / fall, 1)) / (higher**2 - lower**2)
+        fill = round(float(np.interp(fall, (_FALL_OF_BOX, _FALL_OF_HALF_BOX), (1, 0.5))), 1)
+        blur = min(round(20 * math.sqrt(variance)) / 20, 3)
+        sensor = Sensor(shape="box", fill=(fill, fill), blur=(blur, blur))
+        gains = np.abs(response(sensor, omega)[0, 1:])
+        found, most = (np.array([low, _MOST_TEXTURE_GAIN]) / gains - 1) / per_amount
+        # Sharpening that stays in the result has undone some blur already.
+        fall *= max((1 + found) / (1 + most), 1) ** 2
+    amount = round(float(min(found, most)), 1)
+    return sensor.model_copy(update={"sharpening": amount if amount > 0.1 else None})

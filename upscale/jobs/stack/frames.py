@@ -1,0 +1,59 @@
+"""One frame of a stack, with where it looked and how it was exposed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from upscale.core.arrays import Bytes, Pixels, Plane, Planes, Singles
+from upscale.core.geometry import Mask
+from upscale.core.levels import WHITE, Levels
+from upscale.jobs.stack.motion import STILL, Motion
+from upscale.linear import colour
+from upscale.plan.tiles import WHOLE, Window
+
+_OTHER_EXPOSURE = 0.05
+"""From this change of gain on, what a frame clipped is not what the reference clipped."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """All frames of a stack share their size, type and `levels`."""
+
+    pixels: Pixels
+    """HxWxC."""
+    levels: Levels
+    holes: Mask | None = None
+    """HxW: the pixels that measured nothing."""
+    motion: Motion = STILL
+    exposure: Singles | None = None
+    """2xCx1x1: the gain and the offset that take each colour plane to the reference's."""
+
+    def planes(self, window: Window = WHOLE) -> Planes:
+        """In levels, and exposed like the reference."""
+        planes = self.levels.planes(self.pixels[window])
+        if self.exposure is not None:
+            colours = planes[: self.levels.colours]
+            colours *= self.exposure[0]
+            colours += self.exposure[1]
+        return planes
+
+    def luma(self, window: Window = WHOLE) -> Plane:
+        return colour.luma_of(self.planes(window)[: self.levels.colours])
+
+    def luma_in_bytes(self) -> Bytes:
+        """Made in strips, so that no frame is ever whole in floats."""
+        luma = np.empty(self.pixels.shape[:2], np.uint8)
+        step = 1 + 2**17 // self.pixels.shape[1]
+        for top in range(0, len(luma), step):
+            rows = slice(top, top + step)
+            luma[rows] = (self.luma((rows, WHOLE[1])) + np.float32(0.5)).clip(0, WHITE)
+        return luma
+
+    def unmeasured(self, window: Window, planes: Planes) -> Mask | None:
+        """Among a window's `planes`: the holes, and what a longer exposure burnt out."""
+        holes = None if self.holes is None else self.holes[window]
+        if self.exposure is None or self.exposure[0].min() > 1 - _OTHER_EXPOSURE:
+            return holes
+        gain, offset = self.exposure
+        burnt = (planes[: len(gain)] > gain * (self.levels.bounds[1] - 1) + offset).any(axis=0)
+        return np.asarray(burnt if holes is None else burnt | holes)

@@ -1,0 +1,159 @@
+"""A stack that has been planned: for each tile, one frame's plan, the merge, and the rest."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from upscale.acquisition import Acquisition, as_declared, estimated
+from upscale.config import Config
+from upscale.core.arrays import Pixels, Plane, Planes
+from upscale.core.grid import Size, doubling, resampled
+from upscale.core.sensor import LANCZOS, Sensor
+from upscale.jobs.resize import grid_for
+from upscale.jobs.stack.burst import Burst
+from upscale.jobs.stack.merging import Merged, Merger
+from upscale.jobs.stack.misfit import Errors
+from upscale.jobs.uncertainty import Uncertainty
+from upscale.linear.colour import joined, separated
+from upscale.linear.resample import gaussian, measurement, regrid, smooth
+from upscale.plan.planning import Plan, camera_bank, make_plan, onward_plan
+from upscale.plan.stage_sensors import StageSensors
+from upscale.plan.tiles import Tile, cut
+from upscale.plan.unused import unused_keys
+
+_TILE = 256
+"""Input pixels. The normal equations of a larger tile fall out of the cache."""
+
+_MARGIN = 12
+"""Input pixels. Further samples change few of a tile's pixels by over two levels."""
+
+# Chosen on bursts simulated from training photos.
+_ENOUGH_SUPPORT, _ENOUGH_NOVELTY = 0.5, 0.6
+"""In frames. With less, the result turns gradually into what one frame gives."""
+_FACTORS, _LEAST_SPREAD = (2, 4, 8), (0.35, 0.45, 0.7)
+"""The share of one frame's uncertainty that any number of frames leaves, at some factors."""
+
+
+def merger_for(burst: Burst, known: Acquisition, config: Config, model_error: float = 0) -> Merger:
+    sensors, bank = StageSensors(known, config), camera_bank(config, (2, 2))
+    footprint = sensors.footprint.model_copy(update={"sharpening": None})
+    is_undone = config.learned or config.local or config.initial.deblur
+    return Merger(
+        burst.frames,
+        footprint if is_undone else Sensor(shape="point"),
+        Errors(max(known.noise, known.rounding), model_error),
+        known.compression.subsampling if known.compression else (1, 1),
+        config.stack.rounds,
+        bank.restoring["noise"] if bank else None,
+        config.denoise,
+    )
+
+
+class Recovery:
+    """The frames are merged at twice their size. The config's usual stages go on from there.
+
+    A pixel's footprint passes next to nothing that a finer grid could hold.
+    """
+
+    def __init__(
+        self, burst: Burst, size: Size, config: Config, known: Acquisition, model_error: float
+    ) -> None:
+        self.acquisition, self._config, self._reference = known, config, burst.frames[0]
+        self._levels = levels = self._reference.levels
+        self._grid = grid_for(self._reference.pixels.shape[:2], size[::-1], config.sensor)
+        self._footprint = StageSensors(known, config).footprint
+        self._merge = merger_for(burst, known, config, model_error)
+
+        # Sharpness and crispness are applied last, or the samples would take them back.
+        plain = config.model_copy(update={"sharpness": 1.0, "crispness": 0.0})
+        self._alone = make_plan(plain, known, (2, 2), levels)
+        self._averaged = make_plan(
+            plain.model_copy(update={"denoise": 1.0}), known.undamaged(), (2, 2), levels
+        )
+        self._onward = self._onward_plan()
+
+    def _onward_plan(self) -> Plan | None:
+        """From the merge to the result, unless they are the same."""
+        config, rest = self._config, (self._grid[0].factor / 2, self._grid[1].factor / 2)
+        if config.crispness and config.learned and min(rest) >= 0.5:
+            sensors = StageSensors(self.acquisition.undamaged(), config)
+            return onward_plan(sensors, rest, self._levels)
+        if rest != (1, 1):
+            # A merge is as crisp as a reduction by Lanczos.
+            onward, sensor = config.model_copy(update={"denoise": 1.0}), LANCZOS
+        elif config.sharpness != 1 or any(config.sensor.offset):
+            onward, sensor = Config(sharpness=config.sharpness), Sensor(shape="point")
+        else:
+            return None
+        return make_plan(onward, as_declared(sensor, self.acquisition.values), rest, self._levels)
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        onward = self._onward.stages if self._onward else ()
+        return tuple(map(str, (*self._alone.stages, self._merge, *onward)))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        onward = self._onward.stages if self._onward else ()
+        plan = replace(self._alone, stages=self._alone.stages + onward)
+        return unused_keys(self._config, plan, is_stack=True)
+
+    def tiles(self) -> Sequence[Tile]:
+        margin = max(_MARGIN, self._alone.margin, self._onward.margin if self._onward else 0)
+        return cut(self._grid, min(self._config.tile, _TILE), margin)
+
+    def run(self, tile: Tile, result: Pixels, spread: Plane | None) -> None:
+        """Put a tile's pixels in an HxWxC array, and its uncertainty in `spread`."""
+        coarse = self._reference.planes(tile.source)
+        alone = separated(self._alone(coarse, doubling(coarse.shape[1:])))
+        merged = self._merged(tile, alone)
+        fine = joined(self._best_of(alone, merged))
+        if self._onward:
+            fine = self._onward(fine, resampled(tile.working, fine.shape[1:]))
+        if spread is not None:
+            spread[tile.target] = self._spread(tile, coarse, fine, merged)
+        self._levels.write(*tile.finish(fine), result, tile.target)
+
+    def _merged(self, tile: Tile, alone: Planes) -> Merged:
+        """A camera's sharpening would widen the footprint in every step of the merge.
+
+        So it is put into the luma that the merge starts from, and taken out of what comes back.
+        """
+        amount = np.float32(self._footprint.sharpening or 0)
+        if not amount:
+            return self._merge(tile.source, alone)
+        mask, start = gaussian(2 * self._footprint.sharpening_radius), alone.copy()
+        start[0] += amount * (alone[0] - smooth(alone[0], mask))
+        merged = self._merge(tile.source, start)
+        plain = change = merged.planes[0] - start[0]
+        for _ in range(3):
+            plain = (change + amount * smooth(plain, mask)) / (1 + amount)
+        merged.planes[0] = alone[0] + plain
+        return merged
+
+    def _best_of(self, alone: Planes, merged: Merged) -> Planes:
+        """The merge where frames brought new samples, and one frame's classes where they did not.
+
+        Those enlarge the average of the frames, or the reference where no other frame counts.
+        """
+        new = np.minimum(merged.novelty / np.float32(_ENOUGH_NOVELTY), 1)
+        averaged = np.minimum(merged.support / np.float32(_ENOUGH_SUPPORT), 1) * (1 - new)
+        planes = alone + new * (merged.planes - alone)
+        if averaged.max() > 0.02:
+            grid = doubling([side // 2 for side in alone.shape[1:]])
+            average = joined(measurement(self._footprint, grid)(merged.planes))
+            planes += averaged * (separated(self._averaged(average, grid)) - alone)
+        return planes
+
+    def _spread(self, tile: Tile, coarse: Planes, fine: Planes, merged: Merged) -> Plane:
+        plan = replace(self._alone, is_adaptive=True)
+        known = estimated(self.acquisition, noise=None)  # Frames average out what it would hide.
+        single = Uncertainty(plan, known, self._levels, bool(self._config.learned))
+        factor = math.sqrt(self._grid[0].factor * self._grid[1].factor)
+        least = float(np.interp(factor, _FACTORS, _LEAST_SPREAD))
+        agreeing = merged.novelty + np.float32(0.1) * merged.support
+        left = np.sqrt(least**2 + (1 - least**2) / (1 + np.float32(0.6) * agreeing))
+        (left,), core = tile.finish(regrid(left, tile.working)[None])
+        return np.asarray(single(tile, coarse, fine) * left[core].clip(0, 1), np.float32)

@@ -1,0 +1,181 @@
+"""One tile's recovery from all frames, at twice their size.
+
+Each round weighs the samples anew, against the better estimate, and then runs `solving/solver.py`.
+
+The constants were chosen by PSNR, on bursts simulated from training photos and on video clips.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from upscale.core.arrays import Plane, Planes
+from upscale.core.grid import doubling
+from upscale.core.sensor import Sensor
+from upscale.jobs.stack.frames import Frame
+from upscale.jobs.stack.frames_fit import Solver
+from upscale.jobs.stack.functionals import Blur, NormalEquations, blur
+from upscale.jobs.stack.misfit import Errors, Misfit, detail_power
+from upscale.jobs.stack.motion import STILL, novelty
+from upscale.jobs.stack.overlaps import Overlap, Prediction, Samples
+from upscale.learned.bank import Cascade
+from upscale.linear import colour
+from upscale.linear.colour import separated
+from upscale.linear.resample import gaussian, smooth
+from upscale.plan.tiles import Window
+from upscale.solving.solver import alternate
+
+_FIRST_ERROR, _LAST_ERROR = 8, 2.2
+"""Levels: what the first and the last fit are cleaned of, for `_USUAL_FRAMES` of `_USUAL_NOISE`."""
+_USUAL_FRAMES, _USUAL_NOISE = 8, 1.35
+_LAST_CLEANING = 0.55
+"""No fit follows the last cleaning to restore what it took, so it is this much gentler."""
+_DOUBT, _DOUBT_OF_CHROMA = 3.6, 9
+"""A guess's variance, in multiples of the squared error that it was cleaned of."""
+_EARLY_PASSES = 2
+"""Of the classes, before the last round. All of them would gain a twentieth of a dB."""
+_STEPS = 4
+"""Of conjugate gradients, for each fit."""
+
+_LEAST_TRUSTED_FRAMES = 5
+_TRUSTED_VARIANCE = 10
+
+
+@dataclass(frozen=True)
+class Merged:
+    """A tile at twice its size."""
+
+    planes: Planes
+    """Luma, and then any chroma and alpha."""
+    support: Plane
+    """How many frames besides the reference count at each pixel."""
+    novelty: Plane
+    """The same, but a frame whose pixels lie on the reference's counts for nothing."""
+
+
+@dataclass(frozen=True)
+class Merger:
+    """What holds for every tile."""
+
+    frames: Sequence[Frame]
+    """The reference is the first."""
+    sensor: Sensor
+    errors: Errors
+    subsampling: tuple[int, int]
+    rounds: int
+    classes: Cascade | None
+    """Classes that remove noise. Without them, a Wiener filter does."""
+    denoise: float = 1
+
+    def __call__(
+        self,
+        tile: Window,
+        start: Planes,
+        observe: Callable[[Samples, Misfit], object] = lambda samples, misfit: None,
+    ) -> Merged:
+        """`start` is what the reference alone gives at twice its size, `separated`.
+
+        `observe` is shown each frame but the reference, in the last round.
+        """
+        reference, shape = self.frames[0], self.frames[0].pixels.shape
+        known = separated(reference.planes(tile), self.subsampling)[: len(start)]
+        places = STILL.places(tile, shape, (tile[0].start, tile[1].start))
+        own = Samples(places, known, np.reciprocal(self.errors.variances(detail_power(known[0]))))
+        windows = ((frame, frame.motion.window_over(tile, shape)) for frame in self.frames[1:])
+        overlaps = [Overlap(frame, window, tile) for frame, window in windows if window]
+        sensing, errors = blur(self.sensor, doubling(known.shape[1:])), self._error_schedule()
+
+        luma = start[0]
+        if len(self.frames) >= _LEAST_TRUSTED_FRAMES:
+            luma = self._trusted_where_static(luma, sensing, own, overlaps)
+        for number in range(self.rounds - 1):
+            prediction = Prediction(sensing, sensing.forward(luma[None]), number == 0)
+            equations = NormalEquations(sensing, 1)
+            equations.add(places, known[:1], own.weights)
+            for overlap in overlaps:
+                samples, _ = overlap.weighed(prediction, self.errors, self.subsampling)
+                equations.add(samples.places, samples.values, samples.weights)
+            luma = self._fitted(Solver(equations, self.sensor), luma, errors[number], False)
+
+        # The last round also sums the other planes, and one that measures novelty.
+        planes = np.concatenate([luma[None], start[1:]])
+        prediction = Prediction(sensing, sensing.forward(planes), self.rounds == 1)
+        equations = NormalEquations(sensing, len(planes) + 1)
+        equations.add(places, known, own.weights)
+        for overlap in overlaps:
+            samples, misfit = overlap.weighed(prediction, self.errors, self.subsampling)
+            values = np.concatenate([samples.values, novelty(samples.places)[None]])
+            equations.add(samples.places, values, samples.weights)
+            observe(samples, misfit)
+        solver = Solver(equations, self.sensor)
+        planes[0] = self._fitted(solver, luma, errors[-1], True)
+        if len(planes) > 1:
+            planes[1:] += colour.slopes(start) * (planes[0] - start[0])
+            self._fit_after_luma(solver, planes, errors[-1][-1])
+
+        # A coarse pixel's weight is spread over four fine ones.
+        in_frames = np.float32(4) / _doubled(smooth(own.weights, gaussian(1)))
+        support = smooth(in_frames * solver.density - 1, gaussian(1.5))
+        new = smooth(in_frames * equations.right_side(len(planes)), gaussian(2.5))
+        return Merged(planes, np.maximum(support, 0), np.maximum(new, 0))
+
+    def __str__(self) -> str:
+        cleaner = "classes" if self.classes else "a Wiener filter"
+        return f"merge {len(self.frames)} frames ({self.rounds} rounds, cleaned by {cleaner})"
+
+    def _error_schedule(self) -> list[list[float]]:
+        """For each round: the errors, in levels, that its two fits are cleaned of."""
+        growth = (max(self.errors.noise, 1) / _USUAL_NOISE) ** 0.6
+        growth *= (_USUAL_FRAMES / len(self.frames)) ** 0.25
+        first, last = _FIRST_ERROR * max(growth, 1) ** 0.5, _LAST_ERROR * growth
+        return list(np.geomspace(first, last, 2 * self.rounds).reshape(-1, 2).tolist())
+
+    def _fitted(self, solver: Solver, luma: Plane, errors: list[float], is_last: bool) -> Plane:
+        """Fit and clean, twice."""
+        shares = 1, _LAST_CLEANING * self.denoise if is_last else 1
+        rounds = [(_DOUBT * e**2, share * e) for e, share in zip(errors, shares, strict=True)]
+        classes = self.classes and self.classes.first(None if is_last else _EARLY_PASSES)
+        bounds = self.frames[0].levels.bounds
+        return alternate(solver.fit(0, luma), luma, rounds, _STEPS, classes, bounds)
+
+    def _fit_after_luma(self, solver: Solver, planes: Planes, error: float) -> None:
+        """Chroma and alpha, in place. They hold their shares of luma's new detail already."""
+        for number, guess in enumerate(planes[1:], 1):
+            guess[:] = solver.fit(number, guess).near(
+                guess, _DOUBT_OF_CHROMA * error**2, _STEPS - 1
+            )
+        if len(planes) >= 3 and self.denoise:
+            planes[1:3] -= colour.chroma_noise(planes[:3], error * self.denoise)
+
+    def _trusted_where_static(
+        self, luma: Plane, sensing: Blur, own: Samples, overlaps: Sequence[Overlap]
+    ) -> Plane:
+        """A better start: all frames trusted alike, wherever that explains them all.
+
+        Moire differs from frame to frame as much as what moves does. Only a merge tells them apart.
+        """
+        equations, spline = NormalEquations(sensing, 2), sensing.forward(luma[None])
+        for samples in chain([own], (overlap.trusted() for overlap in overlaps)):
+            misfit = samples.values[0] - sensing.sampled(spline, samples.places)[0]
+            trust = (samples.weights > 0).astype(np.float32)
+            equations.add(samples.places, np.array([misfit, np.square(misfit)]), trust)
+        solver = Solver(equations, self.sensor)
+        fit = solver.fit(0)
+        change = fit.near(np.zeros_like(luma), _TRUSTED_VARIANCE, _STEPS - 1)
+
+        explained = change * (equations.right_side(0) + fit.residual)
+        # The others may all agree on what the reference does not show, so it is judged by itself.
+        seen = sensing.sampled(sensing.forward((luma + change)[None]), own.places)[0]
+        own_left = 2 * solver.density * _doubled(np.square(own.values[0] - seen))
+        terms = np.array([explained, equations.right_side(1), own_left])
+        explained, total, own_left = smooth(terms, gaussian(3))
+        left = np.maximum(total - explained, own_left) / (np.abs(total) + np.float32(1e-3))
+        # A merge explains about three frames' worth of any misfit by chance.
+        most = np.float32((1 - 3 / len(self.frames)) / 2)
+        return luma + smooth(np.clip(10 * (most - left), 0, 1), gaussian(1.5)) * change
+
+
+def _doubled(plane: Plane) -> Plane:
+    return plane.repeat(2, axis=0).repeat(2, axis=1)

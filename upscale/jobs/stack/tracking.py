@@ -1,0 +1,106 @@
+"""A frame's motion as a whole: shake, rotation, zoom and perspective.
+
+Phase correlation finds the shift. Corners of the reference are then tracked into the frame (Lucas
+and Kanade), from a thumbnail up to the full size. The tracks that agree give the simplest motion
+that fits them: a shift, a similarity or a homography.
+"""
+
+import math
+
+import cv2
+import numpy as np
+
+from upscale.core.arrays import Bytes, Floats, Singles
+from upscale.jobs.stack.consensus import LEAST_TRACKS, Consensus, consensus, mapped
+from upscale.jobs.stack.thumbnails import detail, exposed_like, scaling, seen_through, shrunk
+
+_THUMBNAIL = 160
+"""The longest side at which the search begins. Tracks reach about 20 pixels there."""
+_CORNERS = 300
+_FAINTEST = 0.005
+"""The weakest corner that is tracked, as a share of the strongest."""
+_WINDOW = 13
+_CRITERIA = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 0.005
+
+
+class Tracker:
+    """Follows one reference into other frames. All are planes of luma."""
+
+    def __init__(self, reference: Bytes) -> None:
+        side, steps = max(reference.shape), [1.0]
+        while side / steps[-1] > 1.5 * _THUMBNAIL:
+            steps.append(min(4 * steps[-1], side / _THUMBNAIL))
+        self._levels = [_Level(reference, step) for step in reversed(steps)]
+
+    def __call__(self, frame: Bytes) -> Floats:
+        """The homography from the frame's pixels to the reference's."""
+        coarse = self._levels[0]
+        thumbnail = shrunk(frame, coarse.picture.shape)
+        fits = [coarse.tracked(thumbnail, guess, 2) for guess in coarse.guesses(thumbnail)]
+        to_frame = max(fits, key=lambda fit: fit.tracks).homography
+        for level in self._levels:
+            to_frame = level.tracked(shrunk(frame, level.picture.shape), to_frame, 0).homography
+        return np.asarray(np.linalg.inv(to_frame), float)
+
+
+class _Level:
+    """The reference at one size. Homographies go in and out at the full size."""
+
+    def __init__(self, reference: Bytes, step: float) -> None:
+        shape = tuple(max(round(side / step), 1) for side in reference.shape)
+        self.picture = shrunk(reference, shape)
+        self._detail = detail(self.picture)
+        self._outward = scaling(shape, reference.shape)
+        self._inward = np.linalg.inv(self._outward)
+        self._corners, self._strengths = _corners(self.picture)
+
+    def guesses(self, frame: Bytes) -> list[Floats]:
+        """No motion, and the shift that phase correlation finds, which a pattern can mislead."""
+        if min(frame.shape) < _WINDOW:
+            return [np.eye(3)]
+        window = np.sqrt(cv2.createHanningWindow(frame.shape[::-1], cv2.CV_32F))
+        first, second = (np.float32(each - each.mean()) for each in (self.picture, frame))
+        (right, down), _ = cv2.phaseCorrelate(np.asarray(first), np.asarray(second), window)
+        shift = self._outward @ [[1, 0, right], [0, 1, down], [0, 0, 1]] @ self._inward
+        return [np.eye(3), shift] if math.hypot(right, down) > 2 else [shift]
+
+    def tracked(self, frame: Bytes, guess: Floats, pyramid: int) -> Consensus:
+        """Improve on a guess, looking about 5 pixels far, and twice that for each `pyramid`."""
+        to_frame = self._inward @ guess @ self._outward
+        seen, inside = seen_through(frame, to_frame)
+        is_seen = np.ones(len(self._corners), bool)
+        for offset in (-4, -4), (-4, 4), (4, -4), (4, 4):
+            x, y = (self._corners + offset).astype(np.intp).T
+            is_seen &= (x >= 0) & (x < frame.shape[1]) & (y >= 0) & (y < frame.shape[0])
+            is_seen[is_seen] = inside[y[is_seen], x[is_seen]]
+        corners = self._corners[is_seen]
+        if len(corners) < LEAST_TRACKS:
+            return Consensus(guess)
+        moved, status, _ = cv2.calcOpticalFlowPyrLK(
+            self._detail,
+            detail(exposed_like(self.picture, seen, inside)),
+            corners,
+            corners.copy(),
+            winSize=(_WINDOW, _WINDOW),
+            maxLevel=pyramid,
+            criteria=_CRITERIA,
+        )
+        found = status.ravel() > 0
+        points, targets = corners[found].astype(float), mapped(to_frame, moved[found].astype(float))
+        fit = consensus(points, targets, self._strengths[is_seen][found])
+        if fit is None:
+            return Consensus(guess)
+        return Consensus(self._outward @ fit.homography @ self._inward, fit.tracks)
+
+
+def _corners(picture: Bytes) -> tuple[Singles, Floats]:
+    """Nx2, as (x, y), and their strengths. They are sought among a million pixels at most."""
+    stride = 1 + max(picture.shape) // 1000
+    sample = np.ascontiguousarray(picture[::stride, ::stride])
+    gap = max(math.sqrt(sample.size / _CORNERS) / 2, 2)
+    found, strengths = cv2.goodFeaturesToTrackWithQuality(
+        sample, _CORNERS, _FAINTEST, gap, np.ones_like(sample), blockSize=5
+    )
+    if found is None:
+        return np.empty((0, 2), np.float32), np.empty(0)
+    return np.asarray(found * stride, np.float32).reshape(-1, 2), strengths.ravel().astype(float)

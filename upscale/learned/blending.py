@@ -1,0 +1,86 @@
+"""One cascade from several of a family. Their classes are the same, so their matrices are averaged.
+
+A picture that lies between two kinds then costs no more time than one that is plainly of either.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.core.arrays import Singles, aligned_room
+from upscale.core.jit import compiled
+from upscale.learned.bank import Cascade, Family, Pass
+from upscale.learned.patch_layout import ESTIMATED
+
+_NEGLIGIBLE = 0.03
+"""So much is taken off each share, which drops the small ones without a jump."""
+_LANES = 4 * ESTIMATED
+
+
+def blended(
+    family: Family, shares: Mapping[str, float], passes: int | None = None, strength: float = 1
+) -> Cascade:
+    """The first `passes` of the mean of the members, whose corrections are scaled by `strength`.
+
+    Members with trees of their own, as in a bank of version 2, cannot be averaged. Of those, the
+    one with the largest share is taken.
+    """
+    kept = {name: share - _NEGLIGIBLE for name, share in shares.items() if share > _NEGLIGIBLE}
+    main = family[max(kept, key=kept.__getitem__)]
+    kept = {n: s for n, s in kept.items() if family[n].passes[0].tree is main.passes[0].tree}
+    members, weights = (
+        [family[name] for name in kept],
+        np.divide([*kept.values()], sum(kept.values())),
+    )
+    steps = zip(*(member.passes[:passes] for member in members), strict=True)
+    blur = round(20 * float(weights @ [member.sensor.blur[0] for member in members])) / 20
+    return Cascade(
+        tuple(_mean(alike, strength * weights) for alike in steps),
+        main.sensor.model_copy(update={"blur": (blur, blur)}),
+    )
+
+
+def _mean(steps: tuple[Pass, ...], shares: NDArray[np.float64]) -> Pass:
+    first, count = steps[0], len(steps[0].weights)
+    if len(steps) == 1:
+        return first._replace(scales=np.float32(shares[0]) * first.scales)
+    sums = np.zeros((count, first.weights.shape[1], _LANES), np.float32)
+    for step, share in zip(steps, shares, strict=True):
+        _add(step.weights.reshape(sums.shape), (np.float32(share) * step.scales).repeat(4, 1), sums)
+    weights, scales = aligned_room(first.weights.shape, "i1"), np.empty_like(first.scales)
+    _round(sums, weights.reshape(sums.shape), scales)
+    return first._replace(weights=weights, scales=scales)
+
+
+@compiled
+def _add(weights: NDArray[np.int8], scales: Singles, sums: Singles) -> None:
+    for label in range(len(sums)):
+        for run in range(sums.shape[1]):
+            for k in range(_LANES):
+                sums[label, run, k] += np.float32(weights[label, run, k]) * scales[label, k]
+
+
+@compiled
+def _round(sums: Singles, weights: NDArray[np.int8], scales: Singles) -> None:
+    """To bytes that still sum to zero for each output: each rounding's error is carried on."""
+    room = np.empty((3, _LANES), np.float32)
+    largest, gains, carried = room[0], room[1], room[2]
+    for label in range(len(sums)):
+        largest[:], carried[:] = 1e-12, 0
+        for run in range(sums.shape[1]):
+            for k in range(_LANES):
+                largest[k] = max(largest[k], abs(sums[label, run, k]))
+        for output in range(ESTIMATED):
+            k = 4 * output
+            most = max(max(largest[k], largest[k + 1]), max(largest[k + 2], largest[k + 3]))
+            scales[label, output] = most / np.float32(123)
+            gains[k] = gains[k + 1] = gains[k + 2] = gains[k + 3] = np.float32(123) / most
+        for run in range(sums.shape[1]):
+            for k in range(_LANES):
+                wanted = sums[label, run, k] * gains[k] + carried[k]
+                whole = np.rint(wanted)
+                weights[label, run, k], carried[k] = np.int32(whole), wanted - whole
+        for k in range(0, _LANES, 4):
+            rest = carried[k] + carried[k + 1] + carried[k + 2] + carried[k + 3]
+            weights[label, 0, k] += np.int32(np.rint(rest))

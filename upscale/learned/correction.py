@@ -1,0 +1,83 @@
+"""AQua with classes from other images, searched adaptively (Muresan and Parks, section III).
+
+Each cell of the estimate is looked up in a tree of classes, and its class's recovery corrects the
+pixels around it. Corrections overlap and add up. The next pass does the same with classes of its
+own, on the better estimate: the paper's iteration.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from upscale.core.arrays import Bounds, Plane, Planes
+from upscale.core.grid import Grid, doubling, resampled
+from upscale.core.sensor import Sensor
+from upscale.learned import lookup
+from upscale.learned.bank import Cascade, Pass
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.equalise import ROUGH
+from upscale.linear.resample import resampler
+
+CHROMA_SCALE = 0.56
+"""Takes the differences of red and blue from luma to about the scale on which JPEG stores them."""
+
+
+def first_guess(known: Plane, sensor: Sensor, grid: Grid | None = None) -> Plane:
+    """The linear estimate that a cascade is fitted to correct, by default at twice the size."""
+    return resampler(load_kernel("condat3"), sensor, grid or doubling(known.shape), ROUGH)(known)
+
+
+def correct(
+    passes: Sequence[Pass],
+    estimate: Plane,
+    known: Plane,
+    bounds: Bounds,
+    unit: float = 1,
+    grain: float = 0,
+) -> Plane:
+    """Run the passes on `estimate`, in place. Contrast is measured in multiples of `unit` levels.
+
+    `known` has the estimate's size, or half of it. Of each change up to two units, the share
+    `grain` is taken back.
+    """
+    low, high = np.clip(
+        np.subtract(bounds, lookup.MIDDLE) * lookup.STEPS, -lookup.LIMIT, lookup.LIMIT
+    )
+    limits = round(low), round(high)
+    current = lookup.fixed(estimate, *limits)
+    recorded, target = current.copy() if known is estimate else lookup.fixed(known), current.copy()
+    for step in passes:
+        lookup.run_pass(step, current, recorded, unit, target)
+        lookup.finish_pass(target, *limits, current)
+    lookup.add_change(current, np.float32(grain), np.float32(2 * unit), estimate)
+    return estimate
+
+
+def double(
+    cascade: Cascade,
+    known: Plane,
+    bounds: Bounds,
+) -> Plane:
+    """The sharp plane, of twice the size, that the cascade's sensor recorded as `known`."""
+    return correct(cascade.passes, first_guess(known, cascade.sensor), known, bounds)
+
+
+def refine(cascade: Cascade, estimate: Plane, grid: Grid, bounds: Bounds) -> Plane:
+    """Take an `estimate` that covers the coarse side of `grid` to its fine side, and sharpen it."""
+    guess = first_guess(estimate, cascade.sensor, resampled(grid, estimate.shape))
+    return correct(cascade.passes, guess, guess, bounds)
+
+
+def as_levels(chroma: Planes) -> Planes:
+    """Chroma on the scale of luma, as JPEG stores it."""
+    return chroma * CHROMA_SCALE + np.float32(lookup.MIDDLE)
+
+
+def chroma_change(cascade: Cascade, chroma: Planes, beside: Planes, unit: float) -> Planes:
+    """What the passes add to each plane of chroma. They also read the planes `beside` those."""
+    before = as_levels(chroma)
+    after = before.copy()
+    for plane, known in zip(after, as_levels(beside), strict=True):
+        correct(cascade.passes, plane, known, (0, 255), unit)
+    after -= before
+    return np.multiply(after, np.float32(1 / CHROMA_SCALE), out=after)

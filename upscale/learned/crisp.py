@@ -1,0 +1,50 @@
+"""The classes behind `crispness`, which are fitted for the eye. They serve with any bank."""
+
+from functools import cache
+from os import PathLike
+from typing import NamedTuple
+
+import numpy as np
+
+from upscale.core.arrays import Plane
+from upscale.core.modelfile import locate, read_model, write_model
+from upscale.learned.bank import Family
+from upscale.learned.bankfile import family_arrays, family_from
+from upscale.linear.resample import smooth
+
+KIND, VERSION = "crisp", 1
+
+_AROUND = 1, 3, 5, 6, 5, 3, 1
+
+
+class CrispClasses(NamedTuple):
+    """Both keep the size of their plane."""
+
+    doubled: Family
+    """For a picture that the usual stages took to twice its size."""
+    further: Family
+    """For one that was made crisp, and then resampled and refined."""
+
+
+MEMBERS = {"doubled": ("photo", "damaged", "soft", "drawn"), "further": ("photo", "drawn")}
+
+
+def save_crisp(classes: CrispClasses, path: str | PathLike[str]) -> None:
+    arrays = family_arrays(classes.doubled, "doubled") | family_arrays(classes.further, "further")
+    write_model(path, KIND, VERSION, arrays)
+
+
+@cache
+def shipped_crisp() -> CrispClasses:
+    arrays = read_model(locate(KIND), KIND, VERSION)
+    return CrispClasses(*(family_from(arrays, job, names) for job, names in MEMBERS.items()))
+
+
+def calm(crisp: Plane, before: Plane, faint: float, strength: float) -> None:
+    """Where `before` has only detail of under about `faint` levels, smooth it in place of `crisp`.
+
+    That is what is left of noise on a wall, a sky or skin, and steep edges would make it cracks.
+    """
+    smoothed = smooth(before, _AROUND)
+    power = smooth(np.square(before - smoothed), _AROUND) * np.float32(faint**-2)
+    crisp += np.float32(strength) / (1 + power * power) * (smoothed - crisp)

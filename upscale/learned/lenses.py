@@ -1,0 +1,115 @@
+"""Matching a sensor to those that a bank has classes for.
+
+A short linear filter makes up the difference. It leaves nearly all of the blur for the classes to
+undo, so it does not ring.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from upscale.core.arrays import ramp
+from upscale.core.footprint import response
+from upscale.core.sensor import BICUBIC, BOX, LANCZOS, POINT, Sensor
+
+BEYOND = 0.62
+"""Cycles a pixel. What the pixels pass of this frequency is aliased."""
+
+_DETAIL, _TEXTURE = 2 * np.pi * 0.3, 2 * np.pi * 0.2
+"""Radians a pixel: where blur is compared, and where the eye judges the contrast of texture."""
+
+_PASSED_BY_BOX, _PASSED_BY_POINT = 0.55, 0.8
+
+_STRANGE, _FAINT = (0.055, 0.22), 0.2
+"""The relative misfits of the nearest usual sensor between which `strangeness` rises, and the gain
+below which a misfit counts as absolute. Chosen by PSNR against time, on random tables."""
+
+_SOFT = 0.9, 1.4
+"""Behind a wide table, both ways do about as well, and their mean does better than either."""
+_BLURS, _ASTIGMATISMS = np.geomspace(0.1, 3.5, 45), np.geomspace(2 / 3, 3 / 2, 5)
+"""Of the usual lenses. The second is the ratio of the blur down to that across."""
+
+_LEAST_BLUR_LEFT = 0.65
+"""A linear filter can shrink a Gaussian blur to this share before 8-bit data makes it ring."""
+
+
+@lru_cache(maxsize=256)
+def softness(sensor: Sensor) -> float:
+    """The deviation of the Gaussian that blurs as the sensor does, apart from its sharpening.
+
+    The sharper axis counts more, since to treat it as soft would throw its detail away.
+    """
+    plain = sensor.model_copy(update={"sharpening": None})
+    # At half the frequency, so that even the widest blur leaves something to measure.
+    gains = np.abs(response(plain, np.array([0, _DETAIL / 2, _DETAIL])))
+    gains = np.array([gains[0, 1:], gains[1:, 0]]).clip(1e-6, 1)
+    spreads = np.sqrt(-2 * np.log(gains)) / (_DETAIL / 2, _DETAIL)
+    sharper, softer = sorted(spreads.max(axis=1))
+    return float(0.7 * sharper + 0.3 * softer)
+
+
+def _is_round(sensor: Sensor) -> bool:
+    """Whether it is a named footprint as it comes, behind a lens that blurs all ways alike."""
+    is_named = not (sensor.weights or sensor.is_smeared) and sensor.fill == (1, 1)
+    return is_named and sensor.blur[0] == sensor.blur[1]
+
+
+@lru_cache(maxsize=256)
+def strangeness(sensor: Sensor) -> float:
+    """From 0 for a sensor that a filter converts to a cascade's, to 1 for one that none does."""
+    if _is_round(sensor):
+        return 0
+    omega = np.linspace(-1.3 * np.pi, 1.3 * np.pi, 27)
+    squares = omega[:, None] ** 2 + omega**2
+    own = response(sensor.model_copy(update={"sharpening": None}), omega)
+    stretched = [ratio * omega[:, None] ** 2 + omega**2 / ratio for ratio in _ASTIGMATISMS]
+    lenses = np.exp(-0.5 * np.vstack([blur**2 * np.array(stretched) for blur in _BLURS]))
+    usual = np.vstack(
+        [response(each, omega).real * lenses for each in (POINT, BOX, BICUBIC, LANCZOS)]
+    )
+    # Relative to what the usual sensor passes, since undoing that magnifies the difference.
+    misfits = np.abs(own - usual) ** 2 / (usual**2 + _FAINT**2) / (squares + 1)
+    misfit = math.sqrt(misfits.sum(axis=(1, 2)).min() / np.sum(1 / (squares + 1)))
+    return max(ramp(misfit, *_STRANGE), ramp(softness(sensor), *_SOFT) / 2)
+
+
+def blur_of(sensor: Sensor) -> float:
+    """The blur that would make a bicubic footprint as soft."""
+    if sensor.shape == BICUBIC.shape and _is_round(sensor):
+        return sensor.blur[0]
+    return math.sqrt(max(softness(sensor) ** 2 - softness(BICUBIC) ** 2, 0))
+
+
+def aliasing(passed: float) -> float:
+    """From 0 for pixels that are averages to 1 for point samples, by their gain at `BEYOND`."""
+    return ramp(passed, _PASSED_BY_BOX, _PASSED_BY_POINT)
+
+
+@lru_cache(maxsize=256)
+def aliasing_of(sensor: Sensor) -> float:
+    if sensor.shape == BICUBIC.shape and _is_round(sensor):
+        return 0
+    plain = sensor.model_copy(update={"sharpening": None})
+    gains = np.abs(response(plain, np.array([0, 2 * np.pi * BEYOND])))
+    return aliasing(float(gains[0, 1] + gains[1, 0]) / 2)
+
+
+@lru_cache(maxsize=256)
+def wanted(sensor: Sensor, lens: Sensor) -> Sensor:
+    """The sensor to which pixels are converted for the classes of `lens`."""
+    left = _LEAST_BLUR_LEFT * softness(sensor)
+    return lens.model_copy(update={"blur": (min(left, 3),) * 2}) if left > softness(lens) else lens
+
+
+@lru_cache(maxsize=256)
+def sharpening_in_texture(sensor: Sensor) -> float:
+    """The share of a sensor's sharpening that gives texture more contrast than the scene had.
+
+    To undo that too would look washed out beside the input.
+    """
+    if not sensor.sharpening:
+        return 0
+    gain = float(abs(response(sensor, np.array([0, _TEXTURE]))[0, 1]))
+    boost = sensor.sharpening * (1 - math.exp(-0.5 * (_TEXTURE * sensor.sharpening_radius) ** 2))
+    return min(max(gain - 1, 0) / boost, 1)

@@ -1,0 +1,151 @@
+"""Keeping a camera's look: its texture, and the crispness with which it renders edges.
+
+Classes are fitted for the least squared error. So they smooth away what might be noise, and in
+foliage or gravel they join chance neighbours into strokes. The eye prefers the texture as it was
+recorded, so there the linear estimate gets a say.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from upscale.core.arrays import Plane, Singles
+from upscale.core.jit import compiled, inlined
+from upscale.linear.windows import REACH, RING, mean_row, window
+
+# All chosen by eye, on compact cameras' photos at x2 and x4.
+_WINDOW = window((1, 3, 5, 6, 5, 3, 1))
+_TEXTURED, _EDGED = 0.35, 0.8
+"""The coherence of gradients below which an area is texture, and above which it is an edge."""
+_STEEP = 40
+"""Levels a pixel. Much steeper detail is lettering or glints, whatever its directions."""
+_HALOED = 22
+"""Levels a pixel. Beside steeper edges, sharpening shows as a halo and not as contrast."""
+_NOISE_POWER = 2.5
+"""Half of the texture is kept where the gradients have this power, for each unit of the noise's.
+White noise has 0.4."""
+
+_MASK = window((1, 4, 6, 4, 1))
+"""A Gaussian of one pixel, which is what cameras sharpen with."""
+
+
+class Look(NamedTuple):
+    texture: float
+    """The linear estimate's share in texture."""
+    sharpening: float
+    """The share of the camera's sharpening that is kept, away from steep edges and their halos."""
+    crispness: float
+    """The amount of an unsharp mask at the doubled pixels' own scale, without its overshoot."""
+    noise: float
+    """What is no stronger than this is not texture."""
+
+
+def apply_look(look: Look, estimate: Plane, linear: Plane, known: Plane, kept: Plane) -> None:
+    """Change the doubled `estimate` of `known` in place. `linear` is the linear estimate.
+
+    `kept` is the part of `known` that is sharpening, and is overwritten.
+    """
+    shares, floor = np.empty_like(known), np.float32(_NOISE_POWER * look.noise**2 + 1)
+    _texture_shares(
+        np.pad(known, 1, "edge"), _WINDOW, floor, np.float32(look.texture), shares, kept
+    )
+    _blend(estimate, linear, shares, kept, _MASK, np.float32(look.crispness))
+
+
+@compiled
+def _texture_shares(
+    padded: Plane, taps: Singles, floor: np.float32, most: np.float32, shares: Plane, kept: Plane
+) -> None:
+    """From the structure tensor: 0 along edges, and up to `most` in texture.
+
+    `kept` fades in noise, at steep edges, and where the linear estimate brings it along.
+    """
+    height, width = shares.shape
+    ring, means = np.empty((3, RING, width), np.float32), np.empty((3, width), np.float32)
+    first, second, mixed, one = means[0], means[1], means[2], np.float32(1)
+    room = np.empty(width + 2 * REACH, np.float32)
+    for ahead in range(height + REACH):
+        if ahead < height:
+            slot = ahead % RING
+            _gradient_products(padded, ahead, ring[0, slot], ring[1, slot], ring[2, slot])
+        y = ahead - REACH
+        if y < 0:
+            continue
+        for part in range(3):
+            mean_row(ring[part], y, height, taps, room, means[part])
+        line, rest = shares[y], kept[y]
+        for x in range(width):
+            power, difference = first[x] + second[x], first[x] - second[x]
+            twice = mixed[x] + mixed[x]
+            coherence = np.sqrt(difference * difference + twice * twice) / (power + floor)
+            share = (np.float32(_EDGED) - coherence) * np.float32(1 / (_EDGED - _TEXTURED))
+            steep = power * np.float32(1 / _STEEP**2)
+            strong = power * power / (power * power + floor * floor)
+            line[x] = most * strong * min(max(share, np.float32(0)), one) / (one + steep * steep)
+            haloed = power * np.float32(1 / _HALOED**2)
+            rest[x] *= (one - line[x]) * power / (power + floor) / (one + haloed * haloed)
+
+
+@inlined
+def _gradient_products(
+    padded: Plane, y: int, first: Singles, second: Singles, mixed: Singles
+) -> None:
+    """A row of each of the structure tensor's three parts, from Sobel's gradients."""
+    above, row, below = padded[y], padded[y + 1], padded[y + 2]
+    for x in range(len(first)):
+        falling, rising = below[x + 2] - above[x], below[x] - above[x + 2]
+        down, across = below[x + 1] - above[x + 1], row[x + 2] - row[x]
+        down = (falling + rising + down + down) * np.float32(0.125)
+        across = (falling - rising + across + across) * np.float32(0.125)
+        first[x], second[x], mixed[x] = down * down, across * across, down * across
+
+
+@compiled
+def _blend(
+    estimate: Plane, linear: Plane, shares: Plane, kept: Plane, mask: Singles, amount: np.float32
+) -> None:
+    """Sharpen `estimate`, move it towards `linear` by `shares`, and add `kept`.
+
+    The last two have half the size.
+    """
+    height, width = estimate.shape
+    unchanged, lines = np.empty((RING, width), np.float32), np.empty((3, width), np.float32)
+    blurred, share, added = lines[0], lines[1], lines[2]
+    room = np.empty(width + 2 * REACH, np.float32)
+    for ahead in range(height + REACH):
+        if ahead < height:
+            line, copy = estimate[ahead], unchanged[ahead % RING]
+            for x in range(width):
+                copy[x] = line[x]
+        y = ahead - REACH
+        if y < 0:
+            continue
+        mean_row(unchanged, y, height, mask, room, blurred)
+        _doubled_row(shares, y, room, share)
+        _doubled_row(kept, y, room, added)
+        line, plain = estimate[y], linear[y]
+        above, own = unchanged[max(y - 1, 0) % RING], unchanged[y % RING]
+        below = unchanged[min(y + 1, height - 1) % RING]
+        room[0], room[width + 1] = own[0], own[width - 1]
+        for x in range(width):
+            room[x + 1] = own[x]
+        for x in range(width):
+            # No further than its neighbours go, so an edge gets steeper and gets no halo.
+            low = min(min(min(above[x], below[x]), min(room[x], room[x + 2])), own[x])
+            high = max(max(max(above[x], below[x]), max(room[x], room[x + 2])), own[x])
+            crisp = min(max(own[x] + amount * (own[x] - blurred[x]), low), high)
+            line[x] = crisp + share[x] * (plain[x] - crisp) + added[x]
+
+
+@inlined
+def _doubled_row(plane: Plane, y: int, room: Singles, doubled: Singles) -> None:
+    """Row `y` of the plane at twice its size, by bilinear interpolation. `room` is overwritten."""
+    height, width = plane.shape
+    most, rest = np.float32(0.75), np.float32(0.25)
+    near, far = plane[y // 2], plane[min(max(y // 2 + 2 * (y % 2) - 1, 0), height - 1)]
+    for x in range(width):
+        room[x + 1] = most * near[x] + rest * far[x]
+    room[0], room[width + 1] = room[1], room[width]
+    for x in range(width):
+        doubled[2 * x] = most * room[x + 1] + rest * room[x]
+        doubled[2 * x + 1] = most * room[x + 1] + rest * room[x + 2]

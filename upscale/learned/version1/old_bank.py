@@ -1,0 +1,136 @@
+"""The content of a bank's file of version 1."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.core.arrays import aligned
+
+BRANCHES = 16
+"""How many children a node of a tree has."""
+
+GROUP = 4
+"""Pairs of pixels come in groups of this many, so that the loops over them unroll."""
+
+REACH = 6
+"""How many fine pixels beyond its cell a class may look."""
+
+OUTPUTS = np.array(
+    [
+        place
+        for row, (y, x) in zip(range(-1, 3), [(-2, -1), (-2, 1), (3, -1), (3, 1)], strict=True)
+        for place in [*((row, column) for column in range(-2, 4)), (y, x), (y, x + 1)]
+    ]
+)
+"""The pixels that a class recovers, from its cell's corner: 6x6 without the corners.
+
+Each group of eight is one of the middle rows, then two pixels of the top or bottom row.
+"""
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """The adaptive search for a cell's class. A cell is 2x2 fine pixels.
+
+    At each node the patch goes to the centre with the largest dot product, whatever its sign.
+    """
+
+    probes: NDArray[np.int8]
+    """The (plane, row, column) of each pair of neighbouring pixels that the search looks at."""
+    centres: NDArray[np.int16]
+    """By node, pair, branch and pixel of the pair. Each centre sums to zero."""
+    children: NDArray[np.int32]
+    """By node and branch: the next node, or at the last level the class."""
+    grades: NDArray[np.float32]
+    """Rising thresholds for the first dot product. Each begins a band of contrast, which has a
+    root of its own. A cell below the first has no class."""
+    depth: int
+
+    def class_count(self) -> int:
+        """One more than the highest class that a search can reach."""
+        reached = np.arange(len(self.grades))
+        for _ in range(self.depth):
+            reached = np.unique(self.children[reached])
+        return int(reached[-1]) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """One set of classes. Each is a fitted matrix from a patch to its correction."""
+
+    tree: Tree
+    functionals: NDArray[np.int8]
+    """The (plane, row, column) of each pair of neighbouring pixels that recovery starts from."""
+    weights: NDArray[np.int8]
+    """By class, pair of functionals, output and pixel of the pair. An output's sum to zero."""
+    scales: NDArray[np.float32]
+    """By class and output: the unit of the weights."""
+
+
+Cascade = tuple[Pass, ...]
+"""Passes that each correct the estimate which the ones before have left."""
+
+
+@dataclass(frozen=True, eq=False)
+class BankOfVersion1:
+    """The cascades for each job."""
+
+    double: Cascade
+    """From the input to twice its size."""
+    redouble: Cascade
+    """From such an estimate, which is softer than an input, to twice its size."""
+    noise: Cascade
+    """From a noisy input to a clean one."""
+    jpeg: Cascade
+    """From a compressed input to a clean one."""
+    camera: Cascade
+    """From a camera's JPEG, with its halos, aliasing and grain, to a clean input."""
+
+
+_TREE = {"probes": "i1", "centres": "i2", "children": "i4", "grades": "f4"}
+_PASS = {"functionals": "i1", "weights": "i1", "scales": "f4"}
+
+
+def bank_from(arrays: dict[str, NDArray[Any]]) -> BankOfVersion1:
+    """Raises if an array is missing or unsound. They are named as in `double.0.weights`."""
+    return BankOfVersion1(*(_cascade(arrays, job.name) for job in fields(BankOfVersion1)))
+
+
+def _cascade(arrays: dict[str, NDArray[Any]], job: str) -> Cascade:
+    passes: list[Pass] = []
+    while f"{(prefix := f'{job}.{len(passes)}.')}depth" in arrays or not passes:
+        tree, rest = (
+            {name: aligned(arrays[prefix + name], kind) for name, kind in part.items()}
+            for part in (_TREE, _PASS)
+        )
+        passes.append(Pass(Tree(**tree, depth=int(arrays[prefix + "depth"])), **rest))
+        if not _is_sound(passes[-1]):
+            raise ValueError(prefix)
+    return tuple(passes)
+
+
+def _is_sound(step: Pass) -> bool:
+    """The compiled loops check no bounds, so every index in a file is checked here."""
+    tree, classes = step.tree, len(step.weights)
+    nodes = len(tree.centres)
+    for places in (tree.probes, step.functionals):
+        if places.shape[1:] != (3,) or not len(places) or len(places) % GROUP:
+            return False
+        if ((places < (0, -REACH, -REACH)) | (places > (1, REACH + 1, REACH))).any():
+            return False
+    if not (
+        tree.centres.shape == (nodes, len(tree.probes), BRANCHES, 2)
+        and tree.children.shape == (nodes, BRANCHES)
+        and step.weights.shape == (classes, len(step.functionals), len(OUTPUTS), 2)
+        and step.scales.shape == (classes, len(OUTPUTS))
+        and tree.grades.ndim == 1
+        and 1 <= len(tree.grades) <= nodes
+        and 1 <= tree.depth <= 8
+        and tree.children.min() >= 0
+        and np.isfinite(tree.grades).all()
+        and np.isfinite(step.scales).all()
+    ):
+        return False
+    return tree.class_count() <= classes

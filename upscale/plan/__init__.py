@@ -1,0 +1,1 @@
+"""A config and an acquisition, turned into the stages that run on each tile."""

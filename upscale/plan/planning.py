@@ -1,0 +1,210 @@
+"""The one plan: which stages a config calls for, on an image with a given acquisition."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from upscale.acquisition import Acquisition
+from upscale.config import Config
+from upscale.core.arrays import Bounds, Pixels, Planes, ramp
+from upscale.core.footprint import doubled_table
+from upscale.core.grid import Grid
+from upscale.core.levels import WHITE, Levels
+from upscale.core.sensor import BOX, MAX_SPREAD, POINT, Sensor
+from upscale.learned.bank import Bank, Cascade
+from upscale.learned.bankfile import load_bank
+from upscale.learned.version1.old_bank import BankOfVersion1
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.resample import SPLINE, reach
+from upscale.plan.learned_stages import (
+    learned_stages,
+    onward_stages,
+    solving_classes,
+    version_1_stages,
+)
+from upscale.plan.stage_sensors import StageSensors
+from upscale.plan.stages import (
+    Stage,
+    Work,
+    described,
+    enclosing,
+    finishing,
+    preparing,
+    recovering,
+    run,
+)
+from upscale.plan.tiles import MAX_ADAPTIVE_FACTOR
+
+_LINEAR_MARGIN = 6
+"""Input pixels. The error bounds need this many, even where the kernel does not."""
+
+_ADAPTIVE_MARGIN, _DAMAGED_MARGIN = 12, 16
+"""Input pixels. Each pass looks further, but what it sees there hardly reaches the tile."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What happens to the planes of each tile."""
+
+    stages: tuple[Stage, ...]
+    sensor: Sensor
+    """The sensor with all damage as its noise."""
+    bounds: Bounds
+    margin: int
+    """How many input pixels around a tile have a say in it."""
+    is_adaptive: bool
+    """The stages build on one another, so they must fill a tile's margins too."""
+
+    def __call__(self, planes: Planes, grid: Grid, corner: tuple[int, int] = (0, 0)) -> Planes:
+        """`corner` is the row and column of the whole input at which `planes` begin."""
+        return run(self.stages, Work(planes, grid, self.bounds, corner)).result
+
+    def __str__(self) -> str:
+        return described(self.stages)
+
+
+def is_adaptive(config: Config, factors: tuple[float, float]) -> bool:
+    """A reduction along either axis is always linear."""
+    return bool(config.learned or config.local) and min(factors) >= 1
+
+
+def camera_bank(config: Config, factors: tuple[float, float]) -> Bank | None:
+    """The bank that the plan will use, if it has classes for cameras."""
+    learned = config.learned if is_adaptive(config, factors) else None
+    bank = load_bank(learned.bank) if learned else None
+    return bank if isinstance(bank, Bank) else None
+
+
+def make_plan(
+    config: Config,
+    known: Acquisition,
+    factors: tuple[float, float],
+    levels: Levels,
+    image: Pixels | None = None,
+) -> Plan:
+    """The plan for an enlargement by `factors`. Given the `image`, it also allows for clipping."""
+    sensors, adaptive = StageSensors(known, config), is_adaptive(config, factors)
+    stages: list[Stage] = [preparing.Sharpen(config.sharpness)] if config.sharpness != 1 else []
+    if adaptive:
+        pitches = [each.pitch for each in known.earlier or ()] or [1, 1]
+        factors = factors[0] * pitches[0], factors[1] * pitches[1]
+        stages += _adaptive_stages(sensors, factors, levels, image)
+        capped = min(factors[0], MAX_ADAPTIVE_FACTOR), min(factors[1], MAX_ADAPTIVE_FACTOR)
+        undone = sensors.colour if config.learned and not sensors.is_exact else sensors.linear
+        margin = _DAMAGED_MARGIN if sensors.damage else _ADAPTIVE_MARGIN
+        if config.learned and sensors.strangeness:
+            margin = _declared_margin(sensors.footprint)
+        else:
+            margin = max(margin, reach(SPLINE, undone, capped))
+        if known.earlier:
+            stages = [enclosing.FromEarlierPixels(known.earlier, tuple(stages), sensors.damage)]
+            margin = math.ceil((margin + 4) * max(pitches))
+        reaches_far = levels.bounds[0] < 0 or levels.bounds[1] > WHITE
+        if config.learned and reaches_far and not sensors.must_reproduce:
+            stages = [enclosing.WithoutOutliers(tuple(stages))]
+    else:
+        kernel = load_kernel(config.initial.kernel, config.initial.shift)
+        scheme = finishing.Reduce if max(factors) < 1 else finishing.Resample
+        resample = scheme(kernel, sensors.linear if config.initial.deblur else None)
+        if resample.sensor and max(factors) >= 1 and sensors.strangeness:
+            margin = max(_declared_margin(sensors.footprint), reach(kernel, None, factors))
+            recovery = enclosing.ByWayOfDouble(
+                (_recovery(sensors),), (finishing.Resample(kernel, POINT),)
+            )
+            stages += _blend((resample,), (recovery,), sensors.strangeness)
+        else:
+            margin = max(_LINEAR_MARGIN, reach(kernel, resample.sensor, factors) + len(stages))
+            stages.append(resample)
+    if levels.has_alpha and min(factors) >= 1:
+        stages.append(finishing.HoldAlpha())
+    return Plan(tuple(stages), sensors.linear, levels.bounds, margin, adaptive)
+
+
+def onward_plan(sensors: StageSensors, rest: tuple[float, float], levels: Levels) -> Plan:
+    """For a picture that has been recovered at twice its size already, and is to be crisp."""
+    config = sensors.config
+    assert config.learned
+    stages: list[Stage] = [preparing.Sharpen(config.sharpness)] * (config.sharpness != 1)
+    stages += onward_stages(config.learned, sensors, rest)
+    stages += [finishing.HoldAlpha()] * (levels.has_alpha and min(rest) >= 1)
+    return Plan(tuple(stages), sensors.linear, levels.bounds, _DAMAGED_MARGIN, is_adaptive=True)
+
+
+def _declared_margin(sensor: Sensor) -> int:
+    """What a footprint hides comes back from several times its width away."""
+    width = max(doubled_table(sensor.model_copy(update={"sharpening": None})).shape) // 2
+    return min(_ADAPTIVE_MARGIN + 4 * width, 2 * MAX_SPREAD)
+
+
+def _adaptive_stages(
+    sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
+) -> tuple[Stage, ...]:
+    tones = sensors.known.tones
+    contours = finishing.Contours((tones.first, tones.second))
+    usual = _usual_stages(sensors, factors, levels, image) if tones.share < 1 else ()
+    return _blend(usual, (contours,), tones.share)
+
+
+def _usual_stages(
+    sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
+) -> tuple[Stage, ...]:
+    config, share = sensors.config, sensors.strangeness
+    if not (config.learned and (config.crispness or share)):
+        return tuple(_recovering_stages(sensors, factors, levels, image))
+    first = tuple(_recovering_stages(sensors, (2, 2), levels, image)) if share < 1 else ()
+    first = _blend(first, (_recovery(sensors, solving_classes(config.learned)),), share)
+    onward = onward_stages(config.learned, sensors, (factors[0] / 2, factors[1] / 2))
+    return (enclosing.ByWayOfDouble(first, tuple(onward)),)
+
+
+def _recovery(sensors: StageSensors, classes: Cascade | None = None) -> Stage:
+    subsampling = sensors.subsampling[0] if sensors.subsampling else (1, 1)
+    return recovering.RecoverDeclared(sensors.declared, classes, subsampling)
+
+
+def _blend(first: tuple[Stage, ...], second: tuple[Stage, ...], share: float) -> tuple[Stage, ...]:
+    if 0 < share < 1:
+        return (enclosing.Blend(first, second, share, "result"),)
+    return second if share else first
+
+
+def _recovering_stages(
+    sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
+) -> Iterator[Stage]:
+    config, known = sensors.config, sensors.known
+    bank = load_bank(config.learned.bank) if config.learned else None
+    yield preparing.SplitLuma()
+    if levels.colours == 3 and not isinstance(bank, Bank):
+        if subsampling := sensors.subsampling:
+            yield preparing.SharpenChroma(*subsampling)
+        if noise := sensors.chroma_damage[0]:
+            yield preparing.SmoothChroma(noise)
+    if config.learned and isinstance(bank, Bank):
+        yield from learned_stages(bank, config.learned, sensors, factors, levels.colours == 3)
+    elif config.learned and isinstance(bank, BankOfVersion1):
+        yield from version_1_stages(bank, config.learned, sensors)
+    elif config.local:
+        kernel = load_kernel(config.initial.kernel, config.initial.shift)
+        yield recovering.LocalClasses(config.local, sensors.linear, kernel, config.initial.deblur)
+        yield recovering.Project(sensors.linear)
+    colour = sensors.colour if config.learned else sensors.linear
+    yield finishing.FollowLuma(
+        colour, fits_gamut=sensors.subsampling is not None or known.compression is not None
+    )
+
+    if sensors.must_reproduce and image is not None and not levels.has_alpha:
+        yield finishing.ProjectClipped(sensors.linear, _clipping_rounds(image, levels))
+    # A box sees its own pixel alone. Behind any other footprint, flat pixels need no flat scene.
+    is_boxed = not known.is_described or sensors.footprint == BOX
+    # Where there is damage, the input's own flat areas are not flat.
+    flat = known.drawn * is_boxed * (1 - ramp(sensors.damage, 0.5, 2))
+    if config.learned and flat:
+        yield finishing.KeepFlat(flat)
+
+
+def _clipping_rounds(image: Pixels, levels: Levels) -> int:
+    """Many only for an image with areas at black or white, as each takes a tenth of the time."""
+    step = 1 + math.isqrt(image.shape[0] * image.shape[1]) // 100
+    values = levels.planes(image[::step, ::step])[: levels.colours]
+    saturated = (values < levels.bounds[0] + 3) | (values > levels.bounds[1] - 3)
+    return 12 if saturated.mean() > 0.02 else 2

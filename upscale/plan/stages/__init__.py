@@ -1,0 +1,50 @@
+"""The stages of a plan. Each is a frozen value that changes a tile's `Work`, and names itself."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from upscale.core.arrays import Bounds, Plane, Planes
+from upscale.core.grid import Grid
+
+
+@dataclass
+class Work:
+    """One tile on its way through the stages."""
+
+    recorded: Planes
+    """The input: grey or RGB, and then alpha if there is one."""
+    grid: Grid
+    bounds: Bounds
+    corner: tuple[int, int] = (0, 0)
+    """The row and column of the whole input at which `recorded` begins."""
+    decoded: Planes = field(init=False)
+    """The input's luma, and then its chroma."""
+    known: Planes = field(init=False)
+    """The same, as cleaned so far."""
+    estimate: Plane = field(init=False)
+    """Luma as recovered so far. It covers the input's area, at the result's size in the end."""
+    result: Planes = field(init=False)
+    """The planes of `recorded`, at the result's size."""
+
+    def add_to_chroma(self, change: Planes) -> None:
+        """Change `known`, and leave `decoded` as it is."""
+        self.known = self.known.copy() if self.known is self.decoded else self.known
+        self.known[1:] += change
+
+
+class Stage(Protocol):
+    def __call__(self, work: Work) -> None: ...
+
+    def __str__(self) -> str:
+        """A few words for `-v`."""
+
+
+def run(stages: Iterable[Stage], work: Work) -> Work:
+    for stage in stages:
+        stage(work)
+    return work
+
+
+def described(stages: Iterable[Stage]) -> str:
+    return " -> ".join(map(str, stages))

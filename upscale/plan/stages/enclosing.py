@@ -1,0 +1,156 @@
+"""Stages that run others: two ways at once, or on a changed input."""
+
+import copy
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from upscale.acquisition.lattice import Lattice, Lattices
+from upscale.core.arrays import Singles, mixed
+from upscale.core.grid import Axis, Grid, doubling, resampled
+from upscale.core.levels import WHITE
+from upscale.core.sensor import LANCZOS
+from upscale.linear.banded import Banded, Separable
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.colour import luma_of
+from upscale.linear.resample import measurement, resampler, smooth
+from upscale.plan.stages import Stage, Work, described, run
+
+_OUTLIER = 32
+"""Levels beyond black or white."""
+
+_FINER = 1.5, 3
+"""Detail that the earlier pixels cannot hold is kept from so many times the damage on, and wholly
+from the second number. Chosen on enlarged and compressed training photos, with captions."""
+_LEAST_FINER = 4
+"""Levels, which are added to the damage."""
+
+
+@dataclass(frozen=True)
+class Blend:
+    """Two ways to the same `part` of the work, of which the second has a `share`."""
+
+    first: tuple[Stage, ...]
+    second: tuple[Stage, ...]
+    share: float
+    part: Literal["estimate", "result"]
+
+    def __call__(self, work: Work) -> None:
+        second = getattr(run(self.second, copy.copy(work)), self.part)
+        first = getattr(run(self.first, work), self.part)
+        setattr(work, self.part, mixed(first, second, self.share))
+
+    def __str__(self) -> str:
+        return (
+            f"blend ({described(self.first)}) with {self.share:.0%} of ({described(self.second)})"
+        )
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return *self.first, *self.second
+
+
+@dataclass(frozen=True)
+class ByWayOfDouble:
+    """Some stages make a whole picture of twice the size, which is the input of the others."""
+
+    first: tuple[Stage, ...]
+    onward: tuple[Stage, ...]
+
+    def __call__(self, work: Work) -> None:
+        grid = doubling(work.recorded.shape[1:])
+        doubled = run(self.first, Work(work.recorded, grid, work.bounds, work.corner)).result
+        rest = resampled(work.grid, doubled.shape[1:])
+        work.result = run(self.onward, Work(doubled, rest, work.bounds)).result
+
+    def __str__(self) -> str:
+        return described(self.stages)
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return *self.first, *self.onward
+
+
+@dataclass(frozen=True)
+class WithoutOutliers:
+    """A dead or hot pixel of deep data may lie thousands of levels off, and would ring as far.
+
+    Its excess is kept from the stages, and enlarged by a kernel that does not overshoot.
+    """
+
+    stages: tuple[Stage, ...]
+
+    def __call__(self, work: Work) -> None:
+        whole, work.recorded = work.recorded, work.recorded.clip(-_OUTLIER, WHITE + _OUTLIER)
+        excess = whole - work.recorded
+        run(self.stages, work)
+        if excess.any():
+            work.result += resampler(load_kernel("bilinear"), None, work.grid)(excess)
+
+    def __str__(self) -> str:
+        return described(self.stages)
+
+
+@dataclass(frozen=True)
+class FromEarlierPixels:
+    """A picture that was enlarged before is taken back to its true resolution for the stages.
+
+    What was added to it since, such as a caption, is finer than that. There, Lanczos takes over.
+    """
+
+    lattices: Lattices
+    stages: tuple[Stage, ...]
+    damage: float
+
+    def __call__(self, work: Work) -> None:
+        down, across = map(Lattice.under, self.lattices, work.corner, work.recorded.shape[1:])
+        is_blocks, under = self.lattices[0].is_blocks, (down, across)
+        reduce = _block_means(under) if is_blocks else measurement(LANCZOS, under)
+        earlier = reduce(work.recorded)
+        down, across = map(_through, under, work.grid)
+        work.result = run(self.stages, Work(earlier.copy(), (down, across), work.bounds)).result
+
+        again = resampler(load_kernel("nearest" if is_blocks else "lanczos"), None, under)(earlier)
+        lost = luma_of((work.recorded - again)[: 3 if len(again) >= 3 else 1])
+        if is_blocks:
+            lost *= np.outer(*map(_well_inside, under))
+        sizes = np.sqrt(np.abs(smooth(lost * lost, (1, 2, 3, 2, 1)))) / (self.damage + _LEAST_FINER)
+        if sizes.max() > _FINER[0]:
+            shares = ((sizes - _FINER[0]) / (_FINER[1] - _FINER[0])).clip(0, 1)
+            # Spread out, to cover what the stages made of that detail.
+            shares = np.minimum(
+                4 * smooth(shares, (1.0,) * (2 * round(down.factor / work.grid[0].factor) + 3)), 1
+            )
+            finer = resampler(load_kernel("lanczos"), None, work.grid)(work.recorded)
+            shares = resampler(load_kernel("bilinear"), None, work.grid)(shares)
+            work.result = mixed(work.result, finer, shares)
+
+    def __str__(self) -> str:
+        return f"go back to the true resolution -> {described(self.stages)}"
+
+
+def _through(first: Axis, second: Axis) -> Axis:
+    """From the coarse side of one axis to the fine side of the next."""
+    origin = round(first.origin + second.origin / first.factor, 11)
+    return Axis(first.coarse, second.fine, first.factor * second.factor, origin)
+
+
+def _well_inside(axis: Axis) -> Singles:
+    """1 for each pixel that surely belongs to its block, and 0 for one that a border runs
+    through."""
+    places = (np.arange(axis.fine) - axis.coarse_centres()[0]) / axis.factor
+    to_border = (0.5 - np.abs(places - np.rint(places))) * axis.factor
+    return np.clip((to_border - 0.3) / 0.2, 0, 1).astype(np.float32)
+
+
+def _block_means(grid: Grid) -> Separable:
+    """A pixel near a block's border may belong to the next, and so counts less or not at all."""
+    matrices = []
+    for axis in grid:
+        centres, reach = axis.coarse_centres().clip(0, axis.fine - 1), axis.factor / 2
+        first = np.floor(centres - reach).astype(np.intp)
+        distances = np.abs(first[:, None] + np.arange(int(axis.factor) + 3) - centres[:, None])
+        weights = np.clip(reach - 0.1 - distances, 0, 1)
+        matrices.append([Banded((first, weights / weights.sum(axis=1, keepdims=True)), axis.fine)])
+    return Separable(*matrices)

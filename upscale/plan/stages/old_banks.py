@@ -1,0 +1,87 @@
+"""The stage that recovers luma with a bank of version 1, as such banks were fitted to be used."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from upscale.acquisition import Acquisition
+from upscale.config.schema import Learned
+from upscale.core.grid import Axis, doubling
+from upscale.core.sensor import BICUBIC, Sensor
+from upscale.learned.correction import first_guess
+from upscale.learned.version1 import old_correction
+from upscale.learned.version1.old_bank import BankOfVersion1
+from upscale.linear.resample import measurement, project, smooth
+from upscale.plan.stages import Work
+from upscale.plan.stages.recovering import NEAR_ENOUGH
+
+_LEAST_CAMERA_NOISE, _CAMERA_CONTRAST = 1.5, np.float32(0.7)
+"""The camera's cascade takes all sharpening away. This share of its coarser part is put back."""
+
+
+@dataclass(frozen=True)
+class CleanByVersion1:
+    bank: BankOfVersion1
+    known: Acquisition
+    noise: float
+    grain: float
+
+    def __call__(self, work: Work) -> None:
+        luma, noise, cascade = work.known[0], max(self.noise, 1), self.bank.noise
+        if self.known.camera:
+            noise, cascade = max(noise, _LEAST_CAMERA_NOISE), self.bank.camera
+        elif self.known.rounding > self.known.noise:
+            cascade = self.bank.jpeg
+        clean = old_correction.denoise(cascade, luma, noise, work.bounds)
+        removed = luma - clean
+        if cascade is self.bank.camera:
+            clean += _CAMERA_CONTRAST * smooth(removed, (1, 2, 1))
+        if cascade is not self.bank.jpeg:  # Grain is a texture. Blocks are not.
+            clean += np.float32(self.grain) * np.clip(removed, -2 * noise, 2 * noise)
+        work.known[0] = clean
+
+    def __str__(self) -> str:
+        return "clean by classes of version 1"
+
+
+@dataclass(frozen=True)
+class DoubleByVersion1:
+    bank: BankOfVersion1
+    options: Learned
+    sensor: Sensor
+
+    def __call__(self, work: Work) -> None:
+        known, grid = work.known[0], doubling(work.known.shape[1:])
+        cascade, seen = self.bank.double[: self.options.passes], known
+        if self.sensor != BICUBIC:
+            measure, onto = (
+                measurement(BICUBIC, grid),
+                partial(project, coarse=known, sensor=self.sensor, grid=grid),
+            )
+            seen = measure(onto(first_guess(known, self.sensor)))
+            seen = measure(onto(old_correction.double(cascade[:1], 1, work.bounds, seen)))
+        work.estimate = old_correction.double(cascade, self.options.orientations, work.bounds, seen)
+
+    def __str__(self) -> str:
+        return "double by classes of version 1"
+
+
+@dataclass(frozen=True)
+class RedoubleByVersion1:
+    bank: BankOfVersion1
+    options: Learned
+    sensor: Sensor
+
+    def __call__(self, work: Work) -> None:
+        scale, cascade = 2, self.bank.redouble[: self.options.later_passes]
+        while cascade and scale * NEAR_ENOUGH < max(axis.factor for axis in work.grid):
+            down, across = (Axis(axis.coarse, axis.coarse * scale, scale) for axis in work.grid)
+            seen = project(work.estimate, work.known[0], self.sensor, (down, across))
+            orientations = math.ceil(self.options.orientations / scale)
+            work.estimate = old_correction.double(cascade, orientations, work.bounds, seen)
+            scale *= 2
+
+    def __str__(self) -> str:
+        return "double again until large enough"

@@ -1,0 +1,121 @@
+"""Stages at the input's size, which get its pixels ready for recovery."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from upscale.core.grid import halving
+from upscale.core.sensor import BOX
+from upscale.learned import correction
+from upscale.learned.bank import Cascade
+from upscale.linear import colour
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.resample import measurement, resampler, smooth
+from upscale.plan.stages import Work
+
+
+def passes(cascade: Cascade) -> str:
+    """Their number, in words."""
+    return f"{len(cascade.passes)} pass{'es' * (len(cascade.passes) != 1)}"
+
+
+@dataclass(frozen=True)
+class Sharpen:
+    """More or less sharpness, as if the lens had been softer or crisper than it was."""
+
+    sharpness: float
+
+    def __call__(self, work: Work) -> None:
+        detail = work.recorded - smooth(work.recorded, (1, 4, 1))
+        work.recorded = work.recorded + np.float32(self.sharpness - 1) * detail
+
+    def __str__(self) -> str:
+        return f"sharpness {self.sharpness:g}"
+
+
+@dataclass(frozen=True)
+class SplitLuma:
+    """From here on, stages work on luma and chroma."""
+
+    def __call__(self, work: Work) -> None:
+        work.known = work.decoded = colour.luma_and_chroma(work.recorded)
+        work.estimate = work.known[0]
+
+    def __str__(self) -> str:
+        return "take luma"
+
+
+@dataclass(frozen=True)
+class Restore:
+    """Learned classes take damage of a known size out of luma."""
+
+    cascade: Cascade
+    unit: float
+    grain: float
+
+    def __call__(self, work: Work) -> None:
+        work.known = work.known.copy()
+        luma = work.known[0]
+        correction.correct(self.cascade.passes, luma, luma, work.bounds, self.unit, self.grain)
+
+    def __str__(self) -> str:
+        return f"restore ({passes(self.cascade)})"
+
+
+@dataclass(frozen=True)
+class SharpenChroma:
+    """Subsampled chroma regains its share of luma's edges."""
+
+    subsampling: tuple[int, int]
+    strength: float = 1
+
+    def __call__(self, work: Work) -> None:
+        work.known = colour.with_lumas_edges(work.known, self.subsampling, self.strength)
+
+    def __str__(self) -> str:
+        return "give chroma luma's edges"
+
+
+@dataclass(frozen=True)
+class RemoveBlotches:
+    """Learned classes clean chroma at half the size, where they see twice as far."""
+
+    cascade: Cascade
+    unit: float
+
+    def __call__(self, work: Work) -> None:
+        grid = halving(work.known.shape[1:])
+        half = measurement(BOX, grid)(work.known)
+        change = correction.chroma_change(self.cascade, half[1:], colour.explained(half), self.unit)
+        work.add_to_chroma(resampler(load_kernel("keys"), None, grid)(change))
+
+    def __str__(self) -> str:
+        return f"remove blotches of colour ({passes(self.cascade)})"
+
+
+@dataclass(frozen=True)
+class CleanChroma:
+    """Learned classes take noise, blocks and what is left of subsampling out of chroma."""
+
+    cascade: Cascade
+    unit: float
+
+    def __call__(self, work: Work) -> None:
+        chroma, decoded = work.known[1:], work.decoded[1:]
+        work.add_to_chroma(correction.chroma_change(self.cascade, chroma, decoded, self.unit))
+
+    def __str__(self) -> str:
+        return f"clean chroma ({passes(self.cascade)})"
+
+
+@dataclass(frozen=True)
+class SmoothChroma:
+    """Without classes for it, chroma loses what luma does not explain and noise could."""
+
+    noise: float
+
+    def __call__(self, work: Work) -> None:
+        work.add_to_chroma(-colour.chroma_noise(work.known, self.noise))
+
+    def __str__(self) -> str:
+        return "smooth chroma"

@@ -1,0 +1,247 @@
+"""Stages that make and improve the estimate of luma."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from upscale.aqua import patchwise
+from upscale.aqua.local import Classes, local_pass
+from upscale.config.schema import Local
+from upscale.core.arrays import Plane
+from upscale.core.grid import Axis, Grid, doubling
+from upscale.core.sensor import Sensor
+from upscale.learned import correction, regularity
+from upscale.learned.bank import Cascade
+from upscale.learned.crisp import calm
+from upscale.learned.texture import Look, apply_look
+from upscale.linear import colour
+from upscale.linear.equalise import Responses
+from upscale.linear.kernel import Kernel
+from upscale.linear.resample import filtered, measurement, project, regrid, resampler
+from upscale.plan.stages import Work
+from upscale.plan.stages.preparing import passes
+from upscale.solving import declared
+
+NEAR_ENOUGH = 1.15
+"""Classes are not worth their time when the factor that is left is below this."""
+
+_QUICK = 3
+"""Passes for a first doubling, which only has to take the aliasing out."""
+
+NEAR, FAR = 1.6, 2.3
+"""The largest factors that a bank's `near` and `far` cascades were fitted for."""
+
+
+@dataclass(frozen=True)
+class Double:
+    """Learned classes take luma to twice its size."""
+
+    name: str
+    cascade: Cascade
+    conversion: Responses | None = None
+    """A linear filter that first takes the pixels to the cascade's sensor."""
+    unit: float = 1
+    look: Look | None = None
+    reads_decoded: float = 0
+    """The share of what restoring removed that its passes see, as evidence."""
+
+    def __call__(self, work: Work) -> None:
+        planes = work.known[:1]
+        if self.reads_decoded and work.known is not work.decoded:
+            planes = np.array([work.known[0], work.decoded[0]])
+            if self.reads_decoded < 1:
+                planes[1] += (1 - self.reads_decoded) * (planes[0] - planes[1])
+        planes = filtered(planes, self.conversion) if self.conversion else planes
+        work.estimate = correction.first_guess(planes[0], self.cascade.sensor)
+        correction.correct(self.cascade.passes, work.estimate, planes[-1], work.bounds, self.unit)
+        if self.look:
+            kept = np.float32(self.look.sharpening) * (work.known[0] - planes[0])
+            shown = planes[-1] + kept
+            linear = correction.first_guess(shown, self.cascade.sensor)
+            apply_look(self.look, work.estimate, linear, shown, kept)
+
+    def __str__(self) -> str:
+        doubling = f"double by {self.name} classes ({passes(self.cascade)})"
+        return doubling + ", keeping texture" * bool(self.look)
+
+
+@dataclass(frozen=True)
+class DoubleExactly:
+    """As `Double`, for exact pixels from another sensor than the cascade's.
+
+    A filter cannot convert their aliasing. So a first doubling is made to agree with the pixels,
+    and is then measured by the cascade's sensor.
+    """
+
+    cascade: Cascade
+    sensor: Sensor
+
+    def __call__(self, work: Work) -> None:
+        known, grid = work.known[0], doubling(work.known.shape[1:])
+        estimate = correction.first_guess(known, self.sensor)
+        for cascade in self.cascade.first(_QUICK), self.cascade:
+            seen = measurement(cascade.sensor, grid)(project(estimate, known, self.sensor, grid))
+            estimate = correction.double(cascade, seen, work.bounds)
+        work.estimate = estimate
+
+    def __str__(self) -> str:
+        return f"double by clean classes ({passes(self.cascade)}), measured anew"
+
+
+@dataclass(frozen=True)
+class RecoverDeclared:
+    """Optimal recovery with the sensor's own functionals makes a result of twice the size."""
+
+    sensor: Sensor
+    classes: Cascade | None
+    subsampling: tuple[int, int]
+
+    def __call__(self, work: Work) -> None:
+        planes = colour.separated(work.recorded, self.subsampling)
+        work.result = colour.joined(
+            declared.recover(planes, self.sensor, self.classes, work.bounds)
+        )
+
+    def __str__(self) -> str:
+        return "recover with the declared functionals" + ", in turn with classes" * bool(
+            self.classes
+        )
+
+
+@dataclass(frozen=True)
+class Correct:
+    """A bank's classes for one camera correct the doubled estimate."""
+
+    cascade: Cascade
+
+    def __call__(self, work: Work) -> None:
+        correction.correct(self.cascade.passes, work.estimate, work.known[0], work.bounds)
+
+    def __str__(self) -> str:
+        return f"correct by the camera's own classes ({passes(self.cascade)})"
+
+
+@dataclass(frozen=True)
+class Crispen:
+    """Classes that were fitted for the eye steepen edges and calm flat areas, at the same size."""
+
+    luma: Cascade
+    chroma: Cascade
+    unit: float
+    calming: tuple[float, float]
+    """The levels of detail below which an area is flat, and how far it is then smoothed."""
+
+    def __call__(self, work: Work) -> None:
+        work.known = work.known.copy()
+        luma, chroma = work.known[0], work.known[1:]
+        work.estimate = correction.correct(
+            self.luma.passes, luma.copy(), luma, work.bounds, self.unit
+        )
+        calm(work.estimate, luma, *self.calming)
+        luma[:] = work.estimate
+        chroma += correction.chroma_change(self.chroma, chroma, chroma, self.unit)
+
+    def __str__(self) -> str:
+        return f"make crisp ({passes(self.luma)})"
+
+
+@dataclass(frozen=True)
+class Refine:
+    """The doubled estimate is resampled to the result's size, and learned classes sharpen it.
+
+    At large factors that takes several steps.
+    """
+
+    near: Cascade
+    far: Cascade
+
+    def __call__(self, work: Work) -> None:
+        factor = math.sqrt(work.grid[0].factor * work.grid[1].factor)
+        scale = len(work.estimate) // work.grid[0].coarse
+        while factor > scale * FAR:
+            scale *= 2
+            down, across = (Axis(axis.coarse, axis.coarse * scale, scale) for axis in work.grid)
+            work.estimate = correction.refine(self.far, work.estimate, (down, across), work.bounds)
+        cascade = self.near if factor <= scale * NEAR else self.far
+        work.estimate = correction.refine(cascade, work.estimate, work.grid, work.bounds)
+
+    def __str__(self) -> str:
+        return f"resample and refine ({passes(self.far)})"
+
+
+@dataclass(frozen=True)
+class Regrid:
+    """A spline takes the estimate to the result's size."""
+
+    def __call__(self, work: Work) -> None:
+        work.estimate = regrid(work.estimate, work.grid)
+
+    def __str__(self) -> str:
+        return "resample"
+
+
+def _local(options: Local, sensor: Sensor, estimate: Plane, known: Plane, grid: Grid) -> Plane:
+    return local_pass(Classes(options.window, options.ridge), sensor, grid)(estimate, known)
+
+
+@dataclass(frozen=True)
+class LocalWhereRegular:
+    """Local classes improve the doubled estimate where the image repeats itself."""
+
+    options: Local
+    sensor: Sensor
+
+    def __call__(self, work: Work) -> None:
+        def one_pass(estimate: Plane, known: Plane, grid: Grid) -> Plane:
+            return _local(self.options, self.sensor, estimate, known, grid)
+
+        regularity.improve(work.estimate, work.known[0], one_pass, self.options.passes)
+
+    def __str__(self) -> str:
+        return "local classes on regular structure"
+
+
+@dataclass(frozen=True)
+class LocalClasses:
+    """The paper's figure 2: an initial estimate, then local classes, on the result's own grid."""
+
+    options: Local
+    sensor: Sensor
+    kernel: Kernel
+    deblur: bool
+
+    def __call__(self, work: Work) -> None:
+        options, sensor, known, grid = self.options, self.sensor, work.known[0], work.grid
+        if options.patches == "decimated":
+            classes = Classes(options.window, options.ridge)
+            estimate = patchwise.recover(classes, sensor, grid, known, None).estimate
+        else:
+            start = resampler(self.kernel, sensor if self.deblur else None, grid)(known)
+            estimate = _local(options, sensor, start, known, grid)
+        for _ in range(options.passes - 1):
+            estimate = _local(options, sensor, project(estimate, known, sensor, grid), known, grid)
+        work.estimate = estimate
+
+    def __str__(self) -> str:
+        start = "decimated patches" if self.options.patches == "decimated" else self.kernel.name
+        return f"local classes from {start} ({self.options.passes} passes)"
+
+
+@dataclass(frozen=True)
+class Project:
+    """Overlapping patches do not quite add up to the input. This makes them."""
+
+    sensor: Sensor
+    strength: float = 1
+
+    def __call__(self, work: Work) -> None:
+        before = work.estimate
+        # At a fractional factor, one projection leaves a part of the misfit.
+        for _ in range(1 if all(axis.factor % 1 == 0 for axis in work.grid) else 2):
+            work.estimate = project(work.estimate, work.known[0], self.sensor, work.grid)
+        if self.strength < 1:
+            work.estimate += (1 - self.strength) * (before - work.estimate)
+
+    def __str__(self) -> str:
+        return "project onto the input"

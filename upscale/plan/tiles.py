@@ -1,0 +1,150 @@
+"""Cutting an enlargement into tiles. The cuts depend on the sizes alone, never on the workers."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+from upscale.core.arrays import Planes
+from upscale.core.grid import Axis, Grid, Window
+from upscale.linear.resample import regrid
+
+WHOLE = (slice(0, None), slice(0, None))
+
+MAX_ADAPTIVE_FACTOR = 8
+"""No class has anything to add beyond this factor. The rest of the way is linear."""
+
+_MAX_OUTPUT_SIDE = 1024
+"""Tiles shrink at large factors, which bounds the working set."""
+
+_MAX_ROW_AREA = 20_000_000
+"""Output pixels in a row of tiles, which is what a streamed result holds in memory.
+
+Rows are made lower to keep to it, and their tiles wider. At 12 megapixels, it leaves x4 as it is,
+and the margins at x8 grow by 4% of the work.
+"""
+_LEAST_ROW_HEIGHT = 256
+"""Output pixels. At x8, the margins of a row this low are already 3/7 of its work."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """One axis of a tile."""
+
+    source: slice
+    """The input pixels that are read, margins included."""
+    target: slice
+    """The output pixels that are written."""
+    wide: Axis
+    """All the output pixels that lie over `source`."""
+    core: slice
+    """Where `target` lies among those."""
+
+    @cached_property
+    def narrow(self) -> Axis:
+        """The pixels of `target` alone, over `source`."""
+        origin = round(self.wide.origin + self.core.start / self.wide.factor, 11)
+        return replace(self.wide, fine=self.core.stop - self.core.start, origin=origin)
+
+    @property
+    def capped(self) -> Axis:
+        """`source` at a whole factor, no larger than the adaptive stages go."""
+        factor = min(math.ceil(self.wide.factor), MAX_ADAPTIVE_FACTOR)
+        return Axis(self.wide.coarse, self.wide.coarse * factor, factor)
+
+    def within(self, wanted: slice, margin: int) -> "Span | None":
+        """The part that writes `wanted` pixels, and reads at most `margin` pixels beyond them."""
+        begin, end = max(self.target.start, wanted.start), min(self.target.stop, wanted.stop)
+        if begin >= end:
+            return None
+        factor = self.wide.factor
+        # Like every tile, it starts at a fourth pixel of the input and an even one of the output.
+        low = max((math.floor(begin / factor) - margin) // 4 * 4, self.source.start)
+        high = min(math.ceil(end / factor) + margin, self.source.stop)
+        first, last = math.floor(low * factor + 0.5) // 2 * 2, math.floor(high * factor + 0.5)
+        skipped = first - (self.target.start - self.core.start)
+        origin = round(self.wide.origin + skipped / factor - (low - self.source.start), 11)
+        wide = Axis(high - low, last - first, factor, origin)
+        return Span(slice(low, high), slice(begin, end), wide, slice(begin - first, end - first))
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A piece of the work. It is treated as a small image, whose margins are then dropped."""
+
+    down: Span
+    across: Span
+
+    @property
+    def source(self) -> Window:
+        return self.down.source, self.across.source
+
+    @property
+    def corner(self) -> tuple[int, int]:
+        """The first row and column of `source`."""
+        return self.down.source.start, self.across.source.start
+
+    @property
+    def target(self) -> Window:
+        return self.down.target, self.across.target
+
+    @property
+    def narrow(self) -> Grid:
+        """From the source to the target alone: all that a single linear stage needs."""
+        return self.down.narrow, self.across.narrow
+
+    @property
+    def working(self) -> Grid:
+        """From the source to all that lies over it, for stages that build on one another."""
+        spans = self.down, self.across
+        down, across = (span.capped if self._is_capped else span.wide for span in spans)
+        return down, across
+
+    def within(self, wanted: Window, margin: int) -> "Tile | None":
+        """The part of the tile that lies in a window of the result, if any does."""
+        down, across = self.down.within(wanted[0], margin), self.across.within(wanted[1], margin)
+        return Tile(down, across) if down and across else None
+
+    def finish(self, planes: Planes) -> tuple[Planes, Window]:
+        """Planes that hold the target's pixels, and where, from planes on the working grid."""
+        if self._is_capped:
+            return regrid(planes, self.narrow), WHOLE
+        return planes, (self.down.core, self.across.core)
+
+    @property
+    def _is_capped(self) -> bool:
+        return max(self.down.wide.factor, self.across.wide.factor) > MAX_ADAPTIVE_FACTOR
+
+
+@lru_cache(maxsize=32)
+def cut(grid: Grid, side: int, margin: int) -> list[Tile]:
+    """Tiles of at most about `side` input pixels that cover `grid`."""
+    height = min(max(_MAX_ROW_AREA // grid[1].fine, _LEAST_ROW_HEIGHT), _MAX_OUTPUT_SIDE)
+    down, across = (
+        _spans(axis, side, margin + -margin % 4, longest)
+        for axis, longest in zip(grid, (height, _MAX_OUTPUT_SIDE**2 // height), strict=True)
+    )
+    return [Tile(rows, columns) for rows in down for columns in across]
+
+
+def _spans(axis: Axis, side: int, margin: int, longest: int) -> list[Span]:
+    """`side` and `margin` are in input pixels, and `longest` in output pixels."""
+    side = min(max(side, margin), math.ceil(longest / axis.factor))
+    count = math.ceil(axis.coarse / side)
+    # Cuts are at every fourth pixel, because restoring classifies cells of 2x2 at half the size.
+    cuts = sorted({4 * (axis.coarse * k // count // 4) for k in range(count)} | {axis.coarse})
+    spans = []
+    for start, stop in pairwise(cuts):
+        low, high = max(start - margin, 0), min(stop + margin, axis.coarse)
+        first, begin, end, last = (
+            math.floor(edge * axis.factor + 0.5) for edge in (low, start, stop, high)
+        )
+        # Likewise in the output, whose cells refining classifies.
+        first -= first % 2
+        # Rounded, so that tiles of one geometry share their plans.
+        origin = round(axis.origin + first / axis.factor - low, 11)
+        wide = Axis(high - low, last - first, axis.factor, origin)
+        if end > begin:
+            core = slice(begin - first, end - first)
+            spans.append(Span(slice(low, high), slice(begin, end), wide, core))
+    return spans

@@ -1,9 +1,0 @@
-"""Where the presets and fitted models are: inside a wheel's package, or beside a checkout's."""
-
-from pathlib import Path
-
-_PACKAGE = Path(__file__).resolve().parent
-_ROOT = _PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent
-
-CONFIGS = _ROOT / "configs"
-MODELS = _ROOT / "models"

@@ -1,0 +1,1 @@
+"""Optimal recovery from any measurements, in turn with classes."""

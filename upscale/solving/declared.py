@@ -1,0 +1,55 @@
+"""Undoing a declared footprint that no cascade was fitted for: motion, defocus, or any table.
+
+The constants were chosen by PSNR, on images split off from the training set, behind random shakes,
+discs, ghosts and tables.
+"""
+
+import numpy as np
+
+from upscale.core.arrays import Bounds, Plane, Planes
+from upscale.core.grid import doubling
+from upscale.core.sensor import Sensor
+from upscale.learned.bank import Cascade
+from upscale.linear import colour
+from upscale.linear.resample import regrid
+from upscale.solving.representers import FrameFit, representers
+from upscale.solving.solver import alternate
+
+_ROUGHNESS, _ROUGHNESS_OF_CHROMA = 250, 35
+"""The variance of the differences between a sharp photo's neighbours, in squared levels."""
+_FIRST_STEPS, _STEPS = 12, 2
+
+_ROUNDS, _FIRST_ERROR, _LAST_ERROR = 8, 18, 1.8
+"""The levels of noise that the classes take out of the first fit, and out of the last."""
+_DOUBT = 2.5
+"""A guess's variance, in multiples of the squared error that it was cleaned of."""
+_LAST_DOUBT = 3
+_CHROMA_ERROR = 1.5
+
+
+def recover(planes: Planes, sensor: Sensor, classes: Cascade | None, bounds: Bounds) -> Planes:
+    """Luma, and then any chroma and alpha, at twice the size. Without `classes` it is linear."""
+    noise, footprint = sensor.noise or 0, sensor.model_copy(update={"noise": None})
+    smooth = representers(footprint, planes.shape[1:], is_smooth=True)
+    starts = np.empty((len(planes), *np.multiply(2, smooth.shape)), np.float32)
+    for number, known in enumerate(planes):
+        is_chroma = len(planes) >= 3 and number in (1, 2)
+        guess = regrid(smooth.continued(known), doubling(smooth.shape))
+        roughness = _ROUGHNESS_OF_CHROMA if is_chroma else _ROUGHNESS
+        starts[number] = FrameFit(smooth, known, noise).near(guess, roughness, _FIRST_STEPS)
+    if classes:
+        white = representers(footprint, planes.shape[1:], is_smooth=False)
+        luma = _by_classes(FrameFit(white, planes[0], noise), starts[0], classes, bounds)
+        starts[1:] += colour.slopes(starts) * (luma - starts[0])
+        starts[0] = luma
+        if len(planes) >= 3:
+            starts[1:3] -= colour.chroma_noise(starts[:3], _CHROMA_ERROR * noise**0.5)
+    return np.ascontiguousarray(starts[:, *smooth.inside])
+
+
+def _by_classes(fit: FrameFit, luma: Plane, classes: Cascade, bounds: Bounds) -> Plane:
+    errors = np.geomspace(_FIRST_ERROR, _LAST_ERROR * fit.noise**0.5, _ROUNDS).tolist()
+    rounds = [(_DOUBT * error**2, error) for error in errors]
+    luma = alternate(fit, luma, rounds, _STEPS, classes, bounds)
+    # What the last cleaning took of real detail, a last fit gives back.
+    return fit.near(luma, _LAST_DOUBT * fit.noise, _STEPS)

@@ -1,0 +1,129 @@
+"""Optimal recovery from one frame, with any footprint (Muresan and Parks, equations 15 to 19).
+
+The recovered picture is a guess plus a weighted sum of the functionals' representers. All of those
+are shifts of one, so their Gram matrix is a convolution, and is applied by FFT. The picture reaches
+as far beyond the frame as the footprint does. Nothing is assumed of it there, so borders do not
+ring.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import count
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upscale.core.arrays import Plane, Singles
+from upscale.core.footprint import doubled_table
+from upscale.core.grid import Window
+from upscale.core.sensor import Sensor
+from upscale.solving.solver import conjugate_gradients
+
+Spectra = NDArray[np.complex64]
+
+_FLAT_BELOW = 0.35
+"""Radians a fine pixel. A photo's power falls as 1 / omega**2, but is taken as flat below this."""
+
+
+@dataclass(frozen=True)
+class Representers:
+    """Those of a frame's pixels, on a periodic canvas that has twice their density."""
+
+    frame: Window
+    """Where the frame lies on the canvas, in its own pixels."""
+    shape: tuple[int, int]
+    """The canvas's, likewise."""
+    functional: Spectra
+    """For each of the four fine pixels under a coarse one."""
+    representer: Spectra
+    gram: Singles
+
+    @property
+    def inside(self) -> Window:
+        """The fine pixels under the frame."""
+        rows, columns = (slice(2 * side.start, 2 * side.stop) for side in self.frame)
+        return rows, columns
+
+    def continued(self, known: Plane) -> Plane:
+        """The frame, mirrored to fill the canvas."""
+        sides = zip(self.frame, self.shape, strict=True)
+        return np.pad(
+            known, [(side.start, length - side.stop) for side, length in sides], "symmetric"
+        )
+
+    def measured(self, fine: Plane) -> Plane:
+        return self._in_frame(np.sum(self.functional * _phases(fine), axis=0))
+
+    def summed(self, weights: Plane) -> Plane:
+        """The sum of the representers, each with the weight of its pixel."""
+        phases = np.fft.irfft2(self.representer * self._spectrum(weights), self.shape)
+        fine = np.empty((2 * self.shape[0], 2 * self.shape[1]), np.float32)
+        for number, phase in enumerate(phases):
+            fine[number // 2 :: 2, number % 2 :: 2] = phase
+        return fine
+
+    def convolved(self, plane: Plane, gains: Singles) -> Plane:
+        return self._in_frame(self._spectrum(plane) * gains)
+
+    def _spectrum(self, plane: Plane) -> Spectra:
+        canvas = np.zeros(self.shape, np.float32)
+        canvas[self.frame] = plane
+        return np.asarray(np.fft.rfft2(canvas))
+
+    def _in_frame(self, spectrum: Spectra) -> Plane:
+        return np.ascontiguousarray(np.fft.irfft2(spectrum, self.shape)[self.frame], np.float32)
+
+
+@dataclass(frozen=True)
+class FrameFit:
+    """One plane of a frame, as measurements for `solver.py`."""
+
+    representers: Representers
+    known: Plane
+    noise: float
+
+    def near(self, guess: Plane, variance: float, steps: int) -> Plane:
+        own, ridge = self.representers, self.noise**2 / variance
+        inverse = np.reciprocal(own.gram + np.float32(ridge))
+        weights, misfit = np.zeros_like(self.known), self.known - own.measured(guess)
+        conjugate_gradients(
+            lambda plane: own.convolved(plane, own.gram),
+            ridge,
+            lambda plane: own.convolved(plane, inverse),
+            weights,
+            misfit,
+            steps,
+        )
+        return guess + own.summed(weights)
+
+
+@lru_cache(maxsize=8)
+def representers(sensor: Sensor, shape: tuple[int, ...], is_smooth: bool) -> Representers:
+    """For a guess whose errors are white noise or, if it `is_smooth`, have a photo's spectrum.
+
+    A variance is then that of the differences between neighbours.
+    """
+    table = doubled_table(sensor)
+    reaches = [side // 4 + 1 for side in table.shape]
+    height, width = (_fast(side + 2 * reach) for side, reach in zip(shape, reaches, strict=True))
+    functional = np.zeros((2 * height, 2 * width), np.float32)
+    functional[: len(table), : table.shape[1]] = table
+    functional = representer = np.roll(functional, [1 - side // 2 for side in table.shape], (0, 1))
+    if is_smooth:
+        down, across = np.fft.fftfreq(2 * height)[:, None], np.fft.rfftfreq(2 * width)
+        roughness = 4 - 2 * np.cos(2 * np.pi * down) - 2 * np.cos(2 * np.pi * across)
+        spectrum = np.fft.rfft2(functional) / (roughness + _FLAT_BELOW**2)
+        representer = np.fft.irfft2(spectrum, functional.shape).astype(np.float32)
+    measuring, summing = _phases(functional).conj(), _phases(representer)
+    rows, columns = (slice(r, r + side) for side, r in zip(shape, reaches, strict=True))
+    gram = np.maximum(np.sum(measuring * summing, axis=0).real, 0)
+    return Representers((rows, columns), (height, width), measuring, summing, gram)
+
+
+def _phases(fine: Plane) -> Spectra:
+    return np.asarray(np.fft.rfft2([fine[y::2, x::2] for y in (0, 1) for x in (0, 1)]))
+
+
+def _fast(least: int) -> int:
+    """The next length that has no factor above 5."""
+    return next(length for length in count(least) if 30**14 % length == 0)

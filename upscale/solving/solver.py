@@ -1,0 +1,106 @@
+"""The picture that fits its measurements and is plausible too, for one frame or for many.
+
+It alternates between fitting the measurements and cleaning the fit, as in half-quadratic splitting.
+Each fit is an optimal recovery about the last cleaned picture, found by conjugate gradients.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from upscale.core.arrays import Bounds, Plane
+from upscale.core.jit import compiled
+from upscale.learned import correction
+from upscale.learned.bank import Cascade
+from upscale.linear.resample import smooth
+
+Operator = Callable[[Plane], Plane]
+
+
+class Fit(Protocol):
+    """One plane's measurements."""
+
+    def near(self, guess: Plane, variance: float, steps: int) -> Plane:
+        """About the likeliest plane, after so many `steps`, if `guess` errs by `variance`."""
+
+
+def alternate(
+    fit: Fit,
+    plane: Plane,
+    rounds: Sequence[tuple[float, float]],
+    steps: int,
+    classes: Cascade | None,
+    bounds: Bounds,
+) -> Plane:
+    """Each of the `rounds` has the variance of its guess, and the noise that its fit then loses.
+
+    `classes` remove that noise. Without them, a Wiener filter does.
+    """
+    for variance, noise in rounds:
+        plane = fit.near(plane, variance, steps).copy()
+        if noise and classes:
+            correction.correct(classes.passes, plane, plane, bounds, noise)
+        elif noise:
+            detail = plane - smooth(plane, (1, 2, 1))
+            plane -= detail / (
+                1 + smooth(np.square(detail), (1, 2, 3, 2, 1)) / np.float32(noise**2)
+            )
+    return plane
+
+
+def conjugate_gradients(
+    times: Operator,
+    ridge: float,
+    precondition: Operator,
+    solution: Plane,
+    residual: Plane,
+    steps: int,
+) -> None:
+    """Improve a `solution` in place, with its `residual`. The matrix is `times`, plus a `ridge`."""
+    direction, before = np.zeros_like(solution), 1.0
+    for _ in range(steps):
+        descent = precondition(residual)
+        size = _dot(residual, descent)
+        if size < 1e-6:
+            break
+        _turn(direction, np.float32(size / before), descent)
+        change = times(direction)
+        curvature = _dot(direction, change) + ridge * _dot(direction, direction)
+        length, before = np.float32(size / curvature), size
+        _advance(length, direction, change, np.float32(ridge), solution, residual)
+
+
+@compiled
+def _dot(first: Plane, second: Plane) -> float:
+    """Not by BLAS, whose sums depend on how many threads it has."""
+    total = 0.0
+    for y in range(len(first)):
+        one, other, row = first[y], second[y], np.float32(0)
+        for x in range(len(one)):
+            row += one[x] * other[x]
+        total += float(row)
+    return total
+
+
+@compiled
+def _turn(direction: Plane, kept: np.float32, descent: Plane) -> None:
+    for y in range(len(direction)):
+        for x in range(direction.shape[1]):
+            direction[y, x] = kept * direction[y, x] + descent[y, x]
+
+
+@compiled
+def _advance(
+    length: np.float32,
+    direction: Plane,
+    change: Plane,
+    ridge: np.float32,
+    solution: Plane,
+    residual: Plane,
+) -> None:
+    for y in range(len(direction)):
+        for x in range(direction.shape[1]):
+            solution[y, x] += length * direction[y, x]
+        for x in range(direction.shape[1]):
+            residual[y, x] -= length * (change[y, x] + ridge * direction[y, x])

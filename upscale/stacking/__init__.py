@@ -1,5 +1,0 @@
-"""Several frames of one scene, recovered as one image. Each frame is more functionals."""
-
-from upscale.stacking.stacks import Stacked, check_alike, stack
-
-__all__ = ["Stacked", "check_alike", "stack"]
