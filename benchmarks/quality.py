@@ -14,7 +14,7 @@ import upscale
 from upscale.core.grid import scaled_size
 from upscale.evaluation.methods import BASELINE
 from upscale.evaluation.scoring import Protocol, mean_scores, score_photo
-from upscale.jobs import measure
+from upscale.jobs.resize import measure
 
 PRESETS = ("fast", "madani", "aqua", "photo", "best")
 HEADER = [BASELINE, *(f"`{name}`" for name in PRESETS)]

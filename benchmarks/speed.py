@@ -20,7 +20,7 @@ from peers import BASELINE, METHODS, PRESETS, Pixels
 from upscale import Sensor
 from upscale.core.grid import scaled_size
 from upscale.evaluation import metrics
-from upscale.jobs import measure
+from upscale.jobs.resize import measure
 
 FACTORS = (2, 2.5, 4)
 

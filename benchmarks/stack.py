@@ -20,7 +20,7 @@ from scipy import ndimage
 
 import upscale
 from upscale.evaluation.metrics import luma, psnr
-from upscale.jobs import measure
+from upscale.jobs.resize import measure
 
 Case = tuple[np.ndarray, list[np.ndarray]]
 """The truth, and the frames with the reference first."""

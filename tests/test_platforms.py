@@ -9,8 +9,8 @@ import threading
 import pytest
 
 from tests.files.samples import save
-from upscale import jobs as pipeline
 from upscale import resize_folder
+from upscale.batch import computing
 from upscale.core.errors import Stopped
 
 WITHOUT_SEMAPHORES = """
@@ -47,13 +47,13 @@ def test_a_ctrl_c_that_wakes_no_lock_stops_the_file_in_progress(tmp_path, monkey
     """`interrupt_main` only marks the signal as pending, which is all that Windows does."""
     heard, ended = [], threading.Event()
 
-    def endless(*arguments, stop, **options):
+    def endless(job, crew, **options):
         threading.Timer(0.2, _thread.interrupt_main).start()
-        heard.append(stop.wait(20))
+        heard.append(crew.stop.wait(20))
         ended.set()
         raise Stopped
 
-    monkeypatch.setattr(pipeline, "enlarge", endless)
+    monkeypatch.setattr(computing, "render", endless)
     with pytest.raises(KeyboardInterrupt):
         resize_folder(save(tmp_path / "in/a.png").parent, config="fast")
     assert ended.wait(20) and heard == [True]

@@ -3,23 +3,22 @@
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale import jobs as pipeline
 from upscale.config import Config, load_config
 from upscale.core.arrays import Pixels
 from upscale.core.errors import UpscaleError
 from upscale.core.geometry import Geometry
 from upscale.core.grid import Scale, Size, checked_size, scaled_size
-from upscale.core.levels import checked
 from upscale.core.provenance import NO_PROVENANCE, Provenance
 from upscale.core.sensor import Sensor
-from upscale.jobs import masks
+from upscale.jobs import Crew, Input, Result, planned, render
 
 if TYPE_CHECKING:
     import PIL.Image
@@ -63,7 +62,7 @@ def resize(
     >>> resize(np.full((4, 6), 200, np.uint8), 2.5).shape
     (10, 15)
     """
-    return _like(image, _enlarge(image, scale, size, config, sensor, jobs, False).pixels)
+    return _like(image, _enlarge(image, scale, size, config, sensor, jobs, False))
 
 
 def resize_with_uncertainty(
@@ -82,7 +81,7 @@ def resize_with_uncertainty(
     """
     result = _enlarge(image, scale, size, config, sensor, jobs, True)
     assert result.uncertainty is not None
-    return _like(image, result.pixels), result.uncertainty
+    return _like(image, result), result.uncertainty
 
 
 def rotate(
@@ -107,8 +106,9 @@ def rotate(
     [[2, 4], [1, 3]]
     """
     chosen = load_config(config, sensor=sensor)
-    turned = masks.rotate(_open(image)[0], degrees, chosen, canvas=canvas, shift=shift, jobs=jobs)
-    return _like(image, turned, lambda size: Geometry.rotation(size, degrees, canvas, shift))
+    given = _input([image])
+    geometry = Geometry.rotation(given.size, degrees, canvas, shift)
+    return _like(image, _run("rotate", given, geometry, chosen, jobs))
 
 
 def stack(
@@ -136,44 +136,29 @@ def stack(
     >>> stack(np.full((3, 4, 6), 200, np.uint8), 2.5).shape
     (10, 15)
     """
-    from upscale.jobs import stack as stacking
-
     is_one = _is_pillow(frames) or (isinstance(frames, np.ndarray) and frames.ndim < 3)
     if is_one or isinstance(frames, str | os.PathLike) or not isinstance(frames, Iterable):
         raise UpscaleError("`frames` must be a sequence of images, or an array of NxHxW or NxHxWxC")
     images = list(frames)
-    opened = [_open(image) for image in images]
-    arrays = [pixels for pixels, _ in opened]
-    stacking.check_alike(arrays)
+    given = _input(images)
     if reference is not None:
         if not isinstance(reference, Integral) or not -len(images) <= reference < len(images):
             raise UpscaleError(
                 f"the reference must be the index of one of the {len(images)} frames, "
                 f"not {reference!r}"
             )
-        reference = int(reference) % len(images)
-    stacked = stacking.stack(
-        arrays,
-        _size_for(arrays[0], scale, size),
-        load_config(config, sensor=sensor),
-        reference=reference,
-        jobs=jobs,
-        provenances=[provenance for _, provenance in opened],
-    )
-    for number, cause in stacked.left_out.items():
-        _log.warning("left out frame %d: it %s", number, cause)
-    for warning in stacked.result.warnings:
-        _log.warning("%s", warning)
-    return _like(images[stacked.reference], stacked.result.pixels)
+        given = replace(given, reference=int(reference) % len(images))
+    geometry = _resizing(given, scale, size)
+    result = _run("stack", given, geometry, load_config(config, sensor=sensor), jobs)
+    return _like(images[result.job.reference], result)
 
 
-def _size_for(pixels: Pixels, scale: Scale | None, size: Size | None) -> Size:
+def _resizing(given: Input, scale: Scale | None, size: Size | None) -> Geometry:
     if size is None:
-        height, width = checked(np.ma.filled(pixels, 0)).shape[:2]
-        return scaled_size((width, height), 2 if scale is None else scale)
-    if scale is not None:
+        size = scaled_size(given.size, 2 if scale is None else scale)
+    elif scale is not None:
         raise UpscaleError("give `scale` or `size`, not both")
-    return checked_size(size)
+    return Geometry.resizing(given.size, checked_size(size))
 
 
 def _enlarge(
@@ -184,19 +169,33 @@ def _enlarge(
     sensor: SensorLike | None,
     jobs: int | None,
     uncertainty: bool,
-) -> pipeline.Result:
-    pixels, provenance = _open(image)
-    result = masks.enlarge(
-        pixels,
-        _size_for(pixels, scale, size),
-        load_config(config, sensor=sensor),
-        jobs=jobs,
-        provenance=provenance,
-        uncertainty=uncertainty,
-    )
-    for warning in result.warnings:
+) -> Result:
+    given = _input([image])
+    geometry = _resizing(given, scale, size)
+    return _run("resize", given, geometry, load_config(config, sensor=sensor), jobs, uncertainty)
+
+
+def _run(
+    name: str,
+    given: Input,
+    geometry: Geometry,
+    config: Config,
+    jobs: int | None,
+    uncertainty: bool = False,
+) -> Result:
+    crew = Crew.of(jobs)
+    job = planned(name, given, geometry, config, crew)
+    result = render(job, crew, uncertainty=uncertainty)
+    for number, cause in job.left_out.items():
+        _log.warning("left out frame %d: it %s", number, cause)
+    for warning in *job.unused_keys, *job.notes:
         _log.warning("%s", warning)
     return result
+
+
+def _input(images: Sequence[Any]) -> Input:
+    opened = list(map(_open, images))
+    return Input(tuple(pixels for pixels, _ in opened), [provenance for _, provenance in opened])
 
 
 def _is_pillow(image: object) -> bool:
@@ -217,15 +216,14 @@ def _open(image: Any) -> tuple[Pixels, Provenance]:
     return image if np.ma.isMaskedArray(image) else np.asarray(image), NO_PROVENANCE
 
 
-def _like(image: Any, pixels: Pixels, geometry: Callable[[Size], Geometry] | None = None) -> Any:
-    """`pixels` as an image of the same kind. Without a `geometry` for its size, it was resized."""
+def _like(image: Any, result: Result) -> Any:
+    """The result's pixels as an image of the same kind."""
     if not _is_pillow(image):
-        return pixels
+        return result.pixels
     from upscale.files import pillow
 
     lost: list[str] = []
-    resizing = Geometry.resizing(image.size, (pixels.shape[1], pixels.shape[0]))
-    result = pillow.image_like(image, pixels, geometry(image.size) if geometry else resizing, lost)
+    opened = pillow.image_like(image, result.pixels, result.job.geometry, lost)
     for thing in lost:
         _log.warning("not kept: %s", thing)
-    return result
+    return opened

@@ -12,7 +12,8 @@ from skimage.metrics import peak_signal_noise_ratio
 import upscale
 from upscale.config import load_config, load_sensor
 from upscale.core.sensor import Sensor
-from upscale.jobs import enlarge, measure
+from upscale.jobs import enlarge
+from upscale.jobs.resize import measure
 from upscale.serve.browser_png import footprint_picture
 
 CROP = np.s_[110:220, 215:325]

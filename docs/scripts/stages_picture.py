@@ -12,7 +12,7 @@ from skimage import data
 
 from upscale.config import load_config
 from upscale.files.pillow import provenance_of
-from upscale.jobs import Enlargement
+from upscale.jobs import enlargement
 from upscale.learned import correction
 from upscale.plan.stages import Work, recovering
 
@@ -33,7 +33,7 @@ if __name__ == "__main__":
     Image.fromarray(data.astronaut()).save(file := io.BytesIO(), "JPEG", quality=85)
     photo = Image.open(file)
     size = FACTOR * photo.width, FACTOR * photo.height
-    job = Enlargement(np.asarray(photo), size, load_config(), provenance_of(photo))
+    job = enlargement(np.asarray(photo), size, load_config(), provenance_of(photo))
     planes = np.moveaxis(np.asarray(photo), 2, 0).astype(np.float32, order="C")
     work, steps = Work(planes, job.grid, job.plan.bounds), {"Input": planes}
     for stage in job.plan.stages:

@@ -168,20 +168,21 @@ def test_a_read_only_folder_is_named(photos, monkeypatch):
 
 @pytest.mark.parametrize(("files", "shares"), [(1, {4}), (2, {2, 4}), (40, {1, 2, 3, 4})])
 def test_files_share_one_budget_of_cores(tmp_path, monkeypatch, files, shares):
-    from upscale import jobs as pipeline
+    from upscale.batch import computing
 
-    original, lock, running, seen = pipeline.enlarge, threading.Lock(), [], []
+    original, lock, running, seen = computing.render, threading.Lock(), [], []
 
-    def counting(*arguments, jobs, **options):
+    def counting(job, crew, **options):
+        jobs = crew.workers
         with lock:
             running.append(jobs)
             seen.append((jobs, sum(running)))
-        result = original(*arguments, jobs=jobs, **options)
+        result = original(job, crew, **options)
         with lock:
             running.remove(jobs)
         return result
 
-    monkeypatch.setattr(pipeline, "enlarge", counting)
+    monkeypatch.setattr(computing, "render", counting)
     first = save(tmp_path / "in/0.png")
     for number in range(1, files):
         shutil.copy(first, first.with_stem(str(number)))
@@ -191,11 +192,11 @@ def test_files_share_one_budget_of_cores(tmp_path, monkeypatch, files, shares):
 
 
 def test_files_too_large_to_share_the_memory_run_one_at_a_time(photos, monkeypatch):
-    from upscale.batch import frames, process
+    from upscale.batch import process, tasks
 
     monkeypatch.setattr(budget, "BYTES_PER_CORE", 1000)
-    events, decode, write = [], frames.decode, process.write_image
-    monkeypatch.setattr(frames, "decode", lambda *a: (events.append("in"), decode(*a))[1])
+    events, decode, write = [], tasks.decode, process.write_image
+    monkeypatch.setattr(tasks, "decode", lambda *a: (events.append("in"), decode(*a))[1])
     monkeypatch.setattr(
         process, "write_image", lambda *a, **k: (write(*a, **k), events.append("out"))[0]
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.files.samples import enlarged, gap, halved, load, save, scene, upscale_command
-from upscale.batch import folders
+from upscale.batch import tasks
 from upscale.core.errors import UpscaleError
 from upscale.core.revision import METHOD_REVISION
 from upscale.files.formats import WRITABLE
@@ -35,7 +35,7 @@ def test_a_result_of_the_first_release_is_remade_unless_it_was_edited(tmp_path):
 
 def test_a_new_revision_of_the_method_remakes_results(tmp_path, monkeypatch):
     enlarged(source := save(tmp_path / "a.png"))
-    monkeypatch.setattr(folders, "METHOD_REVISION", METHOD_REVISION + 1)
+    monkeypatch.setattr(tasks, "METHOD_REVISION", METHOD_REVISION + 1)
     assert [enlarged(source).status for _ in range(2)] == ["done", "skipped"]
 
 

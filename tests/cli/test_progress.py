@@ -11,7 +11,6 @@ import upscale
 from tests.files.samples import save, scene, upscale_command
 from upscale.batch.folders import plan
 from upscale.batch.run import run
-from upscale.batch.sizing import sizing_of
 from upscale.batch.tasks import Settings
 from upscale.cli.progress import Progress, share_bar
 
@@ -41,7 +40,7 @@ def test_a_bar_shows_on_a_terminal_alone(terminal, capsys):
 
 
 def planned(source, scale):
-    return plan([source], None, Settings(sizing_of(scale, None), upscale.load_config("fast")))
+    return plan([source], None, Settings.of({"scale": scale, "config": "fast"}))
 
 
 def test_one_image_moves_the_bar_before_it_is_done(terminal, capsys, tmp_path):

@@ -18,7 +18,8 @@ from upscale.core.errors import Stopped, UpscaleError
 from upscale.core.grid import Axis
 from upscale.files.codecs import png_strips
 from upscale.files.picture import strips
-from upscale.jobs import Enlargement
+from upscale.jobs import Crew, enlargement
+from upscale.jobs.resize import Enlargement
 from upscale.jobs.streaming import Stream
 from upscale.plan.tiles import cut
 
@@ -168,7 +169,7 @@ def test_a_failure_halfway_leaves_the_old_result_alone(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("ending", [OSError, Stopped])
 def test_a_full_disk_or_a_stop_ends_every_thread_early(ending):
-    job = Enlargement(scene(64, 2000), (128, 4000), upscale.load_config("fast"))
+    job = enlargement(scene(64, 2000), (128, 4000), upscale.load_config("fast"))
     stop, shares = threading.Event(), []
 
     def write(_):
@@ -177,5 +178,7 @@ def test_a_full_disk_or_a_stop_ends_every_thread_early(ending):
         stop.set()
 
     with pytest.raises(ending):
-        Stream(job, 2, stop, shares.append)(list(strips(job.size, area=999)), lambda *_: 0, write)
+        Stream(job, Crew(2, stop, shares.append))(
+            list(strips((128, 4000), area=999)), lambda *_: 0, write
+        )
     assert 0 < sum(shares) < 0.7

@@ -6,7 +6,7 @@ from scipy import ndimage
 import upscale
 from tests import reference
 from upscale import Sensor
-from upscale.jobs import measure
+from upscale.jobs.resize import measure
 from upscale.linear.banded import Banded
 
 

@@ -5,7 +5,8 @@ from PIL import Image, ImageFilter
 import upscale
 from tests.inputs import assert_no_seam, in_bytes, jpeg, lanczos, noisy, photographed, score
 from tests.reference import luma, portrait, psnr, recorded, reduce
-from upscale.jobs import enlarge, measure
+from upscale.jobs import enlarge
+from upscale.jobs.resize import measure
 
 ADAPTIVE = ["aqua", "photo", "best"]
 TILTED = {"weights": [[0, 1, 3], [1, 4, 1], [3, 1, 0]], "cells": 2}
@@ -122,7 +123,7 @@ def test_a_coloured_edge_has_no_fringe(config):
 @pytest.mark.parametrize("level", [0, 4, 10])
 def test_auto_finds_the_noise(level):
     image = in_bytes(noisy(luma(portrait()), level))
-    found = enlarge(image, (300, 300), upscale.load_config("fast")).acquisition
+    found = enlarge(image, (300, 300), upscale.load_config("fast")).job.acquisition
     assert found.noise == pytest.approx(level, rel=0.25, abs=0.3)
 
 

@@ -10,7 +10,7 @@ from tests.inputs import in_bytes, jpeg, lettering, noisy, photographed
 from tests.reference import luma, portrait, psnr, recorded, reduce
 from upscale.core.provenance import NO_PROVENANCE
 from upscale.files.pillow import provenance_of
-from upscale.jobs.resize import Enlargement
+from upscale.jobs import Crew, enlargement, render
 from upscale.linear import colour
 from upscale.plan.stages import enclosing, finishing, preparing, recovering
 
@@ -22,14 +22,11 @@ RED = lettering("red")
 def planned(small, truth, sensor=None, config="photo"):
     provenance = NO_PROVENANCE if isinstance(small, np.ndarray) else provenance_of(small)
     config = upscale.load_config(config, sensor=sensor)
-    return Enlargement(np.asarray(small), truth.shape[1::-1], config, provenance)
+    return enlargement(np.asarray(small), truth.shape[1::-1], config, provenance)
 
 
 def result_of(job):
-    result = np.empty((*job.size[::-1], job.image.shape[2]), job.image.dtype)
-    for tile in job.tiles():
-        job.run(tile, result, tile.target)
-    return result.squeeze()
+    return render(job, Crew(1)).pixels
 
 
 def with_and_without(job, kind, weakened=None):

@@ -11,7 +11,7 @@ from PIL import Image, ImageCms
 from skimage import data as samples
 
 from upscale.core.errors import Stopped
-from upscale.jobs import Enlargement
+from upscale.jobs.resize import Enlargement
 from upscale.serve import saving
 from upscale.serve.preview import Preview
 

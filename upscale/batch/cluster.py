@@ -9,7 +9,7 @@ from pathlib import Path
 
 from upscale.batch.budget import Budget
 from upscale.batch.process import process
-from upscale.batch.tasks import Outcome, Task
+from upscale.batch.tasks import OneFile, Outcome, Task
 from upscale.batch.waiting import as_finished
 from upscale.config import Config, fingerprint
 from upscale.core.errors import ConfigError, UpscaleError
@@ -46,9 +46,11 @@ def on_cluster(tasks: list[Task], address: str, jobs: int) -> Iterator[Outcome]:
             task = waiting.pop(future)
             if error:
                 cause = _DIED if isinstance(error, KilledWorker) else explain(error)
-                yield Outcome(task.source, "failed", task.destination, error=cause)
+                yield Outcome(task.source.path, "failed", task.destination, error=cause)
             else:
-                yield replace(future.result(), source=task.source, destination=task.destination)
+                yield replace(
+                    future.result(), source=task.source.path, destination=task.destination
+                )
         if waiting:
             raise UpscaleError(f"lost the scheduler at {address}; the same command will resume")
 
@@ -77,10 +79,10 @@ def _check_workers(client: Client, tasks: list[Task]) -> None:
     ends = [_absolute(task) for task in (tasks[0], tasks[-1])]
     config, probe = ends[0].settings.config, temporary_name(ends[0].destination)
     check_writable(probe)
-    make_folders(probe, ends[0].origin)
+    make_folders(probe, ends[0].origin(ends[0].source.path))
     probe.touch()
     try:
-        files = [*(task.source for task in ends), probe]
+        files = [*(task.source.path for task in ends), probe]
         answers = client.run(_obstacle, files, config, _method(config), on_error="return")
     except Exception as error:
         answers = {"of the cluster": error}
@@ -114,9 +116,10 @@ def _method(config: Config) -> tuple[int, str]:
 
 
 def _absolute(task: Task) -> Task:
+    assert isinstance(task.source, OneFile)
     return replace(
         task,
-        header=replace(task.header, path=task.source.absolute()),
+        source=OneFile(replace(task.source.header, path=task.source.path.absolute())),
         destination=task.destination.absolute(),
         uncertainty=task.uncertainty and task.uncertainty.absolute(),
     )

@@ -1,26 +1,25 @@
-"""Enlarging a picture: while it is written where that can be done, and otherwise beforehand."""
+"""A task's picture through its job: while it is written where that can be done, else beforehand."""
 
 import math
-import threading
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from upscale.acquisition import Acquisition
-from upscale.batch import frames
 from upscale.batch.tasks import Task
 from upscale.core.arrays import Pixels
 from upscale.core.errors import Stopped
-from upscale.core.geometry import Geometry
+from upscale.core.geometry import Geometry, Mask
 from upscale.core.levels import checked
+from upscale.core.levels.holes import continued
 from upscale.files.conversions import with_depth
 from upscale.files.formats import TIFF, format_named
-from upscale.files.picture import Picture, size_of
+from upscale.files.picture import Picture, differing
 from upscale.files.sources import blank
-from upscale.jobs import Enlargement, Result, masks
+from upscale.jobs import Crew, Input, Job, Result, planned, render
 from upscale.jobs.resize import acquisition_for
 from upscale.jobs.streaming import Stream
 
@@ -32,110 +31,96 @@ _JUDGED_FRAMES = 8
 _LEAST_STREAMED = 1 << 21
 """Pixels. A smaller result is two of an encoder's strips at most, so there is nothing to save."""
 
+_REACH = 3
+"""How far a change spreads in an animation, in pixels of the smaller of input and result.
 
-@dataclass(frozen=True)
-class Enlarged:
-    """A task's picture, ready to be written. The rest is about its first frame."""
+That is as far as it does under Lanczos. What our filters would add beyond is faint.
+"""
 
+
+class Computed(NamedTuple):
     picture: Picture
-    acquisition: Acquisition
-    stages: tuple[str, ...]
-    unused_keys: tuple[str, ...]
-    uncertainty: Picture | None = None
+    """Ready to be written, with metadata that is true of it."""
+    job: Job
+    """That of its first frame."""
+    uncertainty: Picture | None
 
 
-def enlarged(
-    picture: Picture,
-    task: Task,
-    jobs: int,
-    stop: threading.Event,
-    progress: Callable[[float], object],
-) -> Enlarged:
-    """`jobs` threads are busy until the picture has been written. Any may call `progress`."""
-    geometries = list(map(Geometry.resizing, map(size_of, picture.frames), task.sizes))
-    area = sum(math.prod(geometry.target) for geometry in geometries)
+def computed(pictures: Sequence[Picture], task: Task, crew: Crew) -> Computed:
+    """The crew is busy until the picture has been written."""
+    first, spread = pictures[0], None
+    geometries, streams = task.geometries[: len(first.frames)], _streams(first, task)
+    frames: list[Pixels] = []
+    sources: list[Stream] = []
+    for number, (job, its_crew) in enumerate(_jobs(pictures, task, geometries, crew)):
+        if not number:
+            first_job = job
+        if streams:
+            sources.append(Stream(job, its_crew))
+            frames.append(blank(job.geometry.target, like=job.source))
+            continue
+        result = render(job, its_crew, uncertainty=bool(task.uncertainty and not number))
+        if task.uncertainty and not number:
+            spread = _uncertainty_map(result, task.uncertainty)
+        if first.durations and number:  # Filters reach far, so what stands still would flicker.
+            still = ~job.geometry.mask(
+                _near_change(first.frames[number - 1], job.source, job.geometry)
+            )
+            result.pixels[still] = frames[-1][still]
+        frames.append(result.pixels)
+    picture = pictures[first_job.reference].transformed(frames, geometries)
+    return Computed(replace(picture, sources=tuple(sources)), first_job, spread)
 
-    def advance(geometry: Geometry, share: float) -> None:
-        # CMYK is enlarged as two images.
-        progress(share * math.prod(geometry.target) / area / (2 if picture.cmyk else 1))
 
-    way = _streamed if area >= _LEAST_STREAMED and _can_stream(picture, task) else _whole
-    return way(picture, task, geometries, jobs, stop, advance)
-
-
-def _can_stream(picture: Picture, task: Task) -> bool:
+def _streams(picture: Picture, task: Task) -> bool:
+    area = sum(math.prod(geometry.target) for geometry in task.geometries[: len(picture.frames)])
     has_holes = any(map(np.ma.isMaskedArray, picture.frames))
     needs_whole_frames = picture.durations or picture.cmyk or has_holes or task.uncertainty
-    return task.format.streams and not needs_whole_frames
+    return task.format.streams and area >= _LEAST_STREAMED and not needs_whole_frames
 
 
-def _streamed(
-    picture: Picture,
-    task: Task,
-    geometries: list[Geometry],
-    jobs: int,
-    stop: threading.Event,
-    advance: Callable[[Geometry, float], None],
-) -> Enlarged:
-    streams, blanks = [], []
-    for frame, geometry in zip(picture.frames, geometries, strict=True):
-        job = Enlargement(frame, geometry.target, task.settings.config, picture.provenance)
-        streams.append(Stream(job, jobs, stop, partial(advance, geometry)))
-        blanks.append(blank(geometry.target, like=frame))
-        if stop.is_set():
+def _jobs(
+    pictures: Sequence[Picture], task: Task, geometries: Sequence[Geometry], crew: Crew
+) -> Iterator[tuple[Job, Crew]]:
+    """One for each frame of the result."""
+    area, first = sum(math.prod(geometry.target) for geometry in geometries), pictures[0]
+    provenances, shared = [each.provenance for each in pictures], _of_an_animation(first, task)
+    names = task.source.names()
+    for number, geometry in enumerate(geometries):
+        if crew.stop and crew.stop.is_set():
             raise Stopped
-    picture = replace(picture.transformed(blanks, geometries), sources=tuple(streams))
-    first = streams[0].job
-    return Enlarged(picture, first.acquisition, first.stages, first.warnings)
+        frames = tuple(each.frames[number] for each in pictures)
+        given = Input(frames, provenances, task.source.reference_place, first.cmyk, shared, names)
+        its_crew = crew.for_share(math.prod(geometry.target) / area)
+        yield planned(task.job, given, geometry, task.settings.config, its_crew), its_crew
 
 
-def _whole(
-    picture: Picture,
-    task: Task,
-    geometries: list[Geometry],
-    jobs: int,
-    stop: threading.Event,
-    advance: Callable[[Geometry, float], None],
-) -> Enlarged:
-    results: list[Result] = []
-    shared = _of_an_animation(picture, task, geometries[0])
-
-    def resample(pixels: Pixels, geometry: Geometry) -> Pixels:
-        result = masks.enlarge(
-            pixels,
-            geometry.target,
-            task.settings.config,
-            jobs=jobs,
-            provenance=picture.provenance,
-            acquisition=shared,
-            uncertainty=task.uncertainty is not None and not results,
-            stop=stop,
-            progress=partial(advance, geometry),
-        )
-        results[:] = results or [result]
-        return result.pixels
-
-    resampled, first = frames.resampled(picture, geometries, resample), results[0]
-    spread = uncertainty_map(first, task.uncertainty) if task.uncertainty else None
-    return Enlarged(resampled, first.acquisition, first.stages, first.warnings, spread)
-
-
-def _of_an_animation(picture: Picture, task: Task, geometry: Geometry) -> Acquisition | None:
+def _of_an_animation(picture: Picture, task: Task) -> Acquisition | None:
     """One estimate for all its frames, or the result would flicker."""
     if not picture.durations or picture.cmyk:
         return None
     some = picture.frames[:: math.ceil(len(picture.frames) / _JUDGED_FRAMES)]
-    scale = geometry.target[1] / len(some[0]), geometry.target[0] / some[0].shape[1]
-    judged = [checked(masks.continued(frame)) for frame in some]
+    scale = task.size[1] / picture.size[1], task.size[0] / picture.size[0]
+    judged = [checked(continued(frame)) for frame in some]
     return acquisition_for(judged, task.settings.config, scale, picture.provenance)
 
 
-def uncertainty_map(result: Result, path: Path) -> Picture:
+def _near_change(before: Pixels, after: Pixels, geometry: Geometry) -> Mask:
+    near = differing(before, after)
+    reach = math.ceil(_REACH * max(geometry.inverse.length(1) - 1e-9, 1))
+    for _ in range(2):  # Down the columns, and then along the rows.
+        counts = np.pad(near, ((reach + 1, reach), (0, 0))).cumsum(axis=0, dtype=np.int32)
+        near = (counts[2 * reach + 1 :] > counts[: len(near)]).T
+    return near
+
+
+def _uncertainty_map(result: Result, path: Path) -> Picture:
     """The exact half-widths for a TIFF, and otherwise a grey picture of them."""
     assert result.uncertainty is not None
     if format_named(path.suffix) == TIFF:
         nodata = np.nan if np.ma.isMaskedArray(result.uncertainty) else None
         return Picture((result.uncertainty,), nodata=nodata)
-    white = result.acquisition.values.white - result.acquisition.values.black
+    values = result.job.acquisition.values
+    white = values.white - values.black
     spread = np.ma.filled(result.uncertainty, white)
     return Picture((with_depth(spread, np.uint8, (0, white / MAP_GAIN)),))

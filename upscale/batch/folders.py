@@ -8,14 +8,11 @@ from pathlib import Path
 
 from upscale.batch import naming
 from upscale.batch.naming import PathLike, identity
-from upscale.batch.tasks import Outcome, Settings, Task
-from upscale.config import fingerprint
+from upscale.batch.tasks import OneFile, Outcome, Settings, Task
 from upscale.core.errors import ConfigError, UpscaleError
-from upscale.core.grid import Size
-from upscale.core.revision import METHOD_REVISION
+from upscale.core.geometry import Geometry
 from upscale.files.failures import explain
-from upscale.files.formats import PNG, TIFF, Format, format_named
-from upscale.files.limits import check_result
+from upscale.files.formats import PNG, TIFF, format_named
 from upscale.files.read import Header, read_header
 from upscale.files.stamp import digest, read_stamp
 from upscale.files.unread import why_unread
@@ -81,7 +78,7 @@ def plan(
         tasks = [replace(task, destination=result_file) for task in tasks]
     if uncertainty is not None:
         places = {each.path: Path(uncertainty) / each.mirrored for each in found}
-        maps = naming.distinct([_map_wish(places[task.source], task) for task in tasks])
+        maps = naming.distinct([_map_wish(places[task.source.path], task) for task in tasks])
         tasks = [replace(t, uncertainty=map_file or m) for t, m in zip(tasks, maps, strict=True)]
     _admit(tasks, found, [path.resolve() for path in inputs if os.path.isdir(path)], result)
     return result
@@ -160,8 +157,6 @@ def _tasks(found: list[_Input], settings: Settings, result: BatchPlan) -> list[T
         name = naming.result_name(each.result, header.format if header else None, settings.format)
         wishes.append((each.result, name))
 
-    dpi = settings.dpi and float(settings.dpi)
-    shared = METHOD_REVISION, fingerprint(settings.config), settings.quality, settings.strip, dpi
     asked = format_named(settings.format) if settings.format else None
     tasks = []
     for each, header, name in zip(found, headers, naming.distinct(wishes), strict=True):
@@ -169,19 +164,12 @@ def _tasks(found: list[_Input], settings: Settings, result: BatchPlan) -> list[T
             continue
         with result.failing_alone(each.path):
             format = (asked or naming.default_format(header.format)).named(name)
-            sizes = _result_sizes(header, format, settings)
-            decisive = digest(repr((shared, format.name, sizes)))
-            tasks.append(Task(header, name, format, sizes, settings, decisive, None, each.depth))
+            geometries = tuple(
+                Geometry.resizing(x, settings.sizing.applied(x)) for x in header.sizes
+            )
+            task = Task("resize", OneFile(header), name, format, geometries, settings)
+            tasks.append(replace(task, mirrored_folders=each.depth))
     return tasks
-
-
-def _result_sizes(header: Header, format: Format, settings: Settings) -> tuple[Size, ...]:
-    sizes = tuple(map(settings.sizing.applied, header.sizes))
-    kept = sizes if format.animation or format.pages else sizes[:1]
-    check_result(kept, settings.max_megapixels)
-    for size in kept:
-        format.check_size(size)
-    return sizes
 
 
 def _map_wish(place: Path, task: Task) -> tuple[Path, Path]:
@@ -206,7 +194,7 @@ def _admit(tasks: list[Task], found: list[_Input], folders: list[Path], result: 
             clashes.append(
                 f"{clash} is an input, which is never overwritten; choose another output"
             )
-            result.refuse(task.source, UpscaleError(clashes[-1]))
+            result.refuse(task.source.path, UpscaleError(clashes[-1]))
         else:
             result.tasks.append(task)
     if clashes and not result.tasks:

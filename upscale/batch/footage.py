@@ -1,5 +1,6 @@
 """The frames that a user names for a stack: files, a folder, an animation, pages or a video."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upscale.batch.naming import identity
+from upscale.batch.tasks import Outcome
 from upscale.core.errors import ConfigError, UpscaleError
 from upscale.core.grid import Size
 from upscale.files.failures import naming
@@ -19,11 +21,20 @@ from upscale.files.video import Video, is_video, read_frames, read_video_header
 from upscale.files.walk import is_litter, walk
 
 if TYPE_CHECKING:
-    from upscale.jobs.stack import Stacked
+    from upscale.jobs import Job
 
 # In a longer stretch of video the scene has usually changed, and further frames add little.
 _DEFAULT_FRAMES = 32
 _LEAST_DEFAULT_FRAMES, _DEFAULT_MEGAPIXELS = 8, 100
+
+
+@dataclass(frozen=True)
+class StackOutcome(Outcome):
+    """Its `source` is the reference's file. Frames are numbered from 0, across all files."""
+
+    reference: int | None = None
+    frames: tuple[int, ...] = ()
+    """Those that were used."""
 
 
 @dataclass(frozen=True)
@@ -60,13 +71,34 @@ class Footage:
         """The reference's index among `numbers`."""
         return None if self.reference is None else self.reference - self.numbers.start
 
-    def path(self, number: int) -> Path:
+    @property
+    def path(self) -> Path:
+        return self.files[0].path
+
+    @property
+    def area(self) -> int:
+        return math.prod(self.size) * len(self.numbers)
+
+    def digest(self) -> str:
+        return footage_digest(self.paths)
+
+    def outcome(self, usual: Outcome, job: "Job", count: int) -> StackOutcome:
+        reference, numbers = self.numbers[job.reference], self.numbers[:count]
+        warnings = *self.notes_on(job, count), *usual.warnings
+        used = tuple(number for k, number in enumerate(numbers) if k not in job.left_out)
+        own = {"source": self.path_of(reference), "warnings": warnings}
+        return StackOutcome(**vars(usual) | own, reference=reference, frames=used)
+
+    def path_of(self, number: int) -> Path:
         return _place(self.files, number)[0].path
 
     def name(self, number: int) -> str:
         file, page = _place(self.files, number)
         is_alone = isinstance(file, Header) and len(file.sizes) == 1
         return str(file.path) if is_alone else f"frame {page} of {file.path}"
+
+    def names(self) -> Sequence[str]:
+        return list(map(self.name, self.numbers))
 
     def read(self) -> list[Picture]:
         """One still picture for each of `numbers`, or fewer if a video ends early."""
@@ -82,13 +114,12 @@ class Footage:
             pictures += [whole.only(page) for each, page in places if each == file]
         return pictures
 
-    def notes_on(self, stacked: "Stacked") -> list[str]:
-        """A line for each frame that was left out, and one if the video ended early."""
+    def notes_on(self, job: "Job", read: int) -> list[str]:
+        """A line for each frame that was left out, and one if fewer were `read` than asked."""
         notes = [
             f"left out {self.name(self.numbers[place])}: it {cause}"
-            for place, cause in stacked.left_out.items()
+            for place, cause in job.left_out.items()
         ]
-        read = stacked.used + len(stacked.left_out)
         if read < len(self.numbers):
             notes.append(f"the video ends early, before frame {self.numbers[read]}")
         return notes

@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING
 from upscale.batch.folders import plan
 from upscale.batch.naming import PathLike
 from upscale.batch.run import run
-from upscale.batch.sizing import sizing_of
 from upscale.batch.tasks import Outcome, Settings
-from upscale.config import load_config
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Scale, Size
 from upscale.files.limits import MAX_MEGAPIXELS
@@ -49,18 +47,7 @@ def resize_file(
     """
     if os.path.isdir(source):
         raise UpscaleError(f"{source} is a folder; use resize_folder")
-    settings = Settings(
-        sizing_of(scale, size),
-        load_config(config, sensor=sensor),
-        format,
-        quality,
-        strip,
-        overwrite,
-        max_megapixels,
-        dpi,
-        keep_times,
-        update,
-    )
+    settings = Settings.of(locals())
     (outcome,) = _logged(source, destination, settings, jobs, None)
     if outcome.error:
         raise UpscaleError(f"{source}: {outcome.error}")
@@ -95,18 +82,7 @@ def resize_folder(
     """
     if os.path.isfile(source):
         raise UpscaleError(f"{source} is a file; use resize_file")
-    settings = Settings(
-        sizing_of(scale, size),
-        load_config(config, sensor=sensor),
-        format,
-        quality,
-        strip,
-        overwrite,
-        max_megapixels,
-        dpi,
-        keep_times,
-        update,
-    )
+    settings = Settings.of(locals())
     outcomes = _logged(source, destination, settings, jobs, cluster, progress)
     return sorted(outcomes, key=lambda outcome: outcome.source)
 

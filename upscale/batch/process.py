@@ -1,4 +1,4 @@
-"""One image's path from file to file."""
+"""The one path from file to file, for every job: stamp, decoding, metadata, encoding, warnings."""
 
 import time
 from collections.abc import Callable
@@ -7,91 +7,100 @@ from dataclasses import replace
 from itertools import filterfalse
 from pathlib import Path
 
-from upscale.batch import frames
 from upscale.batch.budget import Budget
-from upscale.batch.tasks import Outcome, Settings, Task
+from upscale.batch.tasks import OneFile, Outcome, Settings, Source, Task
 from upscale.core.errors import Stopped, UpscaleError
 from upscale.files.atomic import check_writable
-from upscale.files.conform import at_dpi
+from upscale.files.conform import at_dpi, conform
 from upscale.files.failures import explain
-from upscale.files.stamp import Stamp, digest, is_edited, read_stamp
+from upscale.files.formats import Format
+from upscale.files.picture import Picture
+from upscale.files.stamp import Stamp, is_edited, read_stamp
 from upscale.files.write import write_image
+
+Progress = Callable[[float], object]
+"""It is called, on any thread, with each further share of a task that is computed."""
 
 
 def process(
-    task: Task,
-    budget: Budget,
-    dry_run: bool = False,
-    progress: Callable[[float], object] = lambda share: None,
+    task: Task, budget: Budget, dry_run: bool = False, progress: Progress = lambda share: None
 ) -> Outcome:
-    """Do what is left to do for one file. Whatever goes wrong with it stays in its outcome.
-
-    `progress` is called, on any thread, with each further share of the file that is computed.
-    """
-    outcome = Outcome(task.source, "done", task.destination, task.sizes[0])
+    """As `perform`, for one of a batch: whatever goes wrong stays in its outcome."""
     try:
-        with budget.memory(task.weight):
-            started = time.perf_counter()
-            stamp = Stamp(digest(task.source), task.settings_digest)
-            if not is_to_do(task.outputs, stamp, task.settings):
-                if task.settings.keep_times and not dry_run:
-                    for path in filterfalse(is_edited, task.outputs):
-                        task.origin.pass_times(path)
-                return replace(outcome, status="skipped")
-            if dry_run:
-                return replace(outcome, status="planned")
-            done = _file_to_file(task, stamp, budget, progress)
-            return replace(done, seconds=time.perf_counter() - started)
-    except Stopped:
-        return replace(outcome, status="failed", error="interrupted")
+        return perform(task, budget, dry_run, progress)
     except Exception as error:
-        return replace(outcome, status="failed", error=explain(error, task.source))
+        cause = "interrupted" if isinstance(error, Stopped) else explain(error, task.source.path)
+        return Outcome(task.source.path, "failed", task.destination, task.size, error=cause)
 
 
-def _file_to_file(
-    task: Task, stamp: Stamp, budget: Budget, progress: Callable[[float], object]
+def perform(
+    task: Task, budget: Budget, dry_run: bool = False, progress: Progress = lambda share: None
 ) -> Outcome:
-    # This imports Numba, which a run with nothing left to do has no need of.
-    from upscale.batch.computing import enlarged
+    """Do what is left to do for a task."""
+    outcome = Outcome(task.source.path, "planned", task.destination, task.size)
+    with budget.memory(task.weight):
+        started, stamp = time.perf_counter(), task.stamp()
+        if not is_to_do(task.outputs, stamp, task.settings):
+            if task.settings.keep_times and not dry_run and isinstance(task.source, OneFile):
+                for path in filterfalse(is_edited, task.outputs):
+                    task.origin(task.source.path).pass_times(path)
+            return replace(outcome, status="skipped")
+        if dry_run:
+            return outcome
+        done = _file_to_file(task, stamp, budget, progress)
+        return replace(done, seconds=time.perf_counter() - started)
+
+
+def prepared(source: Source, format: Format, strip: bool) -> list[Picture]:
+    """Without the frames and channels on which work would be wasted."""
+    return [conform(each.stripped() if strip else each, format) for each in source.read()]
+
+
+def _file_to_file(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
+    # These import Numba, which a run with nothing left to do has no need of.
+    from upscale.batch.computing import computed
+    from upscale.jobs import Crew
 
     settings = task.settings
     with budget.core():
-        picture = frames.prepared(task.header, task.format, settings.strip)
+        pictures = prepared(task.source, task.format, settings.strip)
 
     with ExitStack() as cores:
-        jobs = cores.enter_context(budget.cores(task.weight))
-        result = enlarged(picture, task, jobs, budget.stop, progress)
-        picture = result.picture
+        crew = Crew(cores.enter_context(budget.cores(task.weight)), budget.stop, progress)
+        picture, job, spread = computed(pictures, task, crew)
+        usual = Outcome(
+            task.source.path,
+            "done",
+            task.destination,
+            task.size,
+            assumed=str(job.acquisition),
+            warnings=(*job.unused_keys, *job.notes),
+            acquisition=job.acquisition.record(),
+            stages=job.stages,
+            config_warnings=job.unused_keys,
+        )
+        outcome = task.source.outcome(usual, job, len(pictures))
+        origin = task.origin(outcome.source)
         if not picture.sources:  # All is computed, and one core does the encoding.
             cores.close()
             cores.enter_context(budget.core())
-        if task.uncertainty and result.uncertainty:
-            write_image(task.uncertainty, result.uncertainty, stamp=stamp, origin=task.origin)
-        warnings = write_image(
+        if task.uncertainty and spread:
+            write_image(task.uncertainty, spread, stamp=stamp, origin=origin)
+        lost = write_image(
             task.destination,
             at_dpi(picture, settings.dpi, task.format) if settings.dpi else picture,
             format=task.format,
             quality=settings.quality,
             stamp=stamp,
-            origin=task.origin,
+            origin=origin,
             encoded=cores.close,
         )
     if task.destination.suffix.lower() not in task.format.suffixes:
-        warnings += (f"the file is {task.format.name} despite its name, and so is the result",)
-    return Outcome(
-        task.source,
-        "done",
-        task.destination,
-        task.sizes[0],
-        assumed=str(result.acquisition),
-        warnings=(*result.unused_keys, *warnings),
-        acquisition=result.acquisition.record(),
-        stages=result.stages,
-        config_warnings=result.unused_keys,
-    )
+        lost += (f"the file is {task.format.name} despite its name, and so is the result",)
+    return replace(outcome, warnings=(*outcome.warnings, *lost))
 
 
-def is_to_do(outputs: list[Path], stamp: Stamp, settings: Settings) -> bool:
+def is_to_do(outputs: list[Path], stamp: Stamp | None, settings: Settings) -> bool:
     """Whether any output is missing or out of date. Raises unless all can then be written."""
     current = [_is_current(path, stamp, settings) for path in outputs]
     if all(current):
@@ -101,15 +110,15 @@ def is_to_do(outputs: list[Path], stamp: Stamp, settings: Settings) -> bool:
     return True
 
 
-def _is_current(path: Path, stamp: Stamp, settings: Settings) -> bool:
+def _is_current(path: Path, stamp: Stamp | None, settings: Settings) -> bool:
     """Raises if the file is in the way: unasked, only what can be made again is replaced."""
     if settings.overwrite or not path.is_file():
         return False
     found, flag = read_stamp(path), "--overwrite"
-    if found == stamp:
-        return True
-    if found is None:
+    if found is None or stamp is None:
         cause = "exists already"
+    elif found == stamp:
+        return True
     elif is_edited(path):
         cause = "is out of date, but has been edited since it was made"
     elif found.source == stamp.source or settings.update:

@@ -9,9 +9,10 @@ from functools import partial
 
 from upscale.batch.budget import Budget
 from upscale.batch.folders import BatchPlan
-from upscale.batch.process import process
+from upscale.batch.process import Progress, perform, process
 from upscale.batch.tasks import Outcome, Task
 from upscale.batch.waiting import as_finished
+from upscale.core.workers import worker_count
 from upscale.files.atomic import remove_leftovers
 
 
@@ -37,8 +38,6 @@ def run(
     remove_leftovers(outputs)
     try:
         if cluster is None:
-            from upscale.core.workers import worker_count
-
             yield from _on_threads(plan.tasks, worker_count(jobs), progress)
         else:
             from upscale.batch.cluster import on_cluster
@@ -73,3 +72,18 @@ def _on_threads(
         yield from (future.result() for future in as_finished(futures))
     finally:
         budget.stop.set()
+
+
+def run_alone(
+    task: Task,
+    jobs: int | None,
+    dry_run: bool = False,
+    progress: Progress = lambda share: None,
+    stop: threading.Event | None = None,
+) -> Outcome:
+    """A task that is in no batch, on this thread. What goes wrong is raised."""
+    budget = Budget(worker_count(jobs), task.weight)
+    budget.stop = stop or budget.stop
+    if not dry_run:
+        remove_leftovers(task.outputs)
+    return perform(task, budget, dry_run, progress)

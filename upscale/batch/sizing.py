@@ -45,6 +45,8 @@ class Dimensions:
 
 Sizing = Factor | Dimensions
 
+USUAL_SIZING = Factor(2, 2)
+
 
 def parse_dimensions(text: str) -> Dimensions:
     """ImageMagick's `1920x1080`, `1920x` and `x1080`, with `!` (exact) and `<` (enlarge only)."""
@@ -61,7 +63,7 @@ def parse_dimensions(text: str) -> Dimensions:
 def sizing_of(scale: Scale | None, size: Size | str | None) -> Sizing:
     """A pair is an exact size, and text is as for `--size`. The default factor is 2."""
     if size is None:
-        return Factor(*factors(2 if scale is None else scale))
+        return USUAL_SIZING if scale is None else Factor(*factors(scale))
     if scale is not None:
         raise UpscaleError("give a factor or a size, not both")
     if isinstance(size, str):

@@ -1,27 +1,35 @@
 """What a batch is asked to do, what it does with one file, and what came of that."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
-from upscale.batch.sizing import Sizing
+from upscale.batch.sizing import USUAL_SIZING, Sizing, sizing_of
+from upscale.config import Config, fingerprint, load_config
 from upscale.core.errors import ConfigError
+from upscale.core.geometry import Geometry
 from upscale.core.grid import Size
+from upscale.core.revision import METHOD_REVISION
 from upscale.files.atomic import Origin
 from upscale.files.formats import Format, format_named
-from upscale.files.limits import MAX_MEGAPIXELS, checked_dpi
-from upscale.files.read import Header
+from upscale.files.limits import MAX_MEGAPIXELS, check_result, checked_dpi
+from upscale.files.picture import Picture
+from upscale.files.read import Header, decode
+from upscale.files.stamp import Stamp, digest
 
 if TYPE_CHECKING:
-    from upscale.config import Config
+    from upscale.jobs import Job
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """What holds for every file of a batch."""
 
-    sizing: Sizing
-    config: "Config"
+    config: Config
+    sizing: Sizing = USUAL_SIZING
     format: str | None = None
     """An extension, which the results get as it is spelled: `tif` or `tiff`."""
     quality: int | None = None
@@ -40,29 +48,114 @@ class Settings:
         if self.dpi is not None:
             checked_dpi(self.dpi)
 
+    @staticmethod
+    def of(given: Mapping[str, Any], overrides: Sequence[str] = ()) -> "Settings":
+        """From the library's keywords or the command's flags. Other names are passed over."""
+        sizing = sizing_of(given.get("scale"), given.get("size"))
+        config = load_config(given["config"], sensor=given.get("sensor"), overrides=overrides)
+        own = {each.name: given[each.name] for each in fields(Settings) if each.name in given}
+        return Settings(**own | {"sizing": sizing, "config": config})
+
+    @cached_property
+    def decisive(self) -> tuple[object, ...]:
+        """All of them that decides a result's content, beside its format and size."""
+        dpi = self.dpi and float(self.dpi)
+        return METHOD_REVISION, fingerprint(self.config), self.quality, self.strip, dpi
+
+
+class Source(Protocol):
+    """The files behind one result, whose headers have passed every check."""
+
+    @property
+    def path(self) -> Path:
+        """The first of them."""
+
+    @property
+    def area(self) -> int:
+        """The pixels of all frames that are read."""
+
+    @property
+    def reference_place(self) -> int | None:
+        """Among the pictures that are read, the one that the user chose for its framing."""
+
+    def digest(self) -> str: ...
+
+    def names(self) -> Sequence[str]:
+        """For messages: one for each picture that is read."""
+
+    def read(self) -> Iterable[Picture]:
+        """Frames of the same number in each make one frame of the result."""
+
+    def outcome(self, usual: "Outcome", job: "Job", count: int) -> "Outcome":
+        """With what there is to say of the source, once `count` pictures have been through a
+        job."""
+
+
+@dataclass(frozen=True)
+class OneFile:
+    header: Header
+    reference_place = None
+
+    @property
+    def path(self) -> Path:
+        return self.header.path
+
+    @property
+    def area(self) -> int:
+        return sum(map(math.prod, self.header.sizes))
+
+    def digest(self) -> str:
+        return digest(self.path)
+
+    def names(self) -> Sequence[str]:
+        return [str(self.path)]
+
+    def read(self) -> Iterable[Picture]:
+        return [decode(self.header)]
+
+    def outcome(self, usual: "Outcome", job: "Job", count: int) -> "Outcome":
+        return usual
+
 
 @dataclass(frozen=True)
 class Task:
-    """One input whose header has passed every check."""
+    """One result to be made, from file to file. One that is too large is refused at once."""
 
-    header: Header
+    job: str
+    """A name in `jobs.JOBS`."""
+    source: Source
     destination: Path
     format: Format
-    sizes: tuple[Size, ...]
-    """The size of each frame of the result."""
+    geometries: tuple[Geometry, ...]
+    """One for each frame of the result."""
     settings: Settings
-    settings_digest: str
+    is_stamped: bool = True
+    """Without a stamp, a rerun does not know the result for its own."""
+    choices: tuple[object, ...] = ()
+    """What else decides the result, beside the source's files, the settings and the sizes."""
     uncertainty: Path | None = None
     mirrored_folders: int = 0
     """How many of the folders above its outputs mirror those above its input."""
 
-    @property
-    def source(self) -> Path:
-        return self.header.path
+    def __post_init__(self) -> None:
+        holds_all = self.format.animation or self.format.pages
+        sizes = [each.target for each in self.geometries[: None if holds_all else 1]]
+        check_result(sizes, self.settings.max_megapixels)
+        for size in sizes:
+            self.format.check_size(size)
 
     @property
-    def origin(self) -> Origin:
-        return Origin(self.source, self.mirrored_folders, self.settings.keep_times)
+    def size(self) -> Size:
+        return self.geometries[0].target
+
+    def stamp(self) -> Stamp | None:
+        sizes = tuple(geometry.target for geometry in self.geometries)
+        decisive = self.settings.decisive, self.format.name, sizes, *self.choices
+        return Stamp(self.source.digest(), digest(repr(decisive))) if self.is_stamped else None
+
+    def origin(self, path: Path) -> Origin:
+        """For results that take the times and permissions of this one of the source's files."""
+        return Origin(path, self.mirrored_folders, self.settings.keep_times)
 
     @property
     def outputs(self) -> list[Path]:
@@ -74,8 +167,8 @@ class Task:
 
         The result counts in full: whether it can be streamed is known only after decoding.
         """
-        before, after = (sum(w * h for w, h in sizes) for sizes in (self.header.sizes, self.sizes))
-        return 4 * (before + after * len(self.outputs))
+        after = sum(math.prod(geometry.target) for geometry in self.geometries)
+        return 4 * (self.source.area + after * len(self.outputs))
 
 
 @dataclass(frozen=True)

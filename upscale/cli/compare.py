@@ -136,10 +136,10 @@ def command(
     ):
         if footage:
             say_excerpt(footage)
-            comparison, stacked = compare_stack(
+            comparison, job = compare_stack(
                 pictures, box, scale, configs, footage.reference_place, jobs
             )
-            for warning in (*footage.notes_on(stacked), *stacked.result.warnings):
+            for warning in (*footage.notes_on(job, len(pictures)), *job.unused_keys, *job.notes):
                 say(warning, label="warning")
         else:
             comparison = compare(picture, box, scale, configs, jobs)

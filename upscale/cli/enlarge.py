@@ -4,14 +4,13 @@ import os
 import sys
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import click
 from click.shell_completion import CompletionItem
 
 from upscale.cli import FAILED, INTERRUPTED, flags, main, patterns, streams
 from upscale.cli.printing import say
-from upscale.core.errors import UpscaleError
-from upscale.core.grid import Scale
 
 _EPILOG = """\b
 Examples:
@@ -55,99 +54,34 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
     type=click.Path(readable=False, allow_dash=True),
     shell_complete=_complete_input,
 )
-@flags.scale_option
-@flags.size_option
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(readable=False, allow_dash=True),
-    help="A file or - (stdout) for one image, else a folder.  [default: beside the input]",
-)
-@flags.config_option
-@flags.sensor_option
-@flags.set_option
-@flags.format_option
-@flags.quality_option
-@flags.dpi_option
-@flags.strip_option
-@flags.keep_times_option
-@click.option(
-    "--uncertainty",
-    type=click.Path(readable=False),
-    metavar="MAP",
-    help="Also map how far the truth may lie from each pixel: a file for one image, else a folder.",
-)
-@click.option("--update", is_flag=True, help="Also remake the results whose inputs have changed.")
-@flags.overwrite_option
-@flags.dry_run_option
-@click.option("--json", "as_json", is_flag=True, help="Print a line of JSON a file on stdout.")
-@click.option("-v", "--verbose", is_flag=True, help="Name every file, and say what was assumed.")
-@flags.jobs_option
-@flags.tile_option
+@flags.sizing_options
+@flags.output_option("A file or - (stdout) for one image, else a folder.")
+@flags.config_options
+@flags.file_options
+@flags.stamped_options
+@flags.work_options
 @click.option("--cluster", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
-@flags.limit_option
 @click.version_option(package_name="upscale", message="upscale %(version)s")
 def command(
-    inputs: tuple[str, ...],
-    scale: Scale | None,
-    size: str | None,
-    output: str | None,
-    config: str,
-    sensor: str | None,
-    overrides: tuple[str, ...],
-    format: str | None,
-    quality: int | None,
-    dpi: float | None,
-    strip: bool,
-    keep_times: bool,
-    uncertainty: str | None,
-    update: bool,
-    overwrite: bool,
-    dry_run: bool,
-    as_json: bool,
-    verbose: bool,
-    jobs: int | None,
-    tile: int | None,
-    cluster: str | None,
-    max_megapixels: int,
+    inputs: tuple[str, ...], output: str | None, cluster: str | None, as_json: bool, **given: Any
 ) -> None:
     """Enlarge photos, or folders of them, by any factor. The input - is stdin."""
     from upscale.batch.folders import plan
     from upscale.batch.run import run
-    from upscale.batch.sizing import sizing_of
-    from upscale.batch.tasks import Settings
     from upscale.cli.progress import Progress
-    from upscale.config import load_config
 
-    try:
-        sizing = sizing_of(scale, size)
-    except UpscaleError as error:
-        raise click.UsageError(str(error)) from error
-    if tile is not None:
-        overrides = (*overrides, f"tile={tile}")
-    settings = Settings(
-        sizing,
-        load_config(config, sensor=sensor, overrides=overrides),
-        format,
-        quality,
-        strip,
-        overwrite,
-        max_megapixels,
-        dpi,
-        keep_times,
-        update,
-    )
-    if uncertainty == streams.STREAM:
-        raise click.UsageError("the map cannot go to a pipe; name a file, or ./- for a folder")
-    with streams.as_files(patterns.expanded(inputs), output) as files:
-        if files.to_stdout and as_json:
-            raise click.UsageError("the result and --json cannot share stdout; name a file with -o")
+    settings = flags.settings_of(given)
+    with streams.as_files(patterns.expanded(inputs), output, as_json=as_json) as files:
         if cluster and (files.from_stdin or files.to_stdout):
             raise click.UsageError("a cluster cannot reach a pipe; name files that it can see")
-        planned = plan(files.inputs, files.output, settings, uncertainty)
-        progress = Progress(planned, verbose=verbose, as_json=as_json)
+        planned = plan(files.inputs, files.output, settings, given["uncertainty"])
+        progress = Progress(planned, verbose=given["verbose"], as_json=as_json)
         outcomes = run(
-            planned, jobs=jobs, cluster=cluster, dry_run=dry_run, progress=progress.advance
+            planned,
+            jobs=given["jobs"],
+            cluster=cluster,
+            dry_run=given["dry_run"],
+            progress=progress.advance,
         )
         interrupted = False
         try:

@@ -2,17 +2,24 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from upscale.cli.streams import STREAM
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import parse_scale
 from upscale.core.shipped import CONFIGS
 from upscale.files.formats import WRITABLE, format_named
 from upscale.files.limits import MAX_MEGAPIXELS, checked_dpi
+
+if TYPE_CHECKING:
+    from upscale.batch.tasks import Settings
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 class Parsed(click.ParamType):
@@ -68,12 +75,6 @@ size_option = click.option(
     "--size",
     metavar="WxH",
     help="Fit inside 1920x1080, 1920x or x1080. 1920x1080! is exact; '1920x1080<' never reduces.",
-)
-dry_run_option = click.option(
-    "--dry-run", is_flag=True, help="Say what would be done, and write nothing."
-)
-tile_option = click.option(
-    "--tile", type=int, metavar="PIXELS", help="The side of a tile, in input pixels."
 )
 reference_option = click.option(
     "--reference",
@@ -146,7 +147,7 @@ limit_option = click.option(
 )
 
 
-def model_output_option(default: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def model_output_option(default: str) -> Decorator:
     return click.option(
         "-o",
         "--output",
@@ -155,3 +156,62 @@ def model_output_option(default: str) -> Callable[[Callable[..., Any]], Callable
         show_default=True,
         help="The .npz file to write.",
     )
+
+
+def output_option(what: str) -> Decorator:
+    return click.option(
+        "-o",
+        "--output",
+        type=click.Path(readable=False, allow_dash=True),
+        help=f"{what}  [default: beside the input]",
+    )
+
+
+def several(*options: Decorator) -> Decorator:
+    """All of these, in this order."""
+    return lambda command: reduce(lambda inner, add: add(inner), reversed(options), command)
+
+
+sizing_options = several(scale_option, size_option)
+config_options = several(config_option, sensor_option, set_option)
+file_options = several(
+    quality_option, dpi_option, strip_option, keep_times_option, overwrite_option
+)
+work_options = several(jobs_option, limit_option)
+stamped_options = several(
+    format_option,
+    click.option(
+        "--uncertainty",
+        type=click.Path(readable=False),
+        metavar="MAP",
+        help="Also map how far the truth may lie from each pixel: a file, or a folder for many.",
+    ),
+    click.option(
+        "--update", is_flag=True, help="Also remake the results whose inputs have changed."
+    ),
+    click.option("--dry-run", is_flag=True, help="Say what would be done, and write nothing."),
+    click.option(
+        "--json", "as_json", is_flag=True, help="Print a line of JSON a result on stdout."
+    ),
+    click.option(
+        "-v", "--verbose", is_flag=True, help="Name every file, and say what was assumed."
+    ),
+    click.option("--tile", type=int, metavar="PIXELS", help="The side of a tile, in input pixels."),
+)
+"""For the jobs whose results carry a stamp."""
+
+
+def settings_of(given: Mapping[str, Any]) -> "Settings":
+    """From the values of whichever of these options a command has."""
+    from upscale.batch.sizing import sizing_of
+    from upscale.batch.tasks import Settings
+
+    try:
+        sizing_of(given.get("scale"), given.get("size"))
+    except UpscaleError as error:
+        raise click.UsageError(str(error)) from error
+    tile = [] if given.get("tile") is None else [f"tile={given['tile']}"]
+    settings = Settings.of(given, [*given["overrides"], *tile])
+    if given.get("uncertainty") == STREAM:
+        raise click.UsageError("the map cannot go to a pipe; name a file, or ./- for a folder")
+    return settings

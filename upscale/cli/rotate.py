@@ -1,10 +1,14 @@
 """`upscale rotate`: straighten a photo."""
 
+from functools import partial
+from typing import Any
+
 import click
 
 from upscale.cli import flags, streams
 from upscale.cli.printing import say
 from upscale.core.errors import UpscaleError
+from upscale.core.geometry import Canvas, Geometry
 from upscale.files.failures import naming
 
 _EPILOG = """\b
@@ -30,12 +34,7 @@ def _parse_shift(text: str) -> tuple[float, float]:
     "source", metavar="INPUT", type=click.Path(exists=True, dir_okay=False, allow_dash=True)
 )
 @click.argument("degrees", type=flags.Parsed("degrees", flags.parse_number))
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(allow_dash=True),
-    help="A file, a folder, or - for stdout.  [default: beside the input]",
-)
+@flags.output_option("A file, a folder, or - for stdout.")
 @click.option("--expand", is_flag=True, help="Grow the canvas to hold the whole picture.")
 @click.option("--crop", is_flag=True, help="Shrink the canvas until no corner is empty.")
 @click.option(
@@ -44,16 +43,9 @@ def _parse_shift(text: str) -> tuple[float, float]:
     default="0,0",
     help="Also move the picture right and down by these pixels, or parts of one.",
 )
-@flags.config_option
-@flags.sensor_option
-@flags.set_option
-@flags.quality_option
-@flags.dpi_option
-@flags.strip_option
-@flags.keep_times_option
-@flags.overwrite_option
-@flags.jobs_option
-@flags.limit_option
+@flags.config_options
+@flags.file_options
+@flags.work_options
 def command(
     source: str,
     degrees: float,
@@ -61,40 +53,22 @@ def command(
     expand: bool,
     crop: bool,
     shift: tuple[float, float],
-    config: str,
-    sensor: str | None,
-    overrides: tuple[str, ...],
-    quality: int | None,
-    dpi: float | None,
-    strip: bool,
-    keep_times: bool,
-    overwrite: bool,
-    jobs: int | None,
-    max_megapixels: int,
+    **given: Any,
 ) -> None:
     """Rotate a photo counter-clockwise by DEGREES, keeping its size and its metadata."""
-    from upscale.batch.rotate_task import rotate_file
-    from upscale.config import load_config
+    from upscale.batch.rotate_task import rotate_task
+    from upscale.batch.run import run_alone
+    from upscale.cli.progress import share_bar
 
     if expand and crop:
         raise click.UsageError("give --expand or --crop, not both")
+    canvas: Canvas = "expand" if expand else "crop" if crop else "same"
+    turn = partial(Geometry.rotation, degrees=degrees, canvas=canvas, shift=shift)
+    settings = flags.settings_of(given)
     with streams.as_files([source], output) as files, naming(source):
-        outcome = rotate_file(
-            files.inputs[0],
-            files.output,
-            degrees,
-            load_config(config, sensor=sensor, overrides=overrides),
-            canvas="expand" if expand else "crop" if crop else "same",
-            shift=shift,
-            quality=quality,
-            dpi=dpi,
-            strip=strip,
-            keep_times=keep_times,
-            overwrite=overwrite,
-            jobs=jobs,
-            max_megapixels=max_megapixels,
-        )
-        outcome = files.delivered(outcome)
+        task = rotate_task(files.inputs[0], files.output, turn, settings)
+        with share_bar(source) as advance:
+            outcome = files.delivered(run_alone(task, given["jobs"], progress=advance))
     say(f"{source} -> {outcome.destination}")
     for warning in outcome.warnings:
         say(f"{source}: {warning}", label="warning")

@@ -44,7 +44,9 @@ class Files:
 
 
 @contextmanager
-def as_files(inputs: Sequence[str], output: str | None, merges: bool = False) -> Iterator[Files]:
+def as_files(
+    inputs: Sequence[str], output: str | None, merges: bool = False, as_json: bool = False
+) -> Iterator[Files]:
     """With no `output`, what comes from standard input goes to standard output.
 
     A job that `merges` makes one result of any number of files.
@@ -55,6 +57,8 @@ def as_files(inputs: Sequence[str], output: str | None, merges: bool = False) ->
     if not from_stdin and not to_stdout:
         yield Files(paths, output)
         return
+    if to_stdout and as_json:
+        raise click.UsageError("the result and --json cannot share stdout; name a file with -o")
     is_several = len(paths) > 1 or (not from_stdin and paths[0].is_dir())
     if is_several and (from_stdin or not merges):
         raise click.UsageError("a pipe carries one image; write ./- for a file or folder named -")

@@ -1,27 +1,25 @@
 """Running tiles on joblib's threads. The compiled loops release the GIL."""
 
-import atexit
 import ctypes
 import os
 import platform
 import sys
 import threading
-from collections import defaultdict, deque
+import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from upscale.core.errors import Stopped, UpscaleError
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-Job = Callable[[], object]
-
-_idle: defaultdict[int, list[Any]] = defaultdict(list)
-"""joblib's backends that are not in use, by their number of threads."""
+_HAND_OVER = 1e-4
+"""Seconds. If `Parallel` is asked for results before it has filed them, it sleeps for 10 ms."""
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGEST_HEAP_BLOCK = 32 << 20
@@ -29,9 +27,11 @@ _LARGEST_HEAP_BLOCK = 32 << 20
 
 
 def worker_count(jobs: int | None) -> int:
-    """The number of threads. As in joblib, -1 is every core, and so is None here."""
+    """The number of threads. -1 is every core, and so is None, unless `parallel_config` says."""
     if jobs is None:
-        jobs = -1
+        from joblib.parallel import get_active_backend
+
+        jobs = get_active_backend()[1] or -1
     if not isinstance(jobs, Integral) or jobs == 0:
         raise UpscaleError(f"jobs must be a number of workers, or -1 for all cores, not {jobs!r}")
     return int(jobs) if jobs > 0 else max(_cpu_count() + 1 + int(jobs), 1)
@@ -58,15 +58,8 @@ def for_each(
             errors.append(error)
 
     _keep_freed_memory()
-    try:
-        with _starter(min(jobs, len(items)) - 1) as start:
-            waits = [start(drain) for _ in range(min(jobs, len(items)) - 1)]
-            drain()
-            for wait in waits:
-                wait()
-    except BaseException as error:  # Such as Ctrl-C, which must stop those that have started.
-        errors.append(error)
-        raise
+    with _helping(drain, min(jobs, len(items)) - 1):
+        drain()  # It also catches Ctrl-C, which then stops the others.
     if errors:
         raise errors[0]
 
@@ -79,50 +72,44 @@ def parallel_map(work: Callable[[Item], Value], items: Sequence[Item], jobs: int
 
 
 @contextmanager
-def _starter(threads: int) -> Iterator[Callable[[Job], Job]]:
-    """A function that starts a task on another thread, and returns how to wait for it.
+def _helping(task: Callable[[], None], count: int) -> Iterator[None]:
+    """Other threads run `task` while this one runs the block. They have ended when it is left."""
+    if count < 1:
+        yield
+    elif _has_threads():
+        from joblib import Parallel, delayed
 
-    `joblib.Parallel` polls for results every 10 ms and makes new threads for each call, which is
-    longer than a linear enlargement takes. So its backend is used directly, and kept between calls.
-    """
-    backend = _borrow(threads + 1) if threads > 0 else None
-    if backend is None:
-        yield _on_a_plain_thread
-        return
-    yield lambda task: backend.submit(task).wait
-    _idle[threads + 1].append(backend)
+        ended = threading.Semaphore(0)
 
+        def help_out() -> None:
+            task()
+            ended.release()
 
-def _borrow(size: int) -> Any:
-    """None where joblib has no threads: without semaphores, or under JOBLIB_MULTIPROCESSING=0."""
-    with suppress(IndexError):
-        return _idle[size].pop()
-    from joblib.parallel import ThreadingBackend
-
-    # joblib's own error for the second case is of a private class.
-    with suppress(Exception):
-        backend = ThreadingBackend(nesting_level=0)
-        backend.configure(size)
-        backend.submit(int).wait()
-        return backend
-    return None
-
-
-def _on_a_plain_thread(task: Job) -> Job:
-    thread = threading.Thread(target=task)
-    thread.start()
-    return thread.join
+        parallel = Parallel(count + 1, "threading", return_as="generator", batch_size=1)
+        results = parallel(delayed(help_out)() for _ in range(count))
+        try:
+            yield
+        finally:
+            for _ in range(count):
+                ended.acquire()
+            time.sleep(_HAND_OVER)
+            deque(results, 0)
+    else:
+        threads = [threading.Thread(target=task) for _ in range(count)]
+        for thread in threads:
+            thread.start()
+        yield
+        for thread in threads:
+            thread.join()
 
 
-@atexit.register
-def _dismiss() -> None:
-    for backends in _idle.values():
-        while backends:
-            backends.pop().terminate()
+@cache
+def _has_threads() -> bool:
+    """joblib has none without semaphores, or under JOBLIB_MULTIPROCESSING=0."""
+    import joblib
 
-
-if hasattr(os, "register_at_fork"):  # A child process inherits the pools, but not their threads.
-    os.register_at_fork(after_in_child=_idle.clear)
+    with joblib.parallel_config("threading"):
+        return bool(joblib.effective_n_jobs(2) == 2)
 
 
 @cache

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,11 +23,7 @@ from upscale.evaluation.methods import Attempt, eight_bit, run_methods
 from upscale.evaluation.page import comparison_page
 from upscale.files import Picture
 from upscale.files.picture import size_of
-from upscale.jobs import enlarge
-
-if TYPE_CHECKING:
-    from upscale.jobs.stack import Stacked
-
+from upscale.jobs import Job, enlarge, stacked
 
 DEFAULT_MEGAPIXELS = 4
 """Every result is embedded losslessly, so a page shows only this much of a larger one."""
@@ -106,36 +102,35 @@ def compare_stack(
     configs: Mapping[str, Config],
     reference: int | None = None,
     jobs: int | None = None,
-) -> tuple[Comparison, "Stacked"]:
+) -> tuple[Comparison, Job]:
     """As `compare` on the reference, with each config's stack of all pictures before its result.
 
-    Also returns the first config's stack.
+    Also returns the first config's job.
     """
-    from upscale.jobs.stack import stack
-
     left, top, right, bottom = box
     frames = [eight_bit(picture.pixels[top:bottom, left:right]) for picture in pictures]
     size, provenances = scaled_size(size_of(frames[0]), scale), [p.provenance for p in pictures]
-    run = partial(stack, frames, size, jobs=jobs, provenances=provenances)
+    run = partial(stacked, frames, size, jobs=jobs, provenances=provenances)
     name, config = next(iter(configs.items()))
     first = run(config, reference=reference, uncertainty=True)
-    assert first.result.uncertainty is not None
-    spread = f"{name}, {first.used} frames", first.result.uncertainty
+    assert first.uncertainty is not None
+    used = len(frames) - len(first.job.left_out)
+    spread = f"{name}, {used} frames", first.uncertainty
 
-    pixels, picture = frames[first.reference], pictures[first.reference]
+    pixels, picture = frames[first.job.reference], pictures[first.job.reference]
     baseline, *singles = run_methods(pixels, size, configs, picture.provenance, jobs)
     attempts = [baseline]
     for single, config in zip(singles, configs.values(), strict=True):
         start = time.perf_counter()
-        stacked = run(config, reference=first.reference)
-        seconds, result = time.perf_counter() - start, stacked.result
-        name = f"{single.name}, {stacked.used} frames"
-        attempts.append(Attempt(name, result.pixels, seconds, str(result.acquisition)))
+        result = run(config, reference=first.job.reference)
+        seconds = time.perf_counter() - start
+        name = f"{single.name}, {len(frames) - len(result.job.left_out)} frames"
+        attempts.append(Attempt(name, result.pixels, seconds, str(result.job.acquisition)))
         attempts.append(replace(single, name=f"{single.name}, one frame"))
     # The page opens with the first two: one frame beside the stack.
     attempts[0], attempts[2] = attempts[2], attempts[0]
     focus = _most_different(attempts[0].pixels, attempts[1].pixels)
-    return Comparison(replace(picture, frames=(pixels,)), attempts, spread, focus), first
+    return Comparison(replace(picture, frames=(pixels,)), attempts, spread, focus), first.job
 
 
 def render(comparison: Comparison, title: str, note: str = "") -> bytes:

@@ -61,4 +61,4 @@ def run_methods(
         enlarge(corner, corner_size, config, jobs=jobs, provenance=provenance)
         start = time.perf_counter()
         result = enlarge(pixels, size, config, jobs=jobs, provenance=provenance)
-        yield Attempt(name, result.pixels, time.perf_counter() - start, str(result.acquisition))
+        yield Attempt(name, result.pixels, time.perf_counter() - start, str(result.job.acquisition))

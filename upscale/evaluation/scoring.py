@@ -21,7 +21,7 @@ from upscale.evaluation import metrics
 from upscale.evaluation.methods import eight_bit, run_methods
 from upscale.files import Picture, read_image
 from upscale.files.picture import channels_of, size_of
-from upscale.jobs import measure
+from upscale.jobs.resize import measure
 
 
 @dataclass(frozen=True)

@@ -71,18 +71,6 @@ def holes_as_alpha(pixels: Pixels, cmyk: bool) -> Pixels:
     return np.dstack([layers[..., :colours], np.where(holes, 0, alpha).astype(pixels.dtype)])
 
 
-def split_inks(inks: Pixels) -> tuple[Pixels, Pixels]:
-    """CMYK as an RGB image and a grey one: the light that the inks let through."""
-    white = inks.dtype.type(white_of(inks.dtype))
-    return white - inks[..., :3], white - inks[..., 3]
-
-
-def joined_inks(colours: Pixels, black: Pixels) -> Pixels:
-    light = (np.ma if np.ma.isMaskedArray(black) else np).dstack([colours, black])
-    np.subtract(light.dtype.type(white_of(light.dtype)), light, out=np.ma.getdata(light))
-    return light
-
-
 def in_srgb(picture: Picture) -> Picture:
     """The same colours with no profile. The conversion has 8 bits, and warns if that loses some."""
     from PIL import ImageCms

@@ -29,7 +29,7 @@ from upscale.fitting.examples import Example, packed, unpacked
 from upscale.fitting.simulator import Recording, Simulator, Subjects
 from upscale.fitting.simulator.copy import blurred
 from upscale.fitting.simulator.edits import grain, reduced
-from upscale.jobs.resize import Enlargement
+from upscale.jobs import enlargement
 from upscale.learned import correction
 from upscale.learned.bank import Bank, Cascade, Family
 from upscale.learned.blending import blended
@@ -91,7 +91,7 @@ def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Pictu
 
 def _picture(made: Recording, _: Random) -> Picture | None:
     pixels = np.rint(np.moveaxis(made.pixels, 0, 2)).astype(np.uint8, order="C")
-    job = Enlargement(pixels, (2 * _SIDE,) * 2, load_config("crisp"), made.provenance)
+    job = enlargement(pixels, (2 * _SIDE,) * 2, load_config("crisp"), made.provenance)
     if not isinstance(stage := job.plan.stages[0], ByWayOfDouble):
         return None
     doubled = luma_of(run(stage.first, Work(made.pixels, job.grid, _BOUNDS)).result)

@@ -1,79 +1,49 @@
-"""One image's path from pixels to pixels."""
+"""The job of resizing one picture."""
 
-import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from upscale.acquisition import Acquisition, acquire
 from upscale.config import Config
 from upscale.core.arrays import Pixels, Plane, Singles
+from upscale.core.geometry import Geometry
 from upscale.core.grid import Axis, Grid, Size, factors
-from upscale.core.levels import Levels, checked, new_image
-from upscale.core.provenance import NO_PROVENANCE, Provenance
+from upscale.core.levels import Levels, checked
+from upscale.core.provenance import Provenance
 from upscale.core.sensor import Sensor
-from upscale.core.workers import for_each, worker_count
+from upscale.jobs.job import Crew, Input, Job
 from upscale.jobs.uncertainty import Uncertainty
 from upscale.linear.resample import measurement
-from upscale.plan.planning import Plan, camera_bank, make_plan
+from upscale.plan.planning import camera_bank, make_plan
 from upscale.plan.tiles import WHOLE, Tile, Window, cut
 from upscale.plan.unused import unused_keys
 
 
-@dataclass(frozen=True)
-class Result:
-    """An enlarged image."""
+class Enlargement(Job):
+    """To the geometry's size, which may also be smaller."""
 
-    pixels: Pixels
-    uncertainty: Plane | None
-    """If asked for: half the width of each pixel's 90% interval for luma, in the pixels' units."""
-    acquisition: Acquisition
-    stages: tuple[str, ...]
-    """What was done, in order."""
-    warnings: tuple[str, ...]
-    """Of the config's keys that had no effect."""
-
-
-class Enlargement:
-    """An enlargement to `size` that has been planned, and whose tiles can be run in any order."""
-
-    plan: Plan
-
-    def __init__(
-        self,
-        pixels: Pixels,
-        size: Size,
-        config: Config,
-        provenance: Provenance = NO_PROVENANCE,
-        acquisition: Acquisition | None = None,
-    ) -> None:
-        """Given an `acquisition`, such as that of a whole animation, none is estimated."""
-        self.image, self.size, self.config = checked(pixels), size, config
-        self.grid = grid_for(self.image.shape[:2], size[::-1], config.sensor)
+    def __init__(self, given: Input, geometry: Geometry, config: Config, crew: Crew) -> None:
+        super().__init__(given, geometry, config)
+        self.grid = grid_for(self.image.shape[:2], geometry.target[::-1], config.sensor)
         scale = factors((self.grid[0].factor, self.grid[1].factor))
-        self.acquisition = acquisition or acquisition_for([self.image], config, scale, provenance)
-        self._levels = Levels(self.image, self.acquisition.values, config.linear_light, config.clip)
-        self.plan = make_plan(config, self.acquisition, scale, self._levels, self.image)
+        provenance = given.provenance(self.reference)
+        known = given.acquisition or acquisition_for([self.image], config, scale, provenance)
+        self._levels = Levels(self.image, known.values, config.linear_light, config.clip)
+        self.acquisition, self.plan = (
+            known,
+            make_plan(config, known, scale, self._levels, self.image),
+        )
         # In a mixed folder, a photo that has the size already stays as it is.
         is_plain = config.sensor == Sensor() and config.sharpness == config.denoise == 1
-        is_plain &= not (config.crispness and config.learned)
-        self._is_copy = scale == (1, 1) and is_plain
+        self._is_copy = scale == (1, 1) and is_plain and not (config.crispness and config.learned)
+        self.stages = ("copy",) if self._is_copy else tuple(map(str, self.plan.stages))
+        self.unused_keys = unused_keys(config, self.plan)
 
-    @property
-    def stages(self) -> tuple[str, ...]:
-        return ("copy",) if self._is_copy else tuple(map(str, self.plan.stages))
+    def tiles(self, window: Window | None = None) -> Sequence[Tile]:
+        return cut(self.grid, self.config.tile, self.plan.margin, window)
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return unused_keys(self.config, self.plan)
-
-    def tiles(self) -> Sequence[Tile]:
-        """Those of the whole result, row by row."""
-        return cut(self.grid, self.config.tile, self.plan.margin)
-
-    def run(self, tile: Tile, result: Pixels, place: Window, spread: Plane | None = None) -> None:
-        """Put a tile's pixels at a `place` of an HxWxC array, and its uncertainty in `spread`."""
+    def run(self, tile: Tile, result: Pixels, place: Window, spread: Plane | None) -> None:
         if self._is_copy and spread is None:
             result[place] = self.image[tile.target]
             return
@@ -104,37 +74,6 @@ def acquisition_for(
         with_earlier=with_earlier and bank is not None,
         by_camera=bool(bank and bank.own),
     )
-
-
-def enlarge(
-    pixels: Pixels,
-    size: Size,
-    config: Config,
-    *,
-    jobs: int | None = None,
-    provenance: Provenance = NO_PROVENANCE,
-    acquisition: Acquisition | None = None,
-    uncertainty: bool = False,
-    stop: threading.Event | None = None,
-    progress: Callable[[float], object] | None = None,
-) -> Result:
-    """Resize to `size`, in tiles. Raises `Stopped` soon after `stop` is set.
-
-    `progress` is called, on any thread, with each further share of the work that is done.
-    """
-    workers, job = worker_count(jobs), Enlargement(pixels, size, config, provenance, acquisition)
-    result = new_image(size, job.image.shape[2], job.image.dtype)
-    spread = new_image(size, 1, np.dtype(np.float32))[..., 0] if uncertainty else None
-    tiles = job.tiles()
-
-    def run(tile: Tile) -> None:
-        job.run(tile, result, tile.target, spread)
-        if progress:
-            progress(1 / len(tiles))
-
-    for_each(run, tiles, workers, stop)
-    enlarged = result if pixels.ndim == 3 else result[..., 0]
-    return Result(enlarged, spread, job.acquisition, job.stages, job.warnings)
 
 
 def measure(pixels: Pixels, size: Size, sensor: Sensor) -> Singles:

@@ -1,29 +1,31 @@
-"""Rotation and sub-pixel translation.
+"""The job of rotating a picture, or moving it by a part of a pixel.
 
 With classes, each output pixel is a functional of the recovered image: what the same sensor would
 have measured at that place of the rotated grid (Muresan and Parks, section V).
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from upscale.acquisition import as_declared
 from upscale.config import Config
-from upscale.core.arrays import Pixels, Plane
+from upscale.core.arrays import Pixels, Plane, Planes
 from upscale.core.footprint import footprint
-from upscale.core.geometry import Canvas, Geometry
-from upscale.core.grid import doubling
-from upscale.core.levels import Levels, Range, checked, new_image, range_of
+from upscale.core.geometry import Geometry
+from upscale.core.grid import Window, doubling
+from upscale.core.levels import Levels, range_of
 from upscale.core.sensor import Sensor, centred
-from upscale.core.workers import for_each, worker_count
+from upscale.jobs.job import Crew, Input, Job
 from upscale.linear.banded import Banded, Separable
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, prefilter, reach
 from upscale.linear.warp import warp
 from upscale.plan.planning import make_plan
 from upscale.plan.tiles import WHOLE
+from upscale.plan.unused import unused_keys
 
 Matrix = NDArray[np.float64]
 """2x3: from an output (row, column, 1) to fractional input (row, column) indices."""
@@ -32,52 +34,70 @@ _BEYOND = 8
 """Half pixels past the border at which the sensor is applied too, for the spline to rest on."""
 
 
-def rotate(
-    pixels: Pixels,
-    degrees: float,
-    config: Config,
-    *,
-    canvas: Canvas = "same",
-    shift: tuple[float, float] = (0, 0),
-    jobs: int | None = None,
-    white: float | None = None,
-) -> Pixels:
-    """Turn counter-clockwise about the centre, then move right and down by `shift`.
+class Square(NamedTuple):
+    target: Window
 
-    What the image does not cover is black, or transparent. `white` is a file's declared maximum.
-    """
-    image, workers = checked(pixels), worker_count(jobs)
-    geometry = Geometry.rotation((image.shape[1], image.shape[0]), degrees, canvas, shift)
-    size, matrix = geometry.target, geometry.source_indices
-    result, linear = new_image(size, image.shape[2], image.dtype), matrix[:, :2]
 
-    values = range_of(image, white)
-    levels = Levels(image, values, config.linear_light, config.clip, keep_alpha=True)
-    lossless = bool(np.all(matrix % 1 == 0))
-    resample, margin = _resampling(config, values, levels, lossless)
+class Rotation(Job):
+    """By any geometry that keeps lengths. What the image does not cover is black, or
+    transparent."""
 
-    def rotate_tile(corner: tuple[int, int]) -> None:
-        rows, columns = (slice(start, start + config.tile) for start in corner)
-        shape = result[rows, columns].shape[:2]
-        local = np.column_stack([linear, matrix @ (*corner, 1)])
+    def __init__(self, given: Input, geometry: Geometry, config: Config, crew: Crew) -> None:
+        super().__init__(given, geometry, config)
+        values = range_of(self.image, given.provenance().white)
+        self._levels = Levels(self.image, values, config.linear_light, config.clip, keep_alpha=True)
+        self._matrix = geometry.source_indices
+        # Noise is not removed: straightening a photo should change nothing else.
+        self.acquisition = as_declared(config.sensor.model_copy(update={"noise": 0}), values)
+        self._plan = make_plan(config, self.acquisition, (2, 2), self._levels)
+        self.unused_keys = unused_keys(config, self._plan)
+        is_lossless = bool(np.all(self._matrix % 1 == 0))
+        self._recovers = self._plan.is_adaptive and not is_lossless
+        initial = config.initial
+        self._kernel = load_kernel(
+            *("nearest",) if is_lossless else (initial.kernel, initial.shift)
+        )
+        if self._recovers:
+            self._margin = self._plan.margin + 2
+            self.stages = (*map(str, self._plan.stages), "measure on the turned grid")
+        else:
+            self._margin = reach(self._kernel, None, (1, 1)) + 4
+            self.stages = (f"turn by {self._kernel.name}",)
+
+    def tiles(self, window: Window | None = None) -> Sequence[Square]:
+        (width, height), side = self.geometry.target, self.config.tile
+        down, across = (
+            [slice(at, min(at + side, each.stop)) for at in range(each.start, each.stop, side)]
+            for each in window or (slice(0, height), slice(0, width))
+        )
+        return [Square((rows, columns)) for rows in down for columns in across]
+
+    def run(self, tile: Square, result: Pixels, place: Window, spread: Plane | None) -> None:
+        (rows, columns), linear = tile.target, self._matrix[:, :2]
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        local = np.column_stack([linear, self._matrix @ (rows.start, columns.start, 1)])
         places = np.tensordot(linear, np.indices(shape), 1) + local[:, 2, None, None]
-        covered = _coverage(places, image.shape, smooth=geometry.is_slanted)
+        covered = _coverage(places, self.image.shape, smooth=self.geometry.is_slanted)
         if not covered.any():
-            result[rows, columns] = 0
+            result[place] = 0
             return
         # At even pixels, as in an enlargement.
-        start = np.maximum(np.floor(places.min(axis=(1, 2))).astype(int) - margin, 0) // 2 * 2
-        stop = np.ceil(places.max(axis=(1, 2))).astype(int) + margin + 1
+        start = np.maximum(np.floor(places.min(axis=(1, 2))).astype(int) - self._margin, 0) // 2 * 2
+        stop = np.ceil(places.max(axis=(1, 2))).astype(int) + self._margin + 1
         local[:, 2] -= start
-        planes = levels.planes(image[start[0] : stop[0], start[1] : stop[1]])
-        turned = [plane * covered for plane in resample(planes, local, shape)]
-        levels.write(turned, WHOLE, result, (rows, columns))
+        planes = self._levels.planes(self.image[start[0] : stop[0], start[1] : stop[1]])
+        turned = [plane * covered for plane in self._turned(planes, local, shape)]
+        self._levels.write(turned, WHOLE, result, place)
 
-    corners = [
-        (y, x) for y in range(0, size[1], config.tile) for x in range(0, size[0], config.tile)
-    ]
-    for_each(rotate_tile, corners, workers, None)
-    return result if pixels.ndim == 3 else result[..., 0]
+    def _turned(self, planes: Planes, matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
+        if not self._recovers:
+            return [warp(prefilter(x, self._kernel), self._kernel, matrix, shape) for x in planes]
+        measure = _at_every_half_pixel(centred(self.acquisition.sensor), planes[0].shape)
+        doubled = 2 * matrix + [[0, 0, _BEYOND], [0, 0, _BEYOND]]
+        return [
+            warp(prefilter(measure(plane), SPLINE), SPLINE, doubled, shape)
+            for plane in self._plan(planes, doubling(planes[0].shape))
+        ]
 
 
 def _coverage(places: NDArray[np.float64], shape: tuple[int, ...], smooth: bool) -> Plane:
@@ -86,38 +106,6 @@ def _coverage(places: NDArray[np.float64], shape: tuple[int, ...], smooth: bool)
     inside = np.minimum(places + 0.5, sides - 0.5 - places)
     shares = np.clip(inside + 0.5, 0, 1) if smooth else inside >= 0
     return np.asarray(shares[0] * shares[1], np.float32)
-
-
-Resampling = Callable[[Plane, Matrix, tuple[int, int]], list[Plane]]
-
-
-def _resampling(
-    config: Config, values: Range, levels: Levels, lossless: bool
-) -> tuple[Resampling, int]:
-    """How a tile's planes are resampled, and the margin that they need."""
-    # Noise is not removed: straightening a photo should change nothing else.
-    exact = config.sensor.model_copy(update={"noise": 0})
-    sensor = centred(exact)
-    plan = make_plan(config, as_declared(exact, values), (2, 2), levels)
-    kernel = load_kernel(config.initial.kernel, config.initial.shift)
-    if lossless:
-        kernel = load_kernel("nearest")
-
-    def by_kernel(planes: Plane, matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
-        return [warp(prefilter(plane, kernel), kernel, matrix, shape) for plane in planes]
-
-    def by_recovery(planes: Plane, matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
-        grid = doubling(planes[0].shape)
-        measure = _at_every_half_pixel(sensor, planes[0].shape)
-        doubled = 2 * matrix + [[0, 0, _BEYOND], [0, 0, _BEYOND]]
-        return [
-            warp(prefilter(measure(plane), SPLINE), SPLINE, doubled, shape)
-            for plane in plan(planes, grid)
-        ]
-
-    if plan.is_adaptive and not lossless:
-        return by_recovery, plan.margin + 2
-    return by_kernel, reach(kernel, None, (1, 1)) + 4
 
 
 def _at_every_half_pixel(sensor: Sensor, shape: tuple[int, ...]) -> Separable:

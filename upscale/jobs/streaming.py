@@ -1,4 +1,4 @@
-"""An enlargement handed to an encoder strip by strip, so that it is never whole in memory.
+"""A job's result handed to an encoder strip by strip, so that it is never whole in memory.
 
 The same threads compute tiles and encode strips. Each finished tile is cut up among the strips
 that it crosses, and a strip is encoded as soon as it has all its pieces. So about one row of tiles
@@ -12,26 +12,22 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Generic, TypeVar
 
-import numpy as np
-
 from upscale.core.arrays import Pixels
 from upscale.core.errors import Stopped
+from upscale.core.grid import Window
 from upscale.core.workers import for_each
-from upscale.jobs.resize import Enlargement
-from upscale.plan.tiles import Window
+from upscale.jobs.driver import compute
+from upscale.jobs.job import Crew, Job
 
 Coded = TypeVar("Coded")
 
 
 @dataclass(frozen=True)
 class Stream:
-    """An enlargement that is computed while it is written. Its pixels are those of `enlarge`."""
+    """A result that is computed while it is written. Its pixels are those of `render`."""
 
-    job: Enlargement
-    workers: int
-    stop: threading.Event | None = None
-    progress: Callable[[float], object] | None = None
-    """Called, on any thread, with each further share of the work that is done."""
+    job: Job
+    crew: Crew
 
     def __call__(
         self,
@@ -43,8 +39,8 @@ class Stream:
 
         The strips must cover the result from top to bottom. Grey pixels are HxW.
         """
-        schedule = _Schedule(self, strips, code, write)
-        for_each(lambda _: schedule.work(), range(self.workers), self.workers, self.stop)
+        schedule, workers = _Schedule(self, strips, code, write), self.crew.workers
+        for_each(lambda _: schedule.work(), range(workers), workers, self.crew.stop)
 
 
 class _Schedule(Generic[Coded]):
@@ -57,7 +53,8 @@ class _Schedule(Generic[Coded]):
         code: Callable[[Pixels, slice], Coded],
         write: Callable[[Coded], object],
     ) -> None:
-        self._stream, self._strips, self._code, self._write = stream, strips, code, write
+        self._job, self._crew = stream.job, stream.crew
+        self._strips, self._code, self._write = strips, code, write
         self._tiles = stream.job.tiles()
         self._needs = _crossing([tile.target[0] for tile in self._tiles], strips)
         """For each strip, the numbers of its tiles."""
@@ -76,7 +73,7 @@ class _Schedule(Generic[Coded]):
         """Take steps until none is left, or until one has failed on any thread."""
         try:
             while step := self._next_step():
-                if self._stream.stop and self._stream.stop.is_set():
+                if self._crew.stop and self._crew.stop.is_set():
                     raise Stopped
                 step()
         except BaseException:
@@ -87,7 +84,7 @@ class _Schedule(Generic[Coded]):
 
     def _next_step(self) -> Callable[[], None] | None:
         """Strips come first, since they free memory. No step runs far ahead of the file."""
-        ahead = self._stream.workers
+        ahead = self._crew.workers
         with self._changed:
             while not self._has_failed and self._next_strip < len(self._strips):
                 strip, tile = self._next_strip, self._next_tile
@@ -104,9 +101,8 @@ class _Schedule(Generic[Coded]):
     def _compute(self, number: int) -> None:
         tile = self._tiles[number]
         rows, columns = tile.target
-        height, width = rows.stop - rows.start, columns.stop - columns.start
-        pixels = self._room(height, width)
-        self._stream.job.run(tile, pixels, (slice(0, height), slice(0, width)))
+        pixels = self._job.room(tile.target)
+        compute(self._job, tile, len(self._tiles), self._crew, pixels, tile.target)
         for strip in self._feeds[number]:
             whole = self._strips[strip]
             top, bottom = max(whole.start, rows.start), min(whole.stop, rows.stop)
@@ -116,12 +112,10 @@ class _Schedule(Generic[Coded]):
             with self._changed:
                 self._pieces[strip].append((place, piece))
                 self._changed.notify_all()
-        if self._stream.progress:
-            self._stream.progress(1 / len(self._tiles))
 
     def _encode(self, number: int) -> None:
         rows, pieces = self._strips[number], self._pieces[number]
-        pixels = self._room(rows.stop - rows.start, self._stream.job.size[0])
+        pixels = self._job.room((rows, slice(0, self._job.geometry.target[0])))
         while pieces:
             place, piece = pieces.pop()
             pixels[place] = piece
@@ -133,10 +127,6 @@ class _Schedule(Generic[Coded]):
                 with self._changed:
                     self._written += 1
                     self._changed.notify_all()
-
-    def _room(self, height: int, width: int) -> Pixels:
-        image = self._stream.job.image
-        return np.empty((height, width, image.shape[2]), image.dtype)
 
 
 def _crossing(runs: Sequence[slice], others: Sequence[slice]) -> list[range]:

@@ -26,6 +26,10 @@ and the margins at x8 grow by 4% of the work.
 _LEAST_ROW_HEIGHT = 256
 """Output pixels. At x8, the margins of a row this low are already 3/7 of its work."""
 
+_MARGINS_OF_A_PART = 2
+"""A part that is cut from a tile reads this many of the plan's margins. With one, the default
+preset gives pixels that differ a little from the whole tile's."""
+
 
 @dataclass(frozen=True)
 class Span:
@@ -116,9 +120,16 @@ class Tile:
         return max(self.down.wide.factor, self.across.wide.factor) > MAX_ADAPTIVE_FACTOR
 
 
+def cut(grid: Grid, side: int, margin: int, window: Window | None = None) -> list[Tile]:
+    """Tiles of at most about `side` input pixels that cover `grid`, or a `window` of its result."""
+    tiles = _covering(grid, side, margin)
+    if window is None:
+        return tiles
+    return [part for tile in tiles if (part := tile.within(window, _MARGINS_OF_A_PART * margin))]
+
+
 @lru_cache(maxsize=32)
-def cut(grid: Grid, side: int, margin: int) -> list[Tile]:
-    """Tiles of at most about `side` input pixels that cover `grid`."""
+def _covering(grid: Grid, side: int, margin: int) -> list[Tile]:
     height = min(max(_MAX_ROW_AREA // grid[1].fine, _LEAST_ROW_HEIGHT), _MAX_OUTPUT_SIDE)
     down, across = (
         _spans(axis, side, margin + -margin % 4, longest)

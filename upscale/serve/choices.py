@@ -5,9 +5,9 @@ from typing import Any
 
 import yaml
 
-from upscale.batch.sizing import Factor, sizing_of
+from upscale.batch.sizing import Factor
 from upscale.batch.tasks import Settings
-from upscale.config import load_config, presets
+from upscale.config import presets
 from upscale.config.loading import VERSION
 from upscale.core.errors import ConfigError
 from upscale.core.grid import parse_scale
@@ -41,8 +41,7 @@ class Choices(Options):
     def settings(self) -> Settings:
         """Raises `UpscaleError` with the message that the command has for the same mistake."""
         scale = None if self.scale is None else parse_scale(self.scale)
-        config = load_config(self._document())
-        return Settings(sizing_of(scale, self.size), config, self.format, self.quality)
+        return Settings.of(vars(self) | {"scale": scale, "config": self._document()})
 
     def command(self) -> str:
         """The command that does the same to the folder `photos`, given the YAML file."""

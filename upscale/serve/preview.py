@@ -8,29 +8,25 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from upscale.batch import frames, naming
-from upscale.batch.tasks import Settings
+from upscale.batch import naming
+from upscale.batch.process import prepared
+from upscale.batch.tasks import OneFile, Settings
 from upscale.core.arrays import Bytes, Pixels
 from upscale.core.errors import UpscaleError
+from upscale.core.geometry import Geometry
 from upscale.core.grid import Box, Size
 from upscale.core.levels import checked, range_of
 from upscale.core.levels.holes import continued
-from upscale.core.workers import for_each, worker_count
-from upscale.files.conversions import in_srgb, joined_inks, split_inks, with_depth
+from upscale.files.conversions import in_srgb, with_depth
 from upscale.files.formats import TIFF, Format, format_named
 from upscale.files.limits import check_result
 from upscale.files.picture import Picture, has_alpha
 from upscale.files.read import Header, read_header
-from upscale.jobs import Enlargement
-from upscale.plan.tiles import Tile
+from upscale.jobs import Crew, Input, planned, render
 from upscale.serve.browser_png import png
 
 MAX_VIEW_PIXELS = 10_000_000
 """A 4K screen at actual size is within this."""
-
-_MARGINS = 2
-"""A part that is cut from a tile reads this many of the plan's margins. With one, the default
-preset gives pixels that differ a little from the whole tile's."""
 
 _LANCZOS_REACH = 3
 
@@ -40,7 +36,7 @@ class Original:
 
     def __init__(self, path: Path, format: Format = TIFF) -> None:
         self.header, self.format = read_header(path), format
-        self.picture = frames.prepared(self.header, format, strip=False).only(0)
+        self.picture = prepared(OneFile(self.header), format, strip=False)[0].only(0)
         self.pixels = continued(self.picture.pixels)
         values = range_of(checked(self.pixels), self.picture.white)
         span = values.black, values.white
@@ -96,18 +92,16 @@ class Preview:
         self.size = settings.sizing.applied(picture.size)
         check_result([self.size], settings.max_megapixels)
         original.format.check_size(self.size)
-        images = split_inks(original.pixels) if picture.cmyk else (original.pixels,)
-        self._jobs = [
-            Enlargement(image, self.size, settings.config, picture.provenance) for image in images
-        ]
-        self.acquisition, self.stages = self._jobs[0].acquisition, self._jobs[0].stages
-        self.warnings = (*self._jobs[0].warnings, *picture.warnings)
+        given = Input((original.pixels,), (picture.provenance,), is_cmyk=picture.cmyk)
+        geometry = Geometry.resizing(picture.size, self.size)
+        self.job = planned("resize", given, geometry, settings.config, Crew.of(None))
+        self.warnings = (*self.job.unused_keys, *picture.warnings)
 
     def part(self, box: Box, stop: threading.Event) -> bytes:
         """A `box` of the result. Raises `Stopped` soon after `stop` is set."""
-        parts = [_enlarged(job, _checked(box, self.size), stop) for job in self._jobs]
-        pixels = joined_inks(*parts) if self.original.picture.cmyk else parts[0]
-        return self.original.png(self.original.eight_bit(pixels))
+        left, top, right, bottom = _checked(box, self.size)
+        result = render(self.job, Crew.of(None, stop), (slice(top, bottom), slice(left, right)))
+        return self.original.png(self.original.eight_bit(result.pixels))
 
 
 class Previews:
@@ -133,23 +127,6 @@ def _result_format(header: Header, settings: Settings) -> Format:
     path, source = header.path, header.format
     format = format_named(settings.format) if settings.format else naming.default_format(source)
     return format.named(naming.result_name(path, source, settings.format))
-
-
-def _enlarged(job: Enlargement, box: Box, stop: threading.Event) -> Pixels:
-    left, top, right, bottom = box
-    window, margin = (slice(top, bottom), slice(left, right)), _MARGINS * job.plan.margin
-    tiles = [part for tile in job.tiles() if (part := tile.within(window, margin))]
-    # The largest go first, so that the workers finish together.
-    tiles.sort(key=lambda tile: -job.image[tile.source].size)
-    result = np.empty((bottom - top, right - left, job.image.shape[2]), job.image.dtype)
-
-    def run(tile: Tile) -> None:
-        rows, columns = tile.target
-        down = slice(rows.start - top, rows.stop - top)
-        job.run(tile, result, (down, slice(columns.start - left, columns.stop - left)))
-
-    for_each(run, tiles, worker_count(None), stop)
-    return result[..., 0] if result.shape[2] == 1 else result
 
 
 def _checked(box: Box, size: Size) -> Box:

@@ -142,10 +142,10 @@ class Routes:
                 "format": preview.original.format.name,
                 "quality": preview.original.format.quality,
                 "crispness": settings.config.crispness,
-                "acquisition": preview.acquisition.record(),
-                "assumed": str(preview.acquisition),
-                "footprint": data_url(png(footprint_picture(preview.acquisition.sensor))),
-                "stages": preview.stages,
+                "acquisition": preview.job.acquisition.record(),
+                "assumed": str(preview.job.acquisition),
+                "footprint": data_url(png(footprint_picture(preview.job.acquisition.sensor))),
+                "stages": preview.job.stages,
                 "warnings": preview.warnings,
             }
 
@@ -194,7 +194,7 @@ class Routes:
 
         def run() -> None:
             try:
-                work(saving.Job(photos, reference, settings, folder, report, stop))
+                work(saving.Order(photos, reference, settings, folder, report, stop))
             except Exception as error:
                 report(saving.Report(error=with_names(explain(error), photos)))
             report(None)

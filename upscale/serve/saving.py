@@ -9,8 +9,10 @@ from pathlib import Path
 from upscale.batch import naming
 from upscale.batch.budget import Budget
 from upscale.batch.folders import plan
+from upscale.batch.footage import find_footage
 from upscale.batch.process import process
-from upscale.batch.stack_task import stack_files
+from upscale.batch.run import run_alone
+from upscale.batch.stack_task import stack_task
 from upscale.batch.tasks import Outcome, Settings, Task
 from upscale.core.errors import Stopped
 from upscale.core.workers import for_each, worker_count
@@ -19,19 +21,19 @@ from upscale.serve.store import Stored, new_key, stored_in, with_names
 
 @dataclass(frozen=True)
 class Report:
-    """A step of a job."""
+    """A step of an order."""
 
     done: float = 0
     """The further share of the work that is done."""
     result: Stored | None = None
     is_last: bool = False
-    """`result` is what the job as a whole has made."""
+    """`result` is what the order as a whole has made."""
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
 
 
 @dataclass(frozen=True)
-class Job:
+class Order:
     photos: Sequence[Stored]
     reference: Stored | None
     """For a stack: the photo whose framing it gets."""
@@ -43,9 +45,9 @@ class Job:
     stop: threading.Event
 
 
-def enlarge(job: Job) -> None:
+def enlarge(order: Order) -> None:
     """Enlarge each photo. One that fails leaves the rest, and several results go into a ZIP."""
-    photos = {photo.path: photo for photo in job.photos}
+    photos = {photo.path: photo for photo in order.photos}
     results: list[Stored] = []
     said: set[str] = set()
 
@@ -53,18 +55,18 @@ def enlarge(job: Job) -> None:
         """`share` is the part of the photo's work that has not been reported yet."""
         photo, result = photos[outcome.source], None
         if outcome.destination and not outcome.error:
-            result = _result(photo, job.settings.sizing.label, outcome.destination)
+            result = _result(photo, order.settings.sizing.label, outcome.destination)
             results.append(result)
         warnings = [f"{photo.name}: {warning}" for warning in outcome.new_warnings(said)]
         error = outcome.error and f"{photo.name}: {with_names(outcome.error, [photo])}"
-        job.report(Report(share / len(photos), result, len(photos) == 1, warnings, error))
+        order.report(Report(share / len(photos), result, len(photos) == 1, warnings, error))
 
     def run(task: Task) -> None:
         shares: list[float] = []
 
         def advance(share: float) -> None:
             shares.append(share)
-            job.report(Report(share / len(photos)))
+            order.report(Report(share / len(photos)))
 
         outcome = process(task, budget, progress=advance)
         finish(outcome, 1 - sum(shares))
@@ -72,32 +74,33 @@ def enlarge(job: Job) -> None:
     tasks: list[Task] = []
     # Planned together, a photo that was made from another of them would be passed over.
     for path in photos:
-        planned = plan([path], job.folder, job.settings)
+        planned = plan([path], order.folder, order.settings)
         tasks += planned.tasks
         for outcome in planned.without_task:
             finish(outcome)
     workers = worker_count(None)
     budget = Budget(workers, sum(task.weight for task in tasks))
-    budget.stop = job.stop
-    for_each(run, tasks, workers, job.stop)
+    budget.stop = order.stop
+    for_each(run, tasks, workers, order.stop)
     if len(photos) > 1 and results:
-        job.report(Report(result=_archive(results, job), is_last=True))
+        order.report(Report(result=_archive(results, order), is_last=True))
 
 
-def stack(job: Job) -> None:
+def stack(order: Order) -> None:
     """Make one picture of all the photos."""
-    outcome = stack_files(
-        [photo.path for photo in job.photos],
-        job.folder,
-        job.settings,
-        reference=job.reference.path if job.reference else None,
-        progress=lambda share: job.report(Report(share)),
-        stop=job.stop,
+    paths, reference = (
+        [photo.path for photo in order.photos],
+        order.reference and order.reference.path,
+    )
+    footage = find_footage(paths, None, reference, order.settings.max_megapixels)
+    task = stack_task(footage, paths, order.folder, order.settings)
+    outcome = run_alone(
+        task, None, progress=lambda share: order.report(Report(share)), stop=order.stop
     )
     assert outcome.destination
-    result = _result(job.photos[0], f"stack_{job.settings.sizing.label}", outcome.destination)
-    warnings = [with_names(warning, job.photos) for warning in outcome.warnings]
-    job.report(Report(result=result, is_last=True, warnings=warnings))
+    result = _result(order.photos[0], f"stack_{order.settings.sizing.label}", outcome.destination)
+    warnings = [with_names(warning, order.photos) for warning in outcome.warnings]
+    order.report(Report(result=result, is_last=True, warnings=warnings))
 
 
 def _result(photo: Stored, label: str, path: Path) -> Stored:
@@ -106,13 +109,13 @@ def _result(photo: Stored, label: str, path: Path) -> Stored:
     return Stored(new_key(), f"{stem}_{label}{path.suffix}", path)
 
 
-def _archive(results: Sequence[Stored], job: Job) -> Stored:
-    archive = stored_in(job.folder, f"photos_{job.settings.sizing.label}.zip")
+def _archive(results: Sequence[Stored], order: Order) -> Stored:
+    archive = stored_in(order.folder, f"photos_{order.settings.sizing.label}.zip")
     # No name may lead out of the folder that the archive is unpacked into.
     names = [Path(result.name.translate(str.maketrans("/\\:\0", "____"))) for result in results]
     with zipfile.ZipFile(archive.path, "w") as file:
         for result, name in zip(results, naming.distinct([(n, n) for n in names]), strict=True):
-            if job.stop.is_set():
+            if order.stop.is_set():
                 raise Stopped
             file.write(result.path, name)
     return archive

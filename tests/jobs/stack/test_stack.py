@@ -12,7 +12,7 @@ import upscale
 from tests.jobs.stack.bursts import SIDE, burst, handheld, moved, recorded, scene, score
 from tests.reference import luma, psnr
 from upscale.config import presets
-from upscale.jobs import stack as stacking
+from upscale.jobs import stacked
 
 
 def stack(frames, scale=2, **options):
@@ -30,7 +30,7 @@ def usual():
 
 def details(frames, **options):
     config = upscale.load_config(**options)
-    return stacking.stack(frames, (SIDE, SIDE), config, reference=0, uncertainty=True).result
+    return stacked(frames, (SIDE, SIDE), config, reference=0, uncertainty=True)
 
 
 @pytest.mark.parametrize("config", presets())
@@ -192,7 +192,7 @@ def test_noise_is_estimated_from_the_frames(noise):
 def test_a_soft_lens_is_estimated_from_the_frames():
     frames = burst([ndimage.gaussian_filter(scene().astype(float), (0.9, 0.9, 0))] * 6, noise=1)
     result = details(frames)
-    assert result.acquisition.sensor.blur[0] == pytest.approx(0.45, abs=0.15)
+    assert result.job.acquisition.sensor.blur[0] == pytest.approx(0.45, abs=0.15)
     assert score(result.pixels) > score(stack(frames, sensor={"shape": "box", "noise": 1})) + 1
 
 

@@ -1,7 +1,6 @@
 """From a list of images to a burst: a reference, and the frames that could be registered to it."""
 
 import math
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +9,7 @@ import numpy as np
 
 from upscale.config.schema import Stack
 from upscale.core.workers import for_each, parallel_map
+from upscale.jobs.job import Crew
 from upscale.jobs.stack.frames import Frame
 from upscale.jobs.stack.motion import novelty
 from upscale.jobs.stack.registration import ANOTHER_SCENE, Registrar, Unusable, sharpness
@@ -46,9 +46,7 @@ def register(
     frames: Sequence[Frame],
     reference: int | None,
     options: Stack,
-    jobs: int,
-    stop: threading.Event | None,
-    progress: Callable[[float], object],
+    crew: Crew,
 ) -> Burst:
     """Unless one is named, the reference is the sharpest frame of the scene that most show."""
 
@@ -63,14 +61,14 @@ def register(
                 left_out[other] = str(cause)
             report(1 / (len(frames) - 1))
 
-        for_each(one, [k for k in range(len(frames)) if k != number], jobs, stop)
+        for_each(one, [k for k in range(len(frames)) if k != number], crew.workers, crew.stop)
         nearest_first = sorted(used, key=lambda k: (abs(k - number), k))
         return Burst(number, tuple(used[k] for k in nearest_first), dict(sorted(left_out.items())))
 
     if reference is not None:
-        return around(reference, progress)
-    scores = parallel_map(lambda frame: sharpness(frame.luma_in_bytes()), frames, jobs)
-    best = around(int(np.argmax(scores)), progress)
+        return around(reference, crew.progress)
+    scores = parallel_map(lambda frame: sharpness(frame.luma_in_bytes()), frames, crew.workers)
+    best = around(int(np.argmax(scores)), crew.progress)
     untried = best.strangers
     for _ in range(math.ceil(math.log2(len(frames)))):
         if len(untried) <= len(frames) - len(best.strangers):

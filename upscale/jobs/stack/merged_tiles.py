@@ -9,8 +9,10 @@ import numpy as np
 from upscale.acquisition import Acquisition, as_declared, estimated
 from upscale.config import Config
 from upscale.core.arrays import Pixels, Plane, Planes
-from upscale.core.grid import Size, doubling, resampled
+from upscale.core.geometry import Geometry
+from upscale.core.grid import Window, doubling, resampled
 from upscale.core.sensor import LANCZOS, Sensor
+from upscale.jobs.job import Input, Job
 from upscale.jobs.resize import grid_for
 from upscale.jobs.stack.burst import Burst
 from upscale.jobs.stack.merging import Merged, Merger
@@ -51,18 +53,27 @@ def merger_for(burst: Burst, known: Acquisition, config: Config, model_error: fl
     )
 
 
-class Recovery:
+class Stack(Job):
     """The frames are merged at twice their size. The config's usual stages go on from there.
 
     A pixel's footprint passes next to nothing that a finer grid could hold.
     """
 
     def __init__(
-        self, burst: Burst, size: Size, config: Config, known: Acquisition, model_error: float
+        self,
+        given: Input,
+        geometry: Geometry,
+        config: Config,
+        burst: Burst,
+        known: Acquisition,
+        model_error: float,
     ) -> None:
-        self.acquisition, self._config, self._reference = known, config, burst.frames[0]
+        super().__init__(given, geometry, config)
+        self.acquisition, self._reference = known, burst.frames[0]
         self._levels = levels = self._reference.levels
-        self._grid = grid_for(self._reference.pixels.shape[:2], size[::-1], config.sensor)
+        self._grid = grid_for(
+            self._reference.pixels.shape[:2], geometry.target[::-1], config.sensor
+        )
         self._footprint = StageSensors(known, config).footprint
         self._merge = merger_for(burst, known, config, model_error)
 
@@ -73,10 +84,14 @@ class Recovery:
             plain.model_copy(update={"denoise": 1.0}), known.undamaged(), (2, 2), levels
         )
         self._onward = self._onward_plan()
+        onward = self._onward.stages if self._onward else ()
+        self.stages = tuple(map(str, (*self._alone.stages, self._merge, *onward)))
+        whole = replace(self._alone, stages=self._alone.stages + onward)
+        self.unused_keys = unused_keys(config, whole, is_stack=True)
 
     def _onward_plan(self) -> Plan | None:
         """From the merge to the result, unless they are the same."""
-        config, rest = self._config, (self._grid[0].factor / 2, self._grid[1].factor / 2)
+        config, rest = self.config, (self._grid[0].factor / 2, self._grid[1].factor / 2)
         if config.crispness and config.learned and min(rest) >= 0.5:
             sensors = StageSensors(self.acquisition.undamaged(), config)
             return onward_plan(sensors, rest, self._levels)
@@ -89,23 +104,11 @@ class Recovery:
             return None
         return make_plan(onward, as_declared(sensor, self.acquisition.values), rest, self._levels)
 
-    @property
-    def stages(self) -> tuple[str, ...]:
-        onward = self._onward.stages if self._onward else ()
-        return tuple(map(str, (*self._alone.stages, self._merge, *onward)))
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        onward = self._onward.stages if self._onward else ()
-        plan = replace(self._alone, stages=self._alone.stages + onward)
-        return unused_keys(self._config, plan, is_stack=True)
-
-    def tiles(self) -> Sequence[Tile]:
+    def tiles(self, window: Window | None = None) -> Sequence[Tile]:
         margin = max(_MARGIN, self._alone.margin, self._onward.margin if self._onward else 0)
-        return cut(self._grid, min(self._config.tile, _TILE), margin)
+        return cut(self._grid, min(self.config.tile, _TILE), margin, window)
 
-    def run(self, tile: Tile, result: Pixels, spread: Plane | None) -> None:
-        """Put a tile's pixels in an HxWxC array, and its uncertainty in `spread`."""
+    def run(self, tile: Tile, result: Pixels, place: Window, spread: Plane | None) -> None:
         coarse = self._reference.planes(tile.source)
         alone = separated(self._alone(coarse, doubling(coarse.shape[1:])))
         merged = self._merged(tile, alone)
@@ -113,8 +116,8 @@ class Recovery:
         if self._onward:
             fine = self._onward(fine, resampled(tile.working, fine.shape[1:]))
         if spread is not None:
-            spread[tile.target] = self._spread(tile, coarse, fine, merged)
-        self._levels.write(*tile.finish(fine), result, tile.target)
+            spread[place] = self._spread(tile, coarse, fine, merged)
+        self._levels.write(*tile.finish(fine), result, place)
 
     def _merged(self, tile: Tile, alone: Planes) -> Merged:
         """A camera's sharpening would widen the footprint in every step of the merge.
@@ -150,7 +153,7 @@ class Recovery:
     def _spread(self, tile: Tile, coarse: Planes, fine: Planes, merged: Merged) -> Plane:
         plan = replace(self._alone, is_adaptive=True)
         known = estimated(self.acquisition, noise=None)  # Frames average out what it would hide.
-        single = Uncertainty(plan, known, self._levels, bool(self._config.learned))
+        single = Uncertainty(plan, known, self._levels, bool(self.config.learned))
         factor = math.sqrt(self._grid[0].factor * self._grid[1].factor)
         least = float(np.interp(factor, _FACTORS, _LEAST_SPREAD))
         agreeing = merged.novelty + np.float32(0.1) * merged.support

@@ -1,0 +1,45 @@
+"""CMYK, as two jobs: on the light that the three colours let through, and on what black does."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from upscale.core.arrays import Pixels, Plane
+from upscale.core.grid import Window
+from upscale.files.conversions import white_of
+from upscale.jobs.driver import render, within
+from upscale.jobs.job import Crew, Input, Job, Piece
+
+
+class Inks(Job):
+    """It has the tiles, the acquisition and the uncertainty of its colours."""
+
+    def __init__(self, given: Input, colours: Job, black: Job) -> None:
+        super().__init__(
+            replace(given, reference=colours.reference), colours.geometry, colours.config
+        )
+        self._colours, self._black = colours, black
+        for name in "acquisition", "stages", "unused_keys", "notes", "left_out", "share_left":
+            setattr(self, name, getattr(colours, name))
+
+    @staticmethod
+    def split(given: Input) -> tuple[Input, Input]:
+        colours, black = (
+            replace(
+                given, frames=tuple(_inverse(x[..., part]) for x in given.frames), is_cmyk=False
+            )
+            for part in (slice(3), slice(3, 4))
+        )
+        return colours, black
+
+    def tiles(self, window: Window | None = None) -> Sequence[Piece]:
+        return self._colours.tiles(window)
+
+    def run(self, tile: Piece, result: Pixels, place: Window, spread: Plane | None) -> None:
+        colours, all_of_it = self._colours.room(tile.target), within(tile.target, tile.target)
+        self._colours.run(tile, colours, all_of_it, None if spread is None else spread[place])
+        result[place][..., :3] = _inverse(colours)
+        result[place][..., 3:] = _inverse(render(self._black, Crew(1), tile.target).pixels)
+
+
+def _inverse(pixels: Pixels) -> Pixels:
+    return pixels.dtype.type(white_of(pixels.dtype)) - pixels

@@ -1,0 +1,129 @@
+"""What every job is given, and what it tells the driver."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from upscale.acquisition import Acquisition
+from upscale.config import Config
+from upscale.core.arrays import Pixels, Plane
+from upscale.core.errors import UpscaleError
+from upscale.core.geometry import Geometry
+from upscale.core.grid import Size, Window
+from upscale.core.levels import checked
+from upscale.core.levels.holes import continued
+from upscale.core.provenance import NO_PROVENANCE, Provenance
+from upscale.core.workers import worker_count
+
+
+@dataclass(frozen=True)
+class Input:
+    """The frames that make one picture: many for a stack, and otherwise one."""
+
+    frames: tuple[Pixels, ...]
+    """HxW or HxWxC. They may be masked."""
+    provenances: Sequence[Provenance] = ()
+    reference: int | None = None
+    """The frame whose framing the result has, if the user chose one."""
+    is_cmyk: bool = False
+    acquisition: Acquisition | None = None
+    """If it is known already, as for a frame of an animation."""
+    names: Sequence[str] = ()
+    """What messages call the frames."""
+
+    def __post_init__(self) -> None:
+        """Refuse a frame that differs from the first in size, channels or type, and name both."""
+        if not self.frames:
+            raise UpscaleError("there are no frames to stack")
+        names = self.names or [f"frame {number}" for number in range(len(self.frames))]
+        kinds = list(map(_described, self.frames))
+        for name, kind in zip(names, kinds, strict=False):
+            if kind != kinds[0]:
+                raise UpscaleError(
+                    f"{name} is {kind}, but {names[0]} is {kinds[0]}; "
+                    "the frames of a stack must be of one size and kind"
+                )
+
+    @property
+    def size(self) -> Size:
+        frame = self.frames[0]
+        height, width = (frame if frame.ndim > 1 and frame.size else checked(frame)).shape[:2]
+        return width, height
+
+    def provenance(self, number: int = 0) -> Provenance:
+        return self.provenances[number] if self.provenances else NO_PROVENANCE
+
+
+def _described(frame: Pixels) -> str:
+    channels = "" if frame.ndim < 3 or frame.shape[2] == 1 else f" with {frame.shape[2]} channels"
+    return f"{'x'.join(map(str, frame.shape[1::-1]))} {frame.dtype.name}{channels}"
+
+
+@dataclass(frozen=True)
+class Crew:
+    """Who does the work, and who hears of it."""
+
+    workers: int
+    stop: threading.Event | None = None
+    """Once it is set, the work soon raises `Stopped`."""
+    progress: Callable[[float], object] = lambda share: None
+    """It is called, on any thread, with each further share of the work that is done."""
+
+    @staticmethod
+    def of(jobs: int | None, stop: threading.Event | None = None) -> "Crew":
+        return Crew(worker_count(jobs), stop)
+
+    def for_share(self, share: float) -> "Crew":
+        """For a piece that is this share of the work."""
+        return Crew(self.workers, self.stop, lambda done: self.progress(share * done))
+
+
+class Piece(Protocol):
+    """All that the driver knows of a tile."""
+
+    @property
+    def target(self) -> Window:
+        """Its pixels in the result."""
+
+
+class Job(ABC):
+    """A result that has been planned. Its tiles can be run in any order, on any thread."""
+
+    acquisition: Acquisition
+    stages: tuple[str, ...] = ()
+    """What is done, in order."""
+    unused_keys: tuple[str, ...] = ()
+    """A warning for each key of the config that has no effect."""
+    notes: tuple[str, ...] = ()
+    """Other warnings."""
+    left_out: Mapping[int, str] = {}
+    """By frame of the input: why it is not used, in words that complete "it ..."."""
+    share_left: float = 1
+    """Of the work, once the job has been planned."""
+
+    def __init__(self, given: Input, geometry: Geometry, config: Config) -> None:
+        self.reference, self.geometry, self.config = given.reference or 0, geometry, config
+        self.source = given.frames[self.reference]
+
+    @cached_property
+    def image(self) -> Pixels:
+        """`source` as HxWxC, and continued into any holes. The result has its channels and type."""
+        return checked(continued(self.source))
+
+    @abstractmethod
+    def tiles(self, window: Window | None = None) -> Sequence[Piece]:
+        """Those that cover the result, or a window of it, row by row."""
+
+    @abstractmethod
+    def run(self, tile: Any, result: Pixels, place: Window, spread: Plane | None) -> None:
+        """Put a tile's pixels at a `place` of an HxWxC array, and any uncertainty in `spread`."""
+
+    def room(self, window: Window) -> Pixels:
+        """An empty array for a window of the result."""
+        shape = [side.stop - side.start for side in window]
+        return np.empty((*shape, self.image.shape[2]), self.image.dtype)
