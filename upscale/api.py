@@ -51,7 +51,8 @@ def resize(
         config: A preset's name, a YAML file's path, a mapping or a `Config`.
         sensor: How the pixels were recorded, in place of the config's own: a name, a YAML file's
             path, a mapping or a `Sensor`.
-        jobs: The number of threads; all cores by default. It changes no bit of the result.
+        jobs: The number of threads; by default all cores, or what `joblib.parallel_config` says.
+            It changes no bit of the result.
 
     Returns:
         An image of the same kind, type and range.

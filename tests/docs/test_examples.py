@@ -14,9 +14,11 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import sysconfig
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 
 import cv2
 import numpy as np
@@ -25,8 +27,14 @@ from PIL import Image
 from scipy import special
 from skimage import data as samples
 
+from upscale.batch.run import run_alone
+from upscale.batch.tasks import OneFile, Settings, Task
 from upscale.config import load_config, load_sensor
 from upscale.config.describe import reference
+from upscale.core.geometry import Geometry
+from upscale.files.formats import PNG
+from upscale.files.read import read_header
+from upscale.jobs import JOBS
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [
@@ -111,3 +119,16 @@ def test_the_examples_work(page, folder):
 def test_the_config_reference_is_current():
     page = (ROOT / "docs/config.md").read_text(encoding="utf-8")
     assert page.endswith(reference()), "run python docs/scripts/config_reference.py"
+
+
+def test_the_architectures_example_of_a_job_runs_from_file_to_file(folder, monkeypatch):
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    (code,) = (code for _, language, code in BLOCK.findall(page) if language == "python")
+    exec(code, vars(module := ModuleType("mirror")))
+    monkeypatch.setitem(sys.modules, "upscale.jobs.mirror", module)
+    monkeypatch.setitem(JOBS, "mirror", "mirror.Mirror")
+    source, flip = OneFile(read_header(Path("photo.png"))), Geometry.upright((160, 120), 2)
+    settings = Settings(config=load_config({"tile": 50}))
+    task = Task("mirror", source, Path("flipped.png"), PNG, (flip,), settings)
+    assert [run_alone(task, 2).status for _ in range(2)] == ["done", "skipped"]
+    np.testing.assert_array_equal(Image.open("flipped.png"), np.fliplr(Image.open("photo.png")))

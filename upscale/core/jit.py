@@ -26,7 +26,12 @@ def compiled(function: Function) -> Function:
     loop: Any = numba.njit(function, **_SETTINGS)
     # Numba raises this if neither the package's folder nor the user's cache can be written.
     with suppress(RuntimeError):
-        loop._cache = _Cache(function)  # As `cache=True` does, with Numba's own class.
+        loop.enable_caching()
+        # Not public, so the plain cache stays if a later Numba has changed it.
+        if type(getattr(loop, "_cache", None)) is _Cache.__base__ and hasattr(
+            _Cache, "_load_overload"
+        ):
+            loop._cache.__class__ = _Cache
     return cast(Function, loop)
 
 

@@ -25,7 +25,7 @@ from upscale.fitting.sensor_family import luma_levels
 from upscale.jobs import enlarge
 from upscale.learned import correction
 from upscale.learned.bank import Bank, Cascade, Pass
-from upscale.learned.bankfile import load_bank
+from upscale.learned.bankfile import shipped_bank
 
 log = logging.getLogger("upscale")
 
@@ -82,9 +82,7 @@ def fit_own_bank(pairs: Sequence[Sequence[Example]], seed: int, jobs: int) -> Ba
     # Later photos differ from the pairs more than those do from one another, so it is squared.
     fitted = _fit(pairs, random, jobs)
     passes = tuple(step._replace(scales=share**2 * step.scales) for step in fitted)
-    shipped = load_bank("photo")
-    assert isinstance(shipped, Bank)
-    return replace(shipped, own=Cascade(passes, BICUBIC))
+    return replace(shipped_bank(), own=Cascade(passes, BICUBIC))
 
 
 def _fit(

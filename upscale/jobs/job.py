@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -91,6 +91,10 @@ class Piece(Protocol):
         """Its pixels in the result."""
 
 
+class Square(NamedTuple):
+    target: Window
+
+
 class Job(ABC):
     """A result that has been planned. Its tiles can be run in any order, on any thread."""
 
@@ -115,9 +119,14 @@ class Job(ABC):
         """`source` as HxWxC, and continued into any holes. The result has its channels and type."""
         return checked(continued(self.source))
 
-    @abstractmethod
     def tiles(self, window: Window | None = None) -> Sequence[Piece]:
-        """Those that cover the result, or a window of it, row by row."""
+        """Those that cover the result, or a window of it, row by row. By default, squares."""
+        (width, height), side = self.geometry.target, self.config.tile
+        down, across = (
+            [slice(at, min(at + side, each.stop)) for at in range(each.start, each.stop, side)]
+            for each in window or (slice(0, height), slice(0, width))
+        )
+        return [Square((rows, columns)) for rows in down for columns in across]
 
     @abstractmethod
     def run(self, tile: Any, result: Pixels, place: Window, spread: Plane | None) -> None:

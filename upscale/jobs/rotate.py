@@ -4,9 +4,6 @@ With classes, each output pixel is a functional of the recovered image: what the
 have measured at that place of the rotated grid (Muresan and Parks, section V).
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,7 +15,7 @@ from upscale.core.geometry import Geometry
 from upscale.core.grid import Window, doubling
 from upscale.core.levels import Levels, range_of
 from upscale.core.sensor import Sensor, centred
-from upscale.jobs.job import Crew, Input, Job
+from upscale.jobs.job import Crew, Input, Job, Square
 from upscale.linear.banded import Banded, Separable
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, prefilter, reach
@@ -32,10 +29,6 @@ Matrix = NDArray[np.float64]
 
 _BEYOND = 8
 """Half pixels past the border at which the sensor is applied too, for the spline to rest on."""
-
-
-class Square(NamedTuple):
-    target: Window
 
 
 class Rotation(Job):
@@ -63,14 +56,6 @@ class Rotation(Job):
         else:
             self._margin = reach(self._kernel, None, (1, 1)) + 4
             self.stages = (f"turn by {self._kernel.name}",)
-
-    def tiles(self, window: Window | None = None) -> Sequence[Square]:
-        (width, height), side = self.geometry.target, self.config.tile
-        down, across = (
-            [slice(at, min(at + side, each.stop)) for at in range(each.start, each.stop, side)]
-            for each in window or (slice(0, height), slice(0, width))
-        )
-        return [Square((rows, columns)) for rows in down for columns in across]
 
     def run(self, tile: Square, result: Pixels, place: Window, spread: Plane | None) -> None:
         (rows, columns), linear = tile.target, self._matrix[:, :2]

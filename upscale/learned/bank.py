@@ -107,6 +107,11 @@ class Bank:
     reads_decoded: bool = True
     """Whether `doubling` reads the pixels from before restoring. Version 2's does not."""
 
+    @property
+    def most_passes(self) -> tuple[int, int]:
+        """Of the first doubling, and of each later step."""
+        return len(self.clean.passes), len(self.far.passes)
+
 
 FAMILIES = {
     "restoring": RESTORING,

@@ -5,7 +5,7 @@ from functools import lru_cache
 from itertools import count, takewhile
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,6 +66,16 @@ def load_bank(name_or_path: str | PathLike[str]) -> Bank | BankOfVersion1:
     return _read(path, (status.st_ino, status.st_size, status.st_mtime_ns))
 
 
+def current_bank(name_or_path: str | PathLike[str]) -> Bank | None:
+    """None for one of version 1. Version 2 has been converted, but that one cannot be."""
+    bank = load_bank(name_or_path)
+    return bank if isinstance(bank, Bank) else None
+
+
+def shipped_bank() -> Bank:
+    return cast(Bank, load_bank("photo"))
+
+
 _located = lru_cache(maxsize=1)(locate)
 
 
@@ -92,8 +102,7 @@ def _read(path: Path, stamp: tuple[int, ...]) -> Bank | BankOfVersion1:
 
 def _families_of_version_2(arrays: Arrays) -> dict[str, Family]:
     """Each of its cascades stands for the nearest members. The shipped bank has what it lacks."""
-    shipped = load_bank("photo")
-    assert isinstance(shipped, Bank)
+    shipped = shipped_bank()
     compressed, drawn, noise, chroma = (
         _single(arrays, job) for job in ("compressed", "drawn", "noise", "chroma")
     )

@@ -7,12 +7,11 @@ from upscale.config.schema import Learned
 from upscale.core.arrays import ramp
 from upscale.core.sensor import BICUBIC
 from upscale.learned.bank import Bank, Cascade, Family
-from upscale.learned.bankfile import load_bank
+from upscale.learned.bankfile import current_bank, shipped_bank
 from upscale.learned.blending import blended
 from upscale.learned.crisp import shipped_crisp
-from upscale.learned.version1.old_bank import BankOfVersion1
 from upscale.plan.stage_sensors import StageSensors
-from upscale.plan.stages import Stage, finishing, old_banks, preparing, recovering
+from upscale.plan.stages import Stage, finishing, preparing, recovering
 from upscale.plan.stages.enclosing import Blend
 from upscale.plan.treatment import Treatment
 
@@ -99,7 +98,7 @@ def onward_stages(
 ) -> Iterator[Stage]:
     """From a picture at twice the input's size to one that is `rest` times larger, and crisp."""
     treatment, factor = Treatment(sensors), math.sqrt(math.prod(rest))
-    bank = _with_families(options)
+    bank = current_bank(options.bank) or shipped_bank()
     near, far = (each.first(options.later_passes) for each in (bank.near, bank.far))
     yield preparing.SplitLuma()
     if sensors.config.crispness:
@@ -117,28 +116,4 @@ def onward_stages(
 def solving_classes(options: Learned) -> Cascade:
     """A fit's noise is coarse in part. Classes for white noise alone would join it into ripples."""
     shares = {"noise": 1 - _COARSE, "grain": _COARSE}
-    return blended(_with_families(options).restoring, shares, options.passes)
-
-
-def _with_families(options: Learned) -> Bank:
-    """The shipped bank stands in for one of version 1."""
-    bank = load_bank(options.bank)
-    return bank if isinstance(bank, Bank) else _with_families(Learned())
-
-
-def version_1_stages(
-    bank: BankOfVersion1, options: Learned, sensors: StageSensors
-) -> Iterator[Stage]:
-    """The same with a bank of version 1, which cleans first and knows one factor."""
-    sensor = sensors.linear
-    if not sensors.is_exact:
-        noise, grain = max(sensors.noise, sensors.rounding), Treatment(sensors).kept(options.grain)
-        yield old_banks.CleanByVersion1(bank, sensors.known, noise, grain)
-        is_cameras = sensors.footprint.shape == "point" and sensors.known.camera
-        sensor = BICUBIC if is_cameras else sensors.colour
-    yield old_banks.DoubleByVersion1(bank, options, sensor)
-    if local := sensors.config.local:
-        yield recovering.LocalWhereRegular(local, sensor)
-    yield old_banks.RedoubleByVersion1(bank, options, sensor)
-    yield recovering.Regrid()
-    yield recovering.Project(sensor)
+    return blended((current_bank(options.bank) or shipped_bank()).restoring, shares, options.passes)

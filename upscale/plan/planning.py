@@ -12,16 +12,15 @@ from upscale.core.grid import Grid
 from upscale.core.levels import WHITE, Levels
 from upscale.core.sensor import BOX, MAX_SPREAD, POINT, Sensor
 from upscale.learned.bank import Bank, Cascade
-from upscale.learned.bankfile import load_bank
-from upscale.learned.version1.old_bank import BankOfVersion1
+from upscale.learned.bankfile import current_bank
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, reach
 from upscale.plan.learned_stages import (
     learned_stages,
     onward_stages,
     solving_classes,
-    version_1_stages,
 )
+from upscale.plan.old_banks import version_1_stages
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import (
     Stage,
@@ -71,8 +70,7 @@ def is_adaptive(config: Config, factors: tuple[float, float]) -> bool:
 def camera_bank(config: Config, factors: tuple[float, float]) -> Bank | None:
     """The bank that the plan will use, if it has classes for cameras."""
     learned = config.learned if is_adaptive(config, factors) else None
-    bank = load_bank(learned.bank) if learned else None
-    return bank if isinstance(bank, Bank) else None
+    return current_bank(learned.bank) if learned else None
 
 
 def make_plan(
@@ -172,17 +170,17 @@ def _recovering_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
 ) -> Iterator[Stage]:
     config, known = sensors.config, sensors.known
-    bank = load_bank(config.learned.bank) if config.learned else None
+    bank = current_bank(config.learned.bank) if config.learned else None
     yield preparing.SplitLuma()
-    if levels.colours == 3 and not isinstance(bank, Bank):
+    if levels.colours == 3 and not bank:
         if subsampling := sensors.subsampling:
             yield preparing.SharpenChroma(*subsampling)
         if noise := sensors.chroma_damage[0]:
             yield preparing.SmoothChroma(noise)
-    if config.learned and isinstance(bank, Bank):
+    if config.learned and bank:
         yield from learned_stages(bank, config.learned, sensors, factors, levels.colours == 3)
-    elif config.learned and isinstance(bank, BankOfVersion1):
-        yield from version_1_stages(bank, config.learned, sensors)
+    elif config.learned:
+        yield from version_1_stages(config.learned, sensors)
     elif config.local:
         kernel = load_kernel(config.initial.kernel, config.initial.shift)
         yield recovering.LocalClasses(config.local, sensors.linear, kernel, config.initial.deblur)

@@ -1,4 +1,4 @@
-"""The sensor and the noise that each kind of stage is given. They are all derived here."""
+"""An acquisition's sensor and errors, as each kind of stage is given them."""
 
 import math
 from dataclasses import dataclass

@@ -6,10 +6,9 @@ from typing import Any
 
 from upscale.config import Config, load_config, presets
 from upscale.config.schema import Initial, Learned, Local, Stack
-from upscale.learned.bank import Bank
 from upscale.learned.bankfile import load_bank
 from upscale.plan.planning import Plan
-from upscale.plan.stages import Stage, finishing, old_banks, preparing, recovering
+from upscale.plan.stages import Stage, finishing, preparing, recovering
 
 _SECTIONS = {"initial": Initial, "learned": Learned, "local": Local, "stack": Stack}
 
@@ -83,7 +82,7 @@ def _used(plan: Plan) -> Iterator[str]:
             case recovering.Double() | recovering.DoubleExactly():
                 yield from ("learned.bank", "learned.passes")
                 yield from ["learned.grain"] * bool(getattr(stage, "look", None))
-            case preparing.Restore() | old_banks.CleanByVersion1():
+            case preparing.Restore():
                 yield "learned.grain"
             case recovering.RecoverDeclared():
                 yield from ("sensor", "denoise", "learned.bank", "learned.passes")
@@ -91,20 +90,15 @@ def _used(plan: Plan) -> Iterator[str]:
                 yield "crispness"
             case recovering.Refine() | recovering.Regrid() | preparing.CleanChroma():
                 yield "learned.later_passes"
-            case old_banks.DoubleByVersion1():
-                yield from (f"learned.{key}" for key in Learned.model_fields if key != "grain")
+            case _:
+                yield from getattr(stage, "uses", ())
 
 
 def _too_many_passes(config: Config) -> Iterator[str]:
     if not config.learned:
         return
-    bank = load_bank(config.learned.bank)
-    cascades = (
-        (bank.clean.passes, bank.far.passes)
-        if isinstance(bank, Bank)
-        else (bank.double, bank.redouble)
-    )
-    for key, passes in zip(("passes", "later_passes"), cascades, strict=True):
+    most = load_bank(config.learned.bank).most_passes
+    for key, count in zip(("passes", "later_passes"), most, strict=True):
         asked = getattr(config.learned, key) or 0
-        if asked > len(passes) and f"learned.{key}" in _set_keys(config):
-            yield f"learned.{key} is {asked}, but the bank has {len(passes)}; `-c best` takes all"
+        if asked > count and f"learned.{key}" in _set_keys(config):
+            yield f"learned.{key} is {asked}, but the bank has {count}; `-c best` takes all"

@@ -88,6 +88,10 @@ class BankOfVersion1:
     camera: Cascade
     """From a camera's JPEG, with its halos, aliasing and grain, to a clean input."""
 
+    @property
+    def most_passes(self) -> tuple[int, int]:
+        return len(self.double), len(self.redouble)
+
 
 _TREE = {"probes": "i1", "centres": "i2", "children": "i4", "grades": "f4"}
 _PASS = {"functionals": "i1", "weights": "i1", "scales": "f4"}

@@ -1,6 +1,7 @@
-"""The stage that recovers luma with a bank of version 1, as such banks were fitted to be used."""
+"""All that a plan does with a bank of version 1, which has a lookup and stages of its own."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,19 +11,41 @@ from upscale.acquisition import Acquisition
 from upscale.config.schema import Learned
 from upscale.core.grid import Axis, doubling
 from upscale.core.sensor import BICUBIC, Sensor
+from upscale.learned.bankfile import load_bank
 from upscale.learned.correction import first_guess
 from upscale.learned.version1 import old_correction
 from upscale.learned.version1.old_bank import BankOfVersion1
 from upscale.linear.resample import measurement, project, smooth
-from upscale.plan.stages import Work
+from upscale.plan.stage_sensors import StageSensors
+from upscale.plan.stages import Stage, Work, recovering
 from upscale.plan.stages.recovering import NEAR_ENOUGH
+from upscale.plan.treatment import Treatment
 
 _LEAST_CAMERA_NOISE, _CAMERA_CONTRAST = 1.5, np.float32(0.7)
 """The camera's cascade takes all sharpening away. This share of its coarser part is put back."""
 
 
+def version_1_stages(options: Learned, sensors: StageSensors) -> Iterator[Stage]:
+    """From the input's luma to its recovery. Such a bank cleans first, and knows one factor."""
+    bank, sensor = load_bank(options.bank), sensors.linear
+    assert isinstance(bank, BankOfVersion1)
+    if not sensors.is_exact:
+        noise, grain = max(sensors.noise, sensors.rounding), Treatment(sensors).kept(options.grain)
+        yield CleanByVersion1(bank, sensors.known, noise, grain)
+        is_cameras = sensors.footprint.shape == "point" and sensors.known.camera
+        sensor = BICUBIC if is_cameras else sensors.colour
+    yield DoubleByVersion1(bank, options, sensor)
+    if local := sensors.config.local:
+        yield recovering.LocalWhereRegular(local, sensor)
+    yield RedoubleByVersion1(bank, options, sensor)
+    yield recovering.Regrid()
+    yield recovering.Project(sensor)
+
+
 @dataclass(frozen=True)
 class CleanByVersion1:
+    uses = ("learned.grain",)
+
     bank: BankOfVersion1
     known: Acquisition
     noise: float
@@ -48,6 +71,8 @@ class CleanByVersion1:
 
 @dataclass(frozen=True)
 class DoubleByVersion1:
+    uses = tuple(f"learned.{key}" for key in Learned.model_fields if key != "grain")
+
     bank: BankOfVersion1
     options: Learned
     sensor: Sensor
