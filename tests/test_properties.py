@@ -61,7 +61,9 @@ def test_workers_change_no_bit_and_tiles_leave_no_seam(config, factor):
     tiled = upscale.load_config(config, overrides=["tile=24"])
     one, three = (upscale.resize(image, factor, config=tiled, jobs=jobs) for jobs in (1, 3))
     np.testing.assert_array_equal(one, three)
-    assert_no_seam(one, upscale.resize(image, factor, config=config), factor, config == "best")
+    assert_no_seam(
+        one, upscale.resize(image, factor, config=config), factor, config in ("best", "crisp")
+    )
 
 
 def test_tiles_leave_no_seam_in_a_noisy_image(config):
@@ -71,7 +73,7 @@ def test_tiles_leave_no_seam_in_a_noisy_image(config):
         upscale.resize(image, 2, config=upscale.load_config(config, overrides=[f"tile={tile}"]))
         for tile in (30, 256)
     )
-    assert_no_seam(small, large, 2, config == "best")
+    assert_no_seam(small, large, 2, config in ("best", "crisp"))
 
 
 def test_flat_areas_perfect_edges_and_saturation_give_sensible_pixels(config):

@@ -73,12 +73,12 @@ def test_images_that_are_not_read_are_named(tmp_path):
     folder = save(tmp_path / "in/good.png").parent
     for name in "a.tga", "b.dds", "c.jp2":
         save(folder / name)
-    (folder / "no extension").write_bytes(b"\xff\x0a" + bytes(30))
+    (folder / "no extension").write_bytes(b"qoif" + bytes(30))
     (folder / "notes.txt").write_text("hello")
     result = upscale_command(folder)
     warnings = [line for line in result.stderr.splitlines() if line.startswith("warning")]
     assert result.exit_code == 0
-    for line, name in zip(warnings, ["TGA", "DDS", "JPEG 2000", "JPEG XL"], strict=True):
+    for line, name in zip(warnings, ["TGA", "DDS", "JPEG 2000", "QOI"], strict=True):
         assert f"{name} images are not read" in line
     with pytest.raises(UpscaleError, match="TGA images are not read"):
         enlarged(folder / "a.tga")

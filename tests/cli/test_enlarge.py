@@ -113,7 +113,7 @@ def test_the_pixels_the_map_and_the_assumptions_are_the_librarys():
     expected = enlarge(load("photo.png"), (80, 60), config, uncertainty=True)
     for name in "map.tif", "map.png":
         result = upscale("photo.png", "-c", "photo", "--sensor", "box", "-v", "--uncertainty", name)
-        assert str(expected.acquisition) in result.stderr
+        assert str(expected.job.acquisition) in result.stderr
     assert np.array_equal(load("photo_x2.png"), expected.pixels)
     assert np.array_equal(tifffile.imread("map.tif"), expected.uncertainty)
     assert np.abs(load("map.png") - np.minimum(8 * expected.uncertainty, 255)).max() <= 0.501

@@ -54,3 +54,8 @@ def test_nothing_is_replaced_unasked():
 @pytest.mark.parametrize("line", ["a.png nan", "a.png 1 --crop --expand", "a.png 1 --shift 1"])
 def test_wrong_usage(line):
     assert rotate(line) == 2
+
+
+def test_a_key_without_effect_gets_a_warning_as_in_the_main_command():
+    result = CliRunner().invoke(main, "rotate a.png 3 --set stack.rounds=2")
+    assert result.exit_code == 0 and "stack.rounds has no effect" in result.stderr

@@ -73,3 +73,11 @@ def test_a_damaged_cache_is_compiled_again(tmp_path, monkeypatch, fault):
             os.truncate(file, 0 if fault == "emptied index" else 100)
     assert not run().cache_hits
     assert bool(run().cache_hits) == (fault != "unwritable")
+
+
+def test_a_callers_own_function_without_a_module_compiles():
+    code = (
+        "import numba, upscale.core.jit; f = lambda x: 2 * x; f.__module__ = None; numba.njit(f)(3)"
+    )
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (0, "")

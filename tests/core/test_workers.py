@@ -1,7 +1,10 @@
 import threading
+from importlib.metadata import requires
 
+import joblib
 import pytest
 from numba.core.types import unliteral
+from packaging.requirements import Requirement
 from threadpoolctl import threadpool_info
 
 import upscale
@@ -57,3 +60,22 @@ def test_no_factor_size_or_layout_compiles_a_loop_again():
     assert sum(len(loop.signatures) for loop in loops) >= 12
     for loop in loops:
         assert len({tuple(map(unliteral, each)) for each in loop.signatures}) <= 1, loop.__name__
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_joblibs_config_sets_the_workers_unless_they_are_given(monkeypatch, count):
+    sizes, call = [], joblib.Parallel.__call__
+    monkeypatch.setattr(
+        joblib.Parallel, "__call__", lambda self, x: (sizes.append(self.n_jobs), call(self, x))[1]
+    )
+    config = {"extends": "fast", "tile": 40}
+    with joblib.parallel_config("loky", n_jobs=count):
+        upscale.resize(portrait(), config=config)
+        upscale.resize(portrait(), config=config, jobs=4)
+    assert sizes == ([4] if count == 1 else [3, 4])
+
+
+def test_the_oldest_threadpoolctl_that_is_allowed_sees_numpys_blas():
+    """It learnt the names of the OpenBLAS in NumPy 2's wheels with 3.5."""
+    (allowed,) = (x for x in map(Requirement, requires("upscale")) if x.name == "threadpoolctl")
+    assert "3.4.0" not in allowed.specifier

@@ -188,6 +188,6 @@ def tags_of(path):
 def upscale_command(*arguments, **options):
     """The command in this process, with the `fast` preset unless another is named."""
     words = [*map(str, arguments)]
-    first = int(words[0] == "rotate")
+    first = int(words[0] in ("rotate", "stack"))
     words[first:first] = ["-c", "fast"]
     return CliRunner().invoke(main, words, catch_exceptions=False, **options)

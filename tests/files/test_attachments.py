@@ -144,3 +144,17 @@ def test_a_depth_map_and_a_second_view_are_named(tmp_path):
     assert "depth" in outcome.warnings[0] and b"AAAA" not in info(outcome.destination)["xmp"]
     views = {"format": "MPO", "save_all": True, "append_images": [Image.fromarray(scene())]}
     assert "pictures that follow" in enlarged(save(tmp_path / "b.jpg", **views)).warnings[0]
+
+
+def test_stripping_keeps_the_two_tags_that_switch_apples_gain_map_on(tmp_path):
+    entries = [(11, 2, 4, int.from_bytes(b"id1\0")), (33, 10, 1, 56), (48, 10, 1, 64)]
+    note = b"Apple iOS\0\0\1MM\0\3" + b"".join(struct.pack(">HHII", *each) for each in entries)
+    exif = Image.Exif()
+    exif[0x010F] = "Apple"
+    exif.get_ifd(0x8769)[0x927C] = note + struct.pack(">5I", 0, 101, 100, 5, 1000)
+    gain_map = with_segments(encoded(GAINS, "JPEG"), DESCRIPTIONS["apple"])
+    (tmp_path / "a.jpg").write_bytes(encoded(scene(), "JPEG", exif=exif) + gain_map)
+    result = enlarged(tmp_path / "a.jpg", strip=True).destination
+    tags = tags_of(result)
+    assert (tags["HDRHeadroom"], tags["HDRGain"]) == (1.01, 0.005)
+    assert "Make" not in tags and b"id1" not in result.read_bytes()

@@ -1,3 +1,4 @@
+import struct
 import zlib
 
 import numpy as np
@@ -9,14 +10,17 @@ from tests.files import samples
 from tests.files.samples import (
     camera_exif,
     camera_jpeg,
+    encoded,
     enlarged,
     exiftool,
     gap,
     halved,
     info,
     load,
+    png,
     save,
     scene,
+    tags_of,
 )
 from upscale.files import compression_of, read_image
 from upscale.files.pillow import provenance_of
@@ -205,3 +209,15 @@ def test_damaged_tiff_metadata_never_fails_a_photo(tmp_path):
         changed[random.integers(start, len(data), 60)] = random.choice([0, 1, 5, 12, 255], 60)
         source.write_bytes(changed.tobytes())
         assert enlarged(source, overwrite=True).size == (24, 16)
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png"])
+@pytest.mark.parametrize("format", ["jpg", "png", "tif"])
+def test_pixels_that_are_not_square_keep_their_aspect(tmp_path, suffix, format):
+    jpeg = encoded(scene(), "JPEG").replace(b"\0\0\1\0\1\0\0", b"\0\0\x40\0\x2d\0\0", 1)
+    data = png(scene(), (b"pHYs", struct.pack(">IIB", 64, 45, 0))) if suffix == "png" else jpeg
+    (source := tmp_path / f"a.{suffix}").write_bytes(data)
+    once = enlarged(source, scale=2.5, format=format, strip=True).destination
+    tags = tags_of(enlarged(once, format="jpg").destination)
+    assert tags["XResolution"] / tags["YResolution"] == pytest.approx(64 / 45)
+    assert "aspect of 64:45" in enlarged(source, format="webp").warnings[0]

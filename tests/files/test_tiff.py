@@ -188,7 +188,16 @@ def test_a_map_keeps_its_corner_with_smaller_pixels(source):
     assert "map coordinates" in enlarged(source, format="png").warnings[0]
 
 
-@pytest.mark.parametrize("tags", [CORNER + keys(2), MATRIX + keys()], ids=["points", "matrix"])
+@pytest.mark.parametrize(
+    "tags",
+    [
+        CORNER + keys(2),
+        MATRIX + keys(),
+        [(33550, "d", 2, (10, 10)), CORNER[1], *keys()],
+        [(33550, "d", 3, (10, -10, 0)), CORNER[1], *keys()],
+    ],
+    ids=["points", "matrix", "two scales", "a negative scale"],
+)
 def test_gdal_finds_the_same_corners_after_enlarging_and_turning(source, tags):
     tifffile.imwrite(source, HEIGHTS, extratags=tags)
     upscale_command("rotate", enlarged(source, scale=(2, 3)).destination, 90, "--expand")
@@ -279,3 +288,9 @@ def test_a_pure_colour_is_no_hole(source, format):
     tifffile.imwrite(source, red, extratags=[(42113, "s", 0, "0")])
     result = load(enlarged(source, format=format).destination, "RGBA")
     assert (result[:, :6] == (200, 0, 0, 255)).all() and not result[:, 10:, :3].any()
+
+
+def test_an_imagej_stack_has_no_predictor_which_older_imagej_would_ignore(source):
+    tifffile.imwrite(source, np.array([scene(channels=1, dtype=np.uint16)] * 3), imagej=True)
+    with tifffile.TiffFile(enlarged(source).destination) as file:
+        assert [page.predictor for page in file.pages] == [1] * 3

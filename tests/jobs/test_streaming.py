@@ -13,6 +13,7 @@ from PIL import Image
 
 import upscale
 from tests.files.samples import camera_jpeg, load, save, scene, upscale_command
+from tests.jobs.stack.bursts import handheld
 from upscale.batch import computing
 from upscale.core.errors import Stopped, UpscaleError
 from upscale.core.grid import Axis
@@ -182,3 +183,30 @@ def test_a_full_disk_or_a_stop_ends_every_thread_early(ending):
             list(strips((128, 4000), area=999)), lambda *_: 0, write
         )
     assert 0 < sum(shares) < 0.7
+
+
+def test_no_strip_is_coded_far_ahead_of_a_slow_one():
+    """The others would pile up in memory, waiting for their turn to be written."""
+    job = enlargement(scene(64, 400), (128, 800), upscale.load_config("fast"))
+    coded, too_far = [], threading.Event()
+
+    def code(_, rows):
+        coded.append(rows.start)
+        if len(coded) > 2 * 3:
+            too_far.set()
+        if not rows.start:
+            assert not too_far.wait(0.3)
+
+    Stream(job, Crew(3))(list(strips((128, 800), area=1280)), code, lambda _: None)
+    assert len(coded) == 80
+
+
+@pytest.mark.parametrize("job", ["rotate", "stack"])
+def test_a_rotation_and_a_stack_are_streamed_and_change_no_byte(tmp_path, monkeypatch, job):
+    frames = [save(tmp_path / f"{k}.png", frame) for k, frame in enumerate(handheld()[:3])]
+    arguments = ["rotate", frames[0], 7] if job == "rotate" else ["stack", *frames]
+    whole = (run := upscale_command(*arguments, "--set", "tile=32", "-o", "-")).stdout_bytes
+    assert run.exit_code == 0, run.stderr
+    monkeypatch.setattr(computing, "_LEAST_STREAMED", 0)
+    monkeypatch.delattr(computing, "render")
+    assert upscale_command(*arguments, "--set", "tile=32", "-o", "-").stdout_bytes == whole

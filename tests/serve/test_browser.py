@@ -95,7 +95,7 @@ def test_sliders_change_the_pixels_to_those_of_the_command_and_save_gives_its_fi
     assert download(page, "#save") == ("photo_x2.jpg", Path("photo_x2.jpg").read_bytes())
     assert Image.open("photo_x2.jpg").getexif()[0x013B] == "The photographer"
 
-    for reset in page.locator(".slider button").all():
+    for reset in page.locator(".slider button:visible").element_handles():
         reset.click()
     assert (shown(page, (480, 360)) == seen[0]).all()
 
@@ -115,6 +115,16 @@ def test_motion_and_defocus_have_controls_that_give_the_commands_file(page, phot
         page.fill(f"#{slider}", value)
     command(photo, "--set", "sensor.defocus=1.5", "--set", "sensor.motion=[3.99, -3.01]")
     assert download(page, "#save")[1] == Path("photo_x2.jpg").read_bytes()
+
+
+def test_a_pasted_picture_opens_as_a_dropped_one(page, photo):
+    script = """(bytes) => {
+        const clipboardData = new DataTransfer();
+        clipboardData.items.add(new File([new Uint8Array(bytes)], "image.jpg"));
+        document.body.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true }));
+    }"""
+    page.evaluate(script, list(photo.read_bytes()))
+    expect(page.locator("#facts")).to_contain_text("480\N{MULTIPLICATION SIGN}360")
 
 
 def test_the_sensor_starts_at_the_estimate_which_is_not_sent_back(page, photo, command):
@@ -159,7 +169,7 @@ def test_a_batch_shows_progress_and_one_failure_leaves_the_rest(page, photo, com
     go_on, process = threading.Event(), saving.process
 
     def held_back(task, budget, progress):
-        assert task.source.suffix == ".jpg" or go_on.wait(120)
+        assert task.source.path.suffix == ".jpg" or go_on.wait(120)
         return process(task, budget, progress=progress)
 
     monkeypatch.setattr(saving, "process", held_back)

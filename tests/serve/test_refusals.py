@@ -128,3 +128,18 @@ def test_bad_files_removed_photos_and_old_results_are_deleted(server, photo):
     results = [server.job([key], preset="fast")[-1]["result"] for _ in range(4)]
     assert [server.send("GET", f"results/{r['key']}")[0] for r in results] == [404, 200, 200, 200]
     assert len(server.files()) == 4
+
+
+def test_other_programs_cookies_do_not_keep_the_page_from_opening(server):
+    assert server.send("GET", "", None, {"Cookie": "other=" + "x" * 30_000})[0] == 200
+
+
+@pytest.mark.parametrize("path", ["", "assets/main.js", "photos", "/elsewhere"])
+def test_every_answer_forbids_foreign_content_framing_and_caching(server, path):
+    connection = server.start("GET", path)
+    headers = connection.getresponse().headers
+    connection.close()
+    assert {"default-src 'none'", "frame-ancestors 'none'"} <= set(
+        headers["Content-Security-Policy"].split("; ")
+    )
+    assert (headers["Cache-Control"], headers["X-Content-Type-Options"]) == ("no-store", "nosniff")

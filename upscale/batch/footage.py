@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -86,8 +86,8 @@ class Footage:
         reference, numbers = self.numbers[job.reference], self.numbers[:count]
         warnings = *self.notes_on(job, count), *usual.warnings
         used = tuple(number for k, number in enumerate(numbers) if k not in job.left_out)
-        own = {"source": self.path_of(reference), "warnings": warnings}
-        return StackOutcome(**vars(usual) | own, reference=reference, frames=used)
+        own = replace(usual, source=self.path_of(reference), warnings=warnings)
+        return StackOutcome(**vars(own), reference=reference, frames=used)
 
     def path_of(self, number: int) -> Path:
         return _place(self.files, number)[0].path

@@ -54,7 +54,8 @@ class Settings:
         sizing = sizing_of(given.get("scale"), given.get("size"))
         config = load_config(given["config"], sensor=given.get("sensor"), overrides=overrides)
         own = {each.name: given[each.name] for each in fields(Settings) if each.name in given}
-        return Settings(**own | {"sizing": sizing, "config": config})
+        own.update(sizing=sizing, config=config)
+        return Settings(**own)
 
     @cached_property
     def decisive(self) -> tuple[object, ...]:

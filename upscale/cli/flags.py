@@ -121,7 +121,7 @@ quality_option = click.option(
     "--quality",
     type=click.IntRange(1, 100),
     metavar="1-100",
-    help="The quality of JPEG, WebP, AVIF and HEIC.  [default: 95; AVIF and HEIC 90]",
+    help="The quality of JPEG, WebP, JPEG XL, AVIF and HEIC.  [default: 95; AVIF and HEIC 90]",
 )
 dpi_option = click.option(
     "--dpi",

@@ -66,7 +66,8 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("upscale."):
+        function = getattr(started.data.get("dispatcher"), "py_func", None)
+        if not self.said and str(getattr(function, "__module__", "")).startswith("upscale."):
             self.said = True
             log.warning("compiling for this CPU; it takes some seconds, and only the first time")
 

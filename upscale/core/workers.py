@@ -34,7 +34,8 @@ def worker_count(jobs: int | None) -> int:
         jobs = get_active_backend()[1] or -1
     if not isinstance(jobs, Integral) or jobs == 0:
         raise UpscaleError(f"jobs must be a number of workers, or -1 for all cores, not {jobs!r}")
-    return int(jobs) if jobs > 0 else max(_cpu_count() + 1 + int(jobs), 1)
+    count = int(jobs)
+    return count if count > 0 else max(_cpu_count() + 1 + count, 1)
 
 
 def for_each(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from upscale.files import conversions
-from upscale.files.formats import JPEG, TIFF, Format
-from upscale.files.metadata import Metadata, xmp
+from upscale.files.formats import JPEG, PNG, TIFF, Format
+from upscale.files.metadata import Metadata, exif, xmp
 from upscale.files.metadata.hyperstacks import AXES_AND_SCALE, ImageJ
 from upscale.files.picture import Picture, channels_of, has_alpha
 from upscale.files.profiles import describes, space_of
@@ -25,7 +25,7 @@ _ATTACHMENTS = {"gain_map": xmp.GAIN_MAP, "hyperstack": AXES_AND_SCALE}
 
 def conform(picture: Picture, format: Format) -> Picture:
     """The picture as `format` can hold it. Conforming it again changes nothing."""
-    for step in _metadata, _frames, _holes, _depth, _colours, _alpha, _tones:
+    for step in _aspect, _metadata, _frames, _holes, _depth, _colours, _alpha, _tones:
         picture = step(picture, format)
     return picture
 
@@ -136,6 +136,16 @@ def _tones(picture: Picture, format: Format) -> Picture:
     return replace(picture, frames=(conversions.in_grey(pixels),))
 
 
+def _aspect(picture: Picture, format: Format) -> Picture:
+    metadata = picture.metadata
+    is_in_exif = "exif" in format.metadata and exif.aspect(metadata.exif)
+    if not metadata.aspect or metadata.dpi or format in (JPEG, PNG, TIFF) or is_in_exif:
+        return picture
+    return picture.with_metadata(lambda page: replace(page, aspect=None)).warned(
+        "not kept in {}: the pixels' aspect of {}:{}".format(format.name, *metadata.whole_aspect)
+    )
+
+
 def _metadata(picture: Picture, format: Format) -> Picture:
     present = vars(picture.metadata) | {key: getattr(picture, key) for key in _ATTACHMENTS}
     names = _METADATA | _ATTACHMENTS
@@ -144,5 +154,9 @@ def _metadata(picture: Picture, format: Format) -> Picture:
         return picture
     kept: dict[str, Any] = {key: present[key] for key in _METADATA if key not in lost}
     gone: dict[str, Any] = dict.fromkeys(_ATTACHMENTS.keys() & lost)
-    picture = replace(picture, metadata=Metadata(**kept, dpi=picture.metadata.dpi), **gone)
+    picture = replace(
+        picture,
+        metadata=Metadata(**kept, dpi=picture.metadata.dpi, aspect=picture.metadata.aspect),
+        **gone,
+    )
     return picture.warned(f"not kept in {format.name}: {', '.join(names[key] for key in lost)}")

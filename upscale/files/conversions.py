@@ -71,6 +71,18 @@ def holes_as_alpha(pixels: Pixels, cmyk: bool) -> Pixels:
     return np.dstack([layers[..., :colours], np.where(holes, 0, alpha).astype(pixels.dtype)])
 
 
+def with_all_bits(pixels: Pixels, bits: int) -> Pixels:
+    """Samples that use only so many of their type's bits, scaled to use them all."""
+    most = np.iinfo(pixels.dtype).max
+    if 2**bits > most:
+        return pixels
+    return (
+        np.rint(np.arange(most + 1) * most / (2**bits - 1))
+        .clip(0, most)
+        .astype(pixels.dtype)[pixels]
+    )
+
+
 def in_srgb(picture: Picture) -> Picture:
     """The same colours with no profile. The conversion has 8 bits, and warns if that loses some."""
     from PIL import ImageCms

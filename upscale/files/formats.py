@@ -85,6 +85,8 @@ AVIF = Format("AVIF", (".avif",), rb"....ftyp(....){0,10}avi[fs]", "avif", 32768
               quality=90, animation=True, profiles=(b"RGB ",))
 HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heic", 16384,
               dtypes=_DEEP, quality=90, pages=True)
+JXL = Format("JPEG XL", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL ", "jxl", 2**18,
+             quality=95, profiles=())
 GIF = Format("GIF", (".gif",), rb"GIF8[79]a", "gif", 65535,
              animation=True, profiles=(), metadata=("comments",))
 BMP = Format("BMP", (".bmp", ".dib"), rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0", "bmp",
@@ -93,7 +95,7 @@ PNM = Format("PNM", (".pnm", ".ppm", ".pgm", ".pbm"), rb"P[1-6]\s+(#|\d+\s)", "p
              dtypes=_DEEP, alpha=False, profiles=(), metadata=())
 # fmt: on
 
-FORMATS = (JPEG, PNG, TIFF, WEBP, AVIF, HEIC, GIF, BMP, PNM)
+FORMATS = (JPEG, PNG, TIFF, WEBP, AVIF, HEIC, JXL, GIF, BMP, PNM)
 WRITABLE = tuple(each.suffixes[0][1:] for each in FORMATS)
 BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 

@@ -11,6 +11,7 @@ from upscale.core.grid import Size
 from upscale.core.provenance import Compression, Provenance
 from upscale.files.gain_map import GainMap
 from upscale.files.metadata import Metadata
+from upscale.files.metadata.exif import only_apples_headroom
 from upscale.files.metadata.hyperstacks import Hyperstack
 from upscale.files.sources import StripSource, in_memory
 
@@ -83,7 +84,9 @@ class Picture:
 
     def stripped(self) -> "Picture":
         """Without metadata. The profile, resolution and gain map stay: they say how it looks."""
-        return replace(self.with_metadata(lambda page: Metadata(dpi=page.dpi)), hyperstack=None)
+        needed = only_apples_headroom(self.metadata.exif) if self.gain_map else b""
+        bare = self.with_metadata(lambda page: Metadata(needed, dpi=page.dpi, aspect=page.aspect))
+        return replace(bare, hyperstack=None)
 
     def with_metadata(self, change: Callable[[Metadata], Metadata]) -> "Picture":
         """With the metadata of every page changed alike."""

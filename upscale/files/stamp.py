@@ -131,6 +131,7 @@ _CARRIERS: dict[str, tuple[int, Callable[[bytes], bytes]]] = {
     "webp": (0, lambda text: struct.pack("<4sI128s", b"UPSC", 128, text)),
     "avif": (0, _free_box),
     "heic": (0, _free_box),
+    "jxl": (0, _free_box),
     "gif": (-1, lambda text: b"!\xff\x0bUPSCALE 1.0%c%b\0" % (len(text), text)),
     "pnm": (3, lambda text: b"# %b\n" % text),
 }

@@ -7,7 +7,6 @@ from pathlib import Path
 
 # fmt: off
 _FORMATS: dict[str, tuple[str, bytes | None]] = {
-    "JPEG XL": ("jxl", rb"\xff\x0a|\0\0\0\x0cJXL "),
     "JPEG 2000": ("jp2 jpf jpx j2k j2c jpc jph", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51"),
     "JPEG XR": ("jxr wdp hdp", rb"II\xbc"),
     "TGA": ("tga targa", None),

@@ -35,7 +35,7 @@ def write_image(
     for frame in picture.frames:
         format.check_size(size_of(frame))
     if quality is None:
-        quality = 100 if picture.lossless and format.name == "WebP" else format.quality
+        quality = 100 if picture.lossless and format.name in ("WebP", "JPEG XL") else format.quality
     with atomic_write(path, origin) as file:
         format.codec.write(file, picture, quality)
         if stamp:

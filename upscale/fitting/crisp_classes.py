@@ -184,7 +184,7 @@ def _fit(
 ) -> Family:
     def prepared(number: int) -> NDArray[np.int16]:
         truth, known, estimate = planes_of(pictures[number], np.random.default_rng([seed, number]))
-        truth = cv2.bilateralFilter(truth, 5, _GRAIN, 1.5)
+        truth = np.asarray(cv2.bilateralFilter(truth, 5, _GRAIN, 1.5), np.float32)
         wanted = with_tones_of(truth, estimate, _WINDOWS[job], _DOUBT)
         return packed(np.array([wanted, known, estimate]))
 

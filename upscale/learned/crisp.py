@@ -15,6 +15,8 @@ from upscale.linear.resample import smooth
 KIND, VERSION = "crisp", 1
 
 _AROUND = 1, 3, 5, 6, 5, 3, 1
+_STEEPEST = 33, 43
+"""Levels of detail. Only an edge that can get no steeper has so much, and it is left as it is."""
 
 
 class CrispClasses(NamedTuple):
@@ -46,5 +48,8 @@ def calm(crisp: Plane, before: Plane, faint: float, strength: float) -> None:
     That is what is left of noise on a wall, a sky or skin, and steep edges would make it cracks.
     """
     smoothed = smooth(before, _AROUND)
-    power = smooth(np.square(before - smoothed), _AROUND) * np.float32(faint**-2)
+    power = smooth(np.square(before - smoothed), _AROUND)
+    low, high = np.square(_STEEPEST, dtype=np.float32)
+    crisp += ((power - low) / (high - low)).clip(0, 1) * (before - crisp)
+    power *= np.float32(faint**-2)
     crisp += np.float32(strength) / (1 + power * power) * (smoothed - crisp)

@@ -106,8 +106,9 @@ def onward_stages(
         luma = blended(classes.doubled, dose.shares, None, dose.strength)
         chroma = blended(classes.doubled, {"soft": 1}, _CHROMA_PASSES, dose.strength)
         yield recovering.Crispen(luma, chroma, dose.unit, treatment.calming)
+        dose = treatment.further
         strength = dose.strength * ramp(factor, 1, recovering.NEAR)
-        further = blended(classes.further, treatment.further.shares, None, strength)
+        further = blended(classes.further, dose.shares, None, strength)
         near, far = (each.followed_by(further, dose.unit) for each in (near, far))
     yield recovering.Refine(near, far) if factor > recovering.NEAR_ENOUGH else recovering.Regrid()
     yield finishing.FollowLuma(BICUBIC, fits_gamut=True)

@@ -31,7 +31,7 @@ _RESTORED = {"noisy": (0.3, 2.6), "compressed": (2.4, 4.2)}
 _RECOLOURED = {"noisy": (0.8, 1.6), "compressed": (3.0, 4.5)}
 """Of a fine JPEG, the stages after these take out as much as they would."""
 _NOT_WORTH_IT = 0.1
-_TRUSTED = Kinds(noise=0.8, grain=1.15, jpeg=0.9, codec=0.95, dither=1.05)
+_TRUSTED = Kinds(noise=0.84, grain=1.15, jpeg=0.9, codec=0.95, dither=1.05)
 """What the size of each kind of damage is multiplied by, to restore it best."""
 _UGLY = 1.4
 """Blotches of colour are taken to be so much stronger than they are. Up to this costs no PSNR."""
@@ -50,6 +50,10 @@ _TEXTURE_PER_GRAIN = 3.5, 1.5
 _SOFT, _PLAINLY_DAMAGED, _DAMAGE_LEFT = (0.25, 0.75), (1, 5), 0.2
 _MOTTLED = (2, 9), (0.25, 0.72)
 """Two levels of noise, and how much less of those classes a photo gets at each. Chosen on faces."""
+_BOLDEST = 1.15
+"""A drawing's strength. At nearly twice that, the passes begin to amplify each other's noise."""
+_STEEP_ALREADY = 0.6
+"""So much less for exact pixels. Their edges come out steep, and more would make them waver."""
 _FAINT_DETAIL, _FAINT_PER_NOISE = 0.6, 0.4
 
 
@@ -147,8 +151,9 @@ class Treatment:
         photos = {"photo": 1 - soft - damaged, "damaged": damaged, "soft": soft}
         shares = {name: (1 - drawn) * share for name, share in photos.items()} | {"drawn": drawn}
         unit = math.hypot(1, _DAMAGE_LEFT * self.sensors.damage)
-        mottled = (1 - drawn) * np.interp(self.sensors.known.noise, *_MOTTLED)
-        return Dose(shares, unit, self.sensors.config.crispness * (1 - float(mottled)))
+        photo = 1 - float(np.interp(self.sensors.known.noise, *_MOTTLED))
+        needed = (drawn * _BOLDEST + (1 - drawn) * photo) * (1 - _STEEP_ALREADY * self.exactness**3)
+        return Dose(shares, unit, self.sensors.config.crispness * needed)
 
     @property
     def calming(self) -> tuple[float, float]:

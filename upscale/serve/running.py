@@ -20,6 +20,8 @@ from upscale.serve.routes import Routes, errors_as_answers
 from upscale.serve.store import Store, stored_in
 
 _MAX_JSON_BYTES = 100_000
+_MAX_HEADER_BYTES = 1 << 20
+"""A browser sends the cookies of every program on this machine, whatever its port."""
 _GRACE_SECONDS = 0.1
 """How long requests may go on once the server stops."""
 
@@ -61,7 +63,11 @@ def _listen(port: int) -> socket.socket:
 async def _start(app: web.Application, listener: socket.socket) -> web.AppRunner:
     # Cancelling is how a request that the page has given up on stops its work.
     runner = web.AppRunner(
-        app, handler_cancellation=True, access_log=None, shutdown_timeout=_GRACE_SECONDS
+        app,
+        handler_cancellation=True,
+        access_log=None,
+        shutdown_timeout=_GRACE_SECONDS,
+        max_field_size=_MAX_HEADER_BYTES,
     )
     await runner.setup()
     await web.SockSite(runner, listener).start()

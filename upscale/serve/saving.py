@@ -88,10 +88,8 @@ def enlarge(order: Order) -> None:
 
 def stack(order: Order) -> None:
     """Make one picture of all the photos."""
-    paths, reference = (
-        [photo.path for photo in order.photos],
-        order.reference and order.reference.path,
-    )
+    paths = [photo.path for photo in order.photos]
+    reference = order.reference.path if order.reference else None
     footage = find_footage(paths, None, reference, order.settings.max_megapixels)
     task = stack_task(footage, paths, order.folder, order.settings)
     outcome = run_alone(

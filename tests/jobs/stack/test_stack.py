@@ -13,6 +13,7 @@ from tests.jobs.stack.bursts import SIDE, burst, handheld, moved, recorded, scen
 from tests.reference import luma, psnr
 from upscale.config import presets
 from upscale.jobs import stacked
+from upscale.jobs.stack.estimating import TrialMerge
 
 
 def stack(frames, scale=2, **options):
@@ -185,7 +186,7 @@ def test_on_a_tripod_noise_falls_and_there_is_a_warning(caplog):
 
 @pytest.mark.parametrize("noise", [2, 9])
 def test_noise_is_estimated_from_the_frames(noise):
-    found = details(burst([scene()] * 4, noise), sensor="box").acquisition
+    found = details(burst([scene()] * 4, noise), sensor="box").job.acquisition
     assert found.noise == pytest.approx(0.669 * noise, rel=0.2)  # Luma has that share of it.
 
 
@@ -241,3 +242,55 @@ def test_tiny_and_flat_frames(shape, flat):
 def test_bad_input(frames, options, message):
     with pytest.raises(upscale.UpscaleError, match=message):
         upscale.stack(frames, **options)
+
+
+@pytest.mark.parametrize("fault", ["garbled", "green", "overexposed"])
+def test_the_reference_is_the_sharpest_of_the_typical_frames(fault):
+    frames = list(handheld())
+    odd = frames[2] = frames[2].copy()
+    if fault == "garbled":
+        odd[24:] = (
+            np.random.default_rng(0).integers(256, size=(28, 40, 3)).repeat(2, 0).repeat(2, 1)
+        )
+    elif fault == "green":
+        odd[..., ::2] = 0
+        odd[..., 1] = np.clip(2.0 * odd[..., 1] - ndimage.uniform_filter(odd[..., 1], 3), 0, 255)
+    else:
+        odd[:] = np.clip(3.0 * odd - 0.5 * ndimage.uniform_filter(odd, (3, 3, 1)), 0, 255)
+    job = stacked(frames, (SIDE, SIDE), upscale.load_config("fast")).job
+    assert job.reference != 2 and job.left_out.keys() <= {2}
+
+
+def test_a_starry_sky_stays_flat_and_beats_one_frame():
+    random, sky = np.random.default_rng(0), np.zeros((SIDE, SIDE))
+    sky[tuple(random.integers(8, SIDE - 8, (2, 60)))] = 200 + 1800 * random.random(60) ** 2
+    sky = 20 + ndimage.gaussian_filter(sky, 1.3)
+    frames = burst([sky] * 8, noise=3)
+    ours, one = upscale.stack(frames, reference=0), upscale.resize(frames[0])
+    assert psnr(ours, sky) > psnr(one, sky) + 1
+    assert ours[sky < 20.1].std() < one[sky < 20.1].std()
+
+
+def test_a_cameras_sharpening_is_allowed_for_in_the_merge():
+    def sharpened(frame):
+        soft = ndimage.gaussian_filter(frame.astype(float), (1.3, 1.3, 0))
+        return np.rint(2.0 * frame - soft).clip(0, 255).astype(np.uint8)
+
+    frames, sensor = [sharpened(x // 2 + 64) for x in handheld()], {"shape": "box", "sharpening": 1}
+    ours, one = stack(frames, sensor=sensor), alone(frames[0], sensor=sensor)
+    assert score(ours, scene() // 2 + 64) > score(one, scene() // 2 + 64) + 2
+
+
+def test_frames_that_the_model_fits_badly_still_count(monkeypatch):
+    """A rolling shutter bends each frame a little, in a way that no motion here follows."""
+    y, x = np.indices(scene().shape[:2])
+
+    def bent(phase):
+        places = y + 0.4 * np.sin(x / 5 + phase), x + 0.4 * np.sin(y / 5 + 2 * phase)
+        planes = np.moveaxis(scene().astype(float), 2, 0)
+        return np.dstack([ndimage.map_coordinates(p, places, mode="reflect") for p in planes])
+
+    frames = burst([scene(), *map(bent, range(7))], noise=0.5)
+    allowing = score(stack(frames))
+    monkeypatch.setattr(TrialMerge, "model_error", lambda self, noise: 0)
+    assert allowing > score(stack(frames)) + 0.1

@@ -1,6 +1,7 @@
-"""AVIF, still and animated, with 8 bits a sample."""
+"""AVIF, still and animated. It is read at any depth, and written with 8 bits."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -9,6 +10,7 @@ from PIL.AvifImagePlugin import AvifImageFile
 from upscale.core.grid import Size
 from upscale.files import profiles
 from upscale.files.codecs import iso_boxes
+from upscale.files.conversions import with_all_bits
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.metadata import exif
 from upscale.files.orientation import upright, upright_size
@@ -39,7 +41,11 @@ def read(path: Path) -> Picture:
         plays=iso_boxes.plays(boxes) if durations else 0,
     ).lacking(*iso_boxes.attachments(boxes))
     if (coding := re.search(rb"av1C..(.)", boxes, re.DOTALL)) and ord(coding[1]) & 0x40:
-        picture = picture.warned("AVIF of 10 or 12 bits is read with 8")
+        import imagecodecs
+
+        deep = imagecodecs.avif_decode(path.read_bytes())  # Pillow has cut them to 8 bits.
+        deep = with_all_bits(deep, 12 if ord(coding[1]) & 0x20 else 10)
+        picture = replace(picture, frames=tuple(deep) if len(frames) > 1 else (deep,))
     if transfer in profiles.HDR_CURVES:
         picture = picture.warned(profiles.HDR_WARNING)
     return upright(picture, metadata.orientation)

@@ -25,7 +25,11 @@ def sizes(path: Path) -> list[Size]:
 
 
 def read(path: Path) -> Picture:
-    header, scans = jpeg_stream.split(path.read_bytes())
+    return decoded(path.read_bytes())
+
+
+def decoded(data: bytes) -> Picture:
+    header, scans = jpeg_stream.split(data)
     with jpeg_stream.opened(header, scans) as image:
         picture = replace(
             jpeg_segments.read(header), frames=(to_pixels(image),), cmyk=image.mode == "CMYK"

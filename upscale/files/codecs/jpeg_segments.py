@@ -50,13 +50,15 @@ def read(header: list[Segment]) -> Picture:
     block = first + b"".join(part for part in others if not exif.parse(part)[1])
     known = (JFIF, _EXIF, XMP, _XMP_EXTENSION, ICC, _PHOTOSHOP, ADOBE, *_STALE)
     comments = (body.decode(errors="surrogateescape") for body in bodies(header, (COMMENT, b"")))
+    jfif = next(iter(bodies(header, JFIF)), b"").ljust(7, b"\0")
     metadata = Metadata(
         exif=block,
         xmp=_xmp(header),
         photoshop=b"".join(bodies(header, _PHOTOSHOP)),
         comments=tuple(("Comment", text) for text in comments),
         segments=tuple(s for s in header if APP0 <= s[0] <= APP0 + 15 and not is_any(s, *known)),
-        dpi=_dpi(next(iter(bodies(header, JFIF)), b"")) or exif.dpi(block),
+        dpi=_dpi(jfif) or exif.dpi(block),
+        aspect=_aspect(jfif) or exif.aspect(block),
     )
     embedded = b"".join(part[2:] for part in sorted(bodies(header, ICC), key=lambda part: part[:1]))
     return Picture(frames=(), profile=embedded or _implied_profile(block), metadata=metadata)
@@ -66,7 +68,9 @@ def describing(picture: Picture, gain_map_length: int | None) -> Iterator[Segmen
     """With a `gain_map_length`, the XMP announces an Ultra HDR gain map of that many bytes."""
     metadata = picture.metadata
     if not picture.cmyk:  # JFIF would declare it YCbCr.
-        across, down = (min(max(round(value), 1), 65535) for value in metadata.dpi or (1, 1))
+        across, down = (
+            min(max(round(value), 1), 65535) for value in metadata.dpi or metadata.whole_aspect
+        )
         yield APP0, JFIF[1] + struct.pack(">BBBHHxx", 1, 2, bool(metadata.dpi), across, down)
     for part in _parts(metadata.exif, len(exif.PREFIX)):
         yield APP1, exif.PREFIX + part
@@ -124,6 +128,11 @@ def _parts(block: bytes, overhead: int) -> list[bytes]:
 
 
 def _dpi(jfif: bytes) -> Density | None:
-    unit, across, down = struct.unpack_from(">2xBHH", jfif.ljust(7, b"\0"))
+    unit, across, down = struct.unpack_from(">2xBHH", jfif)
     per_inch = {1: 1.0, 2: 2.54}.get(unit)
     return (across * per_inch, down * per_inch) if per_inch and across and down else None
+
+
+def _aspect(jfif: bytes) -> Density | None:
+    unit, across, down = struct.unpack_from(">2xBHH", jfif)
+    return (across, down) if not unit and across and down and across != down else None

@@ -52,6 +52,7 @@ def read(chunks: list[Chunk], grey: bool) -> Picture:
         photoshop=iptc if iptc.startswith(b"8BIM") else photoshop.with_iptc(resources, iptc),
         comments=tuple(comments),
         dpi=_dpi(single.get(b"pHYs", b"")) or exif.dpi(block),
+        aspect=_aspect(single.get(b"pHYs", b"")) or exif.aspect(block),
     )
     embedded = _inflated(single.get(b"iCCP", b"").partition(b"\0")[2][1:], _MAX_INFLATED)
     return Picture(
@@ -70,6 +71,8 @@ def describing(picture: Picture) -> Iterator[Chunk]:
     if metadata.dpi:
         across, down = (min(round(value / _INCH), 2**31 - 1) for value in metadata.dpi)
         yield b"pHYs", struct.pack(">IIB", across, down, 1)
+    elif metadata.aspect:
+        yield b"pHYs", struct.pack(">IIB", *metadata.whole_aspect, 0)
     if metadata.exif:
         yield b"eXIf", metadata.exif
     if metadata.xmp:
@@ -133,3 +136,8 @@ def _dpi(body: bytes) -> Density | None:
     # Whole pixels per metre cannot say 300 dpi exactly.
     x, y = (round(v) if abs(v - round(v)) < _INCH else v for v in (across * _INCH, down * _INCH))
     return (x, y) if x and y else None
+
+
+def _aspect(body: bytes) -> Density | None:
+    across, down, unit = struct.unpack_from(">IIB", body.ljust(9, b"\0"))
+    return (across, down) if not unit and across and down and across != down else None

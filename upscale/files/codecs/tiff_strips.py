@@ -11,6 +11,7 @@ from upscale.core.geometry import Mask
 from upscale.core.grid import Size
 from upscale.files.codecs.tiff_tags import ICC, NO_DATA
 from upscale.files.metadata import exif
+from upscale.files.metadata.hyperstacks import ImageJ
 from upscale.files.metadata.ifd import (
     DOUBLE,
     LONG,
@@ -37,10 +38,12 @@ _DEFLATE, _UNASSOCIATED_ALPHA, _MASK = 8, 2, 4
 def write_page(file: BinaryIO, layout: Layout, picture: Picture, number: int) -> Directory:
     frame = picture.frames[number]
     dtype, channels = np.dtype(picture.sample_type or frame.dtype), channels_of(frame)
+    # ImageJ before 1.53v ignores the predictor of a stack.
+    predicts = dtype.kind != "f" and not isinstance(picture.hyperstack, ImageJ)
 
     def coded(pixels: Pixels) -> bytes:
         strip = _stored(pixels, dtype, picture.nodata)
-        if dtype.kind != "f":
+        if predicts:
             strip[:, 1:] -= strip[:, :-1].copy()
         return strip.astype(dtype.newbyteorder(layout.order), copy=False).tobytes()
 
@@ -49,7 +52,7 @@ def write_page(file: BinaryIO, layout: Layout, picture: Picture, number: int) ->
         _BITS: layout.entry(SHORT, *[8 * dtype.itemsize] * channels),
         _PHOTOMETRIC: layout.entry(SHORT, photometric),
         _SAMPLES: layout.entry(SHORT, channels),
-        _PREDICTOR: layout.entry(SHORT, 1 if dtype.kind == "f" else 2),
+        _PREDICTOR: layout.entry(SHORT, 2 if predicts else 1),
     }
     if dtype.kind != "u":
         tags[_SAMPLE_FORMAT] = layout.entry(SHORT, *[3 if dtype.kind == "f" else 2] * channels)

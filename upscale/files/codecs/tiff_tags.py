@@ -42,6 +42,7 @@ def read(layout: Layout, data: Buffer, page: "TiffPage", lost: list[str]) -> Met
         photoshop=photoshop.with_iptc(resources, iptc),
         georeference=Georeference.read(layout, tags),
         dpi=exif.dpi(block),
+        aspect=exif.aspect(block),
     )
 
 
@@ -76,7 +77,7 @@ def describing(layout: Layout, metadata: Metadata, in_place: bool) -> Directory:
         tags = unplaced(tags)
     if not exif.resolution(metadata.exif) or not _agree(exif.dpi(metadata.exif), metadata.dpi):
         unit = exif.INCH if metadata.dpi else exif.NO_UNIT
-        tags |= exif.resolution_tags(layout, metadata.dpi or (1, 1), unit)
+        tags |= exif.resolution_tags(layout, metadata.dpi or metadata.whole_aspect, unit)
     iptc, resources = photoshop.split_iptc(metadata.photoshop)
     iptc += bytes(-len(iptc) % 4)
     blocks = {

@@ -6,6 +6,7 @@ named in the list `lost`, which becomes warnings. Nothing is left stale.
 
 import re
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from upscale.core.geometry import Density, Geometry
 from upscale.files.metadata import exif, photoshop, xmp
@@ -33,17 +34,27 @@ class Metadata:
     """A JPEG's other application segments, by marker. Only another JPEG can hold them."""
     georeference: Georeference | None = None
     dpi: Density | None = None
+    aspect: Density | None = None
+    """For pixels that are not square and have no resolution: their density, in no unit."""
 
     @staticmethod
     def of_blocks(exif_block: bytes, xmp_packet: bytes) -> "Metadata":
         """For a format that has these two, and no resolution of its own."""
         block = exif_block.removeprefix(exif.PREFIX)
-        return Metadata(block, xmp_packet, dpi=exif.dpi(block))
+        return Metadata(block, xmp_packet, dpi=exif.dpi(block), aspect=exif.aspect(block))
 
     @property
     def orientation(self) -> int:
         """EXIF's code for how the stored pixels lie: 1 is upright, and 5 to 8 swap the axes."""
         return exif.orientation(self.exif) or xmp.orientation(self.xmp) or 1
+
+    @property
+    def whole_aspect(self) -> tuple[int, int]:
+        """As two small whole numbers."""
+        across, down = self.aspect or (1, 1)
+        ratio = Fraction(min(across, down) / max(across, down)).limit_denominator(65535)
+        less, more = max(ratio.numerator, 1), ratio.denominator
+        return (less, more) if across < down else (more, less)
 
     def upright(self) -> "Metadata":
         """With the orientation set to 1."""
@@ -57,6 +68,7 @@ class Metadata:
             xmp=xmp.with_dpi(self.xmp, dpi),
             photoshop=photoshop.with_dpi(self.photoshop, dpi),
             dpi=dpi,
+            aspect=None,
         )
 
     def transformed(self, geometry: Geometry, lost: list[str]) -> "Metadata":
@@ -76,4 +88,5 @@ class Metadata:
             comments=comments,
             georeference=self.georeference and self.georeference.transformed(geometry, lost),
             dpi=self.dpi and geometry.print_density(self.dpi),
+            aspect=self.aspect and geometry.print_density(self.aspect),
         )

@@ -11,11 +11,13 @@ from upscale.files.metadata.ifd import (
     INTEROPERABILITY,
     LONG,
     SHORT,
+    UNDEFINED,
     ByteOrder,
     Directory,
     Entry,
     Layout,
     even,
+    unplaced,
 )
 
 PREFIX = b"Exif\0\0"
@@ -33,6 +35,7 @@ SUBJECT_AREA = "the subject's area"
 _THUMBNAIL_OFFSET, _THUMBNAIL_LENGTH = 513, 514
 _INTEROPERABILITY_INDEX, _RELATED_SIZE = 1, (4097, 4098)
 _MAKER_NOTE, _PIXEL_SIZE, _FOCAL_PLANE_RESOLUTION = 37500, (40962, 40963), (41486, 41487)
+_HEADROOM = 33, 48
 _SUBJECT_AREA, _SUBJECT_LOCATION = 37396, 41492
 
 
@@ -81,6 +84,24 @@ def dpi(block: bytes) -> Density | None:
     if density is None or unit == NO_UNIT:
         return None
     return (density[0] * 2.54, density[1] * 2.54) if unit == CENTIMETRE else density
+
+
+def aspect(block: bytes) -> Density | None:
+    """The density of pixels that are not square, if it has no unit."""
+    density = None if dpi(block) else resolution(block)
+    return density if density and density[0] != density[1] else None
+
+
+def only_apples_headroom(block: bytes) -> bytes:
+    """A block with nothing but the two tags of Apple's maker note that switch a gain map on."""
+    note = _children(parse(block)[1], EXIF).get(_MAKER_NOTE)
+    if not note or not note.value.startswith(b"Apple iOS\0"):
+        return b""
+    layout, head = Layout(">"), note.value[:14]  # Its offsets count from its own start.
+    tags = unplaced({t: e for t, e in layout.read(note.value, len(head)).items() if t in _HEADROOM})
+    value = head + layout.dump(tags, len(head))
+    details = {_MAKER_NOTE: Entry(UNDEFINED, len(value), value)}
+    return from_directory(">", {EXIF: Entry(LONG, 1, b"", children=details)}) if tags else b""
 
 
 def resolution_tags(layout: Layout, density: Density, unit: int) -> Directory:

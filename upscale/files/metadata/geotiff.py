@@ -51,8 +51,10 @@ class Georeference:
         forward = self._in_raster_space(geometry)
         tiepoints = np.reshape(numbers.pop(_TIEPOINTS, ()), (-1, 6)).astype(float)
         scale, matrix = numbers.pop(_SCALE, None), numbers.pop(_TRANSFORMATION, None)
+        scale = scale and (*scale, 0.0)  # Some programs leave the third out.
         if scale and len(tiepoints):
-            to_map = np.diag([scale[0], -scale[1], scale[2], 1.0])
+            # GDAL takes north to be up, whatever the sign.
+            to_map = np.diag([scale[0], -abs(scale[1]), scale[2], 1.0])
             to_map[:3, 3] = tiepoints[0, 3:] - to_map[:3, :3] @ tiepoints[0, :3]
             numbers |= _affine_tags(to_map @ np.linalg.inv(forward))
         elif matrix:
@@ -88,7 +90,7 @@ def _is_sound(tag: int, values: tuple[float, ...]) -> bool:
     if tag == _KEYS:
         return bool(values) and all(type(value) is int and 0 <= value < 2**16 for value in values)
     whole = {
-        _SCALE: len(values) == 3 and all(abs(side) > 1e-100 for side in values[:2]),
+        _SCALE: len(values) >= 2 and all(abs(side) > 1e-100 for side in values[:2]),
         _TIEPOINTS: len(values) % 6 == 0,
         _TRANSFORMATION: len(values) == 16,
     }

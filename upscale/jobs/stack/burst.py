@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from upscale.config.schema import Stack
@@ -13,6 +14,11 @@ from upscale.jobs.job import Crew
 from upscale.jobs.stack.frames import Frame
 from upscale.jobs.stack.motion import novelty
 from upscale.jobs.stack.registration import ANOTHER_SCENE, Registrar, Unusable, sharpness
+
+_CELLS, _ODD, _ALIKE = 6, 1.5, 3
+"""A frame is odd if its mean colours, in so many cells a side, lie more than so many times as far
+from the median frame's as usual, and so many levels more. Chosen on hand-held and bracketed
+bursts."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ def register(
     options: Stack,
     crew: Crew,
 ) -> Burst:
-    """Unless one is named, the reference is the sharpest frame of the scene that most show."""
+    """Unless one is named, the reference is the sharpest typical frame of the main scene."""
 
     def around(number: int, report: Callable[[float], object]) -> Burst:
         registrar, left_out = Registrar(frames[number], options), {}
@@ -68,7 +74,7 @@ def register(
     if reference is not None:
         return around(reference, crew.progress)
     scores = parallel_map(lambda frame: sharpness(frame.luma_in_bytes()), frames, crew.workers)
-    best = around(int(np.argmax(scores)), crew.progress)
+    best = around(max(_typical(frames, crew.workers), key=scores.__getitem__), crew.progress)
     untried = best.strangers
     for _ in range(math.ceil(math.log2(len(frames)))):
         if len(untried) <= len(frames) - len(best.strangers):
@@ -77,3 +83,16 @@ def register(
         best = min(best, other, key=lambda burst: len(burst.strangers))
         untried &= other.strangers
     return best
+
+
+def _typical(frames: Sequence[Frame], jobs: int) -> list[int]:
+    """The frames that are not garbled, tinted or exposed apart. Such faults pass for sharpness."""
+
+    def colours(frame: Frame) -> list[np.ndarray]:
+        step = 1 + max(frame.pixels.shape[:2]) // 512
+        planes = frame.levels.planes(frame.pixels[::step, ::step])
+        return [cv2.resize(p, (_CELLS, _CELLS), interpolation=cv2.INTER_AREA) for p in planes]
+
+    cells = np.array(parallel_map(colours, frames, jobs))
+    distances = np.abs(cells - np.median(cells, axis=0)).mean(axis=(1, 2, 3))
+    return list(np.flatnonzero(distances <= _ODD * np.median(distances) + _ALIKE).tolist())

@@ -39,7 +39,7 @@ _FREQUENCIES = np.array([0.16, 0.34])
 """In cycles a pixel of a merge, which has twice the size. The first shows a camera's sharpening,
 and the second its blur."""
 _LEAST_CONTRAST = 12
-"""Levels. A picture that spans less has no edges to judge."""
+"""Levels. If most of a picture spans less, it has no edges to judge. Stars would pass for blur."""
 
 # Fitted to bursts that were simulated from training photos, with known footprints.
 _ESTIMATOR_GAIN = 1.05
@@ -160,7 +160,9 @@ def trial_merge(merger: Merger, jobs: int) -> TrialMerge:
 def with_footprint(known: Acquisition, squares: Singles) -> Acquisition:
     """`known` with what the user left open of its footprint, as a trial merge's edges show it."""
     is_named = known.sources["footprint"] == "declared"
-    if np.ptp(squares) < _LEAST_CONTRAST or (is_named and not known.lens):
+    if np.ptp(np.quantile(squares, (0.12, 0.88))) < _LEAST_CONTRAST or (
+        is_named and not known.lens
+    ):
         return known
     low, high = merged_gains(squares) / _ESTIMATOR_GAIN
     is_soft = softness(known.sensor) > _SOFT

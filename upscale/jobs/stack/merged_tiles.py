@@ -18,6 +18,7 @@ from upscale.jobs.stack.burst import Burst
 from upscale.jobs.stack.merging import Merged, Merger
 from upscale.jobs.stack.misfit import Errors
 from upscale.jobs.uncertainty import Uncertainty
+from upscale.learned.blending import blended
 from upscale.linear.colour import joined, separated
 from upscale.linear.resample import gaussian, measurement, regrid, smooth
 from upscale.plan.planning import Plan, camera_bank, make_plan, onward_plan
@@ -36,6 +37,8 @@ _ENOUGH_SUPPORT, _ENOUGH_NOVELTY = 0.5, 0.6
 """In frames. With less, the result turns gradually into what one frame gives."""
 _FACTORS, _LEAST_SPREAD = (2, 4, 8), (0.35, 0.45, 0.7)
 """The share of one frame's uncertainty that any number of frames leaves, at some factors."""
+_COARSE = 0.35
+"""A fit's noise is coarse in part. Classes for white noise alone would join it into ripples."""
 
 
 def merger_for(burst: Burst, known: Acquisition, config: Config, model_error: float = 0) -> Merger:
@@ -48,7 +51,7 @@ def merger_for(burst: Burst, known: Acquisition, config: Config, model_error: fl
         Errors(max(known.noise, known.rounding), model_error),
         known.compression.subsampling if known.compression else (1, 1),
         config.stack.rounds,
-        bank.restoring["noise"] if bank else None,
+        blended(bank.restoring, {"noise": 1 - _COARSE, "grain": _COARSE}) if bank else None,
         config.denoise,
     )
 

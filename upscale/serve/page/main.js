@@ -58,5 +58,12 @@ for (const type of ["dragover", "dragleave", "drop"]) {
   });
 }
 
+addEventListener("paste", (event) => {
+  const files = [...event.clipboardData.files];
+  if (!files.length) return; // Text goes into its field.
+  event.preventDefault();
+  add(files);
+});
+
 onChange(settingsChanged);
 attempt(restore);

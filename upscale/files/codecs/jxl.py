@@ -1,0 +1,114 @@
+"""JPEG XL, through imagecodecs, which neither reads nor writes an ICC profile. 100 is lossless.
+
+It labels any 16 bits as linear light, so only 8 are written.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from upscale.core.grid import Size
+from upscale.files import profiles
+from upscale.files.codecs import jpeg
+from upscale.files.codecs.jxl_header import ALPHA, BLACK, ImageHeader, read_header
+from upscale.files.conversions import in_srgb, with_all_bits, with_straight_alpha
+from upscale.files.metadata import Metadata
+from upscale.files.orientation import upright, upright_size
+from upscale.files.picture import Picture, channels_of
+
+_MOST_METADATA = 1 << 24
+"""Bytes, once a box has been unpacked."""
+
+
+def sizes(path: Path) -> list[Size]:
+    header = _header(path.read_bytes())
+    return [upright_size(header.size, header.orientation)]
+
+
+def read(path: Path) -> Picture:
+    data = path.read_bytes()
+    header, boxes = _header(data), dict(map(_unpacked, _boxes(data)))
+    if b"jbrd" in boxes:  # It was a JPEG, which comes back whole, with its tables and its profile.
+        with suppress(imagecodecs.JpegxlError):
+            picture = jpeg.decoded(bytes(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1)))
+            if picture.size == upright_size(header.size, header.orientation):
+                return picture
+    if BLACK in header.extra_channels or header.extra_channels not in ((), (ALPHA,)):
+        raise NotImplementedError("it has channels that are neither colour nor alpha")
+    pixels = imagecodecs.jpegxl_decode(data, index=0, keeporientation=True)
+    pixels = with_all_bits(pixels, header.bits) if pixels.dtype.kind == "u" else pixels.astype("f4")
+    block = boxes.get(b"Exif", b"")
+    picture = Picture(
+        (with_straight_alpha(pixels) if header.is_premultiplied else pixels,),
+        header.profile or b"",
+        metadata=Metadata.of_blocks(
+            block[4 + int.from_bytes(block[:4]) :], boxes.get(b"xml ", b"")
+        ),
+        lossless=not header.is_lossy,
+    )
+    if header.profile is None:
+        picture = picture.lacking("the colour profile, which is not read from JPEG XL")
+        if header.is_lossy:  # The decoder then gives linear sRGB.
+            linear = profiles.build(profiles.SRGB_PRIMARIES, (1.0,), channels_of(pixels) < 3)
+            picture = in_srgb(replace(picture, profile=linear))
+    if header.is_animated:
+        picture = picture.lacking("the frames after the first, which are not read from JPEG XL")
+    if header.is_hdr:
+        picture = picture.warned(profiles.HDR_WARNING)
+    return upright(picture, header.orientation)
+
+
+def write(file: BinaryIO, picture: Picture, quality: int) -> None:
+    coded = imagecodecs.jpegxl_encode(
+        np.ascontiguousarray(picture.pixels),
+        quality,
+        lossless=quality == 100,
+        effort=3,
+        photometric="gray" if channels_of(picture.pixels) < 3 else "rgb",
+        planar=False,
+        usecontainer=True,
+        numthreads=1,
+    )
+    boxes, metadata = list(_boxes(bytes(coded))), picture.metadata
+    blocks = (b"Exif", metadata.exif and bytes(4) + metadata.exif), (b"xml ", metadata.xmp)
+    start = next(k for k, (kind, _) in enumerate(boxes) if kind in (b"jxlc", b"jxlp"))
+    boxes[start:start] = [(kind, body) for kind, body in blocks if body]
+    for kind, body in boxes:
+        file.writelines([(8 + len(body)).to_bytes(4), kind, body])
+
+
+def _header(data: bytes) -> ImageHeader:
+    parts = (
+        body[4 * (kind == b"jxlp") :][:4096]
+        for kind, body in _boxes(data)
+        if kind in (b"jxlc", b"jxlp")
+    )
+    return read_header(b"".join(parts))
+
+
+def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """Each one's type and body. A bare codestream is one box."""
+    if data[:2] == b"\xff\x0a":
+        yield b"jxlc", data
+        return
+    position = 0
+    while position + 8 <= len(data):
+        length, start = int.from_bytes(data[position : position + 4]), position + 8
+        if length == 1:
+            length, start = int.from_bytes(data[start : start + 8]), start + 8
+        end = max(position + length, start) if length else len(data)
+        yield data[position + 4 : position + 8], data[start:end]
+        position = end
+
+
+def _unpacked(box: tuple[bytes, bytes]) -> tuple[bytes, bytes]:
+    kind, body = box
+    if kind == b"brob":
+        with suppress(imagecodecs.BrotliError):
+            return body[:4], bytes(imagecodecs.brotli_decode(body[4:], out=_MOST_METADATA))
+    return box
