@@ -15,7 +15,7 @@ from upscale.linear.resample import smooth
 KIND, VERSION = "crisp", 1
 
 _AROUND = 1, 3, 5, 6, 5, 3, 1
-_STEEPEST = 33, 43
+_STEEPEST = 36, 45
 """Levels of detail. Only an edge that can get no steeper has so much, and it is left as it is."""
 
 

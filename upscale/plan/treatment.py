@@ -48,7 +48,7 @@ _TEXTURE_PER_GRAIN = 3.5, 1.5
 
 # Where the crisp classes' members take over, and the share of the damage that reaches them.
 _SOFT, _PLAINLY_DAMAGED, _DAMAGE_LEFT = (0.25, 0.75), (1, 5), 0.2
-_MOTTLED = (2, 9), (0.25, 0.72)
+_MOTTLED = (2, 9), (0.24, 0.72)
 """Two levels of noise, and how much less of those classes a photo gets at each. Chosen on faces."""
 _BOLDEST = 1.15
 """A drawing's strength. At nearly twice that, the passes begin to amplify each other's noise."""

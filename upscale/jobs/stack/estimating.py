@@ -160,10 +160,10 @@ def trial_merge(merger: Merger, jobs: int) -> TrialMerge:
 def with_footprint(known: Acquisition, squares: Singles) -> Acquisition:
     """`known` with what the user left open of its footprint, as a trial merge's edges show it."""
     is_named = known.sources["footprint"] == "declared"
-    if np.ptp(np.quantile(squares, (0.12, 0.88))) < _LEAST_CONTRAST or (
-        is_named and not known.lens
-    ):
+    if is_named and not known.lens:
         return known
+    if np.ptp(np.quantile(squares, (0.12, 0.88))) < _LEAST_CONTRAST:
+        return known if is_named else estimated(known, shape="box")
     low, high = merged_gains(squares) / _ESTIMATOR_GAIN
     is_soft = softness(known.sensor) > _SOFT
     if high / low < _LEAST_FALL and known.sources["blur"] == "estimated" and is_soft:
