@@ -96,7 +96,7 @@ def test_colours_and_brightness_do_not_shift():
 def test_a_drawing_takes_more_than_a_small_face():
     def gain(truth):
         usual, crisp = both(jpeg(recorded(truth, 4, "box"), 60))
-        return steepness(crisp) / steepness(usual)
+        return (steepness(crisp) - steepness(usual)) / (steepness(truth) - steepness(usual))
 
     assert gain(lettering(paper="silver")) > gain(portrait()[40:200, 40:200])
 
