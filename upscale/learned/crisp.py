@@ -15,6 +15,7 @@ from upscale.linear.resample import smooth
 KIND, VERSION = "crisp", 1
 
 _AROUND = 1, 3, 5, 6, 5, 3, 1
+_WIDELY = (*range(1, 14), *range(12, 0, -1))
 _STEEPEST = 36, 45
 """Levels of detail. Only an edge that can get no steeper has so much, and it is left as it is."""
 
@@ -47,6 +48,7 @@ def calm(crisp: Plane, before: Plane, faint: float, strength: float) -> None:
 
     That is what is left of noise on a wall, a sky or skin, and steep edges would make it cracks.
     """
+    crisp -= smooth(crisp - before, _WIDELY)  # No area gets brighter or darker.
     smoothed = smooth(before, _AROUND)
     power = smooth(np.square(before - smoothed), _AROUND)
     low, high = np.square(_STEEPEST, dtype=np.float32)

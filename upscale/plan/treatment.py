@@ -4,7 +4,7 @@ A bank's families are fitted through this same reckoning, so a change here calls
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -48,10 +48,10 @@ _TEXTURE_PER_GRAIN = 3.5, 1.5
 
 # Where the crisp classes' members take over, and the share of the damage that reaches them.
 _SOFT, _PLAINLY_DAMAGED, _DAMAGE_LEFT = (0.25, 0.75), (1, 5), 0.2
-_MOTTLED = (2, 9), (0.24, 0.72)
+_MOTTLED = (2, 9), (0.18, 0.7)
 """Two levels of noise, and how much less of those classes a photo gets at each. Chosen on faces."""
-_BOLDEST = 1.15
-"""A drawing's strength. At nearly twice that, the passes begin to amplify each other's noise."""
+_FINER = 1.15
+"""So much more for the steps beyond x2, whose changes are too fine to harm a face."""
 _STEEP_ALREADY = 0.6
 """So much less for exact pixels. Their edges come out steep, and more would make them waver."""
 _FAINT_DETAIL, _FAINT_PER_NOISE = 0.6, 0.4
@@ -152,7 +152,7 @@ class Treatment:
         shares = {name: (1 - drawn) * share for name, share in photos.items()} | {"drawn": drawn}
         unit = math.hypot(1, _DAMAGE_LEFT * self.sensors.damage)
         photo = 1 - float(np.interp(self.sensors.known.noise, *_MOTTLED))
-        needed = (drawn * _BOLDEST + (1 - drawn) * photo) * (1 - _STEEP_ALREADY * self.exactness**3)
+        needed = (drawn + (1 - drawn) * photo) * (1 - _STEEP_ALREADY * self.exactness**3)
         return Dose(shares, unit, self.sensors.config.crispness * needed)
 
     @property
@@ -161,8 +161,8 @@ class Treatment:
 
     @property
     def further(self) -> Dose:
-        drawn = self.sensors.known.drawn
-        return replace(self.doubled, shares={"photo": 1 - drawn, "drawn": drawn})
+        drawn, dose = self.sensors.known.drawn, self.doubled
+        return Dose({"photo": 1 - drawn, "drawn": drawn}, dose.unit, _FINER * dose.strength)
 
     def conversion(self, lens: Sensor) -> Responses | None:
         """The filter, if one is needed, that suits the pixels to classes fitted for `lens`."""
