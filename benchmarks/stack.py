@@ -117,7 +117,10 @@ def memory() -> Iterator[list[str]]:
         for count in 4, 8:
             words = sys.executable, "-m", "upscale", "stack", *names[:count], "-j", 2, "-o"
             usage = Command([*words, f"{folder}/of{count}.jpg"], dict(os.environ)).usage()
-            yield [str(count), f"{usage.seconds:.0f}", f"{usage.megabytes:.0f}"]
+            yield [f"A stack of {count}, x2", f"{usage.seconds:.0f}", f"{usage.megabytes:.0f}"]
+        words = sys.executable, "-m", "upscale", "rotate", names[0], 7, "-j", 2, "-o"
+        usage = Command([*words, f"{folder}/turned.jpg"], dict(os.environ)).usage()
+        yield ["One, rotated by 7 degrees", f"{usage.seconds:.0f}", f"{usage.megabytes:.0f}"]
 
 
 if __name__ == "__main__":
@@ -128,4 +131,4 @@ if __name__ == "__main__":
         header = ["Frames of 768x512, x2", "Seconds", "Single enlargements a frame"]
         show(f"In memory, on {cpu_name()}", header, timing())
     if "memory" in parts:
-        show("JPEGs of 12 megapixels, x2", ["Frames", "Seconds", "Peak MB"], memory())
+        show("JPEGs of 12 megapixels", ["Job", "Seconds", "Peak MB"], memory())
