@@ -19,9 +19,9 @@ _ROUGHNESS, _ROUGHNESS_OF_CHROMA = 250, 35
 """The variance of the differences between a sharp photo's neighbours, in squared levels."""
 _FIRST_STEPS, _STEPS = 12, 2
 
-_ROUNDS, _FIRST_ERROR, _LAST_ERROR = 8, 18, 1.8
+_ROUNDS, _FIRST_ERROR, _LAST_ERROR = 8, 18, 3.2
 """The levels of noise that the classes take out of the first fit, and out of the last."""
-_DOUBT = 2.5
+_DOUBT = 5
 """A guess's variance, in multiples of the squared error that it was cleaned of."""
 _LAST_DOUBT = 3
 _CHROMA_ERROR = 1.5
@@ -48,7 +48,7 @@ def recover(planes: Planes, sensor: Sensor, classes: Cascade | None, bounds: Bou
 
 
 def _by_classes(fit: FrameFit, luma: Plane, classes: Cascade, bounds: Bounds) -> Plane:
-    errors = np.geomspace(_FIRST_ERROR, _LAST_ERROR * fit.noise**0.5, _ROUNDS).tolist()
+    errors = np.geomspace(_FIRST_ERROR, _LAST_ERROR * fit.noise**0.75, _ROUNDS).tolist()
     rounds = [(_DOUBT * error**2, error) for error in errors]
     luma = alternate(fit, luma, rounds, _STEPS, classes, bounds)
     # What the last cleaning took of real detail, a last fit gives back.
