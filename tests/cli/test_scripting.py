@@ -148,6 +148,16 @@ def test_keep_times_also_mends_a_finished_result(photo):
     assert [Path(name).stat().st_mtime for name in names()] == [1e9] * 4
 
 
+def test_keep_times_leaves_the_time_of_an_edited_result(photo):
+    os.utime(photo, (1e9, 1e9))
+    upscale(photo)
+    with Path("a_x2.png").open("ab") as file:
+        file.write(b"edited")
+    os.utime("a_x2.png", (2e9, 2e9))
+    upscale(photo, "--keep-times")
+    assert Path("a_x2.png").stat().st_mtime == 2e9
+
+
 @posix
 @pytest.mark.parametrize(("mode", "expected"), [(0o600, 0o600), (0o440, 0o640), (0o777, 0o644)])
 def test_a_result_is_never_more_readable_than_its_input(photo, mode, expected):

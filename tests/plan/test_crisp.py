@@ -130,3 +130,9 @@ def test_the_fit_aims_at_the_estimates_shapes_in_the_truths_tones():
     assert np.diff(wanted).max(axis=1).mean() > 1.8 * np.diff(estimate).max()
     assert wanted.std(axis=0).max() < 0.6 * truth.std(axis=0).max()
     np.testing.assert_allclose(with_tones_of(estimate, estimate, 12, 0), estimate, atol=0.01)
+
+
+def test_no_grain_is_put_back():
+    small = in_bytes(noisy(recorded(portrait(), 2), 5))
+    configs = ({"extends": "crisp", "learned": {"grain": grain}} for grain in (0, 0.6))
+    np.testing.assert_array_equal(*(upscale.resize(small, config=config) for config in configs))

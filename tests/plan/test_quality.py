@@ -238,3 +238,10 @@ def test_a_cameras_photo_has_no_seam_and_workers_change_no_bit(config, factor):
     np.testing.assert_array_equal(one, three)
     whole = np.asarray(upscale.resize(opened, factor, config=config))
     assert_no_seam(one, whole, factor, config == "best")
+
+
+def test_a_linear_filter_beats_lanczos_on_a_noisy_photo():
+    truth = portrait()
+    small = in_bytes(noisy(recorded(truth, 2), 5))
+    ours = upscale.resize(small, config="fast")
+    assert score(ours, truth) > score(lanczos(small, truth), truth) + 0.15

@@ -225,3 +225,23 @@ def test_a_flat_sky_gets_no_ripples():
     scene[:150] = 180
     result = upscale.resize(taken(TABLES["motion"], scene=scene), sensor={"motion": (4, -3)})
     assert luma(result)[10:80, 10:-10].std() < 1.5  # The noise that went in.
+
+
+def test_colour_gets_no_blotches():
+    small, sensor = taken(TABLES["motion"], noise=3), described(TABLES["motion"], noise=2)
+    ours, linear = (upscale.resize(small, config=c, sensor=sensor) for c in ("photo", "fast"))
+    errors = [np.diff(each.astype(float) - TRUTH, axis=2).std() for each in (ours, linear)]
+    assert errors[0] < 0.9 * errors[1]
+
+
+def test_colour_follows_the_detail_that_classes_give_luma():
+    tinted = luma(SCENE)[..., None] * (1, 0.6, 0.2)
+    small = taken(TABLES["motion"], noise=0.5, scene=tinted)
+    red, green, _ = np.moveaxis(upscale.resize(small, sensor=described(TABLES["motion"])), 2, 0)
+    assert np.std(green - 0.6 * red) < 2
+
+
+def test_noise_that_is_not_declared_is_allowed_for():
+    small = taken(TABLES["motion"], noise=2.8)
+    told, untold = (gain(small, sensor=described(TABLES["motion"], noise=n)) for n in (1.9, None))
+    assert untold > told - 0.1

@@ -15,7 +15,7 @@ from click.testing import CliRunner
 from PIL import Image
 
 import upscale
-from tests.jobs.stack.bursts import handheld, scene, score
+from tests.jobs.stack.bursts import burst, handheld, scene, score
 from upscale.cli import main
 
 NAMES = [f"burst/{number}.png" for number in (8, 9, 10, 11, 12, 13)]
@@ -230,3 +230,9 @@ def test_compare_shows_the_stack_beside_one_frame():
     run("burst --reference 0", job="compare")
     page = Path("burst_compare.html").read_text(encoding="utf-8")
     assert page.index('"photo, one frame"') < page.index('"photo, 6 frames"')
+
+
+def test_the_command_warns_of_a_tripod():
+    for name, frame in zip(NAMES, burst([scene()] * len(NAMES), shake=0), strict=True):
+        Image.fromarray(frame).save(name)
+    assert "tripod" in run("burst").stderr

@@ -294,3 +294,12 @@ def test_frames_that_the_model_fits_badly_still_count(monkeypatch):
     allowing = score(stack(frames))
     monkeypatch.setattr(TrialMerge, "model_error", lambda self, noise: 0)
     assert allowing > score(stack(frames)) + 0.1
+
+
+def test_undoing_a_lens_leaves_no_ripples_on_a_flat_sky():
+    sky = scene().copy()
+    sky[:80] = 120
+    frames, sensor = burst([sky] * 8, noise=6), {"shape": "box", "blur": 0.4}
+    assert (
+        luma(stack(frames, sensor=sensor))[10:65, 10:-10].std() < 6 / 4
+    )  # Averaging alone leaves more.
