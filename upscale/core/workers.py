@@ -1,25 +1,26 @@
 """Running tiles on joblib's threads. The compiled loops release the GIL."""
 
+import atexit
 import ctypes
 import os
 import platform
 import sys
 import threading
-import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
+from itertools import chain
 from numbers import Integral
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from upscale.core.errors import Stopped, UpscaleError
 
+if TYPE_CHECKING:
+    from joblib import Parallel
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-
-_HAND_OVER = 1e-4
-"""Seconds. If `Parallel` is asked for results before it has filed them, it sleeps for 10 ms."""
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGEST_HEAP_BLOCK = 32 << 20
@@ -75,33 +76,65 @@ def parallel_map(work: Callable[[Item], Value], items: Sequence[Item], jobs: int
 @contextmanager
 def _helping(task: Callable[[], None], count: int) -> Iterator[None]:
     """Other threads run `task` while this one runs the block. They have ended when it is left."""
-    if count < 1:
+    ended = threading.Semaphore(0)
+
+    def help_out() -> None:
+        task()
+        ended.release()
+
+    with ExitStack() as cleanup:
+        if count > 0 and _has_threads():
+            cleanup.enter_context(_POOLS.running(help_out, count))
+        else:
+            for _ in range(count):
+                threading.Thread(target=help_out).start()
+        for _ in range(count):
+            cleanup.callback(ended.acquire)
         yield
-    elif _has_threads():
+
+
+class _Pools:
+    """Open `Parallel` objects, which are used again since starting their threads takes 4 ms.
+
+    Asking one for its results right after its work would take 10 ms. So two take turns, and the
+    next user of each does the asking.
+    """
+
+    def __init__(self) -> None:
+        self._idle: defaultdict[int, list[tuple[Parallel, Iterator[None]]]] = defaultdict(list)
+        self._inherited: list[object] = []
+        atexit.register(self._close)
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._forget)
+
+    @contextmanager
+    def running(self, task: Callable[[], None], count: int) -> Iterator[None]:
         from joblib import Parallel, delayed
 
-        ended = threading.Semaphore(0)
-
-        def help_out() -> None:
-            task()
-            ended.release()
-
-        parallel = Parallel(count + 1, "threading", return_as="generator", batch_size=1)
-        results = parallel(delayed(help_out)() for _ in range(count))
+        try:
+            parallel, results = self._idle[count].pop(-2)
+            deque(results, 0)
+        except IndexError:
+            parallel = Parallel(count + 1, "threading", return_as="generator", batch_size=1)
+            parallel.__enter__()
+        results = parallel([delayed(task)()] * count)
         try:
             yield
         finally:
-            for _ in range(count):
-                ended.acquire()
-            time.sleep(_HAND_OVER)
+            self._idle[count].append((parallel, results))
+
+    def _close(self) -> None:
+        for parallel, results in chain(*self._idle.values()):
             deque(results, 0)
-    else:
-        threads = [threading.Thread(target=task) for _ in range(count)]
-        for thread in threads:
-            thread.start()
-        yield
-        for thread in threads:
-            thread.join()
+            parallel.__exit__(None, None, None)
+
+    def _forget(self) -> None:
+        """A forked child has none of their threads, and would wait for them if it closed them."""
+        self._inherited.append(self._idle)
+        self._idle = defaultdict(list)
+
+
+_POOLS = _Pools()
 
 
 @cache
