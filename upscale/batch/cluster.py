@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from upscale.batch.budget import Budget
 from upscale.batch.process import process
-from upscale.batch.tasks import OneFile, Outcome, Task
+from upscale.batch.tasks import Outcome, Task
 from upscale.batch.waiting import as_finished
 from upscale.config import Config, fingerprint
 from upscale.core.errors import ConfigError, UpscaleError
@@ -116,10 +117,10 @@ def _method(config: Config) -> tuple[int, str]:
 
 
 def _absolute(task: Task) -> Task:
-    assert isinstance(task.source, OneFile)
+    source: Any = task.source  # Only enlargements come here, and their sources have the method.
     return replace(
         task,
-        source=OneFile(replace(task.source.header, path=task.source.path.absolute())),
+        source=source.absolute(),
         destination=task.destination.absolute(),
         uncertainty=task.uncertainty and task.uncertainty.absolute(),
     )

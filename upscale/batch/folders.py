@@ -12,10 +12,20 @@ from upscale.batch.tasks import OneFile, Outcome, Settings, Task
 from upscale.core.errors import ConfigError, UpscaleError
 from upscale.core.geometry import Geometry
 from upscale.files.failures import explain
-from upscale.files.formats import PNG, TIFF, format_named
-from upscale.files.read import Header, read_header
+from upscale.files.formats import (
+    ANY_BY_SUFFIX,
+    MP4,
+    PNG,
+    TIFF,
+    VIDEO_FORMATS,
+    Format,
+    format_named,
+    format_of,
+)
+from upscale.files.read import read_header
 from upscale.files.stamp import digest, read_stamp
 from upscale.files.unread import why_unread
+from upscale.files.video.containers import is_named_video, is_video
 from upscale.files.walk import is_litter, walk
 
 
@@ -49,6 +59,7 @@ class _Input:
     """Its place under a folder of results."""
     depth: int = 0
     """How many folders deep it lies, counting the one that the user named."""
+    is_video: bool = False
 
 
 def plan(
@@ -60,18 +71,25 @@ def plan(
     """Raises `ConfigError` if the request as a whole makes no sense."""
     if not any(map(os.path.exists, inputs)):
         raise ConfigError(f"{inputs[0]}: no such file or folder")
+    # Among other files, a shell's `*` names videos too, which are then no more inputs than
+    # sidecars.
+    is_of_videos = all(map(_is_video if len(inputs) == 1 else is_named_video, inputs))
+    if is_of_videos and uncertainty is not None:
+        raise ConfigError("a video has no map of uncertainty; `upscale stack` makes a picture's")
     result_file, map_file = (
-        Path(path) if path is not None and naming.names_file(path, inputs) else None
+        Path(path) if path is not None and naming.names_file(path, inputs, is_of_videos) else None
         for path in (output, uncertainty)
     )
     if result_file:
-        named = format_named(result_file.suffix)
-        if settings.format and format_named(settings.format) != named:
+        named = format_named(result_file.suffix, or_video=True)
+        if settings.format and format_named(settings.format, or_video=True) != named:
             raise ConfigError(f"{result_file}: the name says {named.name}, the format another")
         settings = replace(settings, format=result_file.suffix)
+    settings = replace(settings, videos=settings.videos or is_of_videos)
 
     result = BatchPlan()
-    found = list(_gather(inputs, output, uncertainty, settings.sizing.label, result))
+    found = list(_gather(inputs, output, uncertainty, settings, result))
+    _check_kinds(found, settings)
     found = _without_results(found, settings, result)
     tasks = _tasks(found, settings, result)
     if result_file:
@@ -79,7 +97,10 @@ def plan(
     if uncertainty is not None:
         places = {each.path: Path(uncertainty) / each.mirrored for each in found}
         maps = naming.distinct([_map_wish(places[task.source.path], task) for task in tasks])
-        tasks = [replace(t, uncertainty=map_file or m) for t, m in zip(tasks, maps, strict=True)]
+        tasks = [
+            task if task.format.is_video else replace(task, uncertainty=map_file or place)
+            for task, place in zip(tasks, maps, strict=True)
+        ]
     _admit(tasks, found, [path.resolve() for path in inputs if os.path.isdir(path)], result)
     return result
 
@@ -88,33 +109,56 @@ def _gather(
     inputs: Sequence[Path],
     output: PathLike | None,
     uncertainty: PathLike | None,
-    label: str,
+    settings: Settings,
     result: BatchPlan,
 ) -> Iterator[_Input]:
-    homes = {path: naming.beside(path, label) for path in inputs}
+    homes = {path: naming.beside(path, settings.sizing.label) for path in inputs}
     written = [*(homes.values() if output is None else [output]), *filter(None, [uncertainty])]
     closed = {identity(Path(path)) for path in written if os.path.isdir(path)}
     for path, home in homes.items():
         if not os.path.isdir(path):
             # A shell's `*` names the sidecars and videos too.
-            if len(homes) > 1 and is_litter(path):
+            is_wanted = settings.videos and (len(homes) == 1 or is_named_video(path))
+            if len(homes) > 1 and is_litter(path) and not is_wanted:
                 result.ignore(path, why_unread(path))
             else:
                 name = Path(path.name)
-                yield _Input(path, home if output is None else Path(output) / name, name)
+                place = home if output is None else Path(output) / name
+                yield _Input(path, place, name, is_video=is_wanted and _is_video(path))
             continue
         if len(homes) > 1 and output is None and identity(path) in closed:
             continue
         found = walk(path, leave_out=lambda folder: identity(folder) in closed)
+        videos = dict.fromkeys(filter(is_named_video, found.others if settings.videos else ()))
         for other in found.others:
-            result.ignore(other, why_unread(other))
+            if other not in videos:
+                result.ignore(other, why_unread(other))
         for error in found.errors:
             result.refuse(Path(error.filename or path), error)
         top = Path(path.resolve().name if len(homes) > 1 else "")
-        for image in found.images:
-            inner = image.relative_to(path)
+        for file in *found.images, *videos:
+            inner = file.relative_to(path)
             place = home / inner if output is None else Path(output) / top / inner
-            yield _Input(image, place, top / inner, len(inner.parts))
+            yield _Input(file, place, top / inner, len(inner.parts), file in videos)
+
+
+def _is_video(path: Path) -> bool:
+    """A file that cannot be opened goes by its name, and fails later with the cause."""
+    try:
+        return is_video(path)
+    except OSError:
+        return is_named_video(path)
+
+
+def _check_kinds(found: list[_Input], settings: Settings) -> None:
+    """Refuse an option that is for videos where there are only images, and the other way round."""
+    kinds = {each.is_video for each in found}
+    asked = format_named(settings.format, or_video=True) if settings.format else None
+    if kinds == {False} and (settings.frames or (asked and asked.is_video)):
+        option = "--frames" if settings.frames else f"the format {settings.format}"
+        raise ConfigError(f"{option} is for videos; those in a folder are taken with --videos")
+    if kinds == {True} and asked and not asked.is_video:
+        raise ConfigError(f"{asked.name} holds no video; `upscale stack` makes a picture of one")
 
 
 def _without_results(found: list[_Input], settings: Settings, result: BatchPlan) -> list[_Input]:
@@ -146,30 +190,47 @@ def _place(path: Path) -> Path:
 
 
 def _tasks(found: list[_Input], settings: Settings, result: BatchPlan) -> list[Task]:
-    headers: list[Header | None] = []
+    """`--format` applies to the inputs of its kind: images or videos."""
+    asked = format_named(settings.format, or_video=True) if settings.format else None
+    formats: list[Format | None] = []
     wishes = []
     for each in found:
-        header = None
-        with result.failing_alone(each.path):
-            header = read_header(each.path, settings.max_megapixels)
-        headers.append(header)
+        own = MP4 if each.is_video else None
+        with suppress(OSError):
+            own = _format_of(each) if os.path.isfile(each.path) else own
+        is_asked = asked and asked.is_video == each.is_video
+        formats.append(asked if is_asked else own and naming.default_format(own))
         # A damaged file holds on to its name, so that no other result moves once it is mended.
-        name = naming.result_name(each.result, header.format if header else None, settings.format)
+        name = naming.result_name(each.result, own, settings.format if is_asked else None)
         wishes.append((each.result, name))
 
-    asked = format_named(settings.format) if settings.format else None
     tasks = []
-    for each, header, name in zip(found, headers, naming.distinct(wishes), strict=True):
-        if header is None:
-            continue
+    for each, format, name in zip(found, formats, naming.distinct(wishes), strict=True):
         with result.failing_alone(each.path):
-            format = (asked or naming.default_format(header.format)).named(name)
-            geometries = tuple(
-                Geometry.resizing(x, settings.sizing.applied(x)) for x in header.sizes
-            )
-            task = Task("resize", OneFile(header), name, format, geometries, settings)
-            tasks.append(replace(task, mirrored_folders=each.depth))
+            tasks.append(replace(_task(each, name, format, settings), mirrored_folders=each.depth))
     return tasks
+
+
+def _format_of(each: _Input) -> Format | None:
+    """A video goes by its name first, since MP4 and MOV pass for one another, as MKV and WebM
+    do."""
+    if not each.is_video:
+        return format_of(each.path)
+    named = ANY_BY_SUFFIX.get(each.path.suffix.lower())
+    return named if named and named.is_video else format_of(each.path, VIDEO_FORMATS)
+
+
+def _task(each: _Input, name: Path, format: Format | None, settings: Settings) -> Task:
+    if each.is_video:  # These import FFmpeg, which a run without videos has no need of.
+        from upscale.batch.video_task import video_task
+        from upscale.files.video.header import read_video_header
+
+        video = read_video_header(each.path, settings.max_megapixels)
+        return video_task(video, name, format or MP4, settings)
+    header = read_header(each.path, settings.max_megapixels)
+    geometries = tuple(Geometry.resizing(x, settings.sizing.applied(x)) for x in header.sizes)
+    format = (format or header.format).named(name)
+    return Task("resize", OneFile(header), name, format, geometries, settings)
 
 
 def _map_wish(place: Path, task: Task) -> tuple[Path, Path]:

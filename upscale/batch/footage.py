@@ -1,5 +1,7 @@
 """The frames that a user names for a stack: files, a folder, an animation, pages or a video."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Sequence
@@ -8,19 +10,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upscale.batch.naming import identity
+from upscale.batch.sizing import frames_within
 from upscale.batch.tasks import Outcome
 from upscale.core.errors import ConfigError, UpscaleError
-from upscale.core.grid import Size
+from upscale.core.grid import Extent, Size
 from upscale.files.failures import naming
 from upscale.files.formats import GIF, PNG, Format
 from upscale.files.limits import MAX_FRAMES, check_input
 from upscale.files.picture import Picture
 from upscale.files.read import Header, decode, read_header
 from upscale.files.stamp import digest, read_stamp
-from upscale.files.video import Video, is_video, read_frames, read_video_header
+from upscale.files.video.containers import CUT_OFF, is_video
 from upscale.files.walk import is_litter, walk
 
 if TYPE_CHECKING:
+    from upscale.files.video.header import Video
     from upscale.jobs import Job
 
 # In a longer stretch of video the scene has usually changed, and further frames add little.
@@ -61,10 +65,15 @@ class Footage:
         return _size(*_place(self.files, self.numbers[0]))
 
     @property
+    def shown(self) -> Extent:
+        """`size` in square pixels."""
+        return self.size if isinstance(self.files[0], Header) else self.files[0].shown
+
+    @property
     def format(self) -> Format:
         """The one that suits the result. GIF's palette would take back what a stack gains."""
         first = self.files[0]
-        return PNG if isinstance(first, Video) or first.format == GIF else first.format
+        return first.format if isinstance(first, Header) and first.format != GIF else PNG
 
     @property
     def reference_place(self) -> int | None:
@@ -82,7 +91,7 @@ class Footage:
     def digest(self) -> str:
         return footage_digest(self.paths)
 
-    def outcome(self, usual: Outcome, job: "Job", count: int) -> StackOutcome:
+    def outcome(self, usual: Outcome, job: Job, count: int) -> StackOutcome:
         reference, numbers = self.numbers[job.reference], self.numbers[:count]
         warnings = *self.notes_on(job, count), *usual.warnings
         used = tuple(number for k, number in enumerate(numbers) if k not in job.left_out)
@@ -105,8 +114,10 @@ class Footage:
         pictures, places = [], [_place(self.files, number) for number in self.numbers]
         for file in dict.fromkeys(file for file, _ in places):
             with naming(file.path):
-                if isinstance(file, Video):
-                    pictures = read_frames(file, self.numbers)
+                if not isinstance(file, Header):
+                    from upscale.files.video.decoding import Decoder
+
+                    pictures = Decoder(file).pictures(self.numbers)[: len(self.numbers)]
                     if len(pictures) <= (self.reference_place or 0):
                         raise UpscaleError(f"the video ends before frame {self.reference}")
                     return pictures
@@ -114,13 +125,15 @@ class Footage:
             pictures += [whole.only(page) for each, page in places if each == file]
         return pictures
 
-    def notes_on(self, job: "Job", read: int) -> list[str]:
+    def notes_on(self, job: Job, read: int) -> list[str]:
         """A line for each frame that was left out, and one if fewer were `read` than asked."""
         notes = [
             f"left out {self.name(self.numbers[place])}: it {cause}"
             for place, cause in job.left_out.items()
         ]
-        if read < len(self.numbers):
+        if not isinstance(self.files[0], Header) and self.files[0].is_cut_off:
+            notes.append(CUT_OFF)
+        elif read < len(self.numbers):
             notes.append(f"the video ends early, before frame {self.numbers[read]}")
         return notes
 
@@ -140,11 +153,7 @@ def find_footage(
     files = _headers(_paths(sources), max_megapixels)
     count = sum(map(_count, files))
     number = _number_of(reference, files)
-    numbers = range(count)[frames or slice(None)]
-    if not numbers:
-        assert frames
-        asked = ":".join("" if end is None else str(end) for end in (frames.start, frames.stop))
-        raise ConfigError(f"the range {asked} holds no frame; there are 0:{count}")
+    numbers = frames_within(frames, count)
     if frames is None and len(files) == 1:
         numbers = _excerpt(count, _size(files[0], 0), number)
     if number is not None and number not in numbers:
@@ -199,13 +208,16 @@ def _headers(paths: Sequence[Path], max_megapixels: float) -> tuple[Header, ...]
     for path in paths:
         with naming(path):
             if len(paths) == 1 and is_video(path):
-                return (read_video_header(path),)
+                # This imports FFmpeg, which a burst has no need of.
+                from upscale.files.video.header import read_video_header
+
+                return (read_video_header(path, max_megapixels),)
             headers.append(read_header(path, max_megapixels))
     return tuple(headers)
 
 
 def _count(file: Header | Video) -> int:
-    return file.count if isinstance(file, Video) else len(file.sizes)
+    return len(file.sizes) if isinstance(file, Header) else file.count
 
 
 def _place(files: Sequence[Header | Video], number: int) -> tuple[Header | Video, int]:
@@ -218,7 +230,7 @@ def _place(files: Sequence[Header | Video], number: int) -> tuple[Header | Video
 
 
 def _size(file: Header | Video, page: int) -> Size:
-    return file.size if isinstance(file, Video) else file.sizes[page]
+    return file.sizes[page] if isinstance(file, Header) else file.size
 
 
 def _number_of(reference: int | Path | None, files: Sequence[Header | Video]) -> int | None:

@@ -38,12 +38,13 @@ def resize_file(
     overwrite: bool = False,
     jobs: int | None = None,
     max_megapixels: float = MAX_MEGAPIXELS,
+    frames: slice | None = None,
 ) -> Outcome:
-    """Enlarge one image file as the command does, and raise `UpscaleError` if that fails.
+    """Enlarge one image or video file as the command does, and raise `UpscaleError` if that fails.
 
     By default the factor is 2 and the result goes beside the input, as `photo_x2.jpg`. `size` is
-    an exact (width, height), or a box to fit inside such as "1920x1080". The other arguments are
-    the command's flags of the same names.
+    an exact (width, height), or a box to fit inside such as "1920x1080". `frames` takes a part of a
+    video. The other arguments are the command's flags of the same names.
     """
     if os.path.isdir(source):
         raise UpscaleError(f"{source} is a folder; use resize_folder")
@@ -71,14 +72,17 @@ def resize_folder(
     overwrite: bool = False,
     jobs: int | None = None,
     max_megapixels: float = MAX_MEGAPIXELS,
+    videos: bool = False,
+    frames: slice | None = None,
     cluster: str | None = None,
     progress: Callable[[Outcome], object] | None = None,
 ) -> list[Outcome]:
     """Enlarge every image under a folder into a mirror of it, by default `FOLDER_x2`.
 
     Returns one `Outcome` a file, sorted by path; a file that fails raises nothing. `progress` is
-    called with each as it is known, on the calling thread. Calling again resumes. The other
-    arguments are those of `resize_file`, and `cluster` is a Dask scheduler's address.
+    called with each as it is known, on the calling thread. Calling again resumes. With `videos`,
+    those are enlarged too. `cluster` is a Dask scheduler's address, and the other arguments are
+    those of `resize_file`.
     """
     if os.path.isfile(source):
         raise UpscaleError(f"{source} is a file; use resize_file")

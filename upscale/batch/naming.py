@@ -8,26 +8,35 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from upscale.core.errors import ConfigError
-from upscale.files.formats import BY_SUFFIX, HEIC, JPEG, WRITABLE, Format
+from upscale.files.formats import (
+    ANY_BY_SUFFIX,
+    BY_SUFFIX,
+    HEIC,
+    JPEG,
+    WRITABLE,
+    WRITABLE_VIDEO,
+    Format,
+)
 
 PathLike = str | os.PathLike[str]
 
 
-def names_file(path: PathLike, inputs: Sequence[Path]) -> bool:
+def names_file(path: PathLike, inputs: Sequence[Path], of_video: bool = False) -> bool:
     """Whether the user's `path` for the results of `inputs` means one file, and not a folder."""
     suffix = Path(path).suffix.lower()
     if os.path.isdir(path) or os.fspath(path).endswith(("/", os.sep)):
         return False
     if len(inputs) > 1 or os.path.isdir(inputs[0]):
-        if suffix in BY_SUFFIX or os.path.exists(path):
+        if suffix in (ANY_BY_SUFFIX if of_video else BY_SUFFIX) or os.path.exists(path):
             raise ConfigError(f"{path}: a folder or several inputs need a folder to go to")
         return False
-    if suffix in BY_SUFFIX:
+    if suffix in ANY_BY_SUFFIX and ANY_BY_SUFFIX[suffix].is_video == of_video:
         return True
+    if of_video and suffix in BY_SUFFIX:
+        raise ConfigError(f"{path}: a video gives a video; `upscale stack` makes a picture of one")
     if any(map(str.isalpha, suffix)) or os.path.exists(path):
-        raise ConfigError(
-            f"{path}: end the name in one of {', '.join(WRITABLE)}, or in / to mean a folder"
-        )
+        names = ", ".join(WRITABLE_VIDEO if of_video else WRITABLE)
+        raise ConfigError(f"{path}: end the name in one of {names}, or in / to mean a folder")
     return False
 
 
@@ -55,9 +64,13 @@ def suffixed(path: Path, *suffixes: str) -> Path:
 
 def result_name(path: Path, source: Format | None, asked: str | None) -> Path:
     """`path` with the extension for the result of a file in the format `source`, if known."""
+    if source and source.is_video and path.suffix in (".264", ".265"):
+        path = path.with_suffix(".h264")  # No part of the name, for all that it is a number.
     if asked:
         return suffixed(path, "." + asked.lower().removeprefix("."))
     source = source or BY_SUFFIX.get(path.suffix.lower(), JPEG)
+    if source.is_video:
+        return suffixed(path, *source.suffixes)
     # A PNG named .jpg keeps both its format and its name, which others may link to.
     if default_format(source) == source and path.suffix.lower() in BY_SUFFIX:
         return path

@@ -6,9 +6,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from itertools import filterfalse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from upscale.batch.budget import Budget
-from upscale.batch.tasks import OneFile, Outcome, Settings, Source, Task
+from upscale.batch.tasks import Outcome, Settings, Source, Task
 from upscale.core.errors import Stopped, UpscaleError
 from upscale.files.atomic import check_writable
 from upscale.files.conform import at_dpi, conform
@@ -17,6 +18,9 @@ from upscale.files.formats import Format
 from upscale.files.picture import Picture
 from upscale.files.stamp import Stamp, is_edited, read_stamp
 from upscale.files.write import write_image
+
+if TYPE_CHECKING:
+    from upscale.jobs import Job
 
 Progress = Callable[[float], object]
 """It is called, on any thread, with each further share of a task that is computed."""
@@ -41,13 +45,14 @@ def perform(
     with budget.memory(task.weight):
         started, stamp = time.perf_counter(), task.stamp()
         if not is_to_do(task.outputs, stamp, task.settings):
-            if task.settings.keep_times and not dry_run and isinstance(task.source, OneFile):
+            if task.settings.keep_times and not dry_run and task.job != "stack":
                 for path in filterfalse(is_edited, task.outputs):
                     task.origin(task.source.path).pass_times(path)
             return replace(outcome, status="skipped")
         if dry_run:
             return outcome
-        done = _file_to_file(task, stamp, budget, progress)
+        make = _video if task.format.is_video else _picture
+        done = make(task, stamp, budget, progress)
         return replace(done, seconds=time.perf_counter() - started)
 
 
@@ -56,7 +61,7 @@ def prepared(source: Source, format: Format, strip: bool) -> list[Picture]:
     return [conform(each.stripped() if strip else each, format) for each in source.read()]
 
 
-def _file_to_file(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
+def _picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
     # These import Numba, which a run with nothing left to do has no need of.
     from upscale.batch.computing import computed
     from upscale.jobs import Crew
@@ -68,18 +73,7 @@ def _file_to_file(task: Task, stamp: Stamp | None, budget: Budget, progress: Pro
     with ExitStack() as cores:
         crew = Crew(cores.enter_context(budget.cores(task.weight)), budget.stop, progress)
         picture, job, spread = computed(pictures, task, crew)
-        usual = Outcome(
-            task.source.path,
-            "done",
-            task.destination,
-            task.size,
-            assumed=str(job.acquisition),
-            warnings=(*job.unused_keys, *job.notes),
-            acquisition=job.acquisition.record(),
-            stages=job.stages,
-            config_warnings=job.unused_keys,
-        )
-        outcome = task.source.outcome(usual, job, len(pictures))
+        outcome = _done(task, job, len(pictures))
         origin = task.origin(outcome.source)
         if not picture.sources:  # All is computed, and one core does the encoding.
             cores.close()
@@ -98,6 +92,32 @@ def _file_to_file(task: Task, stamp: Stamp | None, budget: Budget, progress: Pro
     if task.destination.suffix.lower() not in task.format.suffixes:
         lost += (f"the file is {task.format.name} despite its name, and so is the result",)
     return replace(outcome, warnings=(*outcome.warnings, *lost))
+
+
+def _video(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
+    from upscale.batch.filming import filmed
+    from upscale.jobs import Crew
+
+    with budget.cores(task.weight) as workers:
+        clip, count, lost = filmed(task, stamp, Crew(workers, budget.stop, progress))
+    outcome = _done(task, clip.job, count)
+    return replace(outcome, stages=clip.stages, warnings=(*outcome.warnings, *lost))
+
+
+def _done(task: Task, job: "Job", count: int) -> Outcome:
+    """Once `count` pictures have been through a job."""
+    usual = Outcome(
+        task.source.path,
+        "done",
+        task.destination,
+        task.size,
+        assumed=str(job.acquisition),
+        warnings=(*job.unused_keys, *job.notes),
+        acquisition=job.acquisition.record(),
+        stages=job.stages,
+        config_warnings=job.unused_keys,
+    )
+    return task.source.outcome(usual, job, count)
 
 
 def is_to_do(outputs: list[Path], stamp: Stamp | None, settings: Settings) -> bool:

@@ -1,10 +1,10 @@
-"""The size that is asked for, as a rule that serves images of any size."""
+"""The size and the frames that are asked for, as rules that serve any input."""
 
 import re
 from dataclasses import dataclass
 
-from upscale.core.errors import UpscaleError
-from upscale.core.grid import Scale, Size, checked_size, factors, scaled_size
+from upscale.core.errors import ConfigError, UpscaleError
+from upscale.core.grid import Extent, Scale, Size, checked_size, factors, scaled_size
 
 
 @dataclass(frozen=True)
@@ -12,7 +12,7 @@ class Factor:
     across: float
     down: float
 
-    def applied(self, size: Size) -> Size:
+    def applied(self, size: Extent) -> Size:
         return scaled_size(size, (self.across, self.down))
 
     @property
@@ -30,9 +30,9 @@ class Dimensions:
     exact: bool = False
     enlarge_only: bool = False
 
-    def applied(self, size: Size) -> Size:
+    def applied(self, size: Extent) -> Size:
         if self.exact:
-            least = size if self.enlarge_only else (1, 1)
+            least = scaled_size(size, 1) if self.enlarge_only else (1, 1)
             return max(self.width, least[0]), max(self.height, least[1])
         bounds = zip((self.width, self.height), size, strict=True)
         factor = min(bound / side for bound, side in bounds if bound)
@@ -69,3 +69,12 @@ def sizing_of(scale: Scale | None, size: Size | str | None) -> Sizing:
     if isinstance(size, str):
         return parse_dimensions(size)
     return Dimensions(*checked_size(size), exact=True)
+
+
+def frames_within(frames: slice | None, count: int) -> range:
+    """The numbers of those of `count` frames that `--frames` means. There is at least one."""
+    numbers = range(count)[frames or slice(None)]
+    if frames and not numbers:
+        asked = ":".join("" if end is None else str(end) for end in (frames.start, frames.stop))
+        raise ConfigError(f"the range {asked} holds no frame; there are 0:{count}")
+    return numbers

@@ -36,7 +36,7 @@ def stack_task(
     spread = None if uncertainty is None else _placed(map_name, uncertainty, footage)
     if spread and identity(spread) == identity(destination):
         raise ConfigError(f"{spread}: a map needs another place than the result")
-    geometries = (Geometry.resizing(footage.size, settings.sizing.applied(footage.size)),)
+    geometries = (Geometry.resizing(footage.size, settings.sizing.applied(footage.shown)),)
     task = Task("stack", footage, destination, format, geometries, settings)
     return replace(task, choices=(footage.numbers, footage.reference), uncertainty=spread)
 

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
@@ -39,10 +40,16 @@ class Settings:
     dpi: float | None = None
     keep_times: bool = False
     update: bool = False
+    videos: bool = False
+    """A folder's videos are inputs too."""
+    frames: slice | None = field(default=None, hash=False)
+    """The part of each video."""
 
     def __post_init__(self) -> None:
         if self.format is not None:
-            format_named(self.format)
+            format_named(self.format, or_video=True)
+        if self.frames is not None and not _is_range(self.frames):
+            raise ConfigError(f"frames must be such as slice(10, 30), not {self.frames!r}")
         if self.quality is not None and self.quality not in range(1, 101):
             raise ConfigError(f"the quality must be a whole number to 100, not {self.quality!r}")
         if self.dpi is not None:
@@ -62,6 +69,12 @@ class Settings:
         """All of them that decides a result's content, beside its format and size."""
         dpi = self.dpi and float(self.dpi)
         return METHOD_REVISION, fingerprint(self.config), self.quality, self.strip, dpi
+
+
+def _is_range(frames: object) -> bool:
+    if not isinstance(frames, slice) or frames.step not in (None, 1):
+        return False
+    return all(end is None or isinstance(end, Integral) for end in (frames.start, frames.stop))
 
 
 class Source(Protocol):
@@ -105,6 +118,9 @@ class OneFile:
     def area(self) -> int:
         return sum(map(math.prod, self.header.sizes))
 
+    def absolute(self) -> "OneFile":
+        return OneFile(replace(self.header, path=self.path.absolute()))
+
     def digest(self) -> str:
         return digest(self.path)
 
@@ -123,7 +139,7 @@ class Task:
     """One result to be made, from file to file. One that is too large is refused at once."""
 
     job: str
-    """A name in `jobs.JOBS`."""
+    """A name in `jobs.JOBS`, or `video` for a resizing of each frame in turn."""
     source: Source
     destination: Path
     format: Format
@@ -137,6 +153,8 @@ class Task:
     uncertainty: Path | None = None
     mirrored_folders: int = 0
     """How many of the folders above its outputs mirror those above its input."""
+    frame_count: int = 0
+    """For a video: how many frames have the one geometry."""
 
     def __post_init__(self) -> None:
         holds_all = self.format.animation or self.format.pages
@@ -169,7 +187,7 @@ class Task:
         The result counts in full: whether it can be streamed is known only after decoding.
         """
         after = sum(math.prod(geometry.target) for geometry in self.geometries)
-        return 4 * (self.source.area + after * len(self.outputs))
+        return 4 * (self.source.area + after * len(self.outputs) * max(self.frame_count, 1))
 
 
 @dataclass(frozen=True)

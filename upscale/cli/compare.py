@@ -74,7 +74,7 @@ def _parse_crop(text: str) -> tuple[int, int, int, int]:
     "--stack", is_flag=True, help="Stack the frames of an animation, or the pages of a TIFF."
 )
 @reference_option
-@frames_option
+@frames_option()
 @sensor_option
 @set_option
 @jobs_option
@@ -98,7 +98,7 @@ def command(
     It is one HTML file that works offline, with a split to drag and zoom down to single pixels.
     Given several frames, a folder or a video, it shows their stack beside one frame.
     """
-    from upscale.files.video import is_video
+    from upscale.files.video.containers import is_video
 
     photo = inputs[0]
     stack = stack or len(inputs) > 1 or photo.is_dir() or is_video(photo)

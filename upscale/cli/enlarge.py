@@ -19,6 +19,7 @@ Examples:
   upscale photo.jpg --size 3840x2160      fit a screen
   upscale a.jpg --size 1800x --dpi 300    print 6 inches wide
   cat photo.jpg | upscale - > large.jpg   in a pipe
+  upscale clip.mp4 --frames 0:50          try a video's first frames, with their sound
   upscale photos -o large -c fast         a whole folder; run it again to resume
   upscale scan.tif --sensor box -v        say how it was recorded, see what was assumed
 
@@ -55,17 +56,20 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
     shell_complete=_complete_input,
 )
 @flags.sizing_options
-@flags.output_option("A file or - (stdout) for one image, else a folder.")
+@flags.output_option("A file or - (stdout) for one input, else a folder.")
 @flags.config_options
 @flags.file_options
+@flags.format_option(or_video=True)
 @flags.stamped_options
+@click.option("--videos", is_flag=True, help="Also enlarge the videos in a folder.")
+@flags.frames_option("all of a video")
 @flags.work_options
 @click.option("--cluster", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.version_option(package_name="upscale", message="upscale %(version)s")
 def command(
     inputs: tuple[str, ...], output: str | None, cluster: str | None, as_json: bool, **given: Any
 ) -> None:
-    """Enlarge photos, or folders of them, by any factor. The input - is stdin."""
+    """Enlarge photos, videos, or folders of them, by any factor. The input - is stdin."""
     from upscale.batch.folders import plan
     from upscale.batch.run import run
     from upscale.cli.progress import Progress

@@ -13,7 +13,7 @@ from upscale.cli.streams import STREAM
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import parse_scale
 from upscale.core.shipped import CONFIGS
-from upscale.files.formats import WRITABLE, format_named
+from upscale.files.formats import WRITABLE, WRITABLE_VIDEO, format_named
 from upscale.files.limits import MAX_MEGAPIXELS, checked_dpi
 
 if TYPE_CHECKING:
@@ -42,11 +42,6 @@ def parse_number(text: str) -> float:
     except ValueError:
         pass
     raise UpscaleError(f"{text!r} is not a number")
-
-
-def _parse_format(text: str) -> str:
-    format_named(text)
-    return text
 
 
 def _parse_frames(text: str) -> slice:
@@ -81,11 +76,6 @@ reference_option = click.option(
     type=Parsed("file|n", _parse_reference),
     help="The result's framing: a frame's file, or its number from 0.  [default: the sharpest]",
 )
-frames_option = click.option(
-    "--frames",
-    type=Parsed("a:b", _parse_frames),
-    help="Frames A to B, counted from 0 and without B.  [default: all; of a long video, 32]",
-)
 config_option = click.option(
     "-c",
     "--config",
@@ -111,17 +101,12 @@ jobs_option = click.option(
     metavar="JOBS",
     help="How many cores to use.  [default: all]",
 )
-format_option = click.option(
-    "--format",
-    type=Parsed("ext", _parse_format),
-    shell_complete=lambda ctx, param, typed: [name for name in WRITABLE if name.startswith(typed)],
-    help=f"Write {', '.join(WRITABLE)}.  [default: the input's format]",
-)
 quality_option = click.option(
     "--quality",
     type=click.IntRange(1, 100),
     metavar="1-100",
-    help="The quality of JPEG, WebP, JPEG XL, AVIF and HEIC.  [default: 95; AVIF and HEIC 90]",
+    help="The quality of a lossy format. A video's 100 is lossless.  "
+    "[default: 95; AVIF, HEIC and video 90]",
 )
 dpi_option = click.option(
     "--dpi",
@@ -132,7 +117,9 @@ keep_times_option = click.option(
     "--keep-times", is_flag=True, help="Give each result its input's file times."
 )
 strip_option = click.option(
-    "--strip", is_flag=True, help="Drop EXIF, XMP, IPTC and comments; keep the colour profile."
+    "--strip",
+    is_flag=True,
+    help="Drop EXIF, XMP, IPTC and comments, or a video's tags, chapters and subtitles.",
 )
 overwrite_option = click.option(
     "--overwrite", is_flag=True, help="Replace existing results. An input is never replaced."
@@ -145,6 +132,29 @@ limit_option = click.option(
     metavar="N",
     help="Refuse a larger input, or a result over four times as large.",
 )
+
+
+def frames_option(default: str = "all; of a long video, 32") -> Decorator:
+    return click.option(
+        "--frames",
+        type=Parsed("a:b", _parse_frames),
+        help=f"Frames A to B, counted from 0 and without B.  [default: {default}]",
+    )
+
+
+def format_option(or_video: bool = False) -> Decorator:
+    names = WRITABLE + WRITABLE_VIDEO * or_video
+
+    def parse(text: str) -> str:
+        format_named(text, or_video)
+        return text
+
+    return click.option(
+        "--format",
+        type=Parsed("ext", parse),
+        shell_complete=lambda ctx, param, typed: [name for name in names if name.startswith(typed)],
+        help=f"Write {', '.join(names)}.  [default: the input's format]",
+    )
 
 
 def model_output_option(default: str) -> Decorator:
@@ -179,7 +189,6 @@ file_options = several(
 )
 work_options = several(jobs_option, limit_option)
 stamped_options = several(
-    format_option,
     click.option(
         "--uncertainty",
         type=click.Path(readable=False),

@@ -17,6 +17,7 @@ from upscale.batch import Outcome
 from upscale.batch.folders import BatchPlan
 from upscale.batch.tasks import Task
 from upscale.cli.printing import plain, say
+from upscale.files.video.containers import is_named_video
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Display
@@ -90,6 +91,10 @@ class Progress:
         self._files = len(plan.tasks) + len(plan.without_task)
         self._left: dict[Path, float] = {task.destination: task.weight for task in plan.tasks}
         """The weight that remains of each unfinished task."""
+        self._videos = [task for task in plan.tasks if task.frame_count]
+        self._passed_videos = sum(
+            each.status == "ignored" and is_named_video(each.source) for each in plan.without_task
+        )
         self._weight_left, self._weight_done = sum(self._left.values()), 0.0
         self._lock = threading.Lock()
         self._said: set[str] = set()
@@ -148,6 +153,8 @@ class Progress:
         if not self._total:
             parts.insert(0, "No images found")
         say(f"{', '.join(parts)} in {_duration(time.monotonic() - self._started)}")
+        if self._passed_videos and not self._videos:
+            say("Add --videos to enlarge videos too.")
 
     def _count(self, destination: Path, weight: float, is_work: bool) -> None:
         """Take `weight` off a task, or as much as is left of it."""
@@ -162,7 +169,11 @@ class Progress:
         with self._lock:
             finished, done = self.counts.total() - self.counts["ignored"], self.counts["done"]
         parts, elapsed = [f"{finished}/{self._total}"], time.monotonic() - self._started
-        if done:
+        if frames := sum(task.frame_count for task in self._videos):
+            left = sum(t.frame_count * self._left[t.destination] / t.weight for t in self._videos)
+            parts[: self._total == 1] = []
+            parts.append(f"{round(frames - left)}/{frames} frames")
+        elif done:
             parts.append(f"{done / elapsed:.3g} files/s")
         if self._weight_done:
             left = elapsed * max(self._weight_left, 0) / self._weight_done

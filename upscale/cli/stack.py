@@ -29,9 +29,10 @@ Examples:
 @flags.sizing_options
 @flags.output_option("A file, a folder, or - for stdout.")
 @flags.reference_option
-@flags.frames_option
+@flags.frames_option()
 @flags.config_options
 @flags.file_options
+@flags.format_option()
 @flags.stamped_options
 @flags.work_options
 def command(inputs: tuple[str, ...], output: str | None, as_json: bool, **given: Any) -> None:

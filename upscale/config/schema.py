@@ -73,6 +73,8 @@ class Config(Options):
     crispness: Annotated[float, Field(ge=0, le=1)] = 0.0
     """From 0 for the likeliest picture to 1 for the crispest: steep edges, and clean flat areas.
     It needs `learned`."""
+    steadiness: Annotated[float, Field(ge=0, le=1)] = 1.0
+    """For a video: how far earlier frames calm the noise. At 0, each frame stands alone."""
     initial: Initial = Initial()
     """The initial estimate. Learned classes make their own, unless one side shrinks."""
     learned: Learned | None = None

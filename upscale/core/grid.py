@@ -14,6 +14,9 @@ from upscale.core.errors import UpscaleError
 Size = tuple[int, int]
 """Width and height in pixels."""
 
+Extent = tuple[float, float]
+"""A size that need not be whole, such as that of an image whose pixels are not square."""
+
 Box = tuple[int, int, int, int]
 """Left, top, right and bottom, in pixels."""
 
@@ -52,7 +55,7 @@ def parse_scale(text: str) -> Scale:
     return across if across == down else (across, down)
 
 
-def scaled_size(size: Size, scale: Scale) -> Size:
+def scaled_size(size: Extent, scale: Scale) -> Size:
     """The size of the result: each side times its factor, rounded half up, and at least 1."""
     width, height = (
         max(1, math.floor(side * factor + 0.5))

@@ -1,10 +1,7 @@
 """Running tiles on joblib's threads. The compiled loops release the GIL."""
 
 import atexit
-import ctypes
 import os
-import platform
-import sys
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +11,7 @@ from itertools import chain
 from numbers import Integral
 from typing import TYPE_CHECKING, TypeVar
 
+from upscale.core.allocator import keep_freed_memory
 from upscale.core.errors import Stopped, UpscaleError
 
 if TYPE_CHECKING:
@@ -21,10 +19,6 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_LARGEST_HEAP_BLOCK = 32 << 20
-"""The most that glibc allows, and what it rises to by itself once such a block has been freed."""
 
 
 def worker_count(jobs: int | None) -> int:
@@ -59,7 +53,7 @@ def for_each(
         except BaseException as error:
             errors.append(error)
 
-    _keep_freed_memory()
+    keep_freed_memory()
     with _helping(drain, min(jobs, len(items)) - 1):
         drain()  # It also catches Ctrl-C, which then stops the others.
     if errors:
@@ -71,6 +65,51 @@ def parallel_map(work: Callable[[Item], Value], items: Sequence[Item], jobs: int
     values: dict[int, Value] = {}
     for_each(lambda k: values.update({k: work(items[k])}), range(len(items)), jobs, None)
     return [values[k] for k in range(len(items))]
+
+
+def in_order(
+    work: Callable[[Item], Value],
+    items: Iterator[Item],
+    finish: Callable[[Value], object],
+    jobs: int,
+    stop: threading.Event | None,
+) -> None:
+    """`finish(work(item))` for a stream of items, of which each thread holds one at a time.
+
+    Only `work` runs on several threads at once. `finish` gets the values in order.
+    """
+    numbered, reading, turn = enumerate(items), threading.Lock(), threading.Condition()
+    due: int | None = 0  # The number of the item to finish next, or None after an error.
+
+    def step() -> bool:
+        nonlocal due
+        with reading:
+            taken = next(numbered, None)
+        if taken is None:
+            return False
+        number, value = taken[0], work(taken[1])
+        with turn:
+            turn.wait_for(lambda: due in (number, None))
+            if due is None:
+                return False
+            finish(value)
+            due += 1
+            turn.notify_all()
+        return True
+
+    def drain(_: int) -> None:
+        nonlocal due
+        try:
+            while step():
+                if stop and stop.is_set():
+                    raise Stopped
+        except BaseException:
+            with turn:
+                due = None
+                turn.notify_all()
+            raise
+
+    for_each(drain, range(jobs), jobs, stop)
 
 
 @contextmanager
@@ -152,17 +191,3 @@ def _cpu_count() -> int:
     import joblib
 
     return joblib.cpu_count()
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Have glibc reuse freed planes, unless the user has tuned it; see mallopt(3).
-
-    At first it returns them to the system. Each tile would then fault its planes in afresh, at a
-    fifth of its time.
-    """
-    is_tuned = os.environ.keys() & {"MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"}
-    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc" and not is_tuned:
-        libc = ctypes.CDLL(None)
-        libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_BLOCK)
-        libc.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_HEAP_BLOCK)

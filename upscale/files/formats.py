@@ -1,11 +1,11 @@
-"""The image formats: how each is recognised, and what it can hold."""
+"""The formats of images and videos: how each is recognised, and what it can hold."""
 
 import re
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Literal
+from typing import Any, Literal
 
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Size
@@ -21,7 +21,7 @@ class Format:
     signature: bytes
     """A pattern that a file's first bytes match."""
     module: str
-    """The module of `upscale.files.codecs` that reads and writes it."""
+    """The module of `upscale.files.codecs` that reads and writes it, or FFmpeg's muxer."""
     longest_side: int = 2**31 - 1
     dtypes: tuple[str, ...] = ("uint8",)
     """The sample types that it is written with, shallowest first."""
@@ -41,6 +41,8 @@ class Format:
     tones: Tones = "any"
     streams: bool = False
     """Its encoder takes a still picture strip by strip, from `Picture.source`."""
+
+    is_video: bool = False
 
     @property
     def codec(self) -> ModuleType:
@@ -93,23 +95,35 @@ BMP = Format("BMP", (".bmp", ".dib"), rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7
              32767, profiles=(), metadata=(), has_resolution=True)
 PNM = Format("PNM", (".pnm", ".ppm", ".pgm", ".pbm"), rb"P[1-6]\s+(#|\d+\s)", "pnm",
              dtypes=_DEEP, alpha=False, profiles=(), metadata=())
+
+_VIDEO: dict[str, Any] = {"longest_side": 16384, "quality": 90, "is_video": True}
+MOV = Format("MOV", (".mov",), rb"....(ftypqt|moov|mdat|wide)", "mov", **_VIDEO)
+WEBM = Format("WebM", (".webm",), rb"\x1aE\xdf\xa3.*webm", "webm", **_VIDEO)
+MKV = Format("MKV", (".mkv",), rb"\x1aE\xdf\xa3", "matroska", **_VIDEO)
+MP4 = Format("MP4", (".mp4", ".m4v"), rb"", "mp4", **_VIDEO)
 # fmt: on
 
 FORMATS = (JPEG, PNG, TIFF, WEBP, AVIF, HEIC, JXL, GIF, BMP, PNM)
 WRITABLE = tuple(each.suffixes[0][1:] for each in FORMATS)
 BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 
+VIDEO_FORMATS = (MOV, WEBM, MKV, MP4)
+"""Those that are written. The last stands for all other videos too."""
+WRITABLE_VIDEO = ("mp4", "mov", "mkv", "webm")
+ANY_BY_SUFFIX = BY_SUFFIX | {suffix: each for each in VIDEO_FORMATS for suffix in each.suffixes}
 
-def format_named(name: str) -> Format:
+
+def format_named(name: str, or_video: bool = False) -> Format:
     """The format with this extension, in any letter case, with or without its dot."""
+    known, names = ANY_BY_SUFFIX if or_video else BY_SUFFIX, WRITABLE + WRITABLE_VIDEO * or_video
     try:
-        return BY_SUFFIX["." + name.lower().removeprefix(".")]
+        return known["." + name.lower().removeprefix(".")]
     except KeyError:
-        raise UpscaleError(f"{name!r} is not a format; choose {', '.join(WRITABLE)}") from None
+        raise UpscaleError(f"{name!r} is not a format; choose {', '.join(names)}") from None
 
 
-def format_of(path: Path) -> Format | None:
+def format_of(path: Path, among: tuple[Format, ...] = FORMATS) -> Format | None:
     """The format that a file's content has, whatever its name says."""
     with path.open("rb") as file:
         start = file.read(64)
-    return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
+    return next((each for each in among if re.match(each.signature, start, re.DOTALL)), None)

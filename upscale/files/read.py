@@ -19,7 +19,7 @@ from upscale.files.metadata import exif
 from upscale.files.picture import Picture, size_of
 from upscale.files.pillow import own_settings
 from upscale.files.unread import why_unread
-from upscale.files.video import is_video
+from upscale.files.video.containers import is_video
 
 _UNSUPPORTED = re.compile("unsupported|not supported|not implemented", re.IGNORECASE)
 
@@ -59,7 +59,8 @@ def read_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Header:
             raise UpscaleError("the file is empty")
         if is_video(path):
             raise UpscaleError(
-                "not an image but a video; `upscale stack` makes one picture of its frames"
+                "not an image but a video; the command `upscale FILE` enlarges it, "
+                "and `upscale stack FILE` makes one picture of its frames"
             )
         names = ", ".join(each.name for each in FORMATS)
         raise UpscaleError(why_unread(path) or f"not an image in any of {names}")

@@ -25,6 +25,8 @@ _PATTERN = re.compile(
 """Version 1 has the file's length where version 2 has a digest of its content."""
 _BLANK = _TEXT % ((b"-" * 16,) * 3)
 _REACH = 256
+_SEGMENT = b"\x18\x53\x80\x67\x01"
+"""Matroska's one outer element, and the mark of a length of seven bytes."""
 
 
 @dataclass(frozen=True)
@@ -80,13 +82,21 @@ def add_stamp(file: BinaryIO, format: Format, stamp: Stamp) -> None:
         rest = file.read()
         file.seek(position)
         file.writelines([blank, rest])
-    if format == formats.WEBP:
-        length = file.tell()
-        file.seek(4)
-        file.write(struct.pack("<I", length - 8))
+    _restate_length(file, format)
     content = _content_digest(file, position + blank.index(_BLANK))
     file.seek(position)
     file.write(wrap(_TEXT % (stamp.source.encode(), stamp.settings.encode(), content)))
+
+
+def _restate_length(file: BinaryIO, format: Format) -> None:
+    """Some formats begin with the length of all that follows."""
+    length = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    if format == formats.WEBP:
+        file.write(struct.pack("<4sI", b"RIFF", length - 8))
+    elif format in (formats.MKV, formats.WEBM):
+        place = file.seek(file.read(_REACH).index(_SEGMENT) + len(_SEGMENT))
+        file.write((length - place - 7).to_bytes(7))
 
 
 def _found(file: BinaryIO) -> tuple[re.Match[bytes] | None, int]:
@@ -123,6 +133,10 @@ def _free_box(text: bytes) -> bytes:
     return (8 + len(text)).to_bytes(4) + b"free" + text
 
 
+def _void_element(text: bytes) -> bytes:
+    return b"\xec" + (0x4000 + len(text)).to_bytes(2) + text
+
+
 # Where each format has room, counted from its start if positive and else from its end, and in
 # what wrapping. TIFF and BMP ignore bytes that nothing points to.
 _CARRIERS: dict[str, tuple[int, Callable[[bytes], bytes]]] = {
@@ -132,6 +146,10 @@ _CARRIERS: dict[str, tuple[int, Callable[[bytes], bytes]]] = {
     "avif": (0, _free_box),
     "heic": (0, _free_box),
     "jxl": (0, _free_box),
+    "mp4": (0, _free_box),
+    "mov": (0, _free_box),
+    "matroska": (0, _void_element),
+    "webm": (0, _void_element),
     "gif": (-1, lambda text: b"!\xff\x0bUPSCALE 1.0%c%b\0" % (len(text), text)),
     "pnm": (3, lambda text: b"# %b\n" % text),
 }

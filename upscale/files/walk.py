@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from upscale.files.formats import BY_SUFFIX, format_of
+from upscale.files.video.containers import is_named_video
 
 # Raw files begin like a TIFF whose first page is a preview; the others are cameras' thumbnails.
 _LOOKALIKES = {
@@ -56,7 +57,7 @@ def is_litter(path: Path) -> bool:
         # Opening a pipe would hang.
         if os.path.exists(path) and not os.path.isfile(path):
             return True
-        return suffix not in BY_SUFFIX and format_of(path) is None
+        return suffix not in BY_SUFFIX and (format_of(path) is None or is_named_video(path))
     except OSError:
         return os.path.lexists(path)
 

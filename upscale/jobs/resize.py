@@ -1,5 +1,6 @@
 """The job of resizing one picture."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,15 +37,21 @@ class Enlargement(Job):
         )
         # In a mixed folder, a photo that has the size already stays as it is.
         is_plain = config.sensor == Sensor() and config.sharpness == config.denoise == 1
-        self._is_copy = scale == (1, 1) and is_plain and not (config.crispness and config.learned)
-        self.stages = ("copy",) if self._is_copy else tuple(map(str, self.plan.stages))
+        self.is_copy = scale == (1, 1) and is_plain and not (config.crispness and config.learned)
+        self.stages = ("copy",) if self.is_copy else tuple(map(str, self.plan.stages))
         self.unused_keys = unused_keys(config, self.plan)
+
+    def again(self, frame: Plane) -> "Enlargement":
+        """The same plan for another grey frame of this size and type."""
+        job = copy.copy(self)
+        job.source, job.image = frame, frame[..., None]
+        return job
 
     def tiles(self, window: Window | None = None) -> Sequence[Tile]:
         return cut(self.grid, self.config.tile, self.plan.margin, window)
 
     def run(self, tile: Tile, result: Pixels, place: Window, spread: Plane | None) -> None:
-        if self._is_copy and spread is None:
+        if self.is_copy and spread is None:
             result[place] = self.image[tile.target]
             return
         plan, coarse = self.plan, self._levels.planes(self.image[tile.source])

@@ -37,11 +37,18 @@ def restoring_stages(
             yield preparing.Restore(cascade, dose.unit, treatment.grain(options))
         if has_chroma and (subsampling := treatment.sensors.subsampling):
             yield preparing.SharpenChroma(*subsampling)
-    elif has_chroma and dose.strength and job == "blotches":
-        yield preparing.RemoveBlotches(blended(family, dose.shares, None, dose.strength), dose.unit)
+    elif job == "blotches":
+        yield from filter(None, [has_chroma and blotch_removal(family, treatment.sensors)])
     elif has_chroma and dose.strength:
         passes = options.later_passes if options.later_passes != 0 else 1
         yield preparing.CleanChroma(blended(family, dose.shares, passes, dose.strength), dose.unit)
+
+
+def blotch_removal(family: Family, sensors: StageSensors) -> preparing.RemoveBlotches | None:
+    dose = Treatment(sensors).blotches
+    if not dose.strength:
+        return None
+    return preparing.RemoveBlotches(blended(family, dose.shares, None, dose.strength), dose.unit)
 
 
 def learned_stages(

@@ -16,6 +16,7 @@ _USED_BY = {
     "initial": "`-c fast` and `-c aqua` use it to enlarge",
     "local": "`-c aqua` uses it",
     "stack": "`upscale stack` uses it",
+    "steadiness": "it is for enlarging videos",
     "sensor": "`-c fast` uses it",
     "denoise": "`-c photo` uses it to enlarge",
     "crispness": "`-c crisp` uses it to enlarge a photo, or at `-s 1`",
@@ -48,7 +49,7 @@ def _set_keys(config: Config) -> list[str]:
     ]
     keys = [
         key
-        for key in ("sensor", "denoise", "crispness")
+        for key in ("sensor", "denoise", "crispness", "steadiness")
         if all(getattr(config, key) != getattr(each, key) for each in (Config(), *alike))
     ]
     for name, kind in _SECTIONS.items():

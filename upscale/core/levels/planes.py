@@ -10,6 +10,8 @@ from upscale.core.jit import compiled, inlined
 from upscale.core.levels.light import from_light, to_light
 from upscale.core.levels.ranges import WHITE, Range, range_of
 
+_AS_LEVELS = Range(0, WHITE, 0, WHITE)
+
 
 class Levels:
     """How one HxWxC image's values map to planes, and back."""
@@ -39,10 +41,14 @@ class Levels:
             self._opaque = max(self._opaque, float(most))
         self.has_alpha = channels > self.colours and self._constant_alpha is None
         """Whether alpha is among the planes. An alpha that is the same everywhere is not."""
+        self._is_plane = (pixels.dtype, channels, self._range) == (np.float32, 1, _AS_LEVELS)
+        self._is_plane &= clip and not linear_light
         self._plain_bytes = pixels.dtype == np.uint8 and channels == 3 and not linear_light
 
     def planes(self, pixels: Pixels) -> Planes:
         """A piece of the image as a stack: its colour planes, then its alpha if it has one."""
+        if self._is_plane:
+            return np.array(pixels[None, ..., 0], order="C")
         if self._plain_bytes:
             split = np.empty((3, *pixels.shape[:2]), np.float32)
             _split(np.array(pixels, order="C").reshape(len(pixels), -1), split)
@@ -66,6 +72,9 @@ class Levels:
         target: tuple[slice, slice],
     ) -> None:
         """Put the `core` of the planes at `target` in the image."""
+        if self._is_plane:
+            np.clip(planes[0][core], *self.bounds, out=image[target][..., 0])
+            return
         if self._plain_bytes:
             red, green, blue = (plane[core[0]] for plane in planes)
             rows = image[target[0]].reshape(len(red), -1)

@@ -38,7 +38,9 @@ def read(picture: Picture, header: list[Segment], trailer: bytes) -> Picture:
         picture = replace(picture, gain_map=gain_map, metadata=metadata)
     elif found or bodies(header, ISO_GAIN_MAP):
         picture = picture.lacking(xmp.GAIN_MAP)
-    if trailer and _further_pictures(header) > bool(found):
+    is_unlisted = not (found or bodies(header, MULTI_PICTURE))  # As in a bare MJPEG stream.
+    is_followed = is_unlisted and trailer.lstrip(b"\0").startswith(START + b"\xff")
+    if is_followed or (trailer and _further_pictures(header) > bool(found)):
         picture = picture.lacking("the pictures that follow the main one")
     return picture.lacking(xmp.VIDEO) if b"ftyp" in trailer else picture
 

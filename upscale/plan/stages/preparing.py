@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upscale.core.arrays import Planes
 from upscale.core.grid import halving
 from upscale.core.sensor import BOX
 from upscale.learned import correction
@@ -85,9 +86,12 @@ class RemoveBlotches:
 
     def __call__(self, work: Work) -> None:
         grid = halving(work.known.shape[1:])
-        half = measurement(BOX, grid)(work.known)
-        change = correction.chroma_change(self.cascade, half[1:], colour.explained(half), self.unit)
+        change = self.change(measurement(BOX, grid)(work.known))
         work.add_to_chroma(resampler(load_kernel("keys"), None, grid)(change))
+
+    def change(self, half: Planes) -> Planes:
+        """What to add to chroma, given luma and chroma at half the size."""
+        return correction.chroma_change(self.cascade, half[1:], colour.explained(half), self.unit)
 
     def __str__(self) -> str:
         return f"remove blotches of colour ({passes(self.cascade)})"

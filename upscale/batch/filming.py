@@ -1,0 +1,53 @@
+"""A task's video through its job, frame by frame from the decoder to the encoder."""
+
+import math
+
+from upscale.batch.tasks import Task
+from upscale.batch.video_task import Recording
+from upscale.core.planar import Frame
+from upscale.files.stamp import Stamp
+from upscale.files.video.decoding import Decoder
+from upscale.files.video.demuxing import unreadable
+from upscale.files.video.tracks import Span
+from upscale.files.video.writing import Writer
+from upscale.jobs import Crew
+from upscale.jobs.video import Clip, clip_acquisition
+
+
+def filmed(task: Task, stamp: Stamp | None, crew: Crew) -> tuple[Clip, int, tuple[str, ...]]:
+    """Write the result. Gives how it was made, how many frames it has, and what was lost."""
+    source, settings = task.source, task.settings
+    assert isinstance(source, Recording)
+    video, encoding = source.video, source.encoding
+    stills = (each.pixels for each in source.read())
+    known = clip_acquisition([*stills], settings.config, task.size, video.is_predicted)
+    clip = Clip(video.layout, encoding.layout, known, settings.config)
+    if video.is_interlaced:
+        clip.stages = "take the fields apart", *clip.stages
+
+    decoder, writer = Decoder(video), Writer(encoding, _span(source), settings.strip)
+    share = 1 / len(source.numbers) / (2 if video.is_interlaced else 1)
+
+    def write(frame: Frame) -> None:
+        writer.write(frame)
+        crew.progress(share)
+
+    # Each of the encoder's threads holds frames, so it gets no more than its share of the work.
+    threads = math.ceil(crew.workers / (2 if clip.job.plan.is_adaptive else 1))
+    with writer.writing(task.destination, threads, stamp, task.origin(source.path)):
+        clip.run(decoder.frames(source.numbers), write, crew)
+    return clip, writer.count, (*decoder.warnings, *writer.warnings)
+
+
+def _span(source: Recording) -> Span:
+    video, numbers = source.video, source.numbers
+    if len(numbers) == video.count:
+        return Span(video.start)
+    ends = list(Decoder(video).timed(sorted({numbers[0], numbers[-1]})))
+    if not ends:
+        raise unreadable(f"frame {numbers[0]} cannot be decoded")
+    is_whole = len(ends) == min(len(numbers), 2)
+    end = (
+        ends[-1].time + ends[-1].duration if is_whole else ends[0].time + len(numbers) / video.rate
+    )
+    return Span(ends[0].time, end)

@@ -1,0 +1,93 @@
+"""The task of enlarging a video: which frames, and to what size and format."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from upscale.batch.sizing import Factor, frames_within
+from upscale.batch.tasks import Outcome, Settings, Task
+from upscale.core.geometry import Geometry
+from upscale.files.formats import WEBM, Format
+from upscale.files.picture import Picture
+from upscale.files.stamp import digest
+from upscale.files.video.decoding import Decoder
+from upscale.files.video.encoding import Encoding
+from upscale.files.video.header import Video
+
+if TYPE_CHECKING:
+    from upscale.jobs import Job
+
+_JUDGED_FRAMES, _LEAST_JUDGED, _JUDGED_PIXELS = 8, 3, 20_000_000
+
+
+@dataclass(frozen=True)
+class VideoOutcome(Outcome):
+    frame_count: int = 0
+    """How many frames the result has."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The frames of a video that are to be enlarged, and how they are to be coded."""
+
+    encoding: Encoding
+    numbers: range
+    notes: tuple[str, ...]
+    reference_place = None
+
+    @property
+    def video(self) -> Video:
+        return self.encoding.video
+
+    @property
+    def path(self) -> Path:
+        return self.video.path
+
+    @property
+    def area(self) -> int:
+        return math.prod(self.video.size) * len(self.numbers)
+
+    def absolute(self) -> "Recording":
+        video = replace(self.video, path=self.path.absolute())
+        return replace(self, encoding=replace(self.encoding, video=video))
+
+    def digest(self) -> str:
+        return digest(self.path)
+
+    def names(self) -> Sequence[str]:
+        return [str(self.path)]
+
+    def read(self) -> list[Picture]:
+        """Stills to judge it by. They come from all of it, so that a part looks like the whole."""
+        video = self.video
+        count = min(max(_JUDGED_PIXELS // math.prod(video.size), _LEAST_JUDGED), _JUDGED_FRAMES)
+        numbers = sorted({(2 * k + 1) * video.count // (2 * count) for k in range(count)})
+        pictures = Decoder(video).pictures(numbers)
+        return [each for each in pictures if each.size == video.size] or pictures[:1]
+
+    def outcome(self, usual: Outcome, job: "Job", count: int) -> VideoOutcome:
+        own = replace(usual, warnings=(*self.notes, *usual.warnings))
+        return VideoOutcome(**vars(own), frame_count=count)
+
+
+def video_task(video: Video, destination: Path, format: Format, settings: Settings) -> Task:
+    """A factor keeps the shape of the pixels. A size makes them square, as WebM needs too."""
+    keeps_shape = isinstance(settings.sizing, Factor) and format != WEBM
+    asked = settings.sizing.applied(video.size if keeps_shape else video.shown)
+    size = max(asked[0] // 2 * 2, 2), max(asked[1] // 2 * 2, 2)
+    rounded = "{}x{} is rounded to {}x{}, since video needs even sides".format(*asked, *size)
+    notes = [rounded] * (size != asked) + ["--dpi has no effect on a video"] * bool(settings.dpi)
+
+    aspect, quality = (
+        video.aspect if keeps_shape else Fraction(1),
+        settings.quality or format.quality,
+    )
+    assert quality
+    numbers = frames_within(settings.frames, video.count)
+    source = Recording(Encoding(video, format, size, aspect, quality), numbers, tuple(notes))
+    geometries = (Geometry.resizing(video.size, size),)
+    task = Task("video", source, destination, format, geometries, settings)
+    return replace(task, choices=(numbers, aspect), frame_count=len(numbers))

@@ -1,0 +1,42 @@
+"""What glibc does with freed planes; see mallopt(3). A user's own tuning is left alone."""
+
+import ctypes
+import os
+import platform
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_LARGEST_HEAP_BLOCK = 32 << 20
+"""The most that glibc allows, and what it rises to by itself once such a block has been freed."""
+_LARGEST_TILE_PLANE = 5 << 20
+
+
+@cache
+def keep_freed_memory() -> None:
+    """At first glibc returns freed planes to the system.
+
+    Each tile would then fault its planes in afresh, at a fifth of its time.
+    """
+    _keep_up_to(_LARGEST_HEAP_BLOCK)
+
+
+@contextmanager
+def keeping_only_tiles() -> Iterator[None]:
+    """For whole frames, which pass from thread to thread and would leave holes in every heap."""
+    keep_freed_memory()
+    _keep_up_to(_LARGEST_TILE_PLANE)
+    try:
+        yield
+    finally:
+        _keep_up_to(_LARGEST_HEAP_BLOCK)
+
+
+def _keep_up_to(size: int) -> None:
+    is_tuned = os.environ.keys() & {"MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"}
+    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc" and not is_tuned:
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, size)
+        libc.mallopt(_M_TRIM_THRESHOLD, 2 * max(size, _LARGEST_HEAP_BLOCK // 2))

@@ -1,0 +1,1 @@
+"""Video files, through PyAV. Only `containers` can be imported without loading FFmpeg."""

@@ -1,0 +1,96 @@
+"""The codec of a result's pictures, and its settings."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import av
+import numpy as np
+from av.container import OutputContainer
+
+from upscale.core.grid import Size
+from upscale.core.planar import Layout, Siting
+from upscale.files.formats import WEBM, Format
+from upscale.files.video.header import Video
+from upscale.files.video.planes import format_of
+
+LOSSLESS = 100
+
+_QUALITIES = 1, 50, 90, 99
+_H264_CRF, _VP9_CRF = (51, 30, 18, 8), (63, 45, 24, 8)
+"""The constant rate factor at each of those qualities."""
+_FOR_SMOOTH = "partitions=i8x8:me=dia:weightp=0"
+"""An enlarged picture has no use for small blocks or a wide search. Without them x264 takes half
+the time, for the same size and PSNR."""
+_FEW_FRAMES = "rc-lookahead=4:sync-lookahead=0:b-pyramid=none"
+"""It then holds a third less memory, for 0.3 dB at the same rate factor and a smaller file."""
+_DEEPEST = 10
+_MOST_PLAYABLE = 4096 * 2304
+"""Pixels: H.264's level 5.2."""
+
+
+@dataclass(frozen=True)
+class Encoding:
+    video: Video
+    format: Format
+    size: Size
+    aspect: Fraction
+    quality: int
+
+    @property
+    def layout(self) -> Layout:
+        """4:2:0, which is all that phones play. A lossless result keeps any finer chroma."""
+        down, across = (siting.step for siting in self.video.layout.sitings)
+        is_finer = self.quality == LOSSLESS and min(down, across) == 1
+        down, across = (1, min(across, 2)) if is_finer else (2, 2)
+        bits = 8 if self.video.layout.bits == 8 else _DEEPEST
+        return Layout(self.size, bits, (Siting.centred(down), Siting.cosited(across)))
+
+    @property
+    def warnings(self) -> list[str]:
+        video, things = self.video, list(self.video.unkept)
+        if video.layout.bits > _DEEPEST:
+            things.append(f"{video.layout.bits} bits of depth; the result has {_DEEPEST}")
+        if video.hdr and self.format == WEBM:
+            things.append("HDR's mastering display and light levels; the other formats hold them")
+        if any(np.less(self.layout.chroma_shape, video.layout.chroma_shape) & ~self._is_reduced):
+            things.append("colour's full resolution; --quality 100 keeps it")
+        is_large = self.size[0] * self.size[1] > _MOST_PLAYABLE
+        large = ["the result is larger than 4K, which few phones play"] * is_large
+        return [*(f"not kept: {thing}" for thing in things), *large]
+
+    @property
+    def _is_reduced(self) -> np.ndarray:
+        return np.less(self.size[::-1], self.video.size[::-1])
+
+    def add_stream(self, output: OutputContainer, threads: int) -> av.VideoStream:
+        video, (name, options) = self.video, self._codec()
+        rate = video.rate * (2 if video.is_interlaced else 1)
+        stream = output.add_stream(name, rate, options, time_base=_tick(video.time_base))
+        assert isinstance(stream, av.VideoStream)
+        codec = stream.codec_context
+        (codec.width, codec.height), codec.pix_fmt = self.size, format_of(self.layout)
+        codec.sample_aspect_ratio = self.aspect
+        codec.thread_count, codec.thread_type = threads, "FRAME"
+        video.colours.for_size(self.size).tag(codec)
+        return stream
+
+    def _codec(self) -> tuple[str, dict[str, str]]:
+        """Both are set to take less time than the enlargement does."""
+        is_lossless, is_vp9 = self.quality == LOSSLESS, self.format == WEBM
+        crf = f"{np.interp(self.quality, _QUALITIES, _VP9_CRF if is_vp9 else _H264_CRF):.0f}"
+        if is_vp9:
+            speed = {"deadline": "realtime", "cpu-used": "6", "row-mt": "1", "lag-in-frames": "0"}
+            return "libvpx-vp9", speed | ({"lossless": "1"} if is_lossless else {"crf": crf})
+        options = {
+            "preset": "veryfast",
+            "x264-params": ":".join([_FOR_SMOOTH, _FEW_FRAMES, *self.video.hdr]),
+        }
+        return "libx264", options | ({"qp": "0"} if is_lossless else {"crf": crf})
+
+
+def _tick(time_base: Fraction) -> Fraction:
+    """One that holds the input's times and its fields', and that QuickTime can count in."""
+    scale = time_base.denominator
+    while scale < 45_000:
+        scale *= 2
+    return Fraction(1, scale if scale <= 100_000 else 90_000)

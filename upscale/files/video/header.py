@@ -1,0 +1,153 @@
+"""What is known of a video from its packets, and from decoding its first frame."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition
+from av.video.stream import VideoStream
+
+from upscale.core.grid import Extent, Size
+from upscale.core.planar import Layout
+from upscale.files.limits import MAX_MEGAPIXELS, check_input
+from upscale.files.video.colours import Colours, colours_of
+from upscale.files.video.containers import is_cut_off
+from upscale.files.video.demuxing import opened, packets_of, unreadable
+from upscale.files.video.planes import Reading, orientation_of
+from upscale.files.video.side_data import hdr_options, unkept
+
+_USUAL_RATE = Fraction(25)
+_ENTRY_SPACING = 30
+"""Packets. To skip fewer would save little."""
+_MOST_UNDECODED = 1000
+"""Packets that may come before the first frame, in a recording that begins mid-stream."""
+
+
+class Entry(NamedTuple):
+    """A key frame, at which decoding can begin."""
+
+    frame: int
+    packet: int
+    stamp: int | None
+
+
+@dataclass(frozen=True)
+class Video:
+    path: Path
+    max_megapixels: float
+    stream: int
+    """The index of the stream with the pictures."""
+    count: int
+    """Of frames, by the packets. A container's own count is often a guess."""
+    entries: tuple[Entry, ...]
+    reading: Reading
+    layout: Layout
+    """Upright, as is `aspect`."""
+    aspect: Fraction
+    """A pixel's width over its height."""
+    rate: Fraction
+    time_base: Fraction
+    start: Fraction
+    """Seconds: where the first of its streams begins."""
+    is_interlaced: bool
+    is_lossless: bool
+    is_predicted: bool
+    """Its codec predicts frames from one another."""
+    is_cut_off: bool
+    hdr: tuple[str, ...]
+    """The mastering display and light levels, as options of x264."""
+    unkept: tuple[str, ...]
+    """What its frames carry, and a result will not."""
+
+    @property
+    def size(self) -> Size:
+        return self.layout.size
+
+    @property
+    def shown(self) -> Extent:
+        """The size in square pixels. Neither side shrinks."""
+        (width, height), aspect = self.size, float(self.aspect)
+        return width * max(aspect, 1), height / min(aspect, 1)
+
+    @property
+    def colours(self) -> Colours:
+        return self.reading.colours
+
+
+def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Video:
+    with opened(path, max_megapixels) as container:
+        stream = _pictures(container)
+        decoder = stream.codec_context
+        if decoder.width and decoder.height:
+            check_input([(decoder.width, decoder.height)], max_megapixels)
+        first = _first_frame(container, stream, max_megapixels)
+        reading = Reading(orientation_of(first), colours_of(first), decoder.codec.canonical_name)
+        aspect = stream.sample_aspect_ratio or Fraction(1)
+        rate = stream.guessed_rate or stream.average_rate or _USUAL_RATE
+        known: dict[str, Any] = {
+            "stream": stream.index,
+            "reading": reading,
+            "layout": reading.planes(first)[0],
+            "aspect": 1 / aspect if reading.orientation >= 5 else aspect,
+            "rate": rate,
+            "time_base": stream.time_base,
+            "start": Fraction(max(container.start_time or 0, 0), av.time_base),
+            "is_interlaced": first.interlaced_frame,
+            "is_lossless": not decoder.codec.lossy,
+            "is_predicted": decoder.codec.lossy and not decoder.codec.intra_only,
+            "hdr": hdr_options(first),
+            "unkept": unkept(first),
+        }
+        # Camcorders may code each field of H.264 as a picture of its own.
+        frame_time = 1 / (decoder.framerate or rate)
+        may_have_fields = first.interlaced_frame and decoder.name == "h264"
+    with opened(path, max_megapixels) as container:
+        count, entries = _index(container, known["stream"], frame_time * may_have_fields * 3 / 4)
+    return Video(
+        path, max_megapixels, count=count, entries=entries, is_cut_off=is_cut_off(path), **known
+    )
+
+
+def _pictures(container: InputContainer) -> VideoStream:
+    """The first video stream that is no cover picture."""
+    for stream in container.streams.video:
+        if not stream.disposition & Disposition.attached_pic:
+            if not stream.codec_context:
+                raise unreadable("its codec is unknown; convert it with another program")
+            return stream
+    raise unreadable("it holds no frames")
+
+
+def _first_frame(container: InputContainer, stream: VideoStream, limit: float) -> av.VideoFrame:
+    decoder, cause = stream.codec_context, "it holds no frames"
+    for packet in chain(islice(packets_of(container, stream), _MOST_UNDECODED), [None]):
+        try:
+            for frame in stream.decode(packet):
+                return frame
+        except av.FFmpegError:
+            cause = f"its frames are damaged, or beyond the limit of {limit:,g} megapixels"
+        if decoder.width and decoder.height:
+            check_input([(decoder.width, decoder.height)], limit)
+    raise unreadable(cause)
+
+
+def _index(
+    container: InputContainer, number: int, field: Fraction
+) -> tuple[int, tuple[Entry, ...]]:
+    """The count of frames, and some key frames. A packet shorter than `field` is half a frame."""
+    halves, entries, has_begun = 0, [Entry(0, 0, None)], False
+    for place, packet in enumerate(packets_of(container, container.streams[number])):
+        has_begun = has_begun or packet.is_keyframe
+        if packet.is_discard or not has_begun:  # An edit list hides it, or it cannot be decoded.
+            continue
+        last = entries[-1]
+        if packet.is_keyframe and place >= last.packet + _ENTRY_SPACING:
+            entries.append(Entry(halves // 2, place, packet.pts))
+        elif packet.pts is not None and last.stamp is not None and packet.pts < last.stamp:
+            entries[-1] = last._replace(frame=last.frame + 1)  # It is shown before the key frame.
+        halves += 1 if 0 < (packet.duration or 0) * packet.time_base < field else 2
+    return max(halves // 2, 1), tuple(entries[1:])

@@ -1,0 +1,116 @@
+"""Between FFmpeg's frames and upright arrays."""
+
+import re
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+import av
+import numpy as np
+from av.video.reformatter import Interpolation
+
+from upscale.core.arrays import Pixels
+from upscale.core.planar import Frame, Layout, Siting
+from upscale.files.orientation import upright_pixels, upright_size
+from upscale.files.video.colours import BT709, FULL, Colours, has_rgb, is_grey
+
+_PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gray)(\d+le)?")
+_SUBSAMPLINGS = {(2, 2): "420", (1, 2): "422", (1, 1): "444"}
+"""By the steps down and across."""
+_CENTRED = "mjpeg", "mpeg1video", "h261", "h263", "flv1", "theora"
+"""These codecs put chroma between luma's columns, and the others on the first one."""
+_EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the frames of one video are taken."""
+
+    orientation: int
+    """As EXIF numbers them."""
+    colours: Colours
+    codec: str
+
+    def planes(self, frame: av.VideoFrame) -> tuple[Layout, Pixels, Pixels | None]:
+        """Luma and any chroma, as they are coded."""
+        frame = self._planar(frame)
+        bits, size = _bits(frame), (frame.width, frame.height)
+        luma, *chroma = (
+            upright_pixels(_samples(plane, bits), self.orientation) for plane in frame.planes[:3]
+        )
+        down, across = _steps(frame)
+        sitings = [
+            Siting.centred(down),
+            Siting.centred(across) if self.codec in _CENTRED else Siting.cosited(across),
+        ]
+        size = upright_size(size, self.orientation)
+        sitings = sitings[::-1] if self.orientation >= 5 else sitings
+        is_flipped = self.orientation in (3, 4, 7, 8), self.orientation in (2, 3, 6, 7)
+        first, second = (
+            siting.flipped(length) if flipped else siting
+            for siting, length, flipped in zip(sitings, size[::-1], is_flipped, strict=True)
+        )
+        return Layout(size, bits, (first, second)), luma, np.array(chroma) if chroma else None
+
+    def rgb(self, frame: av.VideoFrame, is_deep: bool) -> Pixels:
+        if not has_rgb(frame):
+            frame.colorspace, frame.color_range = self.colours.matrix, self.colours.range
+        format = "rgb48le" if is_deep else "rgb24"
+        rgb = frame.reformat(format=format, dst_color_range=FULL, interpolation=_EXACT, threads=1)
+        return upright_pixels(rgb.to_ndarray(), self.orientation)
+
+    def _planar(self, frame: av.VideoFrame) -> av.VideoFrame:
+        if _PLANAR.fullmatch(frame.format.name):
+            return frame
+        bits = 16 if _bits(frame) > 8 else 8
+        if is_grey(frame):
+            return frame.reformat(format="gray16le" if bits > 8 else "gray")
+        if not has_rgb(frame):
+            return frame.reformat(format=_format_name(_steps(frame), bits))
+        return frame.reformat(
+            format=_format_name((1, 1), bits),
+            dst_colorspace="itu709" if self.colours.matrix == BT709 else "itu601",
+            dst_color_range=self.colours.range,
+            interpolation=_EXACT,
+        )
+
+
+def orientation_of(frame: av.VideoFrame) -> int:
+    """From its display matrix, to the nearest quarter turn."""
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    a, b, _, c, d = struct.unpack_from("5i", bytes(matrix)) if matrix else (1, 0, 0, 0, 1)
+    if abs(a) >= abs(b):
+        return ((1, 4), (2, 3))[a < 0][d < 0]
+    return ((5, 8), (6, 7))[c < 0][b < 0]
+
+
+def format_of(layout: Layout) -> str:
+    return _format_name((layout.sitings[0].step, layout.sitings[1].step), layout.bits)
+
+
+def packed(frame: Frame) -> av.VideoFrame:
+    """For an encoder. Grey gets neutral chroma, since few players take less."""
+    layout = frame.layout
+    result = av.VideoFrame(*layout.size, format_of(layout))
+    chroma = [128 * layout.unit] * 2 if frame.chroma is None else frame.chroma
+    for plane, samples in zip(result.planes, (frame.luma, *chroma), strict=True):
+        _samples(plane, layout.bits)[:] = samples
+    return result
+
+
+def _format_name(steps: tuple[int, int], bits: int) -> str:
+    return f"yuv{_SUBSAMPLINGS.get(steps, '444')}p" + f"{bits}le" * (bits > 8)
+
+
+def _bits(frame: av.VideoFrame) -> int:
+    return max(component.bits for component in frame.format.components)
+
+
+def _steps(frame: av.VideoFrame) -> tuple[int, int]:
+    return 16 // frame.format.chroma_height(16), 16 // frame.format.chroma_width(16)
+
+
+def _samples(plane: Any, bits: int) -> Pixels:
+    """A view. Uncompressed bitmaps are stored bottom up, which shows as a negative line size."""
+    rows = np.frombuffer(plane, np.uint8 if bits <= 8 else "<u2").reshape(plane.height, -1)
+    return rows[:: 1 if plane.line_size > 0 else -1, : plane.width]

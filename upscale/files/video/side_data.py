@@ -1,0 +1,47 @@
+"""What frames carry beside their pixels: HDR's light levels, which are kept, and all that is
+not."""
+
+import struct
+
+import av
+
+_UNKEPT = {
+    "A53_CC": "the closed captions",
+    "STEREO3D": "the stereoscopic layout",
+    "SPHERICAL": "the 360-degree projection",
+    "ICC_PROFILE": "the ICC profile",
+    "DYNAMIC_HDR_PLUS": "the dynamic metadata of HDR10+",
+    "DYNAMIC_HDR_VIVID": "the dynamic metadata of HDR Vivid",
+    "DOVI_RPU_BUFFER": "the dynamic metadata of Dolby Vision",
+    "DOVI_METADATA": "the dynamic metadata of Dolby Vision",
+    "AMBIENT_VIEWING_ENVIRONMENT": "HDR's viewing environment",
+}
+_MOST_SLANT = 1
+"""Degrees."""
+
+
+def unkept(frame: av.VideoFrame) -> tuple[str, ...]:
+    things = [_UNKEPT[kind.name] for kind in frame.side_data.keys() if kind.name in _UNKEPT]  # noqa: SIM118
+    if any(component.is_alpha for component in frame.format.components):
+        things.append("transparency")
+    if _MOST_SLANT < frame.rotation % 90 < 90 - _MOST_SLANT:
+        things.append("a rotation by other than quarter turns")
+    return tuple(dict.fromkeys(things))
+
+
+def hdr_options(frame: av.VideoFrame) -> tuple[str, ...]:
+    """SMPTE ST 2086 and CTA-861.3, as x264 takes them."""
+    options = []
+    if display := frame.side_data.get("MASTERING_DISPLAY_METADATA"):
+        *terms, has_primaries, has_luminance = struct.unpack_from("22i", bytes(display))
+        if has_primaries and has_luminance and all(terms[1::2]):
+            *places, least, most = (a / b for a, b in zip(terms[::2], terms[1::2], strict=True))
+            red, green, blue, white = (
+                f"({round(50_000 * x)},{round(50_000 * y)})"
+                for x, y in zip(places[::2], places[1::2], strict=True)
+            )
+            light = f"({round(10_000 * most)},{round(10_000 * least)})"
+            options.append(f"mastering-display=G{green}B{blue}R{red}WP{white}L{light}")
+    if levels := frame.side_data.get("CONTENT_LIGHT_LEVEL"):
+        options.append("cll={},{}".format(*struct.unpack_from("2I", bytes(levels))))
+    return tuple(options)

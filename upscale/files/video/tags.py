@@ -1,0 +1,50 @@
+"""A video's tags and chapters: its date, place, title, and the languages of its tracks."""
+
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from av.container import InputContainer
+
+from upscale.files.video.tracks import Span
+
+if TYPE_CHECKING:
+    from av.container.core import Chapter
+
+_TECHNICAL = re.compile(
+    r"(major_brand|minor_version|compatible_brands|encoder|software|vendor_id|handler_name|duration"
+    r"|bps|number_of_\w+|_statistics_\w+|rotate|stereo_mode|alpha_mode|width|height)(-\w+)?",
+    re.IGNORECASE,
+)
+"""These describe how the input was coded, and would be untrue of the result."""
+
+_USUAL_IN_BOXES = {
+    *("creation_time", "date", "location", "title", "artist", "album", "comment", "description"),
+    *("copyright", "genre", "timecode"),
+}
+
+
+def kept_tags(tags: Mapping[str, str], span: Span, strip: bool) -> dict[str, str]:
+    """Stripped, a track keeps its language alone, by which a player chooses it."""
+    kept = {key: value for key, value in tags.items() if not _TECHNICAL.fullmatch(key)}
+    # Matroska spells the usual keys in capitals, and MP4 repeats some with a language.
+    kept = {key.lower() if key.lower() in _USUAL_IN_BOXES else key: kept[key] for key in kept}
+    kept = {key: value for key, value in kept.items() if kept.get(key[:-4]) != value}
+    if span.end is not None:
+        kept.pop("timecode", None)
+    return {key: value for key, value in kept.items() if key == "language" or not strip}
+
+
+def needs_own_keys(tags: Mapping[str, str]) -> bool:
+    """Whether MP4 or MOV must store them as phones do. Otherwise the classic boxes are used."""
+    return not tags.keys() <= _USUAL_IN_BOXES
+
+
+def kept_chapters(container: InputContainer, span: Span) -> list["Chapter"]:
+    chapters = []
+    for chapter in container.chapters():
+        tick = chapter["time_base"]
+        if tick and (shown := span.cut(chapter["start"] * tick, chapter["end"] * tick)):
+            start, end = (round(each / tick) for each in shown)
+            chapters.append(chapter | {"start": start, "end": end})
+    return chapters

@@ -1,0 +1,174 @@
+"""Sound and subtitles on their way to the result: copied if its container holds them, or converted.
+
+Each track reads the input by itself, so that none waits for the pictures or fills the memory.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import av
+from av.container import InputContainer, OutputContainer
+from av.stream import Disposition, Stream
+
+from upscale.files.formats import MKV, MOV, MP4, WEBM, Format
+from upscale.files.video.demuxing import Clock, packets_of
+from upscale.files.video.filtering import filtered
+
+_IN_MP4 = "aac", "mp3", "ac3", "eac3", "alac", "mov_text"
+_PCM = "pcm_u8", "pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_s32le", "pcm_f32le"
+_SUBTITLES = "subrip", "ass", "webvtt", "dvd_subtitle", "dvb_subtitle", "hdmv_pgs_subtitle"
+_COPIED = {
+    MP4: (*_IN_MP4, "opus", "flac"),
+    MOV: (*_IN_MP4, *_PCM),
+    MKV: (*_IN_MP4[:-1], *_PCM, *_SUBTITLES, "opus", "vorbis", "flac", "mp2", "dts", "truehd"),
+    WEBM: ("opus", "vorbis", "webvtt"),
+}
+"""What players take in each container. FFmpeg itself would write more."""
+_TEXT = {MP4: "mov_text", MOV: "mov_text", MKV: "ass", WEBM: "webvtt"}
+_BITS_PER_CHANNEL = 96_000
+_PRIMING = Fraction(1, 10)
+"""Seconds. A decoder needs the packets just before the start, which a player then hides."""
+
+
+class Span(NamedTuple):
+    """The part of the input that is taken, in seconds."""
+
+    start: Fraction
+    end: Fraction | None = None
+
+    def cut(self, start: Fraction, end: Fraction) -> tuple[Fraction, Fraction] | None:
+        """What is left of an interval, on the result's clock."""
+        start, end = max(start, self.start), end if self.end is None else min(end, self.end)
+        return (start - self.start, end - self.start) if start < end else None
+
+
+class Unkept(Exception):
+    """The result's container has no place for a track."""
+
+
+@dataclass
+class Track:
+    """One stream of an input that is open for it alone."""
+
+    container: InputContainer
+    number: int
+    span: Span
+    is_damaged: bool = False
+
+    def added(self, output: OutputContainer, format: Format) -> tuple[Stream, Iterator[av.Packet]]:
+        """Its new stream, and that one's packets in order."""
+        source: Any = self.container.streams[self.number]
+        if not source.codec_context:
+            raise Unkept
+        codec = source.codec_context.codec
+        stream: Any
+        carry: Callable[[Any, Any], Iterator[av.Packet]]
+        # Uncompressed sound comes in packets too long to cut a part by.
+        is_cut = codec.canonical_name in _PCM and self.span.end is not None
+        if codec.canonical_name in _COPIED[format] and not is_cut:
+            stream = output.add_stream_from_template(source)
+            carry = self._copied_sound if source.type == "audio" else self._copied_subtitles
+        elif source.type == "audio":
+            lossy = "libopus" if format == WEBM else "aac"
+            name = codec.canonical_name if codec.canonical_name in _COPIED[format] else lossy
+            stream, carry = _sound_stream(output, name, source), self._converted_sound
+        elif codec.text_sub:
+            source.codec_context.open()
+            stream, carry = output.add_stream(_TEXT[format]), self._converted_subtitles
+            stream.time_base = stream.codec_context.time_base = Fraction(1, 1000)
+            stream.codec_context.subtitle_header = source.codec_context.subtitle_header
+        else:
+            raise Unkept
+        stream.disposition = Disposition(source.disposition)
+        return stream, carry(source, stream)
+
+    def _copied_sound(self, source: Stream, stream: Stream) -> Iterator[av.Packet]:
+        clock, (start, end) = Clock(source.time_base, self.span.start), self.span
+        last = -sys.maxsize
+        for packet in packets_of(self.container, source):
+            duration = (packet.duration or 0) * packet.time_base
+            time = clock(packet.pts, duration)
+            if end is not None and time >= end:
+                return
+            if time + duration > start - _PRIMING * (end is None) and not packet.is_corrupt:
+                stamp = round((time - start) / packet.time_base)
+                last = max(stamp, last + 1)
+                packet.stream, packet.pts, packet.dts = stream, last, last
+                yield packet
+
+    def _converted_sound(self, source: av.AudioStream, stream: Any) -> Iterator[av.Packet]:
+        start, end = self.span
+        trim = "start=0" + (f":end={float(end - start):f}" if end is not None else "")
+        kind = f"osr={stream.rate}:osf={stream.format.name}:ochl={stream.layout.name}"
+        # Gaps in the sound are filled with silence, and overlaps cut, so that it keeps in step.
+        filters = ("atrim", trim), ("aresample", f"{kind}:async=1")
+        position = -1
+        for frame in filtered(self._sounds(source), *filters):
+            position = max(frame.pts or 0, 0) if position < 0 else position
+            frame.pts, position = position, position + frame.samples
+            yield from stream.encode(frame)
+        yield from stream.encode(None)
+
+    def _sounds(self, source: av.AudioStream) -> Iterator[av.AudioFrame]:
+        clock, (start, end) = Clock(source.time_base, self.span.start), self.span
+        for packet in packets_of(self.container, source):
+            if packet.pts is not None and end is not None and packet.pts * packet.time_base >= end:
+                return
+            try:
+                frames = source.decode(packet)
+            except av.FFmpegError:
+                self.is_damaged = True
+                continue
+            for frame in frames:
+                time = clock(frame.pts, Fraction(frame.samples, frame.rate))
+                frame.pts, frame.time_base = (
+                    round((time - start) * frame.rate),
+                    Fraction(1, frame.rate),
+                )
+                yield frame
+
+    def _copied_subtitles(self, source: Stream, stream: Stream) -> Iterator[av.Packet]:
+        for packet in packets_of(self.container, source):
+            if self._retimed(packet):
+                packet.stream = stream
+                yield packet
+
+    def _converted_subtitles(self, source: Any, stream: Any) -> Iterator[av.Packet]:
+        for packet in packets_of(self.container, source):
+            try:
+                subtitle = self._retimed(packet) and source.codec_context.decode2(packet)
+                if not subtitle or not any(each.dialogue for each in subtitle.rects):
+                    continue
+                new = stream.codec_context.encode_subtitle(subtitle)
+            except av.FFmpegError:
+                self.is_damaged = True
+                continue
+            new.time_base, new.stream = packet.time_base, stream
+            new.pts, new.dts, new.duration = packet.pts, packet.pts, packet.duration
+            yield new
+
+    def _retimed(self, packet: av.Packet) -> bool:
+        """Put a subtitle on the result's clock, and say whether any of it is shown there."""
+        tick, stamp, duration = packet.time_base, packet.pts or 0, packet.duration or 0
+        shown = self.span.cut(stamp * tick, (stamp + max(duration, 1)) * tick)
+        if shown:
+            packet.pts = packet.dts = round(shown[0] / tick)
+            packet.duration = duration and round((shown[1] - shown[0]) / tick)
+        return bool(shown)
+
+
+def _sound_stream(output: OutputContainer, name: str, source: av.AudioStream) -> av.AudioStream:
+    if not (source.rate and source.channels):
+        raise Unkept
+    rates = av.Codec(name, "w").audio_rates or [source.rate]
+    rate = min((each for each in rates if each >= source.rate), default=max(rates))
+    stream: Any = output.add_stream(name, 48_000 if name == "libopus" else rate)
+    with suppress(ValueError):  # FFmpeg's usual layout for so many channels; else stereo.
+        stream.layout = f"{min(source.channels, 8)}c"
+    stream.bit_rate = min(_BITS_PER_CHANNEL, 5 * stream.rate) * stream.channels
+    stream.time_base = stream.codec_context.time_base = Fraction(1, stream.rate)
+    return stream

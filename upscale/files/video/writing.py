@@ -1,0 +1,153 @@
+"""A result's file: the new pictures, and all of the input that goes with them."""
+
+import heapq
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import InputContainer, OutputContainer
+from av.stream import Disposition, Stream
+
+from upscale.core.errors import UpscaleError
+from upscale.core.planar import Frame
+from upscale.files.atomic import Origin, atomic_write
+from upscale.files.formats import MKV, MOV, MP4
+from upscale.files.stamp import Stamp, add_stamp
+from upscale.files.video.demuxing import opened
+from upscale.files.video.encoding import Encoding
+from upscale.files.video.planes import packed
+from upscale.files.video.tags import kept_chapters, kept_tags, needs_own_keys
+from upscale.files.video.tracks import Span, Track, Unkept
+
+_LEAST_GAP = Fraction(1, 1000)
+"""Seconds, between two frames that claim one time. Matroska counts no finer."""
+
+
+class Writer:
+    """Takes the frames in order, and puts the other tracks' packets between them."""
+
+    def __init__(self, encoding: Encoding, span: Span, strip: bool) -> None:
+        self._encoding, self._span, self._strip = encoding, span, strip
+        self._tracks: list[Track] = []
+        self._unkept: list[str] = []
+        self._durations: dict[int, int] = {}
+        self._last: int | None = None
+        self.count = 0
+
+    @property
+    def warnings(self) -> list[str]:
+        is_damaged = any(track.is_damaged for track in self._tracks)
+        damage = ["some of the sound or subtitles are damaged, and left out"] * is_damaged
+        unkept = (f"not kept: {thing}" for thing in dict.fromkeys(self._unkept))
+        return [*self._encoding.warnings, *unkept, *damage * (not self._encoding.video.is_cut_off)]
+
+    @contextmanager
+    def writing(
+        self, path: Path, threads: int, stamp: Stamp | None, origin: Origin | None
+    ) -> Iterator[None]:
+        """The file takes its name once the block has ended well."""
+        format = self._encoding.format
+        with atomic_write(path, origin) as file:
+            try:
+                with ExitStack() as files:
+                    # By name, since moving MP4's index to the front opens the file again.
+                    self._begin(f"file:{Path(file.name).absolute()}", threads, files)
+                    yield
+                    self._mux(self._stream.encode(None))
+                    self._mux_others(None)
+                    self._output.close()
+            except av.FFmpegError as error:
+                if isinstance(error, OSError | MemoryError):
+                    raise
+                raise UpscaleError(
+                    f"the {format.name} file cannot be written ({error.strerror}); try --format mkv"
+                ) from error
+            if stamp:
+                add_stamp(file, format, stamp)
+
+    def write(self, frame: Frame) -> None:
+        tick, picture = self._stream.codec_context.time_base, packed(frame)
+        stamp = max(round((frame.time - self._span.start) / tick), 0)
+        if self._last is not None and stamp <= self._last:
+            stamp = self._last + round(_LEAST_GAP / tick)
+        picture.pts, picture.time_base, self._last = stamp, tick, stamp
+        self._durations[stamp] = round(frame.duration / tick)
+        self._mux(self._stream.encode(picture))
+        self.count += 1
+
+    def _begin(self, name: str, threads: int, files: ExitStack) -> None:
+        encoding, video = self._encoding, self._encoding.video
+        source = files.enter_context(opened(video.path, video.max_megapixels))
+        tags = kept_tags(source.metadata, self._span, self._strip)
+        flags = "+faststart" + "+use_metadata_tags" * needs_own_keys(tags)
+        options = {"movflags": flags} if encoding.format in (MP4, MOV) else {}
+        output = av.open(name, "w", encoding.format.module, container_options=options)
+        files.callback(_abandon, output)
+        output.metadata.update(tags)
+        output.set_chapters([] if self._strip else kept_chapters(source, self._span))
+
+        self._output, self._stream = output, encoding.add_stream(output, threads)
+        self._tag(self._stream, source.streams[video.stream])
+        others = [self._carried(each, source, files) for each in source.streams]
+        self._others = heapq.merge(*others, key=_time)
+        output.start_encoding()
+        self._waiting = next(self._others, None)
+
+    def _carried(self, old: Any, source: InputContainer, files: ExitStack) -> Iterable[av.Packet]:
+        """Add what the result can hold of a stream, and note what it cannot."""
+        video, format = self._encoding.video, self._encoding.format
+        is_extra = old.type not in ("audio", "video") or old.disposition & Disposition.attached_pic
+        if old.index == video.stream or (self._strip and is_extra):
+            return ()
+        if old.type == "attachment" and format == MKV:
+            self._output.add_stream_from_template(old)
+            return ()
+        with suppress(Unkept):
+            if old.type in ("audio", "subtitle"):
+                own = files.enter_context(opened(video.path, video.max_megapixels))
+                self._tracks.append(track := Track(own, old.index, self._span))
+                stream, packets = track.added(self._output, format)
+                self._tag(stream, old)
+                return packets
+        # QuickTime holds chapters and the timecode in tracks, which the muxer makes anew.
+        is_chapters = old.type == "data" and old.name == "bin_data" and old.frames
+        if not ("timecode" in old.metadata or is_chapters == len(source.chapters()) > 0):
+            self._unkept.append(_described(old))
+        return ()
+
+    def _tag(self, stream: Stream, old: Stream) -> None:
+        stream.metadata.clear()
+        stream.metadata.update(kept_tags(old.metadata, self._span, self._strip))
+
+    def _mux(self, packets: list[av.Packet]) -> None:
+        for packet in packets:
+            packet.duration = self._durations.pop(packet.pts or 0, 0)
+            self._mux_others(_time(packet))
+            self._output.mux(packet)
+
+    def _mux_others(self, until: Fraction | None) -> None:
+        while self._waiting is not None and (until is None or _time(self._waiting) <= until):
+            self._output.mux(self._waiting)
+            self._waiting = next(self._others, None)
+
+
+def _time(packet: av.Packet) -> Fraction:
+    return (packet.dts or 0) * packet.time_base
+
+
+def _described(stream: Stream) -> str:
+    if stream.type == "video":
+        is_cover = stream.disposition & Disposition.attached_pic
+        return "the cover picture" if is_cover else "the video tracks after the first"
+    kinds = {"audio": "sound", "subtitle": "subtitles", "attachment": "attachments"}
+    name = stream.metadata.get("handler_name", "").strip() or getattr(stream, "name", None)
+    return f"a track of {kinds.get(stream.type, 'data')}" + (f" ({name})" if name else "")
+
+
+def _abandon(output: OutputContainer) -> None:
+    """After an error, a second one from closing would hide it."""
+    with suppress(av.FFmpegError):
+        output.close()

@@ -1,0 +1,65 @@
+"""Enlarging a frame's chroma on its own grid, which is mostly coarser than luma's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from upscale.core.arrays import Plane, Planes
+from upscale.core.grid import Axis, Grid
+from upscale.core.planar import Layout, Siting
+from upscale.core.sensor import BOX, POINT
+from upscale.learned.correction import CHROMA_SCALE
+from upscale.linear import colour
+from upscale.linear.kernel import Kernel
+from upscale.linear.resample import measurement, resampler
+from upscale.plan.stages.preparing import RemoveBlotches
+
+NEUTRAL = np.float32(128)
+
+
+@dataclass(frozen=True)
+class Chroma:
+    """From one layout to another."""
+
+    source: Layout
+    target: Layout
+    kernel: Kernel | None
+    """Of a linear scheme. Without one, chroma gets its share of the detail that luma has gained."""
+    cleaning: RemoveBlotches | None = None
+
+    def __call__(self, chroma: Planes, luma: Plane, enlarged_luma: Plane) -> Planes:
+        grid = _grid_between(self.source, self.target)
+        if self.kernel:
+            return resampler(self.kernel, None, grid)(chroma)
+        planes = np.empty((3, *chroma.shape[1:]), np.float32)
+        planes[0], planes[1:] = _as_chroma(luma, self.source), (chroma - NEUTRAL) / CHROMA_SCALE
+        if self.cleaning:
+            planes[1:] += self.cleaning.change(planes)
+        result = colour.follow(planes, _as_chroma(enlarged_luma, self.target), POINT, grid)[1:]
+        result = result * np.float32(CHROMA_SCALE)
+        result += NEUTRAL
+        return result
+
+
+def _as_chroma(luma: Plane, layout: Layout) -> Plane:
+    """Luma as the samples of chroma would have recorded it."""
+    down, across = (
+        Axis(siting.count(length), length, siting.step, -_edge(siting) / siting.step)
+        for siting, length in zip(layout.sitings, luma.shape, strict=True)
+    )
+    return measurement(BOX, (down, across))(luma)
+
+
+def _grid_between(source: Layout, target: Layout) -> Grid:
+    def axis(old: Siting, new: Siting, before: int, after: int) -> Axis:
+        factor = after / before
+        origin = (_edge(new) / factor - _edge(old)) / old.step
+        return Axis(old.count(before), new.count(after), factor * old.step / new.step, origin)
+
+    down, across = map(axis, source.sitings, target.sitings, source.size[::-1], target.size[::-1])
+    return down, across
+
+
+def _edge(siting: Siting) -> float:
+    """Where the first sample begins."""
+    return siting.first - siting.step / 2

@@ -1,0 +1,155 @@
+"""What is decided once for a whole video, and the way of each frame through it."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from upscale.acquisition import Acquisition
+from upscale.acquisition.tones import NO_TONES
+from upscale.config import Config
+from upscale.core.allocator import keeping_only_tiles
+from upscale.core.arrays import Pixels, Plane, Singles
+from upscale.core.geometry import Geometry
+from upscale.core.grid import Size
+from upscale.core.jit import compiled
+from upscale.core.levels import WHITE, Range
+from upscale.core.planar import Frame, Layout
+from upscale.core.provenance import NO_PROVENANCE
+from upscale.core.workers import in_order
+from upscale.jobs.driver import render
+from upscale.jobs.job import Crew, Input
+from upscale.jobs.resize import Enlargement, acquisition_for
+from upscale.jobs.video.chroma import Chroma
+from upscale.jobs.video.motion import Motion, motion_between
+from upscale.jobs.video.steadying import Steadier
+from upscale.learned.bankfile import current_bank
+from upscale.linear.catalogue import load_kernel
+from upscale.plan.learned_stages import blotch_removal
+from upscale.plan.stage_sensors import StageSensors
+
+_RECOVERABLE = 0.6
+"""The share of a video codec's estimated damage that is treated. The rest is detail that is gone,
+and to look for it would only smooth more. Chosen by PSNR, on H.264 and MPEG-4."""
+_LEAST_LOSS = 1.4
+"""Levels. Less would bring in the classes for exact pixels too, which doubles the time."""
+_LEAST_NOISE = 1.0
+"""Levels. So much changes from frame to frame even where no damage is found."""
+
+
+def clip_acquisition(
+    pictures: Sequence[Pixels], config: Config, size: Size, is_predicted: bool
+) -> Acquisition:
+    """From RGB pictures taken all over a video, whose codec `is_predicted` from frame to frame."""
+    height, width = pictures[0].shape[:2]
+    scale = size[1] / height, size[0] / width
+
+    def estimate(*some: Pixels) -> Acquisition:
+        return acquisition_for(some, config, scale, NO_PROVENANCE)
+
+    # One key frame, or one that is nearly blank, would make all of them seem cleaner.
+    ranked, outliers = sorted(pictures, key=lambda each: estimate(each).damage), len(pictures) // 4
+    known = estimate(*ranked[outliers : len(ranked) - outliers])
+    if is_predicted and (error := math.hypot(*known.losses)):
+        # Its blocks may pass for JPEG's.
+        known = replace(known, losses=(0, max(_RECOVERABLE * error, _LEAST_LOSS), 0))
+    # Luma is taken as it is coded, so that what lies beyond video's black and white stays.
+    return replace(known, values=Range(0, WHITE, 0, WHITE), tones=NO_TONES)
+
+
+class _Enlarged(NamedTuple):
+    frame: Frame
+    planes: tuple[Plane, ...]
+    motion: Motion | None
+
+
+class Clip:
+    """The enlargement of frames of `source`'s layout. Others may come, and are planned then."""
+
+    def __init__(self, source: Layout, target: Layout, known: Acquisition, config: Config) -> None:
+        self._target, self._known, self._config = target, known, config
+        self._planned = lru_cache(maxsize=2)(self._plan)
+        self.job, chroma = self._planned(source)
+        """That of luma, which also says what was assumed."""
+
+        sensors = StageSensors(known, config)
+        self._noise = max(sensors.damage, _LEAST_NOISE * min(config.denoise, 1))
+        is_plain = not (self.job.plan.is_adaptive or config.initial.deblur) or self.job.is_copy
+        is_exact = config.sensor.noise == 0 or not self._noise
+        self._steadiness = 0 if is_plain or is_exact else config.steadiness
+
+        unused = self.job.unused_keys
+        self.job.unused_keys = tuple(each for each in unused if not each.startswith("steadiness"))
+        self.stages = (
+            *(stage for stage in self.job.stages if stage != "colour follows luma"),
+            *[str(chroma.cleaning)] * bool(chroma.cleaning),
+            *["colour follows luma"] * (not chroma.kernel),
+            *["steady along the motion"] * bool(self._steadiness),
+        )
+
+    def run(self, frames: Iterable[Frame], write: Callable[[Frame], object], crew: Crew) -> None:
+        """Hand the results to `write` in order. Some workers read or write while others compute."""
+        steadier = Steadier(self._noise, self._steadiness)
+
+        def finish(enlarged: _Enlarged) -> None:
+            steadier(enlarged.planes, enlarged.motion, enlarged.frame.layout.size)
+            luma, *chroma = (_coded(plane, self._target) for plane in enlarged.planes)
+            times = enlarged.frame.time, enlarged.frame.duration
+            write(Frame(self._target, luma, np.array(chroma) if chroma else None, *times))
+
+        alone = Crew(1, crew.stop)
+        pairs = _with_earlier(frames)
+        with keeping_only_tiles():
+            in_order(
+                lambda pair: self._enlarged(*pair, alone), pairs, finish, crew.workers, crew.stop
+            )
+
+    def _enlarged(self, earlier: Frame | None, frame: Frame, crew: Crew) -> _Enlarged:
+        job, follow = self._planned(frame.layout)
+        luma = _levels(frame.luma, frame.layout)
+        planes: tuple[Plane, ...] = (render(job.again(luma), crew).pixels,)
+        if frame.chroma is not None:
+            planes += (*follow(_levels(frame.chroma, frame.layout), luma, planes[0]),)
+        if not (earlier and self._steadiness):
+            return _Enlarged(frame, planes, None)
+        before = _levels(earlier.luma, earlier.layout)
+        return _Enlarged(frame, planes, motion_between(before, luma, self._noise))
+
+    def _plan(self, source: Layout) -> tuple[Enlargement, Chroma]:
+        config, blank = self._config, np.full(source.size[::-1], WHITE / 2, np.float32)
+        geometry = Geometry.resizing(source.size, self._target.size)
+        job = Enlargement(Input((blank,), acquisition=self._known), geometry, config, Crew(1))
+        if job.is_copy or not job.plan.is_adaptive:
+            name = "keys" if job.is_copy or config.initial.deblur else config.initial.kernel
+            return job, Chroma(source, self._target, load_kernel(name))
+        bank = config.learned and current_bank(config.learned.bank)
+        cleaning = bank and blotch_removal(bank.blotches, StageSensors(self._known, config))
+        return job, Chroma(source, self._target, None, cleaning or None)
+
+
+def _with_earlier(frames: Iterable[Frame]) -> Iterator[tuple[Frame | None, Frame]]:
+    """Each frame, after the one before it if that is of the same kind."""
+    last = None
+    for frame in frames:
+        kind = frame.layout, frame.chroma is None
+        yield last if last and (last.layout, last.chroma is None) == kind else None, frame
+        last = frame
+
+
+def _levels(samples: Pixels, layout: Layout) -> Plane:
+    return np.multiply(samples, np.float32(1 / layout.unit), dtype=np.float32, order="C")
+
+
+def _coded(plane: Plane, layout: Layout) -> Pixels:
+    samples = np.empty(plane.shape, np.uint8 if layout.bits == 8 else np.uint16)
+    _round(plane.ravel(), np.float32(layout.unit), np.float32(2**layout.bits - 1), samples.ravel())
+    return samples
+
+
+@compiled
+def _round(levels: Singles, unit: np.float32, most: np.float32, samples: Pixels) -> None:
+    for k in range(len(levels)):
+        samples[k] = np.int32(min(max(levels[k] * unit + np.float32(0.5), np.float32(0)), most))

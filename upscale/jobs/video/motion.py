@@ -1,0 +1,233 @@
+"""How each block of a frame has moved since the frame before, and that frame moved accordingly.
+
+Dense inverse search (Kroeger and others) at a quarter of the size finds the large motion. Steps of
+Lucas and Kanade at the full size make it exact. Those take a tenth of the time that the search
+would need there.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from upscale.core.arrays import Plane, Singles
+from upscale.core.jit import compiled, inlined
+from upscale.core.simd.floats import LANES, load, splat, store
+
+_BLOCK = LANES
+_WINDOW = 2 * _BLOCK
+"""A block is matched by the pixels around it too."""
+_SEARCHED_PITCH, _LEAST_SEARCHED_SIDE = 4, 16
+
+# Chosen by PSNR and flicker, on real clips and on simulated pans.
+_STEPS = 3
+_DAMPING = 0.1
+"""Times the noise's variance: the squared gradient below which a block hardly moves."""
+_BETTER = 0.9
+"""A block stands still unless moving it leaves less than this share of its misfit."""
+
+_TEXTURED, _UNEXPLAINED, _CUT = 4, 0.7, 0.5
+"""A block has texture from so many times the noise's variance on. It is unexplained if its misfit
+is over the second share of its own variance. At a cut, the third share of such blocks are."""
+
+
+@dataclass(frozen=True)
+class Motion:
+    shifts: Singles
+    """For each block, how far across and down the earlier frame has it, in frame sizes."""
+
+    def change(self, earlier: Plane, plane: Plane) -> Plane:
+        """How a plane of the earlier frame, of any size, differs from this one's once it is
+        moved."""
+        height, width = plane.shape
+        if min(height, width) < _BLOCK + 3:
+            return earlier - plane
+        blocks = -(-width // _BLOCK), -(-height // _BLOCK)
+        shifts = cv2.resize(self.shifts, blocks, interpolation=cv2.INTER_NEAREST_EXACT)
+        change = np.empty_like(plane)
+        _subtract(earlier, plane, np.multiply(shifts, (width, height), dtype=np.float32), change)
+        return change
+
+
+def motion_between(earlier: Plane, luma: Plane, noise: float) -> Motion | None:
+    """None at a cut, and for a frame too small to tell. `noise` is in levels."""
+    height, width = luma.shape
+    if min(height, width) < _WINDOW + 2:
+        return None
+    blocks = -(-width // _BLOCK), -(-height // _BLOCK)
+    searched = cv2.resize(_searched(earlier, luma), blocks, interpolation=cv2.INTER_AREA)
+    shifts = np.asarray(searched, np.float32)
+    misfits, variances = np.empty((2, *blocks[::-1]), np.float32)
+    damping = np.float32(_DAMPING * noise**2)
+    _match(earlier, luma, damping, shifts, misfits, variances)
+    is_textured = variances > _TEXTURED * noise**2
+    is_unexplained = is_textured & (misfits > _UNEXPLAINED * variances)
+    if is_unexplained.sum() > _CUT * is_textured.sum():
+        return None
+    return Motion(np.divide(shifts, (width, height), dtype=np.float32))
+
+
+def _searched(earlier: Plane, luma: Plane) -> Singles:
+    """The flow, in pixels, at a fraction of the size."""
+    size = [side // _SEARCHED_PITCH for side in luma.shape[::-1]]
+    if min(size) < _LEAST_SEARCHED_SIDE:
+        return np.zeros((1, 1, 2), np.float32)
+    own, other = (
+        cv2.convertScaleAbs(cv2.resize(each, size, interpolation=cv2.INTER_AREA))
+        for each in (luma, earlier)
+    )
+    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+    search.setFinestScale(0)
+    return search.calc(own, other, None) * np.float32(_SEARCHED_PITCH)  # type: ignore[call-overload]
+
+
+@compiled
+def _match(
+    earlier: Plane,
+    luma: Plane,
+    damping: np.float32,
+    shifts: Singles,
+    misfits: Plane,
+    variances: Plane,
+) -> None:
+    """Improve each block's shift, and give its mean squared misfit and its own variance."""
+    sums = np.empty((5, LANES), np.float32)
+    for row in range(shifts.shape[0]):
+        for column in range(shifts.shape[1]):
+            top = min(max(row * _BLOCK - _BLOCK // 2, 1), luma.shape[0] - _WINDOW - 1)
+            left = min(max(column * _BLOCK - _BLOCK // 2, 1), luma.shape[1] - _WINDOW - 1)
+            variance, xx, xy, yy = _structure(luma, top, left, sums)
+            xx, yy = xx + damping, yy + damping
+            determinant = xx * yy - xy * xy
+
+            x, y = np.float32(0), np.float32(0)
+            still, pull_x, pull_y = _misfit(earlier, luma, top, left, x, y, sums)
+            misfit = still
+            # The search's answer, and those of the neighbours that are done already.
+            for r, c in (row, column), (row, max(column - 1, 0)), (max(row - 1, 0), column):
+                new_x, new_y = shifts[r, c, 0], shifts[r, c, 1]
+                if abs(new_x - x) + abs(new_y - y) > 0.5:
+                    found = _misfit(earlier, luma, top, left, new_x, new_y, sums)
+                    if found[0] < misfit:
+                        x, y, (misfit, pull_x, pull_y) = new_x, new_y, found
+            for _ in range(_STEPS):
+                step_x = (xy * pull_y - yy * pull_x) / determinant
+                step_y = (xy * pull_x - xx * pull_y) / determinant
+                if not 0.02 < abs(step_x) + abs(step_y) < _WINDOW:
+                    break
+                found = _misfit(earlier, luma, top, left, x + step_x, y + step_y, sums)
+                if found[0] >= misfit:
+                    break
+                x, y, (misfit, pull_x, pull_y) = x + step_x, y + step_y, found
+            if misfit >= _BETTER * still:
+                x, y, misfit = np.float32(0), np.float32(0), still
+            shifts[row, column, 0], shifts[row, column, 1] = x, y
+            misfits[row, column], variances[row, column] = misfit, variance
+
+
+@inlined
+def _structure(
+    luma: Plane, top: int, left: int, sums: Singles
+) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    """A window's variance, and the means of the products of its gradients."""
+    level = square = xx = xy = yy = splat(0.0)
+    half, corner = splat(0.5), splat(luma[top, left])
+    for y in range(top, top + _WINDOW):
+        for x in range(left, left + _WINDOW, LANES):
+            value = load(luma, (y, x)) - corner
+            across = half * (load(luma, (y, x + 1)) - load(luma, (y, x - 1)))
+            down = half * (load(luma, (y + 1, x)) - load(luma, (y - 1, x)))
+            level, square = level + value, square + value * value
+            xx, xy, yy = xx + across * across, xy + across * down, yy + down * down
+    for number, vector in enumerate((level, square, xx, xy, yy)):
+        store(sums, (number, 0), vector)
+    mean = _mean(sums, 0)
+    return _mean(sums, 1) - mean * mean, _mean(sums, 2), _mean(sums, 3), _mean(sums, 4)
+
+
+@compiled
+def _misfit(
+    earlier: Plane,
+    luma: Plane,
+    top: int,
+    left: int,
+    shift_x: np.float32,
+    shift_y: np.float32,
+    sums: Singles,
+) -> tuple[np.float32, np.float32, np.float32]:
+    """The means of a window's squared error, and of its error times each gradient."""
+    row, down = _split(top + shift_y, earlier.shape[0] - _WINDOW - 1)
+    column, across = _split(left + shift_x, earlier.shape[1] - _WINDOW - 1)
+    lower, right, half = splat(down), splat(across), splat(0.5)
+    square = pull_x = pull_y = splat(0.0)
+    for x in range(0, _WINDOW, LANES):
+        above = load(earlier, (row, column + x))
+        above += right * (load(earlier, (row, column + x + 1)) - above)
+        for y in range(_WINDOW):
+            below = load(earlier, (row + y + 1, column + x))
+            below += right * (load(earlier, (row + y + 1, column + x + 1)) - below)
+            r, c = top + y, left + x
+            error = above + lower * (below - above) - load(luma, (r, c))
+            square += error * error
+            pull_x += half * error * (load(luma, (r, c + 1)) - load(luma, (r, c - 1)))
+            pull_y += half * error * (load(luma, (r + 1, c)) - load(luma, (r - 1, c)))
+            above = below
+    for number, vector in enumerate((square, pull_x, pull_y)):
+        store(sums, (number, 0), vector)
+    return _mean(sums, 0), _mean(sums, 1), _mean(sums, 2)
+
+
+@inlined
+def _mean(sums: Singles, number: int) -> np.float32:
+    total = np.float32(0)
+    for lane in range(LANES):
+        total += sums[number, lane]
+    return total / np.float32(_WINDOW**2)
+
+
+@inlined
+def _split(position: np.float32, most: int) -> tuple[int, np.float32]:
+    """The whole part of a position, held between 0 and `most`, and its fraction."""
+    whole = int(np.floor(position))
+    return min(max(whole, 0), most), np.float32(position - whole)
+
+
+@compiled
+def _subtract(earlier: Plane, plane: Plane, shifts: Singles, change: Plane) -> None:
+    """Fetch each block from where its shift points, by cubic convolution, less the plane's own.
+
+    One that would lie outside is taken from the border. It then fits badly, and gets no weight.
+    """
+    height, width = plane.shape
+    lines = np.empty((_BLOCK + 3, _BLOCK), np.float32)
+    for row in range(shifts.shape[0]):
+        for column in range(shifts.shape[1]):
+            y, x = min(row * _BLOCK, height - _BLOCK), min(column * _BLOCK, width - _BLOCK)
+            shift_x, shift_y = shifts[row, column, 0], shifts[row, column, 1]
+            if shift_x == 0 and shift_y == 0:
+                for k in range(y, y + _BLOCK):
+                    store(change, (k, x), load(earlier, (k, x)) - load(plane, (k, x)))
+                continue
+            top, down = _split(y + shift_y - 1, height - _BLOCK - 3)
+            left, across = _split(x + shift_x - 1, width - _BLOCK - 3)
+            taps = _cubic(across)
+            for k in range(_BLOCK + 3):
+                total = splat(0.0)
+                for tap in range(4):
+                    total += splat(taps[tap]) * load(earlier, (top + k, left + tap))
+                store(lines, (k, 0), total)
+            taps = _cubic(down)
+            for k in range(_BLOCK):
+                total = splat(0.0) - load(plane, (y + k, x))
+                for tap in range(4):
+                    total += splat(taps[tap]) * load(lines, (k + tap, 0))
+                store(change, (y + k, x), total)
+
+
+@inlined
+def _cubic(t: np.float32) -> tuple[np.float32, ...]:
+    """Keys's weights with a = -3/4. The usual -1/2 would blur what is moved again and again."""
+    s = 1.0 - t
+    first, last = -0.75 * t * s * s, -0.75 * s * t * t
+    second = 1 + t * t * (1.25 * t - 2.25)
+    return first, second, 1 - first - second - last, last
