@@ -1,6 +1,7 @@
 """A chain of FFmpeg's filters over a stream of frames."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, groupby
 from typing import Any, TypeVar
 
@@ -18,13 +19,12 @@ def filtered(frames: Iterable[AnyFrame], *filters: tuple[str, str]) -> Iterator[
         graph.threads = 1
         nodes = [graph.add(*each) for each in ((source, arguments), *filters)]
         graph.link_nodes(*nodes, graph.add(f"{source}sink")).configure()
-        for frame in chain(run, [None]):
-            nodes[0].push(frame)
-            try:
-                while True:
-                    yield graph.pull()
-            except (av.BlockingIOError, av.EOFError):
-                pass
+        with suppress(av.EOFError):  # A filter may also end the stream early.
+            for frame in chain(run, [None]):
+                nodes[0].push(frame)
+                with suppress(av.BlockingIOError):
+                    while True:
+                        yield graph.pull()
 
 
 def _source(frame: av.VideoFrame | av.AudioFrame) -> tuple[str, str]:

@@ -62,9 +62,8 @@ class Writer:
             except av.FFmpegError as error:
                 if isinstance(error, OSError | MemoryError):
                     raise
-                raise UpscaleError(
-                    f"the {format.name} file cannot be written ({error.strerror}); try --format mkv"
-                ) from error
+                cause = f"the {format.name} file cannot be written ({error.strerror})"
+                raise UpscaleError(f"{cause}; try another format") from error
             if stamp:
                 add_stamp(file, format, stamp)
 

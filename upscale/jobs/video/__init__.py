@@ -1,6 +1,7 @@
 """Enlarging a video: each frame's luma is a job, its chroma follows, and the results are
 steadied."""
 
-from upscale.jobs.video.clip import Clip, clip_acquisition
+from upscale.jobs.video.clip import Clip
+from upscale.jobs.video.judging import clip_acquisition
 
 __all__ = ["Clip", "clip_acquisition"]

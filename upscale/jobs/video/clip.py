@@ -1,63 +1,36 @@
-"""What is decided once for a whole video, and the way of each frame through it."""
+"""The way of each frame of a video, from its own planes to the result's."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from upscale.acquisition import Acquisition
-from upscale.acquisition.tones import NO_TONES
 from upscale.config import Config
 from upscale.core.allocator import keeping_only_tiles
 from upscale.core.arrays import Pixels, Plane, Singles
 from upscale.core.geometry import Geometry
-from upscale.core.grid import Size
 from upscale.core.jit import compiled
-from upscale.core.levels import WHITE, Range
+from upscale.core.levels import WHITE
 from upscale.core.planar import Frame, Layout
-from upscale.core.provenance import NO_PROVENANCE
 from upscale.core.workers import in_order
 from upscale.jobs.driver import render
 from upscale.jobs.job import Crew, Input
-from upscale.jobs.resize import Enlargement, acquisition_for
+from upscale.jobs.resize import Enlargement
 from upscale.jobs.video.chroma import Chroma
+from upscale.jobs.video.judging import softening
 from upscale.jobs.video.motion import Motion, motion_between
 from upscale.jobs.video.steadying import Steadier
 from upscale.learned.bankfile import current_bank
 from upscale.linear.catalogue import load_kernel
 from upscale.plan.learned_stages import blotch_removal
 from upscale.plan.stage_sensors import StageSensors
+from upscale.plan.stages.preparing import sharpened
 
-_RECOVERABLE = 0.6
-"""The share of a video codec's estimated damage that is treated. The rest is detail that is gone,
-and to look for it would only smooth more. Chosen by PSNR, on H.264 and MPEG-4."""
-_LEAST_LOSS = 1.4
-"""Levels. Less would bring in the classes for exact pixels too, which doubles the time."""
 _LEAST_NOISE = 1.0
 """Levels. So much changes from frame to frame even where no damage is found."""
-
-
-def clip_acquisition(
-    pictures: Sequence[Pixels], config: Config, size: Size, is_predicted: bool
-) -> Acquisition:
-    """From RGB pictures taken all over a video, whose codec `is_predicted` from frame to frame."""
-    height, width = pictures[0].shape[:2]
-    scale = size[1] / height, size[0] / width
-
-    def estimate(*some: Pixels) -> Acquisition:
-        return acquisition_for(some, config, scale, NO_PROVENANCE)
-
-    # One key frame, or one that is nearly blank, would make all of them seem cleaner.
-    ranked, outliers = sorted(pictures, key=lambda each: estimate(each).damage), len(pictures) // 4
-    known = estimate(*ranked[outliers : len(ranked) - outliers])
-    if is_predicted and (error := math.hypot(*known.losses)):
-        # Its blocks may pass for JPEG's.
-        known = replace(known, losses=(0, max(_RECOVERABLE * error, _LEAST_LOSS), 0))
-    # Luma is taken as it is coded, so that what lies beyond video's black and white stays.
-    return replace(known, values=Range(0, WHITE, 0, WHITE), tones=NO_TONES)
+_FOLLOW = "colour follows luma"
 
 
 class _Enlarged(NamedTuple):
@@ -75,18 +48,19 @@ class Clip:
         self.job, chroma = self._planned(source)
         """That of luma, which also says what was assumed."""
 
-        sensors = StageSensors(known, config)
-        self._noise = max(sensors.damage, _LEAST_NOISE * min(config.denoise, 1))
-        is_plain = not (self.job.plan.is_adaptive or config.initial.deblur) or self.job.is_copy
+        job, damage = self.job, StageSensors(known, config).damage
+        self._noise = max(damage, _LEAST_NOISE * min(config.denoise, 1))
+        is_plain = job.is_copy or not (job.plan.is_adaptive or config.initial.deblur)
         is_exact = config.sensor.noise == 0 or not self._noise
         self._steadiness = 0 if is_plain or is_exact else config.steadiness
+        self._softening = softening(known) if job.plan.is_adaptive and not job.is_copy else 0
 
-        unused = self.job.unused_keys
-        self.job.unused_keys = tuple(each for each in unused if not each.startswith("steadiness"))
+        job.unused_keys = tuple(each for each in job.unused_keys if "steadiness" not in each)
         self.stages = (
-            *(stage for stage in self.job.stages if stage != "colour follows luma"),
+            *["undo the codec's softening"] * bool(self._softening),
+            *(stage for stage in job.stages if stage != _FOLLOW),
             *[str(chroma.cleaning)] * bool(chroma.cleaning),
-            *["colour follows luma"] * (not chroma.kernel),
+            *[_FOLLOW] * (not chroma.kernel),
             *["steady along the motion"] * bool(self._steadiness),
         )
 
@@ -110,7 +84,8 @@ class Clip:
     def _enlarged(self, earlier: Frame | None, frame: Frame, crew: Crew) -> _Enlarged:
         job, follow = self._planned(frame.layout)
         luma = _levels(frame.luma, frame.layout)
-        planes: tuple[Plane, ...] = (render(job.again(luma), crew).pixels,)
+        sharp = sharpened(luma, self._softening) if self._softening else luma
+        planes: tuple[Plane, ...] = (render(job.again(sharp), crew).pixels,)
         if frame.chroma is not None:
             planes += (*follow(_levels(frame.chroma, frame.layout), luma, planes[0]),)
         if not (earlier and self._steadiness):

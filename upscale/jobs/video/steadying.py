@@ -18,7 +18,7 @@ from upscale.jobs.video.motion import Motion
 # Chosen by PSNR and flicker, on real clips and on simulated pans, and then by eye for ghosts.
 _MOST = 0.65
 """The earlier result's weight where it agrees."""
-_MISFIT, _BIAS = 2.6, 0.7
+_MISFIT, _BIAS = 3.0, 0.7
 """Times the noise: the local root mean square, and the local mean, that halve the weight."""
 _CELL, _SPREAD = 2, 0.8
 """Weights are found for cells of so many input pixels, in a Gaussian window of so many cells."""

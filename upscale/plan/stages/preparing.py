@@ -20,6 +20,10 @@ def passes(cascade: Cascade) -> str:
     return f"{len(cascade.passes)} pass{'es' * (len(cascade.passes) != 1)}"
 
 
+def sharpened(planes: Planes, amount: float) -> Planes:
+    return planes + np.float32(amount) * (planes - smooth(planes, (1, 4, 1)))
+
+
 @dataclass(frozen=True)
 class Sharpen:
     """More or less sharpness, as if the lens had been softer or crisper than it was."""
@@ -27,8 +31,7 @@ class Sharpen:
     sharpness: float
 
     def __call__(self, work: Work) -> None:
-        detail = work.recorded - smooth(work.recorded, (1, 4, 1))
-        work.recorded = work.recorded + np.float32(self.sharpness - 1) * detail
+        work.recorded = sharpened(work.recorded, self.sharpness - 1)
 
     def __str__(self) -> str:
         return f"sharpness {self.sharpness:g}"

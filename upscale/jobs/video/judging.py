@@ -1,0 +1,51 @@
+"""One acquisition for a whole video. One for each frame would flicker."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from upscale.acquisition import Acquisition
+from upscale.acquisition.tones import NO_TONES
+from upscale.config import Config
+from upscale.core.arrays import Pixels
+from upscale.core.grid import Size
+from upscale.core.levels import WHITE, Range
+from upscale.core.provenance import NO_PROVENANCE
+from upscale.jobs.resize import acquisition_for
+
+# Chosen by PSNR, on real clips and simulated pans, as H.264 of four qualities and as MPEG-4.
+_RECOVERABLE = 0.7
+"""The share of a video codec's damage that is treated in a photo. The rest is texture that is gone,
+and to look for it would only smooth more."""
+_SOFTENING = 0.1
+"""The share of fine detail that deblocking and the prediction between pixels take."""
+
+_LEAST_LOSS = 1.4
+"""Levels. Less would bring in the classes for exact pixels too, which doubles the time."""
+
+
+def clip_acquisition(
+    pictures: Sequence[Pixels], config: Config, size: Size, is_predicted: bool
+) -> Acquisition:
+    """From RGB pictures taken all over a video, whose codec `is_predicted` from frame to frame."""
+    height, width = pictures[0].shape[:2]
+
+    def estimate(*some: Pixels) -> Acquisition:
+        return acquisition_for(some, config, (size[1] / height, size[0] / width), NO_PROVENANCE)
+
+    # Titles, fades and key frames seem clean, and damage that is left shows more than smoothing
+    # does. So the worse half decides.
+    ranked = sorted(pictures, key=lambda each: estimate(each).damage)
+    known = estimate(*ranked[len(ranked) // 2 :])
+    if is_predicted and (error := math.hypot(*known.losses)):  # Its blocks may pass for JPEG's.
+        error *= _RECOVERABLE + (1 - _RECOVERABLE) * known.drawn
+        known = replace(known, losses=(0, max(error, _LEAST_LOSS), 0))
+    # Luma is taken as it is coded, so that what lies beyond video's black and white stays.
+    return replace(known, values=Range(0, WHITE, 0, WHITE), tones=NO_TONES)
+
+
+def softening(known: Acquisition) -> float:
+    """How much fine detail to add. Where a lens was found, its blur accounts for the codec's."""
+    if known.is_described:
+        return 0
+    return round(_SOFTENING * known.kinds.codec * (1 - known.lens) * (1 - known.drawn), 2)
