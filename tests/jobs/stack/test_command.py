@@ -202,8 +202,7 @@ def test_refusals(line, status, message):
     assert not Path("out.png").exists()
 
 
-def test_the_decoder_adds_no_messages_of_its_own(monkeypatch):
-    monkeypatch.delenv("OPENCV_FFMPEG_LOGLEVEL", raising=False)
+def test_the_decoder_adds_no_messages_of_its_own():
     Path("cut.mp4").write_bytes(b"\0\0\0\x14ftypisom\0\0\0\0isom")
     done = subprocess.run(
         [sys.executable, "-m", "upscale", "stack", "cut.mp4"], capture_output=True
@@ -213,7 +212,7 @@ def test_the_decoder_adds_no_messages_of_its_own(monkeypatch):
 
 def test_the_main_command_points_to_stack():
     write_video("a.mp4", handheld(), "mp4v")
-    assert "`upscale stack` makes" in run("a.mp4", 1, job="").stderr
+    assert "`upscale stack` makes" in run("a.mp4 -o a.png", 2, job="").stderr
     assert "no effect" in run(f"{NAMES[0]} -o a.png --set stack.rounds=1", job="").stderr
     assert "no effect" not in run("burst --frames :2 --set stack.rounds=1").stderr
 
