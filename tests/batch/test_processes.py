@@ -10,6 +10,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests import videos
 from tests.batch.test_folders import contents
 from tests.files.samples import save, scene
 from upscale.batch import resize_file, resize_folder
@@ -97,6 +98,18 @@ def test_ctrl_c_stops_cleanly(start, photos, unbroken, tmp_path):
     assert contents(tmp_path).items() < unbroken.items()
 
 
+def test_ctrl_c_leaves_nothing_of_a_video(start, tmp_path):
+    source = videos.write(tmp_path / "a.mp4", videos.still(1500), crf=40, preset="ultrafast")
+    process = start("upscale", source, "-s", 8, "-o", tmp_path / "out/", stderr=subprocess.PIPE)
+    while not any(tmp_path.glob("out/.*")):
+        assert process.poll() is None
+        time.sleep(0.02)
+    process.send_signal(signal.SIGINT)
+    messages = process.communicate(timeout=30)[1]
+    assert process.returncode == 130 and "Traceback" not in messages
+    assert not contents(tmp_path / "out")
+
+
 @pytest.fixture
 def cluster(start, tmp_path_factory):
     """A scheduler with two workers: its address, and the three processes."""
@@ -118,6 +131,15 @@ def cluster(start, tmp_path_factory):
     with distributed.Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=60)
     return address, processes
+
+
+@pytest.mark.slow
+def test_a_cluster_takes_videos(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    videos.write("in/a.mkv", videos.panning(6), sound="flac")
+    (outcome,) = resize_folder("in", videos=True, config="fast", cluster=cluster[0])
+    assert outcome.status == "done"
+    assert len(videos.times("in_x2/a.mkv")) == 6 and len(videos.sound("in_x2/a.mkv"))
 
 
 @pytest.mark.slow

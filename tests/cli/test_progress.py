@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 import upscale
+from tests import videos
 from tests.files.samples import save, scene, upscale_command
 from upscale.batch.folders import plan
 from upscale.batch.run import run
@@ -50,6 +51,17 @@ def test_one_image_moves_the_bar_before_it_is_done(terminal, capsys, tmp_path):
     with progress.bar():
         progress.advance(work.tasks[0], 0.4)
     assert re.search(r"40%.*0/1, .* left", capsys.readouterr().err)
+
+
+def test_a_video_counts_its_frames_and_the_time_left(terminal, capsys, tmp_path):
+    terminal()
+    work = planned(videos.write(tmp_path / "a.mp4", videos.still(10)), 2)
+    progress, shares = Progress(work, verbose=False, as_json=False), []
+    list(run(work, progress=lambda task, share: shares.append(share)))
+    assert shares == [0.1] * 10
+    with progress.bar():
+        progress.advance(work.tasks[0], 0.4)
+    assert re.search(r"40%.* 4/10 frames, .* left", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize("kind", ["small", "streamed", "inks", "animation"])

@@ -1,4 +1,6 @@
+import itertools
 import threading
+import time
 from importlib.metadata import requires
 
 import joblib
@@ -13,7 +15,7 @@ from upscale.acquisition import network, patches
 from upscale.aqua import recovery
 from upscale.core.errors import Stopped
 from upscale.core.levels import planes
-from upscale.core.workers import for_each
+from upscale.core.workers import for_each, in_order
 from upscale.jobs import Crew, enlargement, render
 from upscale.learned import blending, lookup, regularity, texture
 from upscale.linear import banded, colour
@@ -79,3 +81,30 @@ def test_the_oldest_threadpoolctl_that_is_allowed_sees_numpys_blas():
     """It learnt the names of the OpenBLAS in NumPy 2's wheels with 3.5."""
     (allowed,) = (x for x in map(Requirement, requires("upscale")) if x.name == "threadpoolctl")
     assert "3.4.0" not in allowed.specifier
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_a_stream_is_finished_in_order_and_never_read_far_ahead(jobs):
+    taken, finished = [], []
+
+    def items():
+        for number in range(40):
+            taken.append(number)
+            assert len(taken) - len(finished) <= jobs
+            yield number
+
+    def work(number):
+        time.sleep(0.001 * (number % 3 == 0))
+        return -number
+
+    in_order(work, items(), finished.append, jobs, None)
+    assert finished == [-number for number in range(40)]
+
+
+@pytest.mark.parametrize("failing", ["items", "work", "finish"])
+def test_an_error_anywhere_ends_a_stream(failing):
+    steps = dict.fromkeys(("items", "work", "finish"), int) | {
+        failing: lambda k: k * (5 - k) // (5 - k)
+    }
+    with pytest.raises(ZeroDivisionError):
+        in_order(steps["work"], map(steps["items"], itertools.count()), steps["finish"], 3, None)

@@ -234,6 +234,13 @@ def test_bad_files_and_settings_get_the_commands_words_and_the_page_goes_on(page
     assert page.inner_text("#results") == NAME.replace(".jpg", "_x1.5.jpg")
 
 
+def test_a_video_is_told_where_to_go(page, tmp_path):
+    (clip := tmp_path / "clip.mp4").write_bytes(b"\0\0\0\x14ftypisom\0\0\0\0isom")
+    page.set_input_files("#files", clip)
+    expect(page.locator("#errors li").last).to_contain_text("`upscale FILE` enlarges it")
+    assert "clip.mp4" in page.inner_text("#errors")
+
+
 def test_only_the_visible_part_and_the_last_position_are_asked_for(page, photo, monkeypatch):
     asked, go_on, started, part = [], threading.Event(), threading.Event(), Preview.part
 

@@ -96,11 +96,10 @@ def plan(
         tasks = [replace(task, destination=result_file) for task in tasks]
     if uncertainty is not None:
         places = {each.path: Path(uncertainty) / each.mirrored for each in found}
-        maps = naming.distinct([_map_wish(places[task.source.path], task) for task in tasks])
-        tasks = [
-            task if task.format.is_video else replace(task, uncertainty=map_file or place)
-            for task, place in zip(tasks, maps, strict=True)
-        ]
+        stills = [task for task in tasks if not task.format.is_video]
+        maps = naming.distinct([_map_wish(places[task.source.path], task) for task in stills])
+        stills = [replace(t, uncertainty=map_file or m) for t, m in zip(stills, maps, strict=True)]
+        tasks = [*stills, *(task for task in tasks if task.format.is_video)]
     _admit(tasks, found, [path.resolve() for path in inputs if os.path.isdir(path)], result)
     return result
 

@@ -21,8 +21,11 @@ _MJPEG_SUFFIXES = {".mjpeg", ".mjpg"}
 _BOXES = rb"....(ftyp|moov|mdat|wide|free|skip)"
 _MATROSKA, _AVI = b"\x1aE\xdf\xa3", rb"RIFF....AVI "
 _TRANSPORT = {188: rb"(G.{187}){3}", 192: rb"(....G.{187}){3}"}
-_OTHERS = rb"\0\0\1\xba|\0\0\0\1[\x09\x27\x40\x46\x67]|\x1f\x07\0[\x3f\xbf]|FLV\1|0&\xb2u|YUV4MPEG2"
-_SIGNATURE = re.compile(b"|".join([_BOXES, _MATROSKA, _AVI, *_TRANSPORT.values(), _OTHERS]), re.S)
+_DV, _DV_FRAMES = rb"\x1f\x07\0[\x3f\xbf]", (120_000, 144_000)
+_OTHERS = rb"\0\0\1\xba|\0\0\0\1[\x09\x27\x40\x46\x67]|FLV\1|0&\xb2u|YUV4MPEG2"
+_SIGNATURE = re.compile(
+    b"|".join([_BOXES, _MATROSKA, _AVI, _DV, *_TRANSPORT.values(), _OTHERS]), re.S
+)
 _NEXT_JPEG = re.compile(rb"\xff\xd9\0*\xff\xd8\xff")
 _LONGEST_JPEG = 1 << 24
 
@@ -61,6 +64,8 @@ def is_cut_off(path: Path) -> bool:
             return _ends_within_an_element(file, length)
         if re.match(_AVI, start, re.S):
             return _ends_within_a_chunk(file, length)
+        if re.match(_DV, start):
+            return all(length % size for size in _DV_FRAMES)
         if start.startswith(b"\xff\xd8"):
             file.seek(max(length - 64, 0))
             return not file.read().rstrip(b"\0").endswith(b"\xff\xd9")

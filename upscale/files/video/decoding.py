@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import chain, groupby
+from itertools import chain, groupby, islice
 from typing import NamedTuple, cast
 
 import av
@@ -45,7 +45,7 @@ class Decoder:
 
     def frames(self, numbers: range) -> Iterator[Frame]:
         """Their own planes. An interlaced frame gives two, one at the time of each field."""
-        for each in _progressive(self.timed(numbers), "send_field"):
+        for each in _progressive(self.timed(numbers), "field"):
             yield Frame(*self.video.reading.planes(each.frame), each.time, each.duration)
 
     def pictures(self, numbers: Sequence[int]) -> list[Picture]:
@@ -63,7 +63,7 @@ class Decoder:
                 from_camera=True,
                 warnings=(profiles.HDR_WARNING,) * (colours.transfer in profiles.HDR_CURVES),
             )
-            for each in _progressive(self.timed(numbers), "send_frame")
+            for each in _progressive(self.timed(numbers), "frame")
         ]
         if not pictures:
             raise unreadable(f"frame {numbers[0]} cannot be decoded")
@@ -80,7 +80,7 @@ class Decoder:
             packets = enumerate(chain(packets_of(container, stream), [None]))
             for place, packet in packets:
                 for frame in self._decoded(stream, packet):
-                    stamp = frame.best_effort_timestamp
+                    stamp = frame.pts if video.has_times else frame.dts
                     if earliest is not None and stamp is not None and stamp < earliest:
                         continue
                     earliest, duration = None, frame.duration * video.time_base or 1 / video.rate
@@ -108,18 +108,24 @@ class Decoder:
             return []
 
 
-def _progressive(frames: Iterable[Timed], mode: str) -> Iterator[Timed]:
-    for is_interlaced, run in groupby(frames, lambda each: each.frame.interlaced_frame):
-        yield from _deinterlaced(run, mode) if is_interlaced else run  # noqa: B031
+def _progressive(frames: Iterable[Timed], each: str) -> Iterator[Timed]:
+    for is_interlaced, run in groupby(frames, lambda timed: timed.frame.interlaced_frame):
+        yield from _deinterlaced(run, each) if is_interlaced else run  # noqa: B031
 
 
-def _deinterlaced(frames: Iterator[Timed], mode: str) -> Iterator[Timed]:
-    """bwdif fills in a field's missing lines, from the other fields where nothing moves."""
-    first = next(frames)
-    for frame in filtered(map(_stamped, chain([first], frames)), ("bwdif", f"mode={mode}")):
-        yield Timed(frame, (frame.pts or 0) * (frame.time_base or _TICK), first.duration / 2)
+def _deinterlaced(frames: Iterator[Timed], each: str) -> Iterator[Timed]:
+    """One picture for `each` frame or field.
+
+    bwdif fills in a field's missing lines, from the other fields where nothing moves. A lone frame
+    cannot show what moves, so there estdif goes by the field's own edges.
+    """
+    start = list(islice(frames, 2))
+    method = ("bwdif", f"mode=send_{each}") if len(start) > 1 else ("estdif", f"mode={each}")
+    for frame in filtered(map(_stamped, chain(start, frames)), method):
+        yield Timed(frame, (frame.pts or 0) * (frame.time_base or _TICK), start[0].duration / 2)
 
 
 def _stamped(timed: Timed) -> av.VideoFrame:
     timed.frame.pts, timed.frame.time_base = round(timed.time / _TICK), _TICK
+    timed.frame.duration = round(timed.duration / _TICK)
     return timed.frame

@@ -1,6 +1,6 @@
 """The codec of a result's pictures, and its settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import av
@@ -42,14 +42,16 @@ class Encoding:
         down, across = (siting.step for siting in self.video.layout.sitings)
         is_finer = self.quality == LOSSLESS and min(down, across) == 1
         down, across = (1, min(across, 2)) if is_finer else (2, 2)
-        bits = 8 if self.video.layout.bits == 8 else _DEEPEST
-        return Layout(self.size, bits, (Siting.centred(down), Siting.cosited(across)))
+        layout = Layout(self.size, _DEEPEST, (Siting.centred(down), Siting.cosited(across)))
+        known = av.Codec(self._codec()[0], "w").video_formats or ()
+        is_deep = self.video.layout.bits > 8 and format_of(layout) in (each.name for each in known)
+        return layout if is_deep else replace(layout, bits=8)
 
     @property
     def warnings(self) -> list[str]:
         video, things = self.video, list(self.video.unkept)
-        if video.layout.bits > _DEEPEST:
-            things.append(f"{video.layout.bits} bits of depth; the result has {_DEEPEST}")
+        if video.layout.bits > self.layout.bits:
+            things.append(f"{video.layout.bits} bits of depth; the result has {self.layout.bits}")
         if video.hdr and self.format == WEBM:
             things.append("HDR's mastering display and light levels; the other formats hold them")
         if any(np.less(self.layout.chroma_shape, video.layout.chroma_shape) & ~self._is_reduced):

@@ -53,6 +53,8 @@ class Video:
     time_base: Fraction
     start: Fraction
     """Seconds: where the first of its streams begins."""
+    has_times: bool
+    """Its packets say when they are shown. In AVI they say only when they are decoded."""
     is_interlaced: bool
     is_lossless: bool
     is_predicted: bool
@@ -96,17 +98,21 @@ def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Vid
             "rate": rate,
             "time_base": stream.time_base,
             "start": Fraction(max(container.start_time or 0, 0), av.time_base),
+            "has_times": container.format.name not in ("avi", "asf") and first.pts is not None,
             "is_interlaced": first.interlaced_frame,
             "is_lossless": not decoder.codec.lossy,
             "is_predicted": decoder.codec.lossy and not decoder.codec.intra_only,
             "hdr": hdr_options(first),
             "unkept": unkept(first),
         }
+        is_reordered = decoder.has_b_frames
         # Camcorders may code each field of H.264 as a picture of its own.
         frame_time = 1 / (decoder.framerate or rate)
         may_have_fields = first.interlaced_frame and decoder.name == "h264"
     with opened(path, max_megapixels) as container:
         count, entries = _index(container, known["stream"], frame_time * may_have_fields * 3 / 4)
+    if is_reordered and not known["has_times"]:  # Then a key frame's number cannot be told.
+        entries = ()
     return Video(
         path, max_megapixels, count=count, entries=entries, is_cut_off=is_cut_off(path), **known
     )

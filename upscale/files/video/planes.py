@@ -38,7 +38,7 @@ class Reading:
         luma, *chroma = (
             upright_pixels(_samples(plane, bits), self.orientation) for plane in frame.planes[:3]
         )
-        down, across = _steps(frame)
+        down, across = _steps(frame) if chroma else (2, 2)
         sitings = [
             Siting.centred(down),
             Siting.centred(across) if self.codec in _CENTRED else Siting.cosited(across),

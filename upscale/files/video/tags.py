@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from av.container import InputContainer
 
+from upscale.files.formats import MOV, Format
 from upscale.files.video.tracks import Span
 
 if TYPE_CHECKING:
@@ -24,12 +25,18 @@ _USUAL_IN_BOXES = {
 }
 
 
-def kept_tags(tags: Mapping[str, str], span: Span, strip: bool) -> dict[str, str]:
+_IN_QUICKTIME = {"deu": "ger", "fre": "fra", "nld": "dut", "zho": "chi", "ell": "gre", "ces": "cze"}
+"""Of a language's two codes, FFmpeg writes only this one to MOV."""
+
+
+def kept_tags(tags: Mapping[str, str], span: Span, strip: bool, format: Format) -> dict[str, str]:
     """Stripped, a track keeps its language alone, by which a player chooses it."""
     kept = {key: value for key, value in tags.items() if not _TECHNICAL.fullmatch(key)}
     # Matroska spells the usual keys in capitals, and MP4 repeats some with a language.
     kept = {key.lower() if key.lower() in _USUAL_IN_BOXES else key: kept[key] for key in kept}
     kept = {key: value for key, value in kept.items() if kept.get(key[:-4]) != value}
+    if format == MOV and kept.get("language") in _IN_QUICKTIME:
+        kept["language"] = _IN_QUICKTIME[kept["language"]]
     if span.end is not None:
         kept.pop("timecode", None)
     return {key: value for key, value in kept.items() if key == "language" or not strip}

@@ -80,7 +80,7 @@ class Writer:
     def _begin(self, name: str, threads: int, files: ExitStack) -> None:
         encoding, video = self._encoding, self._encoding.video
         source = files.enter_context(opened(video.path, video.max_megapixels))
-        tags = kept_tags(source.metadata, self._span, self._strip)
+        tags = self._tags(source)
         flags = "+faststart" + "+use_metadata_tags" * needs_own_keys(tags)
         options = {"movflags": flags} if encoding.format in (MP4, MOV) else {}
         output = av.open(name, "w", encoding.format.module, container_options=options)
@@ -119,7 +119,10 @@ class Writer:
 
     def _tag(self, stream: Stream, old: Stream) -> None:
         stream.metadata.clear()
-        stream.metadata.update(kept_tags(old.metadata, self._span, self._strip))
+        stream.metadata.update(self._tags(old))
+
+    def _tags(self, old: InputContainer | Stream) -> dict[str, str]:
+        return kept_tags(old.metadata, self._span, self._strip, self._encoding.format)
 
     def _mux(self, packets: list[av.Packet]) -> None:
         for packet in packets:

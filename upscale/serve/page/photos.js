@@ -34,6 +34,11 @@ function count() {
 let uploads = Promise.resolve();
 
 /** Upload files after any that are still under way, and show the first that can be read. */
+// The server would say the same, but only after copying the whole file.
+const VIDEO =
+  "not an image but a video; the command `upscale FILE` enlarges it, " +
+  "and `upscale stack FILE` makes one picture of its frames";
+
 export function add(files) {
   clearErrors();
   uploads = uploads.then(async () => {
@@ -44,6 +49,7 @@ export function add(files) {
       byId("add").textContent = `${index + 1}/${files.length}…`;
       byId("adding").textContent = `Reading ${file.name}…`;
       try {
+        if (file.type.startsWith("video/")) throw new Error(`${file.name}: ${VIDEO}`);
         const photo = await server.upload(file);
         list(photo);
         if (!first) select((first = photo));

@@ -1,0 +1,155 @@
+"""All that goes with a video's pictures: times, sound, subtitles, chapters and tags."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+from scipy import signal
+
+from tests import videos
+from tests.videos import CUES, SOUND_RATE, run
+
+FORMATS = "mp4", "mov", "mkv", "webm"
+TAGS = {"creation_time": "2020-01-02T03:04:05.000000Z", "location": "+48.8584+002.2945/"}
+
+
+def describe(container, stream):
+    container.metadata.update(TAGS, title="Été")
+    chapters = [(0, 400, "First"), (400, 1000, "Second")]
+    container.set_chapters(
+        [
+            {
+                "id": k,
+                "start": a,
+                "end": b,
+                "time_base": Fraction(1, 1000),
+                "metadata": {"title": t},
+            }
+            for k, (a, b, t) in enumerate(chapters, 1)
+        ]
+    )
+
+
+def described(path):
+    with av.open(str(path)) as container:
+        chapters = [
+            (round(1000 * each["start"] * each["time_base"]), each["metadata"]["title"])
+            for each in container.chapters()
+        ]
+        kinds = {each.type: each.language for each in container.streams}
+        return {key.lower(): value for key, value in container.metadata.items()}, chapters, kinds
+
+
+def whole():
+    return videos.write(
+        "a.mkv", videos.still(25), sound="flac", subtitles="subrip", before=describe
+    )
+
+
+def assert_sounds_like(heard, start, seconds):
+    """The tone from `start` on, in step within two milliseconds."""
+    wanted = videos.tone(start + seconds)[round(start * SOUND_RATE) :]
+    likeness = signal.correlate(heard, wanted) / np.dot(wanted, wanted)
+    assert abs(likeness.argmax() - len(wanted) + 1) < 0.002 * SOUND_RATE
+    assert 0.85 < likeness.max() < 1.1
+    assert abs(len(heard) / SOUND_RATE - seconds) < 0.11
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_everything_stays_in_every_format_and_on_the_way_back(format):
+    assert "warning" not in run(whole(), f"-c fast -o b.{format}").stderr
+    assert "warning" not in run(f"b.{format} -c fast -s 1 -o c.mkv").stderr
+    for result in f"b.{format}", "c.mkv":
+        tags, chapters, languages = described(result)
+        assert tags.items() >= {**TAGS, "title": "Été"}.items()
+        assert chapters == [(0, "First"), (400, "Second")]
+        assert languages["audio"] in ("deu", "ger") and languages["subtitle"] == "fra"
+        assert videos.cues(result) == CUES
+        assert_sounds_like(videos.sound(result), 0, 1)
+
+
+def test_strip_keeps_the_sound_alone():
+    assert "warning" not in run(whole(), "-c fast --strip -o b.mp4").stderr
+    tags, chapters, languages = described("b.mp4")
+    assert not tags.keys() & {*TAGS, "title"} and not chapters
+    assert (
+        languages.keys() == {"video", "audio"} and "Été".encode() not in Path("b.mp4").read_bytes()
+    )
+
+
+def test_a_phones_own_keys_stay():
+    place = {"com.apple.quicktime.location.ISO6709": "+48.8584+002.2945+035.000/"}
+    source = videos.write(
+        "a.mov",
+        videos.still(2),
+        before=lambda container, _: container.metadata.update(place),
+        muxing={"movflags": "use_metadata_tags"},
+    )
+    run(source, "-c fast")
+    with av.open("a_x2.mov") as container:
+        assert container.metadata.items() >= place.items()
+
+
+@pytest.mark.parametrize(
+    ("name", "codec"), [("a.mp4", "aac"), ("a.mkv", "libopus"), ("a.mov", "alac")]
+)
+def test_sound_is_copied_bit_for_bit(name, codec):
+    def packets(path):
+        with av.open(path) as container:
+            return [bytes(packet) for packet in container.demux(audio=0)]
+
+    run(videos.write(name, videos.still(10), sound=codec), "-c fast")
+    assert packets(name.replace(".", "_x2.")) == packets(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "format"),
+    [
+        ("a.mp4", "aac", "mp4"),
+        ("a.mp4", "aac", "webm"),
+        ("a.ts", "mp2", "mp4"),
+        ("a.avi", "pcm_s16le", "mp4"),
+        ("a.avi", "pcm_s16le", "mkv"),
+    ],
+)
+def test_sound_keeps_in_step_in_the_whole_and_in_a_part(name, codec, format):
+    videos.write(name, videos.still(40), "mpeg4", sound=codec)
+    run(name, f"-c fast -o whole.{format}")
+    run(name, f"-c fast -o part.{format} --frames 13:33")
+    assert_sounds_like(videos.sound(f"whole.{format}"), 0, 1.6)
+    assert_sounds_like(videos.sound(f"part.{format}"), 0.52, 0.8)
+
+
+@pytest.mark.parametrize("format", ["mp4", "mkv"])
+def test_a_part_has_its_share_of_subtitles_and_chapters(format):
+    run(whole(), f"-c fast --frames 8:20 -o b.{format}")
+    assert videos.cues(f"b.{format}") == [(0, 280, "One é"), (380, 480, "Two")]
+    assert described(f"b.{format}")[1] == [(0, "First"), (80, "Second")]
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_variable_rate_stays(format):
+    stamps = [0, 33, 50, 400, 417, 434, 2000, 2033, 2100, 9000, 9016]
+    run(videos.write("a.mkv", videos.still(11), stamps=stamps), f"-c fast -o b.{format}")
+    assert (1000 * videos.times(f"b.{format}")).round().tolist() == stamps
+
+
+def test_recordings_that_were_joined_follow_one_another():
+    first = videos.write("1.ts", videos.numbered(50), "mpeg2video", sound="aac").read_bytes()
+    Path("a.ts").write_bytes(2 * first)
+    run("a.ts -c fast")
+    assert np.allclose(videos.times("a_x2.mp4"), np.arange(100) / 25, atol=1e-3)
+    assert len(videos.sound("a_x2.mp4")) / SOUND_RATE == pytest.approx(4, abs=0.1)
+
+
+def test_what_a_format_cannot_hold_is_named():
+    def attach(container, stream):
+        container.add_attachment("font.ttf", "font/ttf", b"glyphs")
+
+    videos.write("a.mkv", videos.still(2), "ffv1", "yuva420p", before=attach)
+    (record,) = run("a.mkv -c fast -o b.mp4 --json").records
+    assert ["transparency" in record["warnings"][0], "font.ttf" in record["warnings"][1]] == [1, 1]
+    assert len(run("a.mkv -c fast --json").records[0]["warnings"]) == 1
+    assert b"glyphs" in Path("a_x2.mkv").read_bytes()

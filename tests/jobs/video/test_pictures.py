@@ -1,0 +1,132 @@
+"""A video's pictures: sharper than Lanczos, steady, and with nothing left behind."""
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from tests import videos
+from tests.jobs.stack.bursts import moved
+from tests.reference import portrait
+from tests.videos import lanczos, lumas, run
+from upscale.jobs.video.motion import motion_between
+
+
+def enlarged(flags=""):
+    run("a.mkv -o b.mkv --quality 100 --overwrite", flags)
+    return lumas("b.mkv")
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+def test_a_pan_is_closer_to_the_truth_than_by_lanczos_and_gains_by_steadying():
+    truths = [moved(portrait()[:192], (0.7 * k, 1.3 * k)).clip(0, 255) for k in range(12)]
+    truths = [each.round().astype(np.uint8) for each in truths]
+    small = [np.asarray(Image.fromarray(each).resize((120, 96), Image.BICUBIC)) for each in truths]
+    videos.write("a.mkv", small, crf=23)
+    truth = lumas(videos.write("truth.mkv", truths, qp=0))
+    plain, alone, steady = lanczos(lumas("a.mkv")), enlarged("--set steadiness=0"), enlarged()
+    gains = [20 * np.log10(rms(plain - truth) / rms(each - truth)) for each in (alone, steady)]
+    assert gains[0] > 0.5 and gains[1] > gains[0] + 0.1
+
+
+@pytest.mark.parametrize("preset", ["photo", "crisp", "fast"])
+def test_a_still_scene_flickers_less_than_by_lanczos(preset):
+    videos.write("a.mkv", videos.still(16, noise=5), crf=20)
+    theirs = rms(np.diff(lanczos(lumas("a.mkv")), axis=0))
+    steady, alone = (enlarged(f"-c {preset} --set steadiness={share}") for share in (1, 0))
+    assert rms(np.diff(steady, axis=0)) < 0.9 * theirs
+    assert rms(np.diff(steady, axis=0)) < 0.8 * rms(np.diff(alone, axis=0))
+
+
+@pytest.mark.parametrize("contrast", [10, 25, 120])
+def test_what_moves_leaves_no_ghost(contrast):
+    random, frames = np.random.default_rng(0), []
+    for k in range(8):
+        frame = videos.view() // 4 + 60
+        frame[24:36, 2 + 12 * k : 10 + 12 * k] += contrast
+        frames.append(videos.with_noise(frame, 3, random))
+    videos.write("a.mkv", frames, qp=14)
+    change = enlarged() - enlarged("--set steadiness=0")
+    assert rms(change) > 0.2
+    for k in range(1, 8):
+        left, there = (change[k, 50:70, 6 + 24 * j : 18 + 24 * j].mean() for j in (k - 1, k))
+        assert max(abs(left), abs(there)) < 1
+
+
+def test_a_colour_that_moves_at_the_same_brightness_leaves_no_ghost():
+    frames = np.array([videos.view()] * 6) // 8 + 110
+    for k, frame in enumerate(frames):
+        frame[24:40, 16 * k : 16 * k + 12] += np.array([40, -20, 0]).astype(np.uint8)
+    videos.write("a.mkv", frames, crf=18)
+    results = []
+    for share in 0, 1:
+        enlarged(f"--set steadiness={share}")
+        results.append(np.array(videos.pictures("b.mkv"), float))
+    assert np.abs(results[1] - results[0])[-1, 52:76, 132:148].mean(axis=(0, 1)).max() < 1.5
+
+
+def test_nothing_is_carried_over_a_cut():
+    random = np.random.default_rng(0)
+    shots = [videos.view()] * 4 + [videos.view(150, 250)] * 4
+    for shot in shots:
+        shot[:, :32] = 120  # What both shots have in common would otherwise be blended.
+    videos.write("a.mkv", [videos.with_noise(each, 3, random) for each in shots], qp=14)
+    is_changed = (enlarged() != enlarged("--set steadiness=0")).any(axis=(1, 2))
+    assert is_changed.tolist() == [False, True, True, True] * 2
+
+
+def test_a_fade_does_not_lag():
+    frames = [each // 2 + 2 * k for k, each in enumerate(videos.still(10, noise=10))]
+    videos.write("a.mkv", frames, qp=18)
+    change = enlarged() - enlarged("--set steadiness=0")
+    assert rms(change) > 0.5 and np.abs(change.mean(axis=(1, 2))).max() < 0.25
+
+
+def test_equal_frames_are_treated_alike_whatever_lies_between():
+    noisy = videos.still(8, noise=12)
+    videos.write("a.mkv", [videos.view(), *noisy, videos.view()], "ffv1")
+    result = enlarged("--set steadiness=0")
+    assert np.array_equal(result[0], result[-1])
+    assert np.array_equal(enlarged("--set steadiness=0 --frames 3:4")[0], result[3])
+
+
+def test_the_number_of_workers_changes_no_pixel():
+    videos.write("a.mkv", videos.panning(9))
+    assert np.array_equal(enlarged("-j 1"), enlarged("-j 3"))
+
+
+def test_the_pixels_preset_and_the_same_size_change_no_value():
+    source = videos.write("a.mkv", videos.still(4, noise=3))
+    assert np.array_equal(enlarged("-c pixels -s 3"), lumas(source).repeat(3, 1).repeat(3, 2))
+    enlarged("-s 1")
+    for before, after in zip(videos.decoded(source), videos.decoded("b.mkv"), strict=True):
+        assert np.array_equal(before.to_ndarray(), after.to_ndarray())
+
+
+def test_a_declared_sensor_is_used():
+    videos.write("a.mkv", videos.panning(3))
+    (record,) = run("a.mkv --json --set sensor.blur=0.8 -o declared.mkv --quality 100").records
+    assert record["acquisition"]["blur"] == {"value": [0.8, 0.8], "source": "declared"}
+    assert rms(np.diff(lumas("declared.mkv"))) > 1.1 * rms(np.diff(enlarged()))
+
+
+def test_a_codecs_damage_is_treated_in_luma_and_chroma():
+    videos.write("a.mkv", [portrait()[k : k + 200] for k in range(8)], crf=28)
+    (record,) = run("a.mkv --json").records
+    assert "video" in record["assumed"] and "JPEG" not in record["assumed"]
+    for word in "softening", "compressed classes", "blotches", "follows luma", "steady":
+        assert any(word in stage for stage in record["stages"])
+
+
+@pytest.mark.parametrize("shift", [(0, 0), (0.4, -0.7), (-6.5, 9.25)])
+def test_motion_is_found_and_undone_at_any_size(shift):
+    scene = portrait()[..., 1]
+    large = [
+        moved(scene, each)[..., 0].astype(np.float32) for each in ((0, 0), 2 * np.array(shift))
+    ]
+    small = [each.reshape(120, 2, 120, 2).mean(axis=(1, 3)) for each in large]
+    motion = motion_between(*small, noise=1)
+    assert np.allclose(120 * np.median(motion.shifts, axis=(0, 1)), shift[::-1], atol=0.05)
+    assert np.median(np.abs(motion.change(*large))) <= 0.2 * np.median(np.abs(large[0] - large[1]))
