@@ -24,6 +24,13 @@ def test_a_stamp_of_each_version_is_read(version, settings):
     assert not is_edited(result)
 
 
+@pytest.mark.parametrize("format", ["mp4", "mkv"])
+def test_a_videos_stamp_is_read(format):
+    result = SAMPLES / f"version-2/dot_x2.{format}"
+    assert read_stamp(result).source == digest(result.with_name("dot.mkv"))
+    assert not is_edited(result)
+
+
 def test_a_result_of_the_first_release_is_remade_unless_it_was_edited(tmp_path):
     kept, edited = (shutil.copytree(SAMPLES / "version-1", tmp_path / name) for name in "ab")
     assert [enlarged(kept / "dot.png").status for _ in range(2)] == ["done", "skipped"]

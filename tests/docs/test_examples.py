@@ -20,13 +20,13 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-import cv2
 import numpy as np
 import pytest
 from PIL import Image
 from scipy import special
 from skimage import data as samples
 
+from tests import videos
 from upscale.batch.run import run_alone
 from upscale.batch.tasks import OneFile, Settings, Task
 from upscale.config import load_config, load_sensor
@@ -41,7 +41,7 @@ PAGES = [
     "README.md",
     *(
         f"docs/{name}.md"
-        for name in ("recipes", "library", "config", "sensors", "comparing", "stack")
+        for name in ("recipes", "library", "config", "sensors", "comparing", "stack", "video")
     ),
 ]
 BLOCK = re.compile(r"^(<!-- not run: [^\n]+-->\n)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -58,12 +58,10 @@ def folder(tmp_path, monkeypatch):
         photo.save(name, quality=95)
     photo.reduce(2).save("small.png")
     Path("burst").mkdir()
-    video = cv2.VideoWriter("clip.mp4", cv2.VideoWriter.fourcc(*"mp4v"), 25, photo.size)
-    for number in range(5):
-        frame = photo.rotate(0.3 * number, Image.Resampling.BICUBIC)
+    frames = [photo.rotate(0.3 * number, Image.Resampling.BICUBIC) for number in range(5)]
+    for number, frame in enumerate(frames):
         frame.save(f"burst/{number}.jpg", quality=95)
-        video.write(np.array(frame)[..., ::-1].copy())
-    video.release()
+    videos.write("clip.mp4", list(map(np.array, frames)), sound="aac")
     y, x = np.mgrid[-32:32, -32:32]
     Image.fromarray(np.uint8(60 + 130 * special.ndtr((x + 0.1 * y) / 0.6))).save("edge.png")
     return tmp_path

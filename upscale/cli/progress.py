@@ -171,8 +171,7 @@ class Progress:
         parts, elapsed = [f"{finished}/{self._total}"], time.monotonic() - self._started
         if frames := sum(task.frame_count for task in self._videos):
             left = sum(t.frame_count * self._left[t.destination] / t.weight for t in self._videos)
-            parts[: self._total == 1] = []
-            parts.append(f"{round(frames - left)}/{frames} frames")
+            parts = [*(parts if self._total > 1 else ()), f"{round(frames - left)}/{frames} frames"]
         elif done:
             parts.append(f"{done / elapsed:.3g} files/s")
         if self._weight_done:

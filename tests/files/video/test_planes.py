@@ -105,6 +105,14 @@ def test_chroma_stays_in_its_place(codec, centre, preset, is_mirrored):
     assert abs(np.mean(row - wanted)) <= 0.6
 
 
+def test_chroma_moves_with_a_declared_offset():
+    videos.write("a.mkv", videos.still(1), "ffv1")
+    for name, offset in ("b", 0), ("c", 1):
+        run(f"a.mkv -c fast --set sensor.offset={offset} --quality 100 -o {name}.mkv")
+    plain, moved = (videos.pictures(name)[0].astype(int) for name in ("b.mkv", "c.mkv"))
+    assert np.abs(moved[10:-8, 10:-8] - plain[8:-10, 8:-10]).mean() < 0.2
+
+
 def test_chroma_gets_lumas_edges():
     truth = np.full((128, 128, 3), (30, 60, 200), np.uint8)
     truth[np.hypot(*np.mgrid[-64:64, -64:64]) < 45] = 250, 200, 40

@@ -79,6 +79,27 @@ def test_strip_keeps_the_sound_alone():
     )
 
 
+def test_a_dv_tapes_date_stays():
+    with av.open("a.dv", "w") as container:
+        container.metadata.update(TAGS)
+        stream = container.add_stream("dvvideo", 25, width=720, height=576)
+        container.mux([*stream.encode(av.VideoFrame(720, 576, "yuv420p")), *stream.encode()])
+    run("a.dv -c fast -s 1")
+    assert described("a_x1.mp4")[0]["creation_time"] == TAGS["creation_time"]
+
+
+def test_an_avchd_camcorders_date_stays_unless_it_is_stripped():
+    message = bytes.fromhex("17ee8c60f84d11d98cd60800200c9a66") + b"MDPM\2"
+    message += bytes.fromhex("18 02 2020 01 19 02 030405")
+    sei = b"\0\0\1\6\5%c%b\x80" % (len(message), message)
+    data = videos.write("a.h264", videos.still(2)).read_bytes()
+    Path("a.h264").write_bytes(data.replace(b"\0\0\1\x65", sei + b"\0\0\1\x65", 1))
+    run("a.h264 -c fast")
+    assert described("a_x2.mp4")[0]["creation_time"] == TAGS["creation_time"]
+    run("a.h264 -c fast --strip")
+    assert "creation_time" not in described("a_x2.mp4")[0]
+
+
 def test_a_phones_own_keys_stay():
     place = {"com.apple.quicktime.location.ISO6709": "+48.8584+002.2945+035.000/"}
     source = videos.write(

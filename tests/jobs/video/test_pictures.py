@@ -8,6 +8,7 @@ from tests import videos
 from tests.jobs.stack.bursts import moved
 from tests.reference import portrait
 from tests.videos import lanczos, lumas, run
+from upscale.config import presets
 from upscale.jobs.video.motion import motion_between
 
 
@@ -103,6 +104,15 @@ def test_the_pixels_preset_and_the_same_size_change_no_value():
     enlarged("-s 1")
     for before, after in zip(videos.decoded(source), videos.decoded("b.mkv"), strict=True):
         assert np.array_equal(before.to_ndarray(), after.to_ndarray())
+
+
+@pytest.mark.parametrize("preset", presets())
+@pytest.mark.parametrize("scale", ["0.5", "1", "1.5x2.5", "9"])
+def test_every_preset_keeps_a_videos_colours_at_any_factor(preset, scale):
+    source = videos.write("a.mkv", [videos.view(size=(32, 24))] * 2)
+    enlarged(f"-c {preset} -s {scale}")
+    before, after = (np.mean(videos.pictures(each), axis=(0, 1, 2)) for each in (source, "b.mkv"))
+    assert np.abs(after - before).max() < 1.5
 
 
 def test_a_declared_sensor_is_used():

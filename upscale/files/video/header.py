@@ -14,6 +14,7 @@ from av.video.stream import VideoStream
 from upscale.core.grid import Extent, Size
 from upscale.core.planar import Layout
 from upscale.files.limits import MAX_MEGAPIXELS, check_input
+from upscale.files.video.camcorders import time_of_recording
 from upscale.files.video.colours import Colours, colours_of
 from upscale.files.video.containers import is_cut_off
 from upscale.files.video.demuxing import opened, packets_of, unreadable
@@ -60,6 +61,8 @@ class Video:
     is_predicted: bool
     """Its codec predicts frames from one another."""
     is_cut_off: bool
+    recorded: str | None
+    """A `creation_time` that the frames hold, and the container may not."""
     hdr: tuple[str, ...]
     """The mastering display and light levels, as options of x264."""
     unkept: tuple[str, ...]
@@ -86,7 +89,7 @@ def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Vid
         decoder = stream.codec_context
         if decoder.width and decoder.height:
             check_input([(decoder.width, decoder.height)], max_megapixels)
-        first = _first_frame(container, stream, max_megapixels)
+        first, coded = _first_frame(container, stream, max_megapixels)
         reading = Reading(orientation_of(first), colours_of(first), decoder.codec.canonical_name)
         aspect = stream.sample_aspect_ratio or Fraction(1)
         rate = stream.guessed_rate or stream.average_rate or _USUAL_RATE
@@ -102,6 +105,7 @@ def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Vid
             "is_interlaced": first.interlaced_frame,
             "is_lossless": not decoder.codec.lossy,
             "is_predicted": decoder.codec.lossy and not decoder.codec.intra_only,
+            "recorded": time_of_recording(reading.codec, coded),
             "hdr": hdr_options(first),
             "unkept": unkept(first),
         }
@@ -128,12 +132,17 @@ def _pictures(container: InputContainer) -> VideoStream:
     raise unreadable("it holds no frames")
 
 
-def _first_frame(container: InputContainer, stream: VideoStream, limit: float) -> av.VideoFrame:
+def _first_frame(
+    container: InputContainer, stream: VideoStream, limit: float
+) -> tuple[av.VideoFrame, bytes]:
+    """With the key frame's packet."""
+    coded = b""
     decoder, cause = stream.codec_context, "it holds no frames"
     for packet in chain(islice(packets_of(container, stream), _MOST_UNDECODED), [None]):
+        coded = coded or (bytes(packet) if packet and packet.is_keyframe else b"")
         try:
             for frame in stream.decode(packet):
-                return frame
+                return frame, coded
         except av.FFmpegError:
             cause = f"its frames are damaged, or beyond the limit of {limit:,g} megapixels"
         if decoder.width and decoder.height:

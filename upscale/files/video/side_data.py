@@ -21,7 +21,7 @@ _MOST_SLANT = 1
 
 
 def unkept(frame: av.VideoFrame) -> tuple[str, ...]:
-    things = [_UNKEPT[kind.name] for kind in frame.side_data.keys() if kind.name in _UNKEPT]  # noqa: SIM118
+    things = [thing for kind, thing in _UNKEPT.items() if frame.side_data.get(kind)]
     if any(component.is_alpha for component in frame.format.components):
         things.append("transparency")
     if _MOST_SLANT < frame.rotation % 90 < 90 - _MOST_SLANT:

@@ -81,6 +81,8 @@ class Writer:
         encoding, video = self._encoding, self._encoding.video
         source = files.enter_context(opened(video.path, video.max_megapixels))
         tags = self._tags(source)
+        if video.recorded and not self._strip:
+            tags.setdefault("creation_time", video.recorded)
         flags = "+faststart" + "+use_metadata_tags" * needs_own_keys(tags)
         options = {"movflags": flags} if encoding.format in (MP4, MOV) else {}
         output = av.open(name, "w", encoding.format.module, container_options=options)
@@ -111,9 +113,7 @@ class Writer:
                 stream, packets = track.added(self._output, format)
                 self._tag(stream, old)
                 return packets
-        # QuickTime holds chapters and the timecode in tracks, which the muxer makes anew.
-        is_chapters = old.type == "data" and old.name == "bin_data" and old.frames
-        if not ("timecode" in old.metadata or is_chapters == len(source.chapters()) > 0):
+        if not _is_made_anew(old, source):
             self._unkept.append(_described(old))
         return ()
 
@@ -138,6 +138,14 @@ class Writer:
 
 def _time(packet: av.Packet) -> Fraction:
     return (packet.dts or 0) * packet.time_base
+
+
+def _is_made_anew(stream: Any, source: InputContainer) -> bool:
+    """QuickTime holds the timecode and the chapters in tracks, which the muxer makes from tags."""
+    if stream.type != "data":
+        return False
+    is_text = stream.name == "bin_data" and 0 < stream.frames == len(source.chapters())
+    return is_text or "timecode" in stream.metadata
 
 
 def _described(stream: Stream) -> str:

@@ -1,5 +1,4 @@
-"""Enlarging a video: each frame's luma is a job, its chroma follows, and the results are
-steadied."""
+"""Enlarging a video: each frame's luma is a job, chroma follows it, and results are steadied."""
 
 from upscale.jobs.video.clip import Clip
 from upscale.jobs.video.judging import clip_acquisition

@@ -23,12 +23,14 @@ class Chroma:
 
     source: Layout
     target: Layout
+    offset: tuple[float, float]
+    """The sensor's."""
     kernel: Kernel | None
     """Of a linear scheme. Without one, chroma gets its share of the detail that luma has gained."""
     cleaning: RemoveBlotches | None = None
 
     def __call__(self, chroma: Planes, luma: Plane, enlarged_luma: Plane) -> Planes:
-        grid = _grid_between(self.source, self.target)
+        grid = _grid_between(self.source, self.target, self.offset)
         if self.kernel:
             return resampler(self.kernel, None, grid)(chroma)
         planes = np.empty((3, *chroma.shape[1:]), np.float32)
@@ -50,13 +52,14 @@ def _as_chroma(luma: Plane, layout: Layout) -> Plane:
     return measurement(BOX, (down, across))(luma)
 
 
-def _grid_between(source: Layout, target: Layout) -> Grid:
-    def axis(old: Siting, new: Siting, before: int, after: int) -> Axis:
+def _grid_between(source: Layout, target: Layout, offset: tuple[float, float]) -> Grid:
+    def axis(old: Siting, new: Siting, before: int, after: int, shift: float) -> Axis:
         factor = after / before
-        origin = (_edge(new) / factor - _edge(old)) / old.step
+        origin = (_edge(new) / factor - _edge(old) - shift) / old.step
         return Axis(old.count(before), new.count(after), factor * old.step / new.step, origin)
 
-    down, across = map(axis, source.sitings, target.sitings, source.size[::-1], target.size[::-1])
+    lengths = source.size[::-1], target.size[::-1], offset[::-1]
+    down, across = map(axis, source.sitings, target.sitings, *lengths)
     return down, across
 
 

@@ -1,7 +1,7 @@
 """The way of each frame of a video, from its own planes to the result's."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -97,12 +97,13 @@ class Clip:
         config, blank = self._config, np.full(source.size[::-1], WHITE / 2, np.float32)
         geometry = Geometry.resizing(source.size, self._target.size)
         job = Enlargement(Input((blank,), acquisition=self._known), geometry, config, Crew(1))
+        chroma = partial(Chroma, source, self._target, config.sensor.offset)
         if job.is_copy or not job.plan.is_adaptive:
             name = "keys" if job.is_copy or config.initial.deblur else config.initial.kernel
-            return job, Chroma(source, self._target, load_kernel(name))
+            return job, chroma(load_kernel(name))
         bank = config.learned and current_bank(config.learned.bank)
         cleaning = bank and blotch_removal(bank.blotches, StageSensors(self._known, config))
-        return job, Chroma(source, self._target, None, cleaning or None)
+        return job, chroma(None, cleaning or None)
 
 
 def _with_earlier(frames: Iterable[Frame]) -> Iterator[tuple[Frame | None, Frame]]:
