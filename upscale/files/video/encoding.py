@@ -19,8 +19,8 @@ _QUALITIES = 1, 50, 90, 99
 _H264_CRF, _VP9_CRF = (51, 30, 18, 8), (63, 45, 24, 8)
 """The constant rate factor at each of those qualities."""
 _FOR_SMOOTH = "partitions=i8x8:me=dia:weightp=0"
-"""An enlarged picture has no use for small blocks or a wide search. Without them x264 takes half
-the time, for the same size and PSNR."""
+"""An enlarged picture has no use for small blocks or a wide search. Without them x264 takes a
+third less time, for the same size and PSNR."""
 _FEW_FRAMES = "rc-lookahead=4:sync-lookahead=0:b-pyramid=none"
 """It then holds a third less memory, for 0.3 dB at the same rate factor and a smaller file."""
 _DEEPEST = 10

@@ -1,13 +1,11 @@
 """How each block of a frame has moved since the frame before, and that frame moved accordingly.
 
-Dense inverse search (Kroeger and others) at a quarter of the size finds the large motion. Steps of
-Lucas and Kanade at the full size make it exact. Those take a tenth of the time that the search
-would need there.
+This is Lucas and Kanade's method on blocks, from coarse to fine, with the neighbours' answers as
+further guesses. OpenCV's dense flow takes over ten times as long to be as exact.
 """
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from upscale.core.arrays import Plane, Singles
@@ -17,10 +15,10 @@ from upscale.core.simd.floats import LANES, load, splat, store
 _BLOCK = LANES
 _WINDOW = 2 * _BLOCK
 """A block is matched by the pixels around it too."""
-_SEARCHED_PITCH, _LEAST_SEARCHED_SIDE = 4, 16
+_LEAST_SIDE = _WINDOW + 2
 
 # Chosen by PSNR and flicker, on real clips and on simulated pans.
-_STEPS = 3
+_STEPS = 2
 _DAMPING = 0.1
 """Times the noise's variance: the squared gradient below which a block hardly moves."""
 _BETTER = 0.9
@@ -42,43 +40,43 @@ class Motion:
         height, width = plane.shape
         if min(height, width) < _BLOCK + 3:
             return earlier - plane
-        blocks = -(-width // _BLOCK), -(-height // _BLOCK)
-        shifts = cv2.resize(self.shifts, blocks, interpolation=cv2.INTER_NEAREST_EXACT)
         change = np.empty_like(plane)
-        _subtract(earlier, plane, np.multiply(shifts, (width, height), dtype=np.float32), change)
+        _subtract(earlier, plane, self.for_blocks_of(plane), change)
         return change
+
+    def for_blocks_of(self, plane: Plane) -> Singles:
+        """The shifts in the pixels of a plane of any size, for each of its own blocks."""
+        rows, columns = (
+            (np.arange(0, side, _BLOCK) + _BLOCK // 2) * count // (side + -side % _BLOCK)
+            for side, count in zip(plane.shape, self.shifts.shape, strict=False)
+        )
+        return self.shifts.take(rows, 0).take(columns, 1) * np.array(plane.shape[::-1], np.float32)
 
 
 def motion_between(earlier: Plane, luma: Plane, noise: float) -> Motion | None:
     """None at a cut, and for a frame too small to tell. `noise` is in levels."""
-    height, width = luma.shape
-    if min(height, width) < _WINDOW + 2:
+    if min(luma.shape) < _LEAST_SIDE:
         return None
-    blocks = -(-width // _BLOCK), -(-height // _BLOCK)
-    searched = cv2.resize(_searched(earlier, luma), blocks, interpolation=cv2.INTER_AREA)
-    shifts = np.asarray(searched, np.float32)
-    misfits, variances = np.empty((2, *blocks[::-1]), np.float32)
-    damping = np.float32(_DAMPING * noise**2)
-    _match(earlier, luma, damping, shifts, misfits, variances)
+    motion, misfits, variances = _matched(earlier, luma, noise)
     is_textured = variances > _TEXTURED * noise**2
     is_unexplained = is_textured & (misfits > _UNEXPLAINED * variances)
-    if is_unexplained.sum() > _CUT * is_textured.sum():
-        return None
-    return Motion(np.divide(shifts, (width, height), dtype=np.float32))
+    return None if is_unexplained.sum() > _CUT * is_textured.sum() else motion
 
 
-def _searched(earlier: Plane, luma: Plane) -> Singles:
-    """The flow, in pixels, at a fraction of the size."""
-    size = [side // _SEARCHED_PITCH for side in luma.shape[::-1]]
-    if min(size) < _LEAST_SEARCHED_SIDE:
-        return np.zeros((1, 1, 2), np.float32)
-    own, other = (
-        cv2.convertScaleAbs(cv2.resize(each, size, interpolation=cv2.INTER_AREA))
-        for each in (luma, earlier)
-    )
-    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
-    search.setFinestScale(0)
-    return search.calc(own, other, None) * np.float32(_SEARCHED_PITCH)  # type: ignore[call-overload]
+def _matched(earlier: Plane, luma: Plane, noise: float) -> tuple[Motion, Plane, Plane]:
+    """With each block's mean squared misfit, and its own variance."""
+    guess = Motion(np.zeros((1, 1, 2), np.float32))
+    if min(luma.shape) >= 2 * _LEAST_SIDE:
+        guess, *_ = _matched(_halved(earlier), _halved(luma), noise / 2)
+    shifts = guess.for_blocks_of(luma)
+    misfits, variances = np.empty((2, *shifts.shape[:2]), np.float32)
+    _match(earlier, luma, np.float32(_DAMPING * noise**2), shifts, misfits, variances)
+    return Motion(shifts / np.array(luma.shape[::-1], np.float32)), misfits, variances
+
+
+def _halved(plane: Plane) -> Plane:
+    rows = plane[:-1:2] + plane[1::2]
+    return np.float32(0.25) * (rows[:, :-1:2] + rows[:, 1::2])
 
 
 @compiled
@@ -103,7 +101,7 @@ def _match(
             x, y = np.float32(0), np.float32(0)
             still, pull_x, pull_y = _misfit(earlier, luma, top, left, x, y, sums)
             misfit = still
-            # The search's answer, and those of the neighbours that are done already.
+            # The coarser level's answer, and those of the neighbours that are done already.
             for r, c in (row, column), (row, max(column - 1, 0)), (max(row - 1, 0), column):
                 new_x, new_y = shifts[r, c, 0], shifts[r, c, 1]
                 if abs(new_x - x) + abs(new_y - y) > 0.5:

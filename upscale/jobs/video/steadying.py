@@ -7,13 +7,14 @@ so nothing leaves a ghost.
 
 from dataclasses import dataclass, field
 
-import cv2
 import numpy as np
 
 from upscale.core.arrays import Plane, Planes
-from upscale.core.grid import Size
+from upscale.core.grid import Axis, Size
 from upscale.core.jit import compiled
 from upscale.jobs.video.motion import Motion
+from upscale.linear.catalogue import load_kernel
+from upscale.linear.resample import gaussian, resampler, smooth
 
 # Chosen by PSNR and flicker, on real clips and on simulated pans, and then by eye for ghosts.
 _MOST = 0.65
@@ -22,6 +23,8 @@ _MISFIT, _BIAS = 3.0, 0.7
 """Times the noise: the local root mean square, and the local mean, that halve the weight."""
 _CELL, _SPREAD = 2, 0.8
 """Weights are found for cells of so many input pixels, in a Gaussian window of so many cells."""
+
+_BILINEAR = load_kernel("bilinear")
 
 
 @dataclass
@@ -47,14 +50,15 @@ class Steadier:
         misfit = np.maximum.reduce(misfits)
         weights = np.float32(_MOST * self.steadiness) / (1 + misfit * misfit)
         for plane, change, drift in zip(planes, changes, drifts, strict=True):
-            across = np.asarray(cv2.resize(weights, (plane.shape[1], len(weights))))
+            wide = Axis(cells[0], plane.shape[1], plane.shape[1] / cells[0])
+            across = resampler(_BILINEAR, None, (Axis(cells[1], cells[1], 1), wide))(weights)
             _lean(plane, change, across, drift, np.float32(_MISFIT * self.noise))
 
     def _judged(self, change: Plane, cells: Size) -> tuple[np.float32, Plane]:
         """The change of the whole plane, as in a fade, and each cell's misfit beyond that."""
         moments = np.empty((2, *cells[::-1]), np.float32)
         _moments(change, moments)
-        mean, square = (cv2.GaussianBlur(each, (5, 5), _SPREAD) for each in moments)
+        mean, square = smooth(moments, gaussian(_SPREAD))
         drift = np.float32(np.median(mean[::4, ::4]))
         bias = np.square(mean - drift)
         power = square - mean * mean + bias
