@@ -30,6 +30,8 @@ from upscale.plan.stages.preparing import sharpened
 
 _LEAST_NOISE = 1.0
 """Levels. So much changes from frame to frame even where no damage is found."""
+_VISIBLE_BLOTCHES = 1.0
+"""Levels. To remove fainter ones would take a tenth of the time, for nothing that shows."""
 _FOLLOW = "colour follows luma"
 
 
@@ -102,8 +104,10 @@ class Clip:
             name = "keys" if job.is_copy or config.initial.deblur else config.initial.kernel
             return job, chroma(load_kernel(name))
         bank = config.learned and current_bank(config.learned.bank)
-        cleaning = bank and blotch_removal(bank.blotches, StageSensors(self._known, config))
-        return job, chroma(None, cleaning or None)
+        sensors = StageSensors(self._known, config)
+        if not bank or sensors.chroma_damage[1] < _VISIBLE_BLOTCHES:
+            return job, chroma(None)
+        return job, chroma(None, blotch_removal(bank.blotches, sensors))
 
 
 def _with_earlier(frames: Iterable[Frame]) -> Iterator[tuple[Frame | None, Frame]]:
