@@ -1,6 +1,7 @@
 """Videos that were cut off or damaged, and files that only pose as one."""
 
 import socket
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ from PIL import Image
 
 from tests import videos
 from tests.videos import run
+from upscale.files.video.decoding import Decoder
+from upscale.files.video.header import read_video_header
 
 
 @pytest.mark.parametrize(
@@ -41,6 +44,14 @@ def test_damage_in_the_middle_costs_only_its_frames():
     assert "1 frame is damaged" in run("a.mov -c fast").stderr
     assert list(map(videos.number_of, videos.pictures("a_x2.mov"))) == [0, 1, 2, 3, 5, 6, 7, 8]
     assert np.allclose(25 * videos.times("a_x2.mov"), [0, 1, 2, 3, 5, 6, 7, 8])
+
+
+def test_no_frame_is_skipped_where_the_packets_miscount_them():
+    video = read_video_header(videos.write("a.mp4", videos.numbered(70), g=35, sc_threshold=0))
+    assert len(video.entries) > 1
+    entries = tuple(entry._replace(frame=entry.frame // 2) for entry in video.entries)
+    frames = Decoder(replace(video, count=35, entries=entries)).frames(range(35))
+    assert [videos.number_of(frame.luma) for frame in frames] == list(range(70))
 
 
 def test_one_without_frames_fails_alone_and_says_why():

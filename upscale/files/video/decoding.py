@@ -1,6 +1,6 @@
 """A video's frames by their numbers, with their times, and with interlaced fields taken apart."""
 
-from bisect import bisect_right
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -90,10 +90,9 @@ class Decoder:
                         yield Timed(frame, time, duration)
                         if (due := next(wanted, number if is_open_ended else -1)) < 0:
                             return
-                passed = bisect_right(video.entries, due, key=lambda entry: entry.frame)
-                if passed and (entry := video.entries[passed - 1]).packet > place + 1:
-                    for _ in zip(range(entry.packet - place - 1), packets, strict=False):
-                        pass
+                entry = video.entry_before(due)
+                if entry.frame > number and entry.packet > place + 1:  # Skip what is not wanted.
+                    deque(islice(packets, entry.packet - place - 1), 0)
                     stream.codec_context.flush_buffers()
                     number, earliest = entry.frame, entry.stamp
                     clock = Clock(video.time_base, number / video.rate)

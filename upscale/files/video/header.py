@@ -1,5 +1,6 @@
 """What is known of a video from its packets, and from decoding its first frame."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain, islice
@@ -82,6 +83,10 @@ class Video:
     def colours(self) -> Colours:
         return self.reading.colours
 
+    def entry_before(self, frame: int) -> Entry:
+        """The last one from which that frame can be decoded."""
+        return self.entries[bisect_right(self.entries, frame, key=lambda each: each.frame) - 1]
+
 
 def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Video:
     with opened(path, max_megapixels) as container:
@@ -116,7 +121,7 @@ def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Vid
     with opened(path, max_megapixels) as container:
         count, entries = _index(container, known["stream"], frame_time * may_have_fields * 3 / 4)
     if is_reordered and not known["has_times"]:  # Then a key frame's number cannot be told.
-        entries = ()
+        entries = entries[:1]
     return Video(
         path, max_megapixels, count=count, entries=entries, is_cut_off=is_cut_off(path), **known
     )
@@ -165,4 +170,4 @@ def _index(
         elif packet.pts is not None and last.stamp is not None and packet.pts < last.stamp:
             entries[-1] = last._replace(frame=last.frame + 1)  # It is shown before the key frame.
         halves += 1 if 0 < (packet.duration or 0) * packet.time_base < field else 2
-    return max(halves // 2, 1), tuple(entries[1:])
+    return max(halves // 2, 1), tuple(entries)

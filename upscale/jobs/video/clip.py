@@ -76,14 +76,12 @@ class Clip:
             times = enlarged.frame.time, enlarged.frame.duration
             write(Frame(self._target, luma, np.array(chroma) if chroma else None, *times))
 
-        alone = Crew(1, crew.stop)
-        pairs = _with_earlier(frames)
+        work = partial(self._enlarged, Crew(1, crew.stop))
         with keeping_only_tiles():
-            in_order(
-                lambda pair: self._enlarged(*pair, alone), pairs, finish, crew.workers, crew.stop
-            )
+            in_order(work, _with_earlier(frames), finish, crew.workers, crew.stop)
 
-    def _enlarged(self, earlier: Frame | None, frame: Frame, crew: Crew) -> _Enlarged:
+    def _enlarged(self, crew: Crew, pair: tuple[Frame | None, Frame]) -> _Enlarged:
+        earlier, frame = pair
         job, follow = self._planned(frame.layout)
         luma = _levels(frame.luma, frame.layout)
         sharp = sharpened(luma, self._softening) if self._softening else luma
