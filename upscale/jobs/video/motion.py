@@ -71,7 +71,8 @@ def _matched(earlier: Plane, luma: Plane, noise: float) -> tuple[Motion, Plane, 
     shifts = guess.for_blocks_of(luma)
     misfits, variances = np.empty((2, *shifts.shape[:2]), np.float32)
     _match(earlier, luma, np.float32(_DAMPING * noise**2), shifts, misfits, variances)
-    return Motion(shifts / np.array(luma.shape[::-1], np.float32)), misfits, variances
+    shifts /= np.array(luma.shape[::-1], np.float32)
+    return Motion(shifts), misfits, variances
 
 
 def _halved(plane: Plane) -> Plane:
