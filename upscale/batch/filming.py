@@ -43,11 +43,11 @@ def _span(source: Recording) -> Span:
     video, numbers = source.video, source.numbers
     if len(numbers) == video.count:
         return Span(video.start)
-    ends = list(Decoder(video).timed(sorted({numbers[0], numbers[-1]})))
+    last = min(numbers.stop, video.count - 1)
+    ends = list(Decoder(video).timed(sorted({numbers.start, last})))
     if not ends:
-        raise unreadable(f"frame {numbers[0]} cannot be decoded")
-    is_whole = len(ends) == min(len(numbers), 2)
-    end = (
-        ends[-1].time + ends[-1].duration if is_whole else ends[0].time + len(numbers) / video.rate
-    )
-    return Span(ends[0].time, end)
+        raise unreadable(f"frame {numbers.start} cannot be decoded")
+    if len(ends) == 1 and last > numbers.start:  # The video ends sooner than its packets said.
+        return Span(ends[0].time, ends[0].time + len(numbers) / video.rate)
+    # A part lasts until the frame after it, if there is one.
+    return Span(ends[0].time, ends[-1].time + ends[-1].duration * (last in numbers))

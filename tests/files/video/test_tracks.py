@@ -157,6 +157,24 @@ def test_a_variable_rate_stays(format):
     assert (1000 * videos.times(f"b.{format}")).round().tolist() == stamps
 
 
+def test_the_last_frame_lasts_as_long_as_it_did():
+    run(
+        videos.write("a.mp4", videos.still(4), stamps=[0, 40, 80, 580], bf=0), "-c fast --frames :3"
+    )
+    with av.open("a_x2.mp4") as container:
+        assert container.duration == 580_000
+
+
+def test_sound_lies_beside_its_pictures_in_the_file():
+    frames = [videos.view(size=(16, 16))] * 25
+    with av.open(videos.write("a.mkv", frames * 25, sound="flac")) as container:
+        assert container.duration > 20e6
+    run("a.mkv -c fast -s 1 -o b.mkv")
+    with av.open("b.mkv") as container:
+        times = [packet.pts * packet.time_base for packet in container.demux() if packet.size]
+    assert min(np.diff(times)) > -1
+
+
 def test_recordings_that_were_joined_follow_one_another():
     first = videos.write("1.ts", videos.numbered(50), "mpeg2video", sound="aac").read_bytes()
     Path("a.ts").write_bytes(2 * first)

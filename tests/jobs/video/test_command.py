@@ -47,6 +47,12 @@ def test_a_video_is_enlarged_once(name, codec, result, coded):
     assert run(name, "-c fast --json --frames 1:").records[0]["status"] == "done"
 
 
+def test_matroskas_stamp_lies_within_its_segment():
+    run(videos.write("a.mkv", videos.still(2)), "-c fast")
+    segment = Path("a_x2.mkv").read_bytes().partition(b"\x18\x53\x80\x67\x01")[2]
+    assert int.from_bytes(segment[:7]) == len(segment) - 7 and b"upscale-record" in segment
+
+
 def test_an_mp4_has_its_index_first_and_a_profile_that_phones_play():
     run(videos.write("a.avi", videos.panning(4), "mjpeg", "yuvj422p"), "-c fast")
     data = Path("a_x2.mp4").read_bytes()

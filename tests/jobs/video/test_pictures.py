@@ -122,12 +122,35 @@ def test_a_declared_sensor_is_used():
     assert rms(np.diff(lumas("declared.mkv"))) > 1.1 * rms(np.diff(enlarged()))
 
 
-def test_a_codecs_damage_is_treated_in_luma_and_chroma():
-    videos.write("a.mkv", [portrait()[k : k + 200] for k in range(8)], crf=28)
-    (record,) = run("a.mkv --json").records
+@pytest.mark.parametrize(
+    ("stage", "rows"), [("softening", np.s_[:400]), ("blotch_removal", np.s_[400:])]
+)
+def test_a_codecs_damage_is_treated_in_luma_and_in_chroma(stage, rows, monkeypatch):
+    truths = [portrait()[k : k + 200] for k in range(0, 16, 2)]
+    truths = [
+        np.asarray(Image.fromarray(each).resize((480, 400), Image.LANCZOS)) for each in truths
+    ]
+    videos.write(
+        "a.mkv", [portrait()[k : k + 200] for k in range(0, 16, 2)], "mpeg4", qmin=6, qmax=6
+    )
+    videos.write("truth.mkv", truths, qp=0)
+    (record,) = run("a.mkv --json --quality 100 -o with.mkv").records
     assert "video" in record["assumed"] and "JPEG" not in record["assumed"]
-    for word in "softening", "compressed classes", "blotches", "follows luma", "steady":
-        assert any(word in stage for stage in record["stages"])
+    monkeypatch.setattr(f"upscale.jobs.video.clip.{stage}", lambda *_: None)
+    run("a.mkv --quality 100 -o without.mkv")
+    truth, treated, plain = (
+        np.array([frame.to_ndarray()[rows] for frame in videos.decoded(f"{name}.mkv")], float)
+        for name in ("truth", "with", "without")
+    )
+    if stage == "softening":
+        assert rms(np.diff(treated)) > 1.005 * rms(np.diff(plain))
+    else:
+        assert rms(treated - truth) < 0.97 * rms(plain - truth)
+
+
+def test_a_clean_title_does_not_hide_the_noise_of_the_rest():
+    videos.write("a.mkv", [*videos.still(3), *videos.still(5, noise=6)], "ffv1")
+    assert run("a.mkv --json").records[0]["acquisition"]["noise"]["value"] > 4
 
 
 @pytest.mark.parametrize("shift", [(0, 0), (0.4, -0.7), (-6.5, 9.25)])
