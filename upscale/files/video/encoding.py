@@ -23,6 +23,8 @@ _FOR_SMOOTH = "partitions=i8x8:me=dia:weightp=0"
 third less time, for the same size and PSNR."""
 _FEW_FRAMES = "rc-lookahead=4:sync-lookahead=0:b-pyramid=none"
 """It then holds a third less memory, for 0.3 dB at the same rate factor and a smaller file."""
+_PAUSE = 0.25
+"""Seconds. Where frames are reordered, MP4 can misstate its length by as much as a pause."""
 _DEEPEST = 10
 _MOST_PLAYABLE = 4096 * 2304
 """Pixels: H.264's level 5.2."""
@@ -87,6 +89,8 @@ class Encoding:
             "preset": "veryfast",
             "x264-params": ":".join([_FOR_SMOOTH, _FEW_FRAMES, *self.video.hdr]),
         }
+        if self.video.longest_pause > _PAUSE:
+            options["bf"] = "0"
         return "libx264", options | ({"qp": "0"} if is_lossless else {"crf": crf})
 
 

@@ -1,6 +1,7 @@
 """What is known of a video from its packets, and from decoding its first frame."""
 
 from bisect import bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain, islice
@@ -52,6 +53,8 @@ class Video:
     aspect: Fraction
     """A pixel's width over its height."""
     rate: Fraction
+    longest_pause: Fraction
+    """Seconds between two frames."""
     time_base: Fraction
     start: Fraction
     """Seconds: where the first of its streams begins."""
@@ -119,12 +122,11 @@ def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Vid
         frame_time = 1 / (decoder.framerate or rate)
         may_have_fields = first.interlaced_frame and decoder.name == "h264"
     with opened(path, max_megapixels) as container:
-        count, entries = _index(container, known["stream"], frame_time * may_have_fields * 3 / 4)
-    if is_reordered and not known["has_times"]:  # Then a key frame's number cannot be told.
-        entries = entries[:1]
-    return Video(
-        path, max_megapixels, count=count, entries=entries, is_cut_off=is_cut_off(path), **known
-    )
+        packets = packets_of(container, container.streams[known["stream"]])
+        count, entries, pause = _index(packets, frame_time * may_have_fields * 3 / 4)
+    can_skip = known["has_times"] or not is_reordered  # Or a key frame's number cannot be told.
+    known |= {"count": count, "entries": tuple(entries if can_skip else entries[:1])}
+    return Video(path, max_megapixels, longest_pause=pause, is_cut_off=is_cut_off(path), **known)
 
 
 def _pictures(container: InputContainer) -> VideoStream:
@@ -155,19 +157,24 @@ def _first_frame(
     raise unreadable(cause)
 
 
-def _index(
-    container: InputContainer, number: int, field: Fraction
-) -> tuple[int, tuple[Entry, ...]]:
-    """The count of frames, and some key frames. A packet shorter than `field` is half a frame."""
+def _index(packets: Iterable[av.Packet], field: Fraction) -> tuple[int, list[Entry], Fraction]:
+    """The count of frames, some key frames, and the longest time between two packets.
+
+    A packet shorter than `field` is half a frame.
+    """
     halves, entries, has_begun = 0, [Entry(0, 0, None)], False
-    for place, packet in enumerate(packets_of(container, container.streams[number])):
+    longest, earlier = Fraction(0), None
+    for place, packet in enumerate(packets):
         has_begun = has_begun or packet.is_keyframe
         if packet.is_discard or not has_begun:  # An edit list hides it, or it cannot be decoded.
             continue
-        last = entries[-1]
+        last, stamp = entries[-1], packet.pts
         if packet.is_keyframe and place >= last.packet + _ENTRY_SPACING:
-            entries.append(Entry(halves // 2, place, packet.pts))
-        elif packet.pts is not None and last.stamp is not None and packet.pts < last.stamp:
+            entries.append(Entry(halves // 2, place, stamp))
+        elif stamp is not None and last.stamp is not None and stamp < last.stamp:
             entries[-1] = last._replace(frame=last.frame + 1)  # It is shown before the key frame.
         halves += 1 if 0 < (packet.duration or 0) * packet.time_base < field else 2
-    return max(halves // 2, 1), tuple(entries)
+        if packet.dts is not None and earlier is not None:
+            longest = max(longest, (packet.dts - earlier) * packet.time_base)
+        earlier = packet.dts
+    return max(halves // 2, 1), entries, longest
