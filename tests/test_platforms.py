@@ -8,6 +8,7 @@ import threading
 
 import pytest
 
+from tests import videos
 from tests.files.samples import save
 from upscale import resize_folder
 from upscale.batch import computing
@@ -33,6 +34,22 @@ work(None)
 threading.Thread(target=lambda: (threading.main_thread().join(), work(3))).start()
 """
 
+FORKING = """
+import gc, multiprocessing, sys, upscale
+
+def work():
+    gc.collect()
+    upscale.resize_file(sys.argv[1], sys.argv[2], config="fast", jobs=3, overwrite=True)
+
+gc.disable()  # The child gets all the garbage.
+work()
+child = multiprocessing.get_context("fork").Process(target=work)
+child.start()
+child.join(30)
+print(child.exitcode)
+child.kill()
+"""
+
 
 @pytest.mark.parametrize("multiprocessing", ["1", "0"])
 def test_it_runs_without_semaphores_and_after_the_main_thread_ends(tmp_path, multiprocessing):
@@ -41,6 +58,15 @@ def test_it_runs_without_semaphores_and_after_the_main_thread_ends(tmp_path, mul
     command = [sys.executable, "-c", WITHOUT_SEMAPHORES, folder]
     run = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert run.stdout.split() == ["done", "done"], run.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there is forking safe")
+@pytest.mark.parametrize(("layout", "result"), [("yuyv422", "b.mp4"), ("bgr24", "b.webm")])
+def test_a_forked_child_waits_for_none_of_its_parents_threads(tmp_path, layout, result):
+    video = videos.write(tmp_path / "a.avi", videos.panning(12), "rawvideo", layout)
+    command = [sys.executable, "-c", FORKING, video, tmp_path / result]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert run.stdout.split() == ["0"], run.stderr
 
 
 def test_a_ctrl_c_that_wakes_no_lock_stops_the_file_in_progress(tmp_path, monkeypatch):

@@ -56,7 +56,7 @@ class Reading:
         if not has_rgb(frame):
             frame.colorspace, frame.color_range = self.colours.matrix, self.colours.range
         format = "rgb48le" if is_deep else "rgb24"
-        rgb = frame.reformat(format=format, dst_color_range=FULL, interpolation=_EXACT, threads=1)
+        rgb = _converted(frame, format, dst_color_range=FULL, interpolation=_EXACT)
         return upright_pixels(rgb.to_ndarray(), self.orientation)
 
     def _planar(self, frame: av.VideoFrame) -> av.VideoFrame:
@@ -64,11 +64,12 @@ class Reading:
             return frame
         bits = 16 if _bits(frame) > 8 else 8
         if is_grey(frame):
-            return frame.reformat(format="gray16le" if bits > 8 else "gray")
+            return _converted(frame, "gray16le" if bits > 8 else "gray")
         if not has_rgb(frame):
-            return frame.reformat(format=_format_name(_steps(frame), bits))
-        return frame.reformat(
-            format=_format_name((1, 1), bits),
+            return _converted(frame, _format_name(_steps(frame), bits))
+        return _converted(
+            frame,
+            _format_name((1, 1), bits),
             dst_colorspace="itu709" if self.colours.matrix == BT709 else "itu601",
             dst_color_range=self.colours.range,
             interpolation=_EXACT,
@@ -96,6 +97,12 @@ def packed(frame: Frame) -> av.VideoFrame:
     for plane, samples in zip(result.planes, (frame.luma, *chroma), strict=True):
         _samples(plane, layout.bits)[:] = samples
     return result
+
+
+def _converted(frame: av.VideoFrame, format: str, **options: Any) -> av.VideoFrame:
+    """PyAV keeps a scaler for each thread. Had that threads of its own, a forked child would wait
+    for them forever."""
+    return frame.reformat(format=format, threads=1, **options)
 
 
 def _format_name(steps: tuple[int, int], bits: int) -> str:
