@@ -60,6 +60,7 @@ def test_it_runs_without_semaphores_and_after_the_main_thread_ends(tmp_path, mul
     assert run.stdout.split() == ["done", "done"], run.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only there is forking safe")
 @pytest.mark.parametrize(("layout", "result"), [("yuyv422", "b.mp4"), ("bgr24", "b.webm")])
 def test_a_forked_child_waits_for_none_of_its_parents_threads(tmp_path, layout, result):

@@ -89,6 +89,7 @@ def test_a_file_of_the_users_is_not_replaced(arguments):
     assert Path("china_compare.html").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_demo_says_where_its_results_are():
     said = run("demo").stderr
     assert "china_x3.png" in said and "china_compare.html" in said

@@ -167,6 +167,7 @@ def damaged(block, random):
     return data[: random.integers(len(data)) if random.random() < 0.3 else None].tobytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", ["jpg", "png", "webp"])
 @pytest.mark.parametrize("format", ["jpg", "png", "tif", "webp", "avif", "bmp"])
 def test_damaged_metadata_never_fails_a_photo(tmp_path, container, format):

@@ -44,6 +44,7 @@ def test_an_edge_gives_the_lens_blur_within_a_tenth(blur, degrees, noise):
     assert sensor.noise == pytest.approx(noise, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_square_gives_each_axis_its_own_blur():
     photo = photograph(target(6, square=True, side=160), 12, (0.5, 1.0), 1)
     assert fit_to_edge(photo).sensor.blur == pytest.approx((0.5, 1.0), rel=0.1)
@@ -92,6 +93,7 @@ def test_a_pair_gives_blur_offset_and_noise_whatever_the_exposure():
     assert sensor.noise == pytest.approx(2, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["bicubic", "lanczos"])
 def test_a_pair_reveals_the_software_that_reduced_it(shape):
     scene = samples.astronaut()
@@ -102,6 +104,7 @@ def test_a_pair_reveals_the_software_that_reduced_it(shape):
     assert max(sensor.blur) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sharp", "cause"),
     [
@@ -136,6 +139,7 @@ def sharpened_jpeg(photo, amount, radius):
     return np.asarray(Image.open(file))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("blur", "amount", "radius"), [(0.4, 1.2, 1.0), (0.7, 0.7, 1.8)])
 @pytest.mark.parametrize("evidence", ["edge", "pair"])
 def test_a_cameras_sharpening_is_found_in_its_jpeg(evidence, blur, amount, radius):

@@ -129,6 +129,7 @@ def test_tiles_leave_no_seam_and_workers_change_no_bit(config):
         assert np.abs(steps[[79, 159]]).mean() < 0.6  # Where the tiles meet.
 
 
+@pytest.mark.slow
 def test_the_change_from_the_usual_path_does_not_show():
     small = taken(on_a_pixel(streak(TIME, 0 * TIME)))
     sensors = [{"motion": (length, 0)} for length in np.arange(0.1, 3, 0.1).tolist()]
@@ -211,6 +212,7 @@ def test_a_table_that_is_fitted_on_one_pair_serves_another_picture(tmp_path, mon
     assert gain(small, sensor="fitted.yaml") > gain(small, sensor=exact) - 0.5
 
 
+@pytest.mark.slow
 def test_a_table_is_not_fitted_to_one_picture_or_to_two_that_differ(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Image.fromarray(taken(TABLES["ghost"])).save("small.png")
