@@ -50,6 +50,27 @@ print(child.exitcode)
 child.kill()
 """
 
+ENDING = """
+import multiprocessing, sys, threading, time
+import numpy, upscale
+
+def lag(frame, event, _):  # Other threads are slow to hand in what they have finished.
+    if event == "return" and frame.f_globals.get("__name__", "").startswith("joblib"):
+        time.sleep(0.05)
+
+def work():
+    threading.setprofile(lag)
+    upscale.resize(numpy.eye(64), config={"tile": 16}, jobs=2)
+
+if __name__ == "__main__":
+    if sys.argv[1] == "spawn":
+        child = multiprocessing.get_context("spawn").Process(target=work, daemon=True)
+        child.start()
+        child.join(60)
+        sys.exit(child.exitcode != 0)
+    work()
+"""
+
 
 @pytest.mark.parametrize("multiprocessing", ["1", "0"])
 def test_it_runs_without_semaphores_and_after_the_main_thread_ends(tmp_path, multiprocessing):
@@ -68,6 +89,13 @@ def test_a_forked_child_waits_for_none_of_its_parents_threads(tmp_path, layout, 
     command = [sys.executable, "-c", FORKING, video, tmp_path / result]
     run = subprocess.run(command, capture_output=True, text=True)
     assert run.stdout.split() == ["0"], run.stderr
+
+
+@pytest.mark.parametrize("process", ["main", "spawn"])
+def test_a_process_can_end_right_after_its_work(tmp_path, process):
+    (script := tmp_path / "script.py").write_text(ENDING)
+    run = subprocess.run([sys.executable, script, process], capture_output=True, timeout=90)
+    assert (run.returncode, run.stderr) == (0, b"")
 
 
 def test_a_ctrl_c_that_wakes_no_lock_stops_the_file_in_progress(tmp_path, monkeypatch):

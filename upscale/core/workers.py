@@ -1,6 +1,5 @@
 """Running tiles on joblib's threads. The compiled loops release the GIL."""
 
-import atexit
 import os
 import threading
 from collections import defaultdict, deque
@@ -19,6 +18,10 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+
+_BEFORE_POOLS_END = 20
+"""At exit, `multiprocessing` ends all pools at priority 15. Results that they have not handed in by
+then never come."""
 
 
 def worker_count(jobs: int | None) -> int:
@@ -142,14 +145,17 @@ class _Pools:
     def __init__(self) -> None:
         self._idle: defaultdict[int, list[tuple[Parallel, Iterator[None]]]] = defaultdict(list)
         self._inherited: list[object] = []
-        atexit.register(self._close)
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._forget)
 
     @contextmanager
     def running(self, task: Callable[[], None], count: int) -> Iterator[None]:
+        from multiprocessing.util import Finalize
+
         from joblib import Parallel, delayed
 
+        if not self._idle:
+            Finalize(None, self._close, exitpriority=_BEFORE_POOLS_END)
         try:
             parallel, results = self._idle[count].pop(-2)
             deque(results, 0)
@@ -166,6 +172,7 @@ class _Pools:
         for parallel, results in chain(*self._idle.values()):
             deque(results, 0)
             parallel.__exit__(None, None, None)
+        self._idle.clear()
 
     def _forget(self) -> None:
         """A forked child has none of their threads, and would wait for them if it closed them."""
