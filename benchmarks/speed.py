@@ -71,7 +71,7 @@ def plot(ratios: dict[str, float], scores: dict[str, float], path: Path) -> None
     for name in METHODS:
         colour = "#c2410c" if name in PRESETS else "#64748b"
         axes.scatter(ratios[name], scores[name], color=colour)
-        below = name in ("fast", "pic-scale Lanczos", BASELINE, "scipy.ndimage")
+        below = name in ("fast", "crisp", "pic-scale Lanczos", BASELINE, "scipy.ndimage")
         place = {"xytext": (0, -14 if below else 7), "textcoords": "offset points", "ha": "center"}
         axes.annotate(name, (ratios[name], scores[name]), color=colour, fontsize=9, **place)
     axes.set(xscale="log", xlabel=f"Time at x2, as a ratio to {BASELINE}", ylabel="PSNR, dB")
