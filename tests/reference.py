@@ -67,7 +67,7 @@ def aqua(coarse, estimate, name, shifts, sigma, ridge, noise, decimated=False):
     factors = np.divide(estimate.shape, coarse.shape)
     border = 80
     source = np.pad(coarse if decimated else estimate, border, "symmetric").astype(float)
-    known = np.pad(coarse, border, "symmetric").astype(float)
+    observed = np.pad(coarse, border, "symmetric").astype(float)
     sums = np.zeros((3, *np.add(estimate.shape, 2 * border)))
     for pixel in np.ndindex(*np.add(coarse.shape, 2)):
         places, measures, blends, origins = [], [], [], []
@@ -93,14 +93,16 @@ def aqua(coarse, estimate, name, shifts, sigma, ridge, noise, decimated=False):
         ).T
         S = (S - (A @ S).mean(axis=0)) * np.sqrt(shares / shares.sum())
         row, column = np.add(pixel, border - 2)
-        f = known[row : row + 3, column : column + 3].ravel()
+        f = observed[row : row + 3, column : column + 3].ravel()
         representers = S @ (S.T @ A.T)  # Equation 15, with the inverse of Q being S S'.
         gram = A @ representers
         gram += (ridge * np.trace(gram) / 9 + noise) * np.eye(9)
         c = np.linalg.solve(gram, f - f.mean())  # Equation 19.
         u = representers @ c + f.mean()  # Equation 16.
-        explained = np.sum(representers.T * np.linalg.solve(gram, representers.T), axis=0)
+        guided_filter = np.sum(representers.T * np.linalg.solve(gram, representers.T), axis=0)
         blend = np.outer(*blends)
-        for k, values in enumerate((u, np.sum(S * S, axis=1) - explained, c @ gram @ c + 0 * u)):
+        for k, values in enumerate(
+            (u, np.sum(S * S, axis=1) - guided_filter, c @ gram @ c + 0 * u)
+        ):
             sums[k][np.ix_(*places)] += blend * values.reshape(blend.shape)
     return sums[:, border:-border, border:-border]

@@ -102,9 +102,9 @@ def test_a_ctrl_c_that_wakes_no_lock_stops_the_file_in_progress(tmp_path, monkey
     """`interrupt_main` only marks the signal as pending, which is all that Windows does."""
     heard, ended = [], threading.Event()
 
-    def endless(job, crew, **options):
+    def endless(job, workers, **options):
         threading.Timer(0.2, _thread.interrupt_main).start()
-        heard.append(crew.stop.wait(20))
+        heard.append(workers.stop.wait(20))
         ended.set()
         raise Stopped
 

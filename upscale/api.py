@@ -18,7 +18,7 @@ from upscale.core.geometry import Geometry
 from upscale.core.grid import Scale, Size, checked_size, scaled_size
 from upscale.core.provenance import NO_PROVENANCE, Provenance
 from upscale.core.sensor import Sensor
-from upscale.jobs import Crew, Input, Result, planned, render
+from upscale.jobs import Input, Result, Workers, plan_job, render
 
 if TYPE_CHECKING:
     import PIL.Image
@@ -107,9 +107,9 @@ def rotate(
     [[2, 4], [1, 3]]
     """
     chosen = load_config(config, sensor=sensor)
-    given = _input([image])
-    geometry = Geometry.rotation(given.size, degrees, canvas, shift)
-    return _like(image, _run("rotate", given, geometry, chosen, jobs))
+    inputs = _input([image])
+    geometry = Geometry.rotation(inputs.size, degrees, canvas, shift)
+    return _like(image, _run("rotate", inputs, geometry, chosen, jobs))
 
 
 def stack(
@@ -141,25 +141,25 @@ def stack(
     if is_one or isinstance(frames, str | os.PathLike) or not isinstance(frames, Iterable):
         raise UpscaleError("`frames` must be a sequence of images, or an array of NxHxW or NxHxWxC")
     images = list(frames)
-    given = _input(images)
+    inputs = _input(images)
     if reference is not None:
         if not isinstance(reference, Integral) or not -len(images) <= reference < len(images):
             raise UpscaleError(
                 f"the reference must be the index of one of the {len(images)} frames, "
                 f"not {reference!r}"
             )
-        given = replace(given, reference=int(reference) % len(images))
-    geometry = _resizing(given, scale, size)
-    result = _run("stack", given, geometry, load_config(config, sensor=sensor), jobs)
+        inputs = replace(inputs, reference=int(reference) % len(images))
+    geometry = _resizing(inputs, scale, size)
+    result = _run("stack", inputs, geometry, load_config(config, sensor=sensor), jobs)
     return _like(images[result.job.reference], result)
 
 
-def _resizing(given: Input, scale: Scale | None, size: Size | None) -> Geometry:
+def _resizing(inputs: Input, scale: Scale | None, size: Size | None) -> Geometry:
     if size is None:
-        size = scaled_size(given.size, 2 if scale is None else scale)
+        size = scaled_size(inputs.size, 2 if scale is None else scale)
     elif scale is not None:
         raise UpscaleError("give `scale` or `size`, not both")
-    return Geometry.resizing(given.size, checked_size(size))
+    return Geometry.resizing(inputs.size, checked_size(size))
 
 
 def _enlarge(
@@ -171,22 +171,22 @@ def _enlarge(
     jobs: int | None,
     uncertainty: bool,
 ) -> Result:
-    given = _input([image])
-    geometry = _resizing(given, scale, size)
-    return _run("resize", given, geometry, load_config(config, sensor=sensor), jobs, uncertainty)
+    inputs = _input([image])
+    geometry = _resizing(inputs, scale, size)
+    return _run("resize", inputs, geometry, load_config(config, sensor=sensor), jobs, uncertainty)
 
 
 def _run(
     name: str,
-    given: Input,
+    inputs: Input,
     geometry: Geometry,
     config: Config,
     jobs: int | None,
     uncertainty: bool = False,
 ) -> Result:
-    crew = Crew.of(jobs)
-    job = planned(name, given, geometry, config, crew)
-    result = render(job, crew, uncertainty=uncertainty)
+    workers = Workers.of(jobs)
+    job = plan_job(name, inputs, geometry, config, workers)
+    result = render(job, workers, uncertainty=uncertainty)
     for number, cause in job.left_out.items():
         _log.warning("left out frame %d: it %s", number, cause)
     for warning in *job.unused_keys, *job.notes:

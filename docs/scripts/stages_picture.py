@@ -39,8 +39,8 @@ if __name__ == "__main__":
     for stage in job.plan.stages:
         stage(work)
         if isinstance(stage, recovering.Double):
-            steps["1. Linear estimate, x2"] = correction.first_guess(
-                work.known[0], stage.cascade.sensor
+            steps["1. Linear estimate, x2"] = correction.initial_estimate(
+                work.observed[0], stage.cascade.sensor
             )
             steps["2. Classes, x2"] = work.estimate
         elif isinstance(stage, recovering.Refine):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.reference import luma, portrait
-from upscale.acquisition.estimator import told
+from upscale.acquisition.estimator import metadata_features
 from upscale.acquisition.network import GATES, MOST_OPEN, shipped_networks
 from upscale.acquisition.patches import CELL, LUMA, REACH, SIZES, patches_of
 from upscale.core.provenance import Provenance
@@ -51,6 +51,6 @@ def test_the_compiled_network_is_the_plain_one(count):
     gates, rows = np.hsplit(perceptron(network.patch, np.column_stack([patches, ranks])), [GATES])
     gates = np.exp(MOST_OPEN * np.tanh(gates / MOST_OPEN))
     means = [g @ part / g.sum() for part, g in zip(np.hsplit(rows, GATES), gates.T, strict=True)]
-    facts = told(Provenance(), 50**2)
+    facts = metadata_features(Provenance(), 50**2)
     expected = perceptron(network.picture, np.hstack([*means, np.log(gates.mean(axis=0)), facts]))
     np.testing.assert_allclose(network(patches, facts), expected, atol=2e-3)

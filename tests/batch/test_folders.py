@@ -172,12 +172,12 @@ def test_files_share_one_budget_of_cores(tmp_path, monkeypatch, files, shares):
 
     original, lock, running, seen = computing.render, threading.Lock(), [], []
 
-    def counting(job, crew, **options):
-        jobs = crew.workers
+    def counting(job, workers, **options):
+        jobs = workers.count
         with lock:
             running.append(jobs)
             seen.append((jobs, sum(running)))
-        result = original(job, crew, **options)
+        result = original(job, workers, **options)
         with lock:
             running.remove(jobs)
         return result

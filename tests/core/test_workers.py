@@ -16,7 +16,7 @@ from upscale.aqua import recovery
 from upscale.core.errors import Stopped
 from upscale.core.levels import planes
 from upscale.core.workers import for_each, in_order
-from upscale.jobs import Crew, enlargement, render
+from upscale.jobs import Workers, enlargement, render
 from upscale.learned import blending, lookup, regularity, texture
 from upscale.linear import banded, colour
 
@@ -33,7 +33,7 @@ def test_an_error_reaches_the_caller_and_a_stop_is_heeded():
     stop = threading.Event()
     stop.set()
     with pytest.raises(Stopped):
-        render(enlargement(portrait(), (480, 480), upscale.load_config("fast")), Crew(2, stop))
+        render(enlargement(portrait(), (480, 480), upscale.load_config("fast")), Workers(2, stop))
 
 
 def test_the_callers_thread_settings_stay():

@@ -39,9 +39,9 @@ def test_a_fitted_bank_is_reproducible_and_helps_on_another_image(fit, tmp_path)
     ours, linear = (psnr(upscale.resize(small, config=c), truth) for c in (config, "fast"))
     assert ours > linear + 0.3
     camera = jpeg(photographed(truth), 92, by_camera=True)
-    for damaged in jpeg(small, 60), in_bytes(noisy(small, 8)), camera:
-        ours = score(upscale.resize(damaged, config=config), truth)
-        assert ours > score(lanczos(damaged, truth), truth) + 0.2
+    for degraded in jpeg(small, 60), in_bytes(noisy(small, 8)), camera:
+        ours = score(upscale.resize(degraded, config=config), truth)
+        assert ours > score(lanczos(degraded, truth), truth) + 0.2
 
 
 def test_nothing_to_learn_from_and_a_taken_name_are_refused(fit, tmp_path):

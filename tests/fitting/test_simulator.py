@@ -8,7 +8,7 @@ from skimage import data
 from tests.reference import luma, reduce
 from upscale.fitting.scenes import Scenes
 from upscale.fitting.simulator import Simulator, Subjects, codecs, truth
-from upscale.fitting.simulator.copy import Copy
+from upscale.fitting.simulator.degraded import Degraded
 
 SCENE = data.astronaut()[:256, 128:384] * 0.6 + 50
 
@@ -23,12 +23,12 @@ def measured(copy):
 
 def halved(sensor="bicubic", blur=0):
     soft = ndimage.gaussian_filter(SCENE, 2 * blur, axes=(0, 1))
-    return Copy(planes(reduce(soft, (128, 128), sensor)))
+    return Degraded(planes(reduce(soft, (128, 128), sensor)))
 
 
 def test_a_careful_reduction_has_no_history():
     found = measured(halved())
-    assert (found.damaged, found.lens, found.aliasing, found.blur) == (0, 0, 0, 0)
+    assert (found.degraded, found.lens, found.aliasing, found.blur) == (0, 0, 0, 0)
 
 
 def test_blur_and_aliasing_are_measured():
@@ -40,8 +40,8 @@ def test_blur_and_aliasing_are_measured():
 def test_noise_is_measured_and_told_from_grain(spread, kind):
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(128, 128)), spread)
     copy = halved()
-    found = measured(copy.damaged("noise", copy.pixels + np.float32(5 * noise / noise.std())))
-    assert found.damage == pytest.approx(5, rel=0.05) and getattr(found.kinds, kind) > 0.95
+    found = measured(copy.with_error("noise", copy.pixels + np.float32(5 * noise / noise.std())))
+    assert found.degradation == pytest.approx(5, rel=0.05) and getattr(found.kinds, kind) > 0.95
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -19,7 +19,7 @@ from upscale.core.errors import Stopped, UpscaleError
 from upscale.core.grid import Axis
 from upscale.files.codecs import png_strips
 from upscale.files.picture import strips
-from upscale.jobs import Crew, enlargement
+from upscale.jobs import Workers, enlargement
 from upscale.jobs.resize import Enlargement
 from upscale.jobs.streaming import Stream
 from upscale.plan.tiles import cut
@@ -179,7 +179,7 @@ def test_a_full_disk_or_a_stop_ends_every_thread_early(ending):
         stop.set()
 
     with pytest.raises(ending):
-        Stream(job, Crew(2, stop, shares.append))(
+        Stream(job, Workers(2, stop, shares.append))(
             list(strips((128, 4000), area=999)), lambda *_: 0, write
         )
     assert 0 < sum(shares) < 0.7
@@ -197,7 +197,7 @@ def test_no_strip_is_coded_far_ahead_of_a_slow_one():
         if not rows.start:
             assert not too_far.wait(0.3)
 
-    Stream(job, Crew(3))(list(strips((128, 800), area=1280)), code, lambda _: None)
+    Stream(job, Workers(3))(list(strips((128, 800), area=1280)), code, lambda _: None)
     assert len(coded) == 80
 
 

@@ -23,20 +23,20 @@ def nearest(centres, patch):
     return sizes.max(), np.flatnonzero(sizes == sizes.max())[-1]
 
 
-def plain_pass(step, estimate, known, unit):
+def plain_pass(step, estimate, observed, unit):
     """What a learned pass adds to the estimate, a cell at a time. It counts in 64ths of a level."""
     pad, tree = 8, step.tree
     fine, coarse = (
         np.pad(np.rint((plane - 128) * 64).astype(int), pad, "symmetric")
-        for plane in (estimate, known)
+        for plane in (estimate, observed)
     )
-    halved, change = known.shape != estimate.shape, np.zeros_like(fine)
+    halved, change = observed.shape != estimate.shape, np.zeros_like(fine)
     side, places = (5, DIAMOND) if halved and not step.shift else (4, BLOCK)
     for y in range(pad - 4 - step.shift, len(fine) - pad, 2):
         for x in range(pad - 4 - step.shift, fine.shape[1] - pad, 2):
             top, left = ((k - pad - 1) // 2 + pad if halved else k + 1 for k in (y, x))
             squares = [fine[y:, x:][:6, :6], coarse[top:, left:][:side, :side]]
-            values = np.concatenate(squares[: 1 + step.reads_known], axis=None)
+            values = np.concatenate(squares[: 1 + step.reads_observed], axis=None)
             if np.ptp(values) < int(tree.flat * unit * 64):
                 continue
             size = np.float32(max(np.ptp(values), 64)) * np.float32(1 / 127.9)
@@ -51,7 +51,7 @@ def plain_pass(step, estimate, known, unit):
             for _ in range(tree.depth):
                 node = tree.children[node, nearest(tree.centres[node], patch)[1]]
 
-            if step.reads_known:
+            if step.reads_observed:
                 patch = np.append(patch, turned(other, orientation)[*places.T])
             sums = np.einsum("rok,rk->o", step.weights[node], patch.reshape(-1, 4))
             correction = np.rint(sums * step.scales[node] * size).astype(int)
@@ -77,12 +77,16 @@ def test_the_compiled_pass_is_the_plain_one(job, number, unit, shape):
     cascade = getattr(load_bank("photo"), job)
     cascade = cascade[member] if member else cascade
     luma = reference.luma(reference.portrait()).astype(np.float32)
-    known = luma[78:, 94:][: shape[0], : shape[1]].copy()
+    observed = luma[78:, 94:][: shape[0], : shape[1]].copy()
     doubles = job in ("clean", "doubling")
-    estimate = correction.first_guess(known, cascade.sensor) if doubles else known + np.float32(0.3)
-    expected = plain_pass(cascade.passes[number], estimate, known, unit)
+    estimate = (
+        correction.initial_estimate(observed, cascade.sensor)
+        if doubles
+        else observed + np.float32(0.3)
+    )
+    expected = plain_pass(cascade.passes[number], estimate, observed, unit)
     assert np.abs(expected).max() > 0.2
-    found = correction.correct([cascade.passes[number]], estimate.copy(), known, UNBOUNDED, unit)
+    found = correction.correct([cascade.passes[number]], estimate.copy(), observed, UNBOUNDED, unit)
     # Each of a pixel's corrections may round the other way.
     np.testing.assert_allclose(found - estimate, expected, atol=2.1 / 64)
 
@@ -94,9 +98,9 @@ def test_a_flat_cell_has_no_class():
 
 
 def test_a_flipped_or_transposed_image_gets_the_same_detail():
-    known = reference.luma(reference.portrait())[50:110, 70:130].astype(np.float32)
+    observed = reference.luma(reference.portrait())[50:110, 70:130].astype(np.float32)
     cascade = load_bank("photo").clean.first(3)
-    upright = correction.double(cascade, known, UNBOUNDED)
+    upright = correction.double(cascade, observed, UNBOUNDED)
     for orientation in 1, 2, 4:
-        result = correction.double(cascade, turned(known, orientation).copy(), UNBOUNDED)
+        result = correction.double(cascade, turned(observed, orientation).copy(), UNBOUNDED)
         assert reference.psnr(result, turned(upright, orientation)) > 55

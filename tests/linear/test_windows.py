@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from upscale.learned.texture import Look, apply_look
+from upscale.learned.texture import CameraLook, apply_look
 from upscale.linear import colour
 
 pytestmark = pytest.mark.parametrize("shape", [(1, 1), (2, 5), (6, 3), (23, 41)])
@@ -28,10 +28,10 @@ def test_slopes_are_damped_least_squares(shape):
 
 
 def test_the_look_sharpens_edges_and_keeps_texture(shape):
-    known, (estimate, linear) = random(*shape), random(2, 2 * shape[0], 2 * shape[1])
-    down, across = (ndimage.sobel(known, axis, mode="nearest") / 8 for axis in (0, 1))
+    observed, (estimate, linear) = random(*shape), random(2, 2 * shape[0], 2 * shape[1])
+    down, across = (ndimage.sobel(observed, axis, mode="nearest") / 8 for axis in (0, 1))
     a, b, c = mean(np.array([down**2, across**2, down * across]), (1, 3, 5, 6, 5, 3, 1))
-    power, floor, kept = a + b, 2.5 * 6**2 + 1, known / 20
+    power, floor, kept = a + b, 2.5 * 6**2 + 1, observed / 20
     coherence = np.hypot(a - b, 2 * c) / (power + floor)
     shares = np.interp(coherence, (0.35, 0.8), (0.7, 0)) / (1 + (power / 40**2) ** 2)
     shares *= power**2 / (power**2 + floor**2)
@@ -45,5 +45,7 @@ def test_the_look_sharpens_edges_and_keeps_texture(shape):
         *(f(estimate, **cross) for f in (ndimage.minimum_filter, ndimage.maximum_filter))
     )
 
-    apply_look(Look(0.7, sharpening=1, crispness=0.25, noise=6), estimate, linear, known, kept)
+    apply_look(
+        CameraLook(0.7, sharpening=1, crispness=0.25, noise=6), estimate, linear, observed, kept
+    )
     assert np.allclose(estimate, crisp + shares * (linear - crisp) + added, atol=1e-2)

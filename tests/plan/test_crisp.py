@@ -12,7 +12,7 @@ from tests.inputs import detail, in_bytes, jpeg, lanczos, lettering, noisy, phot
 from tests.jobs.stack.bursts import burst
 from tests.reference import luma, portrait, psnr, recorded
 from upscale.fitting.crisp_classes import with_tones_of
-from upscale.plan.treatment import Treatment
+from upscale.plan.strengths import Strengths
 
 Y, X = np.indices((240, 240))
 DISC = np.hypot(X - 119.5, Y - 119.5) < 80
@@ -44,8 +44,8 @@ def test_edges_are_steeper_at_any_factor_and_the_picture_stays_as_true_as_by_lan
 def test_each_step_beyond_twice_the_size_is_made_crisp_too(monkeypatch):
     small = jpeg(recorded(ndimage.gaussian_filter(portrait(), 1.2, axes=(0, 1)), 4), 75)
     whole = upscale.resize(small, 4, config="crisp")
-    without = property(lambda self: replace(self.doubled, shares={"photo": 1}, strength=0))
-    monkeypatch.setattr(Treatment, "further", without)
+    without = property(lambda self: replace(self.doubled, weights={"photo": 1}, strength=0))
+    monkeypatch.setattr(Strengths, "further", without)
     assert steepness(whole) > 1.03 * steepness(upscale.resize(small, 4, config="crisp"))
 
 

@@ -38,7 +38,7 @@ def once(pixels, kind, quality):
     return np.asarray(Image.open(file))[3:, 5:]
 
 
-def filmed(pixels, codec, **options):
+def transcode(pixels, codec, **options):
     file = io.BytesIO()
     with av.open(file, "w", "matroska") as video:
         stream = video.add_stream(codec, 25, options, width=len(pixels), height=len(pixels))
@@ -70,8 +70,8 @@ HISTORIES = {
     ),
     "WebP": (lambda: once(SMALL, "WEBP", 40), "WebP"),
     "AVIF": (lambda: once(SMALL, "AVIF", 40), "AVIF"),
-    "H.264": (lambda: filmed(SMALL, "libx264", qp="33"), "video"),
-    "MPEG-4": (lambda: filmed(SMALL, "mpeg4", qmin="8", qmax="8"), "damage from"),
+    "H.264": (lambda: transcode(SMALL, "libx264", qp="33"), "video"),
+    "MPEG-4": (lambda: transcode(SMALL, "mpeg4", qmin="8", qmax="8"), "damage from"),
     "dithered": (lambda: dithered(SMALL), "dither"),
     "four bits": (lambda: SMALL // 16 * 16 + 8, "few tones"),
     "grainy": (lambda: grainy(SMALL), "coarse grain"),

@@ -10,7 +10,7 @@ from tests.inputs import in_bytes, jpeg, lettering, noisy, photographed
 from tests.reference import luma, portrait, psnr, recorded, reduce
 from upscale.core.provenance import NO_PROVENANCE
 from upscale.files.pillow import provenance_of
-from upscale.jobs import Crew, enlargement, render
+from upscale.jobs import Workers, enlargement, render
 from upscale.linear import colour
 from upscale.plan.stages import enclosing, finishing, preparing, recovering
 
@@ -26,7 +26,7 @@ def planned(small, truth, sensor=None, config="photo"):
 
 
 def result_of(job):
-    return render(job, Crew(1)).pixels
+    return render(job, Workers(1)).pixels
 
 
 def with_and_without(job, kind, weakened=None):

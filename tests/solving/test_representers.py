@@ -4,26 +4,26 @@ import numpy as np
 import pytest
 
 from upscale.core.sensor import Sensor
-from upscale.solving.representers import FrameFit, representers
+from upscale.solving.representers import FrameDataTerm, representers
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_it_is_the_guess_plus_the_representers_of_what_that_misses(seed):
     random = np.random.default_rng(seed)
     table = random.uniform(size=2 * random.integers(1, 5, 2)) ** 3
-    table, known = table / table.sum(), random.uniform(0, 255, (7, 9)).astype(np.float32)
-    own = representers(Sensor(weights=table.tolist(), cells=2), known.shape, is_smooth=False)
+    table, observed = table / table.sum(), random.uniform(0, 255, (7, 9)).astype(np.float32)
+    own = representers(Sensor(weights=table.tolist(), cells=2), observed.shape, is_smooth=False)
     guess = random.uniform(0, 255, np.multiply(2, own.shape)).astype(np.float32)
 
-    functionals = np.zeros((*known.shape, *guess.shape))
-    for pixel in np.ndindex(known.shape):
+    functionals = np.zeros((*observed.shape, *guess.shape))
+    for pixel in np.ndindex(observed.shape):
         top, left = (
             2 * np.add(pixel, [side.start for side in own.frame]) + 1 - np.array(table.shape) // 2
         )
         functionals[pixel][top : top + len(table), left : left + table.shape[1]] = table
-    matrix = functionals.reshape(known.size, -1)
-    gram = matrix @ matrix.T + 2**2 / 90 * np.eye(known.size)
-    change = matrix.T @ np.linalg.solve(gram, known.ravel() - matrix @ guess.ravel())
+    matrix = functionals.reshape(observed.size, -1)
+    gram = matrix @ matrix.T + 2**2 / 90 * np.eye(observed.size)
+    change = matrix.T @ np.linalg.solve(gram, observed.ravel() - matrix @ guess.ravel())
 
-    found = FrameFit(own, known, noise=2).near(guess, variance=90, steps=30)
+    found = FrameDataTerm(own, observed, noise=2).proximal_step(guess, variance=90, steps=30)
     np.testing.assert_allclose(found, guess + change.reshape(guess.shape), atol=0.15)

@@ -11,7 +11,7 @@ FREQUENCIES = np.array([0.08, 0.16, 0.25, 0.36])
 """In cycles a pixel: where a picture's blur and sharpening are judged."""
 
 
-class Kinds(NamedTuple):
+class DegradationShares(NamedTuple):
     """The share that each kind has in a picture's damage. They sum to 1."""
 
     noise: float = 1
@@ -28,11 +28,11 @@ class Kinds(NamedTuple):
 class Estimate:
     """Each of the odds, from 0 to 1, is followed by the numbers that hold if it is true."""
 
-    damaged: float = 0
-    damage: float = 0
+    degraded: float = 0
+    degradation: float = 0
     """The root mean square of luma's errors, in levels."""
-    kinds: Kinds = field(default_factory=Kinds)
-    chroma_damage: tuple[float, float] = (0, 0)
+    kinds: DegradationShares = field(default_factory=DegradationShares)
+    chroma_degradation: tuple[float, float] = (0, 0)
     """The same of chroma, and of chroma at half the size."""
     subsampled: float = 0
     """The odds that chroma was stored at half the size."""

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from upscale.acquisition.estimate import Estimate, Kinds
+from upscale.acquisition.estimate import DegradationShares, Estimate
 from upscale.acquisition.network import shipped_networks
 from upscale.acquisition.patches import patches_of
 from upscale.core.arrays import Planes, Singles
 from upscale.core.provenance import Provenance
 
-ODDS = "damaged", "subsampled", "lens", "aliasing", "camera", "drawn", "enlarged"
+PROBABILITIES = "degraded", "subsampled", "lens", "aliasing", "camera", "drawn", "enlarged"
 """The network's first outputs are the logits of these."""
-SIZES = "damage", "fine chroma", "coarse chroma", "blur", "sharpening", "radius", "enlargement"
-"""The next are the logarithms of these, and the last the logits of the `Kinds`."""
-OUTPUTS = len(ODDS) + len(SIZES) + len(Kinds._fields)
+SIZES = "degradation", "fine chroma", "coarse chroma", "blur", "sharpening", "radius", "enlargement"
+"""The next are the logarithms of these, and the last the logits of the `DegradationShares`."""
+OUTPUTS = len(PROBABILITIES) + len(SIZES) + len(DegradationShares._fields)
 
 FULL_AREA = 120**2
 """Of the pictures that the network was fitted on. It is less sure of smaller ones."""
@@ -25,11 +25,13 @@ _DECIDED = 1.5
 blending unlikely ones, and costs no PSNR on histories of training photos."""
 
 
-def told(provenance: Provenance, area: float, is_taken_back: bool = False) -> Singles:
+def metadata_features(
+    provenance: Provenance, area: float, is_reduced_again: bool = False
+) -> Singles:
     """What the network is given beside the samples."""
     values = [
         math.log(min(area / FULL_AREA, 1)) / 2,
-        is_taken_back,
+        is_reduced_again,
         provenance.from_camera,
         0,
         0,
@@ -43,25 +45,31 @@ def told(provenance: Provenance, area: float, is_taken_back: bool = False) -> Si
 
 
 def estimate(
-    squares: Planes, provenance: Provenance, area: float, is_taken_back: bool = False
+    squares: Planes, provenance: Provenance, area: float, is_reduced_again: bool = False
 ) -> Estimate:
     """From the `samples.squares` of a picture of `area` pixels.
 
-    One that `is_taken_back` was enlarged smoothly, and has been reduced again.
+    One that `is_reduced_again` was enlarged smoothly, and has been reduced again.
     """
-    patches, facts = patches_of(squares), told(provenance, area, is_taken_back)
-    outputs = np.mean([network(patches, facts) for network in shipped_networks()], 0, float)
-    logits, logarithms, kinds = np.split(outputs, [len(ODDS), len(ODDS) + len(SIZES)])
-    odds: dict[str, Any] = dict(zip(ODDS, (0.5 + 0.5 * np.tanh(logits / 2)).tolist(), strict=True))
-    damage, fine, coarse, blur, amount, radius, factor = np.exp(logarithms.clip(-9, 4)).tolist()
+    patches, metadata = patches_of(squares), metadata_features(provenance, area, is_reduced_again)
+    outputs = np.mean([network(patches, metadata) for network in shipped_networks()], 0, float)
+    logits, logarithms, kinds = np.split(
+        outputs, [len(PROBABILITIES), len(PROBABILITIES) + len(SIZES)]
+    )
+    probabilities: dict[str, Any] = dict(
+        zip(PROBABILITIES, (0.5 + 0.5 * np.tanh(logits / 2)).tolist(), strict=True)
+    )
+    degradation, fine, coarse, blur, amount, radius, factor = np.exp(
+        logarithms.clip(-9, 4)
+    ).tolist()
     # The small pictures that people bring are busier than the simulator's, which are cut at random.
-    odds["damaged"] **= math.sqrt(max(FULL_AREA / area, 1))
+    probabilities["degraded"] **= math.sqrt(max(FULL_AREA / area, 1))
     shares = np.exp(_DECIDED * (kinds - kinds.max()))
     return Estimate(
-        **odds,
-        damage=damage,
-        kinds=Kinds(*(shares / shares.sum()).tolist()),
-        chroma_damage=(fine, coarse),
+        **probabilities,
+        degradation=degradation,
+        kinds=DegradationShares(*(shares / shares.sum()).tolist()),
+        chroma_degradation=(fine, coarse),
         blur=min(blur, 3),
         sharpening=min(amount, 5),
         sharpening_radius=min(max(radius, 0.5), 4),

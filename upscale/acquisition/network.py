@@ -35,8 +35,8 @@ class Network:
     """Its last input is the patch's rank in steepness, and its first outputs are the gates."""
     picture: tuple[Singles, ...]
 
-    def __call__(self, patches: Singles, told: Singles) -> Singles:
-        """The outputs for a picture's `patches_of`, and for what is `told` besides."""
+    def __call__(self, patches: Singles, metadata: Singles) -> Singles:
+        """The outputs for a picture's `patches_of`, and for what is `metadata` besides."""
         ranks = np.empty(len(patches), np.float32)
         ranks[np.argsort(patches[:, SIZES], kind="stable")] = np.linspace(-1.5, 1.5, len(ranks))
         rows = np.column_stack([patches, ranks])
@@ -46,7 +46,7 @@ class Network:
         gates = np.exp(MOST_OPEN * np.tanh(rows[:, :GATES] / MOST_OPEN))
         sums = np.einsum("pg,pgk->gk", gates, rows[:, GATES:].reshape(len(rows), GATES, -1))
         means = sums / gates.sum(axis=0)[:, None]
-        values = np.concatenate([means.ravel(), np.log(gates.mean(axis=0)), told])
+        values = np.concatenate([means.ravel(), np.log(gates.mean(axis=0)), metadata])
         for number, layer in enumerate(self.picture):
             values = (
                 np.einsum("i,io", np.maximum(values, 0) if number else values, layer[:-1])

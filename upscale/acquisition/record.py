@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from upscale.acquisition.estimate import Kinds
+from upscale.acquisition.bilevel import NOT_BILEVEL, Bilevel
+from upscale.acquisition.estimate import DegradationShares
 from upscale.acquisition.lattice import Lattices
-from upscale.acquisition.tones import NO_TONES, Tones
 from upscale.core.levels import Range
 from upscale.core.provenance import Compression
 from upscale.core.sensor import Sensor
@@ -36,7 +36,7 @@ class Acquisition:
     """The share of the noise that is coarser than a pixel."""
     losses: tuple[float, float, float] = (0, 0, 0)
     """Luma's errors from JPEG, other codecs and dither, whether or not the file says so."""
-    chroma_damage: tuple[float, float] = (0, 0)
+    chroma_degradation: tuple[float, float] = (0, 0)
     """Chroma's errors, and those that are left at half the size."""
     subsampled: float = 0
     """How far chroma has lost the finer half of its resolution."""
@@ -47,8 +47,8 @@ class Acquisition:
     camera: float = 0
     """How far the pixels are a camera's own, and no reduction by software."""
     drawn: float = 0
-    tones: Tones = NO_TONES
-    earlier: Lattices | None = None
+    bilevel: Bilevel = NOT_BILEVEL
+    native_grid: Lattices | None = None
     """The picture's pixels before it was enlarged. All the rest then describes those."""
 
     @property
@@ -56,18 +56,22 @@ class Acquisition:
         return self.sensor.noise or 0
 
     @property
-    def damage(self) -> float:
+    def degradation(self) -> float:
         """All of luma's errors together."""
         return math.hypot(self.noise, *self.losses)
 
     @property
-    def kinds(self) -> Kinds:
+    def kinds(self) -> DegradationShares:
         noises = self.noise**2 * np.array([1 - self.graininess, self.graininess])
         powers = np.append(noises, np.square(self.losses))
-        return Kinds(*(powers / powers.sum()).tolist()) if powers.any() else Kinds()
+        return (
+            DegradationShares(*(powers / powers.sum()).tolist())
+            if powers.any()
+            else DegradationShares()
+        )
 
     @property
-    def rounding(self) -> float:
+    def quantisation_error(self) -> float:
         """What compression did to luma's low frequencies, which have about half of its error."""
         stated = self.compression.luma_error if self.compression else 0
         return max(stated, round(2 * math.hypot(*self.losses)) / 4)
@@ -80,17 +84,19 @@ class Acquisition:
     @property
     def is_exact(self) -> bool:
         """Whether the pixels can be taken as exact measurements by `sensor`."""
-        return not (self.damage or self.compression or self.camera or self.lens)
+        return not (self.degradation or self.compression or self.camera or self.lens)
 
-    def undamaged(self) -> "Acquisition":
+    def without_degradation(self) -> "Acquisition":
         """The same picture without its noise and losses."""
         sensor = self.sensor.model_copy(update={"noise": None})
-        whole: dict[str, Any] = {"losses": (0, 0, 0), "chroma_damage": (0, 0), "subsampled": 0}
+        whole: dict[str, Any] = {"losses": (0, 0, 0), "chroma_degradation": (0, 0), "subsampled": 0}
         return replace(self, sensor=sensor, compression=None, **whole)
 
     @property
     def _content(self) -> str:
-        return "two tones" if self.tones.share > 0.5 else "drawing" if self.drawn > 0.5 else "photo"
+        return (
+            "two tones" if self.bilevel.share > 0.5 else "drawing" if self.drawn > 0.5 else "photo"
+        )
 
     def record(self) -> dict[str, Any]:
         """As plain values, for JSON. Each part that has a source is a `value` and that `source`."""
@@ -110,9 +116,9 @@ class Acquisition:
             "jpeg_error": round(compression.luma_error, 2) if compression else None,
             "subsampling": list(compression.subsampling) if compression else [1, 1],
             "content": self._content,
-            "damage": round(self.damage, 2),
-            "enlarged_by": [round(x.pitch, 2) for x in self.earlier[::-1]]
-            if self.earlier
+            "damage": round(self.degradation, 2),
+            "enlarged_by": [round(x.pitch, 2) for x in self.native_grid[::-1]]
+            if self.native_grid
             else None,
             "history": self._history(),
         }
@@ -120,9 +126,9 @@ class Acquisition:
     def _history(self) -> list[str]:
         """In plain words: what was found that a sensor's keys do not say."""
         found = []
-        if self.earlier:
-            pitches = dict.fromkeys(f"{each.pitch:.2g}" for each in self.earlier[::-1])
-            way = "in blocks" if self.earlier[0].is_blocks else "smoothly"
+        if self.native_grid:
+            pitches = dict.fromkeys(f"{each.pitch:.2g}" for each in self.native_grid[::-1])
+            way = "in blocks" if self.native_grid[0].is_blocks else "smoothly"
             found.append(f"enlarged {'x'.join(pitches)} times before, {way}")
         if self.kinds.grain > 0.3 and self.noise > 1:
             found.append("coarse grain")

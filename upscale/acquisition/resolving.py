@@ -11,16 +11,16 @@ from dataclasses import replace
 import numpy as np
 
 from upscale.acquisition import samples
+from upscale.acquisition.bilevel import find_bilevel, rendered
 from upscale.acquisition.estimate import Estimate
 from upscale.acquisition.estimator import estimate
 from upscale.acquisition.lattice import Lattice, blocks_of
 from upscale.acquisition.record import Acquisition, Source
-from upscale.acquisition.tones import rendered, two_tones
 from upscale.core.arrays import Pixels, Planes, ramp
 from upscale.core.levels import WHITE, Levels, Range, range_of
 from upscale.core.provenance import Provenance
 from upscale.core.sensor import BICUBIC, BOX, Sensor
-from upscale.learned.lenses import aliasing_of, blur_of, strangeness
+from upscale.learned.lenses import aliasing_of, blur_of, psf_mismatch
 
 _SAMPLES, _SAMPLES_FOR_NOISE = 80, 12
 _WORTH_MORE, _MORE = 2.5, 4
@@ -59,8 +59,12 @@ def as_declared(sensor: Sensor, values: Range, source: Source = "assumed") -> Ac
     sources: dict[str, Source] = {p: "declared" if d else "assumed" for p, d in declared.items()}
     shape = BICUBIC.shape if sensor.is_auto else sensor.shape
     shape = BOX.shape if shape.startswith("auto") and not sensor.weights else shape
-    known = sensor.model_copy(update={"shape": shape, "sharpening": sensor.sharpening or None})
-    return Acquisition(known, sources | {"range": source}, values, aliasing=aliasing_of(known))
+    acquisition = sensor.model_copy(
+        update={"shape": shape, "sharpening": sensor.sharpening or None}
+    )
+    return Acquisition(
+        acquisition, sources | {"range": source}, values, aliasing=aliasing_of(acquisition)
+    )
 
 
 def acquire(
@@ -70,24 +74,24 @@ def acquire(
     *,
     linear_light: bool = False,
     with_lens: bool = True,
-    with_earlier: bool = False,
+    with_native_grid: bool = False,
     by_camera: bool = False,
 ) -> Acquisition:
     """Resolve what `sensor` leaves open about an HxWxC image, or about several of one history.
 
     Only learned classes can undo blur and sharpening without ringing, so those are estimated
-    `with_lens` alone. `with_earlier` looks for an earlier enlargement. `by_camera` says what
+    `with_lens` alone. `with_native_grid` looks for an earlier enlargement. `by_camera` says what
     `auto-camera` does, whatever the sensor.
     """
     values = range_of(frames[0], provenance.white)
     usual = values.black == 0 and values.white in (1, WHITE if frames[0].itemsize == 1 else 65535)
     source: Source = "file" if values.white == provenance.white else "estimated"
-    known = as_declared(sensor, values, "assumed" if usual else source)
+    acquisition = as_declared(sensor, values, "assumed" if usual else source)
     if sensor.noise == 0:
-        return known
+        return acquisition
     if by_camera or provenance.from_camera or sensor.shape == "auto-camera":
         source = "declared" if by_camera or sensor.shape == "auto-camera" else "file"
-        known = replace(known, sources={**known.sources, "camera": source})
+        acquisition = replace(acquisition, sources={**acquisition.sources, "camera": source})
         provenance = replace(provenance, from_camera=True)
 
     count = math.ceil((_SAMPLES if with_lens else _SAMPLES_FOR_NOISE) / len(frames))
@@ -99,18 +103,18 @@ def acquire(
         return np.hstack([samples.squares(each, levels, count, pitch) for each in images])
 
     squares = sampled(pictures)
-    if with_lens and not known.is_described:
-        known = replace(known, tones=two_tones(squares))
-    is_open = known.sources["footprint"] == known.sources["blur"] == "assumed"
-    may_be_enlarged = with_earlier and is_open and not known.tones.share
+    if with_lens and not acquisition.is_described:
+        acquisition = replace(acquisition, bilevel=find_bilevel(squares))
+    is_open = acquisition.sources["footprint"] == acquisition.sources["blur"] == "assumed"
+    may_be_enlarged = with_native_grid and is_open and not acquisition.bilevel.share
     if may_be_enlarged and (blocks := blocks_of(frames[0])):
         middles = np.ix_(*map(Lattice.middles, blocks, frames[0].shape))
         squares = sampled([frame[middles] for frame in frames])
         found = estimate(squares, Provenance(), area / blocks[0].pitch / blocks[1].pitch)
-        return settled(replace(known, earlier=blocks), found)
+        return merge(replace(acquisition, native_grid=blocks), found)
     found = estimate(squares, provenance, area)
     if (
-        found.damaged * found.damage * (1 - found.kinds.jpeg) > _WORTH_MORE
+        found.degraded * found.degradation * (1 - found.kinds.jpeg) > _WORTH_MORE
         and squares.shape[1] >= count
     ):
         found = estimate(sampled(pictures, count=_MORE * count), provenance, area)
@@ -124,11 +128,15 @@ def acquire(
     if may_be_enlarged and pitch > 1:
         provenance = replace(provenance, compression=None)
         smaller = estimate(sampled(pictures, pitch), provenance, area / pitch**2, True)
-        return settled(replace(known, earlier=(Lattice(pitch),) * 2), smaller)
-    return settled(replace(known, compression=provenance.compression), _hedged(found), with_lens)
+        return merge(replace(acquisition, native_grid=(Lattice(pitch),) * 2), smaller)
+    return merge(
+        replace(acquisition, compression=provenance.compression),
+        _shrunk_to_usual_lens(found),
+        with_lens,
+    )
 
 
-def _hedged(found: Estimate) -> Estimate:
+def _shrunk_to_usual_lens(found: Estimate) -> Estimate:
     """A scene out of focus passes for a soft lens more often than the simulator has it.
 
     So the estimate of a soft lens is drawn towards a usual one.
@@ -141,64 +149,68 @@ def _hedged(found: Estimate) -> Estimate:
     return replace(found, **usual)
 
 
-def settled(known: Acquisition, found: Estimate, with_lens: bool = True) -> Acquisition:
-    """`known`, with all that it does not declare taken from an estimate."""
-    is_open = {part: source == "assumed" for part, source in known.sources.items()}
+def merge(acquisition: Acquisition, found: Estimate, with_lens: bool = True) -> Acquisition:
+    """`acquisition`, with all that it does not declare taken from an estimate."""
+    is_open = {part: source == "assumed" for part, source in acquisition.sources.items()}
     low, high = _DAMAGED if is_open["footprint"] else _DAMAGED_IF_NAMED
     kind = max(found.kinds) if is_open["footprint"] else found.kinds.noise
-    plain = ramp(kind, *_OF_ONE_KIND) * ramp(found.damage, *_CLEAR)
-    damaged = ramp(found.damaged + _TRUST * plain, low, high)
-    damaged *= ramp(damaged * found.damage, *_BEYOND_ROUNDING)
+    plain = ramp(kind, *_OF_ONE_KIND) * ramp(found.degradation, *_CLEAR)
+    degraded = ramp(found.degraded + _TRUST * plain, low, high)
+    degraded *= ramp(degraded * found.degradation, *_BEYOND_ROUNDING)
     # Undoing a strange footprint would turn even the faintest noise into ripples.
-    strange = strangeness(known.sensor)
-    damaged, is_usual = max(damaged, strange), not (strange or known.sensor.is_smeared)
-    noise, grain, jpeg, codec, dither = (damaged * found.damage * np.sqrt(found.kinds)).tolist()
-    declared = known.noise * 0.6  # Chroma's, if each channel has that much.
-    known = replace(
-        known,
+    strange = psf_mismatch(acquisition.sensor)
+    degraded, is_usual = max(degraded, strange), not (strange or acquisition.sensor.is_smeared)
+    noise, grain, jpeg, codec, dither = (
+        degraded * found.degradation * np.sqrt(found.kinds)
+    ).tolist()
+    declared = acquisition.noise * 0.6  # Chroma's, if each channel has that much.
+    acquisition = replace(
+        acquisition,
         graininess=found.kinds.grain / (found.kinds.noise + found.kinds.grain + 1e-6),
         losses=(jpeg, codec, dither),
-        chroma_damage=(
-            max(damaged * found.chroma_damage[0], declared),
-            max(damaged * found.chroma_damage[1], declared / 2),
+        chroma_degradation=(
+            max(degraded * found.chroma_degradation[0], declared),
+            max(degraded * found.chroma_degradation[1], declared / 2),
         ),
-        subsampled=damaged * ramp(found.subsampled, *_EVEN),
+        subsampled=degraded * ramp(found.subsampled, *_EVEN),
         drawn=ramp(found.drawn, *_EVEN),
     )
     if is_open["noise"]:
-        known = estimated(known, noise=round(math.hypot(noise, grain), 1))
+        acquisition = estimated(acquisition, noise=round(math.hypot(noise, grain), 1))
     if not with_lens:
         is_cameras = is_open["footprint"] and not is_open["camera"]
         # The camera has undone its own blur already, and more.
-        shape = "box" if any(known.sensor.blur) else "point"
-        return replace(estimated(known, shape=shape), camera=1) if is_cameras else known
+        shape = "box" if any(acquisition.sensor.blur) else "point"
+        return replace(estimated(acquisition, shape=shape), camera=1) if is_cameras else acquisition
 
     # A declared footprint or blur explains the picture's sharpness, unless a camera took it.
     is_explained = is_open["camera"] and not (is_open["footprint"] and is_open["blur"])
     is_explained |= not is_usual  # The estimator knows no lens behind such a footprint.
     aliased = ramp(found.lens * found.aliasing, *_ALIASED)
-    odds = max(found.lens, found.camera) - _CRISP_DOUBT * (1 - ramp(found.blur, *_SOFT))
-    odds += _NAMED * (not is_open["camera"])
-    lens = 0 if is_explained else max(ramp(odds, *_LENS), aliased)
+    probability = max(found.lens, found.camera) - _CRISP_DOUBT * (1 - ramp(found.blur, *_SOFT))
+    probability += _NAMED * (not is_open["camera"])
+    lens = 0 if is_explained else max(ramp(probability, *_LENS), aliased)
     if not lens:
-        return known
-    known = replace(known, lens=lens, camera=lens * ramp(found.camera, *_CAMERA))
-    if is_open["camera"] and known.camera:
-        known = replace(known, sources={**known.sources, "camera": "estimated"})
+        return acquisition
+    acquisition = replace(acquisition, lens=lens, camera=lens * ramp(found.camera, *_CAMERA))
+    if is_open["camera"] and acquisition.camera:
+        acquisition = replace(acquisition, sources={**acquisition.sources, "camera": "estimated"})
     if is_open["footprint"]:
-        known = replace(known, aliasing=aliased)
+        acquisition = replace(acquisition, aliasing=aliased)
     if is_open["blur"]:  # Another footprint has more or less of it by itself.
-        blur = math.sqrt(max((lens * found.blur) ** 2 - blur_of(known.sensor) ** 2, 0))
-        known = estimated(known, blur=(round(blur, 2),) * 2)
+        blur = math.sqrt(max((lens * found.blur) ** 2 - blur_of(acquisition.sensor) ** 2, 0))
+        acquisition = estimated(acquisition, blur=(round(blur, 2),) * 2)
     if is_open["sharpening"]:
         amount, radius = round(20 * lens * found.sharpening) / 20, round(found.sharpening_radius, 1)
-        known = estimated(known, sharpening=amount or None, sharpening_radius=radius)
-    return known
+        acquisition = estimated(acquisition, sharpening=amount or None, sharpening_radius=radius)
+    return acquisition
 
 
-def estimated(known: Acquisition, **estimates: object) -> Acquisition:
-    """`known` with some of its sensor's keys estimated."""
+def estimated(acquisition: Acquisition, **estimates: object) -> Acquisition:
+    """`acquisition` with some of its sensor's keys estimated."""
     parts = ("footprint" if key == "shape" else key for key in estimates)
-    sources: dict[str, Source] = {part: "estimated" for part in parts if part in known.sources}
-    sensor = known.sensor.model_copy(update=estimates)
-    return replace(known, sensor=sensor, sources={**known.sources, **sources})
+    sources: dict[str, Source] = {
+        part: "estimated" for part in parts if part in acquisition.sources
+    }
+    sensor = acquisition.sensor.model_copy(update=estimates)
+    return replace(acquisition, sensor=sensor, sources={**acquisition.sources, **sources})

@@ -19,7 +19,9 @@ from upscale.linear.resample import resampler, smooth
 _CLASSES = Classes(window=0.9, ridge=1e-3)
 
 
-def half_width(estimate: Plane, known: Plane, sensor: Sensor, grid: Grid, learned: bool) -> Plane:
+def half_width(
+    estimate: Plane, observed: Plane, sensor: Sensor, grid: Grid, learned: bool
+) -> Plane:
     """The bound for each pixel, in local classes that are made from `estimate`.
 
     The paper leaves epsilon, the size of a class, open. It grows with the factor, because the
@@ -30,17 +32,17 @@ def half_width(estimate: Plane, known: Plane, sensor: Sensor, grid: Grid, learne
     """
     growth = math.log(max(math.sqrt(grid[0].factor * grid[1].factor), 1.25))
     epsilon, grain = 5 + (19 if learned else 25) * growth, 1.2 + 0.6 * growth
-    found = recover(_CLASSES, sensor, grid, known, estimate)
+    found = recover(_CLASSES, sensor, grid, observed, estimate)
     room = np.maximum(epsilon - found.norm, epsilon / 4)
     return np.sqrt(np.maximum(found.freedom, 0) * room + grain**2)
 
 
-def misjudged_camera(known: Plane, grid: Grid) -> Plane:
+def misjudged_camera(observed: Plane, grid: Grid) -> Plane:
     """The further half-width where a camera's response is only an estimate.
 
     An error in that response is an error in the detail which the input shows. Denoising and the
     tone curve add some in calm areas too. Both amounts were set on real pairs.
     """
-    detail = known - smooth(known, (1, 4, 6, 4, 1))
+    detail = observed - smooth(observed, (1, 4, 6, 4, 1))
     variance = 1.9**2 * smooth(detail * detail, (1, 2, 3, 2, 1)) + np.float32(4.2**2)
     return resampler(load_kernel("bilinear"), None, grid)(np.sqrt(variance))

@@ -112,14 +112,16 @@ class LocalPass:
         height, width = estimate.shape
         above, left, patches = self._down.shifts[-1], self._across.shifts[-1], len(self._window)
         padded = np.pad(estimate, ((above, above), (left, left + LANES)), "symmetric")
-        known = coarse[self._known]
+        observed = coarse[self._known]
         half_measured = [term.across(estimate) for term in self._measure_across]
         result = np.empty((height, _padded(width)), np.float32)
         for rows, pixels, measure_down in self._strips:
             measured = reduce(iadd, map(Banded.down, measure_down, half_measured))
-            measured = measured.reshape(-1, patches, known.shape[1])
+            measured = measured.reshape(-1, patches, observed.shape[1])
             weights = np.empty((len(measured) - 2, patches + 1, self._across.count), np.float32)
-            weigh_patches(measured, known[pixels], self._window, self._ridge, self._noise, weights)
+            weigh_patches(
+                measured, observed[pixels], self._window, self._ridge, self._noise, weights
+            )
             blended = self._blend_across.across(weights.reshape(-1, self._across.count))
             sum_patches(
                 blended.reshape(len(weights), patches + 1, -1),

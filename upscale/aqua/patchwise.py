@@ -38,11 +38,11 @@ def recover(
         coarse = measurement(sensor, grid)(seen)
     layouts = [AxisLayout(classes, sensor, number, axis) for number, axis in enumerate(grid)]
     down, across = (_describe(layout, decimated=estimate is None) for layout in layouts)
-    known = coarse[np.ix_(*(mirror(layout.pixels, layout.axis.coarse) for layout in layouts))]
+    observed = coarse[np.ix_(*(mirror(layout.pixels, layout.axis.coarse) for layout in layouts))]
     window = np.sqrt(np.outer(layouts[0].shares, layouts[1].shares))
     sums = np.zeros((3, grid[0].fine, grid[1].fine), np.float32)
     source, noise = coarse if estimate is None else estimate, FLOOR + (sensor.noise or 0) ** 2
-    _recover(source, known, down, across, window, classes.ridge, noise, sums)
+    _recover(source, observed, down, across, window, classes.ridge, noise, sums)
     return Recovered(*sums)
 
 
@@ -76,7 +76,7 @@ def _describe(layout: AxisLayout, decimated: bool) -> Description:
 @compiled
 def _recover(
     source: Plane,
-    known: Plane,
+    observed: Plane,
     down: Description,
     across: Description,
     window: Floats,
@@ -107,7 +107,7 @@ def _recover(
                 measured,
             )
             for j in range(FUNCTIONALS):
-                measured[j, count] = known[row + j // 3, column + j % 3]
+                measured[j, count] = observed[row + j // 3, column + j % 3]
             _orthonormalise(measured, scales, ridge, noise)
             norm = 0.0
             for j in range(FUNCTIONALS):

@@ -17,11 +17,11 @@ FUNCTIONALS = 9
 
 @compiled
 def weigh_patches(
-    measured: Singles, known: Plane, window: Singles, ridge: float, noise: float, result: Singles
+    measured: Singles, observed: Plane, window: Singles, ridge: float, noise: float, result: Singles
 ) -> None:
     """The weight of each training patch, for each class.
 
-    `measured[row, patch, column]` is a shifted estimate as the sensor records it, and `known` is
+    `measured[row, patch, column]` is a shifted estimate as the sensor records it, and `observed` is
     the input; both have one more pixel on each side than `result[row, patch, column]`. `window`
     holds the root of each patch's share of the class. After the weights, the result has the
     constant that restores the means.
@@ -38,7 +38,7 @@ def weigh_patches(
                     store(patches, (patch, j, 0), value)
                 _centre(patches, patch, window[patch])
             for j in range(FUNCTIONALS):
-                store(patches, (count, j, 0), load(known, (row + j // 3, column + j % 3)))
+                store(patches, (count, j, 0), load(observed, (row + j // 3, column + j % 3)))
             _centre(patches, count, np.float32(1))
 
             _fill_gram(patches, count, gram)
@@ -103,9 +103,9 @@ def _factor(gram: Singles, ridge: float, noise: float) -> None:
 
 
 @inlined
-def _solve(factor: Singles, patches: Singles, known: int, solution: Singles) -> None:
+def _solve(factor: Singles, patches: Singles, observed: int, solution: Singles) -> None:
     for j in range(FUNCTIONALS):
-        rest = load(patches, (known, j, 0))
+        rest = load(patches, (observed, j, 0))
         for k in range(j):
             rest -= load(factor, (j, k, 0)) * load(solution, (k, 0))
         store(solution, (j, 0), rest * load(factor, (j, j, 0)))

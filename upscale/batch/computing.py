@@ -14,12 +14,12 @@ from upscale.core.arrays import Pixels
 from upscale.core.errors import Stopped
 from upscale.core.geometry import Geometry, Mask
 from upscale.core.levels import checked
-from upscale.core.levels.holes import continued
+from upscale.core.levels.holes import inpainted
 from upscale.files.conversions import with_depth
 from upscale.files.formats import TIFF, format_named
 from upscale.files.picture import Picture, differing
 from upscale.files.sources import blank
-from upscale.jobs import Crew, Input, Job, Result, planned, render
+from upscale.jobs import Input, Job, Result, Workers, plan_job, render
 from upscale.jobs.resize import acquisition_for
 from upscale.jobs.streaming import Stream
 
@@ -46,20 +46,20 @@ class Computed(NamedTuple):
     uncertainty: Picture | None
 
 
-def computed(pictures: Sequence[Picture], task: Task, crew: Crew) -> Computed:
+def computed(pictures: Sequence[Picture], task: Task, workers: Workers) -> Computed:
     """The crew is busy until the picture has been written."""
     first, spread = pictures[0], None
     geometries, streams = task.geometries[: len(first.frames)], _streams(first, task)
     frames: list[Pixels] = []
     sources: list[Stream] = []
-    for number, (job, its_crew) in enumerate(_jobs(pictures, task, geometries, crew)):
+    for number, (job, its_workers) in enumerate(_jobs(pictures, task, geometries, workers)):
         if not number:
             first_job = job
         if streams:
-            sources.append(Stream(job, its_crew))
+            sources.append(Stream(job, its_workers))
             frames.append(blank(job.geometry.target, like=job.source))
             continue
-        result = render(job, its_crew, uncertainty=bool(task.uncertainty and not number))
+        result = render(job, its_workers, uncertainty=bool(task.uncertainty and not number))
         if task.uncertainty and not number:
             spread = _uncertainty_map(result, task.uncertainty)
         if first.durations and number:  # Filters reach far, so what stands still would flicker.
@@ -80,19 +80,19 @@ def _streams(picture: Picture, task: Task) -> bool:
 
 
 def _jobs(
-    pictures: Sequence[Picture], task: Task, geometries: Sequence[Geometry], crew: Crew
-) -> Iterator[tuple[Job, Crew]]:
+    pictures: Sequence[Picture], task: Task, geometries: Sequence[Geometry], workers: Workers
+) -> Iterator[tuple[Job, Workers]]:
     """One for each frame of the result."""
     area, first = sum(math.prod(geometry.target) for geometry in geometries), pictures[0]
     provenances, shared = [each.provenance for each in pictures], _of_an_animation(first, task)
     names = task.source.names()
     for number, geometry in enumerate(geometries):
-        if crew.stop and crew.stop.is_set():
+        if workers.stop and workers.stop.is_set():
             raise Stopped
         frames = tuple(each.frames[number] for each in pictures)
-        given = Input(frames, provenances, task.source.reference_place, first.cmyk, shared, names)
-        its_crew = crew.for_share(math.prod(geometry.target) / area)
-        yield planned(task.job, given, geometry, task.settings.config, its_crew), its_crew
+        inputs = Input(frames, provenances, task.source.reference_place, first.cmyk, shared, names)
+        its_workers = workers.for_share(math.prod(geometry.target) / area)
+        yield plan_job(task.job, inputs, geometry, task.settings.config, its_workers), its_workers
 
 
 def _of_an_animation(picture: Picture, task: Task) -> Acquisition | None:
@@ -101,7 +101,7 @@ def _of_an_animation(picture: Picture, task: Task) -> Acquisition | None:
         return None
     some = picture.frames[:: math.ceil(len(picture.frames) / _JUDGED_FRAMES)]
     scale = task.size[1] / picture.size[1], task.size[0] / picture.size[0]
-    judged = [checked(continued(frame)) for frame in some]
+    judged = [checked(inpainted(frame)) for frame in some]
     return acquisition_for(judged, task.settings.config, scale, picture.provenance)
 
 

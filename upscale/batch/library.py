@@ -99,9 +99,9 @@ def _logged(
     cluster: str | None,
     progress: Callable[[Outcome], object] | None = None,
 ) -> Iterator[Outcome]:
-    planned = plan([Path(source)], destination, settings)
+    plan_job = plan([Path(source)], destination, settings)
     said: set[str] = set()
-    with closing(run(planned, jobs=jobs, cluster=cluster)) as outcomes:
+    with closing(run(plan_job, jobs=jobs, cluster=cluster)) as outcomes:
         for outcome in outcomes:
             for warning in outcome.new_warnings(said):
                 _log.warning("%s: %s", outcome.source, warning)

@@ -64,15 +64,15 @@ def prepared(source: Source, format: Format, strip: bool) -> list[Picture]:
 def _picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
     # These import Numba, which a run with nothing left to do has no need of.
     from upscale.batch.computing import computed
-    from upscale.jobs import Crew
+    from upscale.jobs import Workers
 
     settings = task.settings
     with budget.core():
         pictures = prepared(task.source, task.format, settings.strip)
 
     with ExitStack() as cores:
-        crew = Crew(cores.enter_context(budget.cores(task.weight)), budget.stop, progress)
-        picture, job, spread = computed(pictures, task, crew)
+        workers = Workers(cores.enter_context(budget.cores(task.weight)), budget.stop, progress)
+        picture, job, spread = computed(pictures, task, workers)
         outcome = _done(task, job, len(pictures))
         origin = task.origin(outcome.source)
         if not picture.sources:  # All is computed, and one core does the encoding.
@@ -95,12 +95,12 @@ def _picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress
 
 
 def _video(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
-    from upscale.batch.filming import filmed
-    from upscale.jobs import Crew
+    from upscale.batch.transcoding import transcode
+    from upscale.jobs import Workers
 
-    with budget.cores(task.weight) as workers:
-        clip, count, lost = filmed(task, stamp, Crew(workers, budget.stop, progress))
-    outcome = _done(task, clip.job, count)
+    with budget.cores(task.weight) as count:
+        clip, frames, lost = transcode(task, stamp, Workers(count, budget.stop, progress))
+    outcome = _done(task, clip.job, frames)
     return replace(outcome, stages=clip.stages, warnings=(*outcome.warnings, *lost))
 
 

@@ -196,7 +196,7 @@ class Outcome:
 
     source: Path
     status: Literal["done", "skipped", "failed", "ignored", "planned"]
-    """`skipped`: the result was up to date. `ignored`: not an input. `planned`: a dry run."""
+    """`skipped`: the result was up to date. `ignored`: not an input. `plan_job`: a dry run."""
     destination: Path | None = None
     size: Size | None = None
     """The result's width and height."""

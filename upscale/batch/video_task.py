@@ -30,7 +30,7 @@ class VideoOutcome(Outcome):
 
 
 @dataclass(frozen=True)
-class Recording:
+class VideoSource:
     """The frames of a video that are to be enlarged, and how they are to be coded."""
 
     encoding: Encoding
@@ -50,7 +50,7 @@ class Recording:
     def area(self) -> int:
         return math.prod(self.video.size) * len(self.numbers)
 
-    def absolute(self) -> "Recording":
+    def absolute(self) -> "VideoSource":
         video = replace(self.video, path=self.path.absolute())
         return replace(self, encoding=replace(self.encoding, video=video))
 
@@ -87,7 +87,7 @@ def video_task(video: Video, destination: Path, format: Format, settings: Settin
     )
     assert quality
     numbers = frames_within(settings.frames, video.count)
-    source = Recording(Encoding(video, format, size, aspect, quality), numbers, tuple(notes))
+    source = VideoSource(Encoding(video, format, size, aspect, quality), numbers, tuple(notes))
     geometries = (Geometry.resizing(video.size, size),)
     task = Task("video", source, destination, format, geometries, settings)
     return replace(task, choices=(numbers, aspect), frame_count=len(numbers))

@@ -105,7 +105,7 @@ def command(
     stack = stack or (frames, reference) != (None, None)
     configs = named_configs(sources or DEFAULT_CONFIGS[: 1 if stack else None], sensor, overrides)
 
-    from upscale.batch.footage import find_footage
+    from upscale.batch.frame_sources import find_frame_source
     from upscale.batch.naming import beside
     from upscale.evaluation.comparison import compare, compare_stack, is_page, region, render
     from upscale.files import atomic_write, read_image
@@ -118,8 +118,8 @@ def command(
     if output.suffix.lower() not in (".html", ".htm"):
         raise click.UsageError(f"the result is a web page, so {output} must end in .html")
     check_output(output, inputs, overwrite or is_page(output))
-    footage = find_footage(inputs, frames, reference, MAX_MEGAPIXELS) if stack else None
-    pictures = list(map(as_plain, footage.read())) if footage else [read_image(photo)]
+    frame_source = find_frame_source(inputs, frames, reference, MAX_MEGAPIXELS) if stack else None
+    pictures = list(map(as_plain, frame_source.read())) if frame_source else [read_image(photo)]
     picture = pictures[0]
     try:
         left, top, right, bottom = box = region(picture.size, scale, crop)
@@ -132,14 +132,18 @@ def command(
             say(f"Showing the middle of the photo ({note}); choose another part with --crop.")
     with (
         naming(photo),
-        atomic_write(output, Origin(footage.paths[0] if footage else photo)) as file,
+        atomic_write(output, Origin(frame_source.paths[0] if frame_source else photo)) as file,
     ):
-        if footage:
-            say_excerpt(footage)
+        if frame_source:
+            say_excerpt(frame_source)
             comparison, job = compare_stack(
-                pictures, box, scale, configs, footage.reference_place, jobs
+                pictures, box, scale, configs, frame_source.reference_place, jobs
             )
-            for warning in (*footage.notes_on(job, len(pictures)), *job.unused_keys, *job.notes):
+            for warning in (
+                *frame_source.notes_on(job, len(pictures)),
+                *job.unused_keys,
+                *job.notes,
+            ):
                 say(warning, label="warning")
         else:
             comparison = compare(picture, box, scale, configs, jobs)

@@ -8,7 +8,7 @@ from upscale.cli import flags, patterns, streams
 from upscale.cli.printing import say
 
 if TYPE_CHECKING:
-    from upscale.batch.footage import Footage, StackOutcome
+    from upscale.batch.frame_sources import FrameSource, StackOutcome
 
 _EPILOG = """\b
 Examples:
@@ -40,26 +40,26 @@ def command(inputs: tuple[str, ...], output: str | None, as_json: bool, **given:
 
     The result has the framing and the metadata of the reference frame.
     """
-    from upscale.batch.footage import StackOutcome, find_footage
+    from upscale.batch.frame_sources import StackOutcome, find_frame_source
     from upscale.batch.run import run_alone
     from upscale.batch.stack_task import stack_task
     from upscale.cli.progress import print_record, share_bar
 
     settings = flags.settings_of(given)
     with streams.as_files(patterns.expanded(inputs), output, merges=True, as_json=as_json) as files:
-        footage = find_footage(
+        frame_source = find_frame_source(
             files.inputs, given["frames"], given["reference"], settings.max_megapixels
         )
-        task = stack_task(footage, files.inputs, files.output, settings, given["uncertainty"])
-        say_excerpt(footage)
-        with share_bar(f"{len(footage.numbers)} frames") as advance:
+        task = stack_task(frame_source, files.inputs, files.output, settings, given["uncertainty"])
+        say_excerpt(frame_source)
+        with share_bar(f"{len(frame_source.numbers)} frames") as advance:
             outcome = StackOutcome(
                 **vars(run_alone(task, given["jobs"], given["dry_run"], advance))
             )
         outcome = files.delivered(outcome)
     if as_json:
         print_record(outcome)
-    say(_summary(outcome, footage))
+    say(_summary(outcome, frame_source))
     if given["verbose"] and outcome.assumed:
         say(outcome.assumed)
         say(" -> ".join(outcome.stages))
@@ -67,18 +67,18 @@ def command(inputs: tuple[str, ...], output: str | None, as_json: bool, **given:
         say(warning, label="warning")
 
 
-def say_excerpt(footage: "Footage") -> None:
+def say_excerpt(frame_source: "FrameSource") -> None:
     """Say which frames were taken, if the user did not choose them."""
-    if footage.is_excerpt:
-        start, stop = footage.numbers.start, footage.numbers.stop
-        say(f"Taking frames {start}:{stop} of {footage.count}; choose others with --frames.")
+    if frame_source.is_excerpt:
+        start, stop = frame_source.numbers.start, frame_source.numbers.stop
+        say(f"Taking frames {start}:{stop} of {frame_source.count}; choose others with --frames.")
 
 
-def _summary(outcome: "StackOutcome", footage: "Footage") -> str:
-    count = len(footage.numbers)
+def _summary(outcome: "StackOutcome", frame_source: "FrameSource") -> str:
+    count = len(frame_source.numbers)
     frames = f"{count} frame{'s' * (count != 1)}"
     result = "{} ({}x{})".format(outcome.destination, *outcome.size or ())
     if outcome.reference is None:
         return f"{frames} -> {result}{', up to date' * (outcome.status == 'skipped')}"
     used = frames if len(outcome.frames) == count else f"{len(outcome.frames)} of {frames}"
-    return f"{used} used -> {result}; the reference is {footage.name(outcome.reference)}"
+    return f"{used} used -> {result}; the reference is {frame_source.name(outcome.reference)}"

@@ -9,9 +9,9 @@ from typing import Any, get_args
 from upscale.config.keys import tidied, validated
 from upscale.config.messages import blaming, quoted, suggestion
 from upscale.config.models import anchor_models, check_models, located
+from upscale.config.psf_images import read_psf
 from upscale.config.reader import parse, read_mapping, spelling
 from upscale.config.schema import Config
-from upscale.config.spreads import table_in
 from upscale.core.errors import ConfigError
 from upscale.core.sensor import Sensor, Shape
 from upscale.core.shipped import CONFIGS
@@ -141,7 +141,7 @@ def _with_table(sensor: dict[str, Any], folder: Path) -> dict[str, Any]:
     if not isinstance(path := sensor.get("weights"), str):
         return sensor
     with blaming("weights"):
-        table = table_in(located(path, folder))
+        table = read_psf(located(path, folder))
     return sensor | {
         "weights": table,
         "cells": 1 if sensor.get("cells") is None else sensor["cells"],

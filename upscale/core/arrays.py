@@ -43,7 +43,7 @@ def product(rows: Singles, matrix: Singles) -> Singles:
     return result
 
 
-def aligned_room(shape: tuple[int, ...], kind: str) -> NDArray[Any]:
+def aligned_empty(shape: tuple[int, ...], kind: str) -> NDArray[Any]:
     """An empty array that begins on a cache line, so that no vector of it straddles two."""
     size = math.prod(shape) * np.dtype(kind).itemsize
     room = np.empty(size + 64, np.uint8)
@@ -51,10 +51,10 @@ def aligned_room(shape: tuple[int, ...], kind: str) -> NDArray[Any]:
 
 
 def aligned(array: NDArray[Any], kind: str) -> NDArray[Any]:
-    """As in `aligned_room`. Raises TypeError unless its type is `kind`, in any byte order."""
+    """As in `aligned_empty`. Raises TypeError unless its type is `kind`, in any byte order."""
     if array.dtype == kind and array.flags.carray and array.ctypes.data % 64 == 0:
         return array
-    copy = aligned_room(array.shape, kind)
+    copy = aligned_empty(array.shape, kind)
     np.copyto(copy, array, casting="equiv")
     return copy
 
@@ -64,7 +64,7 @@ def ramp(value: float, low: float, high: float) -> float:
     return min(max((value - low) / (high - low), 0.0), 1.0)
 
 
-def mixed(first: Planes, second: Planes, share: float | Planes) -> Planes:
+def lerp(first: Planes, second: Planes, share: float | Planes) -> Planes:
     """`first`, moved a `share` of the way to `second`. Both are overwritten."""
     second -= first
     second *= share

@@ -67,7 +67,7 @@ def is_separable(sensor: Sensor) -> bool:
     return not sensor.sharpening and (sensor.weights is None or len(_profiles(sensor, 0)) == 1)
 
 
-def doubled_table(sensor: Sensor) -> Floats:
+def half_pixel_psf(sensor: Sensor) -> Floats:
     """The weights of the half pixels around a pixel's centre. Both sides are even."""
     profiles = []
     for axis in 0, 1:
@@ -87,12 +87,12 @@ def tabulated(sensor: Sensor) -> Sensor:
 def _tabulated(sensor: Sensor) -> Sensor:
     is_open = sensor.shape.startswith("auto") and not sensor.weights
     keys = {"shape": "box" if is_open else sensor.shape, "fill": sensor.fill}  # A camera's pixel.
-    table = doubled_table(
+    table = half_pixel_psf(
         Sensor().model_copy(update=keys | {"weights": sensor.weights, "cells": sensor.cells})
     )
-    for spread in _streak(*sensor.motion), _disc(sensor.defocus):
-        shape = tuple(np.add(table.shape, spread.shape) - 1)
-        table = np.fft.irfft2(np.fft.rfft2(table, shape) * np.fft.rfft2(spread, shape), shape)
+    for psf in _streak(*sensor.motion), _disc(sensor.defocus):
+        shape = tuple(np.add(table.shape, psf.shape) - 1)
+        table = np.fft.irfft2(np.fft.rfft2(table, shape) * np.fft.rfft2(psf, shape), shape)
     rows = tuple(map(tuple, table.round(9).tolist()))
     plain = {"shape": "auto", "fill": (1.0, 1.0), "motion": (0.0, 0.0), "defocus": 0.0}
     return sensor.model_copy(update=plain | {"weights": rows, "cells": (2.0, 2.0)})

@@ -33,7 +33,7 @@ class Siting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class FrameLayout:
     """How a frame's samples are arranged."""
 
     size: Size
@@ -52,10 +52,10 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Frame:
+class VideoFrame:
     """Upright and progressive."""
 
-    layout: Layout
+    layout: FrameLayout
     luma: Pixels
     chroma: Pixels | None
     """2xHxW: Cb and Cr. Grey video has none."""

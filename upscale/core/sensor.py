@@ -11,13 +11,13 @@ from upscale.core.options import AnyCase, Options, PerAxis
 Shape = Literal["auto", "auto-camera", "point", "box", "gaussian", "bicubic", "lanczos"]
 
 MAX_TABLE_CELLS = 257
-MAX_SPREAD = 48
+MAX_PSF_WIDTH = 48
 """Input pixels across: the table, the motion and the defocus together."""
 
 _Fill = Annotated[float, Field(ge=0.05, le=4)]
 _Blur = Annotated[float, Field(ge=0, le=3)]
 _Offset = Annotated[float, Field(ge=-1, le=1)]
-_Motion = Annotated[float, Field(ge=-MAX_SPREAD, le=MAX_SPREAD)]
+_Motion = Annotated[float, Field(ge=-MAX_PSF_WIDTH, le=MAX_PSF_WIDTH)]
 _Cells = Annotated[float, Field(ge=1, le=32)]
 
 
@@ -41,7 +41,7 @@ class Sensor(Options):
         0.0,
     )
     """How far the picture moved to the right, and down, while it was taken."""
-    defocus: Annotated[float, Field(ge=0, le=MAX_SPREAD / 2)] = 0.0
+    defocus: Annotated[float, Field(ge=0, le=MAX_PSF_WIDTH / 2)] = 0.0
     """The radius of the disc into which a point was spread, for being out of focus."""
     weights: tuple[tuple[float, ...], ...] | str | None = None
     """A footprint of your own in place of `shape`: rows of weights, centred on the pixel. Or the
@@ -78,10 +78,10 @@ class Sensor(Options):
         spans = np.abs(self.motion) + 2 * self.defocus
         if isinstance(self.weights, tuple):
             spans += np.divide(_checked(self.weights)[::-1], self.cells or np.inf)
-        if spans.max() > MAX_SPREAD:
+        if spans.max() > MAX_PSF_WIDTH:
             raise ValueError(
                 f"the spread is {spans.max():.3g} pixels across, but `weights`, `motion` and "
-                f"`defocus` together may span at most {MAX_SPREAD} pixels"
+                f"`defocus` together may span at most {MAX_PSF_WIDTH} pixels"
             )
         return self
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Size
 
-Tones = Literal["any", "rgb", "grey", "bilevel"]
+ColourMode = Literal["any", "rgb", "grey", "bilevel"]
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Format:
     """It has a field of its own for one. Others can state it in EXIF alone."""
     grey_as_rgb: bool = False
     """Its readers accept an RGB profile with grey pixels."""
-    tones: Tones = "any"
+    tones: ColourMode = "any"
     streams: bool = False
     """Its encoder takes a still picture strip by strip, from `Picture.source`."""
 
@@ -51,9 +51,9 @@ class Format:
     def named(self, path: Path) -> "Format":
         """The format as a file of this name must have it: PBM, PGM and PPM are kinds of PNM."""
         suffix = path.suffix.lower()
-        if self.module != "pnm" or suffix not in _PNM_TONES:
+        if self.module != "pnm" or suffix not in _PNM_MODES:
             return self
-        return replace(self, name=suffix[1:].upper(), tones=_PNM_TONES[suffix])
+        return replace(self, name=suffix[1:].upper(), tones=_PNM_MODES[suffix])
 
     def check_size(self, size: Size) -> None:
         """Refuse a size that the format cannot hold, naming formats that can."""
@@ -68,7 +68,7 @@ class Format:
 _DEEP = ("uint8", "uint16")
 _WITH_CMYK = (b"RGB ", b"GRAY", b"CMYK")
 _BLOCKS = ("exif", "xmp", "photoshop")
-_PNM_TONES: dict[str, Tones] = {".ppm": "rgb", ".pgm": "grey", ".pbm": "bilevel"}
+_PNM_MODES: dict[str, ColourMode] = {".ppm": "rgb", ".pgm": "grey", ".pbm": "bilevel"}
 
 # fmt: off
 JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "jpeg", 65500,

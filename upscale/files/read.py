@@ -43,9 +43,9 @@ def read_image(path: str | os.PathLike[str]) -> Picture:
 def as_plain(picture: Picture) -> Picture:
     """As grey or RGB with or without alpha, and with the valid samples continued over any holes."""
     if any(map(np.ma.isMaskedArray, picture.frames)):
-        from upscale.core.levels.holes import continued
+        from upscale.core.levels.holes import inpainted
 
-        picture = replace(picture, frames=tuple(map(continued, picture.frames)), nodata=None)
+        picture = replace(picture, frames=tuple(map(inpainted, picture.frames)), nodata=None)
     return in_srgb(picture) if picture.cmyk else picture
 
 

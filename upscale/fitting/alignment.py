@@ -48,12 +48,12 @@ def align(small: Plane, large: Plane) -> Alignment:
         )
 
     rows, columns = window = _inner_window(small.shape, large.shape, view)
-    known = small[window]
+    observed = small[window]
     moved = view @ np.array([[1, 0, columns.start], [0, 1, rows.start], [0, 0, 1]])
-    truth = _seen(large, moved @ _scaling(0.5, 0.5), (2 * len(known), 2 * known.shape[1]))
-    gain = np.float32((known.mean() + 1) / (truth.mean() + 1))
-    reduced = cv2.resize(truth, known.shape[::-1], interpolation=cv2.INTER_AREA)
-    shading = cv2.GaussianBlur(known - gain * reduced, (0, 0), _SHADING)
+    truth = _seen(large, moved @ _scaling(0.5, 0.5), (2 * len(observed), 2 * observed.shape[1]))
+    gain = np.float32((observed.mean() + 1) / (truth.mean() + 1))
+    reduced = cv2.resize(truth, observed.shape[::-1], interpolation=cv2.INTER_AREA)
+    shading = cv2.GaussianBlur(observed - gain * reduced, (0, 0), _SHADING)
     return Alignment(window, gain * truth + cv2.resize(shading, truth.shape[::-1]))
 
 

@@ -15,7 +15,7 @@ from upscale.fitting.moments import ERROR_STEPS
 from upscale.learned.bank import Pass
 from upscale.learned.lookup import BORDER, Fixed
 
-Supply = Callable[[int], Batch]
+BatchSource = Callable[[int], Batch]
 """The batch of each number."""
 
 # The constants of this file were chosen by the PSNR of images split off from the training set.
@@ -30,13 +30,13 @@ _SHARES = 2
 """A step's batches are summed in this many parts, whatever the workers, to get the same bits."""
 
 
-def by_chance(
+def weighted_batches(
     examples: Callable[[int], list[Example]],
     per_batch: int,
     random: np.random.Generator,
     chances: Floats,
     count: float,
-) -> tuple[Supply, int]:
+) -> tuple[BatchSource, int]:
     """Batches of the `examples` of about `count` pictures, drawn by chance; and their number."""
     batches = math.ceil(count / per_batch) if chances.any() else 0
     # Evenly along the running total, so that none comes again before all have come.
@@ -48,7 +48,7 @@ def by_chance(
 def fit_cascade(
     shapes: Sequence[PassShape],
     exits: dict[int, float],
-    supply: Supply,
+    supply: BatchSource,
     batches: int,
     random: np.random.Generator,
     jobs: int,
@@ -63,8 +63,8 @@ def fit_cascade(
 def fit_family(
     shapes: Sequence[PassShape],
     exits: dict[int, float],
-    whole: tuple[Supply, int],
-    members: Mapping[str, tuple[Supply, int]],
+    whole: tuple[BatchSource, int],
+    members: Mapping[str, tuple[BatchSource, int]],
     random: np.random.Generator,
     jobs: int,
 ) -> dict[str, tuple[Pass, ...]]:
@@ -92,7 +92,7 @@ def fit_family(
 def _fitted(
     shapes: Sequence[PassShape],
     exits: dict[int, float],
-    supply: Supply,
+    supply: BatchSource,
     batches: int,
     random: np.random.Generator,
     jobs: int,
@@ -126,7 +126,7 @@ def _corrected(fit: PassFit, batch: Batch) -> Batch:
 def _descend(
     fits: Sequence[PassFit],
     exits: Sequence[float],
-    supply: Supply,
+    supply: BatchSource,
     batches: int,
     steps: int,
     rate: float,

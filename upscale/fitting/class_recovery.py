@@ -19,7 +19,7 @@ from upscale.fitting.examples import Batch
 from upscale.fitting.moments import add_centre_gradients, add_gradients, add_grams
 from upscale.learned.bank import BRANCHES, Pass
 from upscale.learned.lookup import STEPS, Cells, Fixed
-from upscale.learned.patch_layout import DISTANCES, ESTIMATED, KNOWN
+from upscale.learned.patch_layout import DISTANCES, ESTIMATED, OBSERVED
 
 # The constants of this file were chosen by the PSNR of images split off from the training set.
 _TREE_PATCHES = 250_000
@@ -76,7 +76,7 @@ class PassFit:
 
         patches = np.vstack(parallel_map(some_patches, range(len(batches)), jobs))
         self._tree = fit_tree(random.permutation(patches), shape, random)
-        classes, size = self._tree.class_count, ESTIMATED + KNOWN * shape.reads_known
+        classes, size = self._tree.class_count, ESTIMATED + OBSERVED * shape.reads_observed
         self._weights = np.zeros((classes, size, ESTIMATED), np.float32)
         self._prior: Singles | None = None
         self._round(self._weights)

@@ -38,7 +38,7 @@ class PassShape:
     """The contrast at which each band begins. Each has classes of its own."""
     branching: tuple[float, ...]
     """The mean number of children at each level. Fuller nodes get more."""
-    reads_known: bool = True
+    reads_observed: bool = True
 
     @property
     def flat(self) -> float:

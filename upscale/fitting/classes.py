@@ -16,7 +16,7 @@ from upscale.core.errors import UpscaleError
 from upscale.core.levels import Levels, checked
 from upscale.core.sensor import BICUBIC
 from upscale.core.workers import parallel_map
-from upscale.fitting import recordings
+from upscale.fitting import clean_examples
 from upscale.fitting.cascades import fit_cascade
 from upscale.fitting.class_tree import PassShape
 from upscale.fitting.examples import BATCH, Batch
@@ -38,7 +38,7 @@ _CLEAN = (
     *(PassShape(n % 2, f, (0.6,), (16, 10.5)) for n, f in zip(range(3, 14), cycle(_FOCI))),
 )
 _REFINING = (
-    PassShape(0, 1.8, thresholds=(2.5, 5, 12), branching=(16,), reads_known=False),
+    PassShape(0, 1.8, thresholds=(2.5, 5, 12), branching=(16,), reads_observed=False),
     PassShape(1, 2.4, thresholds=(1.2,), branching=(16, 6)),
     PassShape(0, 1.6, thresholds=(1.2,), branching=(16, 6)),
 )
@@ -65,20 +65,20 @@ def fit_bank(photos: Sequence[NDArray[np.float16]], count: int, seed: int, jobs:
     with threadpool_limits(1):
         log.info("making %d training scenes from %d images", count, len(photos))
         scenes = Scenes(photos, seed, jobs)
-        undamaged = _for_undamaged(_Fitter(scenes, math.ceil(count / BATCH), seed, jobs))
+        without_degradation = _clean_cascades(_Fitter(scenes, math.ceil(count / BATCH), seed, jobs))
         pictures = math.ceil(count / _SCENES_PER_PICTURE)
         log.info("simulating %d pictures with a history", pictures)
         subjects = Subjects(scenes, 2 + pictures // _PICTURES_PER_DRAWING, seed, jobs)
         families = fit_families(simulate(subjects, pictures, seed, jobs), seed, jobs)
-        parts: dict[str, Any] = undamaged | families
+        parts: dict[str, Any] = without_degradation | families
         return Bank(**parts)
 
 
-def _for_undamaged(fitter: "_Fitter") -> dict[str, Any]:
-    clean = fitter.fit("clean", _CLEAN, recordings.reduced, 1.7, stop=0.3)
+def _clean_cascades(fitter: "_Fitter") -> dict[str, Any]:
+    clean = fitter.fit("clean", _CLEAN, clean_examples.reduced, 1.7, stop=0.3)
 
     def refining(name: str, sides: Sequence[int]) -> Cascade:
-        recorder = partial(recordings.doubled_once, clean.first(_PHOTO_PASSES), sides)
+        recorder = partial(clean_examples.doubled_once, clean.first(_PHOTO_PASSES), sides)
         return fitter.fit(name, _REFINING, recorder, 0.25, at=1)
 
     near, far = refining("near", range(40, 56)), refining("far", (28, 30, 32, 32, 32, 34, 36, 38))
@@ -102,7 +102,7 @@ class _Fitter:
         self,
         name: str,
         shapes: Sequence[PassShape],
-        recorder: recordings.Recorder,
+        recorder: clean_examples.Recorder,
         visits: float,
         at: int = _PHOTO_PASSES,
         stop: float = 1,

@@ -22,23 +22,23 @@ from upscale.core.grid import Axis
 from upscale.core.levels import WHITE
 from upscale.core.sensor import BICUBIC
 from upscale.core.workers import parallel_map
-from upscale.fitting.cascades import by_chance, fit_family
-from upscale.fitting.chance import Random
+from upscale.fitting.cascades import fit_family, weighted_batches
 from upscale.fitting.class_tree import PassShape
 from upscale.fitting.examples import Example, packed, unpacked
-from upscale.fitting.simulator import Recording, Simulator, Subjects
-from upscale.fitting.simulator.copy import blurred
+from upscale.fitting.random_choices import Random
+from upscale.fitting.simulator import SimulatedImage, Simulator, Subjects
+from upscale.fitting.simulator.degraded import blurred
 from upscale.fitting.simulator.edits import grain, reduced
 from upscale.jobs import enlargement
 from upscale.learned import correction
 from upscale.learned.bank import Bank, Cascade, Family
 from upscale.learned.blending import blended
-from upscale.learned.crisp import MEMBERS, CrispClasses, calm
+from upscale.learned.crisp import MEMBERS, CrispClasses, smooth_flat_areas
 from upscale.linear.colour import luma_of
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import Work, run
-from upscale.plan.stages.enclosing import ByWayOfDouble
-from upscale.plan.treatment import Treatment
+from upscale.plan.stages.enclosing import ViaDoubleSize
+from upscale.plan.strengths import Strengths
 
 log = logging.getLogger("upscale")
 
@@ -46,13 +46,13 @@ log = logging.getLogger("upscale")
 # from the training set and on real pairs.
 _SHAPES = {
     "doubled": (
-        PassShape(0, 2.2, thresholds=(0, 1.5, 4, 10), branching=(12,), reads_known=False),
+        PassShape(0, 2.2, thresholds=(0, 1.5, 4, 10), branching=(12,), reads_observed=False),
         PassShape(1, 1.6, thresholds=(0, 1.5, 4, 10), branching=(14,)),
         PassShape(0, 2.0, thresholds=(0, 1.5, 5), branching=(16,)),
         PassShape(1, 1.4, thresholds=(1, 3, 8), branching=(16,)),
     ),
     "further": (
-        PassShape(0, 2.2, thresholds=(0.3, 1.5, 4, 10), branching=(14,), reads_known=False),
+        PassShape(0, 2.2, thresholds=(0.3, 1.5, 4, 10), branching=(14,), reads_observed=False),
         PassShape(1, 1.8, thresholds=(0.3, 1.5, 4, 10), branching=(14,)),
         PassShape(0, 1.6, thresholds=(0.7, 2.5, 7), branching=(16,)),
         PassShape(1, 1.8, thresholds=(0.7, 2.5, 7), branching=(16,)),
@@ -80,7 +80,7 @@ class Picture:
     scene: NDArray[np.int16]
     doubled: NDArray[np.int16]
     """As the usual stages leave it."""
-    treatment: Treatment
+    strengths: Strengths
 
 
 def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Picture]:
@@ -89,14 +89,14 @@ def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Pictu
     return [each for each in simulator.map(_picture, count, seed, jobs) if each]
 
 
-def _picture(made: Recording, _: Random) -> Picture | None:
+def _picture(made: SimulatedImage, _: Random) -> Picture | None:
     pixels = np.rint(np.moveaxis(made.pixels, 0, 2)).astype(np.uint8, order="C")
     job = enlargement(pixels, (2 * _SIDE,) * 2, load_config("crisp"), made.provenance)
-    if not isinstance(stage := job.plan.stages[0], ByWayOfDouble):
+    if not isinstance(stage := job.plan.stages[0], ViaDoubleSize):
         return None
     doubled = luma_of(run(stage.first, Work(made.pixels, job.grid, _BOUNDS)).result)
-    treatment = Treatment(StageSensors(job.acquisition, job.config))
-    return Picture(packed(luma_of(made.scene)), packed(doubled), treatment)
+    strengths = Strengths(StageSensors(job.acquisition, job.config))
+    return Picture(packed(luma_of(made.scene)), packed(doubled), strengths)
 
 
 def with_tones_of(truth: Plane, estimate: Plane, side: int, doubt: float) -> Plane:
@@ -148,16 +148,16 @@ def _doubled(picture: Picture, random: Random) -> Planes3:
 
 def _further(doubled: Family, bank: Bank, picture: Picture, random: Random) -> Planes3:
     """The middle of the picture at x4, or at x3."""
-    before, dose = unpacked(picture.doubled), picture.treatment.doubled
-    passes = blended(doubled, dose.shares, None, dose.strength).passes
-    plane = correction.correct(passes, before.copy(), before, _BOUNDS, dose.unit)
-    calm(plane, before, *picture.treatment.calming)
+    before, blend = unpacked(picture.doubled), picture.strengths.doubled
+    passes = blended(doubled, blend.weights, None, blend.strength).passes
+    plane = correction.correct(passes, before.copy(), before, _BOUNDS, blend.unit)
+    smooth_flat_areas(plane, before, *picture.strengths.calming)
     truth, refining = unpacked(picture.scene), bank.far
     if random.random() < _AT_X3:
         truth, refining = reduced(truth, 3 * _SIDE, BICUBIC), bank.near
     axis = Axis(len(plane), len(truth), len(truth) / len(plane))
     middle = (slice(len(truth) // 2 - _SIDE, len(truth) // 2 + _SIDE),) * 2
-    guess = correction.first_guess(plane, BICUBIC, (axis, axis))[middle].copy()
+    guess = correction.initial_estimate(plane, BICUBIC, (axis, axis))[middle].copy()
     guess = _or_blurred(guess, truth[middle], picture, random)
     return (
         truth[middle],
@@ -168,7 +168,7 @@ def _further(doubled: Family, bank: Bank, picture: Picture, random: Random) -> P
 
 def _or_blurred(real: Plane, truth: Plane, picture: Picture, random: Random) -> Plane:
     """The `real` estimate or, by chance, the truth blurred and mottled."""
-    shares = picture.treatment.doubled.shares
+    shares = picture.strengths.doubled.weights
     if random.random() > sum(chance * shares[name] for name, chance in _BLURRED.items()):
         return real
     mottle = random.uniform(0, _MOST_MOTTLE) * luma_of(grain(len(truth), 1.5, random))
@@ -183,22 +183,24 @@ def _fit(
     jobs: int,
 ) -> Family:
     def prepared(number: int) -> NDArray[np.int16]:
-        truth, known, estimate = planes_of(pictures[number], np.random.default_rng([seed, number]))
+        truth, observed, estimate = planes_of(
+            pictures[number], np.random.default_rng([seed, number])
+        )
         truth = np.asarray(cv2.bilateralFilter(truth, 5, _GRAIN, 1.5), np.float32)
         wanted = with_tones_of(truth, estimate, _WINDOWS[job], _DOUBT)
-        return packed(np.array([wanted, known, estimate]))
+        return packed(np.array([wanted, observed, estimate]))
 
     planes = parallel_map(prepared, range(len(pictures)), jobs)
-    doses = [getattr(each.treatment, job) for each in pictures]
+    blends = [getattr(each.strengths, job) for each in pictures]
 
     def examples(number: int) -> list[Example]:
-        wanted, known, estimate = unpacked(planes[number])
-        return [Example(wanted, known, estimate, doses[number].unit)]
+        wanted, observed, estimate = unpacked(planes[number])
+        return [Example(wanted, observed, estimate, blends[number].unit)]
 
     random = np.random.default_rng([seed, *job.encode()])
-    supply, members = partial(by_chance, examples, _PER_BATCH, random), {}
+    supply, members = partial(weighted_batches, examples, _PER_BATCH, random), {}
     for name in MEMBERS[job]:
-        chances = np.array([dose.shares[name] for dose in doses])
+        chances = np.array([blend.weights[name] for blend in blends])
         members[name] = supply(chances, max(chances.sum(), _LEAST_VISITS * len(pictures)))
     whole = supply(np.ones(len(pictures)), len(pictures))
     fitted = fit_family(_SHAPES[job], {}, whole, members, random, jobs)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from upscale.core.arrays import Singles
-from upscale.fitting.chance import Random
+from upscale.fitting.random_choices import Random
 
 Paper = NDArray[np.uint8]
 """An HxWx3 image that is being drawn on."""

@@ -23,7 +23,7 @@ class Example(NamedTuple):
     """One scene."""
 
     truth: Plane
-    known: Plane
+    observed: Plane
     """The pixels that were recorded: as many as the truth has, or half as many a side."""
     estimate: Plane
     """What the cascade starts from, as large as the truth."""
@@ -36,16 +36,16 @@ class Batch:
     """Examples of one size. Each array is a stack of fixed-point planes, one to an example."""
 
     truths: Fixed
-    knowns: Fixed
+    observations: Fixed
     estimates: Fixed
     noises: list[float]
 
     @classmethod
     def of(cls, examples: Sequence[Example]) -> Self:
-        truths, knowns, estimates, noises = zip(*examples, strict=True)
+        truths, observations, estimates, noises = zip(*examples, strict=True)
         return cls(
             np.array([lookup.fixed(plane, _BLACK, _WHITE) for plane in truths]),
-            np.array([lookup.fixed(plane) for plane in knowns]),
+            np.array([lookup.fixed(plane) for plane in observations]),
             np.array([lookup.fixed(plane, _BLACK, _WHITE) for plane in estimates]),
             list(noises),
         )
@@ -74,13 +74,15 @@ class Batch:
         Their corners count from the first pixel of the whole stack.
         """
         shift = shape.shift
-        layout = lookup.layout_of(self.estimates[0], self.knowns[0], shift, shape.reads_known)
+        layout = lookup.layout_of(
+            self.estimates[0], self.observations[0], shift, shape.reads_observed
+        )
         rows, columns = (lookup.cells_along(side, shift) for side in self.estimates.shape[1:])
         cells = lookup.new_cells(len(self.noises) * rows * columns)
         counts: list[int] = []
         for number, noise in enumerate(self.noises):
             room = cells.part(slice(sum(counts), None))
-            planes, unit = (self.estimates[number], self.knowns[number]), noise * STEPS
+            planes, unit = (self.estimates[number], self.observations[number]), noise * STEPS
             count = lookup.gather(*planes, layout, shift, (0, rows), shape.flat * unit, room)
             if tree:
                 count = lookup.classify(room, count, layout, tree.in_units(unit))
@@ -95,7 +97,7 @@ class Batch:
         lookup.recover(cells, len(cells.labels), step.weights, step.scales, stacked)
         for target, estimate in zip(sums, estimates, strict=True):
             lookup.finish_pass(target, _BLACK, _WHITE, estimate)
-        return Batch(self.truths, self.knowns, estimates, self.noises)
+        return Batch(self.truths, self.observations, estimates, self.noises)
 
 
 def packed(planes: Planes) -> NDArray[np.int16]:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from upscale.acquisition import as_declared
 from upscale.acquisition.estimator import estimate
-from upscale.acquisition.resolving import settled
+from upscale.acquisition.resolving import merge
 from upscale.config import Config
 from upscale.config.schema import Learned
 from upscale.core.arrays import Planes
@@ -22,11 +22,11 @@ from upscale.core.grid import doubling, halving
 from upscale.core.levels import WHITE, Range
 from upscale.core.sensor import BICUBIC, BOX, Sensor
 from upscale.core.workers import parallel_map
-from upscale.fitting.cascades import Supply, by_chance, fit_family
-from upscale.fitting.chance import Random, log_uniform
+from upscale.fitting.cascades import BatchSource, fit_family, weighted_batches
 from upscale.fitting.class_tree import PassShape
 from upscale.fitting.examples import Batch, Example, packed, unpacked
-from upscale.fitting.simulator import Recording, Simulator, Subjects
+from upscale.fitting.random_choices import Random, log_uniform
+from upscale.fitting.simulator import SimulatedImage, Simulator, Subjects
 from upscale.learned import correction
 from upscale.learned.bank import FAMILIES, LENSES, Cascade, Family
 from upscale.linear import colour
@@ -34,7 +34,7 @@ from upscale.linear.resample import filtered, measurement
 from upscale.plan.learned_stages import restoring_stages
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import Work, run
-from upscale.plan.treatment import Treatment
+from upscale.plan.strengths import Strengths
 
 log = logging.getLogger("upscale")
 
@@ -42,7 +42,7 @@ log = logging.getLogger("upscale")
 # time and size.
 _SHAPES = {
     "restoring": (
-        PassShape(0, 1.8, thresholds=(0, 1.5, 3, 7), branching=(16, 1.7), reads_known=False),
+        PassShape(0, 1.8, thresholds=(0, 1.5, 3, 7), branching=(16, 1.7), reads_observed=False),
         PassShape(1, 2.2, thresholds=(0, 0.7, 2.5), branching=(16, 2.3)),
         PassShape(0, 1.5, thresholds=(0, 0.7, 2.5), branching=(16, 2.3)),
     ),
@@ -77,46 +77,48 @@ _WHITE_BATCHES = 7
 
 
 @dataclass(frozen=True)
-class Picture:
+class TrainingPicture:
     """A simulated one. Its planes are luma and perhaps chroma, in 64ths of a level."""
 
     scene: NDArray[np.int16]
     clean: NDArray[np.int16]
     decoded: NDArray[np.int16]
-    known: NDArray[np.int16]
+    observed: NDArray[np.int16]
     """`decoded`, after the stages that have been fitted so far."""
-    treatment: Treatment
-    ideal: Treatment
+    strengths: Strengths
+    ideal: Strengths
     """Its shares say which members should learn from the picture."""
 
 
-def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Picture]:
+def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[TrainingPicture]:
     """Those that would be taken back to an earlier size are left out."""
     simulator = Simulator(subjects, _SIDE, per_view=2, variety=_VARIETY)
     return [each for each in simulator.map(_picture, count, seed, jobs) if each]
 
 
-def _picture(made: Recording, random: Random) -> Picture | None:
+def _picture(made: SimulatedImage, random: Random) -> TrainingPicture | None:
     found = made.truth
     if random.random() > _TOLD_SHARE:
-        found = estimate(made.pixels[:, None], made.provenance, _SIDE**2, made.is_taken_back)
+        found = estimate(made.pixels[:, None], made.provenance, _SIDE**2, made.is_reduced_again)
     if found.enlarged * math.log(found.enlargement) > random.uniform(0.15, 0.5):
         return None
     unknown = as_declared(Sensor(), Range(0, WHITE, 0, WHITE))
     unknown = replace(unknown, compression=made.provenance.compression)
-    known, truth = (StageSensors(settled(unknown, each), Config()) for each in (found, made.truth))
+    judged, truth = (StageSensors(merge(unknown, each), Config()) for each in (found, made.truth))
     has_colour = random.random() < _COLOUR_SHARE and np.ptp(made.pixels, axis=0).any()
     clean, decoded = (
         packed(colour.split(x)[: 3 if has_colour else 1]) for x in (made.clean, made.pixels)
     )
     # A lens's members are for the blur that is estimated. The others are for what is truly there.
-    sensor = known.known.sensor.model_copy(update={"noise": truth.known.noise})
-    truth = replace(truth, known=replace(truth.known, sensor=sensor, lens=known.known.lens))
+    sensor = judged.acquisition.sensor.model_copy(update={"noise": truth.acquisition.noise})
+    truth = replace(
+        truth, acquisition=replace(truth.acquisition, sensor=sensor, lens=judged.acquisition.lens)
+    )
     scene = packed(colour.luma_of(made.scene))
-    return Picture(scene, clean, decoded, decoded, Treatment(known), Treatment(truth))
+    return TrainingPicture(scene, clean, decoded, decoded, Strengths(judged), Strengths(truth))
 
 
-def fit_families(pictures: list[Picture], seed: int, jobs: int) -> dict[str, Family]:
+def fit_families(pictures: list[TrainingPicture], seed: int, jobs: int) -> dict[str, Family]:
     """In the order in which a plan runs them."""
     families: dict[str, Family] = {}
     for job, examples in _EXAMPLES.items():
@@ -128,28 +130,30 @@ def fit_families(pictures: list[Picture], seed: int, jobs: int) -> dict[str, Fam
 
 def fit_job(
     job: str,
-    pictures: Sequence[Picture],
-    examples: Callable[[Picture], list[Example]],
+    pictures: Sequence[TrainingPicture],
+    examples: Callable[[TrainingPicture], list[Example]],
     seed: int,
     jobs: int,
 ) -> Family:
     """Each picture goes to a member with the chance of its share."""
     random = np.random.default_rng([seed, *job.encode()])
-    usable = [each for each in pictures if len(each.known) == 3 or job in ("restoring", "doubling")]
+    usable = [
+        each for each in pictures if len(each.observed) == 3 or job in ("restoring", "doubling")
+    ]
     per_batch = _PICTURES_PER_BATCH[job]
-    strengths = np.array([getattr(each.treatment, job).strength for each in usable])
+    totals = np.array([getattr(each.strengths, job).strength for each in usable])
 
-    supply = partial(by_chance, lambda number: examples(usable[number]), per_batch, random)
-    members, total = {}, max(strengths.sum(), 2 * per_batch)
+    supply = partial(weighted_batches, lambda number: examples(usable[number]), per_batch, random)
+    members, total = {}, max(totals.sum(), 2 * per_batch)
     for name in FAMILIES[job]:
-        chances = strengths * [getattr(each.ideal, job).shares[name] for each in usable]
+        chances = totals * [getattr(each.ideal, job).weights[name] for each in usable]
         members[name] = supply(chances, max(chances.sum(), _LEAST_VISITS * total))
     if job == "restoring" and members["noise"][1]:
         members["noise"] = (
             _white_noise(usable, *members["noise"], seed),
             _WHITE_BATCHES * members["noise"][1],
         )
-    whole = supply(strengths + 1e-9, total * (_GENERAL_SHARE if job == "doubling" else 1))
+    whole = supply(totals + 1e-9, total * (_GENERAL_SHARE if job == "doubling" else 1))
     fitted = fit_family(_SHAPES[job], {_PHOTO_PASSES[job]: 1}, whole, members, random, jobs)
     log.info(
         "%s: %s", job, ", ".join(f"{name} from {n} batches" for name, (_, n) in members.items())
@@ -165,49 +169,60 @@ def _lens(blur: float) -> Sensor:
     return Sensor(shape="bicubic", blur=(round(20 * blur) / 20,) * 2, noise=2)
 
 
-def _restored(families: dict[str, Family], picture: Picture) -> Picture:
+def _restored(families: dict[str, Family], picture: TrainingPicture) -> TrainingPicture:
     """After the family that was fitted last."""
     job, options = list(families)[-1], Learned(passes=_PHOTO_PASSES["restoring"], later_passes=1)
     work = Work(unpacked(picture.decoded), doubling(picture.decoded.shape[1:]), (0, WHITE))
-    work.decoded, work.known = work.recorded, unpacked(picture.known)
-    stages = restoring_stages(job, families[job], options, picture.treatment, len(work.known) == 3)
-    return replace(picture, known=packed(run(stages, work).known))
-
-
-def _restoring(picture: Picture) -> list[Example]:
-    luma = unpacked(picture.known[0])
-    return [Example(unpacked(picture.clean[0]), luma, luma, picture.treatment.restoring.unit)]
-
-
-def _blotches(picture: Picture) -> list[Example]:
-    halve = measurement(BOX, halving(picture.known.shape[1:]))
-    clean, known = halve(unpacked(picture.clean[1:])), halve(unpacked(picture.known))
-    return _of_chroma(clean, colour.explained(known), known[1:], picture.treatment.blotches.unit)
-
-
-def _chroma(picture: Picture) -> list[Example]:
-    clean, decoded, known = (
-        unpacked(x[1:]) for x in (picture.clean, picture.decoded, picture.known)
+    work.decoded, work.observed = work.recorded, unpacked(picture.observed)
+    stages = restoring_stages(
+        job, families[job], options, picture.strengths, len(work.observed) == 3
     )
-    return _of_chroma(clean, decoded, known, picture.treatment.chroma.unit)
+    return replace(picture, observed=packed(run(stages, work).observed))
 
 
-def _of_chroma(truths: Planes, knowns: Planes, estimates: Planes, unit: float) -> list[Example]:
-    planes = map(correction.as_levels, (truths, knowns, estimates))
-    return [Example(truth, known, start, unit) for truth, known, start in zip(*planes, strict=True)]
+def _restoring(picture: TrainingPicture) -> list[Example]:
+    luma = unpacked(picture.observed[0])
+    return [Example(unpacked(picture.clean[0]), luma, luma, picture.strengths.restoring.unit)]
 
 
-def _doubling(picture: Picture) -> list[Example]:
-    treatment, scene = picture.treatment, unpacked(picture.scene)
-    planes = unpacked(np.array([picture.known[0], picture.decoded[0]]))
-    dose = treatment.doubling
-    lens = _lens(sum(dose.shares[name] * blur for name, blur in LENSES.items()))
-    if conversion := treatment.conversion(lens):
+def _blotches(picture: TrainingPicture) -> list[Example]:
+    halve = measurement(BOX, halving(picture.observed.shape[1:]))
+    clean, observed = halve(unpacked(picture.clean[1:])), halve(unpacked(picture.observed))
+    return _of_chroma(
+        clean, colour.guided_filter(observed), observed[1:], picture.strengths.blotches.unit
+    )
+
+
+def _chroma(picture: TrainingPicture) -> list[Example]:
+    clean, decoded, observed = (
+        unpacked(x[1:]) for x in (picture.clean, picture.decoded, picture.observed)
+    )
+    return _of_chroma(clean, decoded, observed, picture.strengths.chroma.unit)
+
+
+def _of_chroma(
+    truths: Planes, observations: Planes, estimates: Planes, unit: float
+) -> list[Example]:
+    planes = map(correction.as_levels, (truths, observations, estimates))
+    return [
+        Example(truth, observed, start, unit)
+        for truth, observed, start in zip(*planes, strict=True)
+    ]
+
+
+def _doubling(picture: TrainingPicture) -> list[Example]:
+    strengths, scene = picture.strengths, unpacked(picture.scene)
+    planes = unpacked(np.array([picture.observed[0], picture.decoded[0]]))
+    blend = strengths.doubling
+    lens = _lens(sum(blend.weights[name] * blur for name, blur in LENSES.items()))
+    if conversion := strengths.conversion(lens):
         planes = filtered(planes, conversion)
-    return [Example(scene, planes[1], correction.first_guess(planes[0], lens), dose.unit)]
+    return [Example(scene, planes[1], correction.initial_estimate(planes[0], lens), blend.unit)]
 
 
-def _white_noise(pictures: Sequence[Picture], own: Supply, batches: int, seed: int) -> Supply:
+def _white_noise(
+    pictures: Sequence[TrainingPicture], own: BatchSource, batches: int, seed: int
+) -> BatchSource:
     """Stacks lean on the member for noise, and its examples cost nothing to make."""
 
     def supply(number: int) -> Batch:
@@ -219,8 +234,12 @@ def _white_noise(pictures: Sequence[Picture], own: Supply, batches: int, seed: i
             sharp = pictures[k].scene[top : top + _SIDE, left : left + _SIDE]
             clean = unpacked(sharp if random.random() < 0.4 else pictures[k].clean[0])
             noise = log_uniform(random, 1.25, 25)
-            known = (clean + noise * random.standard_normal(clean.shape, np.float32)).clip(0, WHITE)
-            examples.append(Example(clean, known, known, noise * np.exp(random.normal(0, 0.1))))
+            observed = (clean + noise * random.standard_normal(clean.shape, np.float32)).clip(
+                0, WHITE
+            )
+            examples.append(
+                Example(clean, observed, observed, noise * np.exp(random.normal(0, 0.1)))
+            )
         return Batch.of(examples)
 
     return supply

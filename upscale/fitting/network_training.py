@@ -15,8 +15,8 @@ from upscale.acquisition.estimate import FREQUENCIES, Estimate, log_gains
 from upscale.acquisition.network import GATES, MOST_OPEN, Network
 from upscale.acquisition.patches import CELL, LUMA, NUMBERS, REACH, SIZES, patches_of
 from upscale.core.provenance import Provenance
-from upscale.fitting.chance import Random, one_of
-from upscale.fitting.simulator import Recording, Simulator, Subjects
+from upscale.fitting.random_choices import Random, one_of
+from upscale.fitting.simulator import SimulatedImage, Simulator, Subjects
 from upscale.fitting.simulator.truth import LEAST_GAIN
 
 log = logging.getLogger("upscale")
@@ -39,7 +39,7 @@ class Case:
 
     patches: NDArray[np.float16]
     provenance: Provenance
-    is_taken_back: bool
+    is_reduced_again: bool
     truth: Estimate
 
 
@@ -50,9 +50,9 @@ def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Case]
     )
 
 
-def _case(made: Recording, _: Random) -> Case:
+def _case(made: SimulatedImage, _: Random) -> Case:
     patches = patches_of(made.pixels[:, None]).astype(np.float16)
-    return Case(patches, made.provenance, made.is_taken_back, made.truth)
+    return Case(patches, made.provenance, made.is_reduced_again, made.truth)
 
 
 class _Model(nn.Module):
@@ -67,13 +67,13 @@ class _Model(nn.Module):
         widths = NUMBERS + 1, *_PATCH_WIDTHS
         self.patch = nn.ModuleList(map(nn.Linear, widths, widths[1:]))
         widths = (
-            widths[-1] + len(estimator.told(Provenance(), 1)),
+            widths[-1] + len(estimator.metadata_features(Provenance(), 1)),
             *_PICTURE_WIDTHS,
             estimator.OUTPUTS,
         )
         self.picture = nn.ModuleList(map(nn.Linear, widths, widths[1:]))
 
-    def forward(self, patches: Tensor, told: Tensor) -> Tensor:
+    def forward(self, patches: Tensor, metadata: Tensor) -> Tensor:
         order = patches[..., SIZES].argsort(1).argsort(1)
         rows = torch.cat([patches, torch.linspace(-1.5, 1.5, order.shape[1])[order, None]], 2)
         rows = functional.linear(rows, self.patch[0].weight @ self.whitening, self.patch[0].bias)
@@ -83,7 +83,7 @@ class _Model(nn.Module):
         gates, rows = rows.float().tensor_split([GATES], dim=2)
         gates = torch.exp(MOST_OPEN * torch.tanh(gates / MOST_OPEN))
         means = (gates[..., None] * rows.unflatten(2, (GATES, -1))).sum(1) / gates.sum(1)[..., None]
-        values = torch.cat([means.flatten(1), gates.mean(1).log(), told], 1)
+        values = torch.cat([means.flatten(1), gates.mean(1).log(), metadata], 1)
         for number, layer in enumerate(self.picture):
             values = layer(values.relu() if number else values)
         return values
@@ -134,11 +134,15 @@ def _part_of(cases: Sequence[Case], random: Random) -> tuple[Tensor, Tensor]:
         case.patches.reshape(most, most, -1)[top : top + cells, left : left + cells]
         for case in cases
     ]
-    told = [
-        estimator.told(case.provenance, (cells * CELL + 2 * REACH) ** 2, case.is_taken_back)
+    metadata = [
+        estimator.metadata_features(
+            case.provenance, (cells * CELL + 2 * REACH) ** 2, case.is_reduced_again
+        )
         for case in cases
     ]
-    return torch.from_numpy(np.array(grids)).flatten(1, 2).float(), torch.from_numpy(np.array(told))
+    return torch.from_numpy(np.array(grids)).flatten(1, 2).float(), torch.from_numpy(
+        np.array(metadata)
+    )
 
 
 def _table(truths: Sequence[Estimate]) -> dict[str, Tensor]:
@@ -159,13 +163,15 @@ def _losses(outputs: Tensor, true: dict[str, Tensor]) -> Tensor:
         )
 
     logits, logarithms, kinds = outputs.tensor_split(
-        [len(estimator.ODDS), len(estimator.ODDS) + len(estimator.SIZES)], dim=1
+        [len(estimator.PROBABILITIES), len(estimator.PROBABILITIES) + len(estimator.SIZES)], dim=1
     )
-    odds = functional.binary_cross_entropy_with_logits(
-        logits, torch.stack([true[name] for name in estimator.ODDS], 1), reduction="none"
+    probabilities = functional.binary_cross_entropy_with_logits(
+        logits, torch.stack([true[name] for name in estimator.PROBABILITIES], 1), reduction="none"
     ).T
-    damaged, subsampled, lens, aliasing, camera, drawn, enlarged = odds
-    damage, fine, coarse, blur, amount, radius, factor = logarithms.clamp(max=5).exp().T[..., None]
+    degraded, subsampled, lens, aliasing, camera, drawn, enlarged = probabilities
+    degradation, fine, coarse, blur, amount, radius, factor = (
+        logarithms.clamp(max=5).exp().T[..., None]
+    )
     spread = torch.tensor(2 * (np.pi * FREQUENCIES) ** 2, dtype=torch.float32)
     gains = (1 + amount * (1 - (-spread * radius**2).exp())) * (-spread * blur**2).exp()
     gains = gains * torch.tensor(np.exp(log_gains(0, 0, 1)), dtype=torch.float32)
@@ -173,19 +179,19 @@ def _losses(outputs: Tensor, true: dict[str, Tensor]) -> Tensor:
     # Blur and sharpening can cancel. Of the pairs that fit, the truth has the least.
     response = response + 0.03 * apart(amount[:, 0], true["sharpening"], 0.5)
     response = response + 0.03 * apart(radius[:, 0], true["sharpening_radius"], 0)
-    is_damaged, has_lens = true["damaged"] + 0.02, true["lens"] + 0.02
-    caution = torch.where(damage[:, 0] > true["damage"], _OVERESTIMATE, 1)
+    is_degraded, has_lens = true["degraded"] + 0.02, true["lens"] + 0.02
+    caution = torch.where(degradation[:, 0] > true["degradation"], _OVERESTIMATE, 1)
     each = [
-        damaged,
+        degraded,
         0.3 * subsampled,
         1.5 * lens,
         2 * aliasing * has_lens,
         0.5 * camera,
         drawn,
         enlarged,
-        2.5 * apart(damage[:, 0], true["damage"], 0.3) * is_damaged * caution,
-        0.7 * apart(torch.cat([fine, coarse], 1), true["chroma_damage"], 0.5).mean(1),
-        functional.cross_entropy(kinds, true["kinds"], reduction="none") * is_damaged,
+        2.5 * apart(degradation[:, 0], true["degradation"], 0.3) * is_degraded * caution,
+        0.7 * apart(torch.cat([fine, coarse], 1), true["chroma_degradation"], 0.5).mean(1),
+        functional.cross_entropy(kinds, true["kinds"], reduction="none") * is_degraded,
         10 * response * has_lens,
         5 * apart(factor[:, 0], true["enlargement"], 0) * (true["enlarged"] + 0.01),
     ]

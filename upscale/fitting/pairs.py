@@ -47,16 +47,16 @@ def examples_of(small: Pixels, large: Pixels, provenance: Provenance) -> list[Ex
     doubled = enlarge(luma / 255, size, config, provenance=replace(provenance, white=1)).pixels
     rows, columns = overlap.window
     estimate = 255 * doubled[2 * rows.start : 2 * rows.stop, 2 * columns.start : 2 * columns.stop]
-    known, examples = luma[overlap.window], []
-    tops, lefts = (np.linspace(0, n - _SIDE, round(n / _SIDE)).astype(int) for n in known.shape)
+    observed, examples = luma[overlap.window], []
+    tops, lefts = (np.linspace(0, n - _SIDE, round(n / _SIDE)).astype(int) for n in observed.shape)
     for y in tops:
         for x in lefts:
             fine = np.s_[2 * y : 2 * (y + _SIDE), 2 * x : 2 * (x + _SIDE)]
-            square = known[y : y + _SIDE, x : x + _SIDE]
+            square = observed[y : y + _SIDE, x : x + _SIDE]
             examples.append(
                 Example(overlap.truth[fine].copy(), square.copy(), estimate[fine].copy())
             )
-    return sorted(examples, key=lambda example: -example.known.std())[:_MOST_EXAMPLES]
+    return sorted(examples, key=lambda example: -example.observed.std())[:_MOST_EXAMPLES]
 
 
 def fit_own_bank(pairs: Sequence[Sequence[Example]], seed: int, jobs: int) -> Bank:
@@ -71,9 +71,9 @@ def fit_own_bank(pairs: Sequence[Sequence[Example]], seed: int, jobs: int) -> Ba
     agreement = power = 0.0
     for fold in range(_FOLDS):
         passes = _fit([pair for k, pair in enumerate(pairs) if k % _FOLDS != fold], random, jobs)
-        for truth, known, estimate, _ in chain(*pairs[fold::_FOLDS]):
+        for truth, observed, estimate, _ in chain(*pairs[fold::_FOLDS]):
             error = truth - estimate
-            change = correction.correct(passes, estimate.copy(), known, (0, WHITE)) - estimate
+            change = correction.correct(passes, estimate.copy(), observed, (0, WHITE)) - estimate
             weight = 1 / (float(np.mean(error * error)) + 5)
             agreement += weight * float(np.mean(error * change))
             power += weight * float(np.mean(change * change))

@@ -17,8 +17,8 @@ from upscale.core.arrays import Floats, Planes, Singles
 from upscale.core.grid import Axis
 from upscale.core.sensor import Sensor
 from upscale.core.workers import parallel_map
-from upscale.fitting.chance import Random
 from upscale.fitting.drawings import drawn_picture
+from upscale.fitting.random_choices import Random
 from upscale.linear.colour import luma_of
 from upscale.linear.resample import measurement
 

@@ -10,37 +10,37 @@ from upscale.core.arrays import Pixels
 from upscale.core.geometry import Geometry
 from upscale.core.grid import Size
 from upscale.core.provenance import NO_PROVENANCE, Provenance
+from upscale.jobs.cmyk import CmykJob
 from upscale.jobs.driver import Result, render
-from upscale.jobs.inks import Inks
-from upscale.jobs.job import Crew, Input, Job
+from upscale.jobs.job import Input, Job, Workers
 from upscale.jobs.resize import Enlargement
 
 JOBS = {
     "resize": "resize.Enlargement",
     "rotate": "rotate.Rotation",
-    "stack": "stack.registered",
+    "stack": "stack.plan_stack",
 }
-"""For each name: what takes an `Input`, a `Geometry`, a `Config` and a `Crew` to a `Job`."""
+"""For each name: what takes an `Input`, a `Geometry`, a `Config` and a `Workers` to a `Job`."""
 
 
-def planned(name: str, given: Input, geometry: Geometry, config: Config, crew: Crew) -> Job:
+def plan_job(name: str, inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> Job:
     """The job of that name, with all decided that needs the whole picture."""
     module, _, maker = JOBS[name].partition(".")
     make = getattr(import_module(f"upscale.jobs.{module}"), maker)
-    if not given.is_cmyk:
-        return make(given, geometry, config, crew)
-    colours, blacks = Inks.split(given)
-    first = make(colours, geometry, config, crew)
-    blacks, quiet = replace(blacks, reference=first.reference), Crew(crew.workers, crew.stop)
-    return Inks(given, first, make(blacks, geometry, config, quiet))
+    if not inputs.is_cmyk:
+        return make(inputs, geometry, config, workers)
+    colours, blacks = CmykJob.split(inputs)
+    first = make(colours, geometry, config, workers)
+    blacks, quiet = replace(blacks, reference=first.reference), Workers(workers.count, workers.stop)
+    return CmykJob(inputs, first, make(blacks, geometry, config, quiet))
 
 
 def enlargement(
     pixels: Pixels, size: Size, config: Config, provenance: Provenance = NO_PROVENANCE
 ) -> Enlargement:
     """The job of taking one array to `size`."""
-    given = Input((pixels,), (provenance,))
-    return Enlargement(given, Geometry.resizing(given.size, size), config, Crew(1))
+    inputs = Input((pixels,), (provenance,))
+    return Enlargement(inputs, Geometry.resizing(inputs.size, size), config, Workers(1))
 
 
 def enlarge(
@@ -52,8 +52,8 @@ def enlarge(
     provenance: Provenance = NO_PROVENANCE,
     uncertainty: bool = False,
 ) -> Result:
-    crew = Crew.of(jobs)
-    return render(enlargement(pixels, size, config, provenance), crew, uncertainty=uncertainty)
+    workers = Workers.of(jobs)
+    return render(enlargement(pixels, size, config, provenance), workers, uncertainty=uncertainty)
 
 
 def stacked(
@@ -66,6 +66,6 @@ def stacked(
     **more: Any,
 ) -> Result:
     """One picture of `size` from several arrays. `more` are the other fields of `Input`."""
-    given, crew = Input(tuple(frames), **more), Crew.of(jobs)
-    job = planned("stack", given, Geometry.resizing(given.size, size), config, crew)
-    return render(job, crew, uncertainty=uncertainty)
+    inputs, workers = Input(tuple(frames), **more), Workers.of(jobs)
+    job = plan_job("stack", inputs, Geometry.resizing(inputs.size, size), config, workers)
+    return render(job, workers, uncertainty=uncertainty)

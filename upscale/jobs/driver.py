@@ -8,7 +8,7 @@ from upscale.core.arrays import Pixels, Plane
 from upscale.core.grid import Window
 from upscale.core.levels import new_image
 from upscale.core.workers import for_each
-from upscale.jobs.job import Crew, Job, Piece
+from upscale.jobs.job import Job, JobTile, Workers
 
 
 @dataclass(frozen=True)
@@ -20,36 +20,38 @@ class Result:
     """If asked for: half the width of each pixel's 90% interval for luma, in the pixels' units."""
 
 
-def render(job: Job, crew: Crew, window: Window | None = None, uncertainty: bool = False) -> Result:
+def render(
+    job: Job, workers: Workers, window: Window | None = None, uncertainty: bool = False
+) -> Result:
     """The whole result, or a `window` of it, outside which nothing is computed or masked."""
     width, height = job.geometry.target
     rows, columns = window or (slice(0, height), slice(0, width))
     size = columns.stop - columns.start, rows.stop - rows.start
     pixels = new_image(size, job.image.shape[2], job.image.dtype)
-    spread = new_image(size, 1, np.dtype(np.float32))[..., 0] if uncertainty else None
+    half_width = new_image(size, 1, np.dtype(np.float32))[..., 0] if uncertainty else None
     tiles = job.tiles(window)
 
-    def run(tile: Piece) -> None:
-        compute(job, tile, len(tiles), crew, pixels, (rows, columns), spread)
+    def run(tile: JobTile) -> None:
+        compute(job, tile, len(tiles), workers, pixels, (rows, columns), half_width)
 
     # A window cuts tiles into unequal parts. The largest go first, so that workers end together.
-    for_each(run, sorted(tiles, key=_area)[::-1] if window else tiles, crew.workers, crew.stop)
-    result = Result(job, pixels if job.source.ndim == 3 else pixels[..., 0], spread)
+    for_each(run, sorted(tiles, key=_area)[::-1] if window else tiles, workers.count, workers.stop)
+    result = Result(job, pixels if job.source.ndim == 3 else pixels[..., 0], half_width)
     return _masked(result) if np.ma.isMaskedArray(job.source) and not window else result
 
 
 def compute(
     job: Job,
-    tile: Piece,
+    tile: JobTile,
     count: int,
-    crew: Crew,
+    workers: Workers,
     pixels: Pixels,
     window: Window,
-    spread: Plane | None = None,
+    half_width: Plane | None = None,
 ) -> None:
     """One of `count` tiles, into `pixels` that hold a `window` of the result."""
-    job.run(tile, pixels, within(tile.target, window), spread)
-    crew.progress(job.share_left / count)
+    job.run(tile, pixels, within(tile.target, window), half_width)
+    workers.progress(job.share_left / count)
 
 
 def within(inner: Window, outer: Window) -> Window:
@@ -61,7 +63,7 @@ def within(inner: Window, outer: Window) -> Window:
     return rows, columns
 
 
-def _area(tile: Piece) -> int:
+def _area(tile: JobTile) -> int:
     rows, columns = tile.target
     return int((rows.stop - rows.start) * (columns.stop - columns.start))
 
@@ -73,7 +75,7 @@ def _masked(result: Result) -> Result:
     """
     source = np.ma.asarray(result.job.source)
     holes = result.job.geometry.mask(np.ma.getmaskarray(source))
-    pixels, spread = np.ma.MaskedArray(result.pixels, holes, fill_value=source.fill_value), None
+    pixels, half_width = np.ma.MaskedArray(result.pixels, holes, fill_value=source.fill_value), None
     if result.uncertainty is not None:
-        spread = np.ma.MaskedArray(result.uncertainty, np.atleast_3d(holes).any(axis=2))
-    return Result(result.job, pixels, spread)
+        half_width = np.ma.MaskedArray(result.uncertainty, np.atleast_3d(holes).any(axis=2))
+    return Result(result.job, pixels, half_width)

@@ -16,7 +16,7 @@ from upscale.core.errors import UpscaleError
 from upscale.core.geometry import Geometry
 from upscale.core.grid import Size, Window
 from upscale.core.levels import checked
-from upscale.core.levels.holes import continued
+from upscale.core.levels.holes import inpainted
 from upscale.core.provenance import NO_PROVENANCE, Provenance
 from upscale.core.workers import worker_count
 
@@ -65,25 +65,25 @@ def _described(frame: Pixels) -> str:
 
 
 @dataclass(frozen=True)
-class Crew:
+class Workers:
     """Who does the work, and who hears of it."""
 
-    workers: int
+    count: int
     stop: threading.Event | None = None
     """Once it is set, the work soon raises `Stopped`."""
     progress: Callable[[float], object] = lambda share: None
     """It is called, on any thread, with each further share of the work that is done."""
 
     @staticmethod
-    def of(jobs: int | None, stop: threading.Event | None = None) -> "Crew":
-        return Crew(worker_count(jobs), stop)
+    def of(jobs: int | None, stop: threading.Event | None = None) -> "Workers":
+        return Workers(worker_count(jobs), stop)
 
-    def for_share(self, share: float) -> "Crew":
+    def for_share(self, share: float) -> "Workers":
         """For a piece that is this share of the work."""
-        return Crew(self.workers, self.stop, lambda done: self.progress(share * done))
+        return Workers(self.count, self.stop, lambda done: self.progress(share * done))
 
 
-class Piece(Protocol):
+class JobTile(Protocol):
     """All that the driver knows of a tile."""
 
     @property
@@ -91,7 +91,7 @@ class Piece(Protocol):
         """Its pixels in the result."""
 
 
-class Square(NamedTuple):
+class SquareTile(NamedTuple):
     target: Window
 
 
@@ -110,29 +110,29 @@ class Job(ABC):
     share_left: float = 1
     """Of the work, once the job has been planned."""
 
-    def __init__(self, given: Input, geometry: Geometry, config: Config) -> None:
-        self.reference, self.geometry, self.config = given.reference or 0, geometry, config
-        self.source = given.frames[self.reference]
+    def __init__(self, inputs: Input, geometry: Geometry, config: Config) -> None:
+        self.reference, self.geometry, self.config = inputs.reference or 0, geometry, config
+        self.source = inputs.frames[self.reference]
 
     @cached_property
     def image(self) -> Pixels:
         """`source` as HxWxC, and continued into any holes. The result has its channels and type."""
-        return checked(continued(self.source))
+        return checked(inpainted(self.source))
 
-    def tiles(self, window: Window | None = None) -> Sequence[Piece]:
+    def tiles(self, window: Window | None = None) -> Sequence[JobTile]:
         """Those that cover the result, or a window of it, row by row. By default, squares."""
         (width, height), side = self.geometry.target, self.config.tile
         down, across = (
             [slice(at, min(at + side, each.stop)) for at in range(each.start, each.stop, side)]
             for each in window or (slice(0, height), slice(0, width))
         )
-        return [Square((rows, columns)) for rows in down for columns in across]
+        return [SquareTile((rows, columns)) for rows in down for columns in across]
 
     @abstractmethod
-    def run(self, tile: Any, result: Pixels, place: Window, spread: Plane | None) -> None:
-        """Put a tile's pixels at a `place` of an HxWxC array, and any uncertainty in `spread`."""
+    def run(self, tile: Any, result: Pixels, place: Window, half_width: Plane | None) -> None:
+        """Put a tile at a `place` of an HxWxC array, and its uncertainty in `half_width`."""
 
-    def room(self, window: Window) -> Pixels:
+    def empty(self, window: Window) -> Pixels:
         """An empty array for a window of the result."""
         shape = [side.stop - side.start for side in window]
         return np.empty((*shape, self.image.shape[2]), self.image.dtype)

@@ -13,7 +13,7 @@ from upscale.core.grid import Axis, Grid, Size, factors
 from upscale.core.levels import Levels, checked
 from upscale.core.provenance import Provenance
 from upscale.core.sensor import Sensor
-from upscale.jobs.job import Crew, Input, Job
+from upscale.jobs.job import Input, Job, Workers
 from upscale.jobs.uncertainty import Uncertainty
 from upscale.linear.resample import measurement
 from upscale.plan.planning import camera_bank, make_plan
@@ -24,16 +24,16 @@ from upscale.plan.unused import unused_keys
 class Enlargement(Job):
     """To the geometry's size, which may also be smaller."""
 
-    def __init__(self, given: Input, geometry: Geometry, config: Config, crew: Crew) -> None:
-        super().__init__(given, geometry, config)
+    def __init__(self, inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> None:
+        super().__init__(inputs, geometry, config)
         self.grid = grid_for(self.image.shape[:2], geometry.target[::-1], config.sensor)
         scale = factors((self.grid[0].factor, self.grid[1].factor))
-        provenance = given.provenance(self.reference)
-        known = given.acquisition or acquisition_for([self.image], config, scale, provenance)
-        self._levels = Levels(self.image, known.values, config.linear_light, config.clip)
+        provenance = inputs.provenance(self.reference)
+        acquisition = inputs.acquisition or acquisition_for([self.image], config, scale, provenance)
+        self._levels = Levels(self.image, acquisition.values, config.linear_light, config.clip)
         self.acquisition, self.plan = (
-            known,
-            make_plan(config, known, scale, self._levels, self.image),
+            acquisition,
+            make_plan(config, acquisition, scale, self._levels, self.image),
         )
         # In a mixed folder, a photo that has the size already stays as it is.
         is_plain = config.sensor == Sensor() and config.sharpness == config.denoise == 1
@@ -41,7 +41,7 @@ class Enlargement(Job):
         self.stages = ("copy",) if self.is_copy else tuple(map(str, self.plan.stages))
         self.unused_keys = unused_keys(config, self.plan)
 
-    def again(self, frame: Plane) -> "Enlargement":
+    def for_frame(self, frame: Plane) -> "Enlargement":
         """The same plan for another grey frame of this size and type."""
         job = copy.copy(self)
         job.source, job.image = frame, frame[..., None]
@@ -50,15 +50,15 @@ class Enlargement(Job):
     def tiles(self, window: Window | None = None) -> Sequence[Tile]:
         return cut(self.grid, self.config.tile, self.plan.margin, window)
 
-    def run(self, tile: Tile, result: Pixels, place: Window, spread: Plane | None) -> None:
-        if self.is_copy and spread is None:
+    def run(self, tile: Tile, result: Pixels, place: Window, half_width: Plane | None) -> None:
+        if self.is_copy and half_width is None:
             result[place] = self.image[tile.target]
             return
         plan, coarse = self.plan, self._levels.planes(self.image[tile.source])
         fine = plan(coarse, tile.working if plan.is_adaptive else tile.narrow, tile.corner)
-        if spread is not None:
+        if half_width is not None:
             bounds = Uncertainty(plan, self.acquisition, self._levels, bool(self.config.learned))
-            spread[place] = bounds(tile, coarse, fine)
+            half_width[place] = bounds(tile, coarse, fine)
         fine, core = tile.finish(fine) if plan.is_adaptive else (fine, WHOLE)
         self._levels.write(fine, core, result, place)
 
@@ -68,7 +68,7 @@ def acquisition_for(
     config: Config,
     scale: tuple[float, float],
     provenance: Provenance,
-    with_earlier: bool = True,
+    with_native_grid: bool = True,
 ) -> Acquisition:
     """As much of the acquisition of HxWxC frames as the config's stages can use."""
     bank = camera_bank(config, scale)
@@ -78,7 +78,7 @@ def acquisition_for(
         provenance,
         linear_light=config.linear_light,
         with_lens=bank is not None,
-        with_earlier=with_earlier and bank is not None,
+        with_native_grid=with_native_grid and bank is not None,
         by_camera=bool(bank and bank.own),
     )
 

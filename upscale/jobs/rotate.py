@@ -15,7 +15,7 @@ from upscale.core.geometry import Geometry
 from upscale.core.grid import Window, doubling
 from upscale.core.levels import Levels, range_of
 from upscale.core.sensor import Sensor, centred
-from upscale.jobs.job import Crew, Input, Job, Square
+from upscale.jobs.job import Input, Job, SquareTile, Workers
 from upscale.linear.banded import Banded, Separable
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, prefilter, reach
@@ -35,9 +35,9 @@ class Rotation(Job):
     """By any geometry that keeps lengths. What the image does not cover is black, or
     transparent."""
 
-    def __init__(self, given: Input, geometry: Geometry, config: Config, crew: Crew) -> None:
-        super().__init__(given, geometry, config)
-        values = range_of(self.image, given.provenance().white)
+    def __init__(self, inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> None:
+        super().__init__(inputs, geometry, config)
+        values = range_of(self.image, inputs.provenance().white)
         self._levels = Levels(self.image, values, config.linear_light, config.clip, keep_alpha=True)
         self._matrix = geometry.source_indices
         # Noise is not removed: straightening a photo should change nothing else.
@@ -57,7 +57,9 @@ class Rotation(Job):
             self._margin = reach(self._kernel, None, (1, 1)) + 4
             self.stages = (f"turn by {self._kernel.name}",)
 
-    def run(self, tile: Square, result: Pixels, place: Window, spread: Plane | None) -> None:
+    def run(
+        self, tile: SquareTile, result: Pixels, place: Window, half_width: Plane | None
+    ) -> None:
         (rows, columns), linear = tile.target, self._matrix[:, :2]
         shape = rows.stop - rows.start, columns.stop - columns.start
         local = np.column_stack([linear, self._matrix @ (rows.start, columns.start, 1)])

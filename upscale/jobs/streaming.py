@@ -17,7 +17,7 @@ from upscale.core.errors import Stopped
 from upscale.core.grid import Window
 from upscale.core.workers import for_each
 from upscale.jobs.driver import compute
-from upscale.jobs.job import Crew, Job
+from upscale.jobs.job import Job, Workers
 
 Coded = TypeVar("Coded")
 
@@ -27,7 +27,7 @@ class Stream:
     """A result that is computed while it is written. Its pixels are those of `render`."""
 
     job: Job
-    crew: Crew
+    workers: Workers
 
     def __call__(
         self,
@@ -39,8 +39,8 @@ class Stream:
 
         The strips must cover the result from top to bottom. Grey pixels are HxW.
         """
-        schedule, workers = _Schedule(self, strips, code, write), self.crew.workers
-        for_each(lambda _: schedule.work(), range(workers), workers, self.crew.stop)
+        schedule, count = _Schedule(self, strips, code, write), self.workers.count
+        for_each(lambda _: schedule.work(), range(count), count, self.workers.stop)
 
 
 class _Schedule(Generic[Coded]):
@@ -53,7 +53,7 @@ class _Schedule(Generic[Coded]):
         code: Callable[[Pixels, slice], Coded],
         write: Callable[[Coded], object],
     ) -> None:
-        self._job, self._crew = stream.job, stream.crew
+        self._job, self._workers = stream.job, stream.workers
         self._strips, self._code, self._write = strips, code, write
         self._tiles = stream.job.tiles()
         self._needs = _crossing([tile.target[0] for tile in self._tiles], strips)
@@ -73,7 +73,7 @@ class _Schedule(Generic[Coded]):
         """Take steps until none is left, or until one has failed on any thread."""
         try:
             while step := self._next_step():
-                if self._crew.stop and self._crew.stop.is_set():
+                if self._workers.stop and self._workers.stop.is_set():
                     raise Stopped
                 step()
         except BaseException:
@@ -84,7 +84,7 @@ class _Schedule(Generic[Coded]):
 
     def _next_step(self) -> Callable[[], None] | None:
         """Strips come first, since they free memory. No step runs far ahead of the file."""
-        ahead = self._crew.workers
+        ahead = self._workers.count
         with self._changed:
             while not self._has_failed and self._next_strip < len(self._strips):
                 strip, tile = self._next_strip, self._next_tile
@@ -101,8 +101,8 @@ class _Schedule(Generic[Coded]):
     def _compute(self, number: int) -> None:
         tile = self._tiles[number]
         rows, columns = tile.target
-        pixels = self._job.room(tile.target)
-        compute(self._job, tile, len(self._tiles), self._crew, pixels, tile.target)
+        pixels = self._job.empty(tile.target)
+        compute(self._job, tile, len(self._tiles), self._workers, pixels, tile.target)
         for strip in self._feeds[number]:
             whole = self._strips[strip]
             top, bottom = max(whole.start, rows.start), min(whole.stop, rows.stop)
@@ -115,7 +115,7 @@ class _Schedule(Generic[Coded]):
 
     def _encode(self, number: int) -> None:
         rows, pieces = self._strips[number], self._pieces[number]
-        pixels = self._job.room((rows, slice(0, self._job.geometry.target[0])))
+        pixels = self._job.empty((rows, slice(0, self._job.geometry.target[0])))
         while pieces:
             place, piece = pieces.pop()
             pixels[place] = piece

@@ -30,7 +30,7 @@ class Uncertainty:
     """Half the width of each pixel's 90% interval for luma, in the image's own units."""
 
     plan: Plan
-    known: Acquisition
+    acquisition: Acquisition
     levels: Levels
     learned: bool
 
@@ -40,27 +40,33 @@ class Uncertainty:
         if min(axis.factor for axis in tile.narrow) < 1:  # A reduction guesses nothing.
             return self.levels.unit * math.hypot(_ROUNDING, _NINE_IN_TEN * (sensor.noise or 0))
         estimate = luma_of((fine if self.plan.is_adaptive else self.plan(coarse, grid))[:colours])
-        known = luma_of(coarse[:colours])
-        spread = half_width(estimate, known, sensor, grid, self.learned)
+        observed = luma_of(coarse[:colours])
+        width = half_width(estimate, observed, sensor, grid, self.learned)
         if doubt := self._doubt():
-            spread = np.hypot(spread, np.float32(doubt) * misjudged_camera(known, grid))
+            width = np.hypot(width, np.float32(doubt) * misjudged_camera(observed, grid))
         if self.learned:
-            spread = self._with_losses(spread)
-        (spread,), core = tile.finish(self.levels.encoded_spread(estimate, spread)[None])
-        return np.maximum(spread[core], _ROUNDING) * np.float32(self.levels.unit)
+            width = self._with_losses(width)
+        (width,), core = tile.finish(self.levels.encoded_half_width(estimate, width)[None])
+        return np.maximum(width[core], _ROUNDING) * np.float32(self.levels.unit)
 
-    def _with_losses(self, spread: Plane) -> Plane:
+    def _with_losses(self, width: Plane) -> Plane:
         """Damage and an earlier enlargement take detail with them, which no class can know of.
 
         The doubt about a camera's response allows for its damage already.
         """
-        lost = self.known.damage * (1 - self.known.lens)
-        growth = (1 + _GROWTH_PER_LEVEL * lost) * (_IF_ENLARGED if self.known.earlier else 1)
-        return np.hypot(spread * np.float32(growth), np.float32(_LOST_PER_LEVEL * lost))
+        lost = self.acquisition.degradation * (1 - self.acquisition.lens)
+        growth = (1 + _GROWTH_PER_LEVEL * lost) * (
+            _IF_ENLARGED if self.acquisition.native_grid else 1
+        )
+        return np.hypot(width * np.float32(growth), np.float32(_LOST_PER_LEVEL * lost))
 
     def _doubt(self) -> float:
         """About 1 where the picture's blur is only guessed. A crisp lens leaves less to guess."""
-        if self.known.earlier:
+        if self.acquisition.native_grid:
             return 1
-        is_guessed = self.known.sources["blur"] != "declared"
-        return self.known.lens * is_guessed * float(np.interp(self.known.sensor.blur[0], *_DOUBTS))
+        is_guessed = self.acquisition.sources["blur"] != "declared"
+        return (
+            self.acquisition.lens
+            * is_guessed
+            * float(np.interp(self.acquisition.sensor.blur[0], *_DOUBTS))
+        )

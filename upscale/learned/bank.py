@@ -51,7 +51,7 @@ class Pass(NamedTuple):
     """By class and output: the unit of the weights."""
 
     @property
-    def reads_known(self) -> bool:
+    def reads_observed(self) -> bool:
         """Whether its patches have known pixels after those of the estimate."""
         return 4 * self.weights.shape[1] > ESTIMATED
 

@@ -15,7 +15,7 @@ from upscale.core.errors import ConfigError
 from upscale.core.modelfile import locate, read_model, write_model
 from upscale.core.sensor import Sensor
 from upscale.learned.bank import BRANCHES, FAMILIES, LENSES, Bank, Cascade, Family, Pass, Tree
-from upscale.learned.patch_layout import ESTIMATED, KNOWN
+from upscale.learned.patch_layout import ESTIMATED, OBSERVED
 from upscale.learned.version1.old_bank import BankOfVersion1, bank_from
 
 KIND, VERSION = "classes", 3
@@ -152,7 +152,7 @@ def _cascade(arrays: Arrays, name: str, trees: Sequence[tuple[Tree, int, int]]) 
     for number, (tree, shift, least) in enumerate(trees):
         weights = aligned(arrays.pop(f"{name}.{number}.weights"), "i1")
         scales = aligned(arrays.pop(f"{name}.{number}.scales"), "f4")
-        shapes = [(size // 4, ESTIMATED, 4) for size in (ESTIMATED, ESTIMATED + KNOWN)]
+        shapes = [(size // 4, ESTIMATED, 4) for size in (ESTIMATED, ESTIMATED + OBSERVED)]
         if not (
             weights.shape[1:] in shapes
             and scales.shape == (len(weights), ESTIMATED)

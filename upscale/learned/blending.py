@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.core.arrays import Singles, aligned_room
+from upscale.core.arrays import Singles, aligned_empty
 from upscale.core.jit import compiled
 from upscale.learned.bank import Cascade, Family, Pass
 from upscale.learned.patch_layout import ESTIMATED
@@ -48,7 +48,7 @@ def _mean(steps: tuple[Pass, ...], shares: NDArray[np.float64]) -> Pass:
     sums = np.zeros((count, first.weights.shape[1], _LANES), np.float32)
     for step, share in zip(steps, shares, strict=True):
         _add(step.weights.reshape(sums.shape), (np.float32(share) * step.scales).repeat(4, 1), sums)
-    weights, scales = aligned_room(first.weights.shape, "i1"), np.empty_like(first.scales)
+    weights, scales = aligned_empty(first.weights.shape, "i1"), np.empty_like(first.scales)
     _round(sums, weights.reshape(sums.shape), scales)
     return first._replace(weights=weights, scales=scales)
 

@@ -22,22 +22,24 @@ CHROMA_SCALE = 0.56
 """Takes the differences of red and blue from luma to about the scale on which JPEG stores them."""
 
 
-def first_guess(known: Plane, sensor: Sensor, grid: Grid | None = None) -> Plane:
+def initial_estimate(observed: Plane, sensor: Sensor, grid: Grid | None = None) -> Plane:
     """The linear estimate that a cascade is fitted to correct, by default at twice the size."""
-    return resampler(load_kernel("condat3"), sensor, grid or doubling(known.shape), ROUGH)(known)
+    return resampler(load_kernel("condat3"), sensor, grid or doubling(observed.shape), ROUGH)(
+        observed
+    )
 
 
 def correct(
     passes: Sequence[Pass],
     estimate: Plane,
-    known: Plane,
+    observed: Plane,
     bounds: Bounds,
     unit: float = 1,
     grain: float = 0,
 ) -> Plane:
     """Run the passes on `estimate`, in place. Contrast is measured in multiples of `unit` levels.
 
-    `known` has the estimate's size, or half of it. Of each change up to two units, the share
+    `observed` has the estimate's size, or half of it. Of each change up to two units, the share
     `grain` is taken back.
     """
     low, high = np.clip(
@@ -45,7 +47,10 @@ def correct(
     )
     limits = round(low), round(high)
     current = lookup.fixed(estimate, *limits)
-    recorded, target = current.copy() if known is estimate else lookup.fixed(known), current.copy()
+    recorded, target = (
+        current.copy() if observed is estimate else lookup.fixed(observed),
+        current.copy(),
+    )
     for step in passes:
         lookup.run_pass(step, current, recorded, unit, target)
         lookup.finish_pass(target, *limits, current)
@@ -55,16 +60,16 @@ def correct(
 
 def double(
     cascade: Cascade,
-    known: Plane,
+    observed: Plane,
     bounds: Bounds,
 ) -> Plane:
-    """The sharp plane, of twice the size, that the cascade's sensor recorded as `known`."""
-    return correct(cascade.passes, first_guess(known, cascade.sensor), known, bounds)
+    """The sharp plane, of twice the size, that the cascade's sensor recorded as `observed`."""
+    return correct(cascade.passes, initial_estimate(observed, cascade.sensor), observed, bounds)
 
 
 def refine(cascade: Cascade, estimate: Plane, grid: Grid, bounds: Bounds) -> Plane:
     """Take an `estimate` that covers the coarse side of `grid` to its fine side, and sharpen it."""
-    guess = first_guess(estimate, cascade.sensor, resampled(grid, estimate.shape))
+    guess = initial_estimate(estimate, cascade.sensor, resampled(grid, estimate.shape))
     return correct(cascade.passes, guess, guess, bounds)
 
 
@@ -77,7 +82,7 @@ def chroma_change(cascade: Cascade, chroma: Planes, beside: Planes, unit: float)
     """What the passes add to each plane of chroma. They also read the planes `beside` those."""
     before = as_levels(chroma)
     after = before.copy()
-    for plane, known in zip(after, as_levels(beside), strict=True):
-        correct(cascade.passes, plane, known, (0, 255), unit)
+    for plane, observed in zip(after, as_levels(beside), strict=True):
+        correct(cascade.passes, plane, observed, (0, 255), unit)
     after -= before
     return np.multiply(after, np.float32(1 / CHROMA_SCALE), out=after)

@@ -43,7 +43,7 @@ def shipped_crisp() -> CrispClasses:
     return CrispClasses(*(family_from(arrays, job, names) for job, names in MEMBERS.items()))
 
 
-def calm(crisp: Plane, before: Plane, faint: float, strength: float) -> None:
+def smooth_flat_areas(crisp: Plane, before: Plane, faint: float, strength: float) -> None:
     """Where `before` has only detail of under about `faint` levels, smooth it in place of `crisp`.
 
     That is what is left of noise on a wall, a sky or skin, and steep edges would make it cracks.

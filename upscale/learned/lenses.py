@@ -13,7 +13,7 @@ from upscale.core.arrays import ramp
 from upscale.core.footprint import response
 from upscale.core.sensor import BICUBIC, BOX, LANCZOS, POINT, Sensor
 
-BEYOND = 0.62
+ALIASED_FREQUENCY = 0.62
 """Cycles a pixel. What the pixels pass of this frequency is aliased."""
 
 _DETAIL, _TEXTURE = 2 * np.pi * 0.3, 2 * np.pi * 0.2
@@ -21,8 +21,8 @@ _DETAIL, _TEXTURE = 2 * np.pi * 0.3, 2 * np.pi * 0.2
 
 _PASSED_BY_BOX, _PASSED_BY_POINT = 0.55, 0.8
 
-_STRANGE, _FAINT = (0.055, 0.22), 0.2
-"""The relative misfits of the nearest usual sensor between which `strangeness` rises, and the gain
+_MISMATCHES, _FAINT = (0.055, 0.22), 0.2
+"""The relative misfits of the nearest usual sensor between which `psf_mismatch` rises, and the gain
 below which a misfit counts as absolute. Chosen by PSNR against time, on random tables."""
 
 _SOFT = 0.9, 1.4
@@ -35,7 +35,7 @@ _LEAST_BLUR_LEFT = 0.65
 
 
 @lru_cache(maxsize=256)
-def softness(sensor: Sensor) -> float:
+def equivalent_sigma(sensor: Sensor) -> float:
     """The deviation of the Gaussian that blurs as the sensor does, apart from its sharpening.
 
     The sharper axis counts more, since to treat it as soft would throw its detail away.
@@ -56,7 +56,7 @@ def _is_round(sensor: Sensor) -> bool:
 
 
 @lru_cache(maxsize=256)
-def strangeness(sensor: Sensor) -> float:
+def psf_mismatch(sensor: Sensor) -> float:
     """From 0 for a sensor that a filter converts to a cascade's, to 1 for one that none does."""
     if _is_round(sensor):
         return 0
@@ -71,18 +71,18 @@ def strangeness(sensor: Sensor) -> float:
     # Relative to what the usual sensor passes, since undoing that magnifies the difference.
     misfits = np.abs(own - usual) ** 2 / (usual**2 + _FAINT**2) / (squares + 1)
     misfit = math.sqrt(misfits.sum(axis=(1, 2)).min() / np.sum(1 / (squares + 1)))
-    return max(ramp(misfit, *_STRANGE), ramp(softness(sensor), *_SOFT) / 2)
+    return max(ramp(misfit, *_MISMATCHES), ramp(equivalent_sigma(sensor), *_SOFT) / 2)
 
 
 def blur_of(sensor: Sensor) -> float:
     """The blur that would make a bicubic footprint as soft."""
     if sensor.shape == BICUBIC.shape and _is_round(sensor):
         return sensor.blur[0]
-    return math.sqrt(max(softness(sensor) ** 2 - softness(BICUBIC) ** 2, 0))
+    return math.sqrt(max(equivalent_sigma(sensor) ** 2 - equivalent_sigma(BICUBIC) ** 2, 0))
 
 
 def aliasing(passed: float) -> float:
-    """From 0 for pixels that are averages to 1 for point samples, by their gain at `BEYOND`."""
+    """From 0 for averages to 1 for point samples, by their gain at `ALIASED_FREQUENCY`."""
     return ramp(passed, _PASSED_BY_BOX, _PASSED_BY_POINT)
 
 
@@ -91,15 +91,19 @@ def aliasing_of(sensor: Sensor) -> float:
     if sensor.shape == BICUBIC.shape and _is_round(sensor):
         return 0
     plain = sensor.model_copy(update={"sharpening": None})
-    gains = np.abs(response(plain, np.array([0, 2 * np.pi * BEYOND])))
+    gains = np.abs(response(plain, np.array([0, 2 * np.pi * ALIASED_FREQUENCY])))
     return aliasing(float(gains[0, 1] + gains[1, 0]) / 2)
 
 
 @lru_cache(maxsize=256)
 def wanted(sensor: Sensor, lens: Sensor) -> Sensor:
     """The sensor to which pixels are converted for the classes of `lens`."""
-    left = _LEAST_BLUR_LEFT * softness(sensor)
-    return lens.model_copy(update={"blur": (min(left, 3),) * 2}) if left > softness(lens) else lens
+    left = _LEAST_BLUR_LEFT * equivalent_sigma(sensor)
+    return (
+        lens.model_copy(update={"blur": (min(left, 3),) * 2})
+        if left > equivalent_sigma(lens)
+        else lens
+    )
 
 
 @lru_cache(maxsize=256)

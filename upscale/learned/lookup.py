@@ -28,7 +28,7 @@ from upscale.core.simd.integers import (
 from upscale.core.simd.vectors import loader, splatter, store, to_floats
 from upscale.learned import patch_layout
 from upscale.learned.bank import BRANCHES, Pass, Tree
-from upscale.learned.patch_layout import ESTIMATED, KNOWN, ORIENTATIONS, PATCH_ORDERS, TOP
+from upscale.learned.patch_layout import ESTIMATED, OBSERVED, ORIENTATIONS, PATCH_ORDERS, TOP
 
 Fixed = NDArray[np.int16]
 """A plane in `STEPS` to a level, counted from `MIDDLE`, with `BORDER` pixels on each side."""
@@ -71,7 +71,7 @@ class Cells(NamedTuple):
 def new_cells(count: int) -> Cells:
     """Room for `count` cells."""
     numbers = np.empty((3, count), np.int32)
-    pixels = np.empty((count, ESTIMATED + KNOWN), np.uint8)
+    pixels = np.empty((count, ESTIMATED + OBSERVED), np.uint8)
     return Cells(pixels, np.empty(count, np.float32), *numbers)
 
 
@@ -80,11 +80,11 @@ def cells_along(side: int, shift: int) -> int:
     return (side - 2 * BORDER + shift + 5) // 2
 
 
-def layout_of(estimate: Fixed, known: Fixed, shift: int, reads_known: bool) -> int:
+def layout_of(estimate: Fixed, observed: Fixed, shift: int, reads_observed: bool) -> int:
     """Which known pixels a pass's patches have."""
-    if not reads_known:
+    if not reads_observed:
         return ALONE
-    return BLOCK if shift or known.shape == estimate.shape else DIAMOND
+    return BLOCK if shift or observed.shape == estimate.shape else DIAMOND
 
 
 def fixed(plane: Plane, low: int = -LIMIT, high: int = LIMIT) -> Fixed:
@@ -94,14 +94,14 @@ def fixed(plane: Plane, low: int = -LIMIT, high: int = LIMIT) -> Fixed:
     return result
 
 
-def run_pass(step: Pass, estimate: Fixed, known: Fixed, unit: float, target: Fixed) -> None:
+def run_pass(step: Pass, estimate: Fixed, observed: Fixed, unit: float, target: Fixed) -> None:
     """Add the corrections of `estimate` to `target`. Contrast is measured in `unit` levels."""
     cells = new_cells(cells_along(estimate.shape[1], step.shift))
     rows = cells_along(len(estimate), step.shift)
     tree = step.tree.in_units(unit * STEPS)
-    layout = layout_of(estimate, known, step.shift, step.reads_known)
+    layout = layout_of(estimate, observed, step.shift, step.reads_observed)
     _run_pass(
-        estimate, known, layout, step.shift, rows, tree, step.weights, step.scales, cells, target
+        estimate, observed, layout, step.shift, rows, tree, step.weights, step.scales, cells, target
     )
 
 
@@ -166,7 +166,7 @@ def finish_pass(target: Fixed, low: int, high: int, estimate: Fixed) -> None:
 @compiled
 def _run_pass(
     estimate: Fixed,
-    known: Fixed,
+    observed: Fixed,
     layout: int,
     shift: int,
     rows: int,
@@ -177,7 +177,7 @@ def _run_pass(
     target: Fixed,
 ) -> None:
     for row in range(rows):
-        count = gather(estimate, known, layout, shift, (row, row + 1), tree.flat, cells)
+        count = gather(estimate, observed, layout, shift, (row, row + 1), tree.flat, cells)
         count = classify(cells, count, layout, tree)
         recover(cells, count, weights, scales, target)
 
@@ -205,7 +205,7 @@ def _window_extremes(plane: Fixed, top: int, side: int, found: NDArray[np.int16]
 @compiled
 def gather(
     estimate: Fixed,
-    known: Fixed,
+    observed: Fixed,
     layout: int,
     shift: int,
     rows: tuple[int, int],
@@ -218,9 +218,9 @@ def gather(
     """
     # Until the cells are classified, two of their arrays are free to hold other numbers.
     pixels, units, corners, lows, lefts = cells
-    width, known_width = estimate.shape[1], known.shape[1]
-    fine, coarse = estimate.reshape(estimate.size), known.reshape(known.size)
-    halving = int(layout != ALONE and known.shape != estimate.shape)
+    width, observed_width = estimate.shape[1], observed.shape[1]
+    fine, coarse = estimate.reshape(estimate.size), observed.reshape(observed.size)
+    halving = int(layout != ALONE and observed.shape != estimate.shape)
     lead = BORDER - 1 if halving else 1
     own, other = np.empty((2, width + 64), np.int16), np.empty((2, width + 64), np.int16)
     if layout == ALONE:
@@ -228,16 +228,16 @@ def gather(
     count, start, least_span = 0, BORDER - 4 - shift, np.int32(min(least, 2 * LIMIT + 1))
     for row in range(*rows):
         top, first = start + 2 * row, count
-        known_top = (top + lead) >> halving
+        observed_top = (top + lead) >> halving
         _window_extremes(estimate, top, 6, own)
         if layout != ALONE:
-            _window_extremes(known, known_top, 5 if layout == DIAMOND else 4, other)
+            _window_extremes(observed, observed_top, 5 if layout == DIAMOND else 4, other)
         # Every fourth cell in turn: their corrections do not overlap, so none waits for another.
         for phase in range(4):
             for left in range(start + 2 * phase, width - BORDER, 8):
-                x, known_x = np.uintp(left), np.uintp((left + lead) >> halving)
-                low, slot = min(own[0, x], other[0, known_x]), np.uintp(count)
-                span = max(own[1, x], other[1, known_x]) - low
+                x, observed_x = np.uintp(left), np.uintp((left + lead) >> halving)
+                low, slot = min(own[0, x], other[0, observed_x]), np.uintp(count)
+                span = max(own[1, x], other[1, observed_x]) - low
                 lows[slot], lefts[slot], corners[slot] = low, left, span
                 count += span >= least_span
         for cell in range(np.uintp(first), np.uintp(count)):
@@ -247,12 +247,12 @@ def gather(
             low, gain, corner = lows[cell], corners[cell], top * width + lefts[cell]
             store(pixels, (cell, 0), narrowed(gather_estimate(fine, corner, width), low, gain))
             corners[cell] = corner
-            corner = known_top * known_width + ((lefts[cell] + lead) >> halving)
+            corner = observed_top * observed_width + ((lefts[cell] + lead) >> halving)
             if layout == DIAMOND:
-                others = _gather_diamond(coarse, corner, known_width)
+                others = _gather_diamond(coarse, corner, observed_width)
                 store(pixels, (cell, ESTIMATED), narrowed(others, low, gain))
             elif layout == BLOCK:
-                others = _gather_block(coarse, corner, known_width)
+                others = _gather_block(coarse, corner, observed_width)
                 store(pixels, (cell, ESTIMATED), narrowed(others, low, gain))
     return count
 

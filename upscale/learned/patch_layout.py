@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-ESTIMATED, KNOWN = 32, 16
+ESTIMATED, OBSERVED = 32, 16
 """How many pixels a patch has of each plane."""
 
 ORIENTATIONS = 8
@@ -62,6 +62,6 @@ def byte_order(turns: NDArray[np.intp], size: int) -> NDArray[np.uint8]:
 
 
 PATCH_ORDERS = byte_order(
-    np.array([np.hstack([TURNS, _turns(known)]) for known in (BLOCK, DIAMOND)]), 1
+    np.array([np.hstack([TURNS, _turns(observed)]) for observed in (BLOCK, DIAMOND)]), 1
 )
 """For `BLOCK` and `DIAMOND`, and by orientation: how the bytes of a patch are turned."""

@@ -34,14 +34,14 @@ _EVEN_ODDS = np.float32(0.005)
 """The disagreement, as a share of the detail's energy, at which both kinds count the same."""
 
 
-def improve(learned: Plane, known: Plane, local_pass: Recover, passes: int) -> None:
-    """Improve `learned`, a doubling of `known`, in place, where local classes do better."""
-    detail = known - smooth(known, (1, 2, 1))
-    by_square = _regularity(known, detail)
+def improve(learned: Plane, observed: Plane, local_pass: Recover, passes: int) -> None:
+    """Improve `learned`, a doubling of `observed`, in place, where local classes do better."""
+    detail = observed - smooth(observed, (1, 2, 1))
+    by_square = _regularity(observed, detail)
     improved = []
     for rows, columns in _runs(by_square > 0):
         around = tuple(slice(max(s.start - _MARGIN, 0), s.stop + _MARGIN) for s in (rows, columns))
-        pixels, estimate = known[around].copy(), learned[_doubled(around)].copy()
+        pixels, estimate = observed[around].copy(), learned[_doubled(around)].copy()
         grid = doubling(pixels.shape)
         squares = (
             np.arange(s.start, s.start + n) // 2 for s, n in zip(around, pixels.shape, strict=True)
@@ -62,12 +62,12 @@ def improve(learned: Plane, known: Plane, local_pass: Recover, passes: int) -> N
         learned[window] = estimate
 
 
-def _regularity(known: Plane, detail: Plane) -> Plane:
+def _regularity(observed: Plane, detail: Plane) -> Plane:
     """From 0 to 1, for each 2x2 square: the image there has one direction, and even detail."""
-    height, width = known.shape
+    height, width = observed.shape
     moments = np.empty((5, (height + 1) // 2, (width + 1) // 2), np.float32)
     padding = (0, 1 + height % 2), (0, 1 + width % 2)
-    _fill_moments(np.pad(known, padding, "edge"), np.pad(detail, padding, "edge"), moments)
+    _fill_moments(np.pad(observed, padding, "edge"), np.pad(detail, padding, "edge"), moments)
     a, b, mixed, size, power = smooth(moments, (1, 4, 6, 4, 1))
     coherence = np.sqrt((a - b) ** 2 + 4 * mixed**2) / (a + b + 8)
     evenness = size**2 / (power + 0.5)
@@ -77,7 +77,7 @@ def _regularity(known: Plane, detail: Plane) -> Plane:
 
 
 @compiled
-def _fill_moments(known: Plane, detail: Plane, moments: Planes) -> None:
+def _fill_moments(observed: Plane, detail: Plane, moments: Planes) -> None:
     """Each square's means of the diagonal gradients' three products, of detail and its square."""
     quarter = np.float32(0.25)
     for y in range(moments.shape[1]):
@@ -86,8 +86,8 @@ def _fill_moments(known: Plane, detail: Plane, moments: Planes) -> None:
             for k in range(4):
                 row, column = np.uintp(2 * y + k // 2), np.uintp(2 * x + k % 2)
                 below, right = row + np.uintp(1), column + np.uintp(1)
-                falling = known[below, right] - known[row, column]
-                rising, value = known[below, column] - known[row, right], detail[row, column]
+                falling = observed[below, right] - observed[row, column]
+                rising, value = observed[below, column] - observed[row, right], detail[row, column]
                 a, b, mixed = a + falling * falling, b + rising * rising, mixed + falling * rising
                 size, power = size + abs(value), power + value * value
             for k, total in enumerate((a, b, mixed, size, power)):

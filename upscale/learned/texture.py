@@ -29,7 +29,7 @@ _MASK = window((1, 4, 6, 4, 1))
 """A Gaussian of one pixel, which is what cameras sharpen with."""
 
 
-class Look(NamedTuple):
+class CameraLook(NamedTuple):
     texture: float
     """The linear estimate's share in texture."""
     sharpening: float
@@ -40,14 +40,16 @@ class Look(NamedTuple):
     """What is no stronger than this is not texture."""
 
 
-def apply_look(look: Look, estimate: Plane, linear: Plane, known: Plane, kept: Plane) -> None:
-    """Change the doubled `estimate` of `known` in place. `linear` is the linear estimate.
+def apply_look(
+    look: CameraLook, estimate: Plane, linear: Plane, observed: Plane, kept: Plane
+) -> None:
+    """Change the doubled `estimate` of `observed` in place. `linear` is the linear estimate.
 
-    `kept` is the part of `known` that is sharpening, and is overwritten.
+    `kept` is the part of `observed` that is sharpening, and is overwritten.
     """
-    shares, floor = np.empty_like(known), np.float32(_NOISE_POWER * look.noise**2 + 1)
+    shares, floor = np.empty_like(observed), np.float32(_NOISE_POWER * look.noise**2 + 1)
     _texture_shares(
-        np.pad(known, 1, "edge"), _WINDOW, floor, np.float32(look.texture), shares, kept
+        np.pad(observed, 1, "edge"), _WINDOW, floor, np.float32(look.texture), shares, kept
     )
     _blend(estimate, linear, shares, kept, _MASK, np.float32(look.crispness))
 

@@ -55,7 +55,7 @@ def separated(planes: Planes, subsampling: tuple[int, int] = (1, 1)) -> Planes:
     count = 3 if len(planes) >= 3 else 1
     colours = split(planes[:count])
     if count == 3 and subsampling != (1, 1):
-        colours = with_lumas_edges(colours, subsampling)
+        colours = guided_upsample(colours, subsampling)
     return np.concatenate([colours, planes[count:]]) if len(planes) > count else colours
 
 
@@ -112,7 +112,7 @@ def slopes(planes: Planes) -> Planes:
     return result
 
 
-def with_lumas_edges(planes: Planes, subsampling: tuple[int, int], strength: float = 1) -> Planes:
+def guided_upsample(planes: Planes, subsampling: tuple[int, int], strength: float = 1) -> Planes:
     """Luma and subsampled chroma, where chroma has regained its share of what luma would lose."""
     across, down = (_SUBSAMPLING_BLUR if step > 1 else (1.0,) for step in subsampling)
     result = planes.copy()
@@ -124,7 +124,7 @@ def with_lumas_edges(planes: Planes, subsampling: tuple[int, int], strength: flo
     return result
 
 
-def explained(planes: Planes) -> Planes:
+def guided_filter(planes: Planes) -> Planes:
     """For luma and chroma: the part of chroma that luma explains. It is He's guided filter."""
     slope, means = slopes(planes), smooth(planes, _WINDOW)
     return smooth(slope, _WINDOW) * planes[0] + smooth(means[1:] - slope * means[0], _WINDOW)
@@ -132,7 +132,7 @@ def explained(planes: Planes) -> Planes:
 
 def chroma_noise(planes: Planes, noise: float) -> Planes:
     """For luma and chroma: the part of chroma that luma does not explain, as far as it is noise."""
-    rest = planes[1:] - explained(planes)
+    rest = planes[1:] - guided_filter(planes)
     excess = smooth(rest * rest, _WINDOW) / np.float32(_NOISE_ODDS * noise**2)
     return rest / (1 + excess * excess)
 

@@ -12,14 +12,14 @@ from upscale.config.schema import Learned
 from upscale.core.grid import Axis, doubling
 from upscale.core.sensor import BICUBIC, Sensor
 from upscale.learned.bankfile import load_bank
-from upscale.learned.correction import first_guess
+from upscale.learned.correction import initial_estimate
 from upscale.learned.version1 import old_correction
 from upscale.learned.version1.old_bank import BankOfVersion1
 from upscale.linear.resample import measurement, project, smooth
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import Stage, Work, recovering
 from upscale.plan.stages.recovering import NEAR_ENOUGH
-from upscale.plan.treatment import Treatment
+from upscale.plan.strengths import Strengths
 
 _LEAST_CAMERA_NOISE, _CAMERA_CONTRAST = 1.5, np.float32(0.7)
 """The camera's cascade takes all sharpening away. This share of its coarser part is put back."""
@@ -30,9 +30,12 @@ def version_1_stages(options: Learned, sensors: StageSensors) -> Iterator[Stage]
     bank, sensor = load_bank(options.bank), sensors.linear
     assert isinstance(bank, BankOfVersion1)
     if not sensors.is_exact:
-        noise, grain = max(sensors.noise, sensors.rounding), Treatment(sensors).kept(options.grain)
-        yield CleanByVersion1(bank, sensors.known, noise, grain)
-        is_cameras = sensors.footprint.shape == "point" and sensors.known.camera
+        noise, grain = (
+            max(sensors.noise, sensors.quantisation_error),
+            Strengths(sensors).kept(options.grain),
+        )
+        yield CleanByVersion1(bank, sensors.acquisition, noise, grain)
+        is_cameras = sensors.footprint.shape == "point" and sensors.acquisition.camera
         sensor = BICUBIC if is_cameras else sensors.colour
     yield DoubleByVersion1(bank, options, sensor)
     if local := sensors.config.local:
@@ -47,15 +50,15 @@ class CleanByVersion1:
     uses = ("learned.grain",)
 
     bank: BankOfVersion1
-    known: Acquisition
+    acquisition: Acquisition
     noise: float
     grain: float
 
     def __call__(self, work: Work) -> None:
-        luma, noise, cascade = work.known[0], max(self.noise, 1), self.bank.noise
-        if self.known.camera:
+        luma, noise, cascade = work.observed[0], max(self.noise, 1), self.bank.noise
+        if self.acquisition.camera:
             noise, cascade = max(noise, _LEAST_CAMERA_NOISE), self.bank.camera
-        elif self.known.rounding > self.known.noise:
+        elif self.acquisition.quantisation_error > self.acquisition.noise:
             cascade = self.bank.jpeg
         clean = old_correction.denoise(cascade, luma, noise, work.bounds)
         removed = luma - clean
@@ -63,7 +66,7 @@ class CleanByVersion1:
             clean += _CAMERA_CONTRAST * smooth(removed, (1, 2, 1))
         if cascade is not self.bank.jpeg:  # Grain is a texture. Blocks are not.
             clean += np.float32(self.grain) * np.clip(removed, -2 * noise, 2 * noise)
-        work.known[0] = clean
+        work.observed[0] = clean
 
     def __str__(self) -> str:
         return "clean by classes of version 1"
@@ -78,14 +81,14 @@ class DoubleByVersion1:
     sensor: Sensor
 
     def __call__(self, work: Work) -> None:
-        known, grid = work.known[0], doubling(work.known.shape[1:])
-        cascade, seen = self.bank.double[: self.options.passes], known
+        observed, grid = work.observed[0], doubling(work.observed.shape[1:])
+        cascade, seen = self.bank.double[: self.options.passes], observed
         if self.sensor != BICUBIC:
             measure, onto = (
                 measurement(BICUBIC, grid),
-                partial(project, coarse=known, sensor=self.sensor, grid=grid),
+                partial(project, coarse=observed, sensor=self.sensor, grid=grid),
             )
-            seen = measure(onto(first_guess(known, self.sensor)))
+            seen = measure(onto(initial_estimate(observed, self.sensor)))
             seen = measure(onto(old_correction.double(cascade[:1], 1, work.bounds, seen)))
         work.estimate = old_correction.double(cascade, self.options.orientations, work.bounds, seen)
 
@@ -103,7 +106,7 @@ class RedoubleByVersion1:
         scale, cascade = 2, self.bank.redouble[: self.options.later_passes]
         while cascade and scale * NEAR_ENOUGH < max(axis.factor for axis in work.grid):
             down, across = (Axis(axis.coarse, axis.coarse * scale, scale) for axis in work.grid)
-            seen = project(work.estimate, work.known[0], self.sensor, (down, across))
+            seen = project(work.estimate, work.observed[0], self.sensor, (down, across))
             orientations = math.ceil(self.options.orientations / scale)
             work.estimate = old_correction.double(cascade, orientations, work.bounds, seen)
             scale *= 2

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from upscale.acquisition import Acquisition
 from upscale.config import Config
 from upscale.core.arrays import Bounds, Pixels, Planes, ramp
-from upscale.core.footprint import doubled_table
+from upscale.core.footprint import half_pixel_psf
 from upscale.core.grid import Grid
 from upscale.core.levels import WHITE, Levels
-from upscale.core.sensor import BOX, MAX_SPREAD, POINT, Sensor
+from upscale.core.sensor import BOX, MAX_PSF_WIDTH, POINT, Sensor
 from upscale.learned.bank import Bank, Cascade
 from upscale.learned.bankfile import current_bank
 from upscale.linear.catalogue import load_kernel
@@ -37,7 +37,7 @@ from upscale.plan.tiles import MAX_ADAPTIVE_FACTOR
 _LINEAR_MARGIN = 6
 """Input pixels. The error bounds need this many, even where the kernel does not."""
 
-_ADAPTIVE_MARGIN, _DAMAGED_MARGIN = 12, 16
+_ADAPTIVE_MARGIN, _DEGRADED_MARGIN = 12, 16
 """Input pixels. Each pass looks further, but what it sees there hardly reaches the tile."""
 
 
@@ -75,27 +75,31 @@ def camera_bank(config: Config, factors: tuple[float, float]) -> Bank | None:
 
 def make_plan(
     config: Config,
-    known: Acquisition,
+    acquisition: Acquisition,
     factors: tuple[float, float],
     levels: Levels,
     image: Pixels | None = None,
 ) -> Plan:
     """The plan for an enlargement by `factors`. Given the `image`, it also allows for clipping."""
-    sensors, adaptive = StageSensors(known, config), is_adaptive(config, factors)
+    sensors, adaptive = StageSensors(acquisition, config), is_adaptive(config, factors)
     stages: list[Stage] = [preparing.Sharpen(config.sharpness)] if config.sharpness != 1 else []
     if adaptive:
-        pitches = [each.pitch for each in known.earlier or ()] or [1, 1]
+        pitches = [each.pitch for each in acquisition.native_grid or ()] or [1, 1]
         factors = factors[0] * pitches[0], factors[1] * pitches[1]
         stages += _adaptive_stages(sensors, factors, levels, image)
         capped = min(factors[0], MAX_ADAPTIVE_FACTOR), min(factors[1], MAX_ADAPTIVE_FACTOR)
         undone = sensors.colour if config.learned and not sensors.is_exact else sensors.linear
-        margin = _DAMAGED_MARGIN if sensors.damage else _ADAPTIVE_MARGIN
-        if config.learned and sensors.strangeness:
+        margin = _DEGRADED_MARGIN if sensors.degradation else _ADAPTIVE_MARGIN
+        if config.learned and sensors.psf_mismatch:
             margin = _declared_margin(sensors.footprint)
         else:
             margin = max(margin, reach(SPLINE, undone, capped))
-        if known.earlier:
-            stages = [enclosing.FromEarlierPixels(known.earlier, tuple(stages), sensors.damage)]
+        if acquisition.native_grid:
+            stages = [
+                enclosing.AtNativeResolution(
+                    acquisition.native_grid, tuple(stages), sensors.degradation
+                )
+            ]
             margin = math.ceil((margin + 4) * max(pitches))
         reaches_far = levels.bounds[0] < 0 or levels.bounds[1] > WHITE
         if config.learned and reaches_far and not sensors.must_reproduce:
@@ -104,12 +108,12 @@ def make_plan(
         kernel = load_kernel(config.initial.kernel, config.initial.shift)
         scheme = finishing.Reduce if max(factors) < 1 else finishing.Resample
         resample = scheme(kernel, sensors.linear if config.initial.deblur else None)
-        if resample.sensor and max(factors) >= 1 and sensors.strangeness:
+        if resample.sensor and max(factors) >= 1 and sensors.psf_mismatch:
             margin = max(_declared_margin(sensors.footprint), reach(kernel, None, factors))
-            recovery = enclosing.ByWayOfDouble(
+            recovery = enclosing.ViaDoubleSize(
                 (_recovery(sensors),), (finishing.Resample(kernel, POINT),)
             )
-            stages += _blend((resample,), (recovery,), sensors.strangeness)
+            stages += _blend((resample,), (recovery,), sensors.psf_mismatch)
         else:
             margin = max(_LINEAR_MARGIN, reach(kernel, resample.sensor, factors) + len(stages))
             stages.append(resample)
@@ -125,39 +129,39 @@ def onward_plan(sensors: StageSensors, rest: tuple[float, float], levels: Levels
     stages: list[Stage] = [preparing.Sharpen(config.sharpness)] * (config.sharpness != 1)
     stages += onward_stages(config.learned, sensors, rest)
     stages += [finishing.HoldAlpha()] * (levels.has_alpha and min(rest) >= 1)
-    return Plan(tuple(stages), sensors.linear, levels.bounds, _DAMAGED_MARGIN, is_adaptive=True)
+    return Plan(tuple(stages), sensors.linear, levels.bounds, _DEGRADED_MARGIN, is_adaptive=True)
 
 
 def _declared_margin(sensor: Sensor) -> int:
     """What a footprint hides comes back from several times its width away."""
-    width = max(doubled_table(sensor.model_copy(update={"sharpening": None})).shape) // 2
-    return min(_ADAPTIVE_MARGIN + 4 * width, 2 * MAX_SPREAD)
+    width = max(half_pixel_psf(sensor.model_copy(update={"sharpening": None})).shape) // 2
+    return min(_ADAPTIVE_MARGIN + 4 * width, 2 * MAX_PSF_WIDTH)
 
 
 def _adaptive_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
 ) -> tuple[Stage, ...]:
-    tones = sensors.known.tones
-    contours = finishing.Contours((tones.first, tones.second))
-    usual = _usual_stages(sensors, factors, levels, image) if tones.share < 1 else ()
-    return _blend(usual, (contours,), tones.share)
+    bilevel = sensors.acquisition.bilevel
+    contours = finishing.Contours((bilevel.first, bilevel.second))
+    usual = _usual_stages(sensors, factors, levels, image) if bilevel.share < 1 else ()
+    return _blend(usual, (contours,), bilevel.share)
 
 
 def _usual_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
 ) -> tuple[Stage, ...]:
-    config, share = sensors.config, sensors.strangeness
+    config, share = sensors.config, sensors.psf_mismatch
     if not (config.learned and (config.crispness or share)):
         return tuple(_recovering_stages(sensors, factors, levels, image))
     first = tuple(_recovering_stages(sensors, (2, 2), levels, image)) if share < 1 else ()
     first = _blend(first, (_recovery(sensors, solving_classes(config.learned)),), share)
     onward = onward_stages(config.learned, sensors, (factors[0] / 2, factors[1] / 2))
-    return (enclosing.ByWayOfDouble(first, tuple(onward)),)
+    return (enclosing.ViaDoubleSize(first, tuple(onward)),)
 
 
 def _recovery(sensors: StageSensors, classes: Cascade | None = None) -> Stage:
     subsampling = sensors.subsampling[0] if sensors.subsampling else (1, 1)
-    return recovering.RecoverDeclared(sensors.declared, classes, subsampling)
+    return recovering.Deconvolve(sensors.declared, classes, subsampling)
 
 
 def _blend(first: tuple[Stage, ...], second: tuple[Stage, ...], share: float) -> tuple[Stage, ...]:
@@ -169,13 +173,13 @@ def _blend(first: tuple[Stage, ...], second: tuple[Stage, ...], share: float) ->
 def _recovering_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
 ) -> Iterator[Stage]:
-    config, known = sensors.config, sensors.known
+    config, acquisition = sensors.config, sensors.acquisition
     bank = current_bank(config.learned.bank) if config.learned else None
     yield preparing.SplitLuma()
     if levels.colours == 3 and not bank:
         if subsampling := sensors.subsampling:
             yield preparing.SharpenChroma(*subsampling)
-        if noise := sensors.chroma_damage[0]:
+        if noise := sensors.chroma_degradation[0]:
             yield preparing.SmoothChroma(noise)
     if config.learned and bank:
         yield from learned_stages(bank, config.learned, sensors, factors, levels.colours == 3)
@@ -187,15 +191,15 @@ def _recovering_stages(
         yield recovering.Project(sensors.linear)
     colour = sensors.colour if config.learned else sensors.linear
     yield finishing.FollowLuma(
-        colour, fits_gamut=sensors.subsampling is not None or known.compression is not None
+        colour, fits_gamut=sensors.subsampling is not None or acquisition.compression is not None
     )
 
     if sensors.must_reproduce and image is not None and not levels.has_alpha:
         yield finishing.ProjectClipped(sensors.linear, _clipping_rounds(image, levels))
     # A box sees its own pixel alone. Behind any other footprint, flat pixels need no flat scene.
-    is_boxed = not known.is_described or sensors.footprint == BOX
+    is_boxed = not acquisition.is_described or sensors.footprint == BOX
     # Where there is damage, the input's own flat areas are not flat.
-    flat = known.drawn * is_boxed * (1 - ramp(sensors.damage, 0.5, 2))
+    flat = acquisition.drawn * is_boxed * (1 - ramp(sensors.degradation, 0.5, 2))
     if config.learned and flat:
         yield finishing.KeepFlat(flat)
 

@@ -12,7 +12,7 @@ from upscale.core.footprint import tabulated, weakest_response
 from upscale.core.sensor import BICUBIC, Sensor, centred
 from upscale.learned import lenses
 
-_NEARLY_BLIND = 0.04
+_ILL_CONDITIONED = 0.04
 """A sensor that passes less than this of some wave cannot be undone as if its pixels were exact."""
 _CLEANER = 0.9
 """Chosen by eye, on faces in scanned prints."""
@@ -27,7 +27,7 @@ _ROUNDING, _INEXACT = 0.3, 1.0
 class StageSensors:
     """An acquisition as a config's stages see it."""
 
-    known: Acquisition
+    acquisition: Acquisition
     config: Config
 
     @cached_property
@@ -35,22 +35,24 @@ class StageSensors:
         """What one pixel measured, without its noise."""
         if self.config.local and self.config.local.functionals == "samples":
             return Sensor(shape="point")
-        return tabulated(centred(self.known.sensor)).model_copy(update={"noise": None})
+        return tabulated(centred(self.acquisition.sensor)).model_copy(update={"noise": None})
 
     @property
     def noise(self) -> float:
-        return self._scaled(self.known.noise)
+        return self._scaled(self.acquisition.noise)
 
     @property
-    def damage(self) -> float:
+    def degradation(self) -> float:
         """Crisp classes would sharpen what is left of noise, so for them more of it goes."""
-        known = self.known
-        noisy = (known.kinds.noise + known.kinds.grain) * (1 - known.camera / 2)
-        return self._scaled(known.damage * (1 + _CLEANER * self.config.crispness * noisy))
+        acquisition = self.acquisition
+        noisy = (acquisition.kinds.noise + acquisition.kinds.grain) * (1 - acquisition.camera / 2)
+        return self._scaled(
+            acquisition.degradation * (1 + _CLEANER * self.config.crispness * noisy)
+        )
 
     @property
-    def chroma_damage(self) -> tuple[float, float]:
-        fine, coarse = self.known.chroma_damage
+    def chroma_degradation(self) -> tuple[float, float]:
+        fine, coarse = self.acquisition.chroma_degradation
         return self._scaled(fine), self._scaled(coarse)
 
     def _scaled(self, error: float) -> float:
@@ -58,43 +60,46 @@ class StageSensors:
         return error * self.config.denoise + max(self.config.denoise - 1, 0)
 
     @property
-    def rounding(self) -> float:
-        return self.known.rounding * self.config.denoise
+    def quantisation_error(self) -> float:
+        return self.acquisition.quantisation_error * self.config.denoise
 
     @property
     def subsampling(self) -> tuple[tuple[int, int], float] | None:
         """Pixels per sample of chroma, and how sure that is: as the file says, else as it looks."""
-        compression = self.known.compression
+        compression = self.acquisition.compression
         if compression and compression.subsampling != (1, 1):
             return compression.subsampling, 1
-        return ((2, 2), self.known.subsampled) if self.known.subsampled else None
+        return ((2, 2), self.acquisition.subsampled) if self.acquisition.subsampled else None
 
     @property
     def is_exact(self) -> bool:
-        return self.known.is_exact and not self.noise
+        return self.acquisition.is_exact and not self.noise
 
     @property
-    def is_nearly_blind(self) -> bool:
-        is_declared = "declared" in (self.known.sources["footprint"], self.known.sources["blur"])
-        return is_declared and weakest_response(self.footprint) < _NEARLY_BLIND
+    def is_ill_conditioned(self) -> bool:
+        is_declared = "declared" in (
+            self.acquisition.sources["footprint"],
+            self.acquisition.sources["blur"],
+        )
+        return is_declared and weakest_response(self.footprint) < _ILL_CONDITIONED
 
     @property
-    def strangeness(self) -> float:
+    def psf_mismatch(self) -> float:
         """How far the footprint calls for a recovery with its own functionals."""
-        return lenses.strangeness(self.footprint)
+        return lenses.psf_mismatch(self.footprint)
 
     @cached_property
     def declared(self) -> Sensor:
         """For that recovery. Pixels that are not said to be exact allow for an inexact
         footprint."""
-        least = _ROUNDING if self.known.sources["noise"] == "declared" else _INEXACT
-        noise = max(math.hypot(self.noise, self.rounding, _ROUNDING), least)
+        least = _ROUNDING if self.acquisition.sources["noise"] == "declared" else _INEXACT
+        noise = max(math.hypot(self.noise, self.quantisation_error, _ROUNDING), least)
         return self.footprint.model_copy(update={"noise": noise})
 
     @property
     def must_reproduce(self) -> bool:
         """Whether measuring the result must give the input back: exact pixels were described."""
-        sources = self.known.sources
+        sources = self.acquisition.sources
         is_described = "declared" in (sources["footprint"], sources["noise"])
         return is_described and self.is_exact and not self.linear.noise
 
@@ -105,11 +110,15 @@ class StageSensors:
         Even a finely quantised JPEG has usually been sharpened or compressed before, which counts
         as one level.
         """
-        least = min(self.config.denoise, 1) if self.known.compression or self.known.camera else 0
+        least = (
+            min(self.config.denoise, 1)
+            if self.acquisition.compression or self.acquisition.camera
+            else 0
+        )
         noise = self.noise
-        if self.known.sources["noise"] == "estimated" and not self.config.learned:
-            noise *= _FOR_FILTERS * math.sqrt(1 - self.known.graininess)
-        return self.with_noise(max(noise, self.rounding, least))
+        if self.acquisition.sources["noise"] == "estimated" and not self.config.learned:
+            noise *= _FOR_FILTERS * math.sqrt(1 - self.acquisition.graininess)
+        return self.with_noise(max(noise, self.quantisation_error, least))
 
     @cached_property
     def colour(self) -> Sensor:
@@ -117,19 +126,19 @@ class StageSensors:
 
         Cameras sharpen luma alone, and an estimated blur is undone through luma's new detail.
         """
-        if self.footprint == BICUBIC or self.known.sources["blur"] == "estimated":
+        if self.footprint == BICUBIC or self.acquisition.sources["blur"] == "estimated":
             return BICUBIC
         return self.restored.model_copy(update={"sharpening": None})
 
     @cached_property
     def restored(self) -> Sensor:
         """Once classes have restored the pixels. They leave a third of the damage, or one level."""
-        return self.with_noise(max(self.damage / 3, min(self.damage, 1)))
+        return self.with_noise(max(self.degradation / 3, min(self.degradation, 1)))
 
     @cached_property
-    def unguessed(self) -> Sensor:
+    def for_clean_cascade(self) -> Sensor:
         """`restored`, for the clean cascade. An estimated lens is left to the other classes."""
-        return BICUBIC if self.known.lens or self.footprint == BICUBIC else self.restored
+        return BICUBIC if self.acquisition.lens or self.footprint == BICUBIC else self.restored
 
     def with_noise(self, noise: float) -> Sensor:
         """The footprint with that noise, in quarter levels so that files share their filters."""
@@ -143,4 +152,4 @@ class StageSensors:
             table = np.array(self.footprint.weights)
             if not (np.allclose(table, table[::-1]) and np.allclose(table, table[:, ::-1])):
                 return 1  # What a lopsided footprint sees past a border is not the mirror image.
-        return _ROUNDING if self.is_nearly_blind else 0
+        return _ROUNDING if self.is_ill_conditioned else 0

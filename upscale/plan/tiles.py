@@ -32,7 +32,7 @@ preset gives pixels that differ a little from the whole tile's."""
 
 
 @dataclass(frozen=True)
-class Span:
+class TileSpan:
     """One axis of a tile."""
 
     source: slice
@@ -56,7 +56,7 @@ class Span:
         factor = min(math.ceil(self.wide.factor), MAX_ADAPTIVE_FACTOR)
         return Axis(self.wide.coarse, self.wide.coarse * factor, factor)
 
-    def within(self, wanted: slice, margin: int) -> "Span | None":
+    def within(self, wanted: slice, margin: int) -> "TileSpan | None":
         """The part that writes `wanted` pixels, and reads at most `margin` pixels beyond them."""
         begin, end = max(self.target.start, wanted.start), min(self.target.stop, wanted.stop)
         if begin >= end:
@@ -69,15 +69,17 @@ class Span:
         skipped = first - (self.target.start - self.core.start)
         origin = round(self.wide.origin + skipped / factor - (low - self.source.start), 11)
         wide = Axis(high - low, last - first, factor, origin)
-        return Span(slice(low, high), slice(begin, end), wide, slice(begin - first, end - first))
+        return TileSpan(
+            slice(low, high), slice(begin, end), wide, slice(begin - first, end - first)
+        )
 
 
 @dataclass(frozen=True)
 class Tile:
     """A piece of the work. It is treated as a small image, whose margins are then dropped."""
 
-    down: Span
-    across: Span
+    down: TileSpan
+    across: TileSpan
 
     @property
     def source(self) -> Window:
@@ -138,7 +140,7 @@ def _covering(grid: Grid, side: int, margin: int) -> list[Tile]:
     return [Tile(rows, columns) for rows in down for columns in across]
 
 
-def _spans(axis: Axis, side: int, margin: int, longest: int) -> list[Span]:
+def _spans(axis: Axis, side: int, margin: int, longest: int) -> list[TileSpan]:
     """`side` and `margin` are in input pixels, and `longest` in output pixels."""
     side = min(max(side, margin), math.ceil(longest / axis.factor))
     count = math.ceil(axis.coarse / side)
@@ -157,5 +159,5 @@ def _spans(axis: Axis, side: int, margin: int, longest: int) -> list[Span]:
         wide = Axis(high - low, last - first, axis.factor, origin)
         if end > begin:
             core = slice(begin - first, end - first)
-            spans.append(Span(slice(low, high), slice(begin, end), wide, core))
+            spans.append(TileSpan(slice(low, high), slice(begin, end), wide, core))
     return spans

@@ -85,7 +85,7 @@ def _used(plan: Plan) -> Iterator[str]:
                 yield from ["learned.grain"] * bool(getattr(stage, "look", None))
             case preparing.Restore():
                 yield "learned.grain"
-            case recovering.RecoverDeclared():
+            case recovering.Deconvolve():
                 yield from ("sensor", "denoise", "learned.bank", "learned.passes")
             case recovering.Crispen():
                 yield "crispness"

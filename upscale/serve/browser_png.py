@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 
 from upscale.core.arrays import Bytes
-from upscale.core.footprint import doubled_table, footprint
+from upscale.core.footprint import footprint, half_pixel_psf
 from upscale.core.sensor import Sensor
 from upscale.files.codecs.png_chunks import packed
 
@@ -38,7 +38,7 @@ def footprint_picture(sensor: Sensor) -> Bytes:
     weights = np.zeros((_SIDE, _SIDE))
     pixel = _PIXEL
     if sensor.weights or sensor.is_smeared:  # A wide one is shown whole. The number is odd.
-        table = doubled_table(sensor.model_copy(update={"sharpening": None, "blur": (0, 0)}))
+        table = half_pixel_psf(sensor.model_copy(update={"sharpening": None, "blur": (0, 0)}))
         pixel = min(max(2 * _SIDE // max(table.shape) - 1, 2) // 2 * 2 + 1, _PIXEL)
     terms = (footprint(sensor, axis, np.array([_SIDE // 2]), pixel) for axis in (0, 1))
     for pair in zip(*terms, strict=True):

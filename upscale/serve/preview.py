@@ -16,13 +16,13 @@ from upscale.core.errors import UpscaleError
 from upscale.core.geometry import Geometry
 from upscale.core.grid import Box, Size
 from upscale.core.levels import checked, range_of
-from upscale.core.levels.holes import continued
+from upscale.core.levels.holes import inpainted
 from upscale.files.conversions import in_srgb, with_depth
 from upscale.files.formats import TIFF, Format, format_named
 from upscale.files.limits import check_result
 from upscale.files.picture import Picture, has_alpha
 from upscale.files.read import Header, read_header
-from upscale.jobs import Crew, Input, planned, render
+from upscale.jobs import Input, Workers, plan_job, render
 from upscale.serve.browser_png import png
 
 MAX_VIEW_PIXELS = 10_000_000
@@ -37,7 +37,7 @@ class Original:
     def __init__(self, path: Path, format: Format = TIFF) -> None:
         self.header, self.format = read_header(path), format
         self.picture = prepared(OneFile(self.header), format, strip=False)[0].only(0)
-        self.pixels = continued(self.picture.pixels)
+        self.pixels = inpainted(self.picture.pixels)
         values = range_of(checked(self.pixels), self.picture.white)
         span = values.black, values.white
         self._span = span[::-1] if self.picture.white_is_zero else span
@@ -94,13 +94,13 @@ class Preview:
         original.format.check_size(self.size)
         given = Input((original.pixels,), (picture.provenance,), is_cmyk=picture.cmyk)
         geometry = Geometry.resizing(picture.size, self.size)
-        self.job = planned("resize", given, geometry, settings.config, Crew.of(None))
+        self.job = plan_job("resize", given, geometry, settings.config, Workers.of(None))
         self.warnings = (*self.job.unused_keys, *picture.warnings)
 
     def part(self, box: Box, stop: threading.Event) -> bytes:
         """A `box` of the result. Raises `Stopped` soon after `stop` is set."""
         left, top, right, bottom = _checked(box, self.size)
-        result = render(self.job, Crew.of(None, stop), (slice(top, bottom), slice(left, right)))
+        result = render(self.job, Workers.of(None, stop), (slice(top, bottom), slice(left, right)))
         return self.original.png(self.original.eight_bit(result.pixels))
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from upscale.batch import naming
 from upscale.batch.budget import Budget
 from upscale.batch.folders import plan
-from upscale.batch.footage import find_footage
+from upscale.batch.frame_sources import find_frame_source
 from upscale.batch.process import process
 from upscale.batch.run import run_alone
 from upscale.batch.stack_task import stack_task
@@ -74,9 +74,9 @@ def enlarge(order: Order) -> None:
     tasks: list[Task] = []
     # Planned together, a photo that was made from another of them would be passed over.
     for path in photos:
-        planned = plan([path], order.folder, order.settings)
-        tasks += planned.tasks
-        for outcome in planned.without_task:
+        plan_job = plan([path], order.folder, order.settings)
+        tasks += plan_job.tasks
+        for outcome in plan_job.without_task:
             finish(outcome)
     workers = worker_count(None)
     budget = Budget(workers, sum(task.weight for task in tasks))
@@ -90,8 +90,8 @@ def stack(order: Order) -> None:
     """Make one picture of all the photos."""
     paths = [photo.path for photo in order.photos]
     reference = order.reference.path if order.reference else None
-    footage = find_footage(paths, None, reference, order.settings.max_megapixels)
-    task = stack_task(footage, paths, order.folder, order.settings)
+    frame_source = find_frame_source(paths, None, reference, order.settings.max_megapixels)
+    task = stack_task(frame_source, paths, order.folder, order.settings)
     outcome = run_alone(
         task, None, progress=lambda share: order.report(Report(share)), stop=order.stop
     )

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from upscale.core.arrays import Plane, Singles
-from upscale.core.footprint import doubled_table
+from upscale.core.footprint import half_pixel_psf
 from upscale.core.grid import Window
 from upscale.core.sensor import Sensor
 from upscale.solving.solver import conjugate_gradients
@@ -44,11 +44,11 @@ class Representers:
         rows, columns = (slice(2 * side.start, 2 * side.stop) for side in self.frame)
         return rows, columns
 
-    def continued(self, known: Plane) -> Plane:
+    def extrapolate(self, observed: Plane) -> Plane:
         """The frame, mirrored to fill the canvas."""
         sides = zip(self.frame, self.shape, strict=True)
         return np.pad(
-            known, [(side.start, length - side.stop) for side, length in sides], "symmetric"
+            observed, [(side.start, length - side.stop) for side, length in sides], "symmetric"
         )
 
     def measured(self, fine: Plane) -> Plane:
@@ -75,17 +75,17 @@ class Representers:
 
 
 @dataclass(frozen=True)
-class FrameFit:
+class FrameDataTerm:
     """One plane of a frame, as measurements for `solver.py`."""
 
     representers: Representers
-    known: Plane
+    observed: Plane
     noise: float
 
-    def near(self, guess: Plane, variance: float, steps: int) -> Plane:
+    def proximal_step(self, guess: Plane, variance: float, steps: int) -> Plane:
         own, ridge = self.representers, self.noise**2 / variance
         inverse = np.reciprocal(own.gram + np.float32(ridge))
-        weights, misfit = np.zeros_like(self.known), self.known - own.measured(guess)
+        weights, misfit = np.zeros_like(self.observed), self.observed - own.measured(guess)
         conjugate_gradients(
             lambda plane: own.convolved(plane, own.gram),
             ridge,
@@ -103,7 +103,7 @@ def representers(sensor: Sensor, shape: tuple[int, ...], is_smooth: bool) -> Rep
 
     A variance is then that of the differences between neighbours.
     """
-    table = doubled_table(sensor)
+    table = half_pixel_psf(sensor)
     reaches = [side // 4 + 1 for side in table.shape]
     height, width = (_fast(side + 2 * reach) for side, reach in zip(shape, reaches, strict=True))
     functional = np.zeros((2 * height, 2 * width), np.float32)

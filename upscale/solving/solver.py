@@ -18,15 +18,15 @@ from upscale.linear.resample import smooth
 Operator = Callable[[Plane], Plane]
 
 
-class Fit(Protocol):
+class DataTerm(Protocol):
     """One plane's measurements."""
 
-    def near(self, guess: Plane, variance: float, steps: int) -> Plane:
+    def proximal_step(self, guess: Plane, variance: float, steps: int) -> Plane:
         """About the likeliest plane, after so many `steps`, if `guess` errs by `variance`."""
 
 
-def alternate(
-    fit: Fit,
+def half_quadratic_splitting(
+    data_term: DataTerm,
     plane: Plane,
     rounds: Sequence[tuple[float, float]],
     steps: int,
@@ -38,7 +38,7 @@ def alternate(
     `classes` remove that noise. Without them, a Wiener filter does.
     """
     for variance, noise in rounds:
-        plane = fit.near(plane, variance, steps).copy()
+        plane = data_term.proximal_step(plane, variance, steps).copy()
         if noise and classes:
             correction.correct(classes.passes, plane, plane, bounds, noise)
         elif noise:

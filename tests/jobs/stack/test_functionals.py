@@ -5,7 +5,7 @@ from scipy import ndimage
 from tests.reference import reduce
 from upscale.core.grid import doubling
 from upscale.core.sensor import Sensor
-from upscale.jobs.stack.frames_fit import Solver
+from upscale.jobs.stack.data_term import Solver
 from upscale.jobs.stack.functionals import NormalEquations, blur
 
 SHAPE = 5, 7
@@ -54,7 +54,7 @@ def test_the_solver_reaches_the_optimal_recovery():
     equations, matrix = NormalEquations(sensing, 1), written_out(sensing, places)
     equations.add(places, values, weights)
     guess = random.normal(0, 30, equations.shape).astype(np.float32)
-    found = Solver(equations, BOX).fit(0, guess).near(guess, variance=4, steps=40)
+    found = Solver(equations, BOX).fit(0, guess).proximal_step(guess, variance=4, steps=40)
     # C A' (A C A' + V)^-1 times the misfit, for the class C = 4 I around the guess.
     gram = 4 * matrix @ matrix.T + np.diag(1 / weights[0])
     change = 4 * matrix.T @ np.linalg.solve(gram, values[0, 0] - matrix @ guess.ravel())

@@ -5,7 +5,7 @@ from skimage import data, transform
 
 from upscale.config.schema import Stack
 from upscale.core.levels import Levels
-from upscale.jobs.stack.frames import Frame
+from upscale.jobs.stack.frames import StackFrame
 from upscale.jobs.stack.registration import Registrar, Unusable, sharpness
 
 PHOTO = data.astronaut()[::2, ::2, :1] // 2 + data.astronaut()[1::2, 1::2, :1] // 2
@@ -15,7 +15,7 @@ WHOLE = slice(0, 160), slice(0, 160)
 
 def registered(pixels, reference=REFERENCE, **options):
     levels = Levels(reference)
-    return Registrar(Frame(reference, levels), Stack(**options))(Frame(pixels, levels))
+    return Registrar(StackFrame(reference, levels), Stack(**options))(StackFrame(pixels, levels))
 
 
 def seen_at(places, gain=1, offset=0):

@@ -13,7 +13,7 @@ from tests.jobs.stack.bursts import SIDE, burst, handheld, moved, recorded, scen
 from tests.reference import luma, psnr
 from upscale.config import presets
 from upscale.jobs import stacked
-from upscale.jobs.stack.estimating import TrialMerge
+from upscale.jobs.stack.estimation import TrialMerge
 
 
 def stack(frames, scale=2, **options):

@@ -164,7 +164,7 @@ def test_photos_load_no_ffmpeg():
     for name in "a.png", "b.png":
         Image.fromarray(videos.view()).save(name)
     script = (
-        "import sys, upscale, upscale.batch.footage, upscale.cli.progress;"
+        "import sys, upscale, upscale.batch.frame_sources, upscale.cli.progress;"
         "upscale.resize_file('a.png'); sys.exit('av' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

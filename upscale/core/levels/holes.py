@@ -12,7 +12,7 @@ _SWEEPS = 4
 """Smoothings at each scale: enough to remove the steps that doubling a coarser one leaves."""
 
 
-def continued(pixels: NDArray[Any]) -> NDArray[Any]:
+def inpainted(pixels: NDArray[Any]) -> NDArray[Any]:
     """An HxW or HxWxC image as a plain array, with each channel continued into its holes."""
     if not np.ma.is_masked(pixels):
         return np.ma.getdata(pixels)
@@ -20,12 +20,12 @@ def continued(pixels: NDArray[Any]) -> NDArray[Any]:
     valid = ~np.atleast_3d(np.ma.getmaskarray(pixels))
     for channel in range(image.shape[2]):
         plane = image[..., channel].astype(np.result_type(image.dtype, np.float32))
-        plane = _inpainted(plane, valid[..., channel])
+        plane = _membrane(plane, valid[..., channel])
         image[..., channel] = plane if image.dtype.kind == "f" else np.rint(plane)
     return image.reshape(pixels.shape)
 
 
-def _inpainted(plane: NDArray[np.floating], valid: Mask) -> NDArray[np.floating]:
+def _membrane(plane: NDArray[np.floating], valid: Mask) -> NDArray[np.floating]:
     """A membrane over the holes of an HxW plane, which hold 0, solved from coarse to fine.
 
     Each new value is a mean of valid ones, so none leaves their range.
@@ -34,7 +34,7 @@ def _inpainted(plane: NDArray[np.floating], valid: Mask) -> NDArray[np.floating]
         return plane
     height, width = plane.shape
     total, weight = _halved(plane), _halved(valid.astype(plane.dtype))
-    coarse = _inpainted(np.divide(total, weight, out=total, where=weight > 0), weight > 0)
+    coarse = _membrane(np.divide(total, weight, out=total, where=weight > 0), weight > 0)
     plane = np.where(valid, plane, coarse.repeat(2, axis=0).repeat(2, axis=1)[:height, :width])
     for _ in range(_SWEEPS):
         smooth = np.pad(plane, 1, "edge")

@@ -6,7 +6,7 @@ from upscale.core.arrays import Plane
 from upscale.core.levels.ranges import WHITE
 
 
-def to_light(plane: Plane) -> Plane:
+def srgb_to_linear(plane: Plane) -> Plane:
     """Undo sRGB's curve."""
     value = plane / np.float32(WHITE)
     curved = ((np.maximum(value, 0) + 0.055) / 1.055) ** 2.4
@@ -15,7 +15,7 @@ def to_light(plane: Plane) -> Plane:
     )
 
 
-def from_light(plane: Plane) -> Plane:
+def linear_to_srgb(plane: Plane) -> Plane:
     """Apply sRGB's curve."""
     light = plane / np.float32(WHITE)
     curved = 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from upscale.core.arrays import Pixels, Plane, Planes
 from upscale.core.jit import compiled, inlined
-from upscale.core.levels.light import from_light, to_light
+from upscale.core.levels.light import linear_to_srgb, srgb_to_linear
 from upscale.core.levels.ranges import WHITE, Range, range_of
 
 _AS_LEVELS = Range(0, WHITE, 0, WHITE)
@@ -58,7 +58,7 @@ class Levels:
             for channel in range(self.colours)
         ]
         if self._linear_light:
-            planes = [to_light(plane) for plane in planes]
+            planes = [srgb_to_linear(plane) for plane in planes]
         if self.has_alpha:
             alpha = _plane(pixels[..., -1] / self._opaque)
             planes = [plane * alpha for plane in planes] + [alpha * np.float32(WHITE)]
@@ -93,7 +93,7 @@ class Levels:
         elif self._constant_alpha is not None:
             pixels[..., -1] = self._constant_alpha
         for channel, plane in enumerate(planes):
-            plane = np.clip(from_light(plane) if self._linear_light else plane, *self.bounds)
+            plane = np.clip(linear_to_srgb(plane) if self._linear_light else plane, *self.bounds)
             if self._whole:
                 pixels[..., channel] = np.rint(plane * np.float32(self.unit) + self._range.black)
             else:
@@ -101,11 +101,13 @@ class Levels:
                 most = np.finfo(pixels.dtype).max
                 pixels[..., channel] = values.clip(0 if self.bounds[0] > -np.inf else -most, most)
 
-    def encoded_spread(self, plane: Plane, spread: Plane) -> Plane:
-        """What plus or minus `spread` around `plane` comes to in the image's own encoding."""
+    def encoded_half_width(self, plane: Plane, half_width: Plane) -> Plane:
+        """What plus or minus `half_width` around `plane` comes to in the image's own encoding."""
         if not self._linear_light:
-            return spread
-        return (from_light(plane + spread) - from_light(np.maximum(plane - spread, 0))) / 2
+            return half_width
+        return (
+            linear_to_srgb(plane + half_width) - linear_to_srgb(np.maximum(plane - half_width, 0))
+        ) / 2
 
     @property
     def _visible(self) -> tuple[float, float]:

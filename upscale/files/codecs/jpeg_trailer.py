@@ -18,7 +18,7 @@ from upscale.files.codecs.jpeg_stream import END, JFIF, START, Segment, bodies, 
 from upscale.files.failures import CutShort
 from upscale.files.gain_map import GainMap
 from upscale.files.metadata import exif, xmp
-from upscale.files.metadata.ifd import LONG, UNDEFINED, Entry, Layout
+from upscale.files.metadata.ifd import LONG, UNDEFINED, IfdFormat, TagEntry
 from upscale.files.picture import Picture, size_of
 from upscale.files.pillow import to_pixels
 from upscale.files.sources import in_memory
@@ -79,12 +79,12 @@ class Trailer:
         file.write(self._index(start, offset=start - (self._index_position + 8)))
 
     def _index(self, start: int, offset: int) -> bytes:
-        layout = Layout(">")
+        layout = IfdFormat(">")
         entries = struct.pack(">3I4x3I4x", _PRIMARY << 16, start, 0, 0, len(self._data), offset)
         tags = {
-            _VERSION: Entry(UNDEFINED, 4, b"0100"),
+            _VERSION: TagEntry(UNDEFINED, 4, b"0100"),
             _COUNT: layout.entry(LONG, 2),
-            _ENTRIES: Entry(UNDEFINED, len(entries), entries),
+            _ENTRIES: TagEntry(UNDEFINED, len(entries), entries),
         }
         return packed(MULTI_PICTURE[0], MULTI_PICTURE[1] + layout.header(8) + layout.dump(tags, 8))
 

@@ -16,7 +16,7 @@ from upscale.files.codecs import tiff_strips, tiff_tags
 from upscale.files.conversions import in_srgb
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.metadata import Metadata, exif
-from upscale.files.metadata.ifd import Directory, Layout, even
+from upscale.files.metadata.ifd import Directory, IfdFormat, even
 from upscale.files.orientation import upright_pages, upright_size
 from upscale.files.picture import Picture
 
@@ -45,7 +45,7 @@ def read(path: Path) -> Picture:
         pages, planes = _pages(file), _planes_per_page(file)
         picture = _joined([read_page(path, page, mask, planes) for page, mask in pages])
         with mmap.mmap(handle.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            layout = Layout(file.byteorder, file.is_bigtiff)
+            layout = IfdFormat(file.byteorder, file.is_bigtiff)
             first, *later = (tiff_tags.read(layout, data, page, lost) for page, _ in pages)
         hyperstack = tiff_tags.hyperstack(file, picture, lost)
         orientations = [_orientation(page) for page, _ in pages] * planes

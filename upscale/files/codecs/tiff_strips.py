@@ -19,8 +19,8 @@ from upscale.files.metadata.ifd import (
     SHORT,
     UNDEFINED,
     Directory,
-    Entry,
-    Layout,
+    IfdFormat,
+    TagEntry,
     even,
     text_entry,
 )
@@ -35,7 +35,7 @@ _PREDICTOR, _EXTRA_SAMPLES, _SAMPLE_FORMAT = 317, 338, 339
 _DEFLATE, _UNASSOCIATED_ALPHA, _MASK = 8, 2, 4
 
 
-def write_page(file: BinaryIO, layout: Layout, picture: Picture, number: int) -> Directory:
+def write_page(file: BinaryIO, layout: IfdFormat, picture: Picture, number: int) -> Directory:
     frame = picture.frames[number]
     dtype, channels = np.dtype(picture.sample_type or frame.dtype), channels_of(frame)
     # ImageJ before 1.53v ignores the predictor of a stack.
@@ -59,7 +59,7 @@ def write_page(file: BinaryIO, layout: Layout, picture: Picture, number: int) ->
     if has_alpha(frame) and not picture.cmyk:
         tags[_EXTRA_SAMPLES] = layout.entry(SHORT, _UNASSOCIATED_ALPHA)
     if describes(picture.profile, channels, picture.cmyk):
-        tags[ICC] = Entry(UNDEFINED, len(picture.profile), picture.profile)
+        tags[ICC] = TagEntry(UNDEFINED, len(picture.profile), picture.profile)
     if picture.nodata is not None:
         tags[NO_DATA] = text_entry(repr(picture.nodata).removesuffix(".0").encode())
     if picture.white is not None and frame.dtype.kind == "u":
@@ -69,7 +69,7 @@ def write_page(file: BinaryIO, layout: Layout, picture: Picture, number: int) ->
     return tags
 
 
-def write_mask(file: BinaryIO, layout: Layout, missing: Mask) -> Directory:
+def write_mask(file: BinaryIO, layout: IfdFormat, missing: Mask) -> Directory:
     """A transparency mask, which has a bit set for each valid pixel."""
 
     def coded(strip: Mask) -> bytes:
@@ -84,7 +84,7 @@ def write_mask(file: BinaryIO, layout: Layout, missing: Mask) -> Directory:
 
 def _write_strips(
     file: BinaryIO,
-    layout: Layout,
+    layout: IfdFormat,
     size: Size,
     source: StripSource,
     coded: Callable[[Pixels], bytes],

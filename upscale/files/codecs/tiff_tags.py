@@ -8,7 +8,7 @@ from upscale.core.geometry import Density
 from upscale.files.metadata import Metadata, exif, geotiff, photoshop
 from upscale.files.metadata.geotiff import Georeference
 from upscale.files.metadata.hyperstacks import AXES_AND_SCALE, Hyperstack, ImageJ, Ome, Shaped
-from upscale.files.metadata.ifd import BYTE, LONG, Buffer, Directory, Entry, Layout, unplaced
+from upscale.files.metadata.ifd import BYTE, LONG, Buffer, Directory, IfdFormat, TagEntry, unplaced
 from upscale.files.picture import Picture, channels_of
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _INSTRUMENTS = {"svs", "scn", "bif", "qpi", "philips", "scanimage", "metaseries"
 """tifffile's names for instruments whose descriptions state sizes and scales in their own ways."""
 
 
-def read(layout: Layout, data: Buffer, page: "TiffPage", lost: list[str]) -> Metadata:
+def read(layout: IfdFormat, data: Buffer, page: "TiffPage", lost: list[str]) -> Metadata:
     tags = layout.read(data, page.offset)
     if unknown := sorted(tag for tag in tags.keys() - _KNOWN if tag >= _FIRST_PRIVATE):
         lost.append(f"other programs' private TIFF tags ({', '.join(map(str, unknown[:8]))})")
@@ -67,7 +67,7 @@ def hyperstack(file: "TiffFile", picture: Picture, lost: list[str]) -> Hyperstac
     return None
 
 
-def describing(layout: Layout, metadata: Metadata, in_place: bool) -> Directory:
+def describing(layout: IfdFormat, metadata: Metadata, in_place: bool) -> Directory:
     """`in_place`: the file starts with this EXIF block, so its values need not be written again."""
     order, tags = exif.parse(metadata.exif)
     tags = {tag: entry for tag, entry in tags.items() if tag in exif.DESCRIPTIVE}
@@ -81,9 +81,9 @@ def describing(layout: Layout, metadata: Metadata, in_place: bool) -> Directory:
     iptc, resources = photoshop.split_iptc(metadata.photoshop)
     iptc += bytes(-len(iptc) % 4)
     blocks = {
-        XMP: Entry(BYTE, len(metadata.xmp), metadata.xmp),
-        _IPTC: Entry(LONG, len(iptc) // 4, iptc),
-        _PHOTOSHOP: Entry(BYTE, len(resources), resources),
+        XMP: TagEntry(BYTE, len(metadata.xmp), metadata.xmp),
+        _IPTC: TagEntry(LONG, len(iptc) // 4, iptc),
+        _PHOTOSHOP: TagEntry(BYTE, len(resources), resources),
     }
     tags |= {tag: entry for tag, entry in blocks.items() if entry.count}
     return tags | (metadata.georeference.tags(layout) if metadata.georeference else {})

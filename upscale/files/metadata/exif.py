@@ -14,8 +14,8 @@ from upscale.files.metadata.ifd import (
     UNDEFINED,
     ByteOrder,
     Directory,
-    Entry,
-    Layout,
+    IfdFormat,
+    TagEntry,
     even,
     unplaced,
 )
@@ -39,15 +39,15 @@ _HEADROOM = 33, 48
 _SUBJECT_AREA, _SUBJECT_LOCATION = 37396, 41492
 
 
-def parse(block: bytes, parent: int = 0) -> tuple[Layout, Directory]:
+def parse(block: bytes, parent: int = 0) -> tuple[IfdFormat, Directory]:
     """The block's first directory, which is empty if it cannot be read."""
-    layout = Layout.of(block)
+    layout = IfdFormat.of(block)
     if layout is None or layout.big:
-        return Layout(), {}
+        return IfdFormat(), {}
     return layout, layout.read(block, layout.first(block), parent)
 
 
-def _top_tags(block: bytes) -> tuple[Layout, Directory]:
+def _top_tags(block: bytes) -> tuple[IfdFormat, Directory]:
     """As `parse`, without the directories below the first, which take most of the time."""
     return parse(block, parent=-1)
 
@@ -97,14 +97,14 @@ def only_apples_headroom(block: bytes) -> bytes:
     note = _children(parse(block)[1], EXIF).get(_MAKER_NOTE)
     if not note or not note.value.startswith(b"Apple iOS\0"):
         return b""
-    layout, head = Layout(">"), note.value[:14]  # Its offsets count from its own start.
+    layout, head = IfdFormat(">"), note.value[:14]  # Its offsets count from its own start.
     tags = unplaced({t: e for t, e in layout.read(note.value, len(head)).items() if t in _HEADROOM})
     value = head + layout.dump(tags, len(head))
-    details = {_MAKER_NOTE: Entry(UNDEFINED, len(value), value)}
-    return from_directory(">", {EXIF: Entry(LONG, 1, b"", children=details)}) if tags else b""
+    details = {_MAKER_NOTE: TagEntry(UNDEFINED, len(value), value)}
+    return from_directory(">", {EXIF: TagEntry(LONG, 1, b"", children=details)}) if tags else b""
 
 
-def resolution_tags(layout: Layout, density: Density, unit: int) -> Directory:
+def resolution_tags(layout: IfdFormat, density: Density, unit: int) -> Directory:
     tags = dict(zip(RESOLUTION, map(layout.rational, density), strict=True))
     return tags | {RESOLUTION_UNIT: layout.entry(SHORT, unit)}
 
@@ -200,7 +200,7 @@ def without_orientation(block: bytes) -> bytes:
 
 def from_directory(order: ByteOrder, tags: Directory) -> bytes:
     """A block made of a TIFF file's tags. A maker note keeps its offset if a JPEG could too."""
-    layout, start = Layout(order), bytearray(8)
+    layout, start = IfdFormat(order), bytearray(8)
 
     def moved(directory: Directory) -> Directory:
         result = {}
@@ -232,10 +232,10 @@ class _Patch:
                     new = replace(new, offset=self._stored(new.value, old))
                 self.data[old.position : old.position + 12] = self.layout.pack(tag, new)
 
-    def put_pair(self, directory: Directory, pair: Sequence[int], entries: list[Entry]) -> None:
+    def put_pair(self, directory: Directory, pair: Sequence[int], entries: list[TagEntry]) -> None:
         self.put(directory, dict(zip(pair, entries, strict=True)))
 
-    def _stored(self, value: bytes, old: Entry) -> int:
+    def _stored(self, value: bytes, old: TagEntry) -> int:
         """Write a value over the old one if it has that place to itself, and else at the end."""
         shared = sum(entry.offset == old.offset for entry in _entries(self.tags)) > 1
         offset = old.offset
@@ -246,13 +246,13 @@ class _Patch:
         return offset
 
 
-def _rebuilt(block: bytes, layout: Layout, tags: Directory) -> bytes:
+def _rebuilt(block: bytes, layout: IfdFormat, tags: Directory) -> bytes:
     """The block with new directories at its end, and every old value in its place."""
     block = even(block.ljust(8, b"\0"))
     return layout.header(len(block)) + block[8:] + layout.dump(tags, len(block)) if tags else b""
 
 
-def _density(layout: Layout, tags: Directory, pair: tuple[int, int]) -> Density | None:
+def _density(layout: IfdFormat, tags: Directory, pair: tuple[int, int]) -> Density | None:
     across = layout.number(tags.get(pair[0]))
     down = layout.number(tags.get(pair[1])) or across
     return (across, down) if across and down and 0 < across < 1e9 and 0 < down < 1e9 else None
@@ -262,13 +262,13 @@ def _children(directory: Directory, tag: int) -> Directory:
     return (directory[tag].children if tag in directory else None) or {}
 
 
-def _entries(directory: Directory) -> Iterator[Entry]:
+def _entries(directory: Directory) -> Iterator[TagEntry]:
     for entry in directory.values():
         yield entry
         yield from _entries(entry.children or {})
 
 
-def _drop_thumbnail(data: bytearray, layout: Layout, tags: Directory) -> None:
+def _drop_thumbnail(data: bytearray, layout: IfdFormat, tags: Directory) -> None:
     link = layout.link_position(data, layout.first(data))
     if link + 4 > len(data):
         return

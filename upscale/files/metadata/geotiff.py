@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from upscale.core.geometry import Geometry
-from upscale.files.metadata.ifd import DOUBLE, SHORT, Directory, Layout, text_entry
+from upscale.files.metadata.ifd import DOUBLE, SHORT, Directory, IfdFormat, text_entry
 
 _SCALE, _TIEPOINTS, _TRANSFORMATION = 33550, 33922, 34264
 _KEYS, _KEY_NUMBERS, _KEY_TEXT, _NOTES, _CAMERA_MODEL = 34735, 34736, 34737, 42112, 50844
@@ -24,7 +24,7 @@ class Georeference:
     texts: dict[int, bytes]
 
     @staticmethod
-    def read(layout: Layout, tags: Directory) -> "Georeference | None":
+    def read(layout: IfdFormat, tags: Directory) -> "Georeference | None":
         numbers = {tag: layout.numbers(tags[tag]) for tag in _NUMERIC if tag in tags}
         numbers = {tag: values for tag, values in numbers.items() if _is_sound(tag, values)}
         texts = {tag: tags[tag].value.rstrip(b"\0") for tag in (_KEY_TEXT, _NOTES) if tag in tags}
@@ -32,7 +32,7 @@ class Georeference:
         texts |= {_NOTES: notes} if b"<Item" in notes else {}
         return Georeference(numbers, texts) if numbers or texts else None
 
-    def tags(self, layout: Layout) -> Directory:
+    def tags(self, layout: IfdFormat) -> Directory:
         return {
             tag: layout.entry(SHORT if tag == _KEYS else DOUBLE, *values)
             for tag, values in self.numbers.items()

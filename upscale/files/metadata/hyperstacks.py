@@ -7,7 +7,7 @@ from typing import Any
 
 from upscale.core.geometry import Density, Geometry
 from upscale.files.metadata import exif
-from upscale.files.metadata.ifd import Directory, Entry, Layout, text_entry
+from upscale.files.metadata.ifd import Directory, IfdFormat, TagEntry, text_entry
 from upscale.files.metadata.markup import Document, Node, decimal, number_in
 
 _OUTLINES = "regions of interest and overlays"
@@ -49,13 +49,13 @@ class ImageJ:
         fields = {key: value for key, value in self.fields.items() if key not in units}
         return replace(self, fields=fields, scale=None)
 
-    def tags(self, layout: Layout, shape: tuple[int, ...]) -> Directory:
+    def tags(self, layout: IfdFormat, shape: tuple[int, ...]) -> Directory:
         from tifffile import imagej_metadata_tag
 
         lines = b"".join(b"%b=%b\n" % field for field in self.fields.items())
         tags = {exif.DESCRIPTION: text_entry(lines)}
         for tag, kind, count, value, _ in imagej_metadata_tag(self.extras, layout.order):
-            tags[tag] = Entry(kind, count, value)
+            tags[tag] = TagEntry(kind, count, value)
         if self.scale:
             unit = {b"inch": exif.INCH, b"cm": exif.CENTIMETRE}.get(self.fields[b"unit"])
             tags |= exif.resolution_tags(layout, self.scale, unit or exif.NO_UNIT)
@@ -97,7 +97,7 @@ class Ome:
                     lost.append(_OUTLINES)
         return Ome(bytes(top.document))
 
-    def tags(self, layout: Layout, shape: tuple[int, ...]) -> Directory:
+    def tags(self, layout: IfdFormat, shape: tuple[int, ...]) -> Directory:
         return {exif.DESCRIPTION: text_entry(self.xml)}
 
 
@@ -112,7 +112,7 @@ class Shaped:
     def transformed(self, geometries: Sequence[Geometry], lost: list[str]) -> "Shaped":
         return self
 
-    def tags(self, layout: Layout, shape: tuple[int, ...]) -> Directory:
+    def tags(self, layout: IfdFormat, shape: tuple[int, ...]) -> Directory:
         notes: dict[str, Any] = {"shape": self.leading + shape}
         if self.leading_axes is not None:
             notes["axes"] = self.leading_axes + "YXS"[: len(shape)]

@@ -25,7 +25,7 @@ Buffer = bytes | bytearray | mmap
 
 
 @dataclass(frozen=True)
-class Entry:
+class TagEntry:
     kind: int
     count: int
     value: bytes
@@ -36,21 +36,21 @@ class Entry:
     children: "Directory | None" = None
 
 
-Directory = dict[int, Entry]
+Directory = dict[int, TagEntry]
 
 
 @dataclass(frozen=True)
-class Layout:
+class IfdFormat:
     """The byte order, and whether offsets have BigTIFF's 64 bits."""
 
     order: ByteOrder = "<"
     big: bool = False
 
     @staticmethod
-    def of(data: Buffer) -> "Layout | None":
+    def of(data: Buffer) -> "IfdFormat | None":
         if len(data) < 16 or data[:2] not in (b"II", b"MM"):
             return None
-        return Layout("<" if data[:2] == b"II" else ">", big=b"+" in data[2:4])
+        return IfdFormat("<" if data[:2] == b"II" else ">", big=b"+" in data[2:4])
 
     @property
     def _word(self) -> str:
@@ -84,25 +84,25 @@ class Layout:
         (count,) = self._count.unpack_from(data, offset)
         return offset + self._count.size + count * self._entry.size
 
-    def entry(self, kind: int, *numbers: float) -> Entry:
+    def entry(self, kind: int, *numbers: float) -> TagEntry:
         code = _CODES[kind]
         value = struct.pack(f"{self.order}{len(numbers)}{code[0]}", *numbers)
-        return Entry(kind, len(numbers) // len(code), value)
+        return TagEntry(kind, len(numbers) // len(code), value)
 
-    def rational(self, value: float) -> Entry:
+    def rational(self, value: float) -> TagEntry:
         most = 2**32 - 1
         value = min(value, most)
         fraction = Fraction(value).limit_denominator(min(int(most / max(value, 1)), 10**6))
         return self.entry(RATIONAL, fraction.numerator, fraction.denominator)
 
-    def numbers(self, entry: Entry | None) -> tuple[float, ...]:
+    def numbers(self, entry: TagEntry | None) -> tuple[float, ...]:
         """All of an entry's values. A rational gives two."""
         if entry is None:
             return ()
         code = _CODES[entry.kind]
         return struct.unpack_from(f"{self.order}{entry.count * len(code)}{code[0]}", entry.value)
 
-    def number(self, entry: Entry | None) -> float | None:
+    def number(self, entry: TagEntry | None) -> float | None:
         """An entry's first value, of whichever type it was given."""
         if entry is None or not entry.count:
             return None
@@ -129,16 +129,16 @@ class Layout:
             target = self.offset_at(field, 0)
             if tag in _CHILDREN.get(parent, ()):
                 children = self.read(data, target, tag)
-                directory[tag] = Entry(LONG, 1, field, position, children=children)
+                directory[tag] = TagEntry(LONG, 1, field, position, children=children)
             elif length <= len(field):
-                directory[tag] = Entry(kind, count, field[:length], position)
+                directory[tag] = TagEntry(kind, count, field[:length], position)
             elif length <= min(allowance, len(data) - target):
                 allowance -= length
                 value = bytes(data[target : target + length])
-                directory[tag] = Entry(kind, count, value, position, target)
+                directory[tag] = TagEntry(kind, count, value, position, target)
         return directory
 
-    def pack(self, tag: int, entry: Entry) -> bytes:
+    def pack(self, tag: int, entry: TagEntry) -> bytes:
         field = entry.value if entry.offset is None else self.pointer(entry.offset)
         return self._entry.pack(tag, entry.kind, entry.count, field)
 
@@ -154,16 +154,16 @@ class Layout:
                 values += self.dump(entry.children, here)
                 entry = self.entry(LONG8 if self.big else LONG, here)
             elif len(entry.value) <= len(link):
-                entry = Entry(entry.kind, entry.count, entry.value)
+                entry = TagEntry(entry.kind, entry.count, entry.value)
             elif entry.offset is None:
                 values += even(entry.value)
-                entry = Entry(entry.kind, entry.count, b"", offset=here)
+                entry = TagEntry(entry.kind, entry.count, b"", offset=here)
             table += self.pack(tag, entry)
         return table + link + values
 
 
-def text_entry(text: bytes) -> Entry:
-    return Entry(ASCII, len(text) + 1, text + b"\0")
+def text_entry(text: bytes) -> TagEntry:
+    return TagEntry(ASCII, len(text) + 1, text + b"\0")
 
 
 def unplaced(tags: Directory) -> Directory:

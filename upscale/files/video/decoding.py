@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 import av
 
-from upscale.core.planar import Frame
+from upscale.core.planar import VideoFrame
 from upscale.core.provenance import Compression
 from upscale.files import profiles
 from upscale.files.picture import Picture
@@ -43,10 +43,10 @@ class Decoder:
         frames = "1 frame is" if self.damaged == 1 else f"{self.damaged} frames are"
         return (f"{frames} damaged, and patched up or left out",) * bool(self.damaged)
 
-    def frames(self, numbers: range) -> Iterator[Frame]:
+    def frames(self, numbers: range) -> Iterator[VideoFrame]:
         """Their own planes. An interlaced frame gives two, one at the time of each field."""
         for each in _progressive(self.timed(numbers), "field"):
-            yield Frame(*self.video.reading.planes(each.frame), each.time, each.duration)
+            yield VideoFrame(*self.video.reading.planes(each.frame), each.time, each.duration)
 
     def pictures(self, numbers: Sequence[int]) -> list[Picture]:
         """RGB stills: fewer if the video ends early, but at least one.

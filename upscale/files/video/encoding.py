@@ -8,7 +8,7 @@ import numpy as np
 from av.container import OutputContainer
 
 from upscale.core.grid import Size
-from upscale.core.planar import Layout, Siting
+from upscale.core.planar import FrameLayout, Siting
 from upscale.files.formats import WEBM, Format
 from upscale.files.video.header import Video
 from upscale.files.video.planes import format_of
@@ -39,12 +39,12 @@ class Encoding:
     quality: int
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> FrameLayout:
         """4:2:0, which is all that phones play. A lossless result keeps any finer chroma."""
         down, across = (siting.step for siting in self.video.layout.sitings)
         is_finer = self.quality == LOSSLESS and min(down, across) == 1
         down, across = (1, min(across, 2)) if is_finer else (2, 2)
-        layout = Layout(self.size, _DEEPEST, (Siting.centred(down), Siting.cosited(across)))
+        layout = FrameLayout(self.size, _DEEPEST, (Siting.centred(down), Siting.cosited(across)))
         known = av.Codec(self._codec()[0], "w").video_formats or ()
         is_deep = self.video.layout.bits > 8 and format_of(layout) in (each.name for each in known)
         return layout if is_deep else replace(layout, bits=8)

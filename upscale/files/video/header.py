@@ -14,7 +14,7 @@ from av.stream import Disposition
 from av.video.stream import VideoStream
 
 from upscale.core.grid import Extent, Size
-from upscale.core.planar import Layout
+from upscale.core.planar import FrameLayout
 from upscale.files.limits import MAX_MEGAPIXELS, check_input
 from upscale.files.video.camcorders import time_of_recording
 from upscale.files.video.colours import Colours, colours_of
@@ -30,7 +30,7 @@ _MOST_UNDECODED = 1000
 """Packets that may come before the first frame, in a recording that begins mid-stream."""
 
 
-class Entry(NamedTuple):
+class SeekPoint(NamedTuple):
     """A key frame, at which decoding can begin."""
 
     frame: int
@@ -46,9 +46,9 @@ class Video:
     """The index of the stream with the pictures."""
     count: int
     """Of frames, by the packets. A container's own count is often a guess."""
-    entries: tuple[Entry, ...]
+    entries: tuple[SeekPoint, ...]
     reading: Reading
-    layout: Layout
+    layout: FrameLayout
     """Upright, as is `aspect`."""
     aspect: Fraction
     """A pixel's width over its height."""
@@ -86,7 +86,7 @@ class Video:
     def colours(self) -> Colours:
         return self.reading.colours
 
-    def entry_before(self, frame: int) -> Entry:
+    def entry_before(self, frame: int) -> SeekPoint:
         """The last one from which that frame can be decoded."""
         return self.entries[bisect_right(self.entries, frame, key=lambda each: each.frame) - 1]
 
@@ -157,12 +157,12 @@ def _first_frame(
     raise unreadable(cause)
 
 
-def _index(packets: Iterable[av.Packet], field: Fraction) -> tuple[int, list[Entry], Fraction]:
+def _index(packets: Iterable[av.Packet], field: Fraction) -> tuple[int, list[SeekPoint], Fraction]:
     """The count of frames, some key frames, and the longest time between two packets.
 
     A packet shorter than `field` is half a frame.
     """
-    halves, entries, has_begun = 0, [Entry(0, 0, None)], False
+    halves, entries, has_begun = 0, [SeekPoint(0, 0, None)], False
     longest, earlier = Fraction(0), None
     for place, packet in enumerate(packets):
         has_begun = has_begun or packet.is_keyframe
@@ -170,7 +170,7 @@ def _index(packets: Iterable[av.Packet], field: Fraction) -> tuple[int, list[Ent
             continue
         last, stamp = entries[-1], packet.pts
         if packet.is_keyframe and place >= last.packet + _ENTRY_SPACING:
-            entries.append(Entry(halves // 2, place, stamp))
+            entries.append(SeekPoint(halves // 2, place, stamp))
         elif stamp is not None and last.stamp is not None and stamp < last.stamp:
             entries[-1] = last._replace(frame=last.frame + 1)  # It is shown before the key frame.
         halves += 1 if 0 < (packet.duration or 0) * packet.time_base < field else 2

@@ -10,7 +10,7 @@ import numpy as np
 from av.video.reformatter import Interpolation
 
 from upscale.core.arrays import Pixels
-from upscale.core.planar import Frame, Layout, Siting
+from upscale.core.planar import FrameLayout, Siting, VideoFrame
 from upscale.files.orientation import upright_pixels, upright_size
 from upscale.files.video.colours import BT709, FULL, Colours, has_rgb, is_grey
 
@@ -31,7 +31,7 @@ class Reading:
     colours: Colours
     codec: str
 
-    def planes(self, frame: av.VideoFrame) -> tuple[Layout, Pixels, Pixels | None]:
+    def planes(self, frame: av.VideoFrame) -> tuple[FrameLayout, Pixels, Pixels | None]:
         """Luma and any chroma, as they are coded."""
         frame = self._planar(frame)
         bits, size = _bits(frame), (frame.width, frame.height)
@@ -50,7 +50,7 @@ class Reading:
             siting.flipped(length) if flipped else siting
             for siting, length, flipped in zip(sitings, size[::-1], is_flipped, strict=True)
         )
-        return Layout(size, bits, (first, second)), luma, np.array(chroma) if chroma else None
+        return FrameLayout(size, bits, (first, second)), luma, np.array(chroma) if chroma else None
 
     def rgb(self, frame: av.VideoFrame, is_deep: bool) -> Pixels:
         if not has_rgb(frame):
@@ -85,11 +85,11 @@ def orientation_of(frame: av.VideoFrame) -> int:
     return ((5, 8), (6, 7))[c < 0][b < 0]
 
 
-def format_of(layout: Layout) -> str:
+def format_of(layout: FrameLayout) -> str:
     return _format_name((layout.sitings[0].step, layout.sitings[1].step), layout.bits)
 
 
-def packed(frame: Frame) -> av.VideoFrame:
+def packed(frame: VideoFrame) -> av.VideoFrame:
     """For an encoder. Grey gets neutral chroma, since few players take less."""
     layout = frame.layout
     result = av.VideoFrame(*layout.size, format_of(layout))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from av.container import InputContainer
 
 from upscale.files.formats import MOV, Format
-from upscale.files.video.tracks import Span
+from upscale.files.video.tracks import TimeSpan
 
 if TYPE_CHECKING:
     from av.container.core import Chapter
@@ -29,7 +29,9 @@ _IN_QUICKTIME = {"deu": "ger", "fre": "fra", "nld": "dut", "zho": "chi", "ell": 
 """Of a language's two codes, FFmpeg writes only this one to MOV."""
 
 
-def kept_tags(tags: Mapping[str, str], span: Span, strip: bool, format: Format) -> dict[str, str]:
+def kept_tags(
+    tags: Mapping[str, str], span: TimeSpan, strip: bool, format: Format
+) -> dict[str, str]:
     """Stripped, a track keeps its language alone, by which a player chooses it."""
     kept = {key: value for key, value in tags.items() if not _TECHNICAL.fullmatch(key)}
     # Matroska spells the usual keys in capitals, and MP4 repeats some with a language.
@@ -47,7 +49,7 @@ def needs_own_keys(tags: Mapping[str, str]) -> bool:
     return not tags.keys() <= _USUAL_IN_BOXES
 
 
-def kept_chapters(container: InputContainer, span: Span) -> list["Chapter"]:
+def kept_chapters(container: InputContainer, span: TimeSpan) -> list["Chapter"]:
     chapters = []
     for chapter in container.chapters():
         tick = chapter["time_base"]

@@ -34,7 +34,7 @@ _PRIMING = Fraction(1, 10)
 """Seconds. A decoder needs the packets just before the start, which a player then hides."""
 
 
-class Span(NamedTuple):
+class TimeSpan(NamedTuple):
     """The part of the input that is taken, in seconds."""
 
     start: Fraction
@@ -56,7 +56,7 @@ class Track:
 
     container: InputContainer
     number: int
-    span: Span
+    span: TimeSpan
     is_damaged: bool = False
 
     def added(self, output: OutputContainer, format: Format) -> tuple[Stream, Iterator[av.Packet]]:

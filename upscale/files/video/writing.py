@@ -12,7 +12,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Disposition, Stream
 
 from upscale.core.errors import UpscaleError
-from upscale.core.planar import Frame
+from upscale.core.planar import VideoFrame
 from upscale.files.atomic import Origin, atomic_write
 from upscale.files.formats import MKV, MOV, MP4
 from upscale.files.stamp import Stamp, add_stamp
@@ -20,7 +20,7 @@ from upscale.files.video.demuxing import opened
 from upscale.files.video.encoding import Encoding
 from upscale.files.video.planes import packed
 from upscale.files.video.tags import kept_chapters, kept_tags, needs_own_keys
-from upscale.files.video.tracks import Span, Track, Unkept
+from upscale.files.video.tracks import TimeSpan, Track, Unkept
 
 _LEAST_GAP = Fraction(1, 1000)
 """Seconds, between two frames that claim one time. Matroska counts no finer."""
@@ -29,7 +29,7 @@ _LEAST_GAP = Fraction(1, 1000)
 class Writer:
     """Takes the frames in order, and puts the other tracks' packets between them."""
 
-    def __init__(self, encoding: Encoding, span: Span, strip: bool) -> None:
+    def __init__(self, encoding: Encoding, span: TimeSpan, strip: bool) -> None:
         self._encoding, self._span, self._strip = encoding, span, strip
         self._tracks: list[Track] = []
         self._unkept: list[str] = []
@@ -67,7 +67,7 @@ class Writer:
             if stamp:
                 add_stamp(file, format, stamp)
 
-    def write(self, frame: Frame) -> None:
+    def write(self, frame: VideoFrame) -> None:
         tick, picture = self._stream.codec_context.time_base, packed(frame)
         stamp = max(round((frame.time - self._span.start) / tick), 0)
         if self._last is not None and stamp <= self._last:

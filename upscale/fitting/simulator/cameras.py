@@ -10,8 +10,8 @@ import numpy as np
 
 from upscale.core.arrays import Planes
 from upscale.core.sensor import Sensor
-from upscale.fitting.chance import Random, log_uniform
-from upscale.fitting.simulator.copy import Copy, blurred
+from upscale.fitting.random_choices import Random, log_uniform
+from upscale.fitting.simulator.degraded import Degraded, blurred
 from upscale.fitting.simulator.edits import grain, reduced
 from upscale.linear.colour import luma_of
 
@@ -19,7 +19,7 @@ _DEMOSAICKING_VARIANCE = 0.2
 """How much plain demosaicking blurs luma, in squared pixels."""
 
 
-def photographed(scene: Planes, side: int, random: Random) -> Copy:
+def photographed(scene: Planes, side: int, random: Random) -> Degraded:
     """Softer cameras sharpen more, and over a wider radius."""
     # A small picture from a large sensor has no blur to speak of.
     blur = random.uniform(0, 1.45) if random.random() < 0.78 else random.uniform(0, 0.2)
@@ -44,8 +44,8 @@ def photographed(scene: Planes, side: int, random: Random) -> Copy:
     for planes in pair:
         luma = luma_of(planes)[None]
         planes += np.clip(np.float32(amount) * (luma - blurred(luma, radius)), -limit, limit)
-    copy = Copy(pair[0], {"noise": pair[1] - pair[0]})
-    return _with_blotches(copy, random) if random.random() < 0.5 else copy
+    degraded = Degraded(pair[0], {"noise": pair[1] - pair[0]})
+    return _with_blotches(degraded, random) if random.random() < 0.5 else degraded
 
 
 def _exposed(scene: Planes, side: int, variance: float, random: Random) -> Planes:
@@ -70,9 +70,9 @@ def _demosaicked(planes: Planes, plainly: bool) -> Planes:
     return colours if plainly else planes + np.float32(0.4) * (colours[1] - planes[1])
 
 
-def _with_blotches(copy: Copy, random: Random) -> Copy:
+def _with_blotches(degraded: Degraded, random: Random) -> Degraded:
     """A camera smooths the colour of its noise, which leaves the coarse part of it."""
-    noise = copy.damage["noise"]
+    noise = degraded.degradation["noise"]
     luma, sigma = luma_of(noise), random.uniform(1, 3)
     coarse = blurred(noise - luma, sigma) * np.float32(sigma * random.uniform(1, 3))
-    return replace(copy, damage={"noise": luma + coarse})
+    return replace(degraded, degradation={"noise": luma + coarse})

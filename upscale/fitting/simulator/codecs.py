@@ -13,15 +13,15 @@ from PIL import Image
 
 from upscale.core.arrays import Bytes
 from upscale.core.provenance import Compression
-from upscale.fitting.chance import Random, log_uniform, one_of
-from upscale.fitting.simulator.copy import Copy, as_image, as_planes, size_of
+from upscale.fitting.random_choices import Random, log_uniform, one_of
+from upscale.fitting.simulator.degraded import Degraded, as_image, as_planes, size_of
 from upscale.linear.colour import luma_of
 
 _SUBSAMPLINGS = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
 _BAYER = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]]) / 16 - 15 / 32
 
 
-def jpeg(copy: Copy, quality: float, random: Random, by_camera: bool = False) -> Copy:
+def jpeg(degraded: Degraded, quality: float, random: Random, by_camera: bool = False) -> Degraded:
     """Cameras, and some editors, have tables of their own, and subsample in other ways."""
     subsampling = one_of(random, {(2, 2): 0.7, (2, 1): 0.05 + by_camera, (1, 1): 0.25})
     options: dict[str, Any] = {"quality": round(quality), "subsampling": _SUBSAMPLINGS[subsampling]}
@@ -37,15 +37,19 @@ def jpeg(copy: Copy, quality: float, random: Random, by_camera: bool = False) ->
         tables[:] = map(tuple, opened.quantization.values())
         return np.asarray(opened)
 
-    saved = copy.damaged("jpeg", as_planes(_cropped_since(code, as_image(copy.pixels), random)))
+    saved = degraded.with_error(
+        "jpeg", as_planes(_cropped_since(code, as_image(degraded.pixels), random))
+    )
     compression = Compression(tuple(tables[0]), tuple(tables[-1]), subsampling)
-    before, after = (size_of([luma_of(x.damage.get("jpeg", 0 * x.clean))]) for x in (copy, saved))
-    usual = math.hypot(copy.jpeg_gauge * before, _usual_error(compression))
+    before, after = (
+        size_of([luma_of(x.degradation.get("jpeg", 0 * x.clean))]) for x in (degraded, saved)
+    )
+    usual = math.hypot(degraded.jpeg_gauge * before, _usual_error(compression))
     return replace(
         saved,
         compression=compression,
         jpeg_gauge=min(usual / (after + 0.01), 3),
-        is_subsampled=copy.is_subsampled or subsampling != (1, 1),
+        is_subsampled=degraded.is_subsampled or subsampling != (1, 1),
     )
 
 
@@ -56,7 +60,7 @@ def _usual_error(compression: Compression) -> float:
     return float(3 * compression.luma_error**0.58)
 
 
-def modern(copy: Copy, random: Random) -> Copy:
+def modern(degraded: Degraded, random: Random) -> Degraded:
     """By a codec that predicts blocks and smooths their borders. HEIC is a frame of HEVC."""
 
     def still(kind: str, low: int, high: int, **options: int) -> Callable[[Bytes], Bytes]:
@@ -79,22 +83,22 @@ def modern(copy: Copy, random: Random) -> Copy:
             video("mpeg4", frames, qmin=step, qmax=step): 0.15,
         },
     )
-    pixels = _cropped_since(code, as_image(copy.pixels), random)
-    return replace(copy.damaged("codec", as_planes(pixels)), is_subsampled=True)
+    pixels = _cropped_since(code, as_image(degraded.pixels), random)
+    return replace(degraded.with_error("codec", as_planes(pixels)), is_subsampled=True)
 
 
-def few_colours(copy: Copy, random: Random) -> Copy:
+def few_colours(degraded: Degraded, random: Random) -> Degraded:
     """A palette or a few bits, mostly with dither: by error diffusion, or by an ordered pattern."""
     if random.random() < 0.7:
-        image = Image.fromarray(as_image(copy.pixels))
+        image = Image.fromarray(as_image(degraded.pixels))
         palette = image.reduce(2).quantize(round(log_uniform(random, 6, 256)))
         dither = Image.Dither.FLOYDSTEINBERG if random.random() < 0.8 else Image.Dither.NONE
         pixels = np.asarray(image.quantize(palette=palette, dither=dither).convert("RGB"))
-        return copy.damaged("dither", as_planes(pixels))
+        return degraded.with_error("dither", as_planes(pixels))
     step = 255 / round(log_uniform(random, 3, 40))
-    pattern = np.tile(_BAYER, (copy.side // 4 + 1,) * 2)[: copy.side, : copy.side]
-    tones = np.rint(copy.pixels / step + pattern * (random.random() < 0.5)) * step
-    return copy.damaged("dither", tones.clip(0, 255).astype(np.float32))
+    pattern = np.tile(_BAYER, (degraded.side // 4 + 1,) * 2)[: degraded.side, : degraded.side]
+    tones = np.rint(degraded.pixels / step + pattern * (random.random() < 0.5)) * step
+    return degraded.with_error("dither", tones.clip(0, 255).astype(np.float32))
 
 
 def _reopened(image: Bytes, kind: str, **options: Any) -> Any:

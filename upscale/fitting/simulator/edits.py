@@ -8,8 +8,8 @@ import numpy as np
 from upscale.core.arrays import Planes
 from upscale.core.grid import Axis
 from upscale.core.sensor import Sensor
-from upscale.fitting.chance import Random, log_uniform, one_of
-from upscale.fitting.simulator.copy import Copy, blurred
+from upscale.fitting.random_choices import Random, log_uniform, one_of
+from upscale.fitting.simulator.degraded import Degraded, blurred
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.colour import luma_of
 from upscale.linear.resample import measurement, resampler
@@ -22,15 +22,15 @@ def reduced(planes: Planes, side: int, sensor: Sensor) -> Planes:
     return measurement(sensor, (axis, axis))(np.ascontiguousarray(planes))
 
 
-def enlarged(copy: Copy, side: int, kernel: str) -> Copy:
-    axis = Axis(copy.side, side, side / copy.side)
-    return copy.filtered(resampler(load_kernel(kernel), None, (axis, axis)))
+def enlarged(degraded: Degraded, side: int, kernel: str) -> Degraded:
+    axis = Axis(degraded.side, side, side / degraded.side)
+    return degraded.filtered(resampler(load_kernel(kernel), None, (axis, axis)))
 
 
-def sharpened(copy: Copy, random: Random) -> Copy:
+def sharpened(degraded: Degraded, random: Random) -> Degraded:
     """By an editor's unsharp mask."""
     amount, radius = np.float32(log_uniform(random, 0.4, 2.5)), log_uniform(random, 0.5, 2.2)
-    return copy.filtered(lambda planes: planes + amount * (planes - blurred(planes, radius)))
+    return degraded.filtered(lambda planes: planes + amount * (planes - blurred(planes, radius)))
 
 
 def grain(side: int, sigma: float, random: Random) -> Planes:
@@ -42,18 +42,18 @@ def grain(side: int, sigma: float, random: Random) -> Planes:
     return noise / luma_of(noise).std()
 
 
-def noisy(copy: Copy, random: Random) -> Copy:
+def noisy(degraded: Degraded, random: Random) -> Degraded:
     """White noise, the grain of film and of small sensors, or the texture of a print."""
     kind = one_of(random, {"white": 0.42, "grain": 0.4, "paper": 0.18})
-    noise = grain(copy.side, 0 if kind == "white" else log_uniform(random, 0.4, 1.3), random)
+    noise = grain(degraded.side, 0 if kind == "white" else log_uniform(random, 0.4, 1.3), random)
     if kind == "paper":
-        noise = _paper(copy.side, random) + np.float32(random.uniform(0, 0.7)) * noise
+        noise = _paper(degraded.side, random) + np.float32(random.uniform(0, 0.7)) * noise
     level = log_uniform(random, 1, 28 if kind == "white" else 16)
-    pixels = copy.pixels
+    pixels = degraded.pixels
     if random.random() < 0.3:  # Photons are noisier in the light, and film in the middle tones.
         tones = pixels.clip(0, 255) / np.float32(255)
         noise *= np.sqrt(0.1 + (2 * tones if random.random() < 0.5 else 4 * tones * (1 - tones)))
-    return copy.damaged("noise", pixels + np.float32(level) * noise)
+    return degraded.with_error("noise", pixels + np.float32(level) * noise)
 
 
 def _paper(side: int, random: Random) -> Planes:
@@ -68,15 +68,15 @@ def _paper(side: int, random: Random) -> Planes:
     return np.broadcast_to(waves / waves.std(), (3, side, side))
 
 
-def without_colour(copy: Copy) -> Copy:
+def without_colour(degraded: Degraded) -> Degraded:
     """As a file of one channel has it."""
-    grey = copy.filtered(lambda planes: np.array([luma_of(planes)] * 3))
-    return replace(grey, compression=copy.compression, is_subsampled=False)
+    grey = degraded.filtered(lambda planes: np.array([luma_of(planes)] * 3))
+    return replace(grey, compression=degraded.compression, is_subsampled=False)
 
 
-def overlaid(copy: Copy, random: Random) -> Copy:
+def overlaid(degraded: Degraded, random: Random) -> Degraded:
     """With things that are no part of the scene: a frame, captions, or hot and dead pixels."""
-    side, cover = copy.side, np.zeros((2, copy.side, copy.side), np.uint8)
+    side, cover = degraded.side, np.zeros((2, degraded.side, degraded.side), np.uint8)
     tone, covered = cover
     kind = one_of(random, {"frame": 0.3, "caption": 0.45, "pixels": 0.25})
     if kind == "frame":
@@ -89,8 +89,8 @@ def overlaid(copy: Copy, random: Random) -> Copy:
     else:
         places = tuple(random.integers(side, size=(2, round(log_uniform(random, 1, side / 2)))))
         covered[places], tone[places] = 255, 255 * (random.random(len(places[0])) < 0.85)
-    pixels = copy.pixels
-    return copy.damaged("overlay", pixels + covered / np.float32(255) * (tone - pixels))
+    pixels = degraded.pixels
+    return degraded.with_error("overlay", pixels + covered / np.float32(255) * (tone - pixels))
 
 
 def _caption(tone: np.ndarray, covered: np.ndarray, random: Random) -> None:

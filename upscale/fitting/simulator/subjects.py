@@ -5,11 +5,11 @@ import numpy as np
 
 from upscale.core.arrays import Planes
 from upscale.core.workers import parallel_map
-from upscale.fitting.chance import Random, log_uniform, one_of
 from upscale.fitting.drawings import cartoon, screenshot, traced
+from upscale.fitting.random_choices import Random, log_uniform, one_of
 from upscale.fitting.scenes import Scenes
 from upscale.fitting.simulator.codecs import jpeg
-from upscale.fitting.simulator.copy import Copy, as_image, as_planes, blurred
+from upscale.fitting.simulator.degraded import Degraded, as_image, as_planes, blurred
 from upscale.fitting.simulator.edits import grain
 from upscale.linear.colour import luma_of
 
@@ -126,7 +126,7 @@ def _as_an_original(scene: Planes, variety: float, random: Random) -> Planes:
             luma - blurred(luma, log_uniform(random, 0.8, 2.5))
         )
     if random.random() < 0.25:
-        return jpeg(Copy(luma + chroma), random.uniform(60, 95), random).pixels
+        return jpeg(Degraded(luma + chroma), random.uniform(60, 95), random).pixels
     return luma + chroma
 
 

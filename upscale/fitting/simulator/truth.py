@@ -7,11 +7,11 @@ from itertools import product
 import cv2
 import numpy as np
 
-from upscale.acquisition.estimate import FREQUENCIES, Estimate, Kinds, log_gains
+from upscale.acquisition.estimate import FREQUENCIES, DegradationShares, Estimate, log_gains
 from upscale.core.arrays import Floats, Plane, Planes, ramp
-from upscale.fitting.simulator.copy import Copy, size_of
+from upscale.fitting.simulator.degraded import Degraded, size_of
 from upscale.learned.correction import CHROMA_SCALE
-from upscale.learned.lenses import BEYOND, aliasing
+from upscale.learned.lenses import ALIASED_FREQUENCY, aliasing
 from upscale.linear.colour import luma_of, split
 
 LEAST_GAIN = 0.08
@@ -23,33 +23,33 @@ _WHITE, _COARSE = 0.15, 0.55
 """The correlation of neighbours up to which noise is white, and from which it is grain."""
 
 
-def measured(scene: Planes, copy: Copy, pixels: Planes) -> Estimate:
-    """All that can be measured, of a `copy` that was saved as `pixels`."""
-    errors = pixels - copy.clean.clip(0, 255)
-    if "overlay" in copy.damage:
-        covered = np.abs(copy.damage["overlay"]).max(axis=0) > 0.5
+def measured(scene: Planes, degraded: Degraded, pixels: Planes) -> Estimate:
+    """All that can be measured, of a `degraded` that was saved as `pixels`."""
+    errors = pixels - degraded.clean.clip(0, 255)
+    if "overlay" in degraded.degradation:
+        covered = np.abs(degraded.degradation["overlay"]).max(axis=0) > 0.5
         errors *= cv2.dilate(covered.view(np.uint8), np.ones((7, 7))) == 0
     luma, *chroma = split(errors)
     halves = [cv2.resize(plane, None, None, 0.5, 0.5, cv2.INTER_AREA) for plane in chroma]
-    *gains, beyond = _gains(luma_of(scene), luma_of(copy.clean))
+    *gains, beyond = _gains(luma_of(scene), luma_of(degraded.clean))
     aliased = aliasing(beyond / max(gains[-1], 1))
     departure = np.abs(np.log(np.maximum(gains, LEAST_GAIN)) - log_gains(0, 0, 1)).max()
-    powers = _shares(copy, luma) * Kinds(1, 1, copy.jpeg_gauge**2, 1, 1)
+    powers = _shares(degraded, luma) * DegradationShares(1, 1, degraded.jpeg_gauge**2, 1, 1)
     return replace(
         _response(np.array(gains)),
-        damaged=ramp(size_of([luma]), 0.5, 1.1),
-        damage=size_of([luma]) * float(np.sqrt(powers.sum())),
-        kinds=Kinds(*(powers / powers.sum()).tolist()),
-        chroma_damage=(CHROMA_SCALE * size_of(chroma), CHROMA_SCALE * size_of(halves)),
-        subsampled=float(copy.is_subsampled),
+        degraded=ramp(size_of([luma]), 0.5, 1.1),
+        degradation=size_of([luma]) * float(np.sqrt(powers.sum())),
+        kinds=DegradationShares(*(powers / powers.sum()).tolist()),
+        chroma_degradation=(CHROMA_SCALE * size_of(chroma), CHROMA_SCALE * size_of(halves)),
+        subsampled=float(degraded.is_subsampled),
         lens=max(ramp(departure, *_DEPARTS), aliased),
         aliasing=aliased,
     )
 
 
-def _shares(copy: Copy, errors: Plane) -> Floats:
+def _shares(degraded: Degraded, errors: Plane) -> Floats:
     """Each kind's share of the errors. Noise that compression has removed has none."""
-    planes = {cause: luma_of(damage) for cause, damage in copy.damage.items()}
+    planes = {cause: luma_of(degradation) for cause, degradation in degraded.degradation.items()}
     noise, jpeg, codec, dither = (
         max(float(np.mean(planes[cause] * errors)), 0) if cause in planes else 0
         for cause in ("noise", "jpeg", "codec", "dither")
@@ -64,14 +64,14 @@ def _shares(copy: Copy, errors: Plane) -> Floats:
 
 
 def _gains(scene: Plane, clean: Plane) -> list[float]:
-    """At `FREQUENCIES` and at `BEYOND`, near the axes, by regressing one cosine transform on the
+    """At `FREQUENCIES` and `ALIASED_FREQUENCY`, near the axes, by regressing one DCT on the
     other. A frequency beyond half a cycle shows at its mirror image, with the other sign.
     """
     side = len(clean)
     spectra = cv2.dct(scene) / 2, cv2.dct(clean)
     fine, coarse = (np.hstack([each[:, : side // 4], each.T[:, : side // 4]]) for each in spectra)
     gains = []
-    for frequency in *FREQUENCIES, BEYOND:
+    for frequency in *FREQUENCIES, ALIASED_FREQUENCY:
         rows = np.arange(*np.rint((frequency + np.array([-0.04, 0.04])) * 2 * side).astype(int))
         seen = coarse[rows] if frequency < 0.5 else -coarse[2 * side - rows]
         # A scene without this frequency says nothing, and counts as seen through a plain filter.

@@ -1,5 +1,5 @@
 """Several frames of one scene, recovered as one image. Each frame is more functionals."""
 
-from upscale.jobs.stack.stacks import registered
+from upscale.jobs.stack.planning import plan_stack
 
-__all__ = ["registered"]
+__all__ = ["plan_stack"]

@@ -10,8 +10,8 @@ import numpy as np
 
 from upscale.config.schema import Stack
 from upscale.core.workers import for_each, parallel_map
-from upscale.jobs.job import Crew
-from upscale.jobs.stack.frames import Frame
+from upscale.jobs.job import Workers
+from upscale.jobs.stack.frames import StackFrame
 from upscale.jobs.stack.motion import novelty
 from upscale.jobs.stack.registration import ANOTHER_SCENE, Registrar, Unusable, sharpness
 
@@ -25,7 +25,7 @@ bursts."""
 class Burst:
     reference: int
     """Its place in the list."""
-    frames: tuple[Frame, ...]
+    frames: tuple[StackFrame, ...]
     """The reference, and then the others that are used."""
     left_out: Mapping[int, str]
     """By place in the list: why, in words that complete "it ..."."""
@@ -49,10 +49,10 @@ class Burst:
 
 
 def register(
-    frames: Sequence[Frame],
+    frames: Sequence[StackFrame],
     reference: int | None,
     options: Stack,
-    crew: Crew,
+    workers: Workers,
 ) -> Burst:
     """Unless one is named, the reference is the sharpest typical frame of the main scene."""
 
@@ -67,14 +67,14 @@ def register(
                 left_out[other] = str(cause)
             report(1 / (len(frames) - 1))
 
-        for_each(one, [k for k in range(len(frames)) if k != number], crew.workers, crew.stop)
+        for_each(one, [k for k in range(len(frames)) if k != number], workers.count, workers.stop)
         nearest_first = sorted(used, key=lambda k: (abs(k - number), k))
         return Burst(number, tuple(used[k] for k in nearest_first), dict(sorted(left_out.items())))
 
     if reference is not None:
-        return around(reference, crew.progress)
-    scores = parallel_map(lambda frame: sharpness(frame.luma_in_bytes()), frames, crew.workers)
-    best = around(max(_typical(frames, crew.workers), key=scores.__getitem__), crew.progress)
+        return around(reference, workers.progress)
+    scores = parallel_map(lambda frame: sharpness(frame.luma_in_bytes()), frames, workers.count)
+    best = around(max(_typical(frames, workers.count), key=scores.__getitem__), workers.progress)
     untried = best.strangers
     for _ in range(math.ceil(math.log2(len(frames)))):
         if len(untried) <= len(frames) - len(best.strangers):
@@ -85,10 +85,10 @@ def register(
     return best
 
 
-def _typical(frames: Sequence[Frame], jobs: int) -> list[int]:
+def _typical(frames: Sequence[StackFrame], jobs: int) -> list[int]:
     """The frames that are not garbled, tinted or exposed apart. Such faults pass for sharpness."""
 
-    def colours(frame: Frame) -> list[np.ndarray]:
+    def colours(frame: StackFrame) -> list[np.ndarray]:
         step = 1 + max(frame.pixels.shape[:2]) // 512
         planes = frame.levels.planes(frame.pixels[::step, ::step])
         return [cv2.resize(p, (_CELLS, _CELLS), interpolation=cv2.INTER_AREA) for p in planes]

@@ -35,7 +35,7 @@ _SUSPECT = 0.15
 
 
 def local_motion(reference: Bytes, frame: Bytes, homography: Floats) -> NDArray[np.float16] | None:
-    """`Motion.flow` for two planes of luma, or None where the homography explains the frame."""
+    """`FrameMotion.flow` for two planes of luma, or None if the homography explains the frame."""
     shape = shape_within(frame.shape, _SEARCHED)
     if min(shape) < _LEAST_SIDE:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from upscale.core.arrays import Bytes, Pixels, Plane, Planes, Singles
 from upscale.core.geometry import Mask
 from upscale.core.levels import WHITE, Levels
-from upscale.jobs.stack.motion import STILL, Motion
+from upscale.jobs.stack.motion import STILL, FrameMotion
 from upscale.linear import colour
 from upscale.plan.tiles import WHOLE, Window
 
@@ -16,7 +16,7 @@ _OTHER_EXPOSURE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class StackFrame:
     """All frames of a stack share their size, type and `levels`."""
 
     pixels: Pixels
@@ -24,7 +24,7 @@ class Frame:
     levels: Levels
     holes: Mask | None = None
     """HxW: the pixels that measured nothing."""
-    motion: Motion = STILL
+    motion: FrameMotion = STILL
     exposure: Singles | None = None
     """2xCx1x1: the gain and the offset that take each colour plane to the reference's."""
 

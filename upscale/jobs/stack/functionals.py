@@ -54,7 +54,7 @@ class Blur:
         return len(self.forward.down[0]), len(self.forward.across[0])
 
     def sampled(self, splines: Planes, places: Planes) -> Planes:
-        """The values of a stack of splines at `places`, as `Motion.places` gives them."""
+        """The values of a stack of splines at `places`, as `FrameMotion.places` gives them."""
         values = np.empty((len(splines), *places.shape[1:]), np.float32)
         _sample(splines, places.reshape(2, -1), self.factor, values.reshape(len(splines), -1))
         return values

@@ -14,8 +14,8 @@ import numpy as np
 from upscale.core.arrays import Plane, Planes
 from upscale.core.grid import doubling
 from upscale.core.sensor import Sensor
-from upscale.jobs.stack.frames import Frame
-from upscale.jobs.stack.frames_fit import Solver
+from upscale.jobs.stack.data_term import Solver
+from upscale.jobs.stack.frames import StackFrame
 from upscale.jobs.stack.functionals import Blur, NormalEquations, blur
 from upscale.jobs.stack.misfit import Errors, Misfit, detail_power
 from upscale.jobs.stack.motion import STILL, novelty
@@ -25,7 +25,7 @@ from upscale.linear import colour
 from upscale.linear.colour import separated
 from upscale.linear.resample import gaussian, smooth
 from upscale.plan.tiles import Window
-from upscale.solving.solver import alternate
+from upscale.solving.solver import half_quadratic_splitting
 
 _FIRST_ERROR, _LAST_ERROR = 8, 2.2
 """Levels: what the first and the last fit are cleaned of, for `_USUAL_FRAMES` of `_USUAL_NOISE`."""
@@ -59,7 +59,7 @@ class Merged:
 class Merger:
     """What holds for every tile."""
 
-    frames: Sequence[Frame]
+    frames: Sequence[StackFrame]
     """The reference is the first."""
     sensor: Sensor
     errors: Errors
@@ -80,12 +80,14 @@ class Merger:
         `observe` is shown each frame but the reference, in the last round.
         """
         reference, shape = self.frames[0], self.frames[0].pixels.shape
-        known = separated(reference.planes(tile), self.subsampling)[: len(start)]
+        observed = separated(reference.planes(tile), self.subsampling)[: len(start)]
         places = STILL.places(tile, shape, (tile[0].start, tile[1].start))
-        own = Samples(places, known, np.reciprocal(self.errors.variances(detail_power(known[0]))))
+        own = Samples(
+            places, observed, np.reciprocal(self.errors.variances(detail_power(observed[0])))
+        )
         windows = ((frame, frame.motion.window_over(tile, shape)) for frame in self.frames[1:])
         overlaps = [Overlap(frame, window, tile) for frame, window in windows if window]
-        sensing, errors = blur(self.sensor, doubling(known.shape[1:])), self._error_schedule()
+        sensing, errors = blur(self.sensor, doubling(observed.shape[1:])), self._error_schedule()
 
         luma = start[0]
         if len(self.frames) >= _LEAST_TRUSTED_FRAMES:
@@ -93,7 +95,7 @@ class Merger:
         for number in range(self.rounds - 1):
             prediction = Prediction(sensing, sensing.forward(luma[None]), number == 0)
             equations = NormalEquations(sensing, 1)
-            equations.add(places, known[:1], own.weights)
+            equations.add(places, observed[:1], own.weights)
             for overlap in overlaps:
                 samples, _ = overlap.weighed(prediction, self.errors, self.subsampling)
                 equations.add(samples.places, samples.values, samples.weights)
@@ -103,7 +105,7 @@ class Merger:
         planes = np.concatenate([luma[None], start[1:]])
         prediction = Prediction(sensing, sensing.forward(planes), self.rounds == 1)
         equations = NormalEquations(sensing, len(planes) + 1)
-        equations.add(places, known, own.weights)
+        equations.add(places, observed, own.weights)
         for overlap in overlaps:
             samples, misfit = overlap.weighed(prediction, self.errors, self.subsampling)
             values = np.concatenate([samples.values, novelty(samples.places)[None]])
@@ -138,12 +140,12 @@ class Merger:
         rounds = [(_DOUBT * e**2, share * e) for e, share in zip(errors, shares, strict=True)]
         classes = self.classes and self.classes.first(None if is_last else _EARLY_PASSES)
         bounds = self.frames[0].levels.bounds
-        return alternate(solver.fit(0, luma), luma, rounds, _STEPS, classes, bounds)
+        return half_quadratic_splitting(solver.fit(0, luma), luma, rounds, _STEPS, classes, bounds)
 
     def _fit_after_luma(self, solver: Solver, planes: Planes, error: float) -> None:
         """Chroma and alpha, in place. They hold their shares of luma's new detail already."""
         for number, guess in enumerate(planes[1:], 1):
-            guess[:] = solver.fit(number, guess).near(
+            guess[:] = solver.fit(number, guess).proximal_step(
                 guess, _DOUBT_OF_CHROMA * error**2, _STEPS - 1
             )
         if len(planes) >= 3 and self.denoise:
@@ -163,15 +165,15 @@ class Merger:
             equations.add(samples.places, np.array([misfit, np.square(misfit)]), trust)
         solver = Solver(equations, self.sensor)
         fit = solver.fit(0)
-        change = fit.near(np.zeros_like(luma), _TRUSTED_VARIANCE, _STEPS - 1)
+        change = fit.proximal_step(np.zeros_like(luma), _TRUSTED_VARIANCE, _STEPS - 1)
 
-        explained = change * (equations.right_side(0) + fit.residual)
+        guided_filter = change * (equations.right_side(0) + fit.residual)
         # The others may all agree on what the reference does not show, so it is judged by itself.
         seen = sensing.sampled(sensing.forward((luma + change)[None]), own.places)[0]
         own_left = 2 * solver.density * _doubled(np.square(own.values[0] - seen))
-        terms = np.array([explained, equations.right_side(1), own_left])
-        explained, total, own_left = smooth(terms, gaussian(3))
-        left = np.maximum(total - explained, own_left) / (np.abs(total) + np.float32(1e-3))
+        terms = np.array([guided_filter, equations.right_side(1), own_left])
+        guided_filter, total, own_left = smooth(terms, gaussian(3))
+        left = np.maximum(total - guided_filter, own_left) / (np.abs(total) + np.float32(1e-3))
         # A merge explains about three frames' worth of any misfit by chance.
         most = np.float32((1 - 3 / len(self.frames)) / 2)
         return luma + smooth(np.clip(10 * (most - left), 0, 1), gaussian(1.5)) * change

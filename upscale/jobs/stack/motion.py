@@ -18,7 +18,7 @@ _BLOCK = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
+class FrameMotion:
     """A frame's pixel at p shows what the reference has at `homography @ (p + flow[p])`.
 
     Points are (x, y), as fractional indices of pixels.
@@ -81,7 +81,7 @@ class Motion:
         return enlarge(self.flow[:, *parts].astype(np.float32, order="C"))
 
 
-STILL = Motion(np.eye(3))
+STILL = FrameMotion(np.eye(3))
 
 
 def novelty(places: Planes) -> Plane:

@@ -7,10 +7,10 @@ import numpy as np
 
 from upscale.core.arrays import Plane, Planes
 from upscale.core.geometry import Mask
-from upscale.jobs.stack.frames import Frame
+from upscale.jobs.stack.frames import StackFrame
 from upscale.jobs.stack.functionals import Blur
 from upscale.jobs.stack.misfit import COARSE, FINE, LOCAL, WIDE, Errors, Misfit
-from upscale.jobs.stack.motion import Motion
+from upscale.jobs.stack.motion import FrameMotion
 from upscale.linear.colour import luma_of, separated
 from upscale.linear.resample import smooth
 from upscale.plan.tiles import Window
@@ -57,7 +57,7 @@ class Samples:
 class Overlap:
     """The `window` of a frame that lies over a `tile` of the reference."""
 
-    def __init__(self, frame: Frame, window: Window, tile: Window) -> None:
+    def __init__(self, frame: StackFrame, window: Window, tile: Window) -> None:
         self._frame, self._window = frame, window
         self._origin = tile[0].start, tile[1].start
         self._last = [part.stop - part.start - 1 for part in tile]
@@ -68,7 +68,7 @@ class Overlap:
     def trusted(self) -> Samples:
         """Of luma alone, by the frame's motion as a whole, and each with a weight of 1."""
         planes = self._frame.planes(self._window)
-        places = self._places(Motion(self._frame.motion.homography))
+        places = self._places(FrameMotion(self._frame.motion.homography))
         luma = luma_of(planes[: self._frame.levels.colours])
         return Samples(places, luma[None], self._measuring(places, planes).astype(np.float32))
 
@@ -78,7 +78,7 @@ class Overlap:
         """With as many planes as the prediction has."""
         planes, count = self._frame.planes(self._window), len(prediction.splines)
         values = separated(planes, subsampling if count > 1 else (1, 1))[:count]
-        places = self._places(Motion(self._frame.motion.homography))
+        places = self._places(FrameMotion(self._frame.motion.homography))
         moving = 0 if self._local is None else self._follow(prediction, values[0], places, errors)
         counts = self._measuring(places, planes)
         predicted = prediction.blur.sampled(prediction.splines, places)
@@ -86,7 +86,7 @@ class Overlap:
         weights = counts / (misfit.variances(errors, prediction.is_first) + moving)
         return Samples(places, values, weights), misfit
 
-    def _places(self, motion: Motion) -> Planes:
+    def _places(self, motion: FrameMotion) -> Planes:
         return motion.places(self._window, self._frame.pixels.shape, self._origin)
 
     def _inside(self, places: Planes) -> Mask:

@@ -11,8 +11,8 @@ from upscale.core.arrays import Bytes, Floats, Plane, Singles
 from upscale.core.geometry import Mask
 from upscale.jobs.stack.consensus import mapped
 from upscale.jobs.stack.flow import local_motion
-from upscale.jobs.stack.frames import Frame
-from upscale.jobs.stack.motion import Motion
+from upscale.jobs.stack.frames import StackFrame
+from upscale.jobs.stack.motion import FrameMotion
 from upscale.jobs.stack.thumbnails import exposed_like, scaling, seen_through, shape_within, shrunk
 from upscale.jobs.stack.tracking import Tracker
 
@@ -47,14 +47,14 @@ def sharpness(luma: Bytes) -> float:
 class Registrar:
     """Registers frames to one reference."""
 
-    def __init__(self, reference: Frame, options: Stack) -> None:
+    def __init__(self, reference: StackFrame, options: Stack) -> None:
         self._options, self._luma = options, reference.luma_in_bytes()
         self._tracker, self._sharpness = Tracker(self._luma), sharpness(self._luma)
         self._shape = shape_within(self._luma.shape, _THUMBNAIL_AREA)
         self._thumbnail = shrunk(self._luma, self._shape)
         self._colours = self._colour_thumbnail(reference)
 
-    def __call__(self, frame: Frame) -> Frame:
+    def __call__(self, frame: StackFrame) -> StackFrame:
         """The frame with its motion and exposure. Raises `Unusable`."""
         luma = frame.luma_in_bytes()
         homography = self._tracker(luma)
@@ -71,9 +71,9 @@ class Registrar:
         is_local = self._options.motion == "local"
         flow = local_motion(self._luma, luma, homography) if is_local else None
         exposure = self._exposure(frame, small, inside) if self._options.exposure else None
-        return replace(frame, motion=Motion(homography, flow), exposure=exposure)
+        return replace(frame, motion=FrameMotion(homography, flow), exposure=exposure)
 
-    def _colour_thumbnail(self, frame: Frame) -> list[Plane]:
+    def _colour_thumbnail(self, frame: StackFrame) -> list[Plane]:
         """Each colour plane, with NaN wherever it is much affected by clipping at white."""
 
         def small(plane: Plane) -> Plane:
@@ -88,7 +88,7 @@ class Registrar:
             for plane, share in zip(planes, clipped, strict=True)
         ]
 
-    def _exposure(self, frame: Frame, homography: Floats, inside: Mask) -> Singles:
+    def _exposure(self, frame: StackFrame, homography: Floats, inside: Mask) -> Singles:
         size, flags = self._shape[::-1], cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR
         clear = cv2.erode(inside.view(np.uint8), np.ones((5, 5)), borderValue=0)[::2, ::2] > 0
         lines = []

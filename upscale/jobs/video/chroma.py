@@ -6,7 +6,7 @@ import numpy as np
 
 from upscale.core.arrays import Plane, Planes
 from upscale.core.grid import Axis, Grid
-from upscale.core.planar import Layout, Siting
+from upscale.core.planar import FrameLayout, Siting
 from upscale.core.sensor import BOX, POINT
 from upscale.learned.correction import CHROMA_SCALE
 from upscale.linear import colour
@@ -21,8 +21,8 @@ NEUTRAL = np.float32(128)
 class Chroma:
     """From one layout to another."""
 
-    source: Layout
-    target: Layout
+    source: FrameLayout
+    target: FrameLayout
     offset: tuple[float, float]
     """The sensor's."""
     kernel: Kernel | None
@@ -43,7 +43,7 @@ class Chroma:
         return result
 
 
-def _as_chroma(luma: Plane, layout: Layout) -> Plane:
+def _as_chroma(luma: Plane, layout: FrameLayout) -> Plane:
     """Luma as the samples of chroma would have recorded it."""
     down, across = (
         Axis(siting.count(length), length, siting.step, -_edge(siting) / siting.step)
@@ -52,7 +52,7 @@ def _as_chroma(luma: Plane, layout: Layout) -> Plane:
     return measurement(BOX, (down, across))(luma)
 
 
-def _grid_between(source: Layout, target: Layout, offset: tuple[float, float]) -> Grid:
+def _grid_between(source: FrameLayout, target: FrameLayout, offset: tuple[float, float]) -> Grid:
     def axis(old: Siting, new: Siting, before: int, after: int, shift: float) -> Axis:
         factor = after / before
         origin = (_edge(new) / factor - _edge(old) - shift) / old.step

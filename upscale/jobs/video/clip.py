@@ -13,15 +13,15 @@ from upscale.core.arrays import Pixels, Plane, Singles
 from upscale.core.geometry import Geometry
 from upscale.core.jit import compiled
 from upscale.core.levels import WHITE
-from upscale.core.planar import Frame, Layout
+from upscale.core.planar import FrameLayout, VideoFrame
 from upscale.core.workers import in_order
 from upscale.jobs.driver import render
-from upscale.jobs.job import Crew, Input
+from upscale.jobs.job import Input, Workers
 from upscale.jobs.resize import Enlargement
 from upscale.jobs.video.chroma import Chroma
-from upscale.jobs.video.judging import softening
-from upscale.jobs.video.motion import Motion, motion_between
-from upscale.jobs.video.steadying import Steadier
+from upscale.jobs.video.estimation import softening
+from upscale.jobs.video.motion import BlockMotion, motion_between
+from upscale.jobs.video.temporal_filter import TemporalFilter
 from upscale.learned.bankfile import current_bank
 from upscale.linear.catalogue import load_kernel
 from upscale.plan.learned_stages import blotch_removal
@@ -36,26 +36,28 @@ _FOLLOW = "colour follows luma"
 
 
 class _Enlarged(NamedTuple):
-    frame: Frame
+    frame: VideoFrame
     planes: tuple[Plane, ...]
-    motion: Motion | None
+    motion: BlockMotion | None
 
 
 class Clip:
     """The enlargement of frames of `source`'s layout. Others may come, and are planned then."""
 
-    def __init__(self, source: Layout, target: Layout, known: Acquisition, config: Config) -> None:
-        self._target, self._known, self._config = target, known, config
+    def __init__(
+        self, source: FrameLayout, target: FrameLayout, acquisition: Acquisition, config: Config
+    ) -> None:
+        self._target, self._acquisition, self._config = target, acquisition, config
         self._planned = lru_cache(maxsize=2)(self._plan)
         self.job, chroma = self._planned(source)
         """That of luma, which also says what was assumed."""
 
-        job, damage = self.job, StageSensors(known, config).damage
-        self._noise = max(damage, _LEAST_NOISE * min(config.denoise, 1))
+        job, degradation = self.job, StageSensors(acquisition, config).degradation
+        self._noise = max(degradation, _LEAST_NOISE * min(config.denoise, 1))
         is_plain = job.is_copy or not (job.plan.is_adaptive or config.initial.deblur)
         is_exact = config.sensor.noise == 0 or not self._noise
         self._steadiness = 0 if is_plain or is_exact else config.steadiness
-        self._softening = softening(known) if job.plan.is_adaptive and not job.is_copy else 0
+        self._softening = softening(acquisition) if job.plan.is_adaptive and not job.is_copy else 0
 
         job.unused_keys = tuple(each for each in job.unused_keys if "steadiness" not in each)
         self.stages = (
@@ -66,26 +68,28 @@ class Clip:
             *["steady along the motion"] * bool(self._steadiness),
         )
 
-    def run(self, frames: Iterable[Frame], write: Callable[[Frame], object], crew: Crew) -> None:
+    def run(
+        self, frames: Iterable[VideoFrame], write: Callable[[VideoFrame], object], workers: Workers
+    ) -> None:
         """Hand the results to `write` in order. Some workers read or write while others compute."""
-        steadier = Steadier(self._noise, self._steadiness)
+        temporal_filter = TemporalFilter(self._noise, self._steadiness)
 
         def finish(enlarged: _Enlarged) -> None:
-            steadier(enlarged.planes, enlarged.motion, enlarged.frame.layout.size)
+            temporal_filter(enlarged.planes, enlarged.motion, enlarged.frame.layout.size)
             luma, *chroma = (_coded(plane, self._target) for plane in enlarged.planes)
             times = enlarged.frame.time, enlarged.frame.duration
-            write(Frame(self._target, luma, np.array(chroma) if chroma else None, *times))
+            write(VideoFrame(self._target, luma, np.array(chroma) if chroma else None, *times))
 
-        work = partial(self._enlarged, Crew(1, crew.stop))
+        work = partial(self._enlarged, Workers(1, workers.stop))
         with keeping_only_tiles():
-            in_order(work, _with_earlier(frames), finish, crew.workers, crew.stop)
+            in_order(work, _with_previous(frames), finish, workers.count, workers.stop)
 
-    def _enlarged(self, crew: Crew, pair: tuple[Frame | None, Frame]) -> _Enlarged:
+    def _enlarged(self, workers: Workers, pair: tuple[VideoFrame | None, VideoFrame]) -> _Enlarged:
         earlier, frame = pair
         job, follow = self._planned(frame.layout)
         luma = _levels(frame.luma, frame.layout)
         sharp = sharpened(luma, self._softening) if self._softening else luma
-        planes: tuple[Plane, ...] = (render(job.again(sharp), crew).pixels,)
+        planes: tuple[Plane, ...] = (render(job.for_frame(sharp), workers).pixels,)
         if frame.chroma is not None:
             planes += (*follow(_levels(frame.chroma, frame.layout), luma, planes[0]),)
         if not (earlier and self._steadiness):
@@ -93,22 +97,24 @@ class Clip:
         before = _levels(earlier.luma, earlier.layout)
         return _Enlarged(frame, planes, motion_between(before, luma, self._noise))
 
-    def _plan(self, source: Layout) -> tuple[Enlargement, Chroma]:
+    def _plan(self, source: FrameLayout) -> tuple[Enlargement, Chroma]:
         config, blank = self._config, np.full(source.size[::-1], WHITE / 2, np.float32)
         geometry = Geometry.resizing(source.size, self._target.size)
-        job = Enlargement(Input((blank,), acquisition=self._known), geometry, config, Crew(1))
+        job = Enlargement(
+            Input((blank,), acquisition=self._acquisition), geometry, config, Workers(1)
+        )
         chroma = partial(Chroma, source, self._target, config.sensor.offset)
         if job.is_copy or not job.plan.is_adaptive:
             name = "keys" if job.is_copy or config.initial.deblur else config.initial.kernel
             return job, chroma(load_kernel(name))
         bank = config.learned and current_bank(config.learned.bank)
-        sensors = StageSensors(self._known, config)
-        if not bank or sensors.chroma_damage[1] < _VISIBLE_BLOTCHES:
+        sensors = StageSensors(self._acquisition, config)
+        if not bank or sensors.chroma_degradation[1] < _VISIBLE_BLOTCHES:
             return job, chroma(None)
         return job, chroma(None, blotch_removal(bank.blotches, sensors))
 
 
-def _with_earlier(frames: Iterable[Frame]) -> Iterator[tuple[Frame | None, Frame]]:
+def _with_previous(frames: Iterable[VideoFrame]) -> Iterator[tuple[VideoFrame | None, VideoFrame]]:
     """Each frame, after the one before it if that is of the same kind."""
     last = None
     for frame in frames:
@@ -117,11 +123,11 @@ def _with_earlier(frames: Iterable[Frame]) -> Iterator[tuple[Frame | None, Frame
         last = frame
 
 
-def _levels(samples: Pixels, layout: Layout) -> Plane:
+def _levels(samples: Pixels, layout: FrameLayout) -> Plane:
     return np.multiply(samples, np.float32(1 / layout.unit), dtype=np.float32, order="C")
 
 
-def _coded(plane: Plane, layout: Layout) -> Pixels:
+def _coded(plane: Plane, layout: FrameLayout) -> Pixels:
     samples = np.empty(plane.shape, np.uint8 if layout.bits == 8 else np.uint16)
     _round(plane.ravel(), np.float32(layout.unit), np.float32(2**layout.bits - 1), samples.ravel())
     return samples

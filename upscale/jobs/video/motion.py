@@ -30,7 +30,7 @@ is over the second share of its own variance. At a cut, the third share of such 
 
 
 @dataclass(frozen=True)
-class Motion:
+class BlockMotion:
     shifts: Singles
     """For each block, how far across and down the earlier frame has it, in frame sizes."""
 
@@ -53,7 +53,7 @@ class Motion:
         return self.shifts.take(rows, 0).take(columns, 1) * np.array(plane.shape[::-1], np.float32)
 
 
-def motion_between(earlier: Plane, luma: Plane, noise: float) -> Motion | None:
+def motion_between(earlier: Plane, luma: Plane, noise: float) -> BlockMotion | None:
     """None at a cut, and for a frame too small to tell. `noise` is in levels."""
     if min(luma.shape) < _LEAST_SIDE:
         return None
@@ -63,16 +63,16 @@ def motion_between(earlier: Plane, luma: Plane, noise: float) -> Motion | None:
     return None if is_unexplained.sum() > _CUT * is_textured.sum() else motion
 
 
-def _matched(earlier: Plane, luma: Plane, noise: float) -> tuple[Motion, Plane, Plane]:
+def _matched(earlier: Plane, luma: Plane, noise: float) -> tuple[BlockMotion, Plane, Plane]:
     """With each block's mean squared misfit, and its own variance."""
-    guess = Motion(np.zeros((1, 1, 2), np.float32))
+    guess = BlockMotion(np.zeros((1, 1, 2), np.float32))
     if min(luma.shape) >= 2 * _LEAST_SIDE:
         guess, *_ = _matched(_halved(earlier), _halved(luma), noise / 2)
     shifts = guess.for_blocks_of(luma)
     misfits, variances = np.empty((2, *shifts.shape[:2]), np.float32)
     _match(earlier, luma, np.float32(_DAMPING * noise**2), shifts, misfits, variances)
     shifts /= np.array(luma.shape[::-1], np.float32)
-    return Motion(shifts), misfits, variances
+    return BlockMotion(shifts), misfits, variances
 
 
 def _halved(plane: Plane) -> Plane:

@@ -31,7 +31,7 @@ Each group of eight is one of the middle rows, then two pixels of the top or bot
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class OldTree:
     """The adaptive search for a cell's class. A cell is 2x2 fine pixels.
 
     At each node the patch goes to the centre with the largest dot product, whatever its sign.
@@ -57,10 +57,10 @@ class Tree:
 
 
 @dataclass(frozen=True, eq=False)
-class Pass:
+class OldPass:
     """One set of classes. Each is a fitted matrix from a patch to its correction."""
 
-    tree: Tree
+    tree: OldTree
     functionals: NDArray[np.int8]
     """The (plane, row, column) of each pair of neighbouring pixels that recovery starts from."""
     weights: NDArray[np.int8]
@@ -69,7 +69,7 @@ class Pass:
     """By class and output: the unit of the weights."""
 
 
-Cascade = tuple[Pass, ...]
+OldCascade = tuple[OldPass, ...]
 """Passes that each correct the estimate which the ones before have left."""
 
 
@@ -77,15 +77,15 @@ Cascade = tuple[Pass, ...]
 class BankOfVersion1:
     """The cascades for each job."""
 
-    double: Cascade
+    double: OldCascade
     """From the input to twice its size."""
-    redouble: Cascade
+    redouble: OldCascade
     """From such an estimate, which is softer than an input, to twice its size."""
-    noise: Cascade
+    noise: OldCascade
     """From a noisy input to a clean one."""
-    jpeg: Cascade
+    jpeg: OldCascade
     """From a compressed input to a clean one."""
-    camera: Cascade
+    camera: OldCascade
     """From a camera's JPEG, with its halos, aliasing and grain, to a clean input."""
 
     @property
@@ -102,20 +102,20 @@ def bank_from(arrays: dict[str, NDArray[Any]]) -> BankOfVersion1:
     return BankOfVersion1(*(_cascade(arrays, job.name) for job in fields(BankOfVersion1)))
 
 
-def _cascade(arrays: dict[str, NDArray[Any]], job: str) -> Cascade:
-    passes: list[Pass] = []
+def _cascade(arrays: dict[str, NDArray[Any]], job: str) -> OldCascade:
+    passes: list[OldPass] = []
     while f"{(prefix := f'{job}.{len(passes)}.')}depth" in arrays or not passes:
         tree, rest = (
             {name: aligned(arrays[prefix + name], kind) for name, kind in part.items()}
             for part in (_TREE, _PASS)
         )
-        passes.append(Pass(Tree(**tree, depth=int(arrays[prefix + "depth"])), **rest))
+        passes.append(OldPass(OldTree(**tree, depth=int(arrays[prefix + "depth"])), **rest))
         if not _is_sound(passes[-1]):
             raise ValueError(prefix)
     return tuple(passes)
 
 
-def _is_sound(step: Pass) -> bool:
+def _is_sound(step: OldPass) -> bool:
     """The compiled loops check no bounds, so every index in a file is checked here."""
     tree, classes = step.tree, len(step.weights)
     nodes = len(tree.centres)

@@ -8,7 +8,7 @@ from upscale.core.arrays import Bounds, Plane
 from upscale.core.grid import doubling
 from upscale.core.sensor import BICUBIC
 from upscale.learned.version1 import old_lookup
-from upscale.learned.version1.old_bank import Cascade
+from upscale.learned.version1.old_bank import OldCascade
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import resampler
 
@@ -16,17 +16,17 @@ from upscale.linear.resample import resampler
 _ORIENTATIONS = [(0, 1), (1, -1), (2, 1), (3, -1), (1, 1), (0, -1), (3, 1), (2, -1)]
 
 
-def first_guess(known: Plane) -> Plane:
+def initial_estimate(observed: Plane) -> Plane:
     """The linear doubling that these banks were fitted to correct."""
-    return resampler(load_kernel("condat3"), BICUBIC, doubling(known.shape))(known)
+    return resampler(load_kernel("condat3"), BICUBIC, doubling(observed.shape))(observed)
 
 
 def correct(
-    cascade: Cascade, estimate: Plane, known: Plane, bounds: Bounds, unit: float = 1
+    cascade: OldCascade, estimate: Plane, observed: Plane, bounds: Bounds, unit: float = 1
 ) -> Plane:
     """Run the passes. Contrast is measured in multiples of `unit` levels."""
     padded = old_lookup.bordered(estimate)
-    fixed = old_lookup.new_fixed(known, padded)
+    fixed = old_lookup.new_fixed(observed, padded)
     for step in cascade:
         if any(map(math.isfinite, bounds)):
             np.clip(padded, *bounds, out=padded)
@@ -35,17 +35,17 @@ def correct(
     return padded[old_lookup.INSIDE].copy()
 
 
-def double(cascade: Cascade, orientations: int, bounds: Bounds, known: Plane) -> Plane:
-    """`known` at twice its size, averaged over some of its flips and quarter turns."""
-    estimate = first_guess(known)
-    total = correct(cascade, estimate, known, bounds)
+def double(cascade: OldCascade, orientations: int, bounds: Bounds, observed: Plane) -> Plane:
+    """`observed` at twice its size, averaged over some of its flips and quarter turns."""
+    estimate = initial_estimate(observed)
+    total = correct(cascade, estimate, observed, bounds)
     for turns, flip in _ORIENTATIONS[1:orientations]:
-        guess, pixels = (np.rot90(plane[::flip], turns).copy() for plane in (estimate, known))
+        guess, pixels = (np.rot90(plane[::flip], turns).copy() for plane in (estimate, observed))
         total += np.rot90(correct(cascade, guess, pixels, bounds), -turns)[::flip]
     return total / np.float32(orientations) if orientations > 1 else total
 
 
-def denoise(cascade: Cascade, noisy: Plane, noise: float, bounds: Bounds) -> Plane:
+def denoise(cascade: OldCascade, noisy: Plane, noise: float, bounds: Bounds) -> Plane:
     """What the sensor would have recorded without noise, whose standard deviation is given."""
     height, width = noisy.shape
     even = np.pad(noisy, ((0, height % 2), (0, width % 2)), "edge")

@@ -13,7 +13,7 @@ from upscale.core.arrays import Indices, Plane
 from upscale.core.jit import compiled, inlined
 from upscale.core.simd.floats import LANES, load, splat, store
 from upscale.core.simd.vectors import to_floats
-from upscale.learned.version1.old_bank import BRANCHES, GROUP, OUTPUTS, REACH, Pass, Tree
+from upscale.learned.version1.old_bank import BRANCHES, GROUP, OUTPUTS, REACH, OldPass, OldTree
 from upscale.learned.version1.old_vectors import (
     dot_pairs,
     largest,
@@ -47,17 +47,17 @@ def bordered(estimate: Plane) -> Plane:
     return padded
 
 
-def new_fixed(known: Plane, padded: Plane) -> Fixed:
+def new_fixed(observed: Plane, padded: Plane) -> Fixed:
     """Both planes. The known pixels are as many as the estimate's, or one to a cell.
 
     In that case a cell holds its own known pixel and the next one, so that they read as a pair.
     """
     fixed = np.zeros((2, *padded.shape), np.int16)
-    if known.shape == padded[INSIDE].shape:
-        _write(known, 0, BORDER, fixed[1])
+    if observed.shape == padded[INSIDE].shape:
+        _write(observed, 0, BORDER, fixed[1])
     else:
         coarse = np.empty((fixed.shape[1] // 2, fixed.shape[2] // 2 + 1), np.int16)
-        _write(known, 0, BORDER // 2, coarse)
+        _write(observed, 0, BORDER // 2, coarse)
         fixed[1, ::2, ::2], fixed[1, ::2, 1::2] = coarse[:, :-1], coarse[:, 1:]
     return fixed
 
@@ -72,7 +72,7 @@ def offsets(places: NDArray[np.int8], fixed: Fixed) -> Indices:
     return (places + np.array([0, REACH, REACH])) @ (np.array(fixed.strides) // fixed.itemsize)
 
 
-def classify(fixed: Fixed, tree: Tree, unit: float) -> Labels:
+def classify(fixed: Fixed, tree: OldTree, unit: float) -> Labels:
     """The class of each cell. Contrast is measured in multiples of `unit` levels."""
     labels = np.empty([side // 2 - REACH for side in fixed.shape[1:]], np.int32)
     grades = np.minimum(tree.grades * unit, 2**30).astype(np.int32)
@@ -81,7 +81,7 @@ def classify(fixed: Fixed, tree: Tree, unit: float) -> Labels:
     return labels
 
 
-def add_corrections(fixed: Fixed, labels: Labels, step: Pass, padded: Plane) -> None:
+def add_corrections(fixed: Fixed, labels: Labels, step: OldPass, padded: Plane) -> None:
     """Add every cell's correction to the padded estimate."""
     _recover(fixed, labels, offsets(step.functionals, fixed), step.weights, step.scales, padded)
 

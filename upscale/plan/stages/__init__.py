@@ -20,7 +20,7 @@ class Work:
     """The row and column of the whole input at which `recorded` begins."""
     decoded: Planes = field(init=False)
     """The input's luma, and then its chroma."""
-    known: Planes = field(init=False)
+    observed: Planes = field(init=False)
     """The same, as cleaned so far."""
     estimate: Plane = field(init=False)
     """Luma as recovered so far. It covers the input's area, at the result's size in the end."""
@@ -28,9 +28,9 @@ class Work:
     """The planes of `recorded`, at the result's size."""
 
     def add_to_chroma(self, change: Planes) -> None:
-        """Change `known`, and leave `decoded` as it is."""
-        self.known = self.known.copy() if self.known is self.decoded else self.known
-        self.known[1:] += change
+        """Change `observed`, and leave `decoded` as it is."""
+        self.observed = self.observed.copy() if self.observed is self.decoded else self.observed
+        self.observed[1:] += change
 
 
 class Stage(Protocol):

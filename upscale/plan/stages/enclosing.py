@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from upscale.acquisition.lattice import Lattice, Lattices
-from upscale.core.arrays import Singles, mixed
+from upscale.core.arrays import Singles, lerp
 from upscale.core.grid import Axis, Grid, doubling, resampled
 from upscale.core.levels import WHITE
 from upscale.core.sensor import LANCZOS
@@ -39,7 +39,7 @@ class Blend:
     def __call__(self, work: Work) -> None:
         second = getattr(run(self.second, copy.copy(work)), self.part)
         first = getattr(run(self.first, work), self.part)
-        setattr(work, self.part, mixed(first, second, self.share))
+        setattr(work, self.part, lerp(first, second, self.share))
 
     def __str__(self) -> str:
         return (
@@ -52,7 +52,7 @@ class Blend:
 
 
 @dataclass(frozen=True)
-class ByWayOfDouble:
+class ViaDoubleSize:
     """Some stages make a whole picture of twice the size, which is the input of the others."""
 
     first: tuple[Stage, ...]
@@ -93,7 +93,7 @@ class WithoutOutliers:
 
 
 @dataclass(frozen=True)
-class FromEarlierPixels:
+class AtNativeResolution:
     """A picture that was enlarged before is taken back to its true resolution for the stages.
 
     What was added to it since, such as a caption, is finer than that. There, Lanczos takes over.
@@ -101,7 +101,7 @@ class FromEarlierPixels:
 
     lattices: Lattices
     stages: tuple[Stage, ...]
-    damage: float
+    degradation: float
 
     def __call__(self, work: Work) -> None:
         down, across = map(Lattice.under, self.lattices, work.corner, work.recorded.shape[1:])
@@ -115,7 +115,9 @@ class FromEarlierPixels:
         lost = luma_of((work.recorded - again)[: 3 if len(again) >= 3 else 1])
         if is_blocks:
             lost *= np.outer(*map(_well_inside, under))
-        sizes = np.sqrt(np.abs(smooth(lost * lost, (1, 2, 3, 2, 1)))) / (self.damage + _LEAST_FINER)
+        sizes = np.sqrt(np.abs(smooth(lost * lost, (1, 2, 3, 2, 1)))) / (
+            self.degradation + _LEAST_FINER
+        )
         if sizes.max() > _FINER[0]:
             shares = ((sizes - _FINER[0]) / (_FINER[1] - _FINER[0])).clip(0, 1)
             # Spread out, to cover what the stages made of that detail.
@@ -124,7 +126,7 @@ class FromEarlierPixels:
             )
             finer = resampler(load_kernel("lanczos"), None, work.grid)(work.recorded)
             shares = resampler(load_kernel("bilinear"), None, work.grid)(shares)
-            work.result = mixed(work.result, finer, shares)
+            work.result = lerp(work.result, finer, shares)
 
     def __str__(self) -> str:
         return f"go back to the true resolution -> {described(self.stages)}"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upscale.core.arrays import Planes, mixed
+from upscale.core.arrays import Planes, lerp
 from upscale.core.grid import Grid, mirror
 from upscale.core.levels import WHITE
 from upscale.core.sensor import Sensor
@@ -71,9 +71,9 @@ class FollowLuma:
     """Chroma is known less well than luma, so it gives way where a colour would be clipped."""
 
     def __call__(self, work: Work) -> None:
-        if len(work.recorded) == len(work.known):
+        if len(work.recorded) == len(work.observed):
             gamut = work.bounds if self.fits_gamut else _UNBOUNDED
-            work.result = colour.follow(work.known, work.estimate, self.sensor, work.grid, gamut)
+            work.result = colour.follow(work.observed, work.estimate, self.sensor, work.grid, gamut)
             return
         # Along an outline, only planes that were treated alike keep the ratios that are colours.
         alpha, recorded = work.recorded[-1], work.recorded
@@ -82,7 +82,7 @@ class FollowLuma:
         result = colour.follow(stack, work.estimate, self.sensor, work.grid)[1:]
         low, high = _extremes_nearby(*_extremes_nearby(alpha[None], alpha[None]))
         steady = smooth((high - low < _STEADY_ALPHA).astype(np.float32), (1, 2, 1)) ** 8
-        fine = colour.follow(work.known, work.estimate, self.sensor, work.grid, _UNBOUNDED)
+        fine = colour.follow(work.observed, work.estimate, self.sensor, work.grid, _UNBOUNDED)
         fine = fine - (WHITE - result[-1]) / 2
         result[:-1] += resampler(load_kernel("bilinear"), None, work.grid)(steady) * (
             fine - result[:-1]
@@ -123,7 +123,7 @@ class KeepFlat:
         low, high = _extremes_nearby(work.recorded, work.recorded)
         held = np.maximum(work.result, _nearest(2 * low - high, work.grid))
         np.minimum(held, _nearest(2 * high - low, work.grid), out=held)
-        work.result = held if self.strength == 1 else mixed(work.result, held, self.strength)
+        work.result = held if self.strength == 1 else lerp(work.result, held, self.strength)
 
     def __str__(self) -> str:
         return "keep flat areas flat"

@@ -42,8 +42,8 @@ class SplitLuma:
     """From here on, stages work on luma and chroma."""
 
     def __call__(self, work: Work) -> None:
-        work.known = work.decoded = colour.luma_and_chroma(work.recorded)
-        work.estimate = work.known[0]
+        work.observed = work.decoded = colour.luma_and_chroma(work.recorded)
+        work.estimate = work.observed[0]
 
     def __str__(self) -> str:
         return "take luma"
@@ -58,8 +58,8 @@ class Restore:
     grain: float
 
     def __call__(self, work: Work) -> None:
-        work.known = work.known.copy()
-        luma = work.known[0]
+        work.observed = work.observed.copy()
+        luma = work.observed[0]
         correction.correct(self.cascade.passes, luma, luma, work.bounds, self.unit, self.grain)
 
     def __str__(self) -> str:
@@ -74,7 +74,7 @@ class SharpenChroma:
     strength: float = 1
 
     def __call__(self, work: Work) -> None:
-        work.known = colour.with_lumas_edges(work.known, self.subsampling, self.strength)
+        work.observed = colour.guided_upsample(work.observed, self.subsampling, self.strength)
 
     def __str__(self) -> str:
         return "give chroma luma's edges"
@@ -88,13 +88,15 @@ class RemoveBlotches:
     unit: float
 
     def __call__(self, work: Work) -> None:
-        grid = halving(work.known.shape[1:])
-        change = self.change(measurement(BOX, grid)(work.known))
+        grid = halving(work.observed.shape[1:])
+        change = self.change(measurement(BOX, grid)(work.observed))
         work.add_to_chroma(resampler(load_kernel("keys"), None, grid)(change))
 
     def change(self, half: Planes) -> Planes:
         """What to add to chroma, given luma and chroma at half the size."""
-        return correction.chroma_change(self.cascade, half[1:], colour.explained(half), self.unit)
+        return correction.chroma_change(
+            self.cascade, half[1:], colour.guided_filter(half), self.unit
+        )
 
     def __str__(self) -> str:
         return f"remove blotches of colour ({passes(self.cascade)})"
@@ -108,7 +110,7 @@ class CleanChroma:
     unit: float
 
     def __call__(self, work: Work) -> None:
-        chroma, decoded = work.known[1:], work.decoded[1:]
+        chroma, decoded = work.observed[1:], work.decoded[1:]
         work.add_to_chroma(correction.chroma_change(self.cascade, chroma, decoded, self.unit))
 
     def __str__(self) -> str:
@@ -122,7 +124,7 @@ class SmoothChroma:
     noise: float
 
     def __call__(self, work: Work) -> None:
-        work.add_to_chroma(-colour.chroma_noise(work.known, self.noise))
+        work.add_to_chroma(-colour.chroma_noise(work.observed, self.noise))
 
     def __str__(self) -> str:
         return "smooth chroma"

@@ -13,15 +13,15 @@ from upscale.core.grid import Axis, Grid, doubling
 from upscale.core.sensor import Sensor
 from upscale.learned import correction, regularity
 from upscale.learned.bank import Cascade
-from upscale.learned.crisp import calm
-from upscale.learned.texture import Look, apply_look
+from upscale.learned.crisp import smooth_flat_areas
+from upscale.learned.texture import CameraLook, apply_look
 from upscale.linear import colour
 from upscale.linear.equalise import Responses
 from upscale.linear.kernel import Kernel
 from upscale.linear.resample import filtered, measurement, project, regrid, resampler
 from upscale.plan.stages import Work
 from upscale.plan.stages.preparing import passes
-from upscale.solving import declared
+from upscale.solving import deconvolution
 
 NEAR_ENOUGH = 1.15
 """Classes are not worth their time when the factor that is left is below this."""
@@ -42,23 +42,23 @@ class Double:
     conversion: Responses | None = None
     """A linear filter that first takes the pixels to the cascade's sensor."""
     unit: float = 1
-    look: Look | None = None
+    look: CameraLook | None = None
     reads_decoded: float = 0
     """The share of what restoring removed that its passes see, as evidence."""
 
     def __call__(self, work: Work) -> None:
-        planes = work.known[:1]
-        if self.reads_decoded and work.known is not work.decoded:
-            planes = np.array([work.known[0], work.decoded[0]])
+        planes = work.observed[:1]
+        if self.reads_decoded and work.observed is not work.decoded:
+            planes = np.array([work.observed[0], work.decoded[0]])
             if self.reads_decoded < 1:
                 planes[1] += (1 - self.reads_decoded) * (planes[0] - planes[1])
         planes = filtered(planes, self.conversion) if self.conversion else planes
-        work.estimate = correction.first_guess(planes[0], self.cascade.sensor)
+        work.estimate = correction.initial_estimate(planes[0], self.cascade.sensor)
         correction.correct(self.cascade.passes, work.estimate, planes[-1], work.bounds, self.unit)
         if self.look:
-            kept = np.float32(self.look.sharpening) * (work.known[0] - planes[0])
+            kept = np.float32(self.look.sharpening) * (work.observed[0] - planes[0])
             shown = planes[-1] + kept
-            linear = correction.first_guess(shown, self.cascade.sensor)
+            linear = correction.initial_estimate(shown, self.cascade.sensor)
             apply_look(self.look, work.estimate, linear, shown, kept)
 
     def __str__(self) -> str:
@@ -78,10 +78,10 @@ class DoubleExactly:
     sensor: Sensor
 
     def __call__(self, work: Work) -> None:
-        known, grid = work.known[0], doubling(work.known.shape[1:])
-        estimate = correction.first_guess(known, self.sensor)
+        observed, grid = work.observed[0], doubling(work.observed.shape[1:])
+        estimate = correction.initial_estimate(observed, self.sensor)
         for cascade in self.cascade.first(_QUICK), self.cascade:
-            seen = measurement(cascade.sensor, grid)(project(estimate, known, self.sensor, grid))
+            seen = measurement(cascade.sensor, grid)(project(estimate, observed, self.sensor, grid))
             estimate = correction.double(cascade, seen, work.bounds)
         work.estimate = estimate
 
@@ -90,7 +90,7 @@ class DoubleExactly:
 
 
 @dataclass(frozen=True)
-class RecoverDeclared:
+class Deconvolve:
     """Optimal recovery with the sensor's own functionals makes a result of twice the size."""
 
     sensor: Sensor
@@ -100,7 +100,7 @@ class RecoverDeclared:
     def __call__(self, work: Work) -> None:
         planes = colour.separated(work.recorded, self.subsampling)
         work.result = colour.joined(
-            declared.recover(planes, self.sensor, self.classes, work.bounds)
+            deconvolution.recover(planes, self.sensor, self.classes, work.bounds)
         )
 
     def __str__(self) -> str:
@@ -116,7 +116,7 @@ class Correct:
     cascade: Cascade
 
     def __call__(self, work: Work) -> None:
-        correction.correct(self.cascade.passes, work.estimate, work.known[0], work.bounds)
+        correction.correct(self.cascade.passes, work.estimate, work.observed[0], work.bounds)
 
     def __str__(self) -> str:
         return f"correct by the camera's own classes ({passes(self.cascade)})"
@@ -133,12 +133,12 @@ class Crispen:
     """The levels of detail below which an area is flat, and how far it is then smoothed."""
 
     def __call__(self, work: Work) -> None:
-        work.known = work.known.copy()
-        luma, chroma = work.known[0], work.known[1:]
+        work.observed = work.observed.copy()
+        luma, chroma = work.observed[0], work.observed[1:]
         work.estimate = correction.correct(
             self.luma.passes, luma.copy(), luma, work.bounds, self.unit
         )
-        calm(work.estimate, luma, *self.calming)
+        smooth_flat_areas(work.estimate, luma, *self.calming)
         luma[:] = work.estimate
         chroma += correction.chroma_change(self.chroma, chroma, chroma, self.unit)
 
@@ -181,8 +181,8 @@ class Regrid:
         return "resample"
 
 
-def _local(options: Local, sensor: Sensor, estimate: Plane, known: Plane, grid: Grid) -> Plane:
-    return local_pass(Classes(options.window, options.ridge), sensor, grid)(estimate, known)
+def _local(options: Local, sensor: Sensor, estimate: Plane, observed: Plane, grid: Grid) -> Plane:
+    return local_pass(Classes(options.window, options.ridge), sensor, grid)(estimate, observed)
 
 
 @dataclass(frozen=True)
@@ -193,10 +193,10 @@ class LocalWhereRegular:
     sensor: Sensor
 
     def __call__(self, work: Work) -> None:
-        def one_pass(estimate: Plane, known: Plane, grid: Grid) -> Plane:
-            return _local(self.options, self.sensor, estimate, known, grid)
+        def one_pass(estimate: Plane, observed: Plane, grid: Grid) -> Plane:
+            return _local(self.options, self.sensor, estimate, observed, grid)
 
-        regularity.improve(work.estimate, work.known[0], one_pass, self.options.passes)
+        regularity.improve(work.estimate, work.observed[0], one_pass, self.options.passes)
 
     def __str__(self) -> str:
         return "local classes on regular structure"
@@ -212,15 +212,17 @@ class LocalClasses:
     deblur: bool
 
     def __call__(self, work: Work) -> None:
-        options, sensor, known, grid = self.options, self.sensor, work.known[0], work.grid
+        options, sensor, observed, grid = self.options, self.sensor, work.observed[0], work.grid
         if options.patches == "decimated":
             classes = Classes(options.window, options.ridge)
-            estimate = patchwise.recover(classes, sensor, grid, known, None).estimate
+            estimate = patchwise.recover(classes, sensor, grid, observed, None).estimate
         else:
-            start = resampler(self.kernel, sensor if self.deblur else None, grid)(known)
-            estimate = _local(options, sensor, start, known, grid)
+            start = resampler(self.kernel, sensor if self.deblur else None, grid)(observed)
+            estimate = _local(options, sensor, start, observed, grid)
         for _ in range(options.passes - 1):
-            estimate = _local(options, sensor, project(estimate, known, sensor, grid), known, grid)
+            estimate = _local(
+                options, sensor, project(estimate, observed, sensor, grid), observed, grid
+            )
         work.estimate = estimate
 
     def __str__(self) -> str:
@@ -239,7 +241,7 @@ class Project:
         before = work.estimate
         # At a fractional factor, one projection leaves a part of the misfit.
         for _ in range(1 if all(axis.factor % 1 == 0 for axis in work.grid) else 2):
-            work.estimate = project(work.estimate, work.known[0], self.sensor, work.grid)
+            work.estimate = project(work.estimate, work.observed[0], self.sensor, work.grid)
         if self.strength < 1:
             work.estimate += (1 - self.strength) * (before - work.estimate)
 

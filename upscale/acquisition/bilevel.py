@@ -13,14 +13,14 @@ _REPEATED = 0.6, 0.8
 """The share of pixels that equal their neighbour, between which a picture counts as rendered."""
 
 
-class Tones(NamedTuple):
+class Bilevel(NamedTuple):
     share: float
     """From 0 to 1: how far the picture is made of them."""
     first: tuple[float, ...] = ()
     second: tuple[float, ...] = ()
 
 
-NO_TONES = Tones(0)
+NOT_BILEVEL = Bilevel(0)
 
 
 def rendered(squares: Planes) -> float:
@@ -29,22 +29,22 @@ def rendered(squares: Planes) -> float:
     return ramp(float(np.mean(luma[..., 1:] == luma[..., :-1])), *_REPEATED)
 
 
-def two_tones(squares: Planes) -> Tones:
+def find_bilevel(squares: Planes) -> Bilevel:
     """From the recorded planes of a picture's samples, as CxNxHxW."""
     rows = squares[:, :, ::8]
     pixels = rows.reshape(len(rows), -1)
     first = pixels[:, np.argpartition(pixels[0], pixels.shape[1] // 2)[pixels.shape[1] // 2]]
     if np.mean(np.abs(pixels[0] - first[0]) < 2) < 0.3:
-        return NO_TONES
+        return NOT_BILEVEL
     pixels = squares.reshape(len(squares), -1)
     first = np.quantile(pixels[:, np.abs(pixels[0] - first[0]) < 2][:, ::7], 0.5, 1, method="lower")
     away = np.abs(pixels - first[:, None]).sum(axis=0)
     if not (is_second := away > np.sum(away**2) / (2 * away.sum() + 1e-6)).any():
-        return NO_TONES
+        return NOT_BILEVEL
     second = np.quantile(pixels[:, is_second], 0.5, axis=1, method="lower")
     strays = np.minimum(away, np.abs(pixels - second[:, None]).sum(axis=0)).sum()
     is_second = is_second.reshape(squares.shape[1:])
     steps = sum(np.count_nonzero(np.diff(is_second, axis=axis)) for axis in (1, 2))
     stray = strays / (steps * np.abs(second - first).sum() + 1e-6)
     share = float(np.interp(-stray, np.negative(_STRAYS), (0, 1)))
-    return Tones(share, tuple(first.tolist()), tuple(second.tolist())) if share else NO_TONES
+    return Bilevel(share, tuple(first.tolist()), tuple(second.tolist())) if share else NOT_BILEVEL

@@ -19,9 +19,9 @@ from upscale.acquisition.estimate import Estimate
 from upscale.core.arrays import Planes, ramp
 from upscale.core.provenance import Provenance
 from upscale.core.sensor import BICUBIC, BOX, LANCZOS, POINT, Sensor
-from upscale.fitting.chance import Random, log_uniform, one_of
+from upscale.fitting.random_choices import Random, log_uniform, one_of
 from upscale.fitting.simulator import cameras, codecs, edits, truth
-from upscale.fitting.simulator.copy import Copy
+from upscale.fitting.simulator.degraded import Degraded
 from upscale.fitting.simulator.subjects import Subjects, is_drawn, photo
 
 Value = TypeVar("Value")
@@ -39,7 +39,7 @@ _ENLARGERS = {"bilinear": 0.33, "keys": 0.37, "lanczos": 0.15, "nearest": 0.15}
 
 
 @dataclass(frozen=True)
-class Recording:
+class SimulatedImage:
     """A picture as its file gives it, and the truth about it."""
 
     scene: Planes
@@ -48,14 +48,14 @@ class Recording:
     clean: Planes
     """`pixels` without their damage."""
     provenance: Provenance
-    is_taken_back: bool
+    is_reduced_again: bool
     """Whether it was enlarged, and then reduced as `auto` does."""
     truth: Estimate
 
 
 @dataclass(frozen=True)
 class _Past:
-    copy: Copy
+    degraded: Degraded
     is_plain: bool
     """Whether nothing but a careful reduction has shaped its sharpness."""
     by_camera: bool = False
@@ -81,7 +81,7 @@ class Simulator:
     """Whether no scene has grain or halos of its own."""
 
     def map(
-        self, function: Callable[[Recording, Random], Value], count: int, seed: int, jobs: int
+        self, function: Callable[[SimulatedImage, Random], Value], count: int, seed: int, jobs: int
     ) -> list[Value]:
         """`function` of about `count` pictures. The result depends on the seed alone.
 
@@ -95,14 +95,14 @@ class Simulator:
             return list(chain(*Parallel(jobs)(tasks)))
 
     def _some(
-        self, function: Callable[[Recording, Random], Value], seed: int, numbers: list[int]
+        self, function: Callable[[SimulatedImage, Random], Value], seed: int, numbers: list[int]
     ) -> list[Value]:
         if multiprocessing.parent_process():
             cv2.setNumThreads(1)
         randoms = (np.random.default_rng([seed, 2, self.side, number]) for number in numbers)
         return [function(made, random) for random in randoms for made in self._of_one_view(random)]
 
-    def _of_one_view(self, random: Random) -> Iterator[Recording]:
+    def _of_one_view(self, random: Random) -> Iterator[SimulatedImage]:
         view = self.subjects.view(self.factor * self.side, random)
         is_screenshot = is_drawn(view)
         for _ in range(self.per_view):
@@ -116,34 +116,36 @@ class Simulator:
             yield _recording(scene, self.side, origin, self.overlays, random)
 
 
-def _recording(scene: Planes, side: int, origin: str, overlays: bool, random: Random) -> Recording:
+def _recording(
+    scene: Planes, side: int, origin: str, overlays: bool, random: Random
+) -> SimulatedImage:
     is_grey, is_overlaid = random.random() < 0.13, overlays and random.random() < 0.25
     if is_grey:
-        scene = edits.without_colour(Copy(scene)).clean
+        scene = edits.without_colour(Degraded(scene)).clean
     is_untouched = origin != "camera" and random.random() < 0.3
     sides = [side] if is_untouched else _sides(side, random)
 
     past = _first(scene, origin, sides[0], random)
     if not is_untouched:
         past = _handled(past, random)
-    is_taken_back = len(sides) == 3
-    for next_side in sides[1 : len(sides) - is_taken_back]:
+    is_reduced_again = len(sides) == 3
+    for next_side in sides[1 : len(sides) - is_reduced_again]:
         past = _handled_again(_resized(past, next_side, random), random)
-    if is_taken_back:
+    if is_reduced_again:
         past = _resized(past, side, random)
     if is_overlaid:
-        past = replace(past, copy=edits.overlaid(past.copy, random))
+        past = replace(past, degraded=edits.overlaid(past.degraded, random))
     if not is_untouched and len(sides) == 1 and random.random() < 0.2 + 0.3 * is_overlaid:
         past = _handled_again(past, random)
 
-    copy = edits.without_colour(past.copy) if is_grey else past.copy
-    compression = copy.compression if random.random() < 0.65 else None  # Or it became a PNG.
+    degraded = edits.without_colour(past.degraded) if is_grey else past.degraded
+    compression = degraded.compression if random.random() < 0.65 else None  # Or it became a PNG.
     # Some editors keep a camera's make, and a few pictures have more than 8 bits.
     has_make = origin == "camera" and random.random() < (0.6 if compression else 0.15)
-    pixels = copy.pixels.clip(0, 255)
+    pixels = degraded.pixels.clip(0, 255)
     pixels = np.rint(pixels) if compression or random.random() < 0.9 else pixels
     doubled = scene if scene.shape[1] == 2 * side else edits.reduced(scene, 2 * side, LANCZOS)
-    facts = truth.measured(doubled, copy, pixels)
+    facts = truth.measured(doubled, degraded, pixels)
     facts = replace(
         facts,
         lens=0 if past.is_plain else facts.lens,
@@ -153,7 +155,9 @@ def _recording(scene: Planes, side: int, origin: str, overlays: bool, random: Ra
         enlargement=past.enlargement,
     )
     provenance = Provenance(compression, from_camera=has_make)
-    return Recording(scene, pixels, copy.clean.clip(0, 255), provenance, is_taken_back, facts)
+    return SimulatedImage(
+        scene, pixels, degraded.clean.clip(0, 255), provenance, is_reduced_again, facts
+    )
 
 
 def _sides(side: int, random: Random) -> list[int]:
@@ -174,57 +178,60 @@ def _first(scene: Planes, origin: str, side: int, random: Random) -> _Past:
     if origin == "camera":
         return _Past(cameras.photographed(scene, side, random), is_plain=False, by_camera=True)
     sensor = one_of(random, _PLAIN | _OTHERS | ({BOX: 1} if origin == "drawing" else {}))
-    return _Past(Copy(edits.reduced(scene, side, sensor)), is_plain=sensor in _PLAIN)
+    return _Past(Degraded(edits.reduced(scene, side, sensor)), is_plain=sensor in _PLAIN)
 
 
 def _handled(past: _Past, random: Random) -> _Past:
     """By whoever first published it."""
-    copy = past.copy
+    degraded = past.degraded
     if past.by_camera:
         if random.random() < 0.68:
             quality = random.uniform(85, 99) if random.random() < 0.7 else random.uniform(45, 85)
-            copy = codecs.jpeg(copy, quality, random, by_camera=True)
+            degraded = codecs.jpeg(degraded, quality, random, by_camera=True)
         elif random.random() < 0.2:
-            copy = codecs.modern(copy, random)
-        return replace(past, copy=copy)
+            degraded = codecs.modern(degraded, random)
+        return replace(past, degraded=degraded)
     if random.random() < 0.35:
-        copy = edits.noisy(copy, random)
+        degraded = edits.noisy(degraded, random)
     if random.random() < 0.17:
-        copy, past = edits.sharpened(copy, random), replace(past, is_plain=False)
+        degraded, past = edits.sharpened(degraded, random), replace(past, is_plain=False)
     match one_of(random, {"jpeg": 0.55, "modern": 0.16, "few colours": 0.08, "lossless": 0.25}):
         case "jpeg":
-            copy = codecs.jpeg(copy, 100 - 88 * random.random() ** 1.5, random)
+            degraded = codecs.jpeg(degraded, 100 - 88 * random.random() ** 1.5, random)
         case "modern":
-            copy = codecs.modern(copy, random)
+            degraded = codecs.modern(degraded, random)
         case "few colours":
-            copy = codecs.few_colours(copy, random)
-    return replace(past, copy=copy)
+            degraded = codecs.few_colours(degraded, random)
+    return replace(past, degraded=degraded)
 
 
 def _resized(past: _Past, side: int, random: Random) -> _Past:
-    factor = side / past.copy.side
+    factor = side / past.degraded.side
     if factor > 1:
-        copy = edits.enlarged(past.copy, side, one_of(random, _ENLARGERS))
-        return _Past(copy, is_plain=False, enlargement=factor)
+        degraded = edits.enlarged(past.degraded, side, one_of(random, _ENLARGERS))
+        return _Past(degraded, is_plain=False, enlargement=factor)
     filters = {LANCZOS: 1.0} if past.enlargement > 1 else _PLAIN | {_BILINEAR: 0.25}
     sensor = one_of(random, filters)
-    copy = past.copy.filtered(lambda planes: edits.reduced(planes, side, sensor))
+    degraded = past.degraded.filtered(lambda planes: edits.reduced(planes, side, sensor))
     is_plain = past.is_plain and sensor in _PLAIN
-    return _Past(copy, is_plain, by_camera=past.by_camera and factor > 0.75)
+    return _Past(degraded, is_plain, by_camera=past.by_camera and factor > 0.75)
 
 
 def _handled_again(past: _Past, random: Random) -> _Past:
     """By someone who passed it on."""
-    copy = past.copy
+    degraded = past.degraded
     if random.random() < 0.06:
-        copy = edits.noisy(copy, random)
+        degraded = edits.noisy(degraded, random)
     if random.random() < 0.07:
-        copy, past = edits.sharpened(copy, random), replace(past, is_plain=False, by_camera=False)
+        degraded, past = (
+            edits.sharpened(degraded, random),
+            replace(past, is_plain=False, by_camera=False),
+        )
     match one_of(random, {"jpeg": 0.6, "modern": 0.1, "few colours": 0.02, "lossless": 0.28}):
         case "jpeg":
-            copy = codecs.jpeg(copy, 100 - 55 * random.random() ** 2, random)
+            degraded = codecs.jpeg(degraded, 100 - 55 * random.random() ** 2, random)
         case "modern":
-            copy = codecs.modern(copy, random)
+            degraded = codecs.modern(degraded, random)
         case "few colours":
-            copy = codecs.few_colours(copy, random)
-    return replace(past, copy=copy)
+            degraded = codecs.few_colours(degraded, random)
+    return replace(past, degraded=degraded)

@@ -42,7 +42,7 @@ class StackOutcome(Outcome):
 
 
 @dataclass(frozen=True)
-class Footage:
+class FrameSource:
     """Frames whose headers have passed every check. They are numbered from 0, across all files."""
 
     files: tuple[Header, ...] | tuple[Video]
@@ -89,7 +89,7 @@ class Footage:
         return math.prod(self.size) * len(self.numbers)
 
     def digest(self) -> str:
-        return footage_digest(self.paths)
+        return frames_digest(self.paths)
 
     def outcome(self, usual: Outcome, job: Job, count: int) -> StackOutcome:
         reference, numbers = self.numbers[job.reference], self.numbers[:count]
@@ -138,17 +138,17 @@ class Footage:
         return notes
 
 
-def footage_digest(paths: Sequence[Path]) -> str:
+def frames_digest(paths: Sequence[Path]) -> str:
     """What a stack's stamp has for its input."""
     return digest(" ".join(map(digest, paths)))
 
 
-def find_footage(
+def find_frame_source(
     sources: Sequence[Path],
     frames: slice | None,
     reference: int | Path | None,
     max_megapixels: float,
-) -> Footage:
+) -> FrameSource:
     """Only headers are read."""
     files = _headers(_paths(sources), max_megapixels)
     count = sum(map(_count, files))
@@ -160,17 +160,17 @@ def find_footage(
         raise ConfigError(
             f"the reference, frame {number}, is not among frames {numbers.start}:{numbers.stop}"
         )
-    footage = Footage(files, numbers, number, frames is None and len(numbers) < count)
+    frame_source = FrameSource(files, numbers, number, frames is None and len(numbers) < count)
     sizes = [_size(*_place(files, each)) for each in numbers[: MAX_FRAMES + 1]]
     check_input(sizes, max_megapixels)
     for each, size in zip(numbers, sizes, strict=True):
         if size != sizes[0]:
             raise UpscaleError(
                 "{} is {}x{}, but {} is {}x{}; the frames of a stack must be of one size".format(
-                    footage.name(each), *size, footage.name(numbers[0]), *sizes[0]
+                    frame_source.name(each), *size, frame_source.name(numbers[0]), *sizes[0]
                 )
             )
-    return footage
+    return frame_source
 
 
 def _paths(sources: Sequence[Path]) -> list[Path]:
@@ -193,7 +193,7 @@ def _paths(sources: Sequence[Path]) -> list[Path]:
     paths = list({identity(path): path for path in paths}.values())
     # An earlier result of these very frames is not one of them.
     stamps = {path: stamp for path in paths if (stamp := read_stamp(path))}
-    own = footage_digest([path for path in paths if path not in stamps]) if stamps else None
+    own = frames_digest([path for path in paths if path not in stamps]) if stamps else None
     return [path for path in paths if path not in stamps or stamps[path].source != own]
 
 

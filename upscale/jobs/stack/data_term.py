@@ -26,16 +26,16 @@ class Solver:
         self.density = np.maximum(smooth(equations.times(ones), (1, 3, 5, 6, 5, 3, 1)), 0)
         """The sum of the samples' weights for each fine pixel."""
 
-    def fit(self, number: int, start: Plane | None = None) -> "FramesFit":
+    def fit(self, number: int, start: Plane | None = None) -> "StackDataTerm":
         """The fit of plane `number`, from a `start` or from zero."""
         side = self.equations.right_side(number)
         if start is None:
-            return FramesFit(self, np.zeros_like(side), side)
-        return FramesFit(self, start.copy(), side - self.equations.times(start))
+            return StackDataTerm(self, np.zeros_like(side), side)
+        return StackDataTerm(self, start.copy(), side - self.equations.times(start))
 
 
 @dataclass
-class FramesFit:
+class StackDataTerm:
     """One plane on its way to fitting the samples. Each fit goes on from the last."""
 
     solver: Solver
@@ -43,7 +43,7 @@ class FramesFit:
     residual: Plane
     """Of the normal equations alone."""
 
-    def near(self, guess: Plane, variance: float, steps: int) -> Plane:
+    def proximal_step(self, guess: Plane, variance: float, steps: int) -> Plane:
         pull, times = np.float32(1 / variance), self.solver.equations.times
         scale = np.reciprocal(np.sqrt(self.solver.density + pull))
 

@@ -14,12 +14,12 @@ Cause = Literal["noise", "jpeg", "codec", "dither", "overlay"]
 
 
 @dataclass(frozen=True)
-class Copy:
-    """Its pixels are the sum of `clean` and all `damage`. Each is a square of RGB planes."""
+class Degraded:
+    """Its pixels are the sum of `clean` and all `degradation`. Each is a square of RGB planes."""
 
     clean: Planes
     """What the history's lenses and filters alone would have made of the scene."""
-    damage: dict[Cause, Planes] = field(default_factory=dict)
+    degradation: dict[Cause, Planes] = field(default_factory=dict)
     compression: Compression | None = None
     """What its file would say, if it were saved as it stands."""
     is_subsampled: bool = False
@@ -33,17 +33,17 @@ class Copy:
 
     @property
     def pixels(self) -> Planes:
-        return sum(self.damage.values(), self.clean)
+        return sum(self.degradation.values(), self.clean)
 
-    def filtered(self, linear: Callable[[Planes], Planes]) -> "Copy":
+    def filtered(self, linear: Callable[[Planes], Planes]) -> "Degraded":
         """After a linear step, which changes the picture and its damage alike."""
-        damage = {cause: linear(planes) for cause, planes in self.damage.items()}
-        return replace(self, clean=linear(self.clean), damage=damage, compression=None)
+        degradation = {cause: linear(planes) for cause, planes in self.degradation.items()}
+        return replace(self, clean=linear(self.clean), degradation=degradation, compression=None)
 
-    def damaged(self, cause: Cause, pixels: Planes) -> "Copy":
+    def with_error(self, cause: Cause, pixels: Planes) -> "Degraded":
         """After a step that made it `pixels`."""
-        added = pixels - self.pixels + self.damage.get(cause, np.float32(0))
-        return replace(self, damage={**self.damage, cause: added}, compression=None)
+        added = pixels - self.pixels + self.degradation.get(cause, np.float32(0))
+        return replace(self, degradation={**self.degradation, cause: added}, compression=None)
 
 
 def size_of(errors: Sequence[Plane]) -> float:

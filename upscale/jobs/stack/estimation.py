@@ -21,13 +21,13 @@ from upscale.core.provenance import Provenance
 from upscale.core.sensor import POINT, Sensor
 from upscale.core.workers import parallel_map
 from upscale.jobs.stack.burst import Burst
-from upscale.jobs.stack.frames import Frame
+from upscale.jobs.stack.frames import StackFrame
 from upscale.jobs.stack.functionals import blur
 from upscale.jobs.stack.merging import Merger
 from upscale.jobs.stack.misfit import Errors, Misfit
 from upscale.jobs.stack.overlaps import Samples
-from upscale.learned.correction import first_guess
-from upscale.learned.lenses import softness
+from upscale.learned.correction import initial_estimate
+from upscale.learned.lenses import equivalent_sigma
 from upscale.linear.resample import smooth
 
 _SIDE, _PATCHES, _FRAMES = 96, 3, 12
@@ -79,7 +79,7 @@ def noise_between(burst: Burst) -> float | None:
     return round(4 * math.sqrt(np.median(calmest) / 2)) / 4
 
 
-def _nearest_pixels(frame: Frame, window: Window) -> Plane:
+def _nearest_pixels(frame: StackFrame, window: Window) -> Plane:
     """The frame's luma nearest to each pixel of the reference. Interpolating would lower noise."""
     shape = frame.pixels.shape
     own = frame.motion.window_over(window, shape)
@@ -141,7 +141,7 @@ def trial_merge(merger: Merger, jobs: int) -> TrialMerge:
         return float(np.abs(luma - smooth(luma, (1, 2, 1))).mean())
 
     def merge(window: Window) -> tuple[Singles, Singles]:
-        start = first_guess(reference.luma(window), POINT)
+        start = initial_estimate(reference.luma(window), POINT)
         misfits = [np.empty((2, 0), np.float32)]
 
         def observe(placed: Samples, misfit: Misfit) -> None:
@@ -157,30 +157,32 @@ def trial_merge(merger: Merger, jobs: int) -> TrialMerge:
     return TrialMerge(np.hstack(squares), *np.hstack(misfits))
 
 
-def with_footprint(known: Acquisition, squares: Singles) -> Acquisition:
-    """`known` with what the user left open of its footprint, as a trial merge's edges show it."""
-    is_named = known.sources["footprint"] == "declared"
-    if is_named and not known.lens:
-        return known
+def with_footprint(acquisition: Acquisition, squares: Singles) -> Acquisition:
+    """`acquisition` with the undeclared parts of its footprint, as a trial merge shows them."""
+    is_named = acquisition.sources["footprint"] == "declared"
+    if is_named and not acquisition.lens:
+        return acquisition
     if np.ptp(np.quantile(squares, (0.12, 0.88))) < _LEAST_CONTRAST:
-        return known if is_named else estimated(known, shape="box")
+        return acquisition if is_named else estimated(acquisition, shape="box")
     low, high = merged_gains(squares) / _ESTIMATOR_GAIN
-    is_soft = softness(known.sensor) > _SOFT
-    if high / low < _LEAST_FALL and known.sources["blur"] == "estimated" and is_soft:
-        return known
+    is_soft = equivalent_sigma(acquisition.sensor) > _SOFT
+    if high / low < _LEAST_FALL and acquisition.sources["blur"] == "estimated" and is_soft:
+        return acquisition
     sensor = _fitting(float(low), float(high))
     if not is_named:
-        known = estimated(known, shape="box")
-        if known.sensor.fill == (1, 1) and known.sources["blur"] != "declared":
-            known = replace(known, sensor=known.sensor.model_copy(update={"fill": sensor.fill}))
-    if known.sources["blur"] != "declared":
+        acquisition = estimated(acquisition, shape="box")
+        if acquisition.sensor.fill == (1, 1) and acquisition.sources["blur"] != "declared":
+            acquisition = replace(
+                acquisition, sensor=acquisition.sensor.model_copy(update={"fill": sensor.fill})
+            )
+    if acquisition.sources["blur"] != "declared":
         # Another footprint than a box has more or less of that blur by itself.
-        own = softness(known.sensor.model_copy(update={"blur": (0, 0)}))
-        spread = max(softness(sensor) ** 2 - own**2, 0)
-        known = estimated(known, blur=(round(20 * math.sqrt(spread)) / 20,) * 2)
-    if known.sources["sharpening"] != "declared":
-        known = estimated(known, sharpening=sensor.sharpening)
-    return known
+        own = equivalent_sigma(acquisition.sensor.model_copy(update={"blur": (0, 0)}))
+        spread = max(equivalent_sigma(sensor) ** 2 - own**2, 0)
+        acquisition = estimated(acquisition, blur=(round(20 * math.sqrt(spread)) / 20,) * 2)
+    if acquisition.sources["sharpening"] != "declared":
+        acquisition = estimated(acquisition, sharpening=sensor.sharpening)
+    return acquisition
 
 
 def merged_gains(squares: Singles) -> Floats:

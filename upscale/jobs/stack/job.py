@@ -41,22 +41,24 @@ _COARSE = 0.35
 """A fit's noise is coarse in part. Classes for white noise alone would join it into ripples."""
 
 
-def merger_for(burst: Burst, known: Acquisition, config: Config, model_error: float = 0) -> Merger:
-    sensors, bank = StageSensors(known, config), camera_bank(config, (2, 2))
+def merger_for(
+    burst: Burst, acquisition: Acquisition, config: Config, model_error: float = 0
+) -> Merger:
+    sensors, bank = StageSensors(acquisition, config), camera_bank(config, (2, 2))
     footprint = sensors.footprint.model_copy(update={"sharpening": None})
     is_undone = config.learned or config.local or config.initial.deblur
     return Merger(
         burst.frames,
         footprint if is_undone else Sensor(shape="point"),
-        Errors(max(known.noise, known.rounding), model_error),
-        known.compression.subsampling if known.compression else (1, 1),
+        Errors(max(acquisition.noise, acquisition.quantisation_error), model_error),
+        acquisition.compression.subsampling if acquisition.compression else (1, 1),
         config.stack.rounds,
         blended(bank.restoring, {"noise": 1 - _COARSE, "grain": _COARSE}) if bank else None,
         config.denoise,
     )
 
 
-class Stack(Job):
+class StackJob(Job):
     """The frames are merged at twice their size. The config's usual stages go on from there.
 
     A pixel's footprint passes next to nothing that a finer grid could hold.
@@ -64,27 +66,30 @@ class Stack(Job):
 
     def __init__(
         self,
-        given: Input,
+        inputs: Input,
         geometry: Geometry,
         config: Config,
         burst: Burst,
-        known: Acquisition,
+        acquisition: Acquisition,
         model_error: float,
     ) -> None:
-        super().__init__(given, geometry, config)
-        self.acquisition, self._reference = known, burst.frames[0]
+        super().__init__(inputs, geometry, config)
+        self.acquisition, self._reference = acquisition, burst.frames[0]
         self._levels = levels = self._reference.levels
         self._grid = grid_for(
             self._reference.pixels.shape[:2], geometry.target[::-1], config.sensor
         )
-        self._footprint = StageSensors(known, config).footprint
-        self._merge = merger_for(burst, known, config, model_error)
+        self._footprint = StageSensors(acquisition, config).footprint
+        self._merge = merger_for(burst, acquisition, config, model_error)
 
         # Sharpness and crispness are applied last, or the samples would take them back.
         plain = config.model_copy(update={"sharpness": 1.0, "crispness": 0.0})
-        self._alone = make_plan(plain, known, (2, 2), levels)
+        self._alone = make_plan(plain, acquisition, (2, 2), levels)
         self._averaged = make_plan(
-            plain.model_copy(update={"denoise": 1.0}), known.undamaged(), (2, 2), levels
+            plain.model_copy(update={"denoise": 1.0}),
+            acquisition.without_degradation(),
+            (2, 2),
+            levels,
         )
         self._onward = self._onward_plan()
         onward = self._onward.stages if self._onward else ()
@@ -96,7 +101,7 @@ class Stack(Job):
         """From the merge to the result, unless they are the same."""
         config, rest = self.config, (self._grid[0].factor / 2, self._grid[1].factor / 2)
         if config.crispness and config.learned and min(rest) >= 0.5:
-            sensors = StageSensors(self.acquisition.undamaged(), config)
+            sensors = StageSensors(self.acquisition.without_degradation(), config)
             return onward_plan(sensors, rest, self._levels)
         if rest != (1, 1):
             # A merge is as crisp as a reduction by Lanczos.
@@ -111,15 +116,15 @@ class Stack(Job):
         margin = max(_MARGIN, self._alone.margin, self._onward.margin if self._onward else 0)
         return cut(self._grid, min(self.config.tile, _TILE), margin, window)
 
-    def run(self, tile: Tile, result: Pixels, place: Window, spread: Plane | None) -> None:
+    def run(self, tile: Tile, result: Pixels, place: Window, half_width: Plane | None) -> None:
         coarse = self._reference.planes(tile.source)
         alone = separated(self._alone(coarse, doubling(coarse.shape[1:])))
         merged = self._merged(tile, alone)
         fine = joined(self._best_of(alone, merged))
         if self._onward:
             fine = self._onward(fine, resampled(tile.working, fine.shape[1:]))
-        if spread is not None:
-            spread[place] = self._spread(tile, coarse, fine, merged)
+        if half_width is not None:
+            half_width[place] = self._spread(tile, coarse, fine, merged)
         self._levels.write(*tile.finish(fine), result, place)
 
     def _merged(self, tile: Tile, alone: Planes) -> Merged:
@@ -155,8 +160,10 @@ class Stack(Job):
 
     def _spread(self, tile: Tile, coarse: Planes, fine: Planes, merged: Merged) -> Plane:
         plan = replace(self._alone, is_adaptive=True)
-        known = estimated(self.acquisition, noise=None)  # Frames average out what it would hide.
-        single = Uncertainty(plan, known, self._levels, bool(self.config.learned))
+        acquisition = estimated(
+            self.acquisition, noise=None
+        )  # Frames average out what it would hide.
+        single = Uncertainty(plan, acquisition, self._levels, bool(self.config.learned))
         factor = math.sqrt(self._grid[0].factor * self._grid[1].factor)
         least = float(np.interp(factor, _FACTORS, _LEAST_SPREAD))
         agreeing = merged.novelty + np.float32(0.1) * merged.support

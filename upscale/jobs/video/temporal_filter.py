@@ -12,7 +12,7 @@ import numpy as np
 from upscale.core.arrays import Plane, Planes
 from upscale.core.grid import Axis, Size
 from upscale.core.jit import compiled
-from upscale.jobs.video.motion import Motion
+from upscale.jobs.video.motion import BlockMotion
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import gaussian, resampler, smooth
 
@@ -28,7 +28,7 @@ _BILINEAR = load_kernel("bilinear")
 
 
 @dataclass
-class Steadier:
+class TemporalFilter:
     """Takes the frames of a video in order."""
 
     noise: float
@@ -36,7 +36,7 @@ class Steadier:
     steadiness: float
     _earlier: list[Plane] = field(default_factory=list)
 
-    def __call__(self, planes: tuple[Plane, ...], motion: Motion | None, source: Size) -> None:
+    def __call__(self, planes: tuple[Plane, ...], motion: BlockMotion | None, source: Size) -> None:
         """Change luma and chroma in place. Without a `motion`, they begin a new shot."""
         earlier, self._earlier = self._earlier, list(planes)
         if motion is None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from upscale.acquisition import Acquisition
-from upscale.acquisition.tones import NO_TONES
+from upscale.acquisition.bilevel import NOT_BILEVEL
 from upscale.config import Config
 from upscale.core.arrays import Pixels
 from upscale.core.grid import Size
@@ -35,17 +35,21 @@ def clip_acquisition(
 
     # Titles, fades and key frames seem clean, and damage that is left shows more than smoothing
     # does. So the worse half decides.
-    ranked = sorted(pictures, key=lambda each: estimate(each).damage)
-    known = estimate(*ranked[len(ranked) // 2 :])
-    if is_predicted and (error := math.hypot(*known.losses)):  # Its blocks may pass for JPEG's.
-        error *= _RECOVERABLE + (1 - _RECOVERABLE) * known.drawn
-        known = replace(known, losses=(0, max(error, _LEAST_LOSS), 0))
+    ranked = sorted(pictures, key=lambda each: estimate(each).degradation)
+    acquisition = estimate(*ranked[len(ranked) // 2 :])
+    if is_predicted and (
+        error := math.hypot(*acquisition.losses)
+    ):  # Its blocks may pass for JPEG's.
+        error *= _RECOVERABLE + (1 - _RECOVERABLE) * acquisition.drawn
+        acquisition = replace(acquisition, losses=(0, max(error, _LEAST_LOSS), 0))
     # Luma is taken as it is coded, so that what lies beyond video's black and white stays.
-    return replace(known, values=Range(0, WHITE, 0, WHITE), tones=NO_TONES)
+    return replace(acquisition, values=Range(0, WHITE, 0, WHITE), bilevel=NOT_BILEVEL)
 
 
-def softening(known: Acquisition) -> float:
+def softening(acquisition: Acquisition) -> float:
     """How much fine detail to add. Where a lens was found, its blur accounts for the codec's."""
-    if known.is_described:
+    if acquisition.is_described:
         return 0
-    return round(_SOFTENING * known.kinds.codec * (1 - known.lens) * (1 - known.drawn), 2)
+    return round(
+        _SOFTENING * acquisition.kinds.codec * (1 - acquisition.lens) * (1 - acquisition.drawn), 2
+    )

@@ -7,38 +7,40 @@ from upscale.core.arrays import Pixels, Plane
 from upscale.core.grid import Window
 from upscale.files.conversions import white_of
 from upscale.jobs.driver import render, within
-from upscale.jobs.job import Crew, Input, Job, Piece
+from upscale.jobs.job import Input, Job, JobTile, Workers
 
 
-class Inks(Job):
+class CmykJob(Job):
     """It has the tiles, the acquisition and the uncertainty of its colours."""
 
-    def __init__(self, given: Input, colours: Job, black: Job) -> None:
+    def __init__(self, inputs: Input, colours: Job, black: Job) -> None:
         super().__init__(
-            replace(given, reference=colours.reference), colours.geometry, colours.config
+            replace(inputs, reference=colours.reference), colours.geometry, colours.config
         )
         self._colours, self._black = colours, black
         for name in "acquisition", "stages", "unused_keys", "notes", "left_out", "share_left":
             setattr(self, name, getattr(colours, name))
 
     @staticmethod
-    def split(given: Input) -> tuple[Input, Input]:
+    def split(inputs: Input) -> tuple[Input, Input]:
         colours, black = (
             replace(
-                given, frames=tuple(_inverse(x[..., part]) for x in given.frames), is_cmyk=False
+                inputs, frames=tuple(_inverse(x[..., part]) for x in inputs.frames), is_cmyk=False
             )
             for part in (slice(3), slice(3, 4))
         )
         return colours, black
 
-    def tiles(self, window: Window | None = None) -> Sequence[Piece]:
+    def tiles(self, window: Window | None = None) -> Sequence[JobTile]:
         return self._colours.tiles(window)
 
-    def run(self, tile: Piece, result: Pixels, place: Window, spread: Plane | None) -> None:
-        colours, all_of_it = self._colours.room(tile.target), within(tile.target, tile.target)
-        self._colours.run(tile, colours, all_of_it, None if spread is None else spread[place])
+    def run(self, tile: JobTile, result: Pixels, place: Window, half_width: Plane | None) -> None:
+        colours, all_of_it = self._colours.empty(tile.target), within(tile.target, tile.target)
+        self._colours.run(
+            tile, colours, all_of_it, None if half_width is None else half_width[place]
+        )
         result[place][..., :3] = _inverse(colours)
-        result[place][..., 3:] = _inverse(render(self._black, Crew(1), tile.target).pixels)
+        result[place][..., 3:] = _inverse(render(self._black, Workers(1), tile.target).pixels)
 
 
 def _inverse(pixels: Pixels) -> Pixels:

@@ -12,8 +12,8 @@ from upscale.core.sensor import Sensor
 from upscale.learned.bank import Cascade
 from upscale.linear import colour
 from upscale.linear.resample import regrid
-from upscale.solving.representers import FrameFit, representers
-from upscale.solving.solver import alternate
+from upscale.solving.representers import FrameDataTerm, representers
+from upscale.solving.solver import half_quadratic_splitting
 
 _ROUGHNESS, _ROUGHNESS_OF_CHROMA = 250, 35
 """The variance of the differences between a sharp photo's neighbours, in squared levels."""
@@ -32,14 +32,16 @@ def recover(planes: Planes, sensor: Sensor, classes: Cascade | None, bounds: Bou
     noise, footprint = sensor.noise or 0, sensor.model_copy(update={"noise": None})
     smooth = representers(footprint, planes.shape[1:], is_smooth=True)
     starts = np.empty((len(planes), *np.multiply(2, smooth.shape)), np.float32)
-    for number, known in enumerate(planes):
+    for number, observed in enumerate(planes):
         is_chroma = len(planes) >= 3 and number in (1, 2)
-        guess = regrid(smooth.continued(known), doubling(smooth.shape))
+        guess = regrid(smooth.extrapolate(observed), doubling(smooth.shape))
         roughness = _ROUGHNESS_OF_CHROMA if is_chroma else _ROUGHNESS
-        starts[number] = FrameFit(smooth, known, noise).near(guess, roughness, _FIRST_STEPS)
+        starts[number] = FrameDataTerm(smooth, observed, noise).proximal_step(
+            guess, roughness, _FIRST_STEPS
+        )
     if classes:
         white = representers(footprint, planes.shape[1:], is_smooth=False)
-        luma = _by_classes(FrameFit(white, planes[0], noise), starts[0], classes, bounds)
+        luma = _by_classes(FrameDataTerm(white, planes[0], noise), starts[0], classes, bounds)
         starts[1:] += colour.slopes(starts) * (luma - starts[0])
         starts[0] = luma
         if len(planes) >= 3:
@@ -47,9 +49,9 @@ def recover(planes: Planes, sensor: Sensor, classes: Cascade | None, bounds: Bou
     return np.ascontiguousarray(starts[:, *smooth.inside])
 
 
-def _by_classes(fit: FrameFit, luma: Plane, classes: Cascade, bounds: Bounds) -> Plane:
-    errors = np.geomspace(_FIRST_ERROR, _LAST_ERROR * fit.noise**0.75, _ROUNDS).tolist()
+def _by_classes(data_term: FrameDataTerm, luma: Plane, classes: Cascade, bounds: Bounds) -> Plane:
+    errors = np.geomspace(_FIRST_ERROR, _LAST_ERROR * data_term.noise**0.75, _ROUNDS).tolist()
     rounds = [(_DOUBT * error**2, error) for error in errors]
-    luma = alternate(fit, luma, rounds, _STEPS, classes, bounds)
+    luma = half_quadratic_splitting(data_term, luma, rounds, _STEPS, classes, bounds)
     # What the last cleaning took of real detail, a last fit gives back.
-    return fit.near(luma, _LAST_DOUBT * fit.noise, _STEPS)
+    return data_term.proximal_step(luma, _LAST_DOUBT * data_term.noise, _STEPS)

@@ -7,8 +7,8 @@ import numpy as np
 from upscale.core.arrays import Plane
 from upscale.core.grid import Axis, halving, resampled
 from upscale.core.sensor import BICUBIC
-from upscale.fitting.chance import Random
 from upscale.fitting.examples import Example
+from upscale.fitting.random_choices import Random
 from upscale.learned import correction
 from upscale.learned.bank import Cascade
 from upscale.linear.resample import measurement
@@ -22,15 +22,15 @@ def reduced(scene: Plane, random: Random) -> Example:
     """Halved by software. In luma, the roundings of three channels partly cancel."""
     exact = measurement(BICUBIC, halving(scene.shape))(scene).clip(*_BOUNDS)
     share = np.float32(0.67 if random.random() < 0.75 else 1)
-    known = exact + share * (np.rint(exact) - exact)
-    return Example(scene, known, correction.first_guess(known, BICUBIC))
+    observed = exact + share * (np.rint(exact) - exact)
+    return Example(scene, observed, correction.initial_estimate(observed, BICUBIC))
 
 
 def doubled_once(doubler: Cascade, sides: Sequence[int], scene: Plane, random: Random) -> Example:
     """Reduced to one of `sides`, doubled by classes, and resampled to the scene's size."""
     side = int(random.choice(sides))
     grid = (Axis(side, len(scene), len(scene) / side),) * 2
-    known = np.floor(measurement(BICUBIC, grid)(scene).clip(*_BOUNDS) + np.float32(0.5))
-    estimate = correction.double(doubler, known, _BOUNDS)
-    guess = correction.first_guess(estimate, BICUBIC, resampled(grid, estimate.shape))
+    observed = np.floor(measurement(BICUBIC, grid)(scene).clip(*_BOUNDS) + np.float32(0.5))
+    estimate = correction.double(doubler, observed, _BOUNDS)
+    guess = correction.initial_estimate(estimate, BICUBIC, resampled(grid, estimate.shape))
     return Example(scene, guess, guess)

@@ -7,14 +7,14 @@ import numpy as np
 
 from upscale.core.arrays import Floats
 from upscale.core.errors import ConfigError, UpscaleError
-from upscale.core.sensor import MAX_SPREAD, MAX_TABLE_CELLS
+from upscale.core.sensor import MAX_PSF_WIDTH, MAX_TABLE_CELLS
 
 _MOST_MEGAPIXELS = 1
 _CLEAR_OF_NOISE = 4
 """Deviations of the background's noise, above which a cell belongs to the spread."""
 
 
-def table_in(path: Path) -> list[list[float]]:
+def read_psf(path: Path) -> list[list[float]]:
     """The weights that the picture calls for, centred on their centroid.
 
     A pixel to the right of a star gets that star's light, so it sees what is on its own left. The
@@ -33,7 +33,7 @@ def table_in(path: Path) -> list[list[float]]:
     if max(spread.shape) > MAX_TABLE_CELLS:
         raise ConfigError(
             f"{path}: its spread is {max(spread.shape)} cells across, but may span at most "
-            f"{MAX_TABLE_CELLS} cells and {MAX_SPREAD} pixels; crop it to one point"
+            f"{MAX_TABLE_CELLS} cells and {MAX_PSF_WIDTH} pixels; crop it to one point"
         )
     return list((spread[::-1, ::-1] / spread.sum()).tolist())
 
