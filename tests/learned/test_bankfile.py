@@ -26,11 +26,11 @@ def test_a_stored_bank_opens_and_beats_the_linear_estimate(command, version, fac
 
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
-@pytest.mark.parametrize("damage", ["noise", "JPEG"])
-def test_a_stored_bank_cleans(version, damage):
+@pytest.mark.parametrize("degradation", ["noise", "JPEG"])
+def test_a_stored_bank_cleans(version, degradation):
     truth = luma(portrait())
     small = recorded(truth, 2)
-    small = jpeg(small, 50) if damage == "JPEG" else in_bytes(noisy(small, 8))
+    small = jpeg(small, 50) if degradation == "JPEG" else in_bytes(noisy(small, 8))
     ours = upscale.resize(small, 2, config={"learned": {"bank": str(SAMPLES[version])}})
     assert score(ours, truth) > score(lanczos(small, truth), truth) + 0.3
 

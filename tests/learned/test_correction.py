@@ -40,19 +40,21 @@ def plain_pass(step, estimate, observed, unit):
             if np.ptp(values) < int(tree.flat * unit * 64):
                 continue
             size = np.float32(max(np.ptp(values), 64)) * np.float32(1 / 127.9)
-            own, other = ((s - values.min()) * int(np.float32(32767) / size) >> 15 for s in squares)
+            estimated, measured = (
+                (s - values.min()) * int(np.float32(32767) / size) >> 15 for s in squares
+            )
 
-            contrast, branch = nearest(tree.centres[0], own[*PLACES.T])
+            contrast, branch = nearest(tree.centres[0], estimated[*PLACES.T])
             grade = np.count_nonzero(contrast * size >= tree.thresholds * unit * 64)
             if not grade:
                 continue
             node, orientation = 2 * grade - 1 + branch // 8, branch % 8
-            patch = turned(own, orientation)[*PLACES.T]
+            patch = turned(estimated, orientation)[*PLACES.T]
             for _ in range(tree.depth):
                 node = tree.children[node, nearest(tree.centres[node], patch)[1]]
 
             if step.reads_observed:
-                patch = np.append(patch, turned(other, orientation)[*places.T])
+                patch = np.append(patch, turned(measured, orientation)[*places.T])
             sums = np.einsum("rok,rk->o", step.weights[node], patch.reshape(-1, 4))
             correction = np.rint(sums * step.scales[node] * size).astype(int)
             turned(change[y:, x:][:6, :6], orientation)[*PLACES.T] += correction

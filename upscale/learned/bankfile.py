@@ -22,13 +22,13 @@ KIND, VERSION = "classes", 3
 
 Arrays = dict[str, NDArray[Any]]
 
-_SINGLES = "clean", "near", "far"
+_LONE_CASCADES = "clean", "near", "far"
 
 
 def save_bank(bank: Bank, path: str | PathLike[str]) -> None:
     """Write a bank, whole or not at all."""
     arrays: dict[str, Any] = {}
-    for job in *_SINGLES, "own":
+    for job in *_LONE_CASCADES, "own":
         if cascade := getattr(bank, job):
             arrays |= _arrays(cascade, job, job)
     for job in FAMILIES:
@@ -86,8 +86,8 @@ def _read(path: Path, stamp: tuple[int, ...]) -> Bank | BankOfVersion1:
     try:
         if "double.0.depth" in arrays:
             return bank_from(arrays)
-        singles: dict[str, Any] = {job: _single(arrays, job) for job in _SINGLES}
-        own = _single(arrays, "own") if "own.sensor" in arrays else None
+        lone: dict[str, Any] = {job: _lone_cascade(arrays, job) for job in _LONE_CASCADES}
+        own = _lone_cascade(arrays, "own") if "own.sensor" in arrays else None
         families: dict[str, Any]
         if is_old := "compressed.sensor" in arrays:
             families = _families_of_version_2(arrays)
@@ -95,7 +95,7 @@ def _read(path: Path, stamp: tuple[int, ...]) -> Bank | BankOfVersion1:
             families = {job: family_from(arrays, job, names) for job, names in FAMILIES.items()}
         if any(not name.endswith(".sensor") for name in arrays):
             raise ValueError("a pass or a cascade before these arrays is missing")
-        return Bank(**singles, **families, own=own, reads_decoded=not is_old)
+        return Bank(**lone, **families, own=own, reads_decoded=not is_old)
     except (KeyError, IndexError, OverflowError, TypeError, ValueError) as error:
         raise ConfigError(f"{path}: its classes are damaged; fit or copy it again") from error
 
@@ -104,10 +104,10 @@ def _families_of_version_2(arrays: Arrays) -> dict[str, Family]:
     """Each of its cascades stands for the nearest members. The shipped bank has what it lacks."""
     shipped = shipped_bank()
     compressed, drawn, noise, chroma = (
-        _single(arrays, job) for job in ("compressed", "drawn", "noise", "chroma")
+        _lone_cascade(arrays, job) for job in ("compressed", "drawn", "noise", "chroma")
     )
     more = takewhile(lambda job: f"{job}.sensor" in arrays, map("lens{}".format, count(1)))
-    lenses = [_single(arrays, job) for job in ["lens0", *more]]
+    lenses = [_lone_cascade(arrays, job) for job in ["lens0", *more]]
     nearest = {
         name: lenses[np.argmin([abs(lens.sensor.blur[0] - blur) for lens in lenses])]
         for name, blur in LENSES.items()
@@ -120,7 +120,7 @@ def _families_of_version_2(arrays: Arrays) -> dict[str, Family]:
     }
 
 
-def _single(arrays: Arrays, job: str) -> Cascade:
+def _lone_cascade(arrays: Arrays, job: str) -> Cascade:
     return _cascade(arrays, job, _trees(arrays, job))
 
 
@@ -149,14 +149,14 @@ def _trees(arrays: Arrays, job: str) -> list[tuple[Tree, int, int]]:
 
 def _cascade(arrays: Arrays, name: str, trees: Sequence[tuple[Tree, int, int]]) -> Cascade:
     passes = []
-    for number, (tree, shift, least) in enumerate(trees):
+    for number, (tree, shift, class_count) in enumerate(trees):
         weights = aligned(arrays.pop(f"{name}.{number}.weights"), "i1")
         scales = aligned(arrays.pop(f"{name}.{number}.scales"), "f4")
         shapes = [(size // 4, ESTIMATED, 4) for size in (ESTIMATED, ESTIMATED + OBSERVED)]
         if not (
             weights.shape[1:] in shapes
             and scales.shape == (len(weights), ESTIMATED)
-            and len(weights) >= least
+            and len(weights) >= class_count
             and np.isfinite(scales).all()
         ):
             raise ValueError(name)

@@ -26,17 +26,17 @@ def blended(
     Members with trees of their own, as in a bank of version 2, cannot be averaged. Of those, the
     one with the largest share is taken.
     """
-    kept = {name: share - _NEGLIGIBLE for name, share in shares.items() if share > _NEGLIGIBLE}
-    main = family[max(kept, key=kept.__getitem__)]
-    kept = {n: s for n, s in kept.items() if family[n].passes[0].tree is main.passes[0].tree}
+    large = {name: share - _NEGLIGIBLE for name, share in shares.items() if share > _NEGLIGIBLE}
+    main = family[max(large, key=large.__getitem__)]
+    large = {n: s for n, s in large.items() if family[n].passes[0].tree is main.passes[0].tree}
     members, weights = (
-        [family[name] for name in kept],
-        np.divide([*kept.values()], sum(kept.values())),
+        [family[name] for name in large],
+        np.divide([*large.values()], sum(large.values())),
     )
     steps = zip(*(member.passes[:passes] for member in members), strict=True)
     blur = round(20 * float(weights @ [member.sensor.blur[0] for member in members])) / 20
     return Cascade(
-        tuple(_mean(alike, strength * weights) for alike in steps),
+        tuple(_mean(versions, strength * weights) for versions in steps),
         main.sensor.model_copy(update={"blur": (blur, blur)}),
     )
 
@@ -64,8 +64,8 @@ def _add(weights: NDArray[np.int8], scales: Singles, sums: Singles) -> None:
 @compiled
 def _round(sums: Singles, weights: NDArray[np.int8], scales: Singles) -> None:
     """To bytes that still sum to zero for each output: each rounding's error is carried on."""
-    room = np.empty((3, _LANES), np.float32)
-    largest, gains, carried = room[0], room[1], room[2]
+    buffer = np.empty((3, _LANES), np.float32)
+    largest, gains, carried = buffer[0], buffer[1], buffer[2]
     for label in range(len(sums)):
         largest[:], carried[:] = 1e-12, 0
         for run in range(sums.shape[1]):

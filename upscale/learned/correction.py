@@ -78,11 +78,11 @@ def as_levels(chroma: Planes) -> Planes:
     return chroma * CHROMA_SCALE + np.float32(lookup.MIDDLE)
 
 
-def chroma_change(cascade: Cascade, chroma: Planes, beside: Planes, unit: float) -> Planes:
-    """What the passes add to each plane of chroma. They also read the planes `beside` those."""
+def chroma_change(cascade: Cascade, chroma: Planes, guides: Planes, unit: float) -> Planes:
+    """What the passes add to each plane of chroma. They also read the planes `guides` those."""
     before = as_levels(chroma)
     after = before.copy()
-    for plane, observed in zip(after, as_levels(beside), strict=True):
+    for plane, observed in zip(after, as_levels(guides), strict=True):
         correct(cascade.passes, plane, observed, (0, 255), unit)
     after -= before
     return np.multiply(after, np.float32(1 / CHROMA_SCALE), out=after)

@@ -14,8 +14,8 @@ from upscale.linear.resample import smooth
 
 KIND, VERSION = "crisp", 1
 
-_AROUND = 1, 3, 5, 6, 5, 3, 1
-_WIDELY = (*range(1, 14), *range(12, 0, -1))
+_NARROW_WINDOW = 1, 3, 5, 6, 5, 3, 1
+_WIDE_WINDOW = (*range(1, 14), *range(12, 0, -1))
 _STEEPEST = 36, 45
 """Levels of detail. Only an edge that can get no steeper has so much, and it is left as it is."""
 
@@ -48,9 +48,9 @@ def smooth_flat_areas(crisp: Plane, before: Plane, faint: float, strength: float
 
     That is what is left of noise on a wall, a sky or skin, and steep edges would make it cracks.
     """
-    crisp -= smooth(crisp - before, _WIDELY)  # No area gets brighter or darker.
-    smoothed = smooth(before, _AROUND)
-    power = smooth(np.square(before - smoothed), _AROUND)
+    crisp -= smooth(crisp - before, _WIDE_WINDOW)  # No area gets brighter or darker.
+    smoothed = smooth(before, _NARROW_WINDOW)
+    power = smooth(np.square(before - smoothed), _NARROW_WINDOW)
     low, high = np.square(_STEEPEST, dtype=np.float32)
     crisp += ((power - low) / (high - low)).clip(0, 1) * (before - crisp)
     power *= np.float32(faint**-2)

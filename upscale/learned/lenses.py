@@ -19,13 +19,13 @@ ALIASED_FREQUENCY = 0.62
 _DETAIL, _TEXTURE = 2 * np.pi * 0.3, 2 * np.pi * 0.2
 """Radians a pixel: where blur is compared, and where the eye judges the contrast of texture."""
 
-_PASSED_BY_BOX, _PASSED_BY_POINT = 0.55, 0.8
+_BOX_GAIN, _POINT_GAIN = 0.55, 0.8
 
-_MISMATCHES, _FAINT = (0.055, 0.22), 0.2
+_MISMATCHES, _GAIN_FLOOR = (0.055, 0.22), 0.2
 """The relative misfits of the nearest usual sensor between which `psf_mismatch` rises, and the gain
 below which a misfit counts as absolute. Chosen by PSNR against time, on random tables."""
 
-_SOFT = 0.9, 1.4
+_WIDE_SIGMAS = 0.9, 1.4
 """Behind a wide table, both ways do about as well, and their mean does better than either."""
 _BLURS, _ASTIGMATISMS = np.geomspace(0.1, 3.5, 45), np.geomspace(2 / 3, 3 / 2, 5)
 """Of the usual lenses. The second is the ratio of the blur down to that across."""
@@ -44,12 +44,12 @@ def equivalent_sigma(sensor: Sensor) -> float:
     # At half the frequency, so that even the widest blur leaves something to measure.
     gains = np.abs(response(plain, np.array([0, _DETAIL / 2, _DETAIL])))
     gains = np.array([gains[0, 1:], gains[1:, 0]]).clip(1e-6, 1)
-    spreads = np.sqrt(-2 * np.log(gains)) / (_DETAIL / 2, _DETAIL)
-    sharper, softer = sorted(spreads.max(axis=1))
+    sigmas = np.sqrt(-2 * np.log(gains)) / (_DETAIL / 2, _DETAIL)
+    sharper, softer = sorted(sigmas.max(axis=1))
     return float(0.7 * sharper + 0.3 * softer)
 
 
-def _is_round(sensor: Sensor) -> bool:
+def _is_isotropic(sensor: Sensor) -> bool:
     """Whether it is a named footprint as it comes, behind a lens that blurs all ways alike."""
     is_named = not (sensor.weights or sensor.is_smeared) and sensor.fill == (1, 1)
     return is_named and sensor.blur[0] == sensor.blur[1]
@@ -58,37 +58,37 @@ def _is_round(sensor: Sensor) -> bool:
 @lru_cache(maxsize=256)
 def psf_mismatch(sensor: Sensor) -> float:
     """From 0 for a sensor that a filter converts to a cascade's, to 1 for one that none does."""
-    if _is_round(sensor):
+    if _is_isotropic(sensor):
         return 0
     omega = np.linspace(-1.3 * np.pi, 1.3 * np.pi, 27)
     squares = omega[:, None] ** 2 + omega**2
-    own = response(sensor.model_copy(update={"sharpening": None}), omega)
+    actual = response(sensor.model_copy(update={"sharpening": None}), omega)
     stretched = [ratio * omega[:, None] ** 2 + omega**2 / ratio for ratio in _ASTIGMATISMS]
     lenses = np.exp(-0.5 * np.vstack([blur**2 * np.array(stretched) for blur in _BLURS]))
     usual = np.vstack(
         [response(each, omega).real * lenses for each in (POINT, BOX, BICUBIC, LANCZOS)]
     )
     # Relative to what the usual sensor passes, since undoing that magnifies the difference.
-    misfits = np.abs(own - usual) ** 2 / (usual**2 + _FAINT**2) / (squares + 1)
+    misfits = np.abs(actual - usual) ** 2 / (usual**2 + _GAIN_FLOOR**2) / (squares + 1)
     misfit = math.sqrt(misfits.sum(axis=(1, 2)).min() / np.sum(1 / (squares + 1)))
-    return max(ramp(misfit, *_MISMATCHES), ramp(equivalent_sigma(sensor), *_SOFT) / 2)
+    return max(ramp(misfit, *_MISMATCHES), ramp(equivalent_sigma(sensor), *_WIDE_SIGMAS) / 2)
 
 
 def blur_of(sensor: Sensor) -> float:
     """The blur that would make a bicubic footprint as soft."""
-    if sensor.shape == BICUBIC.shape and _is_round(sensor):
+    if sensor.shape == BICUBIC.shape and _is_isotropic(sensor):
         return sensor.blur[0]
     return math.sqrt(max(equivalent_sigma(sensor) ** 2 - equivalent_sigma(BICUBIC) ** 2, 0))
 
 
-def aliasing(passed: float) -> float:
+def aliasing(gain: float) -> float:
     """From 0 for averages to 1 for point samples, by their gain at `ALIASED_FREQUENCY`."""
-    return ramp(passed, _PASSED_BY_BOX, _PASSED_BY_POINT)
+    return ramp(gain, _BOX_GAIN, _POINT_GAIN)
 
 
 @lru_cache(maxsize=256)
 def aliasing_of(sensor: Sensor) -> float:
-    if sensor.shape == BICUBIC.shape and _is_round(sensor):
+    if sensor.shape == BICUBIC.shape and _is_isotropic(sensor):
         return 0
     plain = sensor.model_copy(update={"sharpening": None})
     gains = np.abs(response(plain, np.array([0, 2 * np.pi * ALIASED_FREQUENCY])))

@@ -28,7 +28,7 @@ from upscale.core.simd.integers import (
 from upscale.core.simd.vectors import loader, splatter, store, to_floats
 from upscale.learned import patch_layout
 from upscale.learned.bank import BRANCHES, Pass, Tree
-from upscale.learned.patch_layout import ESTIMATED, OBSERVED, ORIENTATIONS, PATCH_ORDERS, TOP
+from upscale.learned.patch_layout import ESTIMATED, OBSERVED, ORIENTATIONS, PATCH_MAX, PATCH_ORDERS
 
 Fixed = NDArray[np.int16]
 """A plane in `STEPS` to a level, counted from `MIDDLE`, with `BORDER` pixels on each side."""
@@ -40,7 +40,7 @@ LIMIT = 2**14 - 1
 BORDER = 8
 INSIDE = (slice(BORDER, -BORDER),) * 2
 
-BLOCK, DIAMOND, ALONE = range(3)
+BLOCK, DIAMOND, NO_OBSERVED = range(3)
 """The layouts of a patch's known pixels: `patches.BLOCK`, `patches.DIAMOND`, or none."""
 
 CORRECTION_ORDERS = patch_layout.byte_order(np.argsort(patch_layout.TURNS), 2)
@@ -83,7 +83,7 @@ def cells_along(side: int, shift: int) -> int:
 def layout_of(estimate: Fixed, observed: Fixed, shift: int, reads_observed: bool) -> int:
     """Which known pixels a pass's patches have."""
     if not reads_observed:
-        return ALONE
+        return NO_OBSERVED
     return BLOCK if shift or observed.shape == estimate.shape else DIAMOND
 
 
@@ -127,7 +127,7 @@ def _fill_border(plane: Fixed) -> None:
 
 
 @inlined
-def _whole(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
+def _to_steps(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
     return np.rint(min(max((value - np.float32(MIDDLE)) * np.float32(STEPS), low), high))
 
 
@@ -136,7 +136,7 @@ def _round(plane: Plane, low: int, high: int, result: Fixed) -> None:
     for row in range(len(plane)):
         source, line = plane[row], result[BORDER + row, BORDER:]
         for x in range(len(source)):
-            line[x] = np.int32(_whole(source[x], np.float32(low), np.float32(high)))
+            line[x] = np.int32(_to_steps(source[x], np.float32(low), np.float32(high)))
     _fill_border(result)
 
 
@@ -149,7 +149,7 @@ def add_change(corrected: Fixed, share: np.float32, limit: np.float32, plane: Pl
     for row in range(len(plane)):
         source, line = corrected[BORDER + row, BORDER:], plane[row]
         for x in range(len(line)):
-            before = _whole(line[x], np.float32(-LIMIT), np.float32(LIMIT))
+            before = _to_steps(line[x], np.float32(-LIMIT), np.float32(LIMIT))
             change = (np.float32(source[x]) - before) * np.float32(1 / STEPS)
             line[x] += change - share * min(max(change, -limit), limit)
 
@@ -220,28 +220,28 @@ def gather(
     pixels, units, corners, lows, lefts = cells
     width, observed_width = estimate.shape[1], observed.shape[1]
     fine, coarse = estimate.reshape(estimate.size), observed.reshape(observed.size)
-    halving = int(layout != ALONE and observed.shape != estimate.shape)
+    halving = int(layout != NO_OBSERVED and observed.shape != estimate.shape)
     lead = BORDER - 1 if halving else 1
-    own, other = np.empty((2, width + 64), np.int16), np.empty((2, width + 64), np.int16)
-    if layout == ALONE:
-        other[0], other[1] = LIMIT, -LIMIT
+    minmax, obs_minmax = np.empty((2, width + 64), np.int16), np.empty((2, width + 64), np.int16)
+    if layout == NO_OBSERVED:
+        obs_minmax[0], obs_minmax[1] = LIMIT, -LIMIT
     count, start, least_span = 0, BORDER - 4 - shift, np.int32(min(least, 2 * LIMIT + 1))
     for row in range(*rows):
         top, first = start + 2 * row, count
         observed_top = (top + lead) >> halving
-        _window_extremes(estimate, top, 6, own)
-        if layout != ALONE:
-            _window_extremes(observed, observed_top, 5 if layout == DIAMOND else 4, other)
+        _window_extremes(estimate, top, 6, minmax)
+        if layout != NO_OBSERVED:
+            _window_extremes(observed, observed_top, 5 if layout == DIAMOND else 4, obs_minmax)
         # Every fourth cell in turn: their corrections do not overlap, so none waits for another.
         for phase in range(4):
             for left in range(start + 2 * phase, width - BORDER, 8):
                 x, observed_x = np.uintp(left), np.uintp((left + lead) >> halving)
-                low, slot = min(own[0, x], other[0, observed_x]), np.uintp(count)
-                span = max(own[1, x], other[1, observed_x]) - low
+                low, slot = min(minmax[0, x], obs_minmax[0, observed_x]), np.uintp(count)
+                span = max(minmax[1, x], obs_minmax[1, observed_x]) - low
                 lows[slot], lefts[slot], corners[slot] = low, left, span
                 count += span >= least_span
         for cell in range(np.uintp(first), np.uintp(count)):
-            units[cell] = np.float32(max(corners[cell], STEPS)) * np.float32(1 / (TOP + 0.9))
+            units[cell] = np.float32(max(corners[cell], STEPS)) * np.float32(1 / (PATCH_MAX + 0.9))
             corners[cell] = np.int32(np.float32(2**15 - 1) / units[cell])
         for cell in range(np.uintp(first), np.uintp(count)):
             low, gain, corner = lows[cell], corners[cell], top * width + lefts[cell]
@@ -300,22 +300,22 @@ def correction(
 def classify(cells: Cells, gathered: int, layout: int, tree: Tree) -> int:
     """Turn and label the gathered cells, keep those that have a class, and return their number."""
     pixels, units, corners, orientations, labels = cells
-    centres, layout = tree.centres.reshape(tree.centres.size), layout % ALONE
+    centres, layout = tree.centres.reshape(tree.centres.size), layout % NO_OBSERVED
     for cell in range(gathered):
         labels[cell] = largest(centre_products(pixels, cell, centres, 0))
     count = 0
     for cell in range(gathered):
-        found, band, kept = labels[cell], 0, np.uintp(count)
+        found, band, slot = labels[cell], 0, np.uintp(count)
         contrast = np.float32(found >> 4) * units[cell]
         for k in range(len(tree.thresholds)):
             band += contrast >= tree.thresholds[k]
         turn = found & (ORIENTATIONS - 1)
-        own = permuted(_load32(pixels, (cell, 0)), _load32(PATCH_ORDERS, (layout, turn, 0)))
+        turned = permuted(_load32(pixels, (cell, 0)), _load32(PATCH_ORDERS, (layout, turn, 0)))
         order = _load16(PATCH_ORDERS, (layout, turn, ESTIMATED))
-        store(pixels, (kept, ESTIMATED), permuted(_load16(pixels, (cell, ESTIMATED)), order))
-        store(pixels, (kept, 0), own)
-        units[kept], corners[kept], orientations[kept] = units[cell], corners[cell], turn
-        labels[kept] = 2 * band - 1 + ((found >> 3) & 1)
+        store(pixels, (slot, ESTIMATED), permuted(_load16(pixels, (cell, ESTIMATED)), order))
+        store(pixels, (slot, 0), turned)
+        units[slot], corners[slot], orientations[slot] = units[cell], corners[cell], turn
+        labels[slot] = 2 * band - 1 + ((found >> 3) & 1)
         count += band > 0
     for _ in range(tree.depth):
         for cell in range(count):

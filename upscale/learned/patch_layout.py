@@ -15,7 +15,7 @@ ESTIMATED, OBSERVED = 32, 16
 
 ORIENTATIONS = 8
 
-TOP = 127
+PATCH_MAX = 127
 """A patch is stretched to run from 0 to this, so that its pixels are multiplied as bytes."""
 
 

@@ -23,14 +23,14 @@ Recover = Callable[[Plane, Plane, Grid], Plane]
 
 _BLOCK, _MARGIN = 24, 5
 _CELLS = Sensor(shape="box")
-_NEAR = (1.0, 3.0, 4.0, 3.0, 1.0)
+_WINDOW = (1.0, 3.0, 4.0, 3.0, 1.0)
 
 # These were chosen on a chirp and on photos of buildings split off from the training set.
 _COHERENT, _EVEN = 0.85, 0.68
 """The coherence of gradients, and the evenness of detail, at which regularity begins. Evenness
 tells a grating from a lone edge: it is 0.81 for a sine wave, and 0.64 for noise."""
 
-_EVEN_ODDS = np.float32(0.005)
+_BREAK_EVEN = np.float32(0.005)
 """The disagreement, as a share of the detail's energy, at which both kinds count the same."""
 
 
@@ -39,7 +39,7 @@ def improve(learned: Plane, observed: Plane, local_pass: Recover, passes: int) -
     detail = observed - smooth(observed, (1, 2, 1))
     by_square = _regularity(observed, detail)
     improved = []
-    for rows, columns in _runs(by_square > 0):
+    for rows, columns in _block_runs(by_square > 0):
         around = tuple(slice(max(s.start - _MARGIN, 0), s.stop + _MARGIN) for s in (rows, columns))
         pixels, estimate = observed[around].copy(), learned[_doubled(around)].copy()
         grid = doubling(pixels.shape)
@@ -47,15 +47,15 @@ def improve(learned: Plane, observed: Plane, local_pass: Recover, passes: int) -
             np.arange(s.start, s.start + n) // 2 for s, n in zip(around, pixels.shape, strict=True)
         )
         regularity = by_square[np.ix_(*squares)]
-        trust = _EVEN_ODDS * (smooth(np.square(detail[around]), _NEAR) + np.float32(0.2))
+        trust = _BREAK_EVEN * (smooth(np.square(detail[around]), _WINDOW) + np.float32(0.2))
         for _ in range(passes):
             change = local_pass(estimate, pixels, grid) - estimate
-            disagreement = smooth(measurement(_CELLS, grid)(change * change), _NEAR)
+            disagreement = smooth(measurement(_CELLS, grid)(change * change), _WINDOW)
             share = np.divide(regularity * trust, trust + disagreement)
             estimate += change * resampler(load_kernel("nearest"), None, grid)(share)
         core = tuple(
-            slice(own.start - wide.start, own.stop - wide.start)
-            for own, wide in zip((rows, columns), around, strict=True)
+            slice(inner.start - wide.start, inner.stop - wide.start)
+            for inner, wide in zip((rows, columns), around, strict=True)
         )
         improved.append((_doubled((rows, columns)), estimate[_doubled(core)]))
     for window, estimate in improved:
@@ -94,7 +94,7 @@ def _fill_moments(observed: Plane, detail: Plane, moments: Planes) -> None:
                 moments[k, y, x] = total * quarter
 
 
-def _runs(wanted: NDArray[np.bool_]) -> list[tuple[slice, slice]]:
+def _block_runs(wanted: NDArray[np.bool_]) -> list[tuple[slice, slice]]:
     """Rows of neighbouring blocks that cover the wanted squares of 2x2 pixels."""
     for axis in 0, 1:
         wanted = np.logical_or.reduceat(wanted, np.arange(0, wanted.shape[axis], _BLOCK // 2), axis)

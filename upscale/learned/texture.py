@@ -25,7 +25,7 @@ _NOISE_POWER = 2.5
 """Half of the texture is kept where the gradients have this power, for each unit of the noise's.
 White noise has 0.4."""
 
-_MASK = window((1, 4, 6, 4, 1))
+_UNSHARP_WINDOW = window((1, 4, 6, 4, 1))
 """A Gaussian of one pixel, which is what cameras sharpen with."""
 
 
@@ -41,31 +41,31 @@ class CameraLook(NamedTuple):
 
 
 def apply_look(
-    look: CameraLook, estimate: Plane, linear: Plane, observed: Plane, kept: Plane
+    look: CameraLook, estimate: Plane, linear: Plane, observed: Plane, boost: Plane
 ) -> None:
     """Change the doubled `estimate` of `observed` in place. `linear` is the linear estimate.
 
-    `kept` is the part of `observed` that is sharpening, and is overwritten.
+    `boost` is the part of `observed` that is sharpening, and is overwritten.
     """
     shares, floor = np.empty_like(observed), np.float32(_NOISE_POWER * look.noise**2 + 1)
     _texture_shares(
-        np.pad(observed, 1, "edge"), _WINDOW, floor, np.float32(look.texture), shares, kept
+        np.pad(observed, 1, "edge"), _WINDOW, floor, np.float32(look.texture), shares, boost
     )
-    _blend(estimate, linear, shares, kept, _MASK, np.float32(look.crispness))
+    _blend(estimate, linear, shares, boost, _UNSHARP_WINDOW, np.float32(look.crispness))
 
 
 @compiled
 def _texture_shares(
-    padded: Plane, taps: Singles, floor: np.float32, most: np.float32, shares: Plane, kept: Plane
+    padded: Plane, taps: Singles, floor: np.float32, most: np.float32, shares: Plane, boost: Plane
 ) -> None:
     """From the structure tensor: 0 along edges, and up to `most` in texture.
 
-    `kept` fades in noise, at steep edges, and where the linear estimate brings it along.
+    `boost` fades in noise, at steep edges, and where the linear estimate brings it along.
     """
     height, width = shares.shape
     ring, means = np.empty((3, RING, width), np.float32), np.empty((3, width), np.float32)
     first, second, mixed, one = means[0], means[1], means[2], np.float32(1)
-    room = np.empty(width + 2 * REACH, np.float32)
+    buffer = np.empty(width + 2 * REACH, np.float32)
     for ahead in range(height + REACH):
         if ahead < height:
             slot = ahead % RING
@@ -74,8 +74,8 @@ def _texture_shares(
         if y < 0:
             continue
         for part in range(3):
-            mean_row(ring[part], y, height, taps, room, means[part])
-        line, rest = shares[y], kept[y]
+            mean_row(ring[part], y, height, taps, buffer, means[part])
+        line, rest = shares[y], boost[y]
         for x in range(width):
             power, difference = first[x] + second[x], first[x] - second[x]
             twice = mixed[x] + mixed[x]
@@ -104,16 +104,16 @@ def _gradient_products(
 
 @compiled
 def _blend(
-    estimate: Plane, linear: Plane, shares: Plane, kept: Plane, mask: Singles, amount: np.float32
+    estimate: Plane, linear: Plane, shares: Plane, boost: Plane, mask: Singles, amount: np.float32
 ) -> None:
-    """Sharpen `estimate`, move it towards `linear` by `shares`, and add `kept`.
+    """Sharpen `estimate`, move it towards `linear` by `shares`, and add `boost`.
 
     The last two have half the size.
     """
     height, width = estimate.shape
     unchanged, lines = np.empty((RING, width), np.float32), np.empty((3, width), np.float32)
     blurred, share, added = lines[0], lines[1], lines[2]
-    room = np.empty(width + 2 * REACH, np.float32)
+    buffer = np.empty(width + 2 * REACH, np.float32)
     for ahead in range(height + REACH):
         if ahead < height:
             line, copy = estimate[ahead], unchanged[ahead % RING]
@@ -122,32 +122,32 @@ def _blend(
         y = ahead - REACH
         if y < 0:
             continue
-        mean_row(unchanged, y, height, mask, room, blurred)
-        _doubled_row(shares, y, room, share)
-        _doubled_row(kept, y, room, added)
+        mean_row(unchanged, y, height, mask, buffer, blurred)
+        _doubled_row(shares, y, buffer, share)
+        _doubled_row(boost, y, buffer, added)
         line, plain = estimate[y], linear[y]
-        above, own = unchanged[max(y - 1, 0) % RING], unchanged[y % RING]
+        above, here = unchanged[max(y - 1, 0) % RING], unchanged[y % RING]
         below = unchanged[min(y + 1, height - 1) % RING]
-        room[0], room[width + 1] = own[0], own[width - 1]
+        buffer[0], buffer[width + 1] = here[0], here[width - 1]
         for x in range(width):
-            room[x + 1] = own[x]
+            buffer[x + 1] = here[x]
         for x in range(width):
             # No further than its neighbours go, so an edge gets steeper and gets no halo.
-            low = min(min(min(above[x], below[x]), min(room[x], room[x + 2])), own[x])
-            high = max(max(max(above[x], below[x]), max(room[x], room[x + 2])), own[x])
-            crisp = min(max(own[x] + amount * (own[x] - blurred[x]), low), high)
+            low = min(min(min(above[x], below[x]), min(buffer[x], buffer[x + 2])), here[x])
+            high = max(max(max(above[x], below[x]), max(buffer[x], buffer[x + 2])), here[x])
+            crisp = min(max(here[x] + amount * (here[x] - blurred[x]), low), high)
             line[x] = crisp + share[x] * (plain[x] - crisp) + added[x]
 
 
 @inlined
-def _doubled_row(plane: Plane, y: int, room: Singles, doubled: Singles) -> None:
-    """Row `y` of the plane at twice its size, by bilinear interpolation. `room` is overwritten."""
+def _doubled_row(plane: Plane, y: int, buffer: Singles, doubled: Singles) -> None:
+    """Row `y` of the plane at twice its size, interpolated bilinearly. `buffer` is overwritten."""
     height, width = plane.shape
     most, rest = np.float32(0.75), np.float32(0.25)
     near, far = plane[y // 2], plane[min(max(y // 2 + 2 * (y % 2) - 1, 0), height - 1)]
     for x in range(width):
-        room[x + 1] = most * near[x] + rest * far[x]
-    room[0], room[width + 1] = room[1], room[width]
+        buffer[x + 1] = most * near[x] + rest * far[x]
+    buffer[0], buffer[width + 1] = buffer[1], buffer[width]
     for x in range(width):
-        doubled[2 * x] = most * room[x + 1] + rest * room[x]
-        doubled[2 * x + 1] = most * room[x + 1] + rest * room[x + 2]
+        doubled[2 * x] = most * buffer[x + 1] + rest * buffer[x]
+        doubled[2 * x + 1] = most * buffer[x + 1] + rest * buffer[x + 2]
