@@ -1,4 +1,4 @@
-"""A blend of a family's members, against the mean of what each does."""
+"""Tests that a blend of a family's members corrects as the mean of the members does."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The compiled pass of learned classes, against a plain one."""
+"""Tests of the compiled pass of learned classes, against a plain NumPy version."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ def turned(square, orientation):
 
 
 def nearest(centres, patch):
-    """The size of the largest dot product, and the last branch that has it."""
+    """The largest magnitude of a patch's dot product with a centre, and the last branch with it."""
     sizes = np.abs(np.einsum("rbk,rk->b", centres, patch.reshape(-1, 4)))
     return sizes.max(), np.flatnonzero(sizes == sizes.max())[-1]
 

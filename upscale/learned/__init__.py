@@ -1,1 +1,1 @@
-"""Classes that were fitted to other images: their banks, and the passes that run them."""
+"""Learned classes: small linear filters, fitted to other images and chosen patch by patch."""

@@ -1,4 +1,4 @@
-"""A bank of learned classes. It needs NumPy alone, so that configs can be checked fast."""
+"""The data of a bank of learned classes. It needs only NumPy, so configs are checked fast."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ BRANCHES = 16
 
 
 class Tree(NamedTuple):
-    """The search for a cell's class.
+    """The decision tree that finds a cell's class from its patch.
 
     At each node the patch goes to the centre with the largest dot product, whatever its sign. The
     root, node 0, has two centres in each of the eight orientations. It decides how the patch is
@@ -24,18 +24,18 @@ class Tree(NamedTuple):
     """
 
     centres: NDArray[np.int8]
-    """By node, run of four pixels, branch and pixel of the run. Each centre sums to zero."""
+    """The cluster centres, by node, run of 4 pixels, branch and pixel. Each sums to zero."""
     children: NDArray[np.int32]
-    """By node and branch: the next node, or at the last level the class."""
+    """Where each branch leads, by node and branch: a node, or at the last level a class."""
     thresholds: Singles
     """Rising thresholds for the root's dot product. A cell below the first has no class."""
     flat: float
-    """Nor has a cell whose patch spans less than this."""
+    """The span of values below which a patch is flat, and its cell has no class."""
     depth: int
     """The number of levels below the root."""
 
     def in_units(self, unit: float) -> "Tree":
-        """The tree for patches in which the unit of contrast has this size."""
+        """This tree with its thresholds of contrast multiplied by `unit`."""
         return self._replace(thresholds=self.thresholds * np.float32(unit), flat=self.flat * unit)
 
 
@@ -44,15 +44,15 @@ class Pass(NamedTuple):
 
     tree: Tree
     shift: int
-    """Whether the cells begin at even pixels, 0, or at odd ones, 1."""
+    """The offset of the grid of cells: 0 if they begin at even pixels, 1 at odd ones."""
     weights: NDArray[np.int8]
-    """By class, run of four pixels, output and pixel of the run. An output's sum to zero."""
+    """The matrices, by class, run of 4 pixels, output and pixel. An output's weights sum to 0."""
     scales: Singles
-    """By class and output: the unit of the weights."""
+    """The factor from integer `weights` to real ones, by class and output."""
 
     @property
     def reads_observed(self) -> bool:
-        """Whether its patches have known pixels after those of the estimate."""
+        """Whether its patches include observed (input) pixels, after those of the estimate."""
         return 4 * self.weights.shape[1] > ESTIMATED
 
 
@@ -65,51 +65,51 @@ class Cascade:
     """The sensor whose pixels it was fitted to. Its linear estimate is where the passes start."""
 
     def first(self, count: int | None) -> "Cascade":
-        """Only so many passes; all of them for None."""
+        """This cascade cut to its first `count` passes. None keeps them all."""
         return Cascade(self.passes[:count], self.sensor)
 
     def followed_by(self, other: "Cascade", unit: float) -> "Cascade":
-        """With the passes of another, which measure contrast in that many levels."""
+        """This cascade, then the passes of `other` with thresholds of contrast times `unit`."""
         more = (step._replace(tree=step.tree.in_units(unit)) for step in other.passes)
         return Cascade((*self.passes, *more), self.sensor)
 
 
 Family = Mapping[str, Cascade]
-"""Cascades for neighbouring cases, which share their trees and so can be blended."""
+"""Cascades by name, for related kinds of picture. They share trees, so they can be blended."""
 
 RESTORING = "noise", "grain", "jpeg", "codec", "dither", "drawn"
 RECOLOURING = "noise", "compressed", "drawn"
 LENSES = {"lens0": 0.0, "lens1": 0.4, "lens2": 0.7, "lens3": 1.05}
-"""Each one's blur, beyond a bicubic footprint's."""
+"""The doubling members for blurred input, and each one's Gaussian sigma beyond a bicubic PSF."""
 DOUBLING = "compressed", "noisy", "aliased", "drawn", *LENSES
 
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """The cascades for each job."""
+    """A whole model: the cascades for cleaning, doubling and refining a picture."""
 
     clean: Cascade
-    """Doubles undamaged pixels that software reduced."""
+    """Doubles an image that software reduced, and that has no noise or compression errors."""
     restoring: Family
-    """Takes damage out of luma, at the input's size."""
+    """Removes noise and compression errors from luma, at the input's size."""
     doubling: Family
     """Doubles luma that was restored, or is a camera's, or is drawn."""
     blotches: Family
-    """Takes damage out of chroma, at half the input's size."""
+    """Removes coarse noise and compression errors from chroma, at half the input's size."""
     chroma: Family
-    """Then cleans and sharpens it, at the input's size."""
+    """Cleans and sharpens chroma at the input's size, after `blotches`."""
     near: Cascade
     """Sharpens a doubled image that was resampled by about 1.3."""
     far: Cascade
-    """The same after resampling by about 2."""
+    """Sharpens a doubled image that was resampled by about 2."""
     own: Cascade | None = None
     """Corrects a doubled image further, for the one camera whose pictures it was fitted to."""
     reads_decoded: bool = True
-    """Whether `doubling` reads the pixels from before restoring. Version 2's does not."""
+    """Whether `doubling` reads the pixels from before restoring. False for banks of version 2."""
 
     @property
     def most_passes(self) -> tuple[int, int]:
-        """Of the first doubling, and of each later step."""
+        """The number of passes available for the first doubling, and for each later step."""
         return len(self.clean.passes), len(self.far.passes)
 
 

@@ -1,4 +1,4 @@
-"""A bank's file. `models/README.md` names its arrays."""
+"""Saving, loading and checking a bank's file. `models/README.md` names its arrays."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -42,7 +42,7 @@ def family_arrays(family: Family, job: str) -> dict[str, Any]:
 
 
 def _arrays(cascade: Cascade, name: str, trees: str) -> dict[str, Any]:
-    """Its trees go under another name, which a family's members share."""
+    """A cascade's arrays: weights under `name`, and trees under `trees`, which a family shares."""
     arrays: dict[str, Any] = {
         f"{name}.sensor": cascade.sensor.model_dump_json(exclude_defaults=True)
     }
@@ -67,7 +67,7 @@ def load_bank(name_or_path: str | PathLike[str]) -> Bank | BankOfVersion1:
 
 
 def current_bank(name_or_path: str | PathLike[str]) -> Bank | None:
-    """None for one of version 1. Version 2 has been converted, but that one cannot be."""
+    """Load a bank, converting version 2. Return None for version 1, which cannot be converted."""
     bank = load_bank(name_or_path)
     return bank if isinstance(bank, Bank) else None
 
@@ -81,7 +81,7 @@ _located = lru_cache(maxsize=1)(locate)
 
 @lru_cache(maxsize=4)
 def _read(path: Path, stamp: tuple[int, ...]) -> Bank | BankOfVersion1:
-    """`stamp` is only part of the cache's key, so that a refitted file is read again."""
+    """Read and check a bank. `stamp` only keys the cache, so that a refitted file is read again."""
     arrays = read_model(path, KIND, VERSION)
     try:
         if "double.0.depth" in arrays:
@@ -101,7 +101,7 @@ def _read(path: Path, stamp: tuple[int, ...]) -> Bank | BankOfVersion1:
 
 
 def _families_of_version_2(arrays: Arrays) -> dict[str, Family]:
-    """Each of its cascades stands for the nearest members. The shipped bank has what it lacks."""
+    """Convert version 2: each cascade becomes its nearest members; `photo` supplies the rest."""
     shipped = shipped_bank()
     compressed, drawn, noise, chroma = (
         _lone_cascade(arrays, job) for job in ("compressed", "drawn", "noise", "chroma")
@@ -165,7 +165,7 @@ def _cascade(arrays: Arrays, name: str, trees: Sequence[tuple[Tree, int, int]]) 
 
 
 def _class_count(tree: Tree) -> int:
-    """The compiled loops check no bounds, so every index in a file is checked here."""
+    """Count a tree's classes, and check every index in it, since the compiled loops do not."""
     nodes = len(tree.centres)
     if not (
         tree.centres.shape == (nodes, ESTIMATED // 4, BRANCHES, 4)

@@ -1,4 +1,4 @@
-"""One cascade from several of a family. Their classes are the same, so their matrices are averaged.
+"""Blending a family's cascades into one. They share their classes, so matrices are averaged.
 
 A picture that lies between two kinds then costs no more time than one that is plainly of either.
 """
@@ -14,14 +14,14 @@ from upscale.learned.bank import Cascade, Family, Pass
 from upscale.learned.patch_layout import ESTIMATED
 
 _NEGLIGIBLE = 0.03
-"""So much is taken off each share, which drops the small ones without a jump."""
+"""The amount taken off each member's share, which drops the small ones without a jump."""
 _LANES = 4 * ESTIMATED
 
 
 def blended(
     family: Family, shares: Mapping[str, float], passes: int | None = None, strength: float = 1
 ) -> Cascade:
-    """The first `passes` of the mean of the members, whose corrections are scaled by `strength`.
+    """The members' mean, weighted by `shares`: its first `passes`, scaled by `strength`.
 
     Members with trees of their own, as in a bank of version 2, cannot be averaged. Of those, the
     one with the largest share is taken.
@@ -63,7 +63,7 @@ def _add(weights: NDArray[np.int8], scales: Singles, sums: Singles) -> None:
 
 @compiled
 def _round(sums: Singles, weights: NDArray[np.int8], scales: Singles) -> None:
-    """To bytes that still sum to zero for each output: each rounding's error is carried on."""
+    """Quantise `sums` to int8. Rounding errors are carried on, so each output's still sum to 0."""
     buffer = np.empty((3, _LANES), np.float32)
     largest, gains, carried = buffer[0], buffer[1], buffer[2]
     for label in range(len(sums)):

@@ -3,6 +3,9 @@
 Each cell of the estimate is looked up in a tree of classes, and its class's recovery corrects the
 pixels around it. Corrections overlap and add up. The next pass does the same with classes of its
 own, on the better estimate: the paper's iteration.
+
+The nearest published method is RAISR (Romano, Isidoro and Milanfar, 2017), which also improves a
+cheap enlargement with learned filters that each patch selects.
 """
 
 from collections.abc import Sequence
@@ -19,7 +22,7 @@ from upscale.linear.equalise import ROUGH
 from upscale.linear.resample import resampler
 
 CHROMA_SCALE = 0.56
-"""Takes the differences of red and blue from luma to about the scale on which JPEG stores them."""
+"""The factor that takes red and blue less luma to about the scale of JPEG's Cb and Cr."""
 
 
 def initial_estimate(observed: Plane, sensor: Sensor, grid: Grid | None = None) -> Plane:
@@ -74,12 +77,12 @@ def refine(cascade: Cascade, estimate: Plane, grid: Grid, bounds: Bounds) -> Pla
 
 
 def as_levels(chroma: Planes) -> Planes:
-    """Chroma on the scale of luma, as JPEG stores it."""
+    """Chroma scaled and centred on 128, as JPEG stores it, so that passes can treat it as luma."""
     return chroma * CHROMA_SCALE + np.float32(lookup.MIDDLE)
 
 
 def chroma_change(cascade: Cascade, chroma: Planes, guides: Planes, unit: float) -> Planes:
-    """What the passes add to each plane of chroma. They also read the planes `guides` those."""
+    """What a cascade adds to each plane of chroma. It reads `guides` as the observed pixels."""
     before = as_levels(chroma)
     after = before.copy()
     for plane, observed in zip(after, as_levels(guides), strict=True):

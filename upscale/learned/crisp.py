@@ -1,4 +1,4 @@
-"""The classes behind `crispness`, which are fitted for the eye. They serve with any bank."""
+"""The classes behind `crispness`, fitted to look sharp and not for PSNR. They suit any bank."""
 
 from functools import cache
 from os import PathLike
@@ -17,16 +17,16 @@ KIND, VERSION = "crisp", 1
 _NARROW_WINDOW = 1, 3, 5, 6, 5, 3, 1
 _WIDE_WINDOW = (*range(1, 14), *range(12, 0, -1))
 _STEEPEST = 36, 45
-"""Levels of detail. Only an edge that can get no steeper has so much, and it is left as it is."""
+"""The RMS detail, in levels, over which crispness fades out: such an edge can get no steeper."""
 
 
 class CrispClasses(NamedTuple):
-    """Both keep the size of their plane."""
+    """The two families of sharpening cascades. Neither changes the size of its plane."""
 
     doubled: Family
-    """For a picture that the usual stages took to twice its size."""
+    """The family for a picture that the usual stages took to twice its size."""
     further: Family
-    """For one that was made crisp, and then resampled and refined."""
+    """The family for a picture that was made crisp, and then resampled and refined."""
 
 
 MEMBERS = {"doubled": ("photo", "damaged", "soft", "drawn"), "further": ("photo", "drawn")}
@@ -44,9 +44,9 @@ def shipped_crisp() -> CrispClasses:
 
 
 def smooth_flat_areas(crisp: Plane, before: Plane, faint: float, strength: float) -> None:
-    """Where `before` has only detail of under about `faint` levels, smooth it in place of `crisp`.
+    """Replace `crisp`, in place, by a smoothed `before` where detail is under `faint` levels.
 
-    That is what is left of noise on a wall, a sky or skin, and steep edges would make it cracks.
+    Such detail is leftover noise on a wall, a sky or skin. Sharpening would turn it into cracks.
     """
     crisp -= smooth(crisp - before, _WIDE_WINDOW)  # No area gets brighter or darker.
     smoothed = smooth(before, _NARROW_WINDOW)

@@ -1,7 +1,7 @@
-"""Matching a sensor to those that a bank has classes for.
+"""Matching a sensor's point spread function (PSF) to those that a bank has classes for.
 
-A short linear filter makes up the difference. It leaves nearly all of the blur for the classes to
-undo, so it does not ring.
+A short linear filter makes up the difference, like the correction filter of Abu Hussein, Tirer and
+Giryes (2020). It leaves nearly all of the blur for the classes to undo, so it does not ring.
 """
 
 import math
@@ -14,10 +14,10 @@ from upscale.core.footprint import response
 from upscale.core.sensor import BICUBIC, BOX, LANCZOS, POINT, Sensor
 
 ALIASED_FREQUENCY = 0.62
-"""Cycles a pixel. What the pixels pass of this frequency is aliased."""
+"""A frequency above Nyquist, in cycles a pixel. A sensor's gain there measures its aliasing."""
 
 _DETAIL, _TEXTURE = 2 * np.pi * 0.3, 2 * np.pi * 0.2
-"""Radians a pixel: where blur is compared, and where the eye judges the contrast of texture."""
+"""The frequencies, in radians a pixel, at which blur and the contrast of texture are compared."""
 
 _BOX_GAIN, _POINT_GAIN = 0.55, 0.8
 
@@ -26,9 +26,10 @@ _MISMATCHES, _GAIN_FLOOR = (0.055, 0.22), 0.2
 below which a misfit counts as absolute. Chosen by PSNR against time, on random tables."""
 
 _WIDE_SIGMAS = 0.9, 1.4
-"""Behind a wide table, both ways do about as well, and their mean does better than either."""
+"""The sigmas over which `psf_mismatch` rises to 1/2 for width alone. For a wide PSF, conversion and
+deconvolution do about as well, and their mean does better than either."""
 _BLURS, _ASTIGMATISMS = np.geomspace(0.1, 3.5, 45), np.geomspace(2 / 3, 3 / 2, 5)
-"""Of the usual lenses. The second is the ratio of the blur down to that across."""
+"""The Gaussian lenses that `psf_mismatch` tries: sigmas, and ratios of blur down to across."""
 
 _LEAST_BLUR_LEFT = 0.65
 """A linear filter can shrink a Gaussian blur to this share before 8-bit data makes it ring."""
@@ -50,14 +51,14 @@ def equivalent_sigma(sensor: Sensor) -> float:
 
 
 def _is_isotropic(sensor: Sensor) -> bool:
-    """Whether it is a named footprint as it comes, behind a lens that blurs all ways alike."""
+    """Whether the PSF is an unmodified named footprint, with the same blur along both axes."""
     is_named = not (sensor.weights or sensor.is_smeared) and sensor.fill == (1, 1)
     return is_named and sensor.blur[0] == sensor.blur[1]
 
 
 @lru_cache(maxsize=256)
 def psf_mismatch(sensor: Sensor) -> float:
-    """From 0 for a sensor that a filter converts to a cascade's, to 1 for one that none does."""
+    """How unlike the cascades' PSFs a sensor's is: 0 if a filter converts it, 1 if none can."""
     if _is_isotropic(sensor):
         return 0
     omega = np.linspace(-1.3 * np.pi, 1.3 * np.pi, 27)
@@ -75,14 +76,14 @@ def psf_mismatch(sensor: Sensor) -> float:
 
 
 def blur_of(sensor: Sensor) -> float:
-    """The blur that would make a bicubic footprint as soft."""
+    """The sigma of the Gaussian blur that would make a bicubic footprint as soft as `sensor`."""
     if sensor.shape == BICUBIC.shape and _is_isotropic(sensor):
         return sensor.blur[0]
     return math.sqrt(max(equivalent_sigma(sensor) ** 2 - equivalent_sigma(BICUBIC) ** 2, 0))
 
 
 def aliasing(gain: float) -> float:
-    """From 0 for averages to 1 for point samples, by their gain at `ALIASED_FREQUENCY`."""
+    """Grade aliasing by the gain at `ALIASED_FREQUENCY`: 0 for averages, 1 for point samples."""
     return ramp(gain, _BOX_GAIN, _POINT_GAIN)
 
 

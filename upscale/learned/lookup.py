@@ -31,17 +31,17 @@ from upscale.learned.bank import BRANCHES, Pass, Tree
 from upscale.learned.patch_layout import ESTIMATED, OBSERVED, ORIENTATIONS, PATCH_MAX, PATCH_ORDERS
 
 Fixed = NDArray[np.int16]
-"""A plane in `STEPS` to a level, counted from `MIDDLE`, with `BORDER` pixels on each side."""
+"""A fixed-point plane: `STEPS` to a level, 0 at level `MIDDLE`, and a border of `BORDER`."""
 
 STEPS, MIDDLE = 64, 128
 LIMIT = 2**14 - 1
-"""No value is further from zero, so that differences fit a short: 256 levels from `MIDDLE`."""
+"""The largest fixed-point magnitude, 256 levels from `MIDDLE`, so that differences fit int16."""
 
 BORDER = 8
 INSIDE = (slice(BORDER, -BORDER),) * 2
 
 BLOCK, DIAMOND, NO_OBSERVED = range(3)
-"""The layouts of a patch's known pixels: `patches.BLOCK`, `patches.DIAMOND`, or none."""
+"""The layouts of a patch's observed pixels: `patch_layout.BLOCK`, `.DIAMOND`, or none at all."""
 
 CORRECTION_ORDERS = patch_layout.byte_order(np.argsort(patch_layout.TURNS), 2)
 
@@ -53,11 +53,11 @@ add_to_estimate = scatterer(patch_layout.PLACES.tolist())
 
 
 class Cells(NamedTuple):
-    """Room for some cells, one to a row of each array."""
+    """Buffers for the 2x2 cells that a pass is working on, one cell to a row of each array."""
 
     patches: NDArray[np.uint8]
     units: Singles
-    """What 1 in the patch comes to in the fixed-point plane."""
+    """Each patch's scale: the fixed-point steps that one step of its bytes stands for."""
     corners: NDArray[np.int32]
     """Where the patch begins in the flattened plane."""
     orientations: NDArray[np.int32]
@@ -69,26 +69,26 @@ class Cells(NamedTuple):
 
 
 def new_cells(count: int) -> Cells:
-    """Room for `count` cells."""
+    """Allocate buffers for `count` cells."""
     numbers = np.empty((3, count), np.int32)
     pixels = np.empty((count, ESTIMATED + OBSERVED), np.uint8)
     return Cells(pixels, np.empty(count, np.float32), *numbers)
 
 
 def cells_along(side: int, shift: int) -> int:
-    """How many cells correct a pixel, along a side of a fixed-point plane."""
+    """The number of cells along a side of a fixed-point plane, with those that only overlap it."""
     return (side - 2 * BORDER + shift + 5) // 2
 
 
 def layout_of(estimate: Fixed, observed: Fixed, shift: int, reads_observed: bool) -> int:
-    """Which known pixels a pass's patches have."""
+    """The layout of a pass's observed pixels: `BLOCK`, `DIAMOND` or `NO_OBSERVED`."""
     if not reads_observed:
         return NO_OBSERVED
     return BLOCK if shift or observed.shape == estimate.shape else DIAMOND
 
 
 def fixed(plane: Plane, low: int = -LIMIT, high: int = LIMIT) -> Fixed:
-    """A plane in fixed point, held between two such values."""
+    """Convert a plane to fixed point, clipped to the fixed-point values `low` and `high`."""
     result = np.empty([side + 2 * BORDER for side in plane.shape], np.int16)
     _round(plane, low, high, result)
     return result
@@ -156,7 +156,7 @@ def add_change(corrected: Fixed, share: np.float32, limit: np.float32, plane: Pl
 
 @compiled
 def finish_pass(target: Fixed, low: int, high: int, estimate: Fixed) -> None:
-    """After a pass: hold `target` between two values, and make it the estimate."""
+    """End a pass: clip `target` to `low` and `high`, and copy it into `estimate`."""
     sums, values = target.reshape(-1), estimate.reshape(-1)
     for k in range(len(sums)):
         sums[k] = values[k] = min(max(sums[k], np.int16(low)), np.int16(high))
@@ -212,7 +212,7 @@ def gather(
     least: float,
     cells: Cells,
 ) -> int:
-    """Fill `cells` from a range of rows of them, and return their number.
+    """Fill `cells` with the patches of a range of rows of cells, and return their number.
 
     Patches whose values span less than `least` are left out.
     """
@@ -298,7 +298,7 @@ def correction(
 
 @compiled
 def classify(cells: Cells, gathered: int, layout: int, tree: Tree) -> int:
-    """Turn and label the gathered cells, keep those that have a class, and return their number."""
+    """Orient and label the gathered cells, keep those with a class, and return their number."""
     pixels, units, corners, orientations, labels = cells
     centres, layout = tree.centres.reshape(tree.centres.size), layout % NO_OBSERVED
     for cell in range(gathered):

@@ -1,8 +1,8 @@
 """The pixels that a learned class reads and corrects, and how flips and turns reorder them.
 
 A *cell* is 2x2 pixels of the estimate. Its *patch* is the 6x6 pixels around it without their
-corners, followed by 16 of the known pixels. A class stands for all eight flips and quarter turns of
-its shape: a patch is turned to the class's orientation, and the correction is turned back.
+corners, followed by 16 observed (input) pixels. A class stands for all eight flips and quarter
+turns of its shape: a patch is turned to the class's orientation, and the correction is turned back.
 """
 
 from itertools import product
@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 ESTIMATED, OBSERVED = 32, 16
-"""How many pixels a patch has of each plane."""
+"""The number of a patch's pixels that come from the estimate, and from the observed plane."""
 
 ORIENTATIONS = 8
 
 PATCH_MAX = 127
-"""A patch is stretched to run from 0 to this, so that its pixels are multiplied as bytes."""
+"""The top of the range, from 0, to which a patch is stretched so that it multiplies as bytes."""
 
 
 def _square(side: int) -> NDArray[np.intp]:
@@ -43,20 +43,20 @@ PLACES = _by_distance(_square(6), ESTIMATED)[np.r_[0:4, 12:16, 4:12, 16:32]]
 """The (row, column) of the estimate's pixels in a patch, from its corner."""
 
 BLOCK = _square(4)
-"""The known pixels of a patch whose centre lies between four of them."""
+"""The (row, column) of a patch's observed pixels, when its centre lies between four of them."""
 
 DIAMOND = _by_distance(_square(5), 13)[np.r_[0, 0, 0, 0:13]]
-"""Those of a patch that is centred on one. It is repeated, to make up the number."""
+"""The (row, column) of the observed pixels of a patch centred on one. That one repeats, to 16."""
 
 TURNS = _turns(PLACES)
-"""By orientation: where each of the estimate's pixels in a turned patch comes from."""
+"""For each orientation, the index from which each estimated pixel of a turned patch comes."""
 
 DISTANCES = np.hypot(*(PLACES - 2.5).T)
-"""Of the estimate's pixels from the centre of the cell."""
+"""The distance of each of `PLACES` from the centre of the cell."""
 
 
 def byte_order(turns: NDArray[np.intp], size: int) -> NDArray[np.uint8]:
-    """`turns` of values that have `size` bytes, as the order of the bytes in each run of 16."""
+    """Expand permutations of values of `size` bytes to byte shuffles within each run of 16."""
     order = (turns[..., None] * size + np.arange(size)) % 16
     return order.reshape(*turns.shape[:-1], -1).astype(np.uint8)
 
@@ -64,4 +64,4 @@ def byte_order(turns: NDArray[np.intp], size: int) -> NDArray[np.uint8]:
 PATCH_ORDERS = byte_order(
     np.array([np.hstack([TURNS, _turns(observed)]) for observed in (BLOCK, DIAMOND)]), 1
 )
-"""For `BLOCK` and `DIAMOND`, and by orientation: how the bytes of a patch are turned."""
+"""The byte shuffles that turn a patch, by layout (`BLOCK`, `DIAMOND`) and orientation."""

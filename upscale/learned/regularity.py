@@ -1,4 +1,4 @@
-"""Local classes on top of learned ones, where the image is regular.
+"""AQua's local classes (Muresan and Parks) on top of learned ones, where the image is periodic.
 
 A local class is made of the estimate's own shifts, so it knows more than other images can only
 where the image repeats itself: stripes, weave, railings. Such places are found in the input, and
@@ -19,7 +19,7 @@ from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import measurement, resampler, smooth
 
 Recover = Callable[[Plane, Plane, Grid], Plane]
-"""From an estimate, the known pixels and their grid to the recovery with local classes."""
+"""A pass of local classes: it takes the estimate, the observed pixels and their grid."""
 
 _BLOCK, _MARGIN = 24, 5
 _CELLS = Sensor(shape="box")
@@ -31,7 +31,7 @@ _COHERENT, _EVEN = 0.85, 0.68
 tells a grating from a lone edge: it is 0.81 for a sine wave, and 0.64 for noise."""
 
 _BREAK_EVEN = np.float32(0.005)
-"""The disagreement, as a share of the detail's energy, at which both kinds count the same."""
+"""The disagreement, as a share of the detail's energy, at which local and learned count alike."""
 
 
 def improve(learned: Plane, observed: Plane, local_pass: Recover, passes: int) -> None:
@@ -63,7 +63,7 @@ def improve(learned: Plane, observed: Plane, local_pass: Recover, passes: int) -
 
 
 def _regularity(observed: Plane, detail: Plane) -> Plane:
-    """From 0 to 1, for each 2x2 square: the image there has one direction, and even detail."""
+    """How regular each 2x2 square is, from 0 to 1: whether it has one direction and even detail."""
     height, width = observed.shape
     moments = np.empty((5, (height + 1) // 2, (width + 1) // 2), np.float32)
     padding = (0, 1 + height % 2), (0, 1 + width % 2)
@@ -78,7 +78,7 @@ def _regularity(observed: Plane, detail: Plane) -> Plane:
 
 @compiled
 def _fill_moments(observed: Plane, detail: Plane, moments: Planes) -> None:
-    """Each square's means of the diagonal gradients' three products, of detail and its square."""
+    """Fill in each 2x2 square's means of the structure tensor, of |detail| and of its square."""
     quarter = np.float32(0.25)
     for y in range(moments.shape[1]):
         for x in range(moments.shape[2]):

@@ -1,7 +1,7 @@
 """Keeping a camera's look: its texture, and the crispness with which it renders edges.
 
 Classes are fitted for the least squared error. So they smooth away what might be noise, and in
-foliage or gravel they join chance neighbours into strokes. The eye prefers the texture as it was
+foliage or gravel they join unrelated neighbours into strokes. The eye prefers the texture as it was
 recorded, so there the linear estimate gets a say.
 """
 
@@ -18,11 +18,11 @@ _WINDOW = window((1, 3, 5, 6, 5, 3, 1))
 _TEXTURED, _EDGED = 0.35, 0.8
 """The coherence of gradients below which an area is texture, and above which it is an edge."""
 _STEEP = 40
-"""Levels a pixel. Much steeper detail is lettering or glints, whatever its directions."""
+"""The gradient, in levels a pixel, well above which detail is lettering or glints, not texture."""
 _HALOED = 22
-"""Levels a pixel. Beside steeper edges, sharpening shows as a halo and not as contrast."""
+"""The gradient, in levels a pixel, above which sharpening shows as a halo and not as contrast."""
 _NOISE_POWER = 2.5
-"""Half of the texture is kept where the gradients have this power, for each unit of the noise's.
+"""The power of the gradients, over the noise's variance, at which half of the texture is kept.
 White noise has 0.4."""
 
 _UNSHARP_WINDOW = window((1, 4, 6, 4, 1))
@@ -31,21 +31,22 @@ _UNSHARP_WINDOW = window((1, 4, 6, 4, 1))
 
 class CameraLook(NamedTuple):
     texture: float
-    """The linear estimate's share in texture."""
+    """The weight of the linear estimate in textured areas, from 0 to 1."""
     sharpening: float
     """The share of the camera's sharpening that is kept, away from steep edges and their halos."""
     crispness: float
     """The amount of an unsharp mask at the doubled pixels' own scale, without its overshoot."""
     noise: float
-    """What is no stronger than this is not texture."""
+    """The standard deviation of the noise, in levels. Detail that is no stronger is not texture."""
 
 
 def apply_look(
     look: CameraLook, estimate: Plane, linear: Plane, observed: Plane, boost: Plane
 ) -> None:
-    """Change the doubled `estimate` of `observed` in place. `linear` is the linear estimate.
+    """Give the doubled `estimate` of `observed` a camera's look, in place.
 
-    `boost` is the part of `observed` that is sharpening, and is overwritten.
+    `linear` is the linear estimate. `boost` is what sharpening added to `observed`; it is
+    overwritten.
     """
     shares, floor = np.empty_like(observed), np.float32(_NOISE_POWER * look.noise**2 + 1)
     _texture_shares(
@@ -58,9 +59,10 @@ def apply_look(
 def _texture_shares(
     padded: Plane, taps: Singles, floor: np.float32, most: np.float32, shares: Plane, boost: Plane
 ) -> None:
-    """From the structure tensor: 0 along edges, and up to `most` in texture.
+    """Fill `shares` with the linear estimate's weight: 0 along edges, up to `most` in texture.
 
-    `boost` fades in noise, at steep edges, and where the linear estimate brings it along.
+    The structure tensor decides. `boost` fades in noise, at steep edges, and where the linear
+    estimate brings it along.
     """
     height, width = shares.shape
     ring, means = np.empty((3, RING, width), np.float32), np.empty((3, width), np.float32)
@@ -92,7 +94,7 @@ def _texture_shares(
 def _gradient_products(
     padded: Plane, y: int, first: Singles, second: Singles, mixed: Singles
 ) -> None:
-    """A row of each of the structure tensor's three parts, from Sobel's gradients."""
+    """Compute row `y` of the structure tensor's three components, from Sobel's gradients."""
     above, row, below = padded[y], padded[y + 1], padded[y + 2]
     for x in range(len(first)):
         falling, rising = below[x + 2] - above[x], below[x] - above[x + 2]
@@ -108,7 +110,7 @@ def _blend(
 ) -> None:
     """Sharpen `estimate`, move it towards `linear` by `shares`, and add `boost`.
 
-    The last two have half the size.
+    `shares` and `boost` have half the size of the estimate.
     """
     height, width = estimate.shape
     unchanged, lines = np.empty((RING, width), np.float32), np.empty((3, width), np.float32)

@@ -40,9 +40,9 @@ class OldTree:
     probes: NDArray[np.int8]
     """The (plane, row, column) of each pair of neighbouring pixels that the search looks at."""
     centres: NDArray[np.int16]
-    """By node, pair, branch and pixel of the pair. Each centre sums to zero."""
+    """The cluster centres, by node, pair, branch and pixel of the pair. Each sums to zero."""
     children: NDArray[np.int32]
-    """By node and branch: the next node, or at the last level the class."""
+    """Where each branch leads, by node and branch: a node, or at the last level a class."""
     grades: NDArray[np.float32]
     """Rising thresholds for the first dot product. Each begins a band of contrast, which has a
     root of its own. A cell below the first has no class."""
@@ -64,9 +64,9 @@ class OldPass:
     functionals: NDArray[np.int8]
     """The (plane, row, column) of each pair of neighbouring pixels that recovery starts from."""
     weights: NDArray[np.int8]
-    """By class, pair of functionals, output and pixel of the pair. An output's sum to zero."""
+    """The matrices, by class, pair of functionals, output and pixel. An output's sum to zero."""
     scales: NDArray[np.float32]
-    """By class and output: the unit of the weights."""
+    """The factor from integer `weights` to real ones, by class and output."""
 
 
 OldCascade = tuple[OldPass, ...]
@@ -75,18 +75,18 @@ OldCascade = tuple[OldPass, ...]
 
 @dataclass(frozen=True, eq=False)
 class BankOfVersion1:
-    """The cascades for each job."""
+    """A bank of version 1: its cascades for doubling and for cleaning."""
 
     double: OldCascade
-    """From the input to twice its size."""
+    """Doubles the input."""
     redouble: OldCascade
-    """From such an estimate, which is softer than an input, to twice its size."""
+    """Doubles an estimate that was doubled before, which is softer than an input."""
     noise: OldCascade
-    """From a noisy input to a clean one."""
+    """Removes noise from the input."""
     jpeg: OldCascade
-    """From a compressed input to a clean one."""
+    """Removes JPEG's errors from the input."""
     camera: OldCascade
-    """From a camera's JPEG, with its halos, aliasing and grain, to a clean input."""
+    """Removes the halos, aliasing and grain of a camera's JPEG."""
 
     @property
     def most_passes(self) -> tuple[int, int]:
@@ -98,7 +98,7 @@ _PASS = {"functionals": "i1", "weights": "i1", "scales": "f4"}
 
 
 def bank_from(arrays: dict[str, NDArray[Any]]) -> BankOfVersion1:
-    """Raises if an array is missing or unsound. They are named as in `double.0.weights`."""
+    """Build a bank from arrays named as in `double.0.weights`. Raises if one is missing or bad."""
     return BankOfVersion1(*(_cascade(arrays, job.name) for job in fields(BankOfVersion1)))
 
 
@@ -116,7 +116,7 @@ def _cascade(arrays: dict[str, NDArray[Any]], job: str) -> OldCascade:
 
 
 def _is_sound(step: OldPass) -> bool:
-    """The compiled loops check no bounds, so every index in a file is checked here."""
+    """Whether a pass's shapes and indices are valid. The compiled loops check no bounds."""
     tree, classes = step.tree, len(step.weights)
     nodes = len(tree.centres)
     for places in (tree.probes, step.functionals):

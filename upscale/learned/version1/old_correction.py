@@ -24,7 +24,7 @@ def initial_estimate(observed: Plane) -> Plane:
 def correct(
     cascade: OldCascade, estimate: Plane, observed: Plane, bounds: Bounds, unit: float = 1
 ) -> Plane:
-    """Run the passes. Contrast is measured in multiples of `unit` levels."""
+    """Return `estimate` after the cascade. Contrast is measured in multiples of `unit` levels."""
     padded = old_lookup.bordered(estimate)
     fixed = old_lookup.new_fixed(observed, padded)
     for step in cascade:

@@ -1,9 +1,9 @@
 """The compiled loops of a pass of version 1: find each cell's class, and apply its recovery.
 
-The loops read the estimate and the known pixels, as two planes of 16-bit fixed-point integers with
-a mirrored border. Whole numbers let one instruction do sixteen multiplications, and weights that
-sum to exactly zero make it needless to subtract each patch's mean. Only a correction is computed
-this way, so the image keeps its own precision.
+The loops read the estimate and the input's pixels, as two planes of 16-bit fixed-point integers
+with a mirrored border. Whole numbers let one instruction do sixteen multiplications, and weights
+that sum to exactly zero make it needless to subtract each patch's mean. Only a correction is
+computed this way, so the image keeps its own precision.
 """
 
 import numpy as np
@@ -29,7 +29,7 @@ STEPS = 32
 """Fixed-point steps to one 8-bit level."""
 
 RING = 2
-"""Cells reach this far past the plane, so that its outer pixels get their full overlap."""
+"""How many pixels past the plane cells reach, so that its outer pixels get their full overlap."""
 
 BORDER = RING + REACH
 INSIDE = (slice(BORDER, -BORDER),) * 2
@@ -48,9 +48,9 @@ def bordered(estimate: Plane) -> Plane:
 
 
 def new_fixed(observed: Plane, padded: Plane) -> Fixed:
-    """Both planes. The known pixels are as many as the estimate's, or one to a cell.
+    """Allocate the fixed-point planes of the estimate and of `observed`, and fill the second.
 
-    In that case a cell holds its own known pixel and the next one, so that they read as a pair.
+    If `observed` has half the size, a cell holds its pixel and the next, to be read as a pair.
     """
     fixed = np.zeros((2, *padded.shape), np.int16)
     if observed.shape == padded[INSIDE].shape:
@@ -63,7 +63,7 @@ def new_fixed(observed: Plane, padded: Plane) -> Fixed:
 
 
 def set_estimate(fixed: Fixed, padded: Plane) -> None:
-    """Put the padded estimate in the first plane."""
+    """Write the padded estimate into the first of the two fixed-point planes."""
     _write(padded, BORDER, BORDER, fixed[0])
 
 
@@ -94,7 +94,7 @@ def _mirror(index: int, length: int) -> int:
 
 @compiled
 def _write(plane: Plane, frame: int, border: int, target: Fixed) -> None:
-    """Round `plane`, less a `frame` around it, and mirror it into a `border`."""
+    """Write `plane`, less a `frame` around it, to `target` in fixed point, mirroring a `border`."""
     height, width = plane.shape[0] - 2 * frame, plane.shape[1] - 2 * frame
     steps, limit = np.float32(STEPS), np.float32(2**15 - 2)
     for row in range(len(target)):
