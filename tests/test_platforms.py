@@ -100,15 +100,15 @@ def test_a_process_can_end_right_after_its_work(tmp_path, process):
 
 def test_a_ctrl_c_that_wakes_no_lock_stops_the_file_in_progress(tmp_path, monkeypatch):
     """`interrupt_main` only marks the signal as pending, which is all that Windows does."""
-    heard, ended = [], threading.Event()
+    stopped, ended = [], threading.Event()
 
     def endless(job, workers, **options):
         threading.Timer(0.2, _thread.interrupt_main).start()
-        heard.append(workers.stop.wait(20))
+        stopped.append(workers.stop.wait(20))
         ended.set()
         raise Stopped
 
     monkeypatch.setattr(computing, "render", endless)
     with pytest.raises(KeyboardInterrupt):
         resize_folder(save(tmp_path / "in/a.png").parent, config="fast")
-    assert ended.wait(20) and heard == [True]
+    assert ended.wait(20) and stopped == [True]

@@ -63,7 +63,7 @@ def resize(
     >>> resize(np.full((4, 6), 200, np.uint8), 2.5).shape
     (10, 15)
     """
-    return _like(image, _enlarge(image, scale, size, config, sensor, jobs, False))
+    return _as_kind_of(image, _enlarge(image, scale, size, config, sensor, jobs, False))
 
 
 def resize_with_uncertainty(
@@ -82,7 +82,7 @@ def resize_with_uncertainty(
     """
     result = _enlarge(image, scale, size, config, sensor, jobs, True)
     assert result.uncertainty is not None
-    return _like(image, result), result.uncertainty
+    return _as_kind_of(image, result), result.uncertainty
 
 
 def rotate(
@@ -109,7 +109,7 @@ def rotate(
     chosen = load_config(config, sensor=sensor)
     inputs = _input([image])
     geometry = Geometry.rotation(inputs.size, degrees, canvas, shift)
-    return _like(image, _run("rotate", inputs, geometry, chosen, jobs))
+    return _as_kind_of(image, _run("rotate", inputs, geometry, chosen, jobs))
 
 
 def stack(
@@ -151,7 +151,7 @@ def stack(
         inputs = replace(inputs, reference=int(reference) % len(images))
     geometry = _resizing(inputs, scale, size)
     result = _run("stack", inputs, geometry, load_config(config, sensor=sensor), jobs)
-    return _like(images[result.job.reference], result)
+    return _as_kind_of(images[result.job.reference], result)
 
 
 def _resizing(inputs: Input, scale: Scale | None, size: Size | None) -> Geometry:
@@ -195,7 +195,7 @@ def _run(
 
 
 def _input(images: Sequence[Any]) -> Input:
-    opened = list(map(_open, images))
+    opened = list(map(_unpack, images))
     return Input(tuple(pixels for pixels, _ in opened), [provenance for _, provenance in opened])
 
 
@@ -204,7 +204,7 @@ def _is_pillow(image: object) -> bool:
     return "PIL.Image" in sys.modules and isinstance(image, sys.modules["PIL.Image"].Image)
 
 
-def _open(image: Any) -> tuple[Pixels, Provenance]:
+def _unpack(image: Any) -> tuple[Pixels, Provenance]:
     if _is_pillow(image):
         from upscale.files import pillow
 
@@ -217,7 +217,7 @@ def _open(image: Any) -> tuple[Pixels, Provenance]:
     return image if np.ma.isMaskedArray(image) else np.asarray(image), NO_PROVENANCE
 
 
-def _like(image: Any, result: Result) -> Any:
+def _as_kind_of(image: Any, result: Result) -> Any:
     """The result's pixels as an image of the same kind."""
     if not _is_pillow(image):
         return result.pixels

@@ -72,10 +72,10 @@ def test_bad_files_fail_alone(photos, tmp_path):
     (photos / "empty.jpg").touch()
     (photos / "cut.jpg").write_bytes(encoded(scene(), "JPEG")[:-200])
     (photos / "gone.jpg").symlink_to(tmp_path / "nowhere")
-    seen = []
-    outcomes = resize_folder(photos, tmp_path / "out", config="fast", progress=seen.append)
+    observed = []
+    outcomes = resize_folder(photos, tmp_path / "out", config="fast", progress=observed.append)
     errors = {each.source.name: each.error for each in outcomes if each.status == "failed"}
-    assert set(seen) == set(outcomes) and len(errors) == 3
+    assert set(observed) == set(outcomes) and len(errors) == 3
     assert "empty" in errors["empty.jpg"] and "truncated" in errors["cut.jpg"]
     assert set(contents(tmp_path / "out")) == {"a.jpg", "b.png", "trip/c.webp"}
 
@@ -170,13 +170,13 @@ def test_a_read_only_folder_is_named(photos, monkeypatch):
 def test_files_share_one_budget_of_cores(tmp_path, monkeypatch, files, shares):
     from upscale.batch import computing
 
-    original, lock, running, seen = computing.render, threading.Lock(), [], []
+    original, lock, running, observed = computing.render, threading.Lock(), [], []
 
     def counting(job, workers, **options):
         jobs = workers.count
         with lock:
             running.append(jobs)
-            seen.append((jobs, sum(running)))
+            observed.append((jobs, sum(running)))
         result = original(job, workers, **options)
         with lock:
             running.remove(jobs)
@@ -187,8 +187,8 @@ def test_files_share_one_budget_of_cores(tmp_path, monkeypatch, files, shares):
     for number in range(1, files):
         shutil.copy(first, first.with_stem(str(number)))
     assert set(batch(tmp_path / "in", jobs=4).values()) == {"done"}
-    assert seen[0][0] == min(shares) and {jobs for jobs, _ in seen} <= shares
-    assert max(total for _, total in seen) <= 4
+    assert observed[0][0] == min(shares) and {jobs for jobs, _ in observed} <= shares
+    assert max(total for _, total in observed) <= 4
 
 
 def test_files_too_large_to_share_the_memory_run_one_at_a_time(photos, monkeypatch):

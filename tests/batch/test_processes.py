@@ -176,7 +176,7 @@ def test_a_worker_that_cannot_see_the_files_is_named(cluster, photos, tmp_path, 
 
 def test_an_unreachable_scheduler_is_named(photos, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("upscale.batch.cluster.PATIENCE", 0.5)
+    monkeypatch.setattr("upscale.batch.cluster.TIMEOUT_SECONDS", 0.5)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

@@ -32,8 +32,8 @@ def test_a_videos_stamp_is_read(format):
 
 
 def test_a_result_of_the_first_release_is_remade_unless_it_was_edited(tmp_path):
-    kept, edited = (shutil.copytree(SAMPLES / "version-1", tmp_path / name) for name in "ab")
-    assert [enlarged(kept / "dot.png").status for _ in range(2)] == ["done", "skipped"]
+    untouched, edited = (shutil.copytree(SAMPLES / "version-1", tmp_path / name) for name in "ab")
+    assert [enlarged(untouched / "dot.png").status for _ in range(2)] == ["done", "skipped"]
     with (edited / "dot_x2.png").open("ab") as file:
         file.write(b"an edit")
     with pytest.raises(UpscaleError, match="edited"):

@@ -13,7 +13,7 @@ from tests.files.samples import save, scene, upscale_command
 from upscale.batch.folders import plan
 from upscale.batch.run import run
 from upscale.batch.tasks import Settings
-from upscale.cli.progress import Progress, share_bar
+from upscale.cli.progress import Progress, progress_bar
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def terminal(capsys, monkeypatch):
 
 
 def half_done(**options):
-    with share_bar("[bold]frames", **options) as advance:
+    with progress_bar("[bold]frames", **options) as advance:
         thread = threading.Thread(target=advance, args=[0.25])
         thread.start()
         advance(0.25)
@@ -64,14 +64,14 @@ def test_a_video_counts_its_frames_and_the_time_left(terminal, capsys, tmp_path)
     assert re.search(r"40%.* 4/10 frames, .* left", capsys.readouterr().err)
 
 
-@pytest.mark.parametrize("kind", ["small", "streamed", "inks", "animation"])
+@pytest.mark.parametrize("kind", ["small", "streamed", "cmyk", "animation"])
 def test_the_shares_of_a_file_add_up(tmp_path, kind):
     image, source = Image.fromarray(scene(400, 40)), tmp_path / "a.tif"
     if kind == "animation":
         later = Image.fromarray(np.flip(image, 0))
         image.save(source := tmp_path / "a.png", save_all=True, append_images=[later], duration=50)
     else:
-        image.convert("CMYK" if kind == "inks" else "RGB").save(source)
+        image.convert("CMYK" if kind == "cmyk" else "RGB").save(source)
     shares, work = [], planned(source, 12 if kind == "streamed" else 2)
     (outcome,) = run(work, progress=lambda task, share: shares.append(share))
     assert outcome.status == "done" and len(shares) > 1 and sum(shares) == pytest.approx(1)

@@ -91,8 +91,8 @@ def test_a_file_of_the_users_is_not_replaced(arguments):
 
 @pytest.mark.slow
 def test_demo_says_where_its_results_are():
-    said = run("demo").stderr
-    assert "china_x3.png" in said and "china_compare.html" in said
+    messages = run("demo").stderr
+    assert "china_x3.png" in messages and "china_compare.html" in messages
     with Image.open("upscale-demo/china_x3.png") as image:
         assert image.size == (1920, 1281)
         shown = page_data("upscale-demo/china_compare.html")["methods"][1]

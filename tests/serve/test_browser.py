@@ -60,7 +60,7 @@ def shown(page, size):
     settle(page)
     page.evaluate("new Promise(requestAnimationFrame)")
     canvas = Image.open(io.BytesIO(page.locator("#view").screenshot())).convert("RGB")
-    left, top = ((room - side + 1) // 2 for room, side in zip(canvas.size, size, strict=True))
+    left, top = ((space - side + 1) // 2 for space, side in zip(canvas.size, size, strict=True))
     return right_part(canvas.crop((left, top, left + size[0], top + size[1])))
 
 
@@ -78,26 +78,26 @@ def test_sliders_change_the_pixels_to_those_of_the_command_and_save_gives_its_fi
     page, photo, command
 ):
     drop(page, photo)
-    seen = [shown(page, (480, 360))]
+    views = [shown(page, (480, 360))]
     page.click("summary")
     values = {"sharpness": "1.8", "denoise": "3", "blur": "0.9", "sharpening": "1.5"}
     values["crispness"] = "0.8"
     for slider, value in values.items():
         page.fill(f"#{slider}", value)
-        seen.append(shown(page, (480, 360)))
-        assert np.abs(seen[-1].astype(int) - seen[-2]).max() > 3, slider
+        views.append(shown(page, (480, 360)))
+        assert np.abs(views[-1].astype(int) - views[-2]).max() > 3, slider
 
     keys = "sharpness=1.8", "denoise=3", "sensor.blur=0.9", "sensor.sharpening=1.5", "crispness=0.8"
     flags = [word for key in keys for word in ("--set", key)]
     command(photo, *flags)
     command(photo, *flags, "-o", "exact.png")
-    assert (seen[-1] == right_part(Image.open("exact.png"))).all()
+    assert (views[-1] == right_part(Image.open("exact.png"))).all()
     assert download(page, "#save") == ("photo_x2.jpg", Path("photo_x2.jpg").read_bytes())
     assert Image.open("photo_x2.jpg").getexif()[0x013B] == "The photographer"
 
     for reset in page.locator(".slider button:visible").element_handles():
         reset.click()
-    assert (shown(page, (480, 360)) == seen[0]).all()
+    assert (shown(page, (480, 360)) == views[0]).all()
 
 
 def test_the_crispness_follows_the_preset_until_it_is_moved(page, photo):
@@ -130,9 +130,9 @@ def test_a_pasted_picture_opens_as_a_dropped_one(page, photo):
 def test_the_sensor_starts_at_the_estimate_which_is_not_sent_back(page, photo, command):
     page.set_input_files("#files", photo)
     settle(page)
-    said = command(photo, "-v")
-    assert f"blur {float(page.input_value('#blur')):g} (estimated)" in said
-    assert page.text_content("#methods td") in said
+    messages = command(photo, "-v")
+    assert f"blur {float(page.input_value('#blur')):g} (estimated)" in messages
+    assert page.text_content("#methods td") in messages
     assert download(page, "#save")[1] == Path("photo_x2.jpg").read_bytes()
 
     page.click("summary")
@@ -178,8 +178,8 @@ def test_a_batch_shows_progress_and_one_failure_leaves_the_rest(page, photo, com
         page.click("#save-all")
         expect(page.locator("#task")).to_contain_text("67%")
         go_on.set()
-    said = command(photo, "wide.webp", "small.png", code=1)
-    assert f"error: {page.inner_text('#errors')}\n" in said
+    messages = command(photo, "wide.webp", "small.png", code=1)
+    assert f"error: {page.inner_text('#errors')}\n" in messages
     archive = zipfile.ZipFile(event.value.path())
     assert archive.namelist() == ["photo_x2.jpg", "small_x2.png"]
     assert all(archive.read(name) == Path(name).read_bytes() for name in archive.namelist())
@@ -196,10 +196,10 @@ def test_a_stack_is_the_commands_and_is_set_beside_one_frame(page, photo, comman
     page.click("#actual")
     alone = shown(page, (240, 200))
     saved = download(page, "#stack")
-    said = command("stack", *names, "--reference", "1.png")
+    messages = command("stack", *names, "--reference", "1.png")
     assert saved == ("0_stack_x2.png", Path("0_stack_x2.png").read_bytes())
     warning = page.inner_text("#results .warning")
-    assert "4.png" in warning and f"warning: {warning}\n" in said
+    assert "4.png" in warning and f"warning: {warning}\n" in messages
 
     expect(page.locator("#right")).to_have_value("Stacked")
     stacked = shown(page, (240, 200))

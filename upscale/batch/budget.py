@@ -9,28 +9,28 @@ from upscale.core.errors import Stopped
 BYTES_PER_CORE = 400_000_000
 
 
-class _Stock:
+class _FairSemaphore:
     """A semaphore that is taken in amounts, in turn, so that large requests do not starve."""
 
     def __init__(self, total: int) -> None:
         self.total = self._free = total
         self._turn = threading.Lock()
-        self._returned = threading.Condition()
+        self._released = threading.Condition()
 
     @contextmanager
-    def taken(self, amount: int, stop: threading.Event) -> Iterator[int]:
+    def acquire(self, amount: int, stop: threading.Event) -> Iterator[int]:
         amount = min(max(amount, 1), self.total)
-        with self._turn, self._returned:
-            self._returned.wait_for(lambda: self._free >= amount)
+        with self._turn, self._released:
+            self._released.wait_for(lambda: self._free >= amount)
             self._free -= amount
         try:
             if stop.is_set():
                 raise Stopped
             yield amount
         finally:
-            with self._returned:
+            with self._released:
                 self._free += amount
-                self._returned.notify_all()
+                self._released.notify_all()
 
 
 class Budget:
@@ -38,7 +38,10 @@ class Budget:
 
     def __init__(self, jobs: int, total_weight: int) -> None:
         self.stop = threading.Event()
-        self._cores, self._memory = _Stock(jobs), _Stock(jobs * BYTES_PER_CORE)
+        self._cores, self._memory = (
+            _FairSemaphore(jobs),
+            _FairSemaphore(jobs * BYTES_PER_CORE),
+        )
         self._unfinished = total_weight
         self._lock = threading.Lock()
 
@@ -46,18 +49,18 @@ class Budget:
     def memory(self, weight: int) -> Iterator[None]:
         """Room for one file, held from its start to its end. One that is too large runs alone."""
         try:
-            with self._memory.taken(weight, self.stop):
+            with self._memory.acquire(weight, self.stop):
                 yield
         finally:
             with self._lock:
                 self._unfinished -= weight
 
     def core(self) -> AbstractContextManager[int]:
-        return self._cores.taken(1, self.stop)
+        return self._cores.acquire(1, self.stop)
 
     def cores(self, weight: int) -> AbstractContextManager[int]:
         """The file's share of the work that can run at once: one core among many, all if alone."""
         share = weight / max(1, min(self._unfinished, self._memory.total))
         if 2 * weight > self._memory.total:
             share = 1
-        return self._cores.taken(round(share * self._cores.total), self.stop)
+        return self._cores.acquire(round(share * self._cores.total), self.stop)

@@ -26,12 +26,12 @@ except ImportError:
         "or run `pip install 'dask[distributed]'`"
     ) from None
 
-PATIENCE = 5
+TIMEOUT_SECONDS = 5
 """Seconds to wait for the scheduler to answer, and again for a first worker."""
-_DIED = "the workers that took it died; give them more memory and run the command again"
+_WORKER_DIED = "the workers that took it died; give them more memory and run the command again"
 
 
-def on_cluster(tasks: list[Task], address: str, jobs: int) -> Iterator[Outcome]:
+def run_on_cluster(tasks: list[Task], address: str, jobs: int) -> Iterator[Outcome]:
     """Each worker thread takes one file at a time, and uses `jobs` cores for it."""
     with _connected(address) as client:
         _check_workers(client, tasks)
@@ -46,7 +46,7 @@ def on_cluster(tasks: list[Task], address: str, jobs: int) -> Iterator[Outcome]:
                 break
             task = waiting.pop(future)
             if error:
-                cause = _DIED if isinstance(error, KilledWorker) else explain(error)
+                cause = _WORKER_DIED if isinstance(error, KilledWorker) else explain(error)
                 yield Outcome(task.source.path, "failed", task.destination, error=cause)
             else:
                 yield replace(
@@ -59,7 +59,7 @@ def on_cluster(tasks: list[Task], address: str, jobs: int) -> Iterator[Outcome]:
 @contextmanager
 def _connected(address: str) -> Iterator[Client]:
     try:
-        client = Client(address, timeout=PATIENCE, set_as_default=False)
+        client = Client(address, timeout=TIMEOUT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise ConfigError(
             f"no Dask scheduler answers at {address!r}; check that `dask scheduler` is running, "
@@ -67,7 +67,7 @@ def _connected(address: str) -> Iterator[Client]:
         ) from error
     try:
         try:
-            client.wait_for_workers(1, timeout=PATIENCE)
+            client.wait_for_workers(1, timeout=TIMEOUT_SECONDS)
         except TimeoutError:
             raise ConfigError(f"the cluster has no worker; run `dask worker {address}`") from None
         yield client
@@ -84,7 +84,9 @@ def _check_workers(client: Client, tasks: list[Task]) -> None:
     probe.touch()
     try:
         files = [*(task.source.path for task in ends), probe]
-        answers = client.run(_obstacle, files, config, _method(config), on_error="return")
+        answers = client.run(
+            _worker_problem, files, config, _method_version(config), on_error="return"
+        )
     except Exception as error:
         answers = {"of the cluster": error}
     finally:
@@ -98,21 +100,21 @@ def _check_workers(client: Client, tasks: list[Task]) -> None:
             raise ConfigError(f"the worker {worker} {answer}")
 
 
-def _obstacle(files: list[Path], config: Config, expected: tuple[int, str]) -> str | None:
+def _worker_problem(files: list[Path], config: Config, expected: tuple[int, str]) -> str | None:
     for file in files:
         if not os.access(file, os.R_OK):
             return f"cannot see the files in {file.parent}; mount it at that path on every machine"
     if not os.access(files[-1].parent, os.W_OK):
         return f"cannot write to {files[-1].parent}; change the folder's permissions"
     try:
-        if _method(config) != expected:
+        if _method_version(config) != expected:
             return "has other models or another method; install this version on every machine"
     except (UpscaleError, OSError) as error:
         return f"cannot read a model: {explain(error)}"
     return None
 
 
-def _method(config: Config) -> tuple[int, str]:
+def _method_version(config: Config) -> tuple[int, str]:
     return METHOD_REVISION, fingerprint(config)
 
 

@@ -42,7 +42,7 @@ class BatchPlan:
         self.without_task.append(Outcome(path, "failed", error=explain(error, path)))
 
     @contextmanager
-    def failing_alone(self, path: Path) -> Iterator[None]:
+    def refusing_on_error(self, path: Path) -> Iterator[None]:
         """Whatever goes wrong in the block refuses this file, and the batch goes on."""
         try:
             yield
@@ -53,9 +53,9 @@ class BatchPlan:
 @dataclass(frozen=True)
 class _Input:
     path: Path
-    result: Path
+    destination: Path
     """Where its result goes, before the extension is settled."""
-    mirrored: Path
+    relative: Path
     """Its place under a folder of results."""
     depth: int = 0
     """How many folders deep it lies, counting the one that the user named."""
@@ -87,21 +87,21 @@ def plan(
         settings = replace(settings, format=result_file.suffix)
     settings = replace(settings, videos=settings.videos or is_of_videos)
 
-    result = BatchPlan()
-    found = list(_gather(inputs, output, uncertainty, settings, result))
+    batch = BatchPlan()
+    found = list(_gather(inputs, output, uncertainty, settings, batch))
     _check_kinds(found, settings)
-    found = _without_results(found, settings, result)
-    tasks = _tasks(found, settings, result)
+    found = _without_results(found, settings, batch)
+    tasks = _tasks(found, settings, batch)
     if result_file:
         tasks = [replace(task, destination=result_file) for task in tasks]
     if uncertainty is not None:
-        places = {each.path: Path(uncertainty) / each.mirrored for each in found}
+        places = {each.path: Path(uncertainty) / each.relative for each in found}
         stills = [task for task in tasks if not task.format.is_video]
-        maps = naming.distinct([_map_wish(places[task.source.path], task) for task in stills])
+        maps = naming.unique_names([_map_names(places[task.source.path], task) for task in stills])
         stills = [replace(t, uncertainty=map_file or m) for t, m in zip(stills, maps, strict=True)]
         tasks = [*stills, *(task for task in tasks if task.format.is_video)]
-    _admit(tasks, found, [path.resolve() for path in inputs if os.path.isdir(path)], result)
-    return result
+    _add_safe_tasks(tasks, found, [path.resolve() for path in inputs if os.path.isdir(path)], batch)
+    return batch
 
 
 def _gather(
@@ -109,35 +109,35 @@ def _gather(
     output: PathLike | None,
     uncertainty: PathLike | None,
     settings: Settings,
-    result: BatchPlan,
+    batch: BatchPlan,
 ) -> Iterator[_Input]:
-    homes = {path: naming.beside(path, settings.sizing.label) for path in inputs}
-    written = [*(homes.values() if output is None else [output]), *filter(None, [uncertainty])]
-    closed = {identity(Path(path)) for path in written if os.path.isdir(path)}
-    for path, home in homes.items():
+    defaults = {path: naming.default_output(path, settings.sizing.label) for path in inputs}
+    written = [*(defaults.values() if output is None else [output]), *filter(None, [uncertainty])]
+    output_folders = {identity(Path(path)) for path in written if os.path.isdir(path)}
+    for path, default in defaults.items():
         if not os.path.isdir(path):
             # A shell's `*` names the sidecars and videos too.
-            is_wanted = settings.videos and (len(homes) == 1 or is_named_video(path))
-            if len(homes) > 1 and is_litter(path) and not is_wanted:
-                result.ignore(path, why_unread(path))
+            is_wanted = settings.videos and (len(defaults) == 1 or is_named_video(path))
+            if len(defaults) > 1 and is_litter(path) and not is_wanted:
+                batch.ignore(path, why_unread(path))
             else:
                 name = Path(path.name)
-                place = home if output is None else Path(output) / name
+                place = default if output is None else Path(output) / name
                 yield _Input(path, place, name, is_video=is_wanted and _is_video(path))
             continue
-        if len(homes) > 1 and output is None and identity(path) in closed:
+        if len(defaults) > 1 and output is None and identity(path) in output_folders:
             continue
-        found = walk(path, leave_out=lambda folder: identity(folder) in closed)
+        found = walk(path, leave_out=lambda folder: identity(folder) in output_folders)
         videos = dict.fromkeys(filter(is_named_video, found.others if settings.videos else ()))
         for other in found.others:
             if other not in videos:
-                result.ignore(other, why_unread(other))
+                batch.ignore(other, why_unread(other))
         for error in found.errors:
-            result.refuse(Path(error.filename or path), error)
-        top = Path(path.resolve().name if len(homes) > 1 else "")
+            batch.refuse(Path(error.filename or path), error)
+        top = Path(path.resolve().name if len(defaults) > 1 else "")
         for file in *found.images, *videos:
             inner = file.relative_to(path)
-            place = home / inner if output is None else Path(output) / top / inner
+            place = default / inner if output is None else Path(output) / top / inner
             yield _Input(file, place, top / inner, len(inner.parts), file in videos)
 
 
@@ -160,9 +160,11 @@ def _check_kinds(found: list[_Input], settings: Settings) -> None:
         raise ConfigError(f"{asked.name} holds no video; `upscale stack` makes a picture of one")
 
 
-def _without_results(found: list[_Input], settings: Settings, result: BatchPlan) -> list[_Input]:
+def _without_results(found: list[_Input], settings: Settings, batch: BatchPlan) -> list[_Input]:
     """Leave out each file that was made from another of the inputs, and each one named twice."""
-    found = list({(identity(each.path), each.result.absolute()): each for each in found}.values())
+    found = list(
+        {(identity(each.path), each.destination.absolute()): each for each in found}.values()
+    )
     stamps = [read_stamp(each.path) for each in found]
     if len(found) == 1 or not any(stamps):
         return found
@@ -173,39 +175,41 @@ def _without_results(found: list[_Input], settings: Settings, result: BatchPlan)
     # Once an input has been edited, only its place tells which result is its own. That is too
     # little to go by if --overwrite alone would then replace the file.
     by_place = settings.update or not settings.overwrite
-    places = {_place(each.result) for each in found if _place(each.result) != _place(each.path)}
-    kept = []
+    places = {
+        _stem(each.destination) for each in found if _stem(each.destination) != _stem(each.path)
+    }
+    remaining = []
     for each, stamp in zip(found, stamps, strict=True):
-        if stamp and (stamp.source in digests or (by_place and _place(each.path) in places)):
-            result.ignore(each.path)
+        if stamp and (stamp.source in digests or (by_place and _stem(each.path) in places)):
+            batch.ignore(each.path)
         else:
-            kept.append(each)
-    return kept
+            remaining.append(each)
+    return remaining
 
 
-def _place(path: Path) -> Path:
+def _stem(path: Path) -> Path:
     """Without the extension, which a result may not share with its input."""
     return path.absolute().parent / path.stem
 
 
-def _tasks(found: list[_Input], settings: Settings, result: BatchPlan) -> list[Task]:
+def _tasks(found: list[_Input], settings: Settings, batch: BatchPlan) -> list[Task]:
     """`--format` applies to the inputs of its kind: images or videos."""
     asked = format_named(settings.format, or_video=True) if settings.format else None
     formats: list[Format | None] = []
-    wishes = []
+    proposed = []
     for each in found:
-        own = MP4 if each.is_video else None
+        original = MP4 if each.is_video else None
         with suppress(OSError):
-            own = _format_of(each) if os.path.isfile(each.path) else own
+            original = _format_of(each) if os.path.isfile(each.path) else original
         is_asked = asked and asked.is_video == each.is_video
-        formats.append(asked if is_asked else own and naming.default_format(own))
+        formats.append(asked if is_asked else original and naming.default_format(original))
         # A damaged file holds on to its name, so that no other result moves once it is mended.
-        name = naming.result_name(each.result, own, settings.format if is_asked else None)
-        wishes.append((each.result, name))
+        name = naming.result_name(each.destination, original, settings.format if is_asked else None)
+        proposed.append((each.destination, name))
 
     tasks = []
-    for each, format, name in zip(found, formats, naming.distinct(wishes), strict=True):
-        with result.failing_alone(each.path):
+    for each, format, name in zip(found, formats, naming.unique_names(proposed), strict=True):
+        with batch.refusing_on_error(each.path):
             tasks.append(replace(_task(each, name, format, settings), mirrored_folders=each.depth))
     return tasks
 
@@ -227,16 +231,18 @@ def _task(each: _Input, name: Path, format: Format | None, settings: Settings) -
         video = read_video_header(each.path, settings.max_megapixels)
         return video_task(video, name, format or MP4, settings)
     header = read_header(each.path, settings.max_megapixels)
-    geometries = tuple(Geometry.resizing(x, settings.sizing.applied(x)) for x in header.sizes)
+    geometries = tuple(Geometry.resizing(x, settings.sizing.result_size(x)) for x in header.sizes)
     format = (format or header.format).named(name)
     return Task("resize", OneFile(header), name, format, geometries, settings)
 
 
-def _map_wish(place: Path, task: Task) -> tuple[Path, Path]:
+def _map_names(place: Path, task: Task) -> tuple[Path, Path]:
     return place, naming.suffixed(place, *(TIFF if task.format == TIFF else PNG).suffixes)
 
 
-def _admit(tasks: list[Task], found: list[_Input], folders: list[Path], result: BatchPlan) -> None:
+def _add_safe_tasks(
+    tasks: list[Task], found: list[_Input], folders: list[Path], batch: BatchPlan
+) -> None:
     """Keep the tasks that would write over no input and no other result."""
     inputs = {identity(each.path) for each in found}
     results = {identity(task.destination) for task in tasks}
@@ -254,8 +260,8 @@ def _admit(tasks: list[Task], found: list[_Input], folders: list[Path], result: 
             clashes.append(
                 f"{clash} is an input, which is never overwritten; choose another output"
             )
-            result.refuse(task.source.path, UpscaleError(clashes[-1]))
+            batch.refuse(task.source.path, UpscaleError(clashes[-1]))
         else:
-            result.tasks.append(task)
-    if clashes and not result.tasks:
+            batch.tasks.append(task)
+    if clashes and not batch.tasks:
         raise ConfigError(clashes[0])

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 # In a longer stretch of video the scene has usually changed, and further frames add little.
 _DEFAULT_FRAMES = 32
-_LEAST_DEFAULT_FRAMES, _DEFAULT_MEGAPIXELS = 8, 100
+_MIN_DEFAULT_FRAMES, _DEFAULT_MEGAPIXELS = 8, 100
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class FrameSource:
 
     @property
     def size(self) -> Size:
-        return _size(*_place(self.files, self.numbers[0]))
+        return _size(*_locate(self.files, self.numbers[0]))
 
     @property
     def shown(self) -> Extent:
@@ -91,18 +91,18 @@ class FrameSource:
     def digest(self) -> str:
         return frames_digest(self.paths)
 
-    def outcome(self, usual: Outcome, job: Job, count: int) -> StackOutcome:
+    def outcome(self, base: Outcome, job: Job, count: int) -> StackOutcome:
         reference, numbers = self.numbers[job.reference], self.numbers[:count]
-        warnings = *self.notes_on(job, count), *usual.warnings
+        warnings = *self.warnings_for(job, count), *base.warnings
         used = tuple(number for k, number in enumerate(numbers) if k not in job.left_out)
-        own = replace(usual, source=self.path_of(reference), warnings=warnings)
-        return StackOutcome(**vars(own), reference=reference, frames=used)
+        outcome = replace(base, source=self.path_of(reference), warnings=warnings)
+        return StackOutcome(**vars(outcome), reference=reference, frames=used)
 
     def path_of(self, number: int) -> Path:
-        return _place(self.files, number)[0].path
+        return _locate(self.files, number)[0].path
 
     def name(self, number: int) -> str:
-        file, page = _place(self.files, number)
+        file, page = _locate(self.files, number)
         is_alone = isinstance(file, Header) and len(file.sizes) == 1
         return str(file.path) if is_alone else f"frame {page} of {file.path}"
 
@@ -111,7 +111,7 @@ class FrameSource:
 
     def read(self) -> list[Picture]:
         """One still picture for each of `numbers`, or fewer if a video ends early."""
-        pictures, places = [], [_place(self.files, number) for number in self.numbers]
+        pictures, places = [], [_locate(self.files, number) for number in self.numbers]
         for file in dict.fromkeys(file for file, _ in places):
             with naming(file.path):
                 if not isinstance(file, Header):
@@ -125,11 +125,11 @@ class FrameSource:
             pictures += [whole.only(page) for each, page in places if each == file]
         return pictures
 
-    def notes_on(self, job: Job, read: int) -> list[str]:
+    def warnings_for(self, job: Job, read: int) -> list[str]:
         """A line for each frame that was left out, and one if fewer were `read` than asked."""
         notes = [
-            f"left out {self.name(self.numbers[place])}: it {cause}"
-            for place, cause in job.left_out.items()
+            f"left out {self.name(self.numbers[index])}: it {cause}"
+            for index, cause in job.left_out.items()
         ]
         if not isinstance(self.files[0], Header) and self.files[0].is_cut_off:
             notes.append(CUT_OFF)
@@ -161,7 +161,7 @@ def find_frame_source(
             f"the reference, frame {number}, is not among frames {numbers.start}:{numbers.stop}"
         )
     frame_source = FrameSource(files, numbers, number, frames is None and len(numbers) < count)
-    sizes = [_size(*_place(files, each)) for each in numbers[: MAX_FRAMES + 1]]
+    sizes = [_size(*_locate(files, each)) for each in numbers[: MAX_FRAMES + 1]]
     check_input(sizes, max_megapixels)
     for each, size in zip(numbers, sizes, strict=True):
         if size != sizes[0]:
@@ -193,8 +193,8 @@ def _paths(sources: Sequence[Path]) -> list[Path]:
     paths = list({identity(path): path for path in paths}.values())
     # An earlier result of these very frames is not one of them.
     stamps = {path: stamp for path in paths if (stamp := read_stamp(path))}
-    own = frames_digest([path for path in paths if path not in stamps]) if stamps else None
-    return [path for path in paths if path not in stamps or stamps[path].source != own]
+    inputs = frames_digest([path for path in paths if path not in stamps]) if stamps else None
+    return [path for path in paths if path not in stamps or stamps[path].source != inputs]
 
 
 def _natural_order(path: Path) -> list[tuple[str, int]]:
@@ -220,7 +220,7 @@ def _count(file: Header | Video) -> int:
     return len(file.sizes) if isinstance(file, Header) else file.count
 
 
-def _place(files: Sequence[Header | Video], number: int) -> tuple[Header | Video, int]:
+def _locate(files: Sequence[Header | Video], number: int) -> tuple[Header | Video, int]:
     """The file that holds a frame, and the frame's number in it."""
     for file in files:
         if number < _count(file):
@@ -236,16 +236,16 @@ def _size(file: Header | Video, page: int) -> Size:
 def _number_of(reference: int | Path | None, files: Sequence[Header | Video]) -> int | None:
     if not isinstance(reference, Path):
         return reference
-    for place, file in enumerate(files):
+    for index, file in enumerate(files):
         if identity(file.path) in (identity(reference), identity(file.path.parent / reference)):
-            return sum(map(_count, files[:place]))
+            return sum(map(_count, files[:index]))
     raise ConfigError(f"the reference, {reference}, is not one of the frames")
 
 
 def _excerpt(count: int, size: Size, reference: int | None) -> range:
     """The frames around the reference, or else around the middle."""
     fitting = _DEFAULT_MEGAPIXELS * 10**6 // (size[0] * size[1])
-    length = min(max(fitting, _LEAST_DEFAULT_FRAMES), _DEFAULT_FRAMES, count)
+    length = min(max(fitting, _MIN_DEFAULT_FRAMES), _DEFAULT_FRAMES, count)
     middle = count // 2 if reference is None else reference
     start = min(max(middle - length // 2, 0), count - length)
     return range(start, start + length)

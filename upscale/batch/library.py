@@ -49,7 +49,7 @@ def resize_file(
     if os.path.isdir(source):
         raise UpscaleError(f"{source} is a folder; use resize_folder")
     settings = Settings.of(locals())
-    (outcome,) = _logged(source, destination, settings, jobs, None)
+    (outcome,) = _run_and_log(source, destination, settings, jobs, None)
     if outcome.error:
         raise UpscaleError(f"{source}: {outcome.error}")
     return outcome
@@ -87,11 +87,11 @@ def resize_folder(
     if os.path.isfile(source):
         raise UpscaleError(f"{source} is a file; use resize_file")
     settings = Settings.of(locals())
-    outcomes = _logged(source, destination, settings, jobs, cluster, progress)
+    outcomes = _run_and_log(source, destination, settings, jobs, cluster, progress)
     return sorted(outcomes, key=lambda outcome: outcome.source)
 
 
-def _logged(
+def _run_and_log(
     source: PathLike,
     destination: PathLike | None,
     settings: Settings,
@@ -99,11 +99,11 @@ def _logged(
     cluster: str | None,
     progress: Callable[[Outcome], object] | None = None,
 ) -> Iterator[Outcome]:
-    plan_job = plan([Path(source)], destination, settings)
-    said: set[str] = set()
-    with closing(run(plan_job, jobs=jobs, cluster=cluster)) as outcomes:
+    batch = plan([Path(source)], destination, settings)
+    reported: set[str] = set()
+    with closing(run(batch, jobs=jobs, cluster=cluster)) as outcomes:
         for outcome in outcomes:
-            for warning in outcome.new_warnings(said):
+            for warning in outcome.new_warnings(reported):
                 _log.warning("%s: %s", outcome.source, warning)
             if progress:
                 progress(outcome)

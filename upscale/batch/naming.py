@@ -40,7 +40,7 @@ def names_file(path: PathLike, inputs: Sequence[Path], of_video: bool = False) -
     return False
 
 
-def beside(path: Path, label: str) -> Path:
+def default_output(path: Path, label: str) -> Path:
     """The default place of a result: `photo_x2.jpg`, or `photos_x2` for a folder."""
     if not os.path.isdir(path):
         return path.with_name(f"{path.stem}_{label}{path.suffix}")
@@ -77,25 +77,25 @@ def result_name(path: Path, source: Format | None, asked: str | None) -> Path:
     return suffixed(path, *default_format(source).suffixes)
 
 
-def distinct(wishes: Sequence[tuple[Path, Path]]) -> list[Path]:
+def unique_names(proposed: Sequence[tuple[Path, Path]]) -> list[Path]:
     """Settle clashes among names, each given before and after its extension was changed.
 
     A name that did not change stays. A changed one that clashes keeps both extensions, as in
     `a.jpg.png`, and what still clashes is numbered. Names that differ only in letter case or
     Unicode form clash too, since many disks take them for one.
     """
-    crowd = Counter(_folded(after) for _, after in wishes)
+    counts = Counter(_folded(after) for _, after in proposed)
     names: dict[int, Path] = {}
     taken: set[str] = set()
-    for index in sorted(range(len(wishes)), key=lambda i: wishes[i][0] != wishes[i][1]):
-        before, name = wishes[index]
-        if before != name and crowd[_folded(name)] > 1:
+    for index in sorted(range(len(proposed)), key=lambda i: proposed[i][0] != proposed[i][1]):
+        before, name = proposed[index]
+        if before != name and counts[_folded(name)] > 1:
             name = before.with_name(before.name + name.suffix)
         numbered = (name.with_stem(f"{name.stem}-{number}") for number in itertools.count(2))
         candidates = itertools.chain([name], numbered)
         names[index] = next(each for each in candidates if _folded(each) not in taken)
         taken.add(_folded(names[index]))
-    return [names[index] for index in range(len(wishes))]
+    return [names[index] for index in range(len(proposed))]
 
 
 def identity(path: Path) -> object:

@@ -44,42 +44,42 @@ def perform(
     outcome = Outcome(task.source.path, "planned", task.destination, task.size)
     with budget.memory(task.weight):
         started, stamp = time.perf_counter(), task.stamp()
-        if not is_to_do(task.outputs, stamp, task.settings):
+        if not needs_work(task.outputs, stamp, task.settings):
             if task.settings.keep_times and not dry_run and task.job != "stack":
                 for path in filterfalse(is_edited, task.outputs):
-                    task.origin(task.source.path).pass_times(path)
+                    task.origin(task.source.path).copy_times(path)
             return replace(outcome, status="skipped")
         if dry_run:
             return outcome
-        make = _video if task.format.is_video else _picture
+        make = _make_video if task.format.is_video else _make_picture
         done = make(task, stamp, budget, progress)
         return replace(done, seconds=time.perf_counter() - started)
 
 
-def prepared(source: Source, format: Format, strip: bool) -> list[Picture]:
+def read_for_format(source: Source, format: Format, strip: bool) -> list[Picture]:
     """Without the frames and channels on which work would be wasted."""
     return [conform(each.stripped() if strip else each, format) for each in source.read()]
 
 
-def _picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
+def _make_picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
     # These import Numba, which a run with nothing left to do has no need of.
     from upscale.batch.computing import computed
     from upscale.jobs import Workers
 
     settings = task.settings
     with budget.core():
-        pictures = prepared(task.source, task.format, settings.strip)
+        pictures = read_for_format(task.source, task.format, settings.strip)
 
     with ExitStack() as cores:
         workers = Workers(cores.enter_context(budget.cores(task.weight)), budget.stop, progress)
-        picture, job, spread = computed(pictures, task, workers)
-        outcome = _done(task, job, len(pictures))
+        picture, job, uncertainty = computed(pictures, task, workers)
+        outcome = _done_outcome(task, job, len(pictures))
         origin = task.origin(outcome.source)
         if not picture.sources:  # All is computed, and one core does the encoding.
             cores.close()
             cores.enter_context(budget.core())
-        if task.uncertainty and spread:
-            write_image(task.uncertainty, spread, stamp=stamp, origin=origin)
+        if task.uncertainty and uncertainty:
+            write_image(task.uncertainty, uncertainty, stamp=stamp, origin=origin)
         lost = write_image(
             task.destination,
             at_dpi(picture, settings.dpi, task.format) if settings.dpi else picture,
@@ -94,19 +94,19 @@ def _picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress
     return replace(outcome, warnings=(*outcome.warnings, *lost))
 
 
-def _video(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
+def _make_video(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
     from upscale.batch.transcoding import transcode
     from upscale.jobs import Workers
 
     with budget.cores(task.weight) as count:
         clip, frames, lost = transcode(task, stamp, Workers(count, budget.stop, progress))
-    outcome = _done(task, clip.job, frames)
+    outcome = _done_outcome(task, clip.job, frames)
     return replace(outcome, stages=clip.stages, warnings=(*outcome.warnings, *lost))
 
 
-def _done(task: Task, job: "Job", count: int) -> Outcome:
+def _done_outcome(task: Task, job: "Job", count: int) -> Outcome:
     """Once `count` pictures have been through a job."""
-    usual = Outcome(
+    base = Outcome(
         task.source.path,
         "done",
         task.destination,
@@ -117,10 +117,10 @@ def _done(task: Task, job: "Job", count: int) -> Outcome:
         stages=job.stages,
         config_warnings=job.unused_keys,
     )
-    return task.source.outcome(usual, job, count)
+    return task.source.outcome(base, job, count)
 
 
-def is_to_do(outputs: list[Path], stamp: Stamp | None, settings: Settings) -> bool:
+def needs_work(outputs: list[Path], stamp: Stamp | None, settings: Settings) -> bool:
     """Whether any output is missing or out of date. Raises unless all can then be written."""
     current = [_is_current(path, stamp, settings) for path in outputs]
     if all(current):

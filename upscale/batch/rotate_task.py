@@ -14,7 +14,7 @@ from upscale.files.read import read_header
 
 
 def rotate_task(
-    source: Path, output: PathLike | None, turn: Callable[[Size], Geometry], settings: Settings
+    source: Path, output: PathLike | None, rotation: Callable[[Size], Geometry], settings: Settings
 ) -> Task:
     """The result carries no stamp: a straightened photo is an original to later batches."""
     header = read_header(source, settings.max_megapixels)
@@ -24,7 +24,7 @@ def rotate_task(
         raise ConfigError(
             f"{source} is the input, which is never overwritten; choose another output"
         )
-    geometries = tuple(map(turn, header.sizes))
+    geometries = tuple(map(rotation, header.sizes))
     return Task(
         "rotate", OneFile(header), destination, format, geometries, settings, is_stamped=False
     )
@@ -32,7 +32,7 @@ def rotate_task(
 
 def _destination(source: Path, output: PathLike | None, format: Format) -> Path:
     if output is None:
-        return naming.suffixed(naming.beside(source, "rotated"), *format.suffixes)
+        return naming.suffixed(naming.default_output(source, "rotated"), *format.suffixes)
     if naming.names_file(output, [source]):
         return Path(output)
     return naming.suffixed(Path(output) / source.name, *format.suffixes)

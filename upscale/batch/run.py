@@ -32,22 +32,22 @@ def run(
     if not plan.tasks:
         return
     if dry_run:
-        yield from _on_threads(plan.tasks, 1, progress, dry_run=True)
+        yield from _run_on_threads(plan.tasks, 1, progress, dry_run=True)
         return
     outputs = [path for task in plan.tasks for path in task.outputs]
     remove_leftovers(outputs)
     try:
         if cluster is None:
-            yield from _on_threads(plan.tasks, worker_count(jobs), progress)
+            yield from _run_on_threads(plan.tasks, worker_count(jobs), progress)
         else:
-            from upscale.batch.cluster import on_cluster
+            from upscale.batch.cluster import run_on_cluster
 
-            yield from on_cluster(plan.tasks, cluster, jobs or 1)
+            yield from run_on_cluster(plan.tasks, cluster, jobs or 1)
     finally:
         remove_leftovers(outputs)
 
 
-def _on_threads(
+def _run_on_threads(
     tasks: list[Task], jobs: int, progress: Callable[[Task, float], object], dry_run: bool = False
 ) -> Iterator[Outcome]:
     """The caller's thread only waits, so it hears Ctrl-C even while an encoder is busy."""

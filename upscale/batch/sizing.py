@@ -12,7 +12,7 @@ class Factor:
     across: float
     down: float
 
-    def applied(self, size: Extent) -> Size:
+    def result_size(self, size: Extent) -> Size:
         return scaled_size(size, (self.across, self.down))
 
     @property
@@ -30,7 +30,7 @@ class Dimensions:
     exact: bool = False
     enlarge_only: bool = False
 
-    def applied(self, size: Extent) -> Size:
+    def result_size(self, size: Extent) -> Size:
         if self.exact:
             least = scaled_size(size, 1) if self.enlarge_only else (1, 1)
             return max(self.width, least[0]), max(self.height, least[1])
@@ -45,7 +45,7 @@ class Dimensions:
 
 Sizing = Factor | Dimensions
 
-USUAL_SIZING = Factor(2, 2)
+DEFAULT_SIZING = Factor(2, 2)
 
 
 def parse_dimensions(text: str) -> Dimensions:
@@ -63,7 +63,7 @@ def parse_dimensions(text: str) -> Dimensions:
 def sizing_of(scale: Scale | None, size: Size | str | None) -> Sizing:
     """A pair is an exact size, and text is as for `--size`. The default factor is 2."""
     if size is None:
-        return USUAL_SIZING if scale is None else Factor(*factors(scale))
+        return DEFAULT_SIZING if scale is None else Factor(*factors(scale))
     if scale is not None:
         raise UpscaleError("give a factor or a size, not both")
     if isinstance(size, str):

@@ -8,7 +8,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
-from upscale.batch.sizing import USUAL_SIZING, Sizing, sizing_of
+from upscale.batch.sizing import DEFAULT_SIZING, Sizing, sizing_of
 from upscale.config import Config, fingerprint, load_config
 from upscale.core.errors import ConfigError
 from upscale.core.geometry import Geometry
@@ -30,7 +30,7 @@ class Settings:
     """What holds for every file of a batch."""
 
     config: Config
-    sizing: Sizing = USUAL_SIZING
+    sizing: Sizing = DEFAULT_SIZING
     format: str | None = None
     """An extension, which the results get as it is spelled: `tif` or `tiff`."""
     quality: int | None = None
@@ -56,16 +56,16 @@ class Settings:
             checked_dpi(self.dpi)
 
     @staticmethod
-    def of(given: Mapping[str, Any], overrides: Sequence[str] = ()) -> "Settings":
+    def of(named: Mapping[str, Any], overrides: Sequence[str] = ()) -> "Settings":
         """From the library's keywords or the command's flags. Other names are passed over."""
-        sizing = sizing_of(given.get("scale"), given.get("size"))
-        config = load_config(given["config"], sensor=given.get("sensor"), overrides=overrides)
-        own = {each.name: given[each.name] for each in fields(Settings) if each.name in given}
-        own.update(sizing=sizing, config=config)
-        return Settings(**own)
+        sizing = sizing_of(named.get("scale"), named.get("size"))
+        config = load_config(named["config"], sensor=named.get("sensor"), overrides=overrides)
+        values = {each.name: named[each.name] for each in fields(Settings) if each.name in named}
+        values.update(sizing=sizing, config=config)
+        return Settings(**values)
 
     @cached_property
-    def decisive(self) -> tuple[object, ...]:
+    def stamp_key(self) -> tuple[object, ...]:
         """All of them that decides a result's content, beside its format and size."""
         dpi = self.dpi and float(self.dpi)
         return METHOD_REVISION, fingerprint(self.config), self.quality, self.strip, dpi
@@ -100,7 +100,7 @@ class Source(Protocol):
     def read(self) -> Iterable[Picture]:
         """Frames of the same number in each make one frame of the result."""
 
-    def outcome(self, usual: "Outcome", job: "Job", count: int) -> "Outcome":
+    def outcome(self, base: "Outcome", job: "Job", count: int) -> "Outcome":
         """With what there is to say of the source, once `count` pictures have been through a
         job."""
 
@@ -130,8 +130,8 @@ class OneFile:
     def read(self) -> Iterable[Picture]:
         return [decode(self.header)]
 
-    def outcome(self, usual: "Outcome", job: "Job", count: int) -> "Outcome":
-        return usual
+    def outcome(self, base: "Outcome", job: "Job", count: int) -> "Outcome":
+        return base
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ class Task:
     settings: Settings
     is_stamped: bool = True
     """Without a stamp, a rerun does not know the result for its own."""
-    choices: tuple[object, ...] = ()
+    stamp_extras: tuple[object, ...] = ()
     """What else decides the result, beside the source's files, the settings and the sizes."""
     uncertainty: Path | None = None
     mirrored_folders: int = 0
@@ -169,8 +169,8 @@ class Task:
 
     def stamp(self) -> Stamp | None:
         sizes = tuple(geometry.target for geometry in self.geometries)
-        decisive = self.settings.decisive, self.format.name, sizes, *self.choices
-        return Stamp(self.source.digest(), digest(repr(decisive))) if self.is_stamped else None
+        stamp_key = self.settings.stamp_key, self.format.name, sizes, *self.stamp_extras
+        return Stamp(self.source.digest(), digest(repr(stamp_key))) if self.is_stamped else None
 
     def origin(self, path: Path) -> Origin:
         """For results that take the times and permissions of this one of the source's files."""
@@ -196,7 +196,7 @@ class Outcome:
 
     source: Path
     status: Literal["done", "skipped", "failed", "ignored", "planned"]
-    """`skipped`: the result was up to date. `ignored`: not an input. `plan_job`: a dry run."""
+    """`skipped`: the result was up to date. `ignored`: not an input. `planned`: a dry run."""
     destination: Path | None = None
     size: Size | None = None
     """The result's width and height."""
@@ -213,8 +213,8 @@ class Outcome:
     config_warnings: tuple[str, ...] = ()
     """Those of `warnings` that are about the config, and so are apt to recur in a batch."""
 
-    def new_warnings(self, said: set[str]) -> list[str]:
-        """`warnings`, less those about the config that are in `said`. The others are added."""
-        new = [warning for warning in self.warnings if warning not in said]
-        said.update(self.config_warnings)
+    def new_warnings(self, reported: set[str]) -> list[str]:
+        """`warnings`, less those about the config that are in `reported`. The others are added."""
+        new = [warning for warning in self.warnings if warning not in reported]
+        reported.update(self.config_warnings)
         return new

@@ -20,7 +20,7 @@ from upscale.files.video.header import Video
 if TYPE_CHECKING:
     from upscale.jobs import Job
 
-_JUDGED_FRAMES, _LEAST_JUDGED, _JUDGED_PIXELS = 8, 3, 20_000_000
+_MAX_STILLS, _MIN_STILLS, _STILLS_PIXELS = 8, 3, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -63,20 +63,20 @@ class VideoSource:
     def read(self) -> list[Picture]:
         """Stills to judge it by. They come from all of it, so that a part looks like the whole."""
         video = self.video
-        count = min(max(_JUDGED_PIXELS // math.prod(video.size), _LEAST_JUDGED), _JUDGED_FRAMES)
+        count = min(max(_STILLS_PIXELS // math.prod(video.size), _MIN_STILLS), _MAX_STILLS)
         numbers = sorted({(2 * k + 1) * video.count // (2 * count) for k in range(count)})
         pictures = Decoder(video).pictures(numbers)
         return [each for each in pictures if each.size == video.size] or pictures[:1]
 
-    def outcome(self, usual: Outcome, job: "Job", count: int) -> VideoOutcome:
-        own = replace(usual, warnings=(*self.notes, *usual.warnings))
-        return VideoOutcome(**vars(own), frame_count=count)
+    def outcome(self, base: Outcome, job: "Job", count: int) -> VideoOutcome:
+        outcome = replace(base, warnings=(*self.notes, *base.warnings))
+        return VideoOutcome(**vars(outcome), frame_count=count)
 
 
 def video_task(video: Video, destination: Path, format: Format, settings: Settings) -> Task:
     """A factor keeps the shape of the pixels. A size makes them square, as WebM needs too."""
     keeps_shape = isinstance(settings.sizing, Factor) and format != WEBM
-    asked = settings.sizing.applied(video.size if keeps_shape else video.shown)
+    asked = settings.sizing.result_size(video.size if keeps_shape else video.shown)
     size = max(asked[0] // 2 * 2, 2), max(asked[1] // 2 * 2, 2)
     rounded = "{}x{} is rounded to {}x{}, since video needs even sides".format(*asked, *size)
     notes = [rounded] * (size != asked) + ["--dpi has no effect on a video"] * bool(settings.dpi)
@@ -90,4 +90,4 @@ def video_task(video: Video, destination: Path, format: Format, settings: Settin
     source = VideoSource(Encoding(video, format, size, aspect, quality), numbers, tuple(notes))
     geometries = (Geometry.resizing(video.size, size),)
     task = Task("video", source, destination, format, geometries, settings)
-    return replace(task, choices=(numbers, aspect), frame_count=len(numbers))
+    return replace(task, stamp_extras=(numbers, aspect), frame_count=len(numbers))

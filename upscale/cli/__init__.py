@@ -12,7 +12,7 @@ from upscale.cli.printing import say, showing_log
 from upscale.core.errors import ConfigError, UpscaleError
 from upscale.files.failures import explain
 
-FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+FAILED, USAGE_ERROR, INTERRUPTED = 1, 2, 130
 
 _ALSO_INPUTS = ("serve", "stack")
 """Jobs that came after the first release, in which these words named a file or folder."""
@@ -66,15 +66,15 @@ class _Main(_LazyGroup):
                 code = super().main(*args, **extra)
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
-            sys.exit(MISUSED)
+            sys.exit(USAGE_ERROR)
         except click.UsageError as error:
             command = error.ctx.command_path if error.ctx else "upscale"
             cause = " ".join(error.format_message().split()).rstrip(".")
-            _fail(f"{cause} (see `{command} --help`)", MISUSED)
+            _fail(f"{cause} (see `{command} --help`)", USAGE_ERROR)
         except click.ClickException as error:
             _fail(error.format_message(), error.exit_code)
         except ConfigError as error:
-            _fail(str(error), MISUSED)
+            _fail(str(error), USAGE_ERROR)
         except (UpscaleError, OSError, MemoryError) as error:
             _fail(explain(error), FAILED)
         except (click.Abort, KeyboardInterrupt):

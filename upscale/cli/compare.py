@@ -16,7 +16,7 @@ from upscale.cli.flags import (
     set_option,
 )
 from upscale.cli.inputs import check_output, named_configs
-from upscale.cli.printing import plain, say
+from upscale.cli.printing import printable, say
 from upscale.cli.stack import say_excerpt
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Scale
@@ -106,15 +106,15 @@ def command(
     configs = named_configs(sources or DEFAULT_CONFIGS[: 1 if stack else None], sensor, overrides)
 
     from upscale.batch.frame_sources import find_frame_source
-    from upscale.batch.naming import beside
+    from upscale.batch.naming import default_output
     from upscale.evaluation.comparison import compare, compare_stack, is_page, region, render
     from upscale.files import atomic_write, read_image
     from upscale.files.atomic import Origin
     from upscale.files.limits import MAX_MEGAPIXELS
     from upscale.files.read import as_plain
 
-    home = beside(photo, "compare")
-    output = output or home.with_name(f"{home.name if photo.is_dir() else home.stem}.html")
+    default = default_output(photo, "compare")
+    output = output or default.with_name(f"{default.name if photo.is_dir() else default.stem}.html")
     if output.suffix.lower() not in (".html", ".htm"):
         raise click.UsageError(f"the result is a web page, so {output} must end in .html")
     check_output(output, inputs, overwrite or is_page(output))
@@ -140,12 +140,12 @@ def command(
                 pictures, box, scale, configs, frame_source.reference_place, jobs
             )
             for warning in (
-                *frame_source.notes_on(job, len(pictures)),
+                *frame_source.warnings_for(job, len(pictures)),
                 *job.unused_keys,
                 *job.notes,
             ):
                 say(warning, label="warning")
         else:
             comparison = compare(picture, box, scale, configs, jobs)
-        file.write(render(comparison, plain(photo.name), note))
+        file.write(render(comparison, printable(photo.name), note))
     say(f"Open {output} in a browser.")

@@ -14,7 +14,7 @@ from upscale.cli.printing import say
 _SAMPLE = "sklearn/datasets/images/china.jpg"
 _CREDIT = "photo by danielbuechele on Flickr, CC BY 2.0"
 _FACTOR = 3
-_PAGODA = (0.3, 0.5)
+_FOCUS = (0.3, 0.5)
 
 
 @click.command("demo")
@@ -49,7 +49,7 @@ def command(folder: Path, overwrite: bool) -> None:
     default = next(each for each in comparison.outcomes if each.name == "photo")
     with atomic_write(original) as copy, atomic_write(page) as html:
         copy.write(sample.read_bytes())
-        html.write(render(replace(comparison, focus=_PAGODA), sample.name, _CREDIT))
+        html.write(render(replace(comparison, focus=_FOCUS), sample.name, _CREDIT))
     write_image(enlarged, Picture((default.pixels,), profile=picture.profile))
     say(f"Original: {original}")
     say(f"Enlarged: {enlarged}")

@@ -67,31 +67,31 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
 @click.option("--cluster", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.version_option(package_name="upscale", message="upscale %(version)s")
 def command(
-    inputs: tuple[str, ...], output: str | None, cluster: str | None, as_json: bool, **given: Any
+    inputs: tuple[str, ...], output: str | None, cluster: str | None, as_json: bool, **values: Any
 ) -> None:
     """Enlarge photos, videos, or folders of them, by any factor. The input - is stdin."""
     from upscale.batch.folders import plan
     from upscale.batch.run import run
     from upscale.cli.progress import Progress
 
-    settings = flags.settings_of(given)
-    with streams.as_files(patterns.expanded(inputs), output, as_json=as_json) as files:
+    settings = flags.settings_of(values)
+    with streams.as_files(patterns.expand(inputs), output, as_json=as_json) as files:
         if cluster and (files.from_stdin or files.to_stdout):
             raise click.UsageError("a cluster cannot reach a pipe; name files that it can see")
-        planned = plan(files.inputs, files.output, settings, given["uncertainty"])
-        progress = Progress(planned, verbose=given["verbose"], as_json=as_json)
+        planned = plan(files.inputs, files.output, settings, values["uncertainty"])
+        progress = Progress(planned, verbose=values["verbose"], as_json=as_json)
         outcomes = run(
             planned,
-            jobs=given["jobs"],
+            jobs=values["jobs"],
             cluster=cluster,
-            dry_run=given["dry_run"],
+            dry_run=values["dry_run"],
             progress=progress.advance,
         )
         interrupted = False
         try:
             with progress.bar(), closing(outcomes):
                 for outcome in outcomes:
-                    progress.report(files.delivered(outcome))
+                    progress.report(files.deliver(outcome))
         except KeyboardInterrupt:
             interrupted = True
     progress.summarise()

@@ -10,8 +10,8 @@ import click
 
 from upscale.cli.flags import SCALE, jobs_option, set_option
 from upscale.cli.inputs import named_configs
-from upscale.cli.patterns import expanded
-from upscale.cli.printing import plain, say
+from upscale.cli.patterns import expand
+from upscale.cli.printing import printable, say
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Scale, factors
 from upscale.files.failures import explain
@@ -30,7 +30,7 @@ Examples:
 
 def _existing(ctx: click.Context, param: click.Parameter, names: tuple[str, ...]) -> list[Path]:
     existing = click.Path(exists=True, path_type=Path)
-    return [Path(existing(name, param, ctx)) for name in expanded(names)]
+    return [Path(existing(name, param, ctx)) for name in expand(names)]
 
 
 @click.command("evaluate", epilog=_EXAMPLES)
@@ -88,12 +88,12 @@ def command(
 
     if min(factors(scale)) < 1 or max(factors(scale)) == 1:
         raise click.UsageError("the factor must be above 1: the photos are first reduced by it")
-    of_sensor = [text for text in overrides if text.lstrip().lower().startswith("sensor")]
-    taken = load_config({}, sensor=sensor, overrides=of_sensor).sensor
-    if taken.is_auto:
+    sensor_overrides = [text for text in overrides if text.lstrip().lower().startswith("sensor")]
+    true_sensor = load_config({}, sensor=sensor, overrides=sensor_overrides).sensor
+    if true_sensor.is_auto:
         raise click.UsageError("`auto` cannot reduce a photo; name a sensor and add --blind")
     if blind:
-        overrides = tuple(text for text in overrides if text not in of_sensor)
+        overrides = tuple(text for text in overrides if text not in sensor_overrides)
     configs = named_configs(sources or list(presets()), None if blind else sensor, overrides)
     paths = list(dict.fromkeys(path for each in inputs for path in find_images(each)))
     if not paths:
@@ -101,13 +101,13 @@ def command(
 
     from upscale.evaluation.scoring import Protocol, mean_scores
 
-    photos, failures = _score_all(paths, Protocol(scale, taken, jpeg), configs, jobs)
+    photos, failures = _score_all(paths, Protocol(scale, true_sensor, jpeg), configs, jobs)
     means = mean_scores(list(photos.values())) if photos else {}
     if as_json:
         report = {
             "version": 1,
             "scale": factors(scale),
-            "sensor": taken.model_dump(exclude_defaults=True),
+            "sensor": true_sensor.model_dump(exclude_defaults=True),
             "blind": blind,
             "jpeg": jpeg,
             "methods": _records(means),
@@ -148,11 +148,11 @@ def _records(scores: Mapping[str, "Score"]) -> list[dict[str, object]]:
 
 def _table(means: Mapping[str, "Score"]) -> str:
     baseline = next(iter(means.values()))
-    width = max(len(plain(name)) for name in means)
+    width = max(len(printable(name)) for name in means)
     rows = [f"{'Method':{width}}  PSNR dB   Gain    SSIM  ms/photo"]
     for name, score in sorted(means.items(), key=lambda item: -item[1].psnr):
         rows.append(
-            f"{plain(name):{width}}  {score.psnr:7.2f}  {score.psnr - baseline.psnr:+5.2f}"
+            f"{printable(name):{width}}  {score.psnr:7.2f}  {score.psnr - baseline.psnr:+5.2f}"
             f"  {score.ssim:6.4f}  {score.seconds * 1000:8.1f}"
         )
     return "\n".join(rows)

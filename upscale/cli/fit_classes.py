@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from upscale.cli.flags import jobs_option, model_output_option, overwrite_option
-from upscale.cli.inputs import check_model_output, leaving_out, read_each
+from upscale.cli.inputs import check_model_output, read_training_images, skipping_on_error
 from upscale.cli.printing import say
 from upscale.core.errors import UpscaleError
 
@@ -73,7 +73,7 @@ def command(
     if sharp:
         bank = fit_own_bank(_read_pairs(folder, sharp), seed, worker_count(jobs))
     else:
-        photos = read_each(folder, training_image, _MAX_IMAGES, (SIDE // 2, _MAX_SIDE))
+        photos = read_training_images(folder, training_image, _MAX_IMAGES, (SIDE // 2, _MAX_SIDE))
         bank = fit_bank(photos, scenes, seed, worker_count(jobs))
     output.parent.mkdir(parents=True, exist_ok=True)
     save_bank(bank, output)
@@ -93,7 +93,7 @@ def _read_pairs(folder: Path, sharp: Path) -> list[list["Example"]]:
         raise UpscaleError(f"{folder} and {sharp} must be folders whose images have the same names")
     pairs = []
     for name, path in list(small.items())[:: len(small) // _MAX_IMAGES + 1]:
-        with leaving_out(path):
+        with skipping_on_error(path):
             if name not in large:
                 raise UpscaleError(f"{sharp} has no image of that name")
             picture = read_image(path)

@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 from upscale.cli.flags import Parsed, model_output_option, overwrite_option
-from upscale.cli.inputs import check_model_output, read_each
+from upscale.cli.inputs import check_model_output, read_training_images
 from upscale.cli.printing import say
 from upscale.core.errors import ConfigError, UpscaleError
 
@@ -147,12 +147,12 @@ def _from_images(folder: Path, sensor: "Sensor", design: "KernelDesign") -> tupl
     from upscale.fitting.kernel_trial import MIN_SIDE, fit_and_try
     from upscale.fitting.sensor_family import luma_levels
 
-    planes = read_each(folder, luma_levels, _MAX_IMAGES, (MIN_SIDE, _MAX_SIDE))
+    planes = read_training_images(folder, luma_levels, _MAX_IMAGES, (MIN_SIDE, _MAX_SIDE))
     trial = fit_and_try(planes, sensor, design)
-    unseen = f"{trial.set_aside} of {len(planes)} images" if len(planes) > 1 else "half the image"
+    held_out = f"{trial.set_aside} of {len(planes)} images" if len(planes) > 1 else "half the image"
     return trial.kernel, (
         f"Gain over cubic spline: {trial.psnr - trial.spline_psnr:+.2f} dB "
-        f"({trial.psnr:.2f} against {trial.spline_psnr:.2f} at x2, on {unseen} set aside)."
+        f"({trial.psnr:.2f} against {trial.spline_psnr:.2f} at x2, on {held_out} set aside)."
     )
 
 

@@ -7,7 +7,7 @@ import click
 
 from upscale.cli.flags import overwrite_option
 from upscale.cli.inputs import IMAGE_FILE, check_output
-from upscale.cli.printing import plain, say
+from upscale.cli.printing import printable, say
 from upscale.core.sensor import Shape
 from upscale.files.failures import naming
 
@@ -74,7 +74,7 @@ def command(
                 fit_to_pair(images[0], images[1], shape) if sharp else fit_to_edge(images[0], shape)
             )
     sensor = fit.sensor
-    text = to_yaml(sensor, f"Fitted to {plain(photo.name)}: {fit.source}").encode()
+    text = to_yaml(sensor, f"Fitted to {printable(photo.name)}: {fit.source}").encode()
     if output:
         with atomic_write(output) as file:
             file.write(text)

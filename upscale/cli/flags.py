@@ -177,18 +177,18 @@ def output_option(what: str) -> Decorator:
     )
 
 
-def several(*options: Decorator) -> Decorator:
+def combined(*options: Decorator) -> Decorator:
     """All of these, in this order."""
     return lambda command: reduce(lambda inner, add: add(inner), reversed(options), command)
 
 
-sizing_options = several(scale_option, size_option)
-config_options = several(config_option, sensor_option, set_option)
-file_options = several(
+sizing_options = combined(scale_option, size_option)
+config_options = combined(config_option, sensor_option, set_option)
+file_options = combined(
     quality_option, dpi_option, strip_option, keep_times_option, overwrite_option
 )
-work_options = several(jobs_option, limit_option)
-stamped_options = several(
+work_options = combined(jobs_option, limit_option)
+stamped_options = combined(
     click.option(
         "--uncertainty",
         type=click.Path(readable=False),
@@ -210,17 +210,17 @@ stamped_options = several(
 """For the jobs whose results carry a stamp."""
 
 
-def settings_of(given: Mapping[str, Any]) -> "Settings":
+def settings_of(values: Mapping[str, Any]) -> "Settings":
     """From the values of whichever of these options a command has."""
     from upscale.batch.sizing import sizing_of
     from upscale.batch.tasks import Settings
 
     try:
-        sizing_of(given.get("scale"), given.get("size"))
+        sizing_of(values.get("scale"), values.get("size"))
     except UpscaleError as error:
         raise click.UsageError(str(error)) from error
-    tile = [] if given.get("tile") is None else [f"tile={given['tile']}"]
-    settings = Settings.of(given, [*given["overrides"], *tile])
-    if given.get("uncertainty") == STREAM:
+    tile = [] if values.get("tile") is None else [f"tile={values['tile']}"]
+    settings = Settings.of(values, [*values["overrides"], *tile])
+    if values.get("uncertainty") == STREAM:
         raise click.UsageError("the map cannot go to a pipe; name a file, or ./- for a folder")
     return settings

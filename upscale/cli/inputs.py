@@ -38,7 +38,7 @@ def check_model_output(output: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def leaving_out(path: Path) -> Iterator[None]:
+def skipping_on_error(path: Path) -> Iterator[None]:
     """A file that cannot be used for a fit gets a warning, and the fit goes on."""
     try:
         yield
@@ -46,18 +46,18 @@ def leaving_out(path: Path) -> Iterator[None]:
         say(f"left out {path}: {explain(error).removeprefix(f'{path}: ')}", label="warning")
 
 
-def read_each(
-    folder: Path, prepare: Callable[[Any], Any], most: int, sides: tuple[int, int]
+def read_training_images(
+    folder: Path, prepare: Callable[[Any], Any], limit: int, sides: tuple[int, int]
 ) -> list[Any]:
-    """Prepare up to `most` images from all over a folder, for fitting.
+    """Prepare up to `limit` images from all over a folder, for fitting.
 
     Those under the first of `sides` are left out, and those over the second cut to their middle.
     """
     from upscale.files import find_images, read_image
 
     paths, prepared = find_images(folder), []
-    for path in paths[:: len(paths) // most + 1]:
-        with leaving_out(path):
+    for path in paths[:: len(paths) // limit + 1]:
+        with skipping_on_error(path):
             pixels = read_image(path).pixels
             top, left = (max(0, side - sides[1]) // 2 for side in pixels.shape[:2])
             if min(pixels.shape[:2]) >= sides[0]:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 
 
-def expanded(names: Iterable[str]) -> list[str]:
+def expand(names: Iterable[str]) -> list[str]:
     """Each name that no file has gives way to the files that it matches, if there are any."""
     return [match for name in names for match in _matches(name)]
 

@@ -13,7 +13,7 @@ _COLOURS = {"error": "red", "warning": "yellow"}
 _DIRECTION_CONTROLS = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
 
-def plain(text: object) -> str:
+def printable(text: object) -> str:
     """`text` on one line, with every character that a terminal would act on spelled out."""
     return "".join(
         ascii(character)[1:-1]
@@ -26,7 +26,7 @@ def plain(text: object) -> str:
 
 def say(message: object, *, label: str | None = None) -> None:
     """Print one line on stderr. `label` is "error" or "warning"."""
-    line = plain(message)
+    line = printable(message)
     if label:
         coloured = sys.stderr.isatty() and not os.environ.get("NO_COLOR")
         prefix = click.style(f"{label}:", fg=_COLOURS[label]) if coloured else f"{label}:"

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 from upscale.batch import Outcome
 from upscale.batch.folders import BatchPlan
 from upscale.batch.tasks import Task
-from upscale.cli.printing import plain, say
+from upscale.cli.printing import printable, say
 from upscale.files.video.containers import is_named_video
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 RECORD_VERSION = 1
 
-_WORDS = {
+_LABELS = {
     "done": "done",
     "planned": "to do",
     "skipped": "up to date",
@@ -42,7 +42,7 @@ def print_record(outcome: Outcome) -> None:
 
 
 @contextmanager
-def share_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[float], None]]:
     """A bar for one piece of work, if stderr is a terminal.
 
     Yields a function that any thread may call with each further share of the work that is done.
@@ -51,7 +51,7 @@ def share_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[float], 
         if not display:
             yield lambda share: None
             return
-        row = display.add_task(plain(label), total=1)
+        row = display.add_task(printable(label), total=1)
         yield lambda share: display.advance(row, share)
 
 
@@ -92,12 +92,12 @@ class Progress:
         self._left: dict[Path, float] = {task.destination: task.weight for task in plan.tasks}
         """The weight that remains of each unfinished task."""
         self._videos = [task for task in plan.tasks if task.frame_count]
-        self._passed_videos = sum(
+        self._ignored_videos = sum(
             each.status == "ignored" and is_named_video(each.source) for each in plan.without_task
         )
         self._weight_left, self._weight_done = sum(self._left.values()), 0.0
         self._lock = threading.Lock()
-        self._said: set[str] = set()
+        self._reported: set[str] = set()
         self._failures: list[Outcome] = []
         self._started = time.monotonic()
         self._move_bar: Callable[[], None] | None = None
@@ -108,9 +108,9 @@ class Progress:
         with _display() as display:
             if display:
                 total = self._weight_left
-                row = display.add_task(self._state(), total=total or None)
+                row = display.add_task(self._status(), total=total or None)
                 self._move_bar = lambda: display.update(
-                    row, completed=total - self._weight_left, description=self._state()
+                    row, completed=total - self._weight_left, description=self._status()
                 )
             yield
 
@@ -136,7 +136,7 @@ class Progress:
         if self._verbose and outcome.assumed:
             say(f"{outcome.source}: {outcome.assumed}")
             say(f"{outcome.source}: {' -> '.join(outcome.stages)}")
-        for warning in outcome.new_warnings(self._said):
+        for warning in outcome.new_warnings(self._reported):
             say(f"{outcome.source}: {warning}", label="warning")
         if self._move_bar:
             self._move_bar()
@@ -149,11 +149,11 @@ class Progress:
             say("Failed:")
             for outcome in self._failures:
                 say(f"  {outcome.source}: {outcome.error}")
-        parts = [f"{self.counts[key]} {word}" for key, word in _WORDS.items() if self.counts[key]]
+        parts = [f"{self.counts[key]} {word}" for key, word in _LABELS.items() if self.counts[key]]
         if not self._total:
             parts.insert(0, "No images found")
         say(f"{', '.join(parts)} in {_duration(time.monotonic() - self._started)}")
-        if self._passed_videos and not self._videos:
+        if self._ignored_videos and not self._videos:
             say("Add --videos to enlarge videos too.")
 
     def _count(self, destination: Path, weight: float, is_work: bool) -> None:
@@ -165,7 +165,7 @@ class Progress:
             self._weight_left -= weight
             self._weight_done += weight * is_work
 
-    def _state(self) -> str:
+    def _status(self) -> str:
         with self._lock:
             finished, done = self.counts.total() - self.counts["ignored"], self.counts["done"]
         parts, elapsed = [f"{finished}/{self._total}"], time.monotonic() - self._started
@@ -181,12 +181,14 @@ class Progress:
 
     def _line(self, outcome: Outcome) -> str:
         if outcome.size is None:
-            return f"{outcome.source}: {_WORDS[outcome.status]}"
+            return f"{outcome.source}: {_LABELS[outcome.status]}"
         width, height = outcome.size
         line = f"{outcome.source} -> {outcome.destination} ({width}x{height})"
         if outcome.status == "skipped":
             return f"{line}, up to date"
-        return f"{line} [{self._state()}]" if outcome.status == "done" and self._total > 1 else line
+        return (
+            f"{line} [{self._status()}]" if outcome.status == "done" and self._total > 1 else line
+        )
 
 
 def _duration(seconds: float) -> str:

@@ -53,22 +53,22 @@ def command(
     expand: bool,
     crop: bool,
     shift: tuple[float, float],
-    **given: Any,
+    **values: Any,
 ) -> None:
     """Rotate a photo counter-clockwise by DEGREES, keeping its size and its metadata."""
     from upscale.batch.rotate_task import rotate_task
     from upscale.batch.run import run_alone
-    from upscale.cli.progress import share_bar
+    from upscale.cli.progress import progress_bar
 
     if expand and crop:
         raise click.UsageError("give --expand or --crop, not both")
     canvas: Canvas = "expand" if expand else "crop" if crop else "same"
-    turn = partial(Geometry.rotation, degrees=degrees, canvas=canvas, shift=shift)
-    settings = flags.settings_of(given)
+    rotation = partial(Geometry.rotation, degrees=degrees, canvas=canvas, shift=shift)
+    settings = flags.settings_of(values)
     with streams.as_files([source], output) as files, naming(source):
-        task = rotate_task(files.inputs[0], files.output, turn, settings)
-        with share_bar(source) as advance:
-            outcome = files.delivered(run_alone(task, given["jobs"], progress=advance))
+        task = rotate_task(files.inputs[0], files.output, rotation, settings)
+        with progress_bar(source) as advance:
+            outcome = files.deliver(run_alone(task, values["jobs"], progress=advance))
     say(f"{source} -> {outcome.destination}")
     for warning in outcome.warnings:
         say(f"{source}: {warning}", label="warning")

@@ -35,7 +35,7 @@ Examples:
 @flags.format_option()
 @flags.stamped_options
 @flags.work_options
-def command(inputs: tuple[str, ...], output: str | None, as_json: bool, **given: Any) -> None:
+def command(inputs: tuple[str, ...], output: str | None, as_json: bool, **values: Any) -> None:
     """Recover detail that no single frame holds, from a burst or a video.
 
     The result has the framing and the metadata of the reference frame.
@@ -43,24 +43,24 @@ def command(inputs: tuple[str, ...], output: str | None, as_json: bool, **given:
     from upscale.batch.frame_sources import StackOutcome, find_frame_source
     from upscale.batch.run import run_alone
     from upscale.batch.stack_task import stack_task
-    from upscale.cli.progress import print_record, share_bar
+    from upscale.cli.progress import print_record, progress_bar
 
-    settings = flags.settings_of(given)
-    with streams.as_files(patterns.expanded(inputs), output, merges=True, as_json=as_json) as files:
+    settings = flags.settings_of(values)
+    with streams.as_files(patterns.expand(inputs), output, merges=True, as_json=as_json) as files:
         frame_source = find_frame_source(
-            files.inputs, given["frames"], given["reference"], settings.max_megapixels
+            files.inputs, values["frames"], values["reference"], settings.max_megapixels
         )
-        task = stack_task(frame_source, files.inputs, files.output, settings, given["uncertainty"])
+        task = stack_task(frame_source, files.inputs, files.output, settings, values["uncertainty"])
         say_excerpt(frame_source)
-        with share_bar(f"{len(frame_source.numbers)} frames") as advance:
+        with progress_bar(f"{len(frame_source.numbers)} frames") as advance:
             outcome = StackOutcome(
-                **vars(run_alone(task, given["jobs"], given["dry_run"], advance))
+                **vars(run_alone(task, values["jobs"], values["dry_run"], advance))
             )
-        outcome = files.delivered(outcome)
+        outcome = files.deliver(outcome)
     if as_json:
         print_record(outcome)
     say(_summary(outcome, frame_source))
-    if given["verbose"] and outcome.assumed:
+    if values["verbose"] and outcome.assumed:
         say(outcome.assumed)
         say(" -> ".join(outcome.stages))
     for warning in outcome.warnings:

@@ -32,7 +32,7 @@ class Files:
     from_stdin: bool = False
     to_stdout: bool = False
 
-    def delivered(self, outcome: AnyOutcome) -> AnyOutcome:
+    def deliver(self, outcome: AnyOutcome) -> AnyOutcome:
         """Send a finished result on if it is for standard output, and name the streams `-`."""
         if self.to_stdout and outcome.destination:
             if outcome.status == "done":

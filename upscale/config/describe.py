@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from upscale.config.keys import allowed, help_of, section
+from upscale.config.keys import allowed_values, help_of, section
 from upscale.config.loading import VERSION
 from upscale.config.schema import Config
 from upscale.core.options import Options
@@ -43,7 +43,7 @@ def _commented(options: Options, indent: str) -> Iterator[str]:
         if inner and value is None:
             remark += " To turn it on, remove `null` and uncomment the keys below."
         elif not inner:
-            words = allowed(model, key)
+            words = allowed_values(model, key)
             remark += f" {words[0].upper()}{words[1:]}."
         start = f"{indent}# "
         yield from textwrap.wrap(remark, _WIDTH, initial_indent=start, subsequent_indent=start)
@@ -63,7 +63,9 @@ def _table(model: type[Options]) -> str:
     rows = ["| Key | Default | Values | Meaning |", "|---|---|---|---|"]
     for key, field in model.model_fields.items():
         default = "" if isinstance(field.default, Options) else f"`{_inline(field.default)}`"
-        rows.append(f"| `{key}` | {default} | {allowed(model, key)} | {help_of(model, key)} |")
+        rows.append(
+            f"| `{key}` | {default} | {allowed_values(model, key)} | {help_of(model, key)} |"
+        )
     return "\n".join(rows)
 
 

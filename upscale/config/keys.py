@@ -9,7 +9,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from upscale.config.messages import quoted, suggestion
-from upscale.config.reader import spelling
+from upscale.config.reader import canonical_key
 from upscale.core.errors import ConfigError
 from upscale.core.options import Options
 
@@ -40,7 +40,7 @@ def help_of(model: type[Options], key: str) -> str:
     return " ".join((model.model_fields[key].description or "").split())
 
 
-def allowed(model: type[Options], key: str) -> str:
+def allowed_values(model: type[Options], key: str) -> str:
     """The values that `key` takes, in words."""
     return _in_words(_json_schema(model)["properties"][key])
 
@@ -70,22 +70,22 @@ def _in_words(schema: dict[str, Any]) -> str:
     return f"{noun} {' and '.join(bounds)}".strip()
 
 
-def tidied(model: type[Options], values: Mapping[Any, Any], at: Sequence[str] = ()) -> dict:
+def normalise_keys(model: type[Options], values: Mapping[Any, Any], at: Sequence[str] = ()) -> dict:
     """A copy of `values` with the schema's spelling of each key, and plain Python values."""
     result: dict[str, Any] = {}
     for written, value in values.items():
-        key = spelling(written)
+        key = canonical_key(written)
         name = ".".join([*at, key])
         if key not in model.model_fields:
             raise ConfigError(
-                f"unknown key {quoted(name)}{_meant(model, key)}; "
+                f"unknown key {quoted(name)}{_key_hint(model, key)}; "
                 f"the keys here are {', '.join(model.model_fields)}"
             )
         if key in result:
             raise ConfigError(f"duplicate key {quoted(name)}")
         inner = section(model, key)
         if inner and isinstance(value, Mapping):
-            value = tidied(inner, value, [*at, key])
+            value = normalise_keys(inner, value, [*at, key])
         elif isinstance(value, os.PathLike):
             value = os.fspath(value)
         elif hasattr(value, "tolist"):
@@ -98,7 +98,7 @@ def tidied(model: type[Options], values: Mapping[Any, Any], at: Sequence[str] = 
     return result
 
 
-def _meant(model: type[Options], key: str) -> str:
+def _key_hint(model: type[Options], key: str) -> str:
     for parent, inner in _sections(model):
         if (leaf := key.removeprefix(f"{parent}.")) in inner.model_fields:
             return f" (did you mean {leaf!r}, indented under {parent!r}?)"
@@ -132,4 +132,4 @@ def _wrong_value(model: type[Options], key: str, name: str, value: Any) -> str:
     hint = suggestion(value, [choice for choice in choices if isinstance(choice, str)])
     if isinstance(value, str) and re.search(r"\d, ?\d", value):
         hint = " (write decimals with a point, and pairs in brackets)"
-    return f"{name} must be {allowed(model, key)}, not {quoted(value)}{hint}"
+    return f"{name} must be {allowed_values(model, key)}, not {quoted(value)}{hint}"

@@ -6,11 +6,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, get_args
 
-from upscale.config.keys import tidied, validated
-from upscale.config.messages import blaming, quoted, suggestion
-from upscale.config.models import anchor_models, check_models, located
+from upscale.config.keys import normalise_keys, validated
+from upscale.config.messages import error_context, quoted, suggestion
+from upscale.config.models import check_models, resolve_models, resolve_path
 from upscale.config.psf_images import read_psf
-from upscale.config.reader import parse, read_mapping, spelling
+from upscale.config.reader import canonical_key, parse, read_mapping
 from upscale.config.schema import Config
 from upscale.core.errors import ConfigError
 from upscale.core.sensor import Sensor, Shape
@@ -43,8 +43,8 @@ def load_config(
     if sensor is not None:
         config = config.model_copy(update={"sensor": load_sensor(sensor)})
     if overrides:
-        with blaming("--set"):
-            config = _applied(config, [_override(text) for text in overrides], _HERE)
+        with error_context("--set"):
+            config = _apply_layers(config, [_override(text) for text in overrides], _HERE)
     return config
 
 
@@ -76,9 +76,9 @@ def _descriptions(folder: Path) -> dict[str, str]:
 def _config(source: ConfigSource, folder: Path, children: tuple[Path, ...]) -> Config:
     """`children` are the files that extend `source`, and `folder` holds the last of them."""
     if isinstance(source, Config):
-        return _applied(source, [], folder)
+        return _apply_layers(source, [], folder)
     if isinstance(source, Mapping):
-        return _extended(source, folder, children)
+        return _load_document(source, folder, children)
     if _name(source) in _shipped(CONFIGS):
         return _preset(_name(source))
     return _config_file(_file(source, folder, "preset", list(_shipped(CONFIGS))), children)
@@ -90,34 +90,34 @@ def _preset(name: str) -> Config:
 
 
 def _config_file(path: Path, children: tuple[Path, ...]) -> Config:
-    with blaming(path):
+    with error_context(path):
         if path.resolve() in children:
             raise ConfigError("`extends` forms a cycle: this file is already being extended")
         if len(children) > MAX_EXTENDS:
             raise ConfigError(f"`extends` is chained more than {MAX_EXTENDS} files deep")
-        return _extended(read_mapping(path), path.parent, (*children, path.resolve()))
+        return _load_document(read_mapping(path), path.parent, (*children, path.resolve()))
 
 
-def _extended(document: Mapping[str, Any], folder: Path, children: tuple[Path, ...]) -> Config:
+def _load_document(document: Mapping[str, Any], folder: Path, children: tuple[Path, ...]) -> Config:
     values = _without_header(document, "extends")
     base = Config()
     if (parent := document.get("extends")) is not None:
-        with blaming("extends"):
+        with error_context("extends"):
             base = _config(parent, folder, children)
-    return _applied(base, [values], folder)
+    return _apply_layers(base, [values], folder)
 
 
-def _applied(base: Config, layers: Sequence[Mapping[str, Any]], folder: Path) -> Config:
+def _apply_layers(base: Config, layers: Sequence[Mapping[str, Any]], folder: Path) -> Config:
     values = base.model_dump()
     for layer in layers:
-        for key, value in tidied(Config, layer).items():
+        for key, value in normalise_keys(Config, layer).items():
             if key == "sensor":
                 values[key] = _changed_sensor(values[key], value, folder)
             elif isinstance(value, dict) and isinstance(values[key], dict):
                 values[key] |= value
             else:
                 values[key] = value.model_dump() if hasattr(value, "model_dump") else value
-    anchor_models(values, folder)
+    resolve_models(values, folder)
     values["sensor"] = _with_table(values["sensor"], folder)
     config = validated(Config, values)
     check_models(config)
@@ -126,7 +126,7 @@ def _applied(base: Config, layers: Sequence[Mapping[str, Any]], folder: Path) ->
 
 def _changed_sensor(old: dict[str, Any], change: Any, folder: Path) -> dict[str, Any]:
     if not isinstance(change, dict):
-        with blaming("sensor"):
+        with error_context("sensor"):
             return _sensor(change, folder).model_dump()
     # A shape and a table exclude each other, so the new one displaces the inherited one.
     if "shape" in change:
@@ -140,8 +140,8 @@ def _with_table(sensor: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A sensor's keys, with the table of any picture that they name."""
     if not isinstance(path := sensor.get("weights"), str):
         return sensor
-    with blaming("weights"):
-        table = read_psf(located(path, folder))
+    with error_context("weights"):
+        table = read_psf(resolve_path(path, folder))
     return sensor | {
         "weights": table,
         "cells": 1 if sensor.get("cells") is None else sensor["cells"],
@@ -154,7 +154,7 @@ def _override(text: str) -> dict[str, Any]:
         raise ConfigError(f"expected KEY=VALUE, as in local.passes=2, not {quoted(text)}")
     if not written.strip():
         raise ConfigError(f"{quoted(text)} has no value; write null to unset a key")
-    with blaming(name):
+    with error_context(name):
         value = parse(written)
     for key in reversed(name.split(".", 2)):
         value = {key: value}
@@ -165,12 +165,14 @@ def _sensor(source: SensorSource, folder: Path) -> Sensor:
     if isinstance(source, Sensor):
         return _sensor(source.model_dump(), folder) if isinstance(source.weights, str) else source
     if isinstance(source, Mapping):
-        return validated(Sensor, _with_table(tidied(Sensor, _without_header(source)), folder))
+        return validated(
+            Sensor, _with_table(normalise_keys(Sensor, _without_header(source)), folder)
+        )
     name, shapes, examples = _name(source), get_args(Shape), _shipped(_SENSORS)
     if name in shapes:
         return validated(Sensor, {"shape": name})
     path = examples.get(name) or _file(source, folder, "sensor", [*shapes, *examples])
-    with blaming(path):
+    with error_context(path):
         return _sensor(read_mapping(path), path.parent)
 
 
@@ -186,7 +188,7 @@ def _without_header(document: Mapping[str, Any], *more: str) -> dict[str, Any]:
         raise ConfigError(f"version must be {VERSION}, not {quoted(version)}")
     values = {key: value for key, value in document.items() if key not in header}
     for key in values:
-        if hint := suggestion(spelling(key), header, cutoff=0.75):
+        if hint := suggestion(canonical_key(key), header, cutoff=0.75):
             raise ConfigError(f"unknown key {quoted(key)}{hint}")
     return values
 
@@ -199,7 +201,7 @@ def _file(source: object, folder: Path, kind: str, names: Sequence[str]) -> Path
     choices = f"choose {', '.join(names)}, or the path of a YAML file"
     if not isinstance(source, str | os.PathLike) or not str(source).strip():
         raise ConfigError(f"{quoted(source)} is no {kind}; {choices}")
-    path = located(source, folder)
+    path = resolve_path(source, folder)
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for a long name)
         hint = suggestion(path.stem, names)
         raise ConfigError(f"no {kind} or file named {quoted(str(source))}{hint}; {choices}")

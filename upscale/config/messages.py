@@ -27,7 +27,7 @@ def suggestion(word: object, choices: Iterable[str], cutoff: float = 0.6) -> str
 
 
 @contextmanager
-def blaming(place: object) -> Iterator[None]:
+def error_context(place: object) -> Iterator[None]:
     """Put the file, option or key that is being read in front of any ConfigError."""
     try:
         yield

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from upscale.config.messages import blaming
+from upscale.config.messages import error_context
 from upscale.config.schema import Config
 from upscale.core.modelfile import digest, locate
 
 _MODEL_KEYS = {"initial": "kernel", "learned": "bank"}
 
 
-def located(path: str | os.PathLike[str], folder: Path) -> Path:
+def resolve_path(path: str | os.PathLike[str], folder: Path) -> Path:
     """A path as written in a file in `folder`. Backslashes work on every system."""
     text = os.path.expanduser(path)  # noqa: PTH111 (Path.expanduser raises for an unknown user)
     if not os.path.exists(folder / text):  # noqa: PTH110 (Path.exists raises for a long name)
@@ -23,10 +23,10 @@ def located(path: str | os.PathLike[str], folder: Path) -> Path:
     return folder / text
 
 
-def anchor_models(values: dict[str, Any], folder: Path) -> None:
+def resolve_models(values: dict[str, Any], folder: Path) -> None:
     """Make the model paths in `values` absolute, and put the model names in lower case."""
     for stage, key in _named_models(values):
-        path = located(stage[key], folder)
+        path = resolve_path(stage[key], folder)
         is_path = path.suffix.lower() == ".npz" or any(slash in stage[key] for slash in "/\\")
         stage[key] = str(path.absolute()) if is_path else stage[key].strip().lower()
 
@@ -35,12 +35,12 @@ def check_models(config: Config) -> None:
     """Load the models that `config` names, so that a bad one is found before any work."""
     from upscale.linear.catalogue import load_kernel
 
-    with blaming("initial.kernel"):
+    with error_context("initial.kernel"):
         load_kernel(config.initial.kernel, config.initial.shift)
     if config.learned:
         from upscale.learned.bankfile import load_bank
 
-        with blaming("learned.bank"):
+        with error_context("learned.bank"):
             load_bank(config.learned.bank)
 
 

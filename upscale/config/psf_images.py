@@ -9,8 +9,8 @@ from upscale.core.arrays import Floats
 from upscale.core.errors import ConfigError, UpscaleError
 from upscale.core.sensor import MAX_PSF_WIDTH, MAX_TABLE_CELLS
 
-_MOST_MEGAPIXELS = 1
-_CLEAR_OF_NOISE = 4
+_MAX_MEGAPIXELS = 1
+_THRESHOLD_SIGMAS = 4
 """Deviations of the background's noise, above which a cell belongs to the spread."""
 
 
@@ -20,22 +20,22 @@ def read_psf(path: Path) -> list[list[float]]:
     A pixel to the right of a star gets that star's light, so it sees what is on its own left. The
     weights are therefore the picture turned by half a turn.
     """
-    spread = _without_background(_brightness(path))
-    if not spread.any():
+    psf = _without_background(_brightness(path))
+    if not psf.any():
         raise ConfigError(f"{path}: the picture is empty; it must show a bright point on dark")
     for axis in 0, 1:
-        profile = spread.sum(axis=1 - axis)
+        profile = psf.sum(axis=1 - axis)
         first, last = np.flatnonzero(profile)[[0, -1]]
         middle = round(2 * float(np.average(np.arange(len(profile)), weights=profile)))
         spare = int(first + last) - middle
         widths = [(max(spare, 0), max(-spare, 0)), (0, 0)]
-        spread = np.pad(spread.take(range(first, last + 1), axis), widths[:: 1 - 2 * axis])
-    if max(spread.shape) > MAX_TABLE_CELLS:
+        psf = np.pad(psf.take(range(first, last + 1), axis), widths[:: 1 - 2 * axis])
+    if max(psf.shape) > MAX_TABLE_CELLS:
         raise ConfigError(
-            f"{path}: its spread is {max(spread.shape)} cells across, but may span at most "
+            f"{path}: its spread is {max(psf.shape)} cells across, but may span at most "
             f"{MAX_TABLE_CELLS} cells and {MAX_PSF_WIDTH} pixels; crop it to one point"
         )
-    return list((spread[::-1, ::-1] / spread.sum()).tolist())
+    return list((psf[::-1, ::-1] / psf.sum()).tolist())
 
 
 def _brightness(path: Path) -> Floats:
@@ -44,7 +44,7 @@ def _brightness(path: Path) -> Floats:
 
     try:
         with naming(path):
-            pixels: Any = as_plain(decode(read_header(path, _MOST_MEGAPIXELS))).pixels
+            pixels: Any = as_plain(decode(read_header(path, _MAX_MEGAPIXELS))).pixels
     except OSError as error:
         raise ConfigError(explain(error)) from error
     except UpscaleError as error:
@@ -63,12 +63,12 @@ def _without_background(picture: Floats) -> Floats:
     border = np.concatenate([picture[[0, -1]], picture[:, [0, -1]]], axis=None)
     level = np.median(border)
     noise = 1.48 * np.median(np.abs(border - level))
-    is_clear = picture > level + _CLEAR_OF_NOISE * noise
-    if not is_clear.any() or picture.max() < level + 3 * _CLEAR_OF_NOISE * noise:
+    is_signal = picture > level + _THRESHOLD_SIGMAS * noise
+    if not is_signal.any() or picture.max() < level + 3 * _THRESHOLD_SIGMAS * noise:
         return picture.clip(0) * (picture.min() < picture.max() / 2)
     from scipy import ndimage
 
     # A faint skirt belongs to it too. Specks elsewhere, such as hot pixels, do not.
-    parts, count = ndimage.label(ndimage.binary_dilation(is_clear, np.ones((3, 3))))
+    parts, count = ndimage.label(ndimage.binary_dilation(is_signal, np.ones((3, 3))))
     light = ndimage.sum_labels(picture - level, parts, range(1, count + 1))
     return (picture - level).clip(0) * np.append(False, light > 0.03 * light.max())[parts]

@@ -63,7 +63,7 @@ def parse(text: str) -> Any:
     return documents[0] if documents else None
 
 
-def spelling(key: object) -> str:
+def canonical_key(key: object) -> str:
     """A key as the schema spells it: `Linear-Light` is `linear_light`."""
     return str(key).strip().lower().replace("-", "_")
 
@@ -102,13 +102,13 @@ class _Builder:
         before = self._count
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise _at(event, f"the alias *{event.anchor} has no finished anchor before it")
+                raise _error(event, f"the alias *{event.anchor} has no finished anchor before it")
             value, size = self._anchors[event.anchor]
-            self._spend(event, size, depth)
+            self._check_limits(event, size, depth)
             return value
-        self._spend(event, 1, depth)
+        self._check_limits(event, 1, depth)
         if event.tag is not None and event.tag not in _PLAIN_TAGS:
-            raise _at(event, f"the tag {quoted(event.tag)} is not allowed; write a plain value")
+            raise _error(event, f"the tag {quoted(event.tag)} is not allowed; write a plain value")
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -128,27 +128,29 @@ class _Builder:
         lines: dict[str, int] = {}
         for event in self._members():
             if not isinstance(event, yaml.ScalarEvent):
-                raise _at(event, "a key must be a plain word")
-            key = spelling(event.value)
+                raise _error(event, "a key must be a plain word")
+            key = canonical_key(event.value)
             if key in lines:
-                raise _at(event, f"duplicate key {quoted(key)}, first given on line {lines[key]}")
+                raise _error(
+                    event, f"duplicate key {quoted(key)}, first given on line {lines[key]}"
+                )
             lines[key] = _line(event)
             value = mapping[key] = self._value(next(self._events), depth)
             if key != "description" and isinstance(value, str) and _UNDECODED in value:
-                raise _at(event, f"cannot decode {quoted(value)}; save the file as UTF-8")
+                raise _error(event, f"cannot decode {quoted(value)}; save the file as UTF-8")
         return mapping
 
-    def _spend(self, event: yaml.Event, values: int, depth: int) -> None:
+    def _check_limits(self, event: yaml.Event, values: int, depth: int) -> None:
         self._count += values
         if self._count > MAX_VALUES:
-            raise _at(event, f"too large: over {MAX_VALUES} values, with aliases expanded")
+            raise _error(event, f"too large: over {MAX_VALUES} values, with aliases expanded")
         if depth > MAX_DEPTH:
-            raise _at(event, f"nested more than {MAX_DEPTH} levels deep")
+            raise _error(event, f"nested more than {MAX_DEPTH} levels deep")
 
 
 def _line(event: Any) -> int:
     return event.start_mark.line + 1
 
 
-def _at(event: yaml.Event, problem: str) -> ConfigError:
+def _error(event: yaml.Event, problem: str) -> ConfigError:
     return ConfigError(f"line {_line(event)}: {problem}")

@@ -22,7 +22,7 @@ class Origin:
     """How many folders above the new file stand for those above the input, and are made alike."""
     keep_times: bool = False
 
-    def pass_times(self, path: Path) -> None:
+    def copy_times(self, path: Path) -> None:
         if self.keep_times:
             status = self.path.stat()
             os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
@@ -38,7 +38,7 @@ def atomic_write(path: str | os.PathLike[str], origin: Origin | None = None) -> 
     part = temporary_name(path)
     try:
         make_folders(path, origin)
-        mode = 0o666 & _allowed(origin.path) if origin else 0o666
+        mode = 0o666 & _permitted_mode(origin.path) if origin else 0o666
         with open(part, "w+b", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             if origin:
                 _share_group(part, origin.path)
@@ -46,7 +46,7 @@ def atomic_write(path: str | os.PathLike[str], origin: Origin | None = None) -> 
             file.flush()
             os.fsync(file.fileno())
         if origin:
-            origin.pass_times(part)
+            origin.copy_times(part)
         part.replace(path)
     except OSError as error:
         if error.errno is None:
@@ -59,17 +59,17 @@ def atomic_write(path: str | os.PathLike[str], origin: Origin | None = None) -> 
 
 def make_folders(path: Path, origin: Origin | None) -> None:
     """Make those above `path` that are missing."""
-    models = origin.path.absolute().parents[: origin.mirrored_folders] if origin else ()
-    for folder, model in reversed(list(zip(path.parents, models, strict=False))):
+    originals = origin.path.absolute().parents[: origin.mirrored_folders] if origin else ()
+    for folder, original in reversed(list(zip(path.parents, originals, strict=False))):
         if not folder.is_dir():
-            folder.mkdir(_allowed(model), parents=True, exist_ok=True)
-            _share_group(folder, model)
+            folder.mkdir(_permitted_mode(original), parents=True, exist_ok=True)
+            _share_group(folder, original)
     path.parent.mkdir(parents=True, exist_ok=True)
 
 
 def temporary_name(path: Path) -> Path:
     """A new hidden name beside `path`, which `remove_leftovers` knows to belong to it."""
-    return path.with_name(f".{_mark(path)}.{os.urandom(4).hex()}{_PART}")
+    return path.with_name(f".{_name_hash(path)}.{os.urandom(4).hex()}{_PART}")
 
 
 def check_writable(path: Path) -> None:
@@ -88,24 +88,24 @@ def check_writable(path: Path) -> None:
 
 def remove_leftovers(paths: Iterable[Path]) -> None:
     """Delete what a killed process left of its writes to `paths`, and of no other writes."""
-    marks: dict[Path, set[str]] = {}
+    hashes: dict[Path, set[str]] = {}
     for path in paths:
-        marks.setdefault(path.parent, set()).add(_mark(path))
-    for folder, wanted in marks.items():
+        hashes.setdefault(path.parent, set()).add(_name_hash(path))
+    for folder, wanted in hashes.items():
         with suppress(OSError):
             for part in folder.glob(f".*{_PART}"):
                 if part.name.split(".")[1] in wanted:
                     part.unlink()
 
 
-def _allowed(model: Path) -> int:
-    """Every right for the owner, and for the rest those that they have to `model`."""
-    return model.stat().st_mode & 0o077 | 0o700
+def _permitted_mode(original: Path) -> int:
+    """Every right for the owner, and for the rest those that they have to `original`."""
+    return original.stat().st_mode & 0o077 | 0o700
 
 
-def _share_group(path: Path, model: Path) -> None:
-    """If the group of `model` has rights of its own, they go to that group or to none."""
-    ours, theirs = path.stat(), model.stat()
+def _share_group(path: Path, original: Path) -> None:
+    """If the group of `original` has rights of its own, they go to that group or to none."""
+    ours, theirs = path.stat(), original.stat()
     privileges = (theirs.st_mode >> 3 ^ theirs.st_mode) & 0o7
     if privileges and ours.st_gid != theirs.st_gid:
         try:
@@ -115,6 +115,6 @@ def _share_group(path: Path, model: Path) -> None:
                 path.chmod(stat.S_IMODE(ours.st_mode) & ~(privileges << 3))
 
 
-def _mark(path: Path) -> str:
+def _name_hash(path: Path) -> str:
     """Stands for the name, which may already be as long as the file system allows."""
     return hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]

@@ -51,7 +51,7 @@ class Choices(Options):
             flags["-s"] = (self.scale or "2").strip()
         else:
             flags["--size"] = (self.size or "").strip()
-        flags |= _given({"--format": self.format, "--quality": self.quality})
+        flags |= _without_none({"--format": self.format, "--quality": self.quality})
         return shlex.join(["upscale", "photos", *(str(w) for flag in flags.items() for w in flag)])
 
     def yaml(self) -> str:
@@ -66,9 +66,9 @@ class Choices(Options):
         if self.preset not in presets():
             raise ConfigError(f"{self.preset!r} is no preset; choose {', '.join(presets())}")
         keys = {key: getattr(self, key) for key in ("crispness", "sharpness", "denoise")}
-        keys["sensor"] = _given({key: getattr(self, key) for key in _SENSOR_KEYS}) or None
-        return {"version": VERSION, "extends": self.preset, **_given(keys)}
+        keys["sensor"] = _without_none({key: getattr(self, key) for key in _SENSOR_KEYS}) or None
+        return {"version": VERSION, "extends": self.preset, **_without_none(keys)}
 
 
-def _given(values: dict[str, Any]) -> dict[str, Any]:
+def _without_none(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from upscale.batch import naming
-from upscale.batch.process import prepared
+from upscale.batch.process import read_for_format
 from upscale.batch.tasks import OneFile, Settings
 from upscale.core.arrays import Bytes, Pixels
 from upscale.core.errors import UpscaleError
@@ -36,7 +36,7 @@ class Original:
 
     def __init__(self, path: Path, format: Format = TIFF) -> None:
         self.header, self.format = read_header(path), format
-        self.picture = prepared(OneFile(self.header), format, strip=False)[0].only(0)
+        self.picture = read_for_format(OneFile(self.header), format, strip=False)[0].only(0)
         self.pixels = inpainted(self.picture.pixels)
         values = range_of(checked(self.pixels), self.picture.white)
         span = values.black, values.white
@@ -49,12 +49,12 @@ class Original:
         return self.png(np.asarray(image))
 
     def part(self, box: Box) -> bytes:
-        left, top, right, bottom = _checked(box, self.picture.size)
+        left, top, right, bottom = _checked_box(box, self.picture.size)
         return self.png(self._visible[top:bottom, left:right])
 
     def lanczos(self, size: Size, box: Box) -> bytes:
         """A `box` of what Pillow's Lanczos gives at `size`."""
-        left, top, right, bottom = _checked(box, size)
+        left, top, right, bottom = _checked_box(box, size)
         width, height = self.picture.size
         steps = np.array([width / size[0], height / size[1]] * 2)
         area = np.array(box) * steps
@@ -89,7 +89,7 @@ class Preview:
     def __init__(self, original: Original, settings: Settings) -> None:
         self.original, self.settings = original, settings
         picture = original.picture
-        self.size = settings.sizing.applied(picture.size)
+        self.size = settings.sizing.result_size(picture.size)
         check_result([self.size], settings.max_megapixels)
         original.format.check_size(self.size)
         given = Input((original.pixels,), (picture.provenance,), is_cmyk=picture.cmyk)
@@ -99,12 +99,12 @@ class Preview:
 
     def part(self, box: Box, stop: threading.Event) -> bytes:
         """A `box` of the result. Raises `Stopped` soon after `stop` is set."""
-        left, top, right, bottom = _checked(box, self.size)
+        left, top, right, bottom = _checked_box(box, self.size)
         result = render(self.job, Workers.of(None, stop), (slice(top, bottom), slice(left, right)))
         return self.original.png(self.original.eight_bit(result.pixels))
 
 
-class Previews:
+class PreviewCache:
     """Keeps the photo that was last asked for decoded, and its last plan. For one thread only."""
 
     def __init__(self) -> None:
@@ -129,7 +129,7 @@ def _result_format(header: Header, settings: Settings) -> Format:
     return format.named(naming.result_name(path, source, settings.format))
 
 
-def _checked(box: Box, size: Size) -> Box:
+def _checked_box(box: Box, size: Size) -> Box:
     left, top, right, bottom = box
     if not (0 <= left < right <= size[0] and 0 <= top < bottom <= size[1]):
         raise UpscaleError(f"{box} is no part of a picture of {size[0]}x{size[1]}")

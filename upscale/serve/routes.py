@@ -25,8 +25,8 @@ from upscale.files.failures import explain
 from upscale.serve import page, saving
 from upscale.serve.browser_png import data_url, footprint_picture, png
 from upscale.serve.choices import Choices
-from upscale.serve.preview import Original, Previews
-from upscale.serve.store import Store, Stored, stored_in, with_names
+from upscale.serve.preview import Original, PreviewCache
+from upscale.serve.store import Store, StoredFile, new_file_in, with_user_names
 
 Value = TypeVar("Value")
 Body = TypeVar("Body", bound=Options)
@@ -47,7 +47,7 @@ class _Crop(Options):
     box: Box
 
 
-class _Work(Options):
+class _JobRequest(Options):
     choices: Choices
     photos: Annotated[tuple[str, ...], Field(min_length=1)]
     reference: str | None = None
@@ -57,8 +57,8 @@ class Routes:
     """One server's photos, and what can be asked of them."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._previews, self._assets = store, Previews(), page.assets()
-        self._listed: dict[str, dict[str, Any]] = {}
+        self._store, self._previews, self._assets = store, PreviewCache(), page.assets()
+        self._listing: dict[str, dict[str, Any]] = {}
         self._result = lru_cache(maxsize=1)(Original)
         # Each of these is a queue, so that a long job holds up neither previews nor uploads.
         self._viewing, self._reading, self._saving = (ThreadPoolExecutor(1) for _ in range(3))
@@ -83,14 +83,14 @@ class Routes:
         for queue in self._viewing, self._reading, self._saving:
             queue.shutdown(wait=False, cancel_futures=True)
 
-    async def admit(self, photo: Stored) -> dict[str, Any]:
+    async def add_photo(self, photo: StoredFile) -> dict[str, Any]:
         """List a photo whose file is in place. Raises `UpscaleError` if it cannot be read."""
         thumbnail = await _run(
             self._reading, lambda stop: Original(photo.path).overview(_THUMBNAIL_SIDE), photo
         )
         self._store.photos[photo.key] = photo
         entry = {"key": photo.key, "name": photo.name, "thumbnail": data_url(thumbnail)}
-        return self._listed.setdefault(photo.key, entry)
+        return self._listing.setdefault(photo.key, entry)
 
     async def _to_index(self, request: web.Request) -> web.Response:
         raise web.HTTPFound(request.path + "/")
@@ -101,37 +101,39 @@ class Routes:
     async def _asset(self, request: web.Request) -> web.Response:
         name = request.match_info["name"]
         kind = "text/css" if name.endswith(".css") else "text/javascript"
-        return web.Response(text=_found(self._assets, name), content_type=kind)
+        return web.Response(text=_lookup(self._assets, name), content_type=kind)
 
     async def _list(self, request: web.Request) -> web.Response:
-        return web.json_response({"photos": list(self._listed.values())})
+        return web.json_response({"photos": list(self._listing.values())})
 
     async def _upload(self, request: web.Request) -> web.Response:
-        photo = stored_in(self._store.folder, request.query.get("name", "")[-_MAX_NAME:] or "photo")
-        room, received = self._store.room(), 0
+        photo = new_file_in(
+            self._store.folder, request.query.get("name", "")[-_MAX_NAME:] or "photo"
+        )
+        limit, received = self._store.upload_allowance(), 0
         full = "there is no room for it; remove some photos, or use the command"
         try:
-            if (request.content_length or 0) > room:
-                raise web.HTTPRequestEntityTooLarge(room, request.content_length or 0, text=full)
+            if (request.content_length or 0) > limit:
+                raise web.HTTPRequestEntityTooLarge(limit, request.content_length or 0, text=full)
             with photo.path.open("wb") as file:
                 async for chunk in request.content.iter_any():
-                    if (received := received + len(chunk)) > room:
-                        raise web.HTTPRequestEntityTooLarge(room, received, text=full)
+                    if (received := received + len(chunk)) > limit:
+                        raise web.HTTPRequestEntityTooLarge(limit, received, text=full)
                     file.write(chunk)
-            return web.json_response(await self.admit(photo))
+            return web.json_response(await self.add_photo(photo))
         except BaseException:
             with suppress(OSError):
                 photo.path.unlink()
             raise
 
     async def _remove(self, request: web.Request) -> web.Response:
-        photo = _found(self._store.photos, request.match_info["key"])
-        del self._listed[photo.key]
+        photo = _lookup(self._store.photos, request.match_info["key"])
+        del self._listing[photo.key]
         self._store.remove(photo)
         return web.json_response({})
 
     async def _plan(self, request: web.Request) -> web.Response:
-        photo = _found(self._store.photos, request.match_info["key"])
+        photo = _lookup(self._store.photos, request.match_info["key"])
         settings = (await _body(request, Choices)).settings()
 
         def describe(stop: threading.Event) -> dict[str, Any]:
@@ -152,7 +154,7 @@ class Routes:
         return web.json_response(await _run(self._viewing, describe, photo))
 
     async def _view(self, request: web.Request) -> web.Response:
-        photo = _found(self._store.photos, request.match_info["key"])
+        photo = _lookup(self._store.photos, request.match_info["key"])
         view = await _body(request, _View)
         settings = view.choices.settings()
 
@@ -171,7 +173,7 @@ class Routes:
         return web.Response(body=await _run(self._viewing, draw, photo), content_type="image/png")
 
     async def _view_result(self, request: web.Request) -> web.Response:
-        result = _found(self._store.results, request.match_info["key"])
+        result = _lookup(self._store.results, request.match_info["key"])
         box = (await _body(request, _Crop)).box
         image = await _run(self._viewing, lambda stop: self._result(result.path).part(box), result)
         return web.Response(body=image, content_type="image/png")
@@ -182,21 +184,21 @@ class Routes:
 
     async def _job(self, request: web.Request) -> web.StreamResponse:
         """Answers with a line of JSON for each step. Closing the connection stops the job."""
-        work, asked = _found(_JOBS, request.match_info["kind"]), await _body(request, _Work)
-        photos = [_found(self._store.photos, key) for key in dict.fromkeys(asked.photos)]
-        reference = _found(self._store.photos, asked.reference) if asked.reference else None
+        work, asked = _lookup(_JOBS, request.match_info["kind"]), await _body(request, _JobRequest)
+        photos = [_lookup(self._store.photos, key) for key in dict.fromkeys(asked.photos)]
+        reference = _lookup(self._store.photos, asked.reference) if asked.reference else None
         settings, folder = asked.choices.settings(), self._store.job_folder()
         loop, stop = asyncio.get_running_loop(), threading.Event()
-        reports: asyncio.Queue[saving.Report | None] = asyncio.Queue()
+        reports: asyncio.Queue[saving.Update | None] = asyncio.Queue()
 
-        def report(step: saving.Report | None) -> None:
+        def report(step: saving.Update | None) -> None:
             loop.call_soon_threadsafe(reports.put_nowait, step)
 
         def run() -> None:
             try:
-                work(saving.Order(photos, reference, settings, folder, report, stop))
+                work(saving.SaveRequest(photos, reference, settings, folder, report, stop))
             except Exception as error:
-                report(saving.Report(error=with_names(explain(error), photos)))
+                report(saving.Update(error=with_user_names(explain(error), photos)))
             report(None)
 
         response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
@@ -214,7 +216,7 @@ class Routes:
         return response
 
     async def _download(self, request: web.Request) -> web.FileResponse:
-        result = _found(self._store.results, request.match_info["key"])
+        result = _lookup(self._store.results, request.match_info["key"])
         name = quote(result.name, safe="", errors="replace")
         headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
         return web.FileResponse(result.path, headers=headers)
@@ -228,13 +230,15 @@ async def errors_as_answers(request: web.Request, handler: Handler) -> web.Strea
         return web.json_response({"error": explain(error)})
 
 
-async def _run(queue: Executor, work: Callable[[threading.Event], Value], about: Stored) -> Value:
+async def _run(
+    queue: Executor, work: Callable[[threading.Event], Value], about: StoredFile
+) -> Value:
     """Do `work` in its turn. If the page gives up on it, it is dropped, or told to stop."""
     stop = threading.Event()
     try:
         return await asyncio.get_running_loop().run_in_executor(queue, work, stop)
     except Exception as error:
-        cause = with_names(explain(error, about.path), [about])
+        cause = with_user_names(explain(error, about.path), [about])
         raise UpscaleError(f"{about.name}: {cause}") from error
     finally:
         stop.set()
@@ -247,7 +251,7 @@ async def _body(request: web.Request, kind: type[Body]) -> Body:
         raise web.HTTPBadRequest(text=str(error)) from None
 
 
-def _found(things: Mapping[str, Value], key: str) -> Value:
-    if key not in things:
+def _lookup(entries: Mapping[str, Value], key: str) -> Value:
+    if key not in entries:
         raise web.HTTPNotFound(text="the server no longer has that file; reload the page")
-    return things[key]
+    return entries[key]

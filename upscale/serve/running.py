@@ -17,7 +17,7 @@ from aiohttp import web
 from upscale.core.errors import UpscaleError
 from upscale.serve.guard import ADDRESS, add_headers, guard
 from upscale.serve.routes import Routes, errors_as_answers
-from upscale.serve.store import Store, stored_in
+from upscale.serve.store import Store, new_file_in
 
 _MAX_JSON_BYTES = 100_000
 _MAX_HEADER_BYTES = 1 << 20
@@ -38,9 +38,9 @@ def serving(photo: Path | None = None, port: int = 0) -> Iterator[str]:
         routes = Routes(store)
         stack.callback(routes.close)
         if photo:
-            copy = stored_in(store.folder, photo.name)
+            copy = new_file_in(store.folder, photo.name)
             shutil.copyfile(photo, copy.path)
-            wait_for(routes.admit(copy))
+            wait_for(routes.add_photo(copy))
 
         app = web.Application(
             middlewares=[guard(port, secret), errors_as_answers], client_max_size=_MAX_JSON_BYTES

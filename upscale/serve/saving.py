@@ -16,16 +16,16 @@ from upscale.batch.stack_task import stack_task
 from upscale.batch.tasks import Outcome, Settings, Task
 from upscale.core.errors import Stopped
 from upscale.core.workers import for_each, worker_count
-from upscale.serve.store import Stored, new_key, stored_in, with_names
+from upscale.serve.store import StoredFile, new_file_in, new_key, with_user_names
 
 
 @dataclass(frozen=True)
-class Report:
+class Update:
     """A step of an order."""
 
     done: float = 0
     """The further share of the work that is done."""
-    result: Stored | None = None
+    result: StoredFile | None = None
     is_last: bool = False
     """`result` is what the order as a whole has made."""
     warnings: list[str] = field(default_factory=list)
@@ -33,40 +33,40 @@ class Report:
 
 
 @dataclass(frozen=True)
-class Order:
-    photos: Sequence[Stored]
-    reference: Stored | None
+class SaveRequest:
+    photos: Sequence[StoredFile]
+    reference: StoredFile | None
     """For a stack: the photo whose framing it gets."""
     settings: Settings
     folder: Path
     """Where its results go."""
-    report: Callable[[Report], object]
+    report: Callable[[Update], object]
     """It is called on any thread."""
     stop: threading.Event
 
 
-def enlarge(order: Order) -> None:
+def enlarge(request: SaveRequest) -> None:
     """Enlarge each photo. One that fails leaves the rest, and several results go into a ZIP."""
-    photos = {photo.path: photo for photo in order.photos}
-    results: list[Stored] = []
-    said: set[str] = set()
+    photos = {photo.path: photo for photo in request.photos}
+    results: list[StoredFile] = []
+    reported: set[str] = set()
 
     def finish(outcome: Outcome, share: float = 1) -> None:
         """`share` is the part of the photo's work that has not been reported yet."""
         photo, result = photos[outcome.source], None
         if outcome.destination and not outcome.error:
-            result = _result(photo, order.settings.sizing.label, outcome.destination)
+            result = _result(photo, request.settings.sizing.label, outcome.destination)
             results.append(result)
-        warnings = [f"{photo.name}: {warning}" for warning in outcome.new_warnings(said)]
-        error = outcome.error and f"{photo.name}: {with_names(outcome.error, [photo])}"
-        order.report(Report(share / len(photos), result, len(photos) == 1, warnings, error))
+        warnings = [f"{photo.name}: {warning}" for warning in outcome.new_warnings(reported)]
+        error = outcome.error and f"{photo.name}: {with_user_names(outcome.error, [photo])}"
+        request.report(Update(share / len(photos), result, len(photos) == 1, warnings, error))
 
     def run(task: Task) -> None:
         shares: list[float] = []
 
         def advance(share: float) -> None:
             shares.append(share)
-            order.report(Report(share / len(photos)))
+            request.report(Update(share / len(photos)))
 
         outcome = process(task, budget, progress=advance)
         finish(outcome, 1 - sum(shares))
@@ -74,46 +74,48 @@ def enlarge(order: Order) -> None:
     tasks: list[Task] = []
     # Planned together, a photo that was made from another of them would be passed over.
     for path in photos:
-        plan_job = plan([path], order.folder, order.settings)
-        tasks += plan_job.tasks
-        for outcome in plan_job.without_task:
+        batch = plan([path], request.folder, request.settings)
+        tasks += batch.tasks
+        for outcome in batch.without_task:
             finish(outcome)
     workers = worker_count(None)
     budget = Budget(workers, sum(task.weight for task in tasks))
-    budget.stop = order.stop
-    for_each(run, tasks, workers, order.stop)
+    budget.stop = request.stop
+    for_each(run, tasks, workers, request.stop)
     if len(photos) > 1 and results:
-        order.report(Report(result=_archive(results, order), is_last=True))
+        request.report(Update(result=_archive(results, request), is_last=True))
 
 
-def stack(order: Order) -> None:
+def stack(request: SaveRequest) -> None:
     """Make one picture of all the photos."""
-    paths = [photo.path for photo in order.photos]
-    reference = order.reference.path if order.reference else None
-    frame_source = find_frame_source(paths, None, reference, order.settings.max_megapixels)
-    task = stack_task(frame_source, paths, order.folder, order.settings)
+    paths = [photo.path for photo in request.photos]
+    reference = request.reference.path if request.reference else None
+    frame_source = find_frame_source(paths, None, reference, request.settings.max_megapixels)
+    task = stack_task(frame_source, paths, request.folder, request.settings)
     outcome = run_alone(
-        task, None, progress=lambda share: order.report(Report(share)), stop=order.stop
+        task, None, progress=lambda share: request.report(Update(share)), stop=request.stop
     )
     assert outcome.destination
-    result = _result(order.photos[0], f"stack_{order.settings.sizing.label}", outcome.destination)
-    warnings = [with_names(warning, order.photos) for warning in outcome.warnings]
-    order.report(Report(result=result, is_last=True, warnings=warnings))
+    result = _result(
+        request.photos[0], f"stack_{request.settings.sizing.label}", outcome.destination
+    )
+    warnings = [with_user_names(warning, request.photos) for warning in outcome.warnings]
+    request.report(Update(result=result, is_last=True, warnings=warnings))
 
 
-def _result(photo: Stored, label: str, path: Path) -> Stored:
+def _result(photo: StoredFile, label: str, path: Path) -> StoredFile:
     """It is named as the command names it: `photo_x2.jpg`."""
     stem = photo.name.removesuffix(photo.path.suffix)
-    return Stored(new_key(), f"{stem}_{label}{path.suffix}", path)
+    return StoredFile(new_key(), f"{stem}_{label}{path.suffix}", path)
 
 
-def _archive(results: Sequence[Stored], order: Order) -> Stored:
-    archive = stored_in(order.folder, f"photos_{order.settings.sizing.label}.zip")
+def _archive(results: Sequence[StoredFile], request: SaveRequest) -> StoredFile:
+    archive = new_file_in(request.folder, f"photos_{request.settings.sizing.label}.zip")
     # No name may lead out of the folder that the archive is unpacked into.
     names = [Path(result.name.translate(str.maketrans("/\\:\0", "____"))) for result in results]
     with zipfile.ZipFile(archive.path, "w") as file:
-        for result, name in zip(results, naming.distinct([(n, n) for n in names]), strict=True):
-            if order.stop.is_set():
+        for result, name in zip(results, naming.unique_names([(n, n) for n in names]), strict=True):
+            if request.stop.is_set():
                 raise Stopped
             file.write(result.path, name)
     return archive

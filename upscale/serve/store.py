@@ -17,7 +17,7 @@ _KEPT_JOBS = 3
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredFile:
     key: str
     name: str
     """What the user calls it. It never becomes part of a path."""
@@ -28,14 +28,14 @@ def new_key() -> str:
     return secrets.token_hex(8)
 
 
-def stored_in(folder: Path, name: str) -> Stored:
+def new_file_in(folder: Path, name: str) -> StoredFile:
     """A place for a new file. It keeps a plain extension, which tells PGM from PPM, for one."""
     key = new_key()
     extension = re.search(r"\.[A-Za-z0-9]{1,8}\Z", name)
-    return Stored(key, name, folder / (key + (extension[0] if extension else "")))
+    return StoredFile(key, name, folder / (key + (extension[0] if extension else "")))
 
 
-def with_names(message: str, files: Iterable[Stored]) -> str:
+def with_user_names(message: str, files: Iterable[StoredFile]) -> str:
     """A message about stored files, with the user's names in place of their paths."""
     for file in files:
         message = message.replace(str(file.path), file.name).replace(file.path.name, file.name)
@@ -47,18 +47,18 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.photos: dict[str, Stored] = {}
-        self.results: dict[str, Stored] = {}
+        self.photos: dict[str, StoredFile] = {}
+        self.results: dict[str, StoredFile] = {}
         self._jobs: deque[Path] = deque()
 
-    def room(self) -> int:
+    def upload_allowance(self) -> int:
         """How many bytes the next upload may have."""
         if len(self.photos) >= MAX_PHOTOS:
             return 0
         used = sum(photo.path.stat().st_size for photo in self.photos.values())
         return min(MAX_UPLOAD_BYTES, MAX_TOTAL_BYTES - used)
 
-    def remove(self, photo: Stored) -> None:
+    def remove(self, photo: StoredFile) -> None:
         del self.photos[photo.key]
         photo.path.unlink()
 

@@ -31,9 +31,9 @@ def index() -> str:
 
 def assets() -> dict[str, str]:
     """The text of each script and style sheet, by its name."""
-    own = {
+    files = {
         file.name: file.read_text(encoding="utf-8")
         for file in resources.files(__name__).iterdir()
         if file.name.endswith((".js", ".css"))
     }
-    return own | {name: viewer_asset(name) for name in ("viewer.js", "viewer.css")}
+    return files | {name: viewer_asset(name) for name in ("viewer.js", "viewer.css")}

@@ -2,7 +2,7 @@
 // photo gets its own estimate.
 
 import { byId, element } from "./elements.js";
-import { known } from "./server.js";
+import { serverData } from "./server.js";
 
 const SLIDERS = [...document.querySelectorAll(".slider input")].map((input) => input.id);
 
@@ -94,7 +94,7 @@ function render() {
     slider.parentElement.querySelector("button").hidden = !moved.has(id);
   }
   for (const id of ["scale", "size"]) byId(id).hidden = byId("by").value !== id;
-  byId("description").textContent = known.presets[byId("preset").value];
+  byId("description").textContent = serverData.presets[byId("preset").value];
 }
 
 for (const id of SLIDERS) {
@@ -106,8 +106,8 @@ for (const id of SLIDERS) {
 }
 form.addEventListener("submit", (event) => event.preventDefault());
 
-byId("preset").append(...Object.keys(known.presets).map((name) => new Option(name)));
+byId("preset").append(...Object.keys(serverData.presets).map((name) => new Option(name)));
 byId("preset").value = "photo";
-byId("shape").append(...known.shapes.map((name) => new Option(name)));
-byId("format").append(...known.formats.map((name) => new Option(name)));
+byId("shape").append(...serverData.shapes.map((name) => new Option(name)));
+byId("format").append(...serverData.formats.map((name) => new Option(name)));
 render();

@@ -9,7 +9,7 @@
 
 import { choices, showPlan } from "./controls.js";
 import { byId, clearErrors, element, showError } from "./elements.js";
-import { isAbort, known, picture, post } from "./server.js";
+import { isAbort, serverData, picture, post } from "./server.js";
 import { viewer } from "./viewer.js";
 
 const LAYERS = { lanczos: "Lanczos", result: "Enlarged", input: "Input pixels", stack: "Stacked" };
@@ -90,16 +90,16 @@ async function replan(asked, signal) {
   const plan = await post(`photos/${key}/plan`, settings, signal);
   const before = shown?.key === key ? shown : null;
   // Another format may lose transparency or colour, which changes every layer.
-  const kept = before?.plan.format === plan.format ? before : null;
+  const reusable = before?.plan.format === plan.format ? before : null;
   const overview =
-    kept?.overview ??
+    reusable?.overview ??
     (await picture(`photos/${key}/view`, { choices: settings, layer: "overview" }, signal));
   // Photos of one size may be frames of one scene, so the view stays where it is.
   const isSameScene = `${shown?.plan.input}` === `${plan.input}`;
-  shown = { asked, key, settings, plan, overview, pieces: kept?.pieces ?? {} };
+  shown = { asked, key, settings, plan, overview, pieces: reusable?.pieces ?? {} };
 
   if (!isSameScene) viewer.open(plan.size);
-  else if (!kept || `${kept.plan.size}` !== `${plan.size}`) viewer.resize(plan.size);
+  else if (!reusable || `${reusable.plan.size}` !== `${plan.size}`) viewer.resize(plan.size);
   showPlan(plan);
   byId("facts").textContent = `${plan.input.join("×")} to ${plan.size.join("×")}`;
   const rows = { Assumed: plan.assumed, Stages: plan.stages.join(" → ") };
@@ -151,7 +151,7 @@ const area = ([left, top, right, bottom]) => (right - left) * (bottom - top);
 const covers = (outer, inner) =>
   inner.every((edge, n) => (n < 2 ? outer[n] <= edge : outer[n] >= edge));
 const isTooLarge = (size = shown.plan.size) =>
-  area(visiblePixels(size, SNAP)) > known.maxViewPixels;
+  area(visiblePixels(size, SNAP)) > serverData.maxViewPixels;
 
 /** The parts that the two sides lack. */
 function missing(withHidden = false) {

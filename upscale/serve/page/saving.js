@@ -2,7 +2,7 @@
 
 import { choices } from "./controls.js";
 import { byId, clearErrors, element, showError } from "./elements.js";
-import { isAbort, known, post, steps } from "./server.js";
+import { isAbort, serverData, post, steps } from "./server.js";
 
 let job = null;
 
@@ -28,7 +28,7 @@ export async function run(kind, photos, title, reference = null) {
       byId("progress").value = done += step.done;
       byId("task").textContent = `${title}: ${Math.round(done * 100)}%`;
       if (step.error) showError(step.error);
-      const link = step.result && listed(step.result.name, `results/${step.result.key}`);
+      const link = step.result && addLink(step.result.name, `results/${step.result.key}`);
       for (const text of step.warnings) addLine(element("li", { className: "warning" }, text));
       if (link && step.is_last) {
         link.click();
@@ -50,7 +50,7 @@ export async function saveSettings() {
   byId("usage").hidden = byId("saved").hidden = false;
   byId("usage").scrollIntoView({ block: "nearest" });
   const href = `data:application/yaml;charset=utf-8,${encodeURIComponent(yaml)}`;
-  element("a", { href, download: known.settingsFile }).click();
+  element("a", { href, download: serverData.settingsFile }).click();
 }
 
 function setWorking(isWorking) {
@@ -59,7 +59,7 @@ function setWorking(isWorking) {
 }
 
 /** Add a link by which a result can be downloaded again. */
-function listed(name, href) {
+function addLink(name, href) {
   const link = element("a", { href, download: name }, name);
   addLine(element("li", {}, link));
   return link;

@@ -1,7 +1,7 @@
 // Requests to the server. Whatever fails throws an Error whose message is meant for the user.
 
 /** The presets, formats and limits that the server put in the page. */
-export const known = JSON.parse(document.getElementById("data").textContent);
+export const serverData = JSON.parse(document.getElementById("data").textContent);
 
 export const isAbort = (error) => error.name === "AbortError";
 
@@ -31,8 +31,8 @@ export async function picture(path, body, signal) {
 }
 
 export async function upload(file) {
-  if (file.size > known.maxUploadBytes) {
-    const limit = known.maxUploadBytes / 1e9;
+  if (file.size > serverData.maxUploadBytes) {
+    const limit = serverData.maxUploadBytes / 1e9;
     throw new Error(`${file.name}: the page takes files of up to ${limit} GB; use the command`);
   }
   // A dropped folder looks like a file until it is read.
