@@ -75,7 +75,7 @@ def resize_with_uncertainty(
     sensor: SensorLike | None = None,
     jobs: int | None = None,
 ) -> tuple[Image, NDArray[np.float32]]:
-    """As `resize`, and also an HxW map of how far the truth may lie from the result.
+    """Enlarge as `resize` does, and also return an HxW map of how far off each pixel may be.
 
     For about 90% of the pixels of a photo, the true luma is within that distance of the result's,
     in the image's own units.
@@ -200,7 +200,7 @@ def _input(images: Sequence[Any]) -> Input:
 
 
 def _is_pillow(image: object) -> bool:
-    """Without importing Pillow: if nobody has, this is none of its images."""
+    """Whether this is a Pillow image. The check avoids importing Pillow."""
     return "PIL.Image" in sys.modules and isinstance(image, sys.modules["PIL.Image"].Image)
 
 
@@ -218,7 +218,7 @@ def _unpack(image: Any) -> tuple[Pixels, Provenance]:
 
 
 def _as_kind_of(image: Any, result: Result) -> Any:
-    """The result's pixels as an image of the same kind."""
+    """The result's pixels as an array or a Pillow image, whichever `image` is."""
     if not _is_pillow(image):
         return result.pixels
     from upscale.files import pillow

@@ -18,7 +18,7 @@ EXTREMES = (b"\0", b"\1", b"\2", b"\x7f", b"\xff", b"\0\0\0\0", b"\xff\xff\xff\x
 
 
 def with_a_field_damaged(data, format, random):
-    """One byte or word of the header, with any checksum made to agree."""
+    """`data` with one byte or word of its header overwritten, and any checksum made to agree."""
     start = struct.unpack_from("<I", data, 4)[0] if format == "tif" else 0
     at = start + random.integers(2, HEADER_LENGTHS.get(format, 200))
     value = EXTREMES[random.integers(len(EXTREMES))]

@@ -14,7 +14,7 @@ from upscale.files.formats import WRITABLE
 
 
 def batch(source, destination=None, **options):
-    """Each file's status, by its path within the folder."""
+    """Enlarge a folder, and return each file's status by its path within the folder."""
     outcomes = resize_folder(source, destination, **{"config": "fast", **options})
     return {each.source.relative_to(source).as_posix(): each.status for each in outcomes}
 

@@ -38,7 +38,7 @@ def unbroken(photos, tmp_path_factory):
 
 @pytest.fixture
 def start():
-    """Starts a Python module, and ends it with the test."""
+    """A function that starts a Python module as a process, which is killed when the test ends."""
     with ExitStack() as stack:
 
         def started(*arguments, **options):

@@ -1,4 +1,4 @@
-"""Results of earlier releases, and of inputs that have changed since."""
+"""How a rerun treats results of earlier releases, and of inputs that have changed since."""
 
 import shutil
 from pathlib import Path

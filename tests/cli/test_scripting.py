@@ -1,4 +1,4 @@
-"""The habits of people who script: pipes, wildcards, print sizes, times and permissions."""
+"""The command as scripts use it: pipes, wildcards, print sizes, times and permissions."""
 
 import io
 import os

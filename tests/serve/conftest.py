@@ -14,7 +14,7 @@ from upscale.serve import serving
 
 
 class Client:
-    """Makes the page's requests, with any headers."""
+    """An HTTP client that makes the page's requests, with any headers."""
 
     def __init__(self, url, scratch):
         self.url, self.scratch = url, scratch
@@ -29,7 +29,7 @@ class Client:
         return connection
 
     def send(self, *request):
-        """The status, and the body: parsed if it is JSON."""
+        """Make a request. Returns the status and the body, which is parsed if it is JSON."""
         connection = self.start(*request)
         response = connection.getresponse()
         body = response.read()
@@ -50,7 +50,7 @@ class Client:
         return list(map(json.loads, lines))
 
     def files(self):
-        """All that the server has on disk."""
+        """The paths of all the files that the server has on disk."""
         return {path for path in self.scratch.rglob("*") if path.is_file()}
 
 
@@ -84,7 +84,7 @@ def photo(tmp_path, monkeypatch):
 
 @pytest.fixture
 def command():
-    """Runs `upscale` in this process, and returns what it printed on stderr."""
+    """A function that runs `upscale` in this process, and returns what it printed on stderr."""
 
     def run(*arguments, code=0):
         result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)

@@ -56,7 +56,7 @@ def settle(page):
 
 
 def shown(page, size):
-    """The result on the right of the split, when it has actual size and fits the stage."""
+    """A screenshot of the result, right of the split. It must fit the stage at actual size."""
     settle(page)
     page.evaluate("new Promise(requestAnimationFrame)")
     canvas = Image.open(io.BytesIO(page.locator("#view").screenshot())).convert("RGB")

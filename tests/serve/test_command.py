@@ -14,7 +14,7 @@ import pytest
 
 from upscale.serve import running
 
-# It stands for the user's browser.
+# A command that stands in for the user's browser.
 BROWSER = f"{sys.executable} -c \"import sys; print('opened', sys.argv[1])\" %s"
 
 

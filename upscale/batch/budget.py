@@ -10,7 +10,7 @@ BYTES_PER_CORE = 400_000_000
 
 
 class _FairSemaphore:
-    """A semaphore that is taken in amounts, in turn, so that large requests do not starve."""
+    """A counting semaphore that serves requests in order, so that large ones do not starve."""
 
     def __init__(self, total: int) -> None:
         self.total = self._free = total
@@ -34,7 +34,10 @@ class _FairSemaphore:
 
 
 class Budget:
-    """Weights are bytes of pixels. Once `stop` is set, every request raises `Stopped`."""
+    """The cores and memory that the files of a batch share.
+
+    A file's weight is the bytes of its pixels. Once `stop` is set, every request raises `Stopped`.
+    """
 
     def __init__(self, jobs: int, total_weight: int) -> None:
         self.stop = threading.Event()
@@ -47,7 +50,7 @@ class Budget:
 
     @contextmanager
     def memory(self, weight: int) -> Iterator[None]:
-        """Room for one file, held from its start to its end. One that is too large runs alone."""
+        """Reserve memory for one file, from start to end. A file that is too large runs alone."""
         try:
             with self._memory.acquire(weight, self.stop):
                 yield
@@ -59,7 +62,7 @@ class Budget:
         return self._cores.acquire(1, self.stop)
 
     def cores(self, weight: int) -> AbstractContextManager[int]:
-        """The file's share of the work that can run at once: one core among many, all if alone."""
+        """Reserve cores in proportion to a file's weight: one among many files, all if alone."""
         share = weight / max(1, min(self._unfinished, self._memory.total))
         if 2 * weight > self._memory.total:
             share = 1

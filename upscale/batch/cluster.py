@@ -27,16 +27,16 @@ except ImportError:
     ) from None
 
 TIMEOUT_SECONDS = 5
-"""Seconds to wait for the scheduler to answer, and again for a first worker."""
+"""How long to wait for the scheduler to answer, and again for a first worker."""
 _WORKER_DIED = "the workers that took it died; give them more memory and run the command again"
 
 
 def run_on_cluster(tasks: list[Task], address: str, jobs: int) -> Iterator[Outcome]:
-    """Each worker thread takes one file at a time, and uses `jobs` cores for it."""
+    """Run tasks on the Dask cluster at `address`, one a worker thread, each on `jobs` cores."""
     with _connected(address) as client:
         _check_workers(client, tasks)
         executor = client.get_executor(pure=False)
-        # Bound into the call, since Dask would search an argument for more work to do.
+        # `partial` hides the task from Dask, which searches arguments for nested task graphs.
         waiting = {executor.submit(partial(_work, _absolute(task), jobs)): task for task in tasks}
         for future in as_finished(list(waiting), lambda: client.status == "running"):
             if future.cancelled():
@@ -76,7 +76,7 @@ def _connected(address: str) -> Iterator[Client]:
 
 
 def _check_workers(client: Client, tasks: list[Task]) -> None:
-    """Every worker must see the inputs, a file that we put among the results, and our models."""
+    """Raise unless each worker can read the inputs, write the results, and has the same models."""
     ends = [_absolute(task) for task in (tasks[0], tasks[-1])]
     config, probe = ends[0].settings.config, temporary_name(ends[0].destination)
     check_writable(probe)
@@ -119,7 +119,7 @@ def _method_version(config: Config) -> tuple[int, str]:
 
 
 def _absolute(task: Task) -> Task:
-    source: Any = task.source  # Only enlargements come here, and their sources have the method.
+    source: Any = task.source  # Clusters only enlarge, and those sources have `absolute`.
     return replace(
         task,
         source=source.absolute(),

@@ -1,4 +1,4 @@
-"""From what the user named to one task a file. Only headers are read, and nothing is written."""
+"""Plans a batch: one task for each input file. Only headers are read, and nothing is written."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -33,7 +33,7 @@ from upscale.files.walk import is_litter, walk
 class BatchPlan:
     tasks: list[Task] = field(default_factory=list)
     without_task: list[Outcome] = field(default_factory=list)
-    """The files that need no task: those that are no inputs, and those that are refused."""
+    """The outcomes that planning already settled: files that are ignored or refused."""
 
     def ignore(self, path: Path, warning: str | None = None) -> None:
         self.without_task.append(Outcome(path, "ignored", warnings=(warning,) if warning else ()))
@@ -43,7 +43,7 @@ class BatchPlan:
 
     @contextmanager
     def refusing_on_error(self, path: Path) -> Iterator[None]:
-        """Whatever goes wrong in the block refuses this file, and the batch goes on."""
+        """Record any exception in the block as this file's failure, so that the batch goes on."""
         try:
             yield
         except Exception as error:
@@ -54,11 +54,11 @@ class BatchPlan:
 class _Input:
     path: Path
     destination: Path
-    """Where its result goes, before the extension is settled."""
+    """The path of the result, before its extension is chosen."""
     relative: Path
-    """Its place under a folder of results."""
+    """The file's path relative to a folder that mirrors the inputs."""
     depth: int = 0
-    """How many folders deep it lies, counting the one that the user named."""
+    """How many folders deep the file lies, counting the one that the user named."""
     is_video: bool = False
 
 
@@ -68,11 +68,11 @@ def plan(
     settings: Settings,
     uncertainty: PathLike | None = None,
 ) -> BatchPlan:
-    """Raises `ConfigError` if the request as a whole makes no sense."""
+    """Make a task for each input file. Raises `ConfigError` if the whole request is invalid."""
     if not any(map(os.path.exists, inputs)):
         raise ConfigError(f"{inputs[0]}: no such file or folder")
-    # Among other files, a shell's `*` names videos too, which are then no more inputs than
-    # sidecars.
+    # Videos need no --videos if all inputs are videos. In a mixed list they may have come from a
+    # shell's `*`, and are ignored like sidecars.
     is_of_videos = all(map(_is_video if len(inputs) == 1 else is_named_video, inputs))
     if is_of_videos and uncertainty is not None:
         raise ConfigError("a video has no map of uncertainty; `upscale stack` makes a picture's")
@@ -142,7 +142,7 @@ def _gather(
 
 
 def _is_video(path: Path) -> bool:
-    """A file that cannot be opened goes by its name, and fails later with the cause."""
+    """Whether a file is a video, by content. If it cannot be opened, its extension decides."""
     try:
         return is_video(path)
     except OSError:
@@ -172,8 +172,8 @@ def _without_results(found: list[_Input], settings: Settings, batch: BatchPlan) 
     for each in found:
         with suppress(OSError):
             digests.add(os.path.isfile(each.path) and digest(each.path))
-    # Once an input has been edited, only its place tells which result is its own. That is too
-    # little to go by if --overwrite alone would then replace the file.
+    # After an input is edited, only the name links its old result to it. That is too weak a test
+    # with --overwrite alone, which would then replace a file that may be an original.
     by_place = settings.update or not settings.overwrite
     places = {
         _stem(each.destination) for each in found if _stem(each.destination) != _stem(each.path)
@@ -188,12 +188,12 @@ def _without_results(found: list[_Input], settings: Settings, batch: BatchPlan) 
 
 
 def _stem(path: Path) -> Path:
-    """Without the extension, which a result may not share with its input."""
+    """The absolute path without its extension, which a result may not share with its input."""
     return path.absolute().parent / path.stem
 
 
 def _tasks(found: list[_Input], settings: Settings, batch: BatchPlan) -> list[Task]:
-    """`--format` applies to the inputs of its kind: images or videos."""
+    """Make each input's task, with a unique name. `--format` applies only to inputs of its kind."""
     asked = format_named(settings.format, or_video=True) if settings.format else None
     formats: list[Format | None] = []
     proposed = []
@@ -203,7 +203,7 @@ def _tasks(found: list[_Input], settings: Settings, batch: BatchPlan) -> list[Ta
             original = _format_of(each) if os.path.isfile(each.path) else original
         is_asked = asked and asked.is_video == each.is_video
         formats.append(asked if is_asked else original and naming.default_format(original))
-        # A damaged file holds on to its name, so that no other result moves once it is mended.
+        # A damaged file reserves its result's name, so that mending it renames no other result.
         name = naming.result_name(each.destination, original, settings.format if is_asked else None)
         proposed.append((each.destination, name))
 
@@ -215,8 +215,8 @@ def _tasks(found: list[_Input], settings: Settings, batch: BatchPlan) -> list[Ta
 
 
 def _format_of(each: _Input) -> Format | None:
-    """A video goes by its name first, since MP4 and MOV pass for one another, as MKV and WebM
-    do."""
+    """An input's format. For a video the extension decides first, since MP4 and MOV look alike
+    by content, as do MKV and WebM."""
     if not each.is_video:
         return format_of(each.path)
     named = ANY_BY_SUFFIX.get(each.path.suffix.lower())
@@ -243,7 +243,7 @@ def _map_names(place: Path, task: Task) -> tuple[Path, Path]:
 def _add_safe_tasks(
     tasks: list[Task], found: list[_Input], folders: list[Path], batch: BatchPlan
 ) -> None:
-    """Keep the tasks that would write over no input and no other result."""
+    """Add the tasks to the batch, but refuse any that would overwrite an input or a result."""
     inputs = {identity(each.path) for each in found}
     results = {identity(task.destination) for task in tasks}
 

@@ -34,23 +34,23 @@ _MIN_DEFAULT_FRAMES, _DEFAULT_MEGAPIXELS = 8, 100
 
 @dataclass(frozen=True)
 class StackOutcome(Outcome):
-    """Its `source` is the reference's file. Frames are numbered from 0, across all files."""
+    """A stack's outcome. `source` is the reference's file; frames count from 0 across all files."""
 
     reference: int | None = None
     frames: tuple[int, ...] = ()
-    """Those that were used."""
+    """The numbers of the frames that were used."""
 
 
 @dataclass(frozen=True)
 class FrameSource:
-    """Frames whose headers have passed every check. They are numbered from 0, across all files."""
+    """The frames of a stack, with checked headers. They are numbered from 0, across all files."""
 
     files: tuple[Header, ...] | tuple[Video]
     numbers: range
-    """Those that are to be stacked."""
+    """The numbers of the frames that are to be stacked."""
     reference: int | None
     is_excerpt: bool
-    """`numbers` is our choice from a long video or animation."""
+    """Whether `numbers` is the default excerpt of a long video or animation."""
 
     @property
     def count(self) -> int:
@@ -66,18 +66,18 @@ class FrameSource:
 
     @property
     def shown(self) -> Extent:
-        """`size` in square pixels."""
+        """The size at which a frame is displayed, in square pixels."""
         return self.size if isinstance(self.files[0], Header) else self.files[0].shown
 
     @property
     def format(self) -> Format:
-        """The one that suits the result. GIF's palette would take back what a stack gains."""
+        """The result's default format: the first file's, but PNG for a video or a GIF's palette."""
         first = self.files[0]
         return first.format if isinstance(first, Header) and first.format != GIF else PNG
 
     @property
     def reference_place(self) -> int | None:
-        """The reference's index among `numbers`."""
+        """The index within `numbers` of the reference frame, if the user chose one."""
         return None if self.reference is None else self.reference - self.numbers.start
 
     @property
@@ -110,7 +110,7 @@ class FrameSource:
         return list(map(self.name, self.numbers))
 
     def read(self) -> list[Picture]:
-        """One still picture for each of `numbers`, or fewer if a video ends early."""
+        """Decode one still picture for each of `numbers`, or fewer if a video ends early."""
         pictures, places = [], [_locate(self.files, number) for number in self.numbers]
         for file in dict.fromkeys(file for file, _ in places):
             with naming(file.path):
@@ -126,7 +126,7 @@ class FrameSource:
         return pictures
 
     def warnings_for(self, job: Job, read: int) -> list[str]:
-        """A line for each frame that was left out, and one if fewer were `read` than asked."""
+        """A warning for each frame that the job left out, and one if the video ended early."""
         notes = [
             f"left out {self.name(self.numbers[index])}: it {cause}"
             for index, cause in job.left_out.items()
@@ -139,7 +139,7 @@ class FrameSource:
 
 
 def frames_digest(paths: Sequence[Path]) -> str:
-    """What a stack's stamp has for its input."""
+    """One digest of all these files, which a stack's stamp records as its input."""
     return digest(" ".join(map(digest, paths)))
 
 
@@ -149,7 +149,7 @@ def find_frame_source(
     reference: int | Path | None,
     max_megapixels: float,
 ) -> FrameSource:
-    """Only headers are read."""
+    """Select a stack's frames from the user's paths, and check their sizes by the headers."""
     files = _headers(_paths(sources), max_megapixels)
     count = sum(map(_count, files))
     number = _number_of(reference, files)
@@ -198,7 +198,7 @@ def _paths(sources: Sequence[Path]) -> list[Path]:
 
 
 def _natural_order(path: Path) -> list[tuple[str, int]]:
-    """So that `9.png` comes before `10.png`."""
+    """A sort key that compares runs of digits as numbers, so `9.png` comes before `10.png`."""
     parts = re.findall(r"([^0-9]*)([0-9]{0,18})", path.name.lower())
     return [(text, int(number or -1)) for text, number in parts]
 
@@ -243,7 +243,7 @@ def _number_of(reference: int | Path | None, files: Sequence[Header | Video]) ->
 
 
 def _excerpt(count: int, size: Size, reference: int | None) -> range:
-    """The frames around the reference, or else around the middle."""
+    """The default range of frames: around the reference, or else around the middle."""
     fitting = _DEFAULT_MEGAPIXELS * 10**6 // (size[0] * size[1])
     length = min(max(fitting, _MIN_DEFAULT_FRAMES), _DEFAULT_FRAMES, count)
     middle = count // 2 if reference is None else reference

@@ -1,4 +1,4 @@
-"""The command's work on a file or a folder, as functions."""
+"""`resize_file` and `resize_folder`: the library's way to do what the command does."""
 
 import logging
 import os

@@ -41,7 +41,7 @@ def names_file(path: PathLike, inputs: Sequence[Path], of_video: bool = False) -
 
 
 def default_output(path: Path, label: str) -> Path:
-    """The default place of a result: `photo_x2.jpg`, or `photos_x2` for a folder."""
+    """The default path of a result: `photo_x2.jpg`, or `photos_x2` for a folder."""
     if not os.path.isdir(path):
         return path.with_name(f"{path.stem}_{label}{path.suffix}")
     named = path.resolve() if path.name in ("", "..") else path
@@ -49,7 +49,7 @@ def default_output(path: Path, label: str) -> Path:
 
 
 def default_format(source: Format) -> Format:
-    """Few programs open HEIC."""
+    """The result's default format: the input's, but JPEG for HEIC, which few programs open."""
     return JPEG if source == HEIC else source
 
 
@@ -63,9 +63,9 @@ def suffixed(path: Path, *suffixes: str) -> Path:
 
 
 def result_name(path: Path, source: Format | None, asked: str | None) -> Path:
-    """`path` with the extension for the result of a file in the format `source`, if known."""
+    """`path` with a result's extension: the one `asked` for, or one for the input's format."""
     if source and source.is_video and path.suffix in (".264", ".265"):
-        path = path.with_suffix(".h264")  # No part of the name, for all that it is a number.
+        path = path.with_suffix(".h264")  # These digits are an extension, unlike `scan.2024`'s.
     if asked:
         return suffixed(path, "." + asked.lower().removeprefix("."))
     source = source or BY_SUFFIX.get(path.suffix.lower(), JPEG)
@@ -78,7 +78,7 @@ def result_name(path: Path, source: Format | None, asked: str | None) -> Path:
 
 
 def unique_names(proposed: Sequence[tuple[Path, Path]]) -> list[Path]:
-    """Settle clashes among names, each given before and after its extension was changed.
+    """Make file names unique. Each is given as a pair: before and after its extension changed.
 
     A name that did not change stays. A changed one that clashes keeps both extensions, as in
     `a.jpg.png`, and what still clashes is numbered. Names that differ only in letter case or
@@ -99,7 +99,7 @@ def unique_names(proposed: Sequence[tuple[Path, Path]]) -> list[Path]:
 
 
 def identity(path: Path) -> object:
-    """Equal for two names of one file, through links and on disks that ignore letter case."""
+    """A key that is equal for all names of one file, whether they differ by links or by case."""
     try:
         status = path.stat()
     except OSError:
@@ -108,6 +108,6 @@ def identity(path: Path) -> object:
 
 
 def _folded(path: Path) -> str:
-    """Unicode's canonical caseless form, in upper case first since Windows compares so."""
+    """The path in Unicode's canonical caseless form, upper-cased first as on Windows."""
     decomposed = unicodedata.normalize("NFD", os.path.abspath(path))
     return unicodedata.normalize("NFD", decomposed.upper().casefold())

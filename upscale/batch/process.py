@@ -1,4 +1,4 @@
-"""The one path from file to file, for every job: stamp, decoding, metadata, encoding, warnings."""
+"""Runs any task from file to file: checks the stamp, decodes, computes, encodes and warns."""
 
 import time
 from collections.abc import Callable
@@ -23,13 +23,13 @@ if TYPE_CHECKING:
     from upscale.jobs import Job
 
 Progress = Callable[[float], object]
-"""It is called, on any thread, with each further share of a task that is computed."""
+"""A callback, run on any thread, that takes each newly finished fraction of a task."""
 
 
 def process(
     task: Task, budget: Budget, dry_run: bool = False, progress: Progress = lambda share: None
 ) -> Outcome:
-    """As `perform`, for one of a batch: whatever goes wrong stays in its outcome."""
+    """Run one task of a batch. An exception is not raised, but returned as a failed outcome."""
     try:
         return perform(task, budget, dry_run, progress)
     except Exception as error:
@@ -40,7 +40,7 @@ def process(
 def perform(
     task: Task, budget: Budget, dry_run: bool = False, progress: Progress = lambda share: None
 ) -> Outcome:
-    """Do what is left to do for a task."""
+    """Make a task's result, unless it is up to date. Errors are raised."""
     outcome = Outcome(task.source.path, "planned", task.destination, task.size)
     with budget.memory(task.weight):
         started, stamp = time.perf_counter(), task.stamp()
@@ -57,7 +57,7 @@ def perform(
 
 
 def read_for_format(source: Source, format: Format, strip: bool) -> list[Picture]:
-    """Without the frames and channels on which work would be wasted."""
+    """Decode a source, and drop the frames and channels that the result's format cannot hold."""
     return [conform(each.stripped() if strip else each, format) for each in source.read()]
 
 
@@ -105,7 +105,7 @@ def _make_video(task: Task, stamp: Stamp | None, budget: Budget, progress: Progr
 
 
 def _done_outcome(task: Task, job: "Job", count: int) -> Outcome:
-    """Once `count` pictures have been through a job."""
+    """The outcome of a finished task, whose job has processed `count` pictures."""
     base = Outcome(
         task.source.path,
         "done",
@@ -131,7 +131,7 @@ def needs_work(outputs: list[Path], stamp: Stamp | None, settings: Settings) -> 
 
 
 def _is_current(path: Path, stamp: Stamp | None, settings: Settings) -> bool:
-    """Raises if the file is in the way: unasked, only what can be made again is replaced."""
+    """Whether a result is up to date. Raises if replacing the file could lose the user's work."""
     if settings.overwrite or not path.is_file():
         return False
     found, flag = read_stamp(path), "--overwrite"

@@ -16,7 +16,7 @@ from upscale.files.read import read_header
 def rotate_task(
     source: Path, output: PathLike | None, rotation: Callable[[Size], Geometry], settings: Settings
 ) -> Task:
-    """The result carries no stamp: a straightened photo is an original to later batches."""
+    """Plan a rotation. Its result has no stamp, so later batches take it for an original."""
     header = read_header(source, settings.max_megapixels)
     destination = _destination(source, output, naming.default_format(header.format))
     format = format_named(destination.suffix).named(destination)

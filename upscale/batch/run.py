@@ -24,9 +24,9 @@ def run(
     dry_run: bool = False,
     progress: Callable[[Task, float], object] = lambda task, share: None,
 ) -> Generator[Outcome, None, None]:
-    """Each file's outcome as soon as it is known. Closing the generator stops the work.
+    """Run a batch, yielding each file's outcome when it is known. Closing this stops the work.
 
-    `progress` is called, on any thread, with each further share of a task that this machine does.
+    `progress` is called, on any thread, with each newly finished fraction of a local task.
     """
     yield from plan.without_task
     if not plan.tasks:
@@ -50,7 +50,7 @@ def run(
 def _run_on_threads(
     tasks: list[Task], jobs: int, progress: Callable[[Task, float], object], dry_run: bool = False
 ) -> Iterator[Outcome]:
-    """The caller's thread only waits, so it hears Ctrl-C even while an encoder is busy."""
+    """Run tasks on threads. The caller's only waits, so Ctrl-C works while an encoder is busy."""
     budget = Budget(jobs, sum(task.weight for task in tasks))
     futures: list[Future[Outcome]] = [Future() for _ in tasks]
     waiting = deque(zip(tasks, futures, strict=True))
@@ -81,7 +81,7 @@ def run_alone(
     progress: Progress = lambda share: None,
     stop: threading.Event | None = None,
 ) -> Outcome:
-    """A task that is in no batch, on this thread. What goes wrong is raised."""
+    """Run a single task on the calling thread. Errors are raised."""
     budget = Budget(worker_count(jobs), task.weight)
     budget.stop = stop or budget.stop
     if not dry_run:

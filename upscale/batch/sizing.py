@@ -1,4 +1,4 @@
-"""The size and the frames that are asked for, as rules that serve any input."""
+"""`--scale`, `--size` and `--frames`, as rules that apply to an input of any size or length."""
 
 import re
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ class Factor:
 
     @property
     def label(self) -> str:
-        """What a result's name ends with."""
+        """The suffix of a result's default name, such as `x2`."""
         return f"x{self.across:g}" + (f"x{self.down:g}" if self.down != self.across else "")
 
 
@@ -49,7 +49,7 @@ DEFAULT_SIZING = Factor(2, 2)
 
 
 def parse_dimensions(text: str) -> Dimensions:
-    """ImageMagick's `1920x1080`, `1920x` and `x1080`, with `!` (exact) and `<` (enlarge only)."""
+    """Parse a size as ImageMagick does: `1920x1080`, `1920x`, `x1080`; `!` exact, `<` only up."""
     side = r"([1-9]\d{0,9})?"
     pattern = f"{side}(?:[x\N{MULTIPLICATION SIGN}]{side})?(!?<?|<!)"
     match = re.fullmatch(pattern, text.strip().lower())
@@ -61,7 +61,7 @@ def parse_dimensions(text: str) -> Dimensions:
 
 
 def sizing_of(scale: Scale | None, size: Size | str | None) -> Sizing:
-    """A pair is an exact size, and text is as for `--size`. The default factor is 2."""
+    """The rule for a factor or a size, by default x2. A pair is exact; text is as for `--size`."""
     if size is None:
         return DEFAULT_SIZING if scale is None else Factor(*factors(scale))
     if scale is not None:
@@ -72,7 +72,7 @@ def sizing_of(scale: Scale | None, size: Size | str | None) -> Sizing:
 
 
 def frames_within(frames: slice | None, count: int) -> range:
-    """The numbers of those of `count` frames that `--frames` means. There is at least one."""
+    """The frame numbers that `--frames` selects out of `count`. Raises if it selects none."""
     numbers = range(count)[frames or slice(None)]
     if frames and not numbers:
         asked = ":".join("" if end is None else str(end) for end in (frames.start, frames.stop))

@@ -20,7 +20,7 @@ def stack_task(
     settings: Settings,
     uncertainty: PathLike | None = None,
 ) -> Task:
-    """Settle the result's name, format and size. Nothing is decoded or written."""
+    """Plan a stack: its result's name, format and size. Nothing is decoded or written."""
     default = naming.default_output(sources[0], f"stack_{settings.sizing.label}")
     format = format_named(settings.format) if settings.format else frame_source.format
     format = format if settings.format else naming.default_format(format)

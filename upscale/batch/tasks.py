@@ -1,4 +1,4 @@
-"""What a batch is asked to do, what it does with one file, and what came of that."""
+"""A batch's settings, the task for each of its files, and that task's outcome."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,12 +27,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """What holds for every file of a batch."""
+    """The options that apply to every file of a batch."""
 
     config: Config
     sizing: Sizing = DEFAULT_SIZING
     format: str | None = None
-    """An extension, which the results get as it is spelled: `tif` or `tiff`."""
+    """The results' format, as the extension that they get: `tif` and `tiff` stay as typed."""
     quality: int | None = None
     strip: bool = False
     overwrite: bool = False
@@ -41,9 +41,9 @@ class Settings:
     keep_times: bool = False
     update: bool = False
     videos: bool = False
-    """A folder's videos are inputs too."""
+    """Whether the videos in a folder are inputs too."""
     frames: slice | None = field(default=None, hash=False)
-    """The part of each video."""
+    """The range of frames to take from each video."""
 
     def __post_init__(self) -> None:
         if self.format is not None:
@@ -57,7 +57,7 @@ class Settings:
 
     @staticmethod
     def of(named: Mapping[str, Any], overrides: Sequence[str] = ()) -> "Settings":
-        """From the library's keywords or the command's flags. Other names are passed over."""
+        """Build settings from the library's keywords or the command's flags, ignoring the rest."""
         sizing = sizing_of(named.get("scale"), named.get("size"))
         config = load_config(named["config"], sensor=named.get("sensor"), overrides=overrides)
         values = {each.name: named[each.name] for each in fields(Settings) if each.name in named}
@@ -66,7 +66,7 @@ class Settings:
 
     @cached_property
     def stamp_key(self) -> tuple[object, ...]:
-        """All of them that decides a result's content, beside its format and size."""
+        """The settings that decide a result's content, other than its format and size."""
         dpi = self.dpi and float(self.dpi)
         return METHOD_REVISION, fingerprint(self.config), self.quality, self.strip, dpi
 
@@ -78,31 +78,30 @@ def _is_range(frames: object) -> bool:
 
 
 class Source(Protocol):
-    """The files behind one result, whose headers have passed every check."""
+    """The input files of one result, whose headers have passed every check."""
 
     @property
     def path(self) -> Path:
-        """The first of them."""
+        """The path of the first input file."""
 
     @property
     def area(self) -> int:
-        """The pixels of all frames that are read."""
+        """The total number of pixels in the input frames that are used."""
 
     @property
     def reference_place(self) -> int | None:
-        """Among the pictures that are read, the one that the user chose for its framing."""
+        """The index in `read()` of the picture that the user chose as the reference, if any."""
 
     def digest(self) -> str: ...
 
     def names(self) -> Sequence[str]:
-        """For messages: one for each picture that is read."""
+        """A name for each picture of `read()`, for use in messages."""
 
     def read(self) -> Iterable[Picture]:
-        """Frames of the same number in each make one frame of the result."""
+        """Decode the pictures. Frame n of the result is made from frame n of each picture."""
 
     def outcome(self, base: "Outcome", job: "Job", count: int) -> "Outcome":
-        """With what there is to say of the source, once `count` pictures have been through a
-        job."""
+        """Add this source's fields and warnings to `base`, after `job` took `count` pictures."""
 
 
 @dataclass(frozen=True)
@@ -136,25 +135,25 @@ class OneFile:
 
 @dataclass(frozen=True)
 class Task:
-    """One result to be made, from file to file. One that is too large is refused at once."""
+    """One result to be made, from file to file. Creating a task that is too large raises."""
 
     job: str
-    """A name in `jobs.JOBS`, or `video` for a resizing of each frame in turn."""
+    """The job to run: a name in `jobs.JOBS`, or `video` to resize each frame in turn."""
     source: Source
     destination: Path
     format: Format
     geometries: tuple[Geometry, ...]
-    """One for each frame of the result."""
+    """The map from input to result, for each frame of the result."""
     settings: Settings
     is_stamped: bool = True
-    """Without a stamp, a rerun does not know the result for its own."""
+    """Whether the result gets a stamp, by which a rerun recognises it."""
     stamp_extras: tuple[object, ...] = ()
-    """What else decides the result, beside the source's files, the settings and the sizes."""
+    """Further values that the stamp covers, beside the input files, the settings and the sizes."""
     uncertainty: Path | None = None
     mirrored_folders: int = 0
-    """How many of the folders above its outputs mirror those above its input."""
+    """How many parent folders of the outputs mirror the input's, and get their permissions."""
     frame_count: int = 0
-    """For a video: how many frames have the one geometry."""
+    """The number of frames of a video, which all share one geometry. It is 0 for pictures."""
 
     def __post_init__(self) -> None:
         holds_all = self.format.animation or self.format.pages
@@ -173,7 +172,7 @@ class Task:
         return Stamp(self.source.digest(), digest(repr(stamp_key))) if self.is_stamped else None
 
     def origin(self, path: Path) -> Origin:
-        """For results that take the times and permissions of this one of the source's files."""
+        """The `Origin` that gives a result the times and permissions of the input file `path`."""
         return Origin(path, self.mirrored_folders, self.settings.keep_times)
 
     @property
@@ -182,7 +181,7 @@ class Task:
 
     @property
     def weight(self) -> int:
-        """Roughly the bytes of its pixels, which also stand for its share of the work.
+        """Roughly the bytes of the task's pixels, which measure both its memory and its work.
 
         The result counts in full: whether it can be streamed is known only after decoding.
         """
@@ -196,25 +195,25 @@ class Outcome:
 
     source: Path
     status: Literal["done", "skipped", "failed", "ignored", "planned"]
-    """`skipped`: the result was up to date. `ignored`: not an input. `planned`: a dry run."""
+    """What happened. `skipped` is up to date, `ignored` is no input, and `planned` is a dry run."""
     destination: Path | None = None
     size: Size | None = None
     """The result's width and height."""
     seconds: float = 0.0
     assumed: str | None = None
-    """How the image was taken to be recorded, in a line."""
+    """The sensor and the degradation that were assumed for the image, in one line."""
     warnings: tuple[str, ...] = ()
-    """What the result lacks, keys that had no effect, or why an image was ignored."""
+    """Notes on what the result lacks, on keys that had no effect, or on why a file was ignored."""
     error: str | None = None
     acquisition: dict[str, Any] | None = field(default=None, hash=False)
-    """`assumed` as values, each with whether it was declared or estimated."""
+    """The assumed sensor and degradation as values, each marked as declared or estimated."""
     stages: tuple[str, ...] = ()
     """What was done to the image, in order."""
     config_warnings: tuple[str, ...] = ()
-    """Those of `warnings` that are about the config, and so are apt to recur in a batch."""
+    """The warnings that are about the config, and so are apt to recur for each file of a batch."""
 
     def new_warnings(self, reported: set[str]) -> list[str]:
-        """`warnings`, less those about the config that are in `reported`. The others are added."""
+        """The warnings not yet in `reported`. Those about the config are then added to that set."""
         new = [warning for warning in self.warnings if warning not in reported]
         reported.update(self.config_warnings)
         return new

@@ -1,4 +1,4 @@
-"""A task's video through its job, frame by frame from the decoder to the encoder."""
+"""Enlarges a task's video frame by frame, from the decoder to the encoder."""
 
 import math
 
@@ -17,7 +17,7 @@ from upscale.jobs.video import Clip, clip_acquisition
 def transcode(
     task: Task, stamp: Stamp | None, workers: Workers
 ) -> tuple[Clip, int, tuple[str, ...]]:
-    """Write the result. Gives how it was made, how many frames it has, and what was lost."""
+    """Write the enlarged video. Returns its plan, its number of frames, and any warnings."""
     source, settings = task.source, task.settings
     assert isinstance(source, VideoSource)
     video, encoding = source.video, source.encoding

@@ -61,7 +61,7 @@ class VideoSource:
         return [str(self.path)]
 
     def read(self) -> list[Picture]:
-        """Stills to judge it by. They come from all of it, so that a part looks like the whole."""
+        """Decode stills for estimation. They span the whole video, so a part gets the same look."""
         video = self.video
         count = min(max(_STILLS_PIXELS // math.prod(video.size), _MIN_STILLS), _MAX_STILLS)
         numbers = sorted({(2 * k + 1) * video.count // (2 * count) for k in range(count)})
@@ -74,7 +74,7 @@ class VideoSource:
 
 
 def video_task(video: Video, destination: Path, format: Format, settings: Settings) -> Task:
-    """A factor keeps the shape of the pixels. A size makes them square, as WebM needs too."""
+    """Plan a video's enlargement. A factor keeps the pixel aspect; a size, or WebM, makes it 1."""
     keeps_shape = isinstance(settings.sizing, Factor) and format != WEBM
     asked = settings.sizing.result_size(video.size if keeps_shape else video.shown)
     size = max(asked[0] // 2 * 2, 2), max(asked[1] // 2 * 2, 2)

@@ -9,13 +9,13 @@ from typing import TypeVar
 Value = TypeVar("Value")
 
 _SECONDS = 0.1
-"""On Windows no signal ends a wait for a lock, so none lasts longer than this."""
+"""The longest single wait for a lock. On Windows, Ctrl-C cannot interrupt such a wait."""
 
 
 def as_finished(
     futures: Collection[Future[Value]], can_finish: Callable[[], bool] = lambda: True
 ) -> Iterator[Future[Value]]:
-    """Each future as soon as it is done, for as long as the rest `can_finish`."""
+    """Yield each future when it is done. Stop waiting for the rest once `can_finish` is false."""
     finished: SimpleQueue[Future[Value]] = SimpleQueue()
     for future in futures:
         future.add_done_callback(finished.put)

@@ -15,7 +15,7 @@ from upscale.files.failures import explain
 FAILED, USAGE_ERROR, INTERRUPTED = 1, 2, 130
 
 _ALSO_INPUTS = ("serve", "stack")
-"""Jobs that came after the first release, in which these words named a file or folder."""
+"""Subcommands that are newer than the first release, so the word may still name an input."""
 
 
 def _load(module: str) -> click.Command:
@@ -23,7 +23,7 @@ def _load(module: str) -> click.Command:
 
 
 class _LazyGroup(click.Group):
-    """Imports a subcommand's module only when that subcommand is needed."""
+    """A group that imports a subcommand's module only when that subcommand is needed."""
 
     def __init__(self, name: str, modules: Mapping[str, str], **settings: Any) -> None:
         super().__init__(name, **settings)
@@ -39,7 +39,7 @@ class _LazyGroup(click.Group):
 
 
 class _Main(_LazyGroup):
-    """Runs the subcommand that the first word names, and otherwise enlarges."""
+    """The top-level command: runs the subcommand that the first word names, or else enlarges."""
 
     def make_context(
         self,

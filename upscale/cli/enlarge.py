@@ -1,4 +1,4 @@
-"""`upscale INPUT...`: the main job."""
+"""`upscale INPUT...`: enlarge files and folders."""
 
 import os
 import sys
@@ -39,7 +39,7 @@ Exit status: 0 all done; 1 some file failed, the rest are done; 2 wrong usage, n
 
 
 def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> list[CompletionItem]:
-    """Shells offer either words or files, so a job is offered only where no file would be."""
+    """Complete an input. A shell takes words or files, so offer subcommands if no file matches."""
     jobs = [name for name in main.list_commands(ctx) if name.startswith(typed)]
     if ctx.params.get("inputs") or not jobs or any(Path().glob(f"{typed}*")):
         return [CompletionItem(typed, type="file")]

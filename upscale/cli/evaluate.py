@@ -123,7 +123,7 @@ def command(
 def _score_all(
     paths: Sequence[Path], protocol: "Protocol", configs: Mapping[str, "Config"], jobs: int | None
 ) -> tuple[dict[str, dict[str, "Score"]], dict[str, str]]:
-    """The scores of the photos that could be scored, and the causes for the others."""
+    """Score each photo. Returns the scores by path, and the errors of the photos that failed."""
     import numpy as np
 
     from upscale.evaluation.scoring import score_photo

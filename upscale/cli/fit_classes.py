@@ -20,7 +20,7 @@ Examples:
   upscale photo.jpg --set learned.bank=bank.npz
 """
 
-# Enough to fit on, and it bounds the memory that a large folder takes.
+# These limits leave enough to fit on, and bound the memory that a large folder takes.
 _MAX_IMAGES, _MAX_SIDE = 200, 1536
 
 
@@ -42,7 +42,7 @@ _MAX_IMAGES, _MAX_SIDE = 200, 1536
     default=0,
     show_default=True,
     metavar="N",
-    help="For the pieces.",
+    help="The seed for choosing those pieces at random.",
 )
 @jobs_option
 @overwrite_option
@@ -81,7 +81,7 @@ def command(
 
 
 def _read_pairs(folder: Path, sharp: Path) -> list[list["Example"]]:
-    """The examples of each picture in `folder` that has a match of its name in `sharp`."""
+    """Training examples from each picture in `folder` and the one of the same name in `sharp`."""
     from upscale.files import find_images, read_image
     from upscale.fitting.pairs import examples_of
 

@@ -128,7 +128,7 @@ def command(
 
 
 def _check_options(context: click.Context) -> None:
-    """Exactly one source is given, and no option that it would ignore."""
+    """Raise unless exactly one of FOLDER, --filter and --degree is given, with options it uses."""
     given = {
         name
         for name in context.params

@@ -178,7 +178,7 @@ def output_option(what: str) -> Decorator:
 
 
 def combined(*options: Decorator) -> Decorator:
-    """All of these, in this order."""
+    """One decorator that adds all these options to a command, in this order."""
     return lambda command: reduce(lambda inner, add: add(inner), reversed(options), command)
 
 
@@ -207,11 +207,11 @@ stamped_options = combined(
     ),
     click.option("--tile", type=int, metavar="PIXELS", help="The side of a tile, in input pixels."),
 )
-"""For the jobs whose results carry a stamp."""
+"""The options of the commands whose results carry a stamp: enlarging and stacking."""
 
 
 def settings_of(values: Mapping[str, Any]) -> "Settings":
-    """From the values of whichever of these options a command has."""
+    """Build a batch's settings from a command's parsed options, of which some may be absent."""
     from upscale.batch.sizing import sizing_of
     from upscale.batch.tasks import Settings
 

@@ -1,4 +1,4 @@
-"""For the commands that read a few photos and write one report, page, sensor or model."""
+"""Helpers for the commands that read a few photos and write one report, page, sensor or model."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -39,7 +39,7 @@ def check_model_output(output: Path, overwrite: bool) -> None:
 
 @contextmanager
 def skipping_on_error(path: Path) -> Iterator[None]:
-    """A file that cannot be used for a fit gets a warning, and the fit goes on."""
+    """Turn an error about this file into a warning, so that a fit goes on without the file."""
     try:
         yield
     except (UpscaleError, OSError) as error:
@@ -49,9 +49,9 @@ def skipping_on_error(path: Path) -> Iterator[None]:
 def read_training_images(
     folder: Path, prepare: Callable[[Any], Any], limit: int, sides: tuple[int, int]
 ) -> list[Any]:
-    """Prepare up to `limit` images from all over a folder, for fitting.
+    """Read up to `limit` images, spread evenly over a folder, and apply `prepare` to each.
 
-    Those under the first of `sides` are left out, and those over the second cut to their middle.
+    `sides` is (least, most): smaller images are left out, and larger ones cropped to their middle.
     """
     from upscale.files import find_images, read_image
 
@@ -70,7 +70,7 @@ def read_training_images(
 def named_configs(
     sources: Sequence[str], sensor: str | None, overrides: Sequence[str]
 ) -> dict[str, "Config"]:
-    """Each config under the name that the user gave it."""
+    """Load each config, keyed by the name or path that the user typed."""
     from upscale.config import load_config
 
     return {source: load_config(source, sensor=sensor, overrides=overrides) for source in sources}

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 
 def expand(names: Iterable[str]) -> list[str]:
-    """Each name that no file has gives way to the files that it matches, if there are any."""
+    """Replace each wildcard pattern by its matches. Names of files, and unmatched ones, stay."""
     return [match for name in names for match in _matches(name)]
 
 

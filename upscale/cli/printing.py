@@ -1,4 +1,4 @@
-"""Messages on stderr. Names from outside stay text: no markup and no control characters."""
+"""Prints messages on stderr, with the control characters in users' text escaped."""
 
 import logging
 import os

@@ -1,4 +1,4 @@
-"""How the work is going: a bar on a terminal, plain lines elsewhere, and a closing summary."""
+"""Reports progress: a bar on a terminal, plain lines elsewhere, and a closing summary."""
 
 import json
 import math
@@ -35,7 +35,7 @@ _SCREENFUL = 20
 
 
 def print_record(outcome: Outcome) -> None:
-    """As a line of JSON."""
+    """Print an outcome on stdout as one line of JSON."""
     record = {"version": RECORD_VERSION, **asdict(outcome)}
     del record["config_warnings"]  # They are among its warnings.
     print(json.dumps(record, default=str), flush=True)
@@ -43,9 +43,9 @@ def print_record(outcome: Outcome) -> None:
 
 @contextmanager
 def progress_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[float], None]]:
-    """A bar for one piece of work, if stderr is a terminal.
+    """Show a progress bar for one task, if stderr is a terminal.
 
-    Yields a function that any thread may call with each further share of the work that is done.
+    Yields a function that any thread may call with each newly finished fraction of the work.
     """
     with nullcontext() if quiet else _display() as display:
         if not display:
@@ -57,7 +57,7 @@ def progress_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[float
 
 @contextmanager
 def _display() -> Iterator["Display | None"]:
-    """Room for bars below the messages, or None where nothing can be redrawn."""
+    """Rich's live display below the messages, or None if stderr cannot be redrawn."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -82,7 +82,7 @@ def _display() -> Iterator["Display | None"]:
 
 
 class Progress:
-    """Takes each outcome as it comes. The time left goes by pixels, and only by work done now."""
+    """Prints a batch's progress. Time left is estimated from the pixels computed in this run."""
 
     def __init__(self, plan: BatchPlan, *, verbose: bool, as_json: bool) -> None:
         self.counts: Counter[str] = Counter()
@@ -115,7 +115,7 @@ class Progress:
             yield
 
     def advance(self, task: Task, share: float) -> None:
-        """Take note of a further share of a task. Any thread may call this."""
+        """Count a newly finished fraction of a task. Any thread may call this."""
         self._count(task.destination, share * task.weight, is_work=True)
         if self._move_bar:
             self._move_bar()
@@ -157,7 +157,7 @@ class Progress:
             say("Add --videos to enlarge videos too.")
 
     def _count(self, destination: Path, weight: float, is_work: bool) -> None:
-        """Take `weight` off a task, or as much as is left of it."""
+        """Subtract up to `weight` from a task's remaining work. Only `is_work` counts for speed."""
         with self._lock:
             left = self._left.get(destination, 0)
             weight = min(weight, left)

@@ -25,7 +25,7 @@ STREAM = "-"
 
 @dataclass(frozen=True)
 class Files:
-    """What a command's inputs and output are on disk."""
+    """A command's inputs and output as paths, with temporary files in place of `-`."""
 
     inputs: tuple[Path, ...]
     output: str | None
@@ -33,7 +33,7 @@ class Files:
     to_stdout: bool = False
 
     def deliver(self, outcome: AnyOutcome) -> AnyOutcome:
-        """Send a finished result on if it is for standard output, and name the streams `-`."""
+        """Copy a result to stdout if that was asked for. Returns the outcome with `-` paths."""
         if self.to_stdout and outcome.destination:
             if outcome.status == "done":
                 with outcome.destination.open("rb") as result:
@@ -47,9 +47,10 @@ class Files:
 def as_files(
     inputs: Sequence[str], output: str | None, merges: bool = False, as_json: bool = False
 ) -> Iterator[Files]:
-    """With no `output`, what comes from standard input goes to standard output.
+    """Resolve a command's inputs and output to paths, with temporary files for `-`.
 
-    A job that `merges` makes one result of any number of files.
+    With no `output`, what comes from standard input goes to standard output. `merges` says that
+    the command makes one result of any number of files, as a stack does.
     """
     from_stdin = STREAM in inputs
     to_stdout = output == STREAM or (from_stdin and output is None)

@@ -1,4 +1,4 @@
-"""What the schema says about each key, and values checked against it."""
+"""Reads each key's type, range and help from the schema, and checks values against it."""
 
 import os
 import re
@@ -71,7 +71,7 @@ def _in_words(schema: dict[str, Any]) -> str:
 
 
 def normalise_keys(model: type[Options], values: Mapping[Any, Any], at: Sequence[str] = ()) -> dict:
-    """A copy of `values` with the schema's spelling of each key, and plain Python values."""
+    """Copy `values` with canonical keys and plain Python values. Unknown keys raise."""
     result: dict[str, Any] = {}
     for written, value in values.items():
         key = canonical_key(written)

@@ -1,4 +1,4 @@
-"""A config is built in layers: what a file extends, the file, the sensor, then single keys."""
+"""Loads a config in layers: what a file extends, the file, the sensor, then single keys."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from upscale.core.sensor import Sensor, Shape
 from upscale.core.shipped import CONFIGS
 
 VERSION = 1
-"""The newest format of config and sensor files."""
+"""The newest version of the format of config and sensor files."""
 
 MAX_EXTENDS = 16
 
@@ -74,7 +74,7 @@ def _descriptions(folder: Path) -> dict[str, str]:
 
 
 def _config(source: ConfigSource, folder: Path, children: tuple[Path, ...]) -> Config:
-    """`children` are the files that extend `source`, and `folder` holds the last of them."""
+    """Load a config. `children` are the files that extend it; paths are relative to `folder`."""
     if isinstance(source, Config):
         return _apply_layers(source, [], folder)
     if isinstance(source, Mapping):
@@ -137,7 +137,7 @@ def _changed_sensor(old: dict[str, Any], change: Any, folder: Path) -> dict[str,
 
 
 def _with_table(sensor: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A sensor's keys, with the table of any picture that they name."""
+    """A sensor's keys, with `weights` read from the image of a PSF if it is a path."""
     if not isinstance(path := sensor.get("weights"), str):
         return sensor
     with error_context("weights"):
@@ -177,7 +177,7 @@ def _sensor(source: SensorSource, folder: Path) -> Sensor:
 
 
 def _without_header(document: Mapping[str, Any], *more: str) -> dict[str, Any]:
-    """The settings of a file, once the keys that describe the file itself have been checked."""
+    """A file's settings, without `version`, `description` and `more`. The version is checked."""
     header = ("version", "description", *more)
     version = document.get("version", VERSION)
     if isinstance(version, int | float) and version > VERSION:

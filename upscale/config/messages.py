@@ -13,14 +13,14 @@ _SHORT.maxstring, _SHORT.maxlevel = 120, 2
 
 
 def quoted(value: object) -> str:
-    """A user's value, short and with no control characters."""
+    """A user's value as text for a message: shortened, and with no control characters."""
     if value is None or isinstance(value, bool):
         return {None: "null", True: "true", False: "false"}[value]
     return _SHORT.repr(value)
 
 
 def suggestion(word: object, choices: Iterable[str], cutoff: float = 0.6) -> str:
-    """A remark that names the choice nearest to `word`, or nothing if none is near."""
+    """A "did you mean" that names the choice nearest to `word`, or nothing if none is near."""
     typed = unicodedata.normalize("NFKC", str(word)[:100]).lower()
     nearest = difflib.get_close_matches(typed, list(choices), 1, cutoff)
     return f" (did you mean {nearest[0]!r}?)" if nearest else ""

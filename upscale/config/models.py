@@ -16,7 +16,7 @@ _MODEL_KEYS = {"initial": "kernel", "learned": "bank"}
 
 
 def resolve_path(path: str | os.PathLike[str], folder: Path) -> Path:
-    """A path as written in a file in `folder`. Backslashes work on every system."""
+    """Resolve a path that a config in `folder` names. Backslashes work on every system."""
     text = os.path.expanduser(path)  # noqa: PTH111 (Path.expanduser raises for an unknown user)
     if not os.path.exists(folder / text):  # noqa: PTH110 (Path.exists raises for a long name)
         text = text.replace("\\", "/")
@@ -45,7 +45,7 @@ def check_models(config: Config) -> None:
 
 
 def fingerprint(config: Config) -> str:
-    """A digest of what decides the result. A model counts by its content, not by its place."""
+    """A digest of the config's effect on a result. A model counts by its content, not its path."""
     values = config.model_dump(mode="json", exclude={"tile"})
     for stage, key in _named_models(values):
         path = locate(stage[key])

@@ -1,4 +1,4 @@
-"""A sensor's `weights` that name a picture of a point, such as a star or a bead."""
+"""Reads a sensor's `weights` from an image of its PSF, such as a star or a bead."""
 
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,11 @@ from upscale.core.sensor import MAX_PSF_WIDTH, MAX_TABLE_CELLS
 
 _MAX_MEGAPIXELS = 1
 _THRESHOLD_SIGMAS = 4
-"""Deviations of the background's noise, above which a cell belongs to the spread."""
+"""How many standard deviations above the background a pixel must be to count as part of the PSF."""
 
 
 def read_psf(path: Path) -> list[list[float]]:
-    """The weights that the picture calls for, centred on their centroid.
+    """Read the image of a PSF as a table of weights that sum to 1, centred on their centroid.
 
     A pixel to the right of a star gets that star's light, so it sees what is on its own left. The
     weights are therefore the picture turned by half a turn.
@@ -58,8 +58,7 @@ def _brightness(path: Path) -> Floats:
 
 
 def _without_background(picture: Floats) -> Floats:
-    """The border shows the background, unless the picture was cropped so closely as to have
-    none."""
+    """Subtract the background that the border shows, unless a tight crop has left none there."""
     border = np.concatenate([picture[[0, -1]], picture[:, [0, -1]]], axis=None)
     level = np.median(border)
     noise = 1.48 * np.median(np.abs(border - level))
@@ -68,7 +67,7 @@ def _without_background(picture: Floats) -> Floats:
         return picture.clip(0) * (picture.min() < picture.max() / 2)
     from scipy import ndimage
 
-    # A faint skirt belongs to it too. Specks elsewhere, such as hot pixels, do not.
+    # The PSF's faint skirt is kept. Specks elsewhere, such as hot pixels, are not.
     parts, count = ndimage.label(ndimage.binary_dilation(is_signal, np.ones((3, 3))))
     light = ndimage.sum_labels(picture - level, parts, range(1, count + 1))
     return (picture - level).clip(0) * np.append(False, light > 0.03 * light.max())[parts]

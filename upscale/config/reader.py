@@ -1,4 +1,4 @@
-"""YAML as people save it, turned into plain values.
+"""Reads hand-written YAML, in any common encoding, into plain values.
 
 Values are built from the parser's events rather than by `yaml.safe_load`, which lets a repeated
 key win silently, reads `010` as 8, `1:30` as 90 and `1e-3` as text, and has no bound on nesting
@@ -31,7 +31,7 @@ _LOOKALIKES = str.maketrans({"\N{NO-BREAK SPACE}": " ", "\N{BYTE ORDER MARK}": N
 
 
 def read_mapping(path: Path) -> dict[str, Any]:
-    """The keys of a YAML file. Errors do not name the file: the caller knows its role."""
+    """Read a YAML file that holds a mapping. Errors leave naming the file to the caller."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)

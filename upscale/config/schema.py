@@ -27,12 +27,12 @@ class Learned(Options):
     passes: Annotated[int, Field(ge=1, le=32)] | None = None
     """How many of the bank's passes the first doubling takes. Unset, all of them."""
     later_passes: Annotated[int, Field(ge=0, le=32)] | None = None
-    """The same for each step beyond twice the size, and for chroma. With 0, such steps
+    """How many passes chroma takes, and each step beyond twice the size. With 0, such steps
     are linear."""
     grain: Annotated[float, Field(ge=0, le=1)] = 0.2
     """The share of removed noise that is put back, so that skin and foliage keep a texture."""
     orientations: Literal[1, 2, 4, 8] = 1
-    """For a bank of version 1: how many flips and quarter turns are recovered and averaged."""
+    """How many flips and quarter turns are recovered and averaged, with a bank of version 1."""
 
 
 class Local(Options):
@@ -41,7 +41,8 @@ class Local(Options):
     passes: Annotated[int, Field(ge=1, le=10)] = 4
     """How often the classes are estimated and the image recovered. The paper counts one less."""
     patches: Annotated[Literal["interpolated", "decimated"], AnyCase] = "interpolated"
-    """The first pass's training patches: the estimate's, or (not after `learned`) the input's."""
+    """Where the first pass's training patches come from: the estimate, or (without `learned`) the
+    input."""
     functionals: Annotated[Literal["averages", "samples"], AnyCase] = "averages"
     """Whether an input pixel is the sensor's average, or a plain sample of the result."""
     window: Annotated[float, Field(ge=0.3, le=2)] = 0.9
@@ -54,7 +55,7 @@ class Stack(Options):
     """How `upscale stack` registers and merges frames."""
 
     motion: Annotated[Literal["local", "global"], AnyCase] = "local"
-    """`global` moves each frame as a whole. `local` also follows what moves within it."""
+    """The motion model: `global` moves a frame as a whole; `local` also follows its parts."""
     exposure: bool = True
     """Match each frame's brightness and colour to the reference's."""
     rounds: Annotated[int, Field(ge=1, le=8)] = 3
@@ -62,27 +63,28 @@ class Stack(Options):
 
 
 class Config(Options):
-    """A choice of every stage."""
+    """The settings of every stage of an enlargement."""
 
     sensor: Sensor = Sensor()
     """What one input pixel measured: a name, a sensor file's path, or these keys."""
     sharpness: Annotated[float, Field(ge=0, le=3)] = 1.0
-    """Above 1 the result is crisper than the sensor calls for, and below 1 softer."""
+    """The contrast of fine detail: above 1 crisper than the sensor calls for, below 1 softer."""
     denoise: Annotated[float, Field(ge=0, le=4)] = 1.0
-    """Above 1 more noise is removed than the sensor calls for, and below 1 less."""
+    """The strength of noise removal: above 1 more than the sensor calls for, and below 1 less."""
     crispness: Annotated[float, Field(ge=0, le=1)] = 0.0
-    """From 0 for the likeliest picture to 1 for the crispest: steep edges, and clean flat areas.
-    It needs `learned`."""
+    """The look, from 0 for the likeliest picture to 1 for the crispest: steep edges, and clean
+    flat areas. It needs `learned`."""
     steadiness: Annotated[float, Field(ge=0, le=1)] = 1.0
-    """For a video: how far earlier frames calm the noise. At 0, each frame stands alone."""
+    """The strength of a video's temporal noise filter. At 0, each frame stands alone."""
     initial: Initial = Initial()
     """The initial estimate. Learned classes make their own, unless one side shrinks."""
     learned: Learned | None = None
     """Recovery with learned classes; null leaves it out."""
     local: Local | None = None
-    """Recovery with local classes; null leaves it out. After learned ones, where it does better."""
+    """Recovery with local classes; null leaves it out. After `learned`, it is used only where it
+    does better."""
     stack: Stack = Stack()
-    """Registering and merging several frames."""
+    """How `upscale stack` registers and merges frames."""
     linear_light: bool = False
     """Work on linear light rather than on sRGB-encoded values."""
     clip: bool = True

@@ -15,11 +15,11 @@ _PART = ".upscale-part"
 
 @dataclass(frozen=True)
 class Origin:
-    """The input of a new file. Nobody may read the new one whom the input's mode keeps out."""
+    """The input file from which a new file takes its permissions and, if asked, its times."""
 
     path: Path
     mirrored_folders: int = 0
-    """How many folders above the new file stand for those above the input, and are made alike."""
+    """How many parent folders of the new file mirror the input's, and get their permissions."""
     keep_times: bool = False
 
     def copy_times(self, path: Path) -> None:
@@ -30,7 +30,7 @@ class Origin:
 
 @contextmanager
 def atomic_write(path: str | os.PathLike[str], origin: Origin | None = None) -> Iterator[BinaryIO]:
-    """A binary file that takes the name `path` once the block has ended well and it is on disk.
+    """Open a temporary file, which is synced and renamed to `path` if the block raises nothing.
 
     Missing folders are made. An error of the system names `path`, not the temporary file.
     """
@@ -58,7 +58,7 @@ def atomic_write(path: str | os.PathLike[str], origin: Origin | None = None) -> 
 
 
 def make_folders(path: Path, origin: Origin | None) -> None:
-    """Make those above `path` that are missing."""
+    """Make the missing parent folders of `path`. Mirrored ones get their originals' permissions."""
     originals = origin.path.absolute().parents[: origin.mirrored_folders] if origin else ()
     for folder, original in reversed(list(zip(path.parents, originals, strict=False))):
         if not folder.is_dir():
@@ -87,7 +87,7 @@ def check_writable(path: Path) -> None:
 
 
 def remove_leftovers(paths: Iterable[Path]) -> None:
-    """Delete what a killed process left of its writes to `paths`, and of no other writes."""
+    """Delete the temporary files that a killed process left for `paths`, and no others."""
     hashes: dict[Path, set[str]] = {}
     for path in paths:
         hashes.setdefault(path.parent, set()).add(_name_hash(path))
@@ -99,12 +99,12 @@ def remove_leftovers(paths: Iterable[Path]) -> None:
 
 
 def _permitted_mode(original: Path) -> int:
-    """Every right for the owner, and for the rest those that they have to `original`."""
+    """A mode with all rights for the owner, and those of `original` for the group and others."""
     return original.stat().st_mode & 0o077 | 0o700
 
 
 def _share_group(path: Path, original: Path) -> None:
-    """If the group of `original` has rights of its own, they go to that group or to none."""
+    """Give `path` the group of `original`, if that has special rights. Failing that, drop them."""
     ours, theirs = path.stat(), original.stat()
     privileges = (theirs.st_mode >> 3 ^ theirs.st_mode) & 0o7
     if privileges and ours.st_gid != theirs.st_gid:
@@ -116,5 +116,5 @@ def _share_group(path: Path, original: Path) -> None:
 
 
 def _name_hash(path: Path) -> str:
-    """Stands for the name, which may already be as long as the file system allows."""
+    """A short hash of a file's name, which may itself be as long as the file system allows."""
     return hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]

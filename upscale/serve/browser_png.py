@@ -1,4 +1,4 @@
-"""Pixels in the form that a browser shows."""
+"""PNGs for the page: previews, and a picture of the sensor's PSF."""
 
 import base64
 import zlib
@@ -12,15 +12,15 @@ from upscale.core.sensor import Sensor
 from upscale.files.codecs.png_chunks import packed
 
 _PNG_HEADER = 33
-"""The bytes of the signature and of the first chunk, after which a profile may come."""
+"""The length of a PNG's signature and IHDR chunk, after which an ICC profile may come."""
 
 _PIXEL, _SIDE = 35, 141
-"""In a footprint's picture: the side of an input pixel, and of the whole."""
+"""The side of one input pixel in the picture of a PSF, and the side of that picture."""
 _POSITIVE, _NEGATIVE = (255, 255, 255), (60, 200, 500)
 
 
 def png(pixels: Bytes, profile: bytes = b"") -> bytes:
-    """An uncompressed PNG: it does not leave the machine, and Pillow takes ten times as long."""
+    """Encode an uncompressed PNG. It stays on this machine, and Pillow is ten times slower."""
     unfiltered = imagecodecs.PNG.FILTER.NONE
     data = bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels), level=0, filter=unfiltered))
     if not profile:
@@ -34,10 +34,10 @@ def data_url(image: bytes) -> str:
 
 
 def footprint_picture(sensor: Sensor) -> Bytes:
-    """HxWx3: what one pixel measured, white where positive and blue where negative, on a grid."""
+    """Draw the sensor's PSF on the input's grid, in RGB: white if positive, blue if negative."""
     weights = np.zeros((_SIDE, _SIDE))
     pixel = _PIXEL
-    if sensor.weights or sensor.is_smeared:  # A wide one is shown whole. The number is odd.
+    if sensor.weights or sensor.is_smeared:  # Zoom out to fit a wide PSF; `pixel` stays odd.
         table = half_pixel_psf(sensor.model_copy(update={"sharpening": None, "blur": (0, 0)}))
         pixel = min(max(2 * _SIDE // max(table.shape) - 1, 2) // 2 * 2 + 1, _PIXEL)
     terms = (footprint(sensor, axis, np.array([_SIDE // 2]), pixel) for axis in (0, 1))

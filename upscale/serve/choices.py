@@ -1,4 +1,4 @@
-"""What the page's controls say, as the command's settings, as a YAML file and as a command."""
+"""Turns the values of the page's controls into settings, a YAML config and a command line."""
 
 import shlex
 from typing import Any
@@ -20,13 +20,13 @@ _SENSOR_KEYS = "shape", "blur", "sharpening", "motion", "defocus"
 
 
 class Choices(Options):
-    """All that a request can set. None of it names a file, and None leaves a key to the preset."""
+    """The values of the page's controls. None may name a file; unset ones follow the preset."""
 
     preset: str = "photo"
     scale: str | None = None
-    """As typed after `--scale`."""
+    """The factor, as it would be typed after `--scale`."""
     size: str | None = None
-    """As typed after `--size`."""
+    """The result's size, as it would be typed after `--size`."""
     format: str | None = None
     quality: int | None = None
     crispness: float | None = None
@@ -39,12 +39,12 @@ class Choices(Options):
     defocus: float | None = None
 
     def settings(self) -> Settings:
-        """Raises `UpscaleError` with the message that the command has for the same mistake."""
+        """These choices as a batch's settings. A mistake raises the command's own error."""
         scale = None if self.scale is None else parse_scale(self.scale)
         return Settings.of(vars(self) | {"scale": scale, "config": self._document()})
 
     def command(self) -> str:
-        """The command that does the same to the folder `photos`, given the YAML file."""
+        """The command line that applies these choices, saved as YAML, to the folder `photos`."""
         sizing = self.settings().sizing
         flags: dict[str, Any] = {"-c": SETTINGS_FILE}
         if isinstance(sizing, Factor):
@@ -55,7 +55,7 @@ class Choices(Options):
         return shlex.join(["upscale", "photos", *(str(w) for flag in flags.items() for w in flag)])
 
     def yaml(self) -> str:
-        """A config file. What was left alone is left out, and so is estimated for each photo."""
+        """These choices as a config file. Unset keys are left out, to be estimated per photo."""
         # A size or a factor may have been typed with line breaks in it.
         command = " ".join(self.command().split())
         header = f"# To enlarge the folder `photos` with these settings:\n#   {command}\n"

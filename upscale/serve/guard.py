@@ -1,4 +1,4 @@
-"""Who may talk to the server: only the page, at the address that the command printed."""
+"""Access control: the server answers only its own page, at the address that was printed."""
 
 import secrets
 
@@ -19,7 +19,7 @@ _HEADERS = {
 
 
 def guard(port: int, secret: str) -> Middleware:
-    """Refuses a request before its body is read."""
+    """Middleware that refuses a wrong Host, Origin or secret before the request's body is read."""
     names = ADDRESS, "localhost"
     hosts = {f"{name}:{port}" for name in names} | set(names if port == 80 else ())
 

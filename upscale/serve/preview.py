@@ -26,13 +26,13 @@ from upscale.jobs import Input, Workers, plan_job, render
 from upscale.serve.browser_png import png
 
 MAX_VIEW_PIXELS = 10_000_000
-"""A 4K screen at actual size is within this."""
+"""The most pixels in one preview. A 4K screen at actual size is within this."""
 
 _LANCZOS_REACH = 3
 
 
 class Original:
-    """A file's first frame, as the command has it before it enlarges it for a `format`."""
+    """A photo's first frame, decoded as the command would for a result in `format`."""
 
     def __init__(self, path: Path, format: Format = TIFF) -> None:
         self.header, self.format = read_header(path), format
@@ -43,7 +43,7 @@ class Original:
         self._span = span[::-1] if self.picture.white_is_zero else span
 
     def overview(self, side: int) -> bytes:
-        """The whole picture, reduced until no side is over `side`."""
+        """The whole picture as a PNG, reduced until no side is over `side`."""
         image = Image.fromarray(self._visible)
         image.thumbnail((side, side))
         return self.png(np.asarray(image))
@@ -53,7 +53,7 @@ class Original:
         return self.png(self._visible[top:bottom, left:right])
 
     def lanczos(self, size: Size, box: Box) -> bytes:
-        """A `box` of what Pillow's Lanczos gives at `size`."""
+        """A PNG of one `box` of the picture as Pillow's Lanczos enlarges it to `size`."""
         left, top, right, bottom = _checked_box(box, size)
         width, height = self.picture.size
         steps = np.array([width / size[0], height / size[1]] * 2)
@@ -67,7 +67,7 @@ class Original:
         return self.png(np.asarray(enlarged))
 
     def eight_bit(self, pixels: Pixels) -> Bytes:
-        """Pixels of this picture's kind as grey or RGB, with or without alpha."""
+        """Convert pixels in this picture's format to 8-bit grey or RGB. Alpha stays."""
         if self.picture.cmyk:
             return in_srgb(Picture((pixels,), self.picture.profile, cmyk=True)).pixels
         result = with_depth(pixels, np.uint8, self._span)
@@ -84,7 +84,7 @@ class Original:
 
 
 class Preview:
-    """An enlargement that is planned for the whole picture, as the command's is."""
+    """An enlargement that is planned for the whole picture, and computed one part at a time."""
 
     def __init__(self, original: Original, settings: Settings) -> None:
         self.original, self.settings = original, settings
@@ -98,14 +98,14 @@ class Preview:
         self.warnings = (*self.job.unused_keys, *picture.warnings)
 
     def part(self, box: Box, stop: threading.Event) -> bytes:
-        """A `box` of the result. Raises `Stopped` soon after `stop` is set."""
+        """Compute one `box` of the result, as a PNG. Raises `Stopped` soon after `stop` is set."""
         left, top, right, bottom = _checked_box(box, self.size)
         result = render(self.job, Workers.of(None, stop), (slice(top, bottom), slice(left, right)))
         return self.original.png(self.original.eight_bit(result.pixels))
 
 
 class PreviewCache:
-    """Keeps the photo that was last asked for decoded, and its last plan. For one thread only."""
+    """A cache of the last decoded photo and of its last plan. It is not thread-safe."""
 
     def __init__(self) -> None:
         self._original: Original | None = None

@@ -1,4 +1,4 @@
-"""The requests that the page makes. All that takes time runs on other threads.
+"""The server's HTTP handlers. Slow work runs on other threads than the event loop's.
 
 A file or a setting that cannot be used is an answer like any other, `{"error": message}` with the
 status 200: a browser would log any other status as a fault of the page.
@@ -40,7 +40,7 @@ class _View(Options):
     choices: Choices
     layer: Literal["result", "lanczos", "input", "overview"]
     box: Box = (0, 0, 1, 1)
-    """In the input's pixels for `input`, and otherwise in the result's."""
+    """The region to show: in the input's pixels for the layer `input`, and else in the result's."""
 
 
 class _Crop(Options):
@@ -54,7 +54,7 @@ class _JobRequest(Options):
 
 
 class Routes:
-    """One server's photos, and what can be asked of them."""
+    """The HTTP handlers of one server, with its photos and its work queues."""
 
     def __init__(self, store: Store) -> None:
         self._store, self._previews, self._assets = store, PreviewCache(), page.assets()
@@ -84,7 +84,7 @@ class Routes:
             queue.shutdown(wait=False, cancel_futures=True)
 
     async def add_photo(self, photo: StoredFile) -> dict[str, Any]:
-        """List a photo whose file is in place. Raises `UpscaleError` if it cannot be read."""
+        """Add a stored file to the page's photos. Raises `UpscaleError` if it cannot be read."""
         thumbnail = await _run(
             self._reading, lambda stop: Original(photo.path).overview(_THUMBNAIL_SIDE), photo
         )
@@ -183,7 +183,7 @@ class Routes:
         return web.json_response({"yaml": choices.yaml(), "command": choices.command()})
 
     async def _job(self, request: web.Request) -> web.StreamResponse:
-        """Answers with a line of JSON for each step. Closing the connection stops the job."""
+        """Run a save, streaming a line of JSON for each update. Closing the connection stops it."""
         work, asked = _lookup(_JOBS, request.match_info["kind"]), await _body(request, _JobRequest)
         photos = [_lookup(self._store.photos, key) for key in dict.fromkeys(asked.photos)]
         reference = _lookup(self._store.photos, asked.reference) if asked.reference else None
@@ -233,7 +233,7 @@ async def errors_as_answers(request: web.Request, handler: Handler) -> web.Strea
 async def _run(
     queue: Executor, work: Callable[[threading.Event], Value], about: StoredFile
 ) -> Value:
-    """Do `work` in its turn. If the page gives up on it, it is dropped, or told to stop."""
+    """Run `work` on a queue. If the request is cancelled, the work is dropped or told to stop."""
     stop = threading.Event()
     try:
         return await asyncio.get_running_loop().run_in_executor(queue, work, stop)

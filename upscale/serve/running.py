@@ -1,4 +1,4 @@
-"""A server's life: its socket, its thread and its temporary folder."""
+"""Starts and stops the server, with its socket, its thread and its temporary folder."""
 
 import asyncio
 import errno
@@ -21,7 +21,7 @@ from upscale.serve.store import Store, new_file_in
 
 _MAX_JSON_BYTES = 100_000
 _MAX_HEADER_BYTES = 1 << 20
-"""A browser sends the cookies of every program on this machine, whatever its port."""
+"""The limit on one HTTP header. Browsers send the cookies of every local server, on any port."""
 _GRACE_SECONDS = 0.1
 """How long requests may go on once the server stops."""
 
@@ -76,7 +76,7 @@ async def _start(app: web.Application, listener: socket.socket) -> web.AppRunner
 
 @contextmanager
 def _event_loop() -> Iterator[Callable[[Coroutine[Any, Any, Any]], Any]]:
-    """A function that runs a coroutine on a thread of its own, and waits for its value."""
+    """Run an event loop on a thread. Yields a function that runs a coroutine there and waits."""
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever, daemon=True)
     thread.start()

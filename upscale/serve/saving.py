@@ -1,4 +1,4 @@
-"""Saving: the command's own path from file to file, for photos in the store."""
+"""The page's Save and Stack, which run the command's own tasks on the uploaded photos."""
 
 import threading
 import zipfile
@@ -21,13 +21,13 @@ from upscale.serve.store import StoredFile, new_file_in, new_key, with_user_name
 
 @dataclass(frozen=True)
 class Update:
-    """A step of an order."""
+    """One message to the page during a save: progress, a result, warnings or an error."""
 
     done: float = 0
-    """The further share of the work that is done."""
+    """The fraction of the work that was finished since the last update."""
     result: StoredFile | None = None
     is_last: bool = False
-    """`result` is what the order as a whole has made."""
+    """Whether `result` is the save's final product, which the page downloads."""
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
 
@@ -36,12 +36,12 @@ class Update:
 class SaveRequest:
     photos: Sequence[StoredFile]
     reference: StoredFile | None
-    """For a stack: the photo whose framing it gets."""
+    """The photo whose framing a stack gets."""
     settings: Settings
     folder: Path
-    """Where its results go."""
+    """The folder that the results are written to."""
     report: Callable[[Update], object]
-    """It is called on any thread."""
+    """The callback that takes each update. It is called on any thread."""
     stop: threading.Event
 
 
@@ -52,7 +52,7 @@ def enlarge(request: SaveRequest) -> None:
     reported: set[str] = set()
 
     def finish(outcome: Outcome, share: float = 1) -> None:
-        """`share` is the part of the photo's work that has not been reported yet."""
+        """Report a photo's outcome. `share` is the fraction of its work not yet reported."""
         photo, result = photos[outcome.source], None
         if outcome.destination and not outcome.error:
             result = _result(photo, request.settings.sizing.label, outcome.destination)
@@ -87,7 +87,7 @@ def enlarge(request: SaveRequest) -> None:
 
 
 def stack(request: SaveRequest) -> None:
-    """Make one picture of all the photos."""
+    """Stack all the photos into one picture."""
     paths = [photo.path for photo in request.photos]
     reference = request.reference.path if request.reference else None
     frame_source = find_frame_source(paths, None, reference, request.settings.max_megapixels)
@@ -104,7 +104,7 @@ def stack(request: SaveRequest) -> None:
 
 
 def _result(photo: StoredFile, label: str, path: Path) -> StoredFile:
-    """It is named as the command names it: `photo_x2.jpg`."""
+    """A result's entry in the store, under the name that the command gives it: `photo_x2.jpg`."""
     stem = photo.name.removesuffix(photo.path.suffix)
     return StoredFile(new_key(), f"{stem}_{label}{path.suffix}", path)
 

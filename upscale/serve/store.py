@@ -13,14 +13,14 @@ MAX_TOTAL_BYTES = 20 * 10**9
 MAX_PHOTOS = 1000
 
 _KEPT_JOBS = 3
-"""The page links to the last job's results only, but earlier ones may still be downloading."""
+"""How many saves keep their results. The page links to the last; others may be downloading."""
 
 
 @dataclass(frozen=True)
 class StoredFile:
     key: str
     name: str
-    """What the user calls it. It never becomes part of a path."""
+    """The user's name for the file. It never becomes part of a path."""
     path: Path
 
 
@@ -29,7 +29,7 @@ def new_key() -> str:
 
 
 def new_file_in(folder: Path, name: str) -> StoredFile:
-    """A place for a new file. It keeps a plain extension, which tells PGM from PPM, for one."""
+    """A random path for a new file. It keeps a plain extension, which tells PGM from PPM, say."""
     key = new_key()
     extension = re.search(r"\.[A-Za-z0-9]{1,8}\Z", name)
     return StoredFile(key, name, folder / (key + (extension[0] if extension else "")))
@@ -63,7 +63,7 @@ class Store:
         photo.path.unlink()
 
     def job_folder(self) -> Path:
-        """A folder for a new job's results, for which the oldest job's are deleted."""
+        """Make a folder for a new job's results, and delete the oldest job's if enough are kept."""
         if len(self._jobs) == _KEPT_JOBS:
             oldest = self._jobs.popleft()
             self.results = {k: f for k, f in self.results.items() if f.path.parent != oldest}

@@ -1,5 +1,5 @@
-// The settings. A slider that was not moved shows the estimate and sends nothing, so that each
-// photo gets its own estimate.
+// The form of settings. A slider that was not moved shows the estimate and sends nothing, so that
+// each photo gets its own estimate.
 
 import { byId, element } from "./elements.js";
 import { serverData } from "./server.js";
@@ -21,7 +21,7 @@ const defaults = {
   angle: { value: 0 },
 };
 
-/** The fields of the server's `Choices`. */
+/** The controls' values, as the fields of the server's `Choices`. */
 export function choices() {
   const sizing = byId("by").value;
   const quality = byId("quality");
@@ -56,7 +56,7 @@ export function onChange(listener) {
   });
 }
 
-/** Show what the server has worked out for the photo. */
+/** Show the server's estimates and warnings for the photo. */
 export function showPlan(plan) {
   const { footprint, blur, sharpening, noise } = plan.acquisition;
   const estimates = { blur: { ...blur, value: blur.value[0] }, sharpening };

@@ -11,7 +11,7 @@ function enlarge(some, title) {
   return run("enlarge", some, title);
 }
 
-/** The photo that is shown is the reference, so the result can be set beside it. */
+/** Stack all photos. The shown one is the reference, so the result can be set beside it. */
 async function stack() {
   const state = () => JSON.stringify([current.key, choices()]);
   const before = state();

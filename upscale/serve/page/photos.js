@@ -33,12 +33,12 @@ function count() {
 
 let uploads = Promise.resolve();
 
-/** Upload files after any that are still under way, and show the first that can be read. */
-// The server would say the same, but only after copying the whole file.
+// The error for a dropped video. The server would say the same, but only after the whole upload.
 const VIDEO =
   "not an image but a video; the command `upscale FILE` enlarges it, " +
   "and `upscale stack FILE` makes one picture of its frames";
 
+/** Upload files after any that are still under way, and show the first that can be read. */
 export function add(files) {
   clearErrors();
   uploads = uploads.then(async () => {
@@ -73,7 +73,7 @@ export async function remove(unwanted) {
   for (const { key } of unwanted) await server.remove(`photos/${key}`);
 }
 
-/** Show those that the server has already: the command's argument, or those before a reload. */
+/** Show the photos that the server already has: the command's argument, or any before a reload. */
 export async function restore() {
   const answer = await server.get("photos");
   answer.photos.forEach(list);

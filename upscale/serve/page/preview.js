@@ -14,15 +14,15 @@ import { viewer } from "./viewer.js";
 
 const LAYERS = { lanczos: "Lanczos", result: "Enlarged", input: "Input pixels", stack: "Stacked" };
 const [LANCZOS, RESULT, STACK] = [0, 1, 3];
-const SNAP = 16; // Parts are rounded out to this many pixels, so a small pan needs no new one.
+const SNAP = 16; // Parts grow to multiples of this many pixels, so a small pan needs no request.
 const PAUSE_MS = 300;
 const NOTICES = [
   [250, "Working…"],
   [5000, "Still working. The very first enlargement compiles, which takes a while."],
 ];
 
-let photo = null; // The one that is wanted.
-let shown = null; // The one in the viewer: its key, plan, overview, and a piece of each layer.
+let photo = null; // The photo that the user has selected.
+let shown = null; // The photo in the viewer: its key, plan, overview, and a piece of each layer.
 let stack = null; // The key of a stacked result, which is a fourth layer.
 let round = null;
 let pause = 0;
@@ -153,7 +153,7 @@ const covers = (outer, inner) =>
 const isTooLarge = (size = shown.plan.size) =>
   area(visiblePixels(size, SNAP)) > serverData.maxViewPixels;
 
-/** The parts that the two sides lack. */
+/** The parts of the two shown layers that still have to be fetched. */
 function missing(withHidden = false) {
   const { asked, plan, pieces } = shown;
   const versions = { result: asked, lanczos: `${plan.size}`, input: "", stack };

@@ -1,4 +1,4 @@
-// Save, Save all, Stack and Save settings.
+// The actions of the buttons Save, Save all, Stack and Save settings.
 
 import { choices } from "./controls.js";
 import { byId, clearErrors, element, showError } from "./elements.js";

@@ -5,7 +5,7 @@ export const serverData = JSON.parse(document.getElementById("data").textContent
 
 export const isAbort = (error) => error.name === "AbortError";
 
-/** The answer as an object if it is JSON, and otherwise the response. */
+/** Fetch from the server. Returns the parsed answer if it is JSON, and otherwise the response. */
 async function request(path, options) {
   const response = await fetch(path, options).catch((error) => {
     if (isAbort(error)) throw error;
