@@ -60,7 +60,7 @@ def write(
     codec="libx264",
     layout="yuv420p",
     *,
-    stamps=None,
+    timestamps=None,
     sound=None,
     subtitles=None,
     before=lambda container, stream: None,
@@ -68,10 +68,10 @@ def write(
     format=None,
     **options,
 ):
-    """`stamps` are in milliseconds. `before` may set more, and `options` go to the encoder."""
+    """`timestamps` are in milliseconds. `before` may set more, and `options` go to the encoder."""
     Path(path).parent.mkdir(exist_ok=True, parents=True)
     with av.open(str(path), "w", format, container_options=muxing or {}) as container:
-        tick = Fraction(1, 1000 if stamps else RATE)
+        tick = Fraction(1, 1000 if timestamps else RATE)
         options = {key.replace("_", "-"): str(value) for key, value in options.items()}
         stream = container.add_stream(codec, RATE, options, time_base=tick)
         stream.height, stream.width, stream.pix_fmt = *frames[0].shape[:2], layout
@@ -85,13 +85,13 @@ def write(
             packets += [*track.encode(samples), *track.encode()]
         if subtitles:
             packets += _cues(container, subtitles)
-        for frame, stamp in zip(frames, stamps or range(len(frames)), strict=True):
+        for frame, timestamp in zip(frames, timestamps or range(len(frames)), strict=True):
             picture = av.VideoFrame.from_ndarray(frame, "rgb24")
             matrix = {1: "itu709"}.get(stream.colorspace, "itu601")
             picture = picture.reformat(
                 format=layout, dst_colorspace=matrix, dst_color_range=stream.color_range or None
             )
-            picture.pts, picture.time_base = stamp, tick
+            picture.pts, picture.time_base = timestamp, tick
             packets += stream.encode(picture)
         packets += stream.encode()
         container.mux(sorted(packets, key=lambda each: each.dts * each.time_base))

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from upscale.evaluation.comparison import Comparison, render
-from upscale.evaluation.methods import Attempt
+from upscale.evaluation.methods import MethodResult
 from upscale.files import Picture
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -19,7 +19,7 @@ DESKTOP = {"viewport": {"width": 1000, "height": 700}}
 PHONE = {"viewport": {"width": 360, "height": 640}, "is_mobile": True, "has_touch": True}
 
 
-def flat(colour):
+def flat_image(colour):
     """With a white pixel on each side of the middle, in the same row."""
     pixels = np.full((900, 1200, 3), colour, np.uint8)
     pixels[445, [590, 610]] = WHITE
@@ -29,9 +29,9 @@ def flat(colour):
 @pytest.fixture
 def page(browser, tmp_path, request):
     outcomes = [
-        Attempt("Lanczos", flat(RED), 0.02),
-        Attempt("photo", flat(GREEN), 1.5),
-        Attempt(NAME, flat(BLUE), 0.1, assumed=NAME),
+        MethodResult("Lanczos", flat_image(RED), 0.02),
+        MethodResult("photo", flat_image(GREEN), 1.5),
+        MethodResult(NAME, flat_image(BLUE), 0.1, assumed=NAME),
     ]
     uncertainty = np.zeros((900, 1200), np.float32)
     uncertainty[:, 600:] = 12
@@ -52,20 +52,20 @@ def page(browser, tmp_path, request):
     assert [url for url in requests if not url.startswith("data:")] == [file.as_uri()]
 
 
-def stage(page):
+def screenshot(page):
     """The stage as the user sees it."""
     shot = page.screenshot(clip=page.locator("#stage").bounding_box())
     return np.asarray(Image.open(io.BytesIO(shot)).convert("RGB"))
 
 
 def colours(page, *shares):
-    shot = stage(page)
+    shot = screenshot(page)
     return [tuple(shot[len(shot) // 4, int(share * shot.shape[1])].tolist()) for share in shares]
 
 
 def marks(page):
     """The left edge and the width of the white pixel on each side, in screen pixels."""
-    white = (stage(page)[50:-50] > 200).all(axis=2).any(axis=0)
+    white = (screenshot(page)[50:-50] > 200).all(axis=2).any(axis=0)
     split = round(page.locator("#split").bounding_box()["x"])
     left, right = np.flatnonzero(white[:split]), np.flatnonzero(white[split + 44 :]) + split + 44
     return [(int(side[0]), len(side)) for side in (left, right)]

@@ -123,7 +123,7 @@ def test_a_gain_map_that_is_lost_is_no_longer_announced(tmp_path, kind, fault):
     ],
     ids=["container", "element", "unannounced"],
 )
-def test_a_video_goes_with_its_tags_and_a_warning(tmp_path, packet):
+def test_a_video_and_its_tags_are_removed_with_a_warning(tmp_path, packet):
     source = save(tmp_path / "a.jpg", xmp=packet)
     source.write_bytes(source.read_bytes() + VIDEO)
     outcome = enlarged(source)

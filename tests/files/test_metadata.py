@@ -160,7 +160,7 @@ def test_compression_is_on_the_axes_of_the_pixels(tmp_path):
     assert compression_of(Image.new("RGB", (4, 4))) is None
 
 
-def damaged(block, random):
+def corrupt(block, random):
     data = np.frombuffer(block, np.uint8).copy()
     places = random.integers(0, min(len(data), 320), random.integers(1, 24))
     data[places] = random.choice([0, 1, 2, 5, 8, 11, 12, 48, 120, 127, 200, 255], len(places))
@@ -175,7 +175,7 @@ def test_damaged_metadata_never_fails_a_photo(tmp_path, container, format):
     pixels, source = np.full((6, 6, 3), 99, np.uint8), tmp_path / f"a.{container}"
     for _ in range(25):
         blocks = camera_exif(), samples.XMP, samples.PHOTOSHOP, samples.SRGB
-        exif, xmp, resources, profile = (damaged(block, random) for block in blocks)
+        exif, xmp, resources, profile = (corrupt(block, random) for block in blocks)
         if container == "jpg":
             camera_jpeg(source, exif, xmp, resources, pixels)
         elif container == "webp":
@@ -186,11 +186,11 @@ def test_damaged_metadata_never_fails_a_photo(tmp_path, container, format):
             )
             chunks = [
                 (b"iCCP", b"p\0\0" + zlib.compress(profile)),
-                (b"zTXt", damaged(raw, random) if random.random() < 0.5 else raw),
-                (b"iTXt", damaged(b"XML:com.adobe.xmp" + bytes(5) + xmp, random)),
+                (b"zTXt", corrupt(raw, random) if random.random() < 0.5 else raw),
+                (b"iTXt", corrupt(b"XML:com.adobe.xmp" + bytes(5) + xmp, random)),
                 (b"pHYs", random.bytes(8) + b"\1"),
-                (b"gAMA", damaged((45455).to_bytes(4), random)),
-                (b"cHRM", damaged((30000).to_bytes(4) * 8, random)),
+                (b"gAMA", corrupt((45455).to_bytes(4), random)),
+                (b"cHRM", corrupt((30000).to_bytes(4) * 8, random)),
             ]
             chosen = [each for each in chunks if random.random() < 0.6]
             source.write_bytes(samples.png(pixels, (b"eXIf", exif), *chosen))

@@ -31,7 +31,7 @@ from upscale.files.codecs import tiff
 P3 = profiles.from_code_points(12, 13, grey=False)
 
 
-def seen(path):
+def displayed(path):
     """The colours that a viewer with colour management shows."""
     with Image.open(path) as image:
         if profile := image.info.get("icc_profile"):
@@ -43,14 +43,16 @@ def seen(path):
 def test_a_built_profile_has_the_published_colours(tmp_path):
     # sRGB's red in Display P3, from CSS Color 4.
     red = np.full((2, 2, 3), np.rint(255 * np.array([0.9175, 0.2003, 0.1386])), np.uint8)
-    assert gap(seen(save(tmp_path / "a.png", red, icc_profile=P3))[0, 0], [255, 0, 0]) < 2
+    assert gap(displayed(save(tmp_path / "a.png", red, icc_profile=P3))[0, 0], [255, 0, 0]) < 2
 
 
 @pytest.mark.parametrize("format", ["jpg", "png", "tif", "webp", "avif", "gif", "bmp", "pnm"])
 def test_wide_gamut_looks_the_same(tmp_path, format):
     source = save(tmp_path / "a.png", icc_profile=P3)
     result = enlarged(source, format=format).destination
-    assert gap(halved(seen(result)), seen(source)) < 5 < gap(seen(source), load(source))
+    assert (
+        gap(halved(displayed(result)), displayed(source)) < 5 < gap(displayed(source), load(source))
+    )
     assert info(result).get("icc_profile") == (None if format in ("gif", "bmp", "pnm") else P3)
 
 
@@ -61,7 +63,7 @@ def test_a_cameras_adobe_rgb_survives_losing_its_exif(tmp_path):
     green = np.full((8, 8, 3), np.rint(255 * np.array([0.565, 1, 0.2344])), np.uint8)
     source = save(tmp_path / "a.jpg", green, exif=tags, quality=100)
     assert "icc_profile" not in info(enlarged(source).destination)
-    assert seen(enlarged(source, strip=True).destination)[0, 0].tolist() == pytest.approx(
+    assert displayed(enlarged(source, strip=True).destination)[0, 0].tolist() == pytest.approx(
         [0, 255, 0], abs=20
     )
 
@@ -71,7 +73,7 @@ def test_a_png_gamma_is_kept_or_becomes_a_profile(tmp_path):
     source.write_bytes(png(np.full((4, 4, 3), 55, np.uint8), (b"gAMA", (100000).to_bytes(4))))
     kept = info(enlarged(source).destination)
     assert kept["gamma"] == 1 and "icc_profile" not in kept
-    assert gap(seen(enlarged(source, format="jpg").destination), np.full((8, 8, 3), 128)) <= 1
+    assert gap(displayed(enlarged(source, format="jpg").destination), np.full((8, 8, 3), 128)) <= 1
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "tif"])
@@ -82,8 +84,8 @@ def test_cmyk_stays_cmyk_where_it_can(tmp_path, suffix):
     with Image.open(kept) as image:
         assert image.mode == "CMYK"
     assert gap(halved(load(kept)), load(source)) < 2
-    assert gap(halved(load(enlarged(source, format="png").destination)), seen(source)) < 2
-    assert gap(read_image(source).pixels, seen(source)) == 0
+    assert gap(halved(load(enlarged(source, format="png").destination)), displayed(source)) < 2
+    assert gap(read_image(source).pixels, displayed(source)) == 0
 
 
 def test_no_dark_fringe_and_white_under_jpeg(tmp_path):
@@ -319,7 +321,7 @@ def test_lossless_webp_stays_lossless_and_quality_is_obeyed(tmp_path):
 
 
 @pytest.mark.parametrize("format", ["png", "tif", "avif"])
-def test_a_profile_for_other_pixels_goes_with_a_warning(tmp_path, format):
+def test_a_profile_for_other_pixels_is_removed_with_a_warning(tmp_path, format):
     source = save(tmp_path / "a.jpg", scene(channels=1), icc_profile=P3)
     outcome = enlarged(source, format=format)
     assert not info(outcome.destination).get("icc_profile") and "profile" in outcome.warnings[0]

@@ -135,7 +135,7 @@ def test_the_sensor_keeps_its_size(tmp_path, orientation, stated, expected):
     assert (details[41486], details[41487]) == expected
 
 
-def test_photoshops_paths_turn_and_its_guides_go(tmp_path):
+def test_photoshops_paths_turn_and_its_guides_are_removed(tmp_path):
     knot = struct.pack(">H6i", 1, *[1 << 22, 1 << 21] * 3)  # At x = 1/8, y = 1/4.
     blocks = (2000, knot), (1032, struct.pack(">4Iix", 1, 576, 576, 1, 320))
     resources = b"".join(struct.pack(">4sHHI", b"8BIM", n, 0, len(b)) + b for n, b in blocks)
@@ -164,7 +164,7 @@ def test_xmp_that_cannot_be_transformed_is_removed_with_a_warning(tmp_path):
     assert "XMP" in outcome.warnings[0] and "xmp" not in info(outcome.destination)
 
 
-def test_imagemagicks_copies_of_the_size_go(tmp_path):
+def test_imagemagicks_copies_of_the_size_are_removed(tmp_path):
     texts = b"exif:PixelXDimension\x0048", b"exif:FocalLength\x005"
     (source := tmp_path / "a.png").write_bytes(png(scene(), *((b"tEXt", text) for text in texts)))
     outcome = enlarged(source)
@@ -172,7 +172,7 @@ def test_imagemagicks_copies_of_the_size_go(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "tif"])
-def test_a_pillow_image_keeps_its_exif_and_it_is_true(tmp_path, suffix):
+def test_a_pillow_image_keeps_its_exif_with_sizes_and_positions_updated(tmp_path, suffix):
     tags = exif(area=(24, 20), width=48, height=32)
     tags[271] = "Maker"
     with Image.open(save(tmp_path / f"a.{suffix}", exif=tags.tobytes())) as image:

@@ -21,7 +21,7 @@ CHANGING = (
 )
 
 
-def decoded(path):
+def decode(path):
     """Upright, premultiplied RGBA from 0 to 1, and the type of the samples."""
     if path.suffix.lower() in (".heic", ".heif"):
         heif = pytest.importorskip("pillow_heif")
@@ -61,9 +61,7 @@ def test_every_file_matches_an_independent_decode(data, tmp_path, folder):
             continue
         assert outcome.status == "done", outcome
         if outcome.source.name not in misread:
-            (before, depth), (after, new_depth) = map(
-                decoded, (outcome.source, outcome.destination)
-            )
+            (before, depth), (after, new_depth) = map(decode, (outcome.source, outcome.destination))
             assert new_depth == depth, outcome
             after, bound = halved(after), 0.06 * max(1, np.ptp(before))
             if "dither" in outcome.assumed:  # It is removed, so only the tones must agree.
@@ -78,7 +76,7 @@ def test_exiftool_finds_the_same_metadata(data, tmp_path, folder):
     results = exiftool(*(each.destination for each in outcomes))
     groups = ("EXIF", "MakerNotes", "XMP", "IPTC", "ICC_Profile", "ExifTool")
 
-    def kept(tags):
+    def comparable(tags):
         return {
             name: value
             for name, value in tags.items()
@@ -86,5 +84,5 @@ def test_exiftool_finds_the_same_metadata(data, tmp_path, folder):
         }
 
     for before, after in zip(sources, results, strict=True):
-        assert kept(after) == kept(before), before["SourceFile"]
+        assert comparable(after) == comparable(before), before["SourceFile"]
         assert not [name for name in after if name.endswith(("ThumbnailImage", "Thumbnail"))]

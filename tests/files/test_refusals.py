@@ -66,7 +66,7 @@ def test_damage_anywhere_gives_a_picture_or_a_clear_error(tmp_path, format):
     assert refused
 
 
-def claiming(format, side, tmp_path):
+def file_claiming(format, side, tmp_path):
     """A tiny file whose header says that it is a square of this side."""
     path = tmp_path / "a.png"
     if format == "TIFF":
@@ -93,8 +93,8 @@ def claiming(format, side, tmp_path):
 
 @pytest.mark.parametrize("format", ["JPEG", "PNG", "TIFF", "WEBP", "GIF", "BMP", "PPM"])
 def test_the_limit_is_checked_from_the_header(tmp_path, format):
-    assert read_header(claiming(format, 14200, tmp_path)).sizes == ((14200, 14200),)
-    source = claiming(format, 60000, tmp_path)
+    assert read_header(file_claiming(format, 14200, tmp_path)).sizes == ((14200, 14200),)
+    source = file_claiming(format, 60000, tmp_path)
     with pytest.raises(UpscaleError, match=r"60000x60000.*--max-megapixels"):
         enlarged(source)
     assert read_header(source, max_megapixels=4000).sizes == ((60000, 60000),)
@@ -102,7 +102,7 @@ def test_the_limit_is_checked_from_the_header(tmp_path, format):
 
 @pytest.mark.parametrize("format", ["JPEG", "PNG", "TIFF", "BMP", "PPM"])
 def test_a_false_size_within_the_limit_takes_no_memory(tmp_path, format):
-    source = claiming(format, 20000, tmp_path)
+    source = file_claiming(format, 20000, tmp_path)
     tracemalloc.start()
     try:
         with pytest.raises(UpscaleError, match="truncated"):

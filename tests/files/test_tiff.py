@@ -34,7 +34,7 @@ def retag(path, **values):
             file.pages[0].tags[name].overwrite(value)
 
 
-def keys(raster_type=1):
+def geo_keys(raster_type=1):
     values = (1, 1, 0, 3, 1024, 0, 1, 1, 1025, 0, 1, raster_type, 3072, 0, 1, 32632)
     return [(34735, "H", len(values), values)]
 
@@ -170,7 +170,7 @@ def test_an_array_keeps_its_shape(source):
         assert (file.series[0].axes, file.series[0].shape) == ("TCYX", (3, 2, 64, 96))
 
 
-def test_an_instruments_own_scale_goes_with_a_warning(source):
+def test_an_instruments_own_scale_is_removed_with_a_warning(source):
     options = {"description": "Aperio Image Library\n48x32|MPP = 0.25", "metadata": None}
     tifffile.imwrite(source, scene(), extratags=[(65000, "s", 0, "scale")], **options)
     outcome = enlarged(source)
@@ -179,7 +179,7 @@ def test_an_instruments_own_scale_goes_with_a_warning(source):
 
 
 def test_a_map_keeps_its_corner_with_smaller_pixels(source):
-    tifffile.imwrite(source, HEIGHTS, extratags=CORNER + keys())
+    tifffile.imwrite(source, HEIGHTS, extratags=CORNER + geo_keys())
     with tifffile.TiffFile(enlarged(source).destination) as file:
         found = file.geotiff_metadata
     assert found["ModelPixelScale"] == [5, 5, 0]
@@ -191,10 +191,10 @@ def test_a_map_keeps_its_corner_with_smaller_pixels(source):
 @pytest.mark.parametrize(
     "tags",
     [
-        CORNER + keys(2),
-        MATRIX + keys(),
-        [(33550, "d", 2, (10, 10)), CORNER[1], *keys()],
-        [(33550, "d", 3, (10, -10, 0)), CORNER[1], *keys()],
+        CORNER + geo_keys(2),
+        MATRIX + geo_keys(),
+        [(33550, "d", 2, (10, 10)), CORNER[1], *geo_keys()],
+        [(33550, "d", 3, (10, -10, 0)), CORNER[1], *geo_keys()],
     ],
     ids=["points", "matrix", "two scales", "a negative scale"],
 )
@@ -210,7 +210,7 @@ def test_gdal_finds_the_same_corners_after_enlarging_and_turning(source, tags):
 
 def test_ground_control_points_move(source):
     points = (0, 0, 0, 9, 45, 0, 40, 30, 0, 10, 44, 0)
-    tifffile.imwrite(source, HEIGHTS, extratags=[(33922, "d", 12, points), *keys()])
+    tifffile.imwrite(source, HEIGHTS, extratags=[(33922, "d", 12, points), *geo_keys()])
     with tifffile.TiffFile(enlarged(source).destination) as file:
         assert file.pages[0].tags.valueof(33922) == (0, 0, 0, 9, 45, 0, 80, 60, 0, 10, 44, 0)
 
@@ -225,7 +225,7 @@ def test_ground_control_points_move(source):
         ("uint16", "0", 0),
     ],
 )
-def test_no_data_measures_nothing_and_keeps_its_tag(source, dtype, text, value):
+def test_no_data_is_not_blended_in_and_keeps_its_tag(source, dtype, text, value):
     heights = np.where(HOLES, value, HEIGHTS).astype(dtype)
     tifffile.imwrite(source, heights, extratags=[(42113, "s", 0, text)])
     with tifffile.TiffFile(enlarged(source, config="photo").destination) as file:
@@ -260,7 +260,7 @@ def test_the_tiles_that_a_sparse_file_leaves_out_are_holes(source):
     assert result[:32, :32].min() > 450 and (result == -1).mean() == 5 / 6
 
 
-def test_a_mask_measures_nothing_and_is_kept(source):
+def test_masked_samples_are_not_blended_in_and_the_mask_is_kept(source):
     with tifffile.TiffWriter(source) as file:
         file.write(np.where(HOLES, 0, HEIGHTS), metadata=None)
         file.write(~HOLES, photometric="mask", subfiletype=4, metadata=None)

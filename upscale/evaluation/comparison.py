@@ -19,7 +19,7 @@ from upscale.config import Config
 from upscale.core.arrays import Bytes
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Box, Scale, Size, factors, scaled_size
-from upscale.evaluation.methods import Attempt, eight_bit, run_methods
+from upscale.evaluation.methods import MethodResult, eight_bit, run_methods
 from upscale.evaluation.page import comparison_page
 from upscale.files import Picture
 from upscale.files.picture import size_of
@@ -39,32 +39,32 @@ _HEAT = np.array([[60, 20, 130, 0], [150, 40, 150, 150], [240, 100, 60, 215], [2
 class Comparison:
     picture: Picture
     """The part of the photo that was enlarged, in 8 bits."""
-    outcomes: list[Attempt]
+    outcomes: list[MethodResult]
     uncertainty: tuple[str, NDArray[np.float32]] | None
     """The name and the map of the first config that has one."""
     focus: tuple[float, float] = (0.5, 0.5)
     """Where the page opens, as shares of the width and the height."""
 
 
-def region(size: Size, scale: Scale, wanted: Box | None = None) -> Box:
-    """The part of a photo to compare: `wanted`, or as much of the middle as suits a page.
+def region(size: Size, scale: Scale, crop: Box | None = None) -> Box:
+    """The part of a photo to compare: `crop`, or as much of the middle as suits a page.
 
     It starts on the grid of JPEG blocks, so that they lie as they do in the whole photo.
     """
     width, height = size
     growth = math.prod(factors(scale))
-    if wanted is None:
+    if crop is None:
         area = DEFAULT_MEGAPIXELS * 1e6 / max(growth, 1)
         columns = min(width, max(int(math.sqrt(area * width / height)), 1))
         rows = min(height, max(int(area / columns), 1))
-        left, top = (_on_block((width - columns) // 2), _on_block((height - rows) // 2))
+        left, top = (_align_to_block((width - columns) // 2), _align_to_block((height - rows) // 2))
         return left, top, left + columns, top + rows
-    left, top, right, bottom = wanted
+    left, top, right, bottom = crop
     if left >= width or top >= height:
         raise UpscaleError(f"the crop starts outside the photo, which is {width}x{height}")
     left, top, right, bottom = (
-        _on_block(left),
-        _on_block(top),
+        _align_to_block(left),
+        _align_to_block(top),
         min(right, width),
         min(bottom, height),
     )
@@ -115,22 +115,22 @@ def compare_stack(
     first = run(config, reference=reference, uncertainty=True)
     assert first.uncertainty is not None
     used = len(frames) - len(first.job.left_out)
-    spread = f"{name}, {used} frames", first.uncertainty
+    uncertainty = f"{name}, {used} frames", first.uncertainty
 
     pixels, picture = frames[first.job.reference], pictures[first.job.reference]
     baseline, *singles = run_methods(pixels, size, configs, picture.provenance, jobs)
-    attempts = [baseline]
+    results = [baseline]
     for single, config in zip(singles, configs.values(), strict=True):
         start = time.perf_counter()
         result = run(config, reference=first.job.reference)
         seconds = time.perf_counter() - start
         name = f"{single.name}, {len(frames) - len(result.job.left_out)} frames"
-        attempts.append(Attempt(name, result.pixels, seconds, str(result.job.acquisition)))
-        attempts.append(replace(single, name=f"{single.name}, one frame"))
+        results.append(MethodResult(name, result.pixels, seconds, str(result.job.acquisition)))
+        results.append(replace(single, name=f"{single.name}, one frame"))
     # The page opens with the first two: one frame beside the stack.
-    attempts[0], attempts[2] = attempts[2], attempts[0]
-    focus = _most_different(attempts[0].pixels, attempts[1].pixels)
-    return Comparison(replace(picture, frames=(pixels,)), attempts, spread, focus), first.job
+    results[0], results[2] = results[2], results[0]
+    focus = _most_different(results[0].pixels, results[1].pixels)
+    return Comparison(replace(picture, frames=(pixels,)), results, uncertainty, focus), first.job
 
 
 def render(comparison: Comparison, title: str, note: str = "") -> bytes:
@@ -174,7 +174,7 @@ def _most_different(first: Bytes, second: Bytes) -> tuple[float, float]:
     return (column + 0.5) / cells, (row + 0.5) / cells
 
 
-def _on_block(position: int) -> int:
+def _align_to_block(position: int) -> int:
     return position - position % _JPEG_BLOCK
 
 

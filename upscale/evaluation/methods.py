@@ -24,7 +24,7 @@ _WARM_UP_SIDE = 48
 
 
 @dataclass(frozen=True)
-class Attempt:
+class MethodResult:
     """What one method made of an image."""
 
     name: str
@@ -47,13 +47,13 @@ def run_methods(
     configs: Mapping[str, Config],
     provenance: Provenance,
     jobs: int | None = None,
-) -> Iterator[Attempt]:
+) -> Iterator[MethodResult]:
     """Pillow's Lanczos, then each config. The times leave out compiling and loading models."""
     image = Image.fromarray(pixels)
     start = time.perf_counter()
     baseline = image.resize(size, Image.Resampling.LANCZOS)
     seconds = time.perf_counter() - start
-    yield Attempt(BASELINE, np.asarray(baseline), seconds, "Pillow's, with three lobes")
+    yield MethodResult(BASELINE, np.asarray(baseline), seconds, "Pillow's, with three lobes")
 
     corner = pixels[:_WARM_UP_SIDE, :_WARM_UP_SIDE].copy()
     corner_size = scaled_size(size_of(corner), (size[0] / image.width, size[1] / image.height))
@@ -61,4 +61,6 @@ def run_methods(
         enlarge(corner, corner_size, config, jobs=jobs, provenance=provenance)
         start = time.perf_counter()
         result = enlarge(pixels, size, config, jobs=jobs, provenance=provenance)
-        yield Attempt(name, result.pixels, time.perf_counter() - start, str(result.job.acquisition))
+        yield MethodResult(
+            name, result.pixels, time.perf_counter() - start, str(result.job.acquisition)
+        )

@@ -51,18 +51,18 @@ def score_photo(
 ) -> dict[str, Score]:
     """The score of Lanczos and of each config, less a border of one reduced pixel."""
     border = math.ceil(max(factors(protocol.scale)))
-    truth, reduced_size = _cropped_to_fit(eight_bit(_without_alpha(pixels)), protocol.scale)
+    truth, reduced_size = _crop_to_fit(eight_bit(_without_alpha(pixels)), protocol.scale)
     if min(size_of(truth)) <= 2 * (border + metrics.SSIM_RADIUS):
         width, height = size_of(pixels)
         raise UpscaleError(f"{width}x{height} is too small to score at this factor")
-    taken = _taken(truth, reduced_size, protocol, random)
+    degraded = _degrade(truth, reduced_size, protocol, random)
     inside = np.s_[border:-border, border:-border]
-    wanted = metrics.luma(truth[inside])
+    expected = metrics.luma(truth[inside])
     scores = {}
-    for outcome in run_methods(taken.pixels, size_of(truth), configs, taken.provenance, jobs):
-        got = metrics.luma(outcome.pixels[inside])
+    for outcome in run_methods(degraded.pixels, size_of(truth), configs, degraded.provenance, jobs):
+        actual = metrics.luma(outcome.pixels[inside])
         scores[outcome.name] = Score(
-            metrics.psnr(got, wanted), metrics.ssim(got, wanted), outcome.seconds
+            metrics.psnr(actual, expected), metrics.ssim(actual, expected), outcome.seconds
         )
     return scores
 
@@ -79,7 +79,7 @@ def _without_alpha(pixels: NDArray[Any]) -> NDArray[Any]:
     return pixels[..., :3] if channels_of(pixels) >= 3 else np.atleast_3d(pixels)[..., 0]
 
 
-def _cropped_to_fit(pixels: Bytes, scale: Scale) -> tuple[Bytes, Size]:
+def _crop_to_fit(pixels: Bytes, scale: Scale) -> tuple[Bytes, Size]:
     """The largest crop that the factor divides, and its size once reduced."""
     across, down = (Fraction(factor).limit_denominator(20) for factor in factors(scale))
     columns, rows = pixels.shape[1] // across.numerator, pixels.shape[0] // down.numerator
@@ -87,7 +87,7 @@ def _cropped_to_fit(pixels: Bytes, scale: Scale) -> tuple[Bytes, Size]:
     return np.ascontiguousarray(crop), (columns * across.denominator, rows * down.denominator)
 
 
-def _taken(truth: Bytes, size: Size, protocol: Protocol, random: np.random.Generator) -> Picture:
+def _degrade(truth: Bytes, size: Size, protocol: Protocol, random: np.random.Generator) -> Picture:
     recorded = measure(truth, size, protocol.sensor)
     noise = random.normal(0, protocol.sensor.noise or 0, recorded.shape)
     pixels = np.clip(np.rint(recorded + noise), 0, 255).astype(np.uint8)

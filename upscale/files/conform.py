@@ -25,7 +25,7 @@ _ATTACHMENTS = {"gain_map": xmp.GAIN_MAP, "hyperstack": AXES_AND_SCALE}
 
 def conform(picture: Picture, format: Format) -> Picture:
     """The picture as `format` can hold it. Conforming it again changes nothing."""
-    for step in _aspect, _metadata, _frames, _holes, _depth, _colours, _alpha, _tones:
+    for step in _aspect, _metadata, _frames, _holes, _depth, _colours, _alpha, _colour_mode:
         picture = step(picture, format)
     return picture
 
@@ -44,7 +44,7 @@ def at_dpi(picture: Picture, dpi: float, format: Format) -> Picture:
         return picture.warned(f"{format.name} cannot state a resolution; png or tif would")
     if isinstance(picture.hyperstack, ImageJ) and picture.hyperstack.scale:
         picture = replace(picture, hyperstack=picture.hyperstack.uncalibrated())
-        picture = picture.lacking("ImageJ's scale, whose place the resolution takes")
+        picture = picture.with_losses("ImageJ's scale, whose place the resolution takes")
     # JPEG's own field holds whole numbers, and is not for CMYK.
     needs_exif = not format.has_resolution or (format == JPEG and bool(picture.cmyk or dpi % 1))
     return picture.with_metadata(lambda page: page.with_dpi((dpi, dpi), needs_exif))
@@ -109,7 +109,7 @@ def _colours(picture: Picture, format: Format) -> Picture:
         kinds.add(3)
     if picture.profile and not any(describes(picture.profile, n, picture.cmyk) for n in kinds):
         picture = replace(picture, profile=b"")
-        picture = picture.lacking("the colour profile, which is for another kind of pixels")
+        picture = picture.with_losses("the colour profile, which is for another kind of pixels")
     space = b"CMYK" if picture.cmyk else space_of(picture.profile)
     return picture if not space or space in format.profiles else conversions.in_srgb(picture)
 
@@ -125,11 +125,11 @@ def _alpha(picture: Picture, format: Format) -> Picture:
     return replace(picture, frames=tuple(conversions.on_white(frame) for frame in picture.frames))
 
 
-def _tones(picture: Picture, format: Format) -> Picture:
+def _colour_mode(picture: Picture, format: Format) -> Picture:
     pixels = picture.pixels
-    if format.tones == "any" or (format.tones == "rgb") == (pixels.ndim == 3):
+    if format.colour_mode == "any" or (format.colour_mode == "rgb") == (pixels.ndim == 3):
         return picture
-    if format.tones == "rgb":
+    if format.colour_mode == "rgb":
         return replace(picture, frames=(np.dstack([pixels] * 3),))
     if (pixels != pixels[..., :1]).any():
         picture = picture.warned(f"colours become grey in {format.name}; ppm would keep them")
@@ -142,7 +142,7 @@ def _aspect(picture: Picture, format: Format) -> Picture:
     if not metadata.aspect or metadata.dpi or format in (JPEG, PNG, TIFF) or is_in_exif:
         return picture
     return picture.with_metadata(lambda page: replace(page, aspect=None)).warned(
-        "not kept in {}: the pixels' aspect of {}:{}".format(format.name, *metadata.whole_aspect)
+        "not kept in {}: the pixels' aspect of {}:{}".format(format.name, *metadata.integer_aspect)
     )
 
 

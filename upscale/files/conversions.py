@@ -24,7 +24,7 @@ def with_depth(pixels: Pixels, dtype: DTypeLike, span: tuple[float, float] | Non
         return pixels
     black, white = span or (0.0, white_of(pixels.dtype))
     gain = white_of(dtype) / (white - black)
-    return _by_strips(pixels, lambda strip: _stored((strip - black) * gain, dtype))
+    return _by_strips(pixels, lambda strip: _cast((strip - black) * gain, dtype))
 
 
 def on_white(pixels: Pixels) -> Pixels:
@@ -32,28 +32,28 @@ def on_white(pixels: Pixels) -> Pixels:
         return pixels
     white = white_of(pixels.dtype)
 
-    def laid(strip: Pixels) -> Pixels:
+    def composite(strip: Pixels) -> Pixels:
         colour = white - (white - strip[..., :-1]) * (strip[..., -1:] / white)
-        return _stored(colour[..., 0] if colour.shape[2] == 1 else colour, pixels.dtype)
+        return _cast(colour[..., 0] if colour.shape[2] == 1 else colour, pixels.dtype)
 
-    return _by_strips(pixels, laid)
+    return _by_strips(pixels, composite)
 
 
 def with_straight_alpha(pixels: Pixels) -> Pixels:
     """Undo the multiplication of colour by alpha."""
 
-    def divided(strip: Pixels) -> Pixels:
+    def unpremultiply(strip: Pixels) -> Pixels:
         values = strip.astype(np.float64)
         alpha = values[..., -1:] / white_of(pixels.dtype)
         values[..., :-1] /= np.where(alpha > 0, alpha, 1)
-        return _stored(values, pixels.dtype)
+        return _cast(values, pixels.dtype)
 
-    return _by_strips(pixels, divided)
+    return _by_strips(pixels, unpremultiply)
 
 
 def in_grey(pixels: Pixels) -> Pixels:
     """The luma of RGB, by ITU-R BT.601."""
-    return _by_strips(pixels, lambda strip: _stored(strip @ (0.299, 0.587, 0.114), pixels.dtype))
+    return _by_strips(pixels, lambda strip: _cast(strip @ (0.299, 0.587, 0.114), pixels.dtype))
 
 
 def holes_as_alpha(pixels: Pixels, cmyk: bool) -> Pixels:
@@ -71,14 +71,14 @@ def holes_as_alpha(pixels: Pixels, cmyk: bool) -> Pixels:
     return np.dstack([layers[..., :colours], np.where(holes, 0, alpha).astype(pixels.dtype)])
 
 
-def with_all_bits(pixels: Pixels, bits: int) -> Pixels:
+def stretch_bits(pixels: Pixels, bits: int) -> Pixels:
     """Samples that use only so many of their type's bits, scaled to use them all."""
-    most = np.iinfo(pixels.dtype).max
-    if 2**bits > most:
+    type_max = np.iinfo(pixels.dtype).max
+    if 2**bits > type_max:
         return pixels
     return (
-        np.rint(np.arange(most + 1) * most / (2**bits - 1))
-        .clip(0, most)
+        np.rint(np.arange(type_max + 1) * type_max / (2**bits - 1))
+        .clip(0, type_max)
         .astype(pixels.dtype)[pixels]
     )
 
@@ -105,7 +105,7 @@ def in_srgb(picture: Picture) -> Picture:
     if picture.pixels.dtype != np.uint8:
         picture = picture.warned("converting the colours to sRGB left 8 bits")
 
-    def converted(strip: Pixels) -> Pixels:
+    def convert(strip: Pixels) -> Pixels:
         strip = np.atleast_3d(with_depth(strip, np.uint8))
         colour, alpha = strip[..., : len(mode)], strip[..., len(mode) :]
         image = Image.frombytes(mode, size_of(strip), colour.tobytes())
@@ -114,7 +114,7 @@ def in_srgb(picture: Picture) -> Picture:
         return result[..., 0] if result.shape[2] == 1 else result
 
     frames = tuple(
-        _by_strips(holes_as_alpha(frame, picture.cmyk), converted)
+        _by_strips(holes_as_alpha(frame, picture.cmyk), convert)
         if (channels_of(frame) < 3) == grey
         else frame
         for frame in picture.frames
@@ -123,7 +123,7 @@ def in_srgb(picture: Picture) -> Picture:
     return replace(plain, sample_type=None, white=None, nodata=None)
 
 
-def _stored(values: Pixels, dtype: DTypeLike) -> Pixels:
+def _cast(values: Pixels, dtype: DTypeLike) -> Pixels:
     if np.dtype(dtype).kind == "u":
         values = np.clip(np.rint(np.nan_to_num(values)), 0, white_of(dtype))
     return values.astype(dtype)

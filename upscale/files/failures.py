@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from upscale.core.errors import ConfigError, UpscaleError
 
-_WAYS_OUT = {
+_ADVICE = {
     errno.ENOSPC: "the disk is full; free some space and run the same command again",
     errno.EDQUOT: "the disk quota is used up; free some space and run the same command again",
     errno.EROFS: "the folder is read-only; change its permissions or write to another",
@@ -15,7 +15,7 @@ _WAYS_OUT = {
 }
 
 
-class CutShort(EOFError):
+class Truncated(EOFError):
     def __str__(self) -> str:
         return "its data ends before the picture does"
 
@@ -25,7 +25,7 @@ def explain(error: BaseException, about: object = None) -> str:
     if isinstance(error, MemoryError):
         return "not enough memory; try a smaller factor or fewer jobs"
     if isinstance(error, OSError) and error.errno and error.strerror:
-        cause = _WAYS_OUT.get(error.errno, error.strerror.lower())
+        cause = _ADVICE.get(error.errno, error.strerror.lower())
         return f"{error.filename}: {cause}" if error.filename not in (None, str(about)) else cause
     if isinstance(error, UpscaleError | OSError):
         return str(error)

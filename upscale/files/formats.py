@@ -38,7 +38,7 @@ class Format:
     """It has a field of its own for one. Others can state it in EXIF alone."""
     grey_as_rgb: bool = False
     """Its readers accept an RGB profile with grey pixels."""
-    tones: ColourMode = "any"
+    colour_mode: ColourMode = "any"
     streams: bool = False
     """Its encoder takes a still picture strip by strip, from `Picture.source`."""
 
@@ -53,7 +53,7 @@ class Format:
         suffix = path.suffix.lower()
         if self.module != "pnm" or suffix not in _PNM_MODES:
             return self
-        return replace(self, name=suffix[1:].upper(), tones=_PNM_MODES[suffix])
+        return replace(self, name=suffix[1:].upper(), colour_mode=_PNM_MODES[suffix])
 
     def check_size(self, size: Size) -> None:
         """Refuse a size that the format cannot hold, naming formats that can."""
@@ -115,9 +115,9 @@ ANY_BY_SUFFIX = BY_SUFFIX | {suffix: each for each in VIDEO_FORMATS for suffix i
 
 def format_named(name: str, or_video: bool = False) -> Format:
     """The format with this extension, in any letter case, with or without its dot."""
-    known, names = ANY_BY_SUFFIX if or_video else BY_SUFFIX, WRITABLE + WRITABLE_VIDEO * or_video
+    formats, names = ANY_BY_SUFFIX if or_video else BY_SUFFIX, WRITABLE + WRITABLE_VIDEO * or_video
     try:
-        return known["." + name.lower().removeprefix(".")]
+        return formats["." + name.lower().removeprefix(".")]
     except KeyError:
         raise UpscaleError(f"{name!r} is not a format; choose {', '.join(names)}") from None
 

@@ -28,7 +28,7 @@ class GainMap:
         size = scaled_size(geometry.target, min(image.width / geometry.source[0], 1))
         if geometry.is_resizing:
             return replace(self, pixels=np.asarray(image.resize(size, Image.Resampling.BICUBIC)))
-        own = geometry.starting_from(image.size).then(Geometry.resizing(geometry.target, size))
-        backward = own.inverse.matrix[:2].ravel().tolist()
+        mapping = geometry.starting_from(image.size).then(Geometry.resizing(geometry.target, size))
+        backward = mapping.inverse.matrix[:2].ravel().tolist()
         image = image.transform(size, Image.Transform.AFFINE, backward, Image.Resampling.BICUBIC)
         return replace(self, pixels=np.asarray(image))

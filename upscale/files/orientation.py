@@ -33,14 +33,14 @@ def upright_pages(picture: Picture, orientations: Sequence[int]) -> Picture:
     """As `upright`, with an orientation for each frame."""
     pages = list(zip(picture.frames, orientations, strict=True))
     if picture.compression and orientations[0] >= 5:
-        picture = replace(picture, compression=_transposed(picture.compression))
+        picture = replace(picture, compression=_transpose_tables(picture.compression))
     return picture.with_metadata(Metadata.upright).transformed(
         [upright_pixels(frame, orientation) for frame, orientation in pages],
         [Geometry.upright(size_of(frame), orientation) for frame, orientation in pages],
     )
 
 
-def _transposed(compression: Compression) -> Compression:
+def _transpose_tables(compression: Compression) -> Compression:
     def turned(table: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(step for column in range(8) for step in table[column::8])
 

@@ -11,7 +11,7 @@ from upscale.core.grid import Size
 from upscale.core.provenance import Compression, Provenance
 from upscale.files.gain_map import GainMap
 from upscale.files.metadata import Metadata
-from upscale.files.metadata.exif import only_apples_headroom
+from upscale.files.metadata.exif import apple_headroom_block
 from upscale.files.metadata.hyperstacks import Hyperstack
 from upscale.files.sources import StripSource, in_memory
 
@@ -79,12 +79,12 @@ class Picture:
     def warned(self, *warnings: str) -> "Picture":
         return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
 
-    def lacking(self, *things: str) -> "Picture":
+    def with_losses(self, *things: str) -> "Picture":
         return self.warned(*(f"not kept: {thing}" for thing in things))
 
     def stripped(self) -> "Picture":
         """Without metadata. The profile, resolution and gain map stay: they say how it looks."""
-        needed = only_apples_headroom(self.metadata.exif) if self.gain_map else b""
+        needed = apple_headroom_block(self.metadata.exif) if self.gain_map else b""
         bare = self.with_metadata(lambda page: Metadata(needed, dpi=page.dpi, aspect=page.aspect))
         return replace(bare, hyperstack=None)
 
@@ -111,7 +111,7 @@ class Picture:
             later_pages=tuple(later_pages),
             hyperstack=self.hyperstack and self.hyperstack.transformed(geometries, lost),
             gain_map=self.gain_map and self.gain_map.transformed(geometries[0]),
-        ).lacking(*lost)
+        ).with_losses(*lost)
 
 
 def size_of(pixels: Pixels) -> Size:
@@ -126,7 +126,7 @@ def has_alpha(pixels: Pixels) -> bool:
     return channels_of(pixels) in (2, 4)
 
 
-def without_idle_alpha(frames: Sequence[Pixels]) -> tuple[Pixels, ...]:
+def drop_opaque_alpha(frames: Sequence[Pixels]) -> tuple[Pixels, ...]:
     """Frames of 8-bit RGBA as RGB, if all of them are opaque."""
     if all(frame[..., 3].min() == 255 for frame in frames):
         return tuple(frame[..., :3].copy() for frame in frames)
@@ -138,7 +138,7 @@ def differing(before: Pixels, after: Pixels) -> Mask:
     return np.atleast_3d(before != after).max(axis=2)
 
 
-def window_around(mask: Mask) -> tuple[slice, slice]:
+def bounding_slices(mask: Mask) -> tuple[slice, slice]:
     """The rows and columns that hold all of an HxW mask; one pixel if it is empty."""
     places = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
     rows, columns = (slice(int(p[0]), int(p[-1]) + 1) if len(p) else slice(0, 1) for p in places)

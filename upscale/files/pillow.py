@@ -95,7 +95,7 @@ def image_like(
 
 
 @contextmanager
-def own_settings() -> Iterator[None]:
+def decoding_settings() -> Iterator[None]:
     """Set Pillow's global switches as decoding needs them, until the last thread is done.
 
     Its limit on size is below ours, and a program may have told it to fill in truncated files.

@@ -42,7 +42,7 @@ def describes(profile: bytes, channels: int, cmyk: bool) -> bool:
     return space_of(profile) == (b"CMYK" if cmyk else b"GRAY" if channels < 3 else b"RGB ")
 
 
-def is_made_here(profile: bytes) -> bool:
+def is_generated(profile: bytes) -> bool:
     return _NAME in profile
 
 
@@ -67,14 +67,14 @@ def build(primaries: Primaries, curve: Curve, grey: bool) -> bytes:
     colorants = adaptation @ (matrix * np.linalg.solve(matrix, white))
 
     text = struct.pack(">4s4xII4sII", b"mluc", 1, 12, b"enUS", len(_NAME), 28) + _NAME
-    response = struct.pack(">4s4xH2x", b"para", 0 if len(curve) == 1 else 3) + _fixed(*curve)
-    tags = {b"desc": text, b"cprt": text, b"wtpt": b"XYZ \0\0\0\0" + _fixed(*_D50)}
-    tags[b"chad"] = b"sf32\0\0\0\0" + _fixed(*adaptation.flat)
+    response = struct.pack(">4s4xH2x", b"para", 0 if len(curve) == 1 else 3) + _fixed_point(*curve)
+    tags = {b"desc": text, b"cprt": text, b"wtpt": b"XYZ \0\0\0\0" + _fixed_point(*_D50)}
+    tags[b"chad"] = b"sf32\0\0\0\0" + _fixed_point(*adaptation.flat)
     if grey:
         tags[b"kTRC"] = response
     else:
         for letter, colorant in zip((b"r", b"g", b"b"), colorants.T, strict=True):
-            tags[letter + b"XYZ"] = b"XYZ \0\0\0\0" + _fixed(*colorant)
+            tags[letter + b"XYZ"] = b"XYZ \0\0\0\0" + _fixed_point(*colorant)
             tags[letter + b"TRC"] = response
 
     start = 132 + 12 * len(tags)
@@ -84,8 +84,8 @@ def build(primaries: Primaries, curve: Curve, grey: bool) -> bytes:
         values += value + bytes(-len(value) % 4)
     kind = b"mntr" + (b"GRAY" if grey else b"RGB ") + b"XYZ "
     head = struct.pack(">I4xB3x12s3H6x4s28x", start + len(values), 4, kind, 2000, 1, 1, b"acsp")
-    return (head + _fixed(*_D50)).ljust(128, b"\0") + table + values
+    return (head + _fixed_point(*_D50)).ljust(128, b"\0") + table + values
 
 
-def _fixed(*numbers: float) -> bytes:
+def _fixed_point(*numbers: float) -> bytes:
     return b"".join(struct.pack(">q", round(number * 65536))[4:] for number in numbers)

@@ -17,7 +17,7 @@ from upscale.files.formats import FORMATS, Format, format_of
 from upscale.files.limits import MAX_MEGAPIXELS, check_input
 from upscale.files.metadata import exif
 from upscale.files.picture import Picture, size_of
-from upscale.files.pillow import own_settings
+from upscale.files.pillow import decoding_settings
 from upscale.files.unread import why_unread
 from upscale.files.video.containers import is_video
 
@@ -83,7 +83,7 @@ def decode(header: Header) -> Picture:
 def _decoding(format: Format) -> Iterator[None]:
     """Decoders raise errors of every type on damaged input; users get one."""
     try:
-        with own_settings():
+        with decoding_settings():
             yield
     except (UpscaleError, MemoryError):
         raise

@@ -24,7 +24,7 @@ _PATTERN = re.compile(
 )
 """Version 1 has the file's length where version 2 has a digest of its content."""
 _BLANK = _TEXT % ((b"-" * 16,) * 3)
-_REACH = 256
+_SEARCH_BYTES = 256
 _SEGMENT = b"\x18\x53\x80\x67\x01"
 """Matroska's one outer element, and the mark of a length of seven bytes."""
 
@@ -50,7 +50,7 @@ def read_stamp(path: Path) -> Stamp | None:
         return None
     try:
         with path.open("rb") as file:
-            match, _ = _found(file)
+            match, _ = _find_stamp(file)
     except OSError:
         return None
     return match and Stamp(match[1].decode(), match[2].decode())
@@ -59,20 +59,20 @@ def read_stamp(path: Path) -> Stamp | None:
 def is_edited(path: Path) -> bool:
     """Whether a stamped file has changed since it was written."""
     with path.open("rb") as file:
-        match, position = _found(file)
+        match, position = _find_stamp(file)
         if match and match[3]:
             return int(match[3]) != file.seek(0, os.SEEK_END)
         return not match or match[4] != _content_digest(file, position)
 
 
-def room(format: Format) -> bytes:
+def placeholder(format: Format) -> bytes:
     """A blank that the stamp will replace, for an encoder whose offsets must allow for it."""
-    return _carrier(format)[1](_BLANK)
+    return _embedding(format)[1](_BLANK)
 
 
 def add_stamp(file: BinaryIO, format: Format, stamp: Stamp) -> None:
     """Insert the stamp into a finished file."""
-    (place, wrap), blank = _carrier(format), room(format)
+    (place, wrap), blank = _embedding(format), placeholder(format)
     position = place if place > 0 else file.seek(0, os.SEEK_END) + place
     file.seek(max(position - len(blank), 0))
     if file.read(len(blank)) == blank:
@@ -95,15 +95,15 @@ def _restate_length(file: BinaryIO, format: Format) -> None:
     if format == formats.WEBP:
         file.write(struct.pack("<4sI", b"RIFF", length - 8))
     elif format in (formats.MKV, formats.WEBM):
-        place = file.seek(file.read(_REACH).index(_SEGMENT) + len(_SEGMENT))
+        place = file.seek(file.read(_SEARCH_BYTES).index(_SEGMENT) + len(_SEGMENT))
         file.write((length - place - 7).to_bytes(7))
 
 
-def _found(file: BinaryIO) -> tuple[re.Match[bytes] | None, int]:
+def _find_stamp(file: BinaryIO) -> tuple[re.Match[bytes] | None, int]:
     """The stamp's text near either end of the file, and its position."""
-    for start in 0, max(file.seek(0, os.SEEK_END) - _REACH, 0):
+    for start in 0, max(file.seek(0, os.SEEK_END) - _SEARCH_BYTES, 0):
         file.seek(start)
-        if match := _PATTERN.search(file.read(_REACH)):
+        if match := _PATTERN.search(file.read(_SEARCH_BYTES)):
             return match, start + match.start()
     return None, 0
 
@@ -120,8 +120,8 @@ def _content_digest(file: BinaryIO, position: int) -> bytes:
     return hasher.hexdigest()[:16].encode()
 
 
-def _carrier(format: Format) -> tuple[int, Callable[[bytes], bytes]]:
-    return _CARRIERS.get(format.module, (0, bytes))
+def _embedding(format: Format) -> tuple[int, Callable[[bytes], bytes]]:
+    return _EMBEDDINGS.get(format.module, (0, bytes))
 
 
 def _png_chunk(text: bytes) -> bytes:
@@ -139,7 +139,7 @@ def _void_element(text: bytes) -> bytes:
 
 # Where each format has room, counted from its start if positive and else from its end, and in
 # what wrapping. TIFF and BMP ignore bytes that nothing points to.
-_CARRIERS: dict[str, tuple[int, Callable[[bytes], bytes]]] = {
+_EMBEDDINGS: dict[str, tuple[int, Callable[[bytes], bytes]]] = {
     "jpeg": (-2, lambda text: b"\xff\xfe" + (2 + len(text)).to_bytes(2) + text),
     "png": (-12, _png_chunk),
     "webp": (0, lambda text: struct.pack("<4sI128s", b"UPSC", 128, text)),

@@ -17,7 +17,7 @@ _SYSTEM_FOLDERS = {"@eaDir", "__MACOSX", "$RECYCLE.BIN", "System Volume Informat
 
 
 @dataclass
-class Found:
+class FolderContents:
     images: list[Path] = field(default_factory=list)
     """Files that are images by content, or that claim to be by name. Sorted within each folder."""
     others: list[Path] = field(default_factory=list)
@@ -26,13 +26,13 @@ class Found:
     """Folders that could not be listed."""
 
 
-def walk(folder: Path, leave_out: Callable[[Path], bool] = lambda path: False) -> Found:
+def walk(folder: Path, leave_out: Callable[[Path], bool] = lambda path: False) -> FolderContents:
     """Sort the files under `folder`, but not those in hidden folders or in `leave_out` ones.
 
     Links are followed, though never round in a circle.
     """
-    found = Found()
-    for path in _files(folder, leave_out, found.errors, above=()):
+    found = FolderContents()
+    for path in _files(folder, leave_out, found.errors, parents=()):
         (found.others if is_litter(path) else found.images).append(path)
     return found
 
@@ -63,11 +63,14 @@ def is_litter(path: Path) -> bool:
 
 
 def _files(
-    folder: Path, leave_out: Callable[[Path], bool], errors: list[OSError], above: tuple[Path, ...]
+    folder: Path,
+    leave_out: Callable[[Path], bool],
+    errors: list[OSError],
+    parents: tuple[Path, ...],
 ) -> Iterator[Path]:
     try:
         real = Path(os.path.realpath(folder))
-        if any(each.is_relative_to(real) for each in above):
+        if any(each.is_relative_to(real) for each in parents):
             return
         entries = [(path, os.path.isdir(path)) for path in sorted(folder.iterdir())]
     except OSError as error:
@@ -77,4 +80,4 @@ def _files(
         if not is_folder:
             yield path
         elif not (path.name.startswith(".") or path.name in _SYSTEM_FOLDERS or leave_out(path)):
-            yield from _files(path, leave_out, errors, (*above, real))
+            yield from _files(path, leave_out, errors, (*parents, real))

@@ -30,7 +30,7 @@ def write_image(
     format = (format or format_named(Path(path).suffix)).named(Path(path))
     picture = conform(picture if isinstance(picture, Picture) else Picture((picture,)), format)
     assert format.streams or not picture.sources
-    if format.tones == "bilevel":
+    if format.colour_mode == "bilevel":
         picture = bilevel(picture)
     for frame in picture.frames:
         format.check_size(size_of(frame))

@@ -48,13 +48,13 @@ def test_damage_in_the_middle_costs_only_its_frames():
 
 def test_no_frame_is_skipped_where_the_packets_miscount_them():
     video = read_video_header(videos.write("a.mp4", videos.numbered(70), g=35, sc_threshold=0))
-    assert len(video.entries) > 1
-    entries = tuple(entry._replace(frame=entry.frame // 2) for entry in video.entries)
-    frames = Decoder(replace(video, count=35, entries=entries)).frames(range(35))
+    assert len(video.seek_points) > 1
+    seek_points = tuple(point._replace(frame=point.frame // 2) for point in video.seek_points)
+    frames = Decoder(replace(video, count=35, seek_points=seek_points)).frames(range(35))
     assert [videos.number_of(frame.luma) for frame in frames] == list(range(70))
 
 
-def test_one_without_frames_fails_alone_and_says_why():
+def test_a_video_without_frames_fails_alone_and_says_why():
     data = videos.write("in/good.mp4", videos.still(2)).read_bytes()
     early = videos.write(
         "early.mp4", videos.still(2), muxing={"movflags": "faststart"}

@@ -21,14 +21,14 @@ def red(size=(64, 48)):
     return [np.full((*size[::-1], 3), RED, np.uint8)] * 2
 
 
-def both(name, flags="-c fast"):
+def first_frames(name, flags="-c fast"):
     """The first picture by the main command, and by `stack`."""
     run(name, flags, "-o b.mkv --quality 100 --overwrite")
     run("stack", name, flags, "--frames :1 -o b.png --overwrite")
     return videos.pictures("b.mkv")[0], np.asarray(Image.open("b.png").convert("RGB"))
 
 
-def setting(**values):
+def codec_tags(**values):
     def before(container, stream):
         for key, value in values.items():
             setattr(stream.codec_context, key, value)
@@ -44,7 +44,7 @@ def test_the_result_is_upright(quarters, is_mirrored):
 
     videos.write("a.mp4", videos.still(2), before=turn, qp=0)
     wanted = np.rot90(videos.view(), quarters)[:, :: -1 if is_mirrored else 1]
-    for result in both("a.mp4", "-c fast -s 1"):
+    for result in first_frames("a.mp4", "-c fast -s 1"):
         assert psnr(result, wanted) > 32
     assert not videos.decoded("b.mkv")[0].side_data.get("DISPLAYMATRIX")
 
@@ -66,8 +66,8 @@ def test_the_result_is_upright(quarters, is_mirrored):
 def test_red_stays_red(codec, layout, tags):
     name = {"dvvideo": "a.mov", "png": "a.mov", "rawvideo": "a.avi"}.get(codec, "a.mkv")
     size = (720, 480) if codec == "dvvideo" else (64, 48)
-    videos.write(name, red(size), codec, layout, before=setting(**tags))
-    for result in both(name, "-c fast -s 1"):
+    videos.write(name, red(size), codec, layout, before=codec_tags(**tags))
+    for result in first_frames(name, "-c fast -s 1"):
         assert np.abs(result.astype(int) - RED).max() <= 3
 
 
@@ -76,7 +76,7 @@ def test_an_untagged_matrix_is_named_where_players_would_guess_another():
     assert videos.decoded("a_x20.mp4")[0].colorspace == 6
 
 
-def test_what_lies_beyond_white_stays():
+def test_levels_outside_the_limited_range_are_kept():
     with av.open("a.mkv", "w") as container:
         stream = container.add_stream("ffv1", 25, width=32, height=32)
         planes = np.repeat(np.uint8([250, 6, 128]), 16 * 32).reshape(48, 32)
@@ -168,7 +168,7 @@ def test_each_field_becomes_a_frame_at_its_own_time(first):
             graph.push(frame)
             container.mux(stream.encode(graph.pull().reformat(format="yuv420p", dst_color_range=1)))
         container.mux(stream.encode())
-    _, still = both("a.mkv", "-c fast -s 1")
+    _, still = first_frames("a.mkv", "-c fast -s 1")
     assert np.allclose(videos.times("b.mkv"), np.arange(12) / 50, atol=1e-3)
     for result, moment in zip(
         [still, *videos.pictures("b.mkv")], [moments[0], *moments], strict=True
@@ -180,7 +180,9 @@ def test_hdr_keeps_its_depth_tags_and_light_levels():
     display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,1)"
     tags = {"colorspace": 9, "color_primaries": 9, "color_trc": 16}
     options = {"x264_params": f"mastering-display={display}:cll=1000,400"}
-    videos.write("a.mp4", videos.still(2), layout="yuv420p10le", before=setting(**tags), **options)
+    videos.write(
+        "a.mp4", videos.still(2), layout="yuv420p10le", before=codec_tags(**tags), **options
+    )
     assert "warning" not in run("a.mp4").stderr
     before, after = videos.decoded("a.mp4")[0], videos.decoded("a_x2.mp4")[0]
     assert after.format.name == "yuv420p10le"

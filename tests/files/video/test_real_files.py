@@ -17,7 +17,7 @@ def faults(data):
     return data / "faults/videos"
 
 
-def both(source, flags="-c fast"):
+def first_frames(source, flags="-c fast"):
     """The first picture by the main command and by `stack`, and all their messages."""
     messages = run(source, flags, "-o b.mp4").stderr
     messages += run("stack", source, flags, "--frames :1 -o b.png").stderr
@@ -54,7 +54,7 @@ def test_sound_that_outlasts_the_pictures_stays(faults):
 
 
 def test_aspect(faults):
-    _, still, _ = both(faults / "aspect.mp4")
+    _, still, _ = first_frames(faults / "aspect.mp4")
     with av.open("b.mp4") as container:
         stream = container.streams.video[0]
         assert (round(stream.width * stream.sample_aspect_ratio), stream.height) == (569, 320)
@@ -65,19 +65,19 @@ def test_interlaced(faults):
     def combing(picture):
         return np.abs(np.diff(picture.astype(int), 2, axis=0)).mean()
 
-    *results, _ = both(faults / "interlaced.mp4", "-c fast -s 1")
+    *results, _ = first_frames(faults / "interlaced.mp4", "-c fast -s 1")
     assert max(map(combing, results)) < 0.5 * combing(videos.pictures(faults / "interlaced.mp4")[0])
     assert np.allclose(videos.times("b.mp4"), np.arange(16) / 25)
 
 
 def test_mirrored(faults):
-    *results, _ = both(faults / "mirrored.mp4", "-c fast -s 1")
+    *results, _ = first_frames(faults / "mirrored.mp4", "-c fast -s 1")
     for result in results:
         assert psnr(luma(result), luma(videos.pictures(faults / "mirrored.mp4")[0][:, ::-1])) > 25
 
 
 def test_hlg(faults):
-    *_, messages = both(faults / "hlg.mp4")
+    *_, messages = first_frames(faults / "hlg.mp4")
     frame = videos.decoded("b.mp4")[0]
     assert (frame.format.name, frame.color_trc) == ("yuv420p10le", 18)
     assert frame.colorspace == frame.color_primaries == 9
@@ -85,7 +85,7 @@ def test_hlg(faults):
 
 
 def test_bt709(faults):
-    *results, _ = both(faults / "col_bt709_tv.mp4")
+    *results, _ = first_frames(faults / "col_bt709_tv.mp4")
     assert np.abs(np.array(results, int) - (200, 50, 50)).max() <= 3
 
 

@@ -15,7 +15,7 @@ FORMATS = "mp4", "mov", "mkv", "webm"
 TAGS = {"creation_time": "2020-01-02T03:04:05.000000Z", "location": "+48.8584+002.2945/"}
 
 
-def describe(container, stream):
+def add_tags(container, stream):
     container.metadata.update(TAGS, title="Été")
     chapters = [(0, 400, "First"), (400, 1000, "Second")]
     container.set_chapters(
@@ -32,7 +32,7 @@ def describe(container, stream):
     )
 
 
-def described(path):
+def read_tags(path):
     with av.open(str(path)) as container:
         chapters = [
             (round(1000 * each["start"] * each["time_base"]), each["metadata"]["title"])
@@ -42,27 +42,27 @@ def described(path):
         return {key.lower(): value for key, value in container.metadata.items()}, chapters, kinds
 
 
-def whole():
+def full_video():
     return videos.write(
-        "a.mkv", videos.still(25), sound="flac", subtitles="subrip", before=describe
+        "a.mkv", videos.still(25), sound="flac", subtitles="subrip", before=add_tags
     )
 
 
-def assert_sounds_like(heard, start, seconds):
+def assert_sounds_like(audio, start, seconds):
     """The tone from `start` on, in step within two milliseconds."""
     wanted = videos.tone(start + seconds)[round(start * SOUND_RATE) :]
-    likeness = signal.correlate(heard, wanted) / np.dot(wanted, wanted)
-    assert abs(likeness.argmax() - len(wanted) + 1) < 0.002 * SOUND_RATE
-    assert 0.85 < likeness.max() < 1.1
-    assert abs(len(heard) / SOUND_RATE - seconds) < 0.11
+    correlation = signal.correlate(audio, wanted) / np.dot(wanted, wanted)
+    assert abs(correlation.argmax() - len(wanted) + 1) < 0.002 * SOUND_RATE
+    assert 0.85 < correlation.max() < 1.1
+    assert abs(len(audio) / SOUND_RATE - seconds) < 0.11
 
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_everything_stays_in_every_format_and_on_the_way_back(format):
-    assert "warning" not in run(whole(), f"-c fast -o b.{format}").stderr
+    assert "warning" not in run(full_video(), f"-c fast -o b.{format}").stderr
     assert "warning" not in run(f"b.{format} -c fast -s 1 -o c.mkv").stderr
     for result in f"b.{format}", "c.mkv":
-        tags, chapters, languages = described(result)
+        tags, chapters, languages = read_tags(result)
         assert tags.items() >= {**TAGS, "title": "Été"}.items()
         assert chapters == [(0, "First"), (400, "Second")]
         assert languages["audio"] in ("deu", "ger") and languages["subtitle"] == "fra"
@@ -71,8 +71,8 @@ def test_everything_stays_in_every_format_and_on_the_way_back(format):
 
 
 def test_strip_keeps_the_sound_alone():
-    assert "warning" not in run(whole(), "-c fast --strip -o b.mp4").stderr
-    tags, chapters, languages = described("b.mp4")
+    assert "warning" not in run(full_video(), "-c fast --strip -o b.mp4").stderr
+    tags, chapters, languages = read_tags("b.mp4")
     assert not tags.keys() & {*TAGS, "title"} and not chapters
     assert (
         languages.keys() == {"video", "audio"} and "Été".encode() not in Path("b.mp4").read_bytes()
@@ -85,7 +85,7 @@ def test_a_dv_tapes_date_stays():
         stream = container.add_stream("dvvideo", 25, width=720, height=576)
         container.mux([*stream.encode(av.VideoFrame(720, 576, "yuv420p")), *stream.encode()])
     run("a.dv -c fast -s 1")
-    assert described("a_x1.mp4")[0]["creation_time"] == TAGS["creation_time"]
+    assert read_tags("a_x1.mp4")[0]["creation_time"] == TAGS["creation_time"]
 
 
 def test_an_avchd_camcorders_date_stays_unless_it_is_stripped():
@@ -95,9 +95,9 @@ def test_an_avchd_camcorders_date_stays_unless_it_is_stripped():
     data = videos.write("a.h264", videos.still(2)).read_bytes()
     Path("a.h264").write_bytes(data.replace(b"\0\0\1\x65", sei + b"\0\0\1\x65", 1))
     run("a.h264 -c fast")
-    assert described("a_x2.mp4")[0]["creation_time"] == TAGS["creation_time"]
+    assert read_tags("a_x2.mp4")[0]["creation_time"] == TAGS["creation_time"]
     run("a.h264 -c fast --strip")
-    assert "creation_time" not in described("a_x2.mp4")[0]
+    assert "creation_time" not in read_tags("a_x2.mp4")[0]
 
 
 def test_a_phones_own_keys_stay():
@@ -145,27 +145,28 @@ def test_sound_keeps_in_step_in_the_whole_and_in_a_part(name, codec, format):
 
 @pytest.mark.parametrize("format", ["mp4", "mkv"])
 def test_a_part_has_its_share_of_subtitles_and_chapters(format):
-    run(whole(), f"-c fast --frames 8:20 -o b.{format}")
+    run(full_video(), f"-c fast --frames 8:20 -o b.{format}")
     assert videos.cues(f"b.{format}") == [(0, 280, "One é"), (380, 480, "Two")]
-    assert described(f"b.{format}")[1] == [(0, "First"), (80, "Second")]
+    assert read_tags(f"b.{format}")[1] == [(0, "First"), (80, "Second")]
 
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_a_variable_rate_stays(format):
-    stamps = [0, 33, 50, 400, 417, 434, 2000, 2033, 2100, 9000, 9016]
-    run(videos.write("a.mkv", videos.still(11), stamps=stamps), f"-c fast -o b.{format}")
-    assert (1000 * videos.times(f"b.{format}")).round().tolist() == stamps
+    timestamps = [0, 33, 50, 400, 417, 434, 2000, 2033, 2100, 9000, 9016]
+    run(videos.write("a.mkv", videos.still(11), timestamps=timestamps), f"-c fast -o b.{format}")
+    assert (1000 * videos.times(f"b.{format}")).round().tolist() == timestamps
 
 
 def test_the_last_frame_lasts_as_long_as_it_did():
     run(
-        videos.write("a.mp4", videos.still(4), stamps=[0, 40, 80, 580], bf=0), "-c fast --frames :3"
+        videos.write("a.mp4", videos.still(4), timestamps=[0, 40, 80, 580], bf=0),
+        "-c fast --frames :3",
     )
     with av.open("a_x2.mp4") as container:
         assert container.duration == 580_000
 
 
-def test_sound_lies_beside_its_pictures_in_the_file():
+def test_sound_and_pictures_are_interleaved():
     frames = [videos.view(size=(16, 16))] * 25
     with av.open(videos.write("a.mkv", frames * 25, sound="flac")) as container:
         assert container.duration > 20e6

@@ -25,11 +25,11 @@ const WHOLE = [0, 0, 1, 1];
 const view = { x: 0, y: 0, zoom: 1, split: 0.5, overlay: false };
 const fitZoom = () =>
   Math.min(stage.clientWidth / scene.width, stage.clientHeight / scene.height, MAX_ZOOM);
-const leastZoom = () => Math.min(fitZoom(), 1);
+const minZoom = () => Math.min(fitZoom(), 1);
 
 // Drawing
 
-const checks = (() => {
+const checkerboard = (() => {
   const tile = Object.assign(document.createElement("canvas"), { width: 16, height: 16 });
   const pen = tile.getContext("2d");
   pen.fillStyle = "#999";
@@ -49,9 +49,9 @@ function draw() {
 
   context.clearRect(0, 0, canvas.width, canvas.height);
   context.imageSmoothingQuality = "high";
-  const paint = ({ image, box: [x0, y0, x1, y1] = WHOLE, smooth = false }, ground) => {
+  const paint = ({ image, box: [x0, y0, x1, y1] = WHOLE, smooth = false }, background) => {
     const place = [left + x0 * width, top + y0 * height, (x1 - x0) * width, (y1 - y0) * height];
-    context.fillStyle = ground;
+    context.fillStyle = background;
     context.fillRect(...inset(place));
     // The browser's own interpolation would hide what is being compared.
     const magnified = Math.round((1e6 * place[2]) / image.width) / 1e6;
@@ -63,14 +63,14 @@ function draw() {
     context.beginPath();
     context.rect(from, 0, to - from, canvas.height);
     context.clip();
-    for (const piece of scene.layers[sides[side].selectedIndex] ?? []) paint(piece, checks);
+    for (const piece of scene.layers[sides[side].selectedIndex] ?? []) paint(piece, checkerboard);
     context.restore();
   });
   if (view.overlay) paint({ image: scene.overlay }, "#0007");
   if (view.zoom >= GRID_ZOOM) drawGrid(left, top, scale);
 }
 
-/** The whole pixels inside a rectangle, so that no ground shows around an opaque piece. */
+/** The whole pixels inside a rectangle, so that no background shows around an opaque piece. */
 function inset([x, y, width, height]) {
   const [left, top] = [Math.ceil(x - 1e-6), Math.ceil(y - 1e-6)];
   return [left, top, Math.floor(x + width + 1e-6) - left, Math.floor(y + height + 1e-6) - top];
@@ -86,8 +86,8 @@ function drawGrid(left, top, scale) {
   }
 }
 
-function keptInside(centre, length, room) {
-  const half = Math.min(room / view.zoom, length) / 2;
+function clampCentre(centre, length, stageLength) {
+  const half = Math.min(stageLength / view.zoom, length) / 2;
   return clamp(centre, half, length - half);
 }
 
@@ -100,9 +100,9 @@ function redraw() {
 
 function update(change = {}) {
   Object.assign(view, change);
-  view.zoom = clamp(view.zoom, leastZoom(), MAX_ZOOM);
-  view.x = keptInside(view.x, scene.width, stage.clientWidth);
-  view.y = keptInside(view.y, scene.height, stage.clientHeight);
+  view.zoom = clamp(view.zoom, minZoom(), MAX_ZOOM);
+  view.x = clampCentre(view.x, scene.width, stage.clientWidth);
+  view.y = clampCentre(view.y, scene.height, stage.clientHeight);
   view.split = clamp(view.split, 0, 1);
 
   handle.style.left = `${view.split * 100}%`;
@@ -122,7 +122,7 @@ function pan(dx, dy) {
 
 /** Zoom so that the point (dx, dy) from the middle of the stage stays where it is. */
 function zoomTo(wanted, [dx, dy] = [0, 0]) {
-  const zoom = clamp(wanted, leastZoom(), MAX_ZOOM);
+  const zoom = clamp(wanted, minZoom(), MAX_ZOOM);
   const shift = 1 / view.zoom - 1 / zoom;
   update({ zoom, x: view.x + dx * shift, y: view.y + dy * shift });
 }

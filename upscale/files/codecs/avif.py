@@ -10,7 +10,7 @@ from PIL.AvifImagePlugin import AvifImageFile
 from upscale.core.grid import Size
 from upscale.files import profiles
 from upscale.files.codecs import iso_boxes
-from upscale.files.conversions import with_all_bits
+from upscale.files.conversions import stretch_bits
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.metadata import exif
 from upscale.files.orientation import upright, upright_size
@@ -26,7 +26,7 @@ def sizes(path: Path) -> list[Size]:
 
 def read(path: Path) -> Picture:
     # Pillow reports neither the colour codes nor the depth, which come before the coded data.
-    boxes = iso_boxes.description(path.read_bytes())
+    boxes = iso_boxes.header_boxes(path.read_bytes())
     codes = re.search(rb"colrnclx\0(.)\0(.)", boxes, re.DOTALL)
     primaries, transfer = (ord(codes[1]), ord(codes[2])) if codes else (1, 13)
     with path.open("rb") as file, AvifImageFile(file) as image:
@@ -39,12 +39,12 @@ def read(path: Path) -> Picture:
         metadata=metadata,
         durations=durations,
         plays=iso_boxes.plays(boxes) if durations else 0,
-    ).lacking(*iso_boxes.attachments(boxes))
+    ).with_losses(*iso_boxes.attachments(boxes))
     if (coding := re.search(rb"av1C..(.)", boxes, re.DOTALL)) and ord(coding[1]) & 0x40:
         import imagecodecs
 
         deep = imagecodecs.avif_decode(path.read_bytes())  # Pillow has cut them to 8 bits.
-        deep = with_all_bits(deep, 12 if ord(coding[1]) & 0x20 else 10)
+        deep = stretch_bits(deep, 12 if ord(coding[1]) & 0x20 else 10)
         picture = replace(picture, frames=tuple(deep) if len(frames) > 1 else (deep,))
     if transfer in profiles.HDR_CURVES:
         picture = picture.warned(profiles.HDR_WARNING)
@@ -71,6 +71,6 @@ def write(file: BinaryIO, picture: Picture, quality: int) -> None:
     )
     if others and picture.plays:
         file.seek(0)
-        boxes = iso_boxes.with_plays(iso_boxes.description(file.read()), picture.plays)
+        boxes = iso_boxes.with_play_count(iso_boxes.header_boxes(file.read()), picture.plays)
         file.seek(0)
         file.write(boxes)

@@ -10,11 +10,11 @@ import numpy as np
 from PIL import GifImagePlugin, Image
 
 from upscale.core.grid import Size
-from upscale.files.codecs.gif_frames import patches
-from upscale.files.failures import CutShort
+from upscale.files.codecs.gif_frames import subframes
+from upscale.files.failures import Truncated
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.metadata import Metadata
-from upscale.files.picture import Picture, without_idle_alpha
+from upscale.files.picture import Picture, drop_opaque_alpha
 from upscale.files.pillow import animation_of
 
 _KEEP, _ERASE = 1, 2
@@ -38,7 +38,7 @@ def sizes(path: Path) -> list[Size]:
         while position < len(data) and data[position]:
             position += data[position] + 1
         if position >= len(data):
-            raise CutShort
+            raise Truncated
         position += 1
     return [(width, height)] * count
 
@@ -55,7 +55,7 @@ def read(path: Path) -> Picture:
     )
     comments = (("Comment", comment.decode(errors="surrogateescape")),) if comment else ()
     return Picture(
-        without_idle_alpha(frames),
+        drop_opaque_alpha(frames),
         metadata=Metadata(comments=comments),
         durations=durations,
         plays=1 if repeats is None else repeats and repeats + 1,
@@ -63,7 +63,7 @@ def read(path: Path) -> Picture:
 
 
 def write(file: BinaryIO, picture: Picture, quality: None) -> None:
-    coded = patches(picture.frames)
+    coded = subframes(picture.frames)
     first = next(coded)
     screen = struct.pack("<HHBBx", *picture.size, 0xF7, first.transparent or 0)
     file.write(b"GIF89a" + screen + first.palette.ljust(768, b"\0"))
@@ -74,17 +74,17 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
         text = comment.encode(errors="surrogateescape")
         parts = (text[start : start + 255] for start in range(0, len(text), 255))
         file.write(b"!\xfe" + b"".join(bytes([len(part)]) + part for part in parts) + b"\0")
-    for patch, duration in zip(chain([first], coded), picture.durations or (0,), strict=True):
-        image = Image.fromarray(patch.indices)
-        image.putpalette(patch.palette)
+    for subframe, duration in zip(chain([first], coded), picture.durations or (0,), strict=True):
+        image = Image.fromarray(subframe.indices)
+        image.putpalette(subframe.palette)
         file.writelines(
             GifImagePlugin.getdata(
                 image,
-                (patch.left, patch.top),
+                (subframe.left, subframe.top),
                 duration=min(round(duration, -1), 655350),
-                disposal=_ERASE if patch.is_erased else _KEEP,
-                include_color_table=patch.palette != first.palette,
-                transparency=patch.transparent,
+                disposal=_ERASE if subframe.is_erased else _KEEP,
+                include_color_table=subframe.palette != first.palette,
+                transparency=subframe.transparent,
             )
         )
     file.write(b";")

@@ -11,20 +11,20 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from upscale.core.arrays import Pixels
-from upscale.files.picture import has_alpha, strips, window_around
+from upscale.files.picture import bounding_slices, has_alpha, strips
 
-Codes = NDArray[np.int32]
+Packed = NDArray[np.int32]
 """Colours as 0xBBGGRR, or `_CLEAR`."""
 
 _CLEAR = -1
-_MOST_ERROR = 7
+_MAX_ERROR = 7
 """In levels, root mean square. A photo's own palette leaves 2 to 5, so more is a new scene."""
-_SAMPLE = 1 << 20
+_SAMPLE_SIZE = 1 << 20
 """About this many pixels of an animation choose its palette."""
 
 
 @dataclass(frozen=True)
-class Patch:
+class Subframe:
     left: int
     top: int
     indices: NDArray[np.uint8]
@@ -36,56 +36,56 @@ class Patch:
     """Its rectangle is made transparent before the next one is drawn."""
 
 
-def patches(frames: Sequence[Pixels]) -> Iterator[Patch]:
+def subframes(frames: Sequence[Pixels]) -> Iterator[Subframe]:
     """One for each frame. The first covers the whole canvas."""
-    has_holes = any(has_alpha(frame) and frame[..., -1].min() < 128 for frame in frames)
-    shared = _fitted(_changes(frames), 256 - (has_holes or len(frames) > 1))
-    following = _codes(frames[0])
+    has_clear = any(has_alpha(frame) and frame[..., -1].min() < 128 for frame in frames)
+    shared = _quantise(_sample_colours(frames), 256 - (has_clear or len(frames) > 1))
+    following = _pack_colours(frames[0])
     drawn = np.full_like(following, _CLEAR)
     for number in range(len(frames)):
-        wanted, following = following, _codes(frames[min(number + 1, len(frames) - 1)])
+        wanted, following = following, _pack_colours(frames[min(number + 1, len(frames) - 1)])
         changed, vanishing = wanted != drawn, (following == _CLEAR) & (wanted != _CLEAR)
-        window = window_around(changed | vanishing if number else np.ones_like(changed))
+        window = bounding_slices(changed | vanishing if number else np.ones_like(changed))
         part, changed = wanted[window], changed[window]
-        palette = _palette(wanted, part[changed], shared, 256 - has_holes)
+        palette = _palette(wanted, part[changed], shared, 256 - has_clear)
         # Decoders take from the first frame whether the canvas can be transparent at all.
-        transparent = len(palette) if len(palette) < 256 and (number or has_holes) else None
+        transparent = len(palette) if len(palette) < 256 and (number or has_clear) else None
         shown = changed if transparent is not None else np.ones_like(changed)
         indices = np.full(part.shape, transparent or 0, np.uint8)
         indices[shown] = _nearest(part[shown], palette)
         is_erased = bool(vanishing.any())
         table = _rgb(palette).tobytes() + bytes(3 * (len(palette) < 256))
-        yield Patch(window[1].start, window[0].start, indices, table, transparent, is_erased)
+        yield Subframe(window[1].start, window[0].start, indices, table, transparent, is_erased)
         drawn = wanted.copy()
         if is_erased:
             drawn[window] = _CLEAR
 
 
-def _codes(frame: Pixels) -> Codes:
+def _pack_colours(frame: Pixels) -> Packed:
     rgba = np.asarray(Image.fromarray(frame).convert("RGBA"))
     return np.where(rgba[..., 3] < 128, _CLEAR, rgba.view("<i4")[..., 0] & 0xFFFFFF)
 
 
-def _rgb(codes: Codes) -> NDArray[np.uint8]:
+def _rgb(codes: Packed) -> NDArray[np.uint8]:
     """Nx3."""
     return np.ascontiguousarray(codes.astype("<i4").view(np.uint8).reshape(-1, 4)[:, :3])
 
 
-def _changes(frames: Sequence[Pixels]) -> Codes:
+def _sample_colours(frames: Sequence[Pixels]) -> Packed:
     """The colours of the first frame, and a sample of those that each later one brings."""
-    last = _codes(frames[0])
+    last = _pack_colours(frames[0])
     samples = [last.ravel()]
-    for codes in map(_codes, frames[1:]):
+    for codes in map(_pack_colours, frames[1:]):
         new, last = codes[codes != last], codes
-        samples.append(new[:: len(new) * len(frames) // _SAMPLE + 1].copy())
+        samples.append(new[:: len(new) * len(frames) // _SAMPLE_SIZE + 1].copy())
     return np.concatenate(samples)
 
 
-def _palette(frame: Codes, needed: Codes, shared: Codes, most: int) -> Codes:
+def _palette(frame: Packed, needed: Packed, shared: Packed, limit: int) -> Packed:
     """The shared palette, unless the colours fit in one of their own exactly or are far from it."""
     if not len(needed):
         return shared[:1]
-    exact = _few_colours(frame, most)
+    exact = _few_colours(frame, limit)
     if exact is None:
         # Enlarged as blocks, each colour comes at least four times. In a photo few come twice.
         exact = _few_colours(needed, min(255, len(needed) // 4))
@@ -93,25 +93,25 @@ def _palette(frame: Codes, needed: Codes, shared: Codes, most: int) -> Codes:
         return shared if np.isin(exact, shared).all() else exact
     sample = needed[:: len(needed) // 4096 + 1]
     errors = _rgb(shared)[_nearest(sample, shared)] - _rgb(sample).astype(float)
-    return shared if np.mean(errors**2) <= _MOST_ERROR**2 else _fitted(needed, 255)
+    return shared if np.mean(errors**2) <= _MAX_ERROR**2 else _quantise(needed, 255)
 
 
-def _few_colours(codes: Codes, most: int) -> Codes | None:
-    """The distinct colours, unless there are more than `most`. A sample often shows that."""
+def _few_colours(codes: Packed, limit: int) -> Packed | None:
+    """The distinct colours, unless there are more than `limit`. A sample often shows that."""
     for some in codes.ravel()[:: codes.size // 4096 + 1], codes:
-        if len(colours := np.unique(some[some != _CLEAR])) > most:
+        if len(colours := np.unique(some[some != _CLEAR])) > limit:
             return None
     return colours
 
 
-def _fitted(codes: Codes, count: int) -> Codes:
+def _quantise(codes: Packed, count: int) -> Packed:
     colours = _rgb(codes[codes != _CLEAR]) if codes.max() != _CLEAR else np.zeros((1, 3), np.uint8)
     image = Image.fromarray(colours[np.newaxis]).quantize(count)
     table = np.reshape(image.getpalette() or (), (-1, 3))[np.unique(np.asarray(image))]
     return np.unique(table @ (1, 1 << 8, 1 << 16)).astype(np.int32)
 
 
-def _nearest(codes: Codes, palette: Codes) -> NDArray[np.uint8]:
+def _nearest(codes: Packed, palette: Packed) -> NDArray[np.uint8]:
     """Exact, where Pillow's search is coarse and would merge colours that differ a little."""
     distinct, places = np.unique(codes, return_inverse=True)
     colours, entries = (_rgb(each).astype(np.float32) for each in (distinct, palette))

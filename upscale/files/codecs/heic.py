@@ -30,7 +30,7 @@ def sizes(path: Path) -> list[Size]:
 
 def read(path: Path) -> Picture:
     data = path.read_bytes()
-    images, boxes = _images(data), iso_boxes.description(data)
+    images, boxes = _images(data), iso_boxes.header_boxes(data)
     frames = tuple(map(_pixels, images))
     info = images[0].info
     codes = info.get("nclx_profile") or {}
@@ -38,11 +38,11 @@ def read(path: Path) -> Picture:
     implied = profiles.from_code_points(primaries, transfer, channels_of(frames[0]) < 3)
     metadata = Metadata.of_blocks(info.get("exif") or b"", info.get("xmp") or b"")
     picture = Picture(frames, info.get("icc_profile") or implied, metadata=metadata.upright())
-    picture = picture.lacking(*iso_boxes.attachments(boxes))
+    picture = picture.with_losses(*iso_boxes.attachments(boxes))
     if transfer in profiles.HDR_CURVES:
         picture = picture.warned(profiles.HDR_WARNING)
     # The decoder turns the pixels by the file's boxes, which EXIF's orientation only repeats.
-    orientation = metadata.orientation if iso_boxes.is_turned(boxes) else 1
+    orientation = metadata.orientation if iso_boxes.has_orientation(boxes) else 1
     stored = (upright_size(size_of(frame), orientation) for frame in frames)
     return picture.transformed(frames, [Geometry.upright(size, orientation) for size in stored])
 

@@ -15,7 +15,7 @@ _DURATIONS = (b"mvhd", 24), (b"tkhd", 28)
 """Where the movie's and a track's length lie in their boxes of version 1, after the name."""
 
 
-def description(data: bytes) -> bytes:
+def header_boxes(data: bytes) -> bytes:
     """The boxes that come before the coded data."""
     return data.partition(b"mdat")[0]
 
@@ -25,7 +25,7 @@ def attachments(boxes: bytes) -> list[str]:
     return [thing for thing, pattern in _ATTACHMENTS.items() if re.search(pattern, boxes)]
 
 
-def is_turned(boxes: bytes) -> bool:
+def has_orientation(boxes: bytes) -> bool:
     return bool(re.search(rb"\0\0\0\x09(irot[\1-\3]|imir)", boxes))
 
 
@@ -44,7 +44,7 @@ def plays(boxes: bytes) -> int:
     return count if count < 2**31 else 0
 
 
-def with_plays(boxes: bytes, count: int) -> bytes:
+def with_play_count(boxes: bytes, count: int) -> bytes:
     """The boxes of an endless animation from libavif, changed to play `count` times."""
     data = bytearray(boxes)
     for edits in re.finditer(rb"elst\x01\0\0\x01", boxes):

@@ -23,7 +23,7 @@ from upscale.files.metadata import Metadata, exif, xmp, xmp_packets
 from upscale.files.picture import Picture
 
 _MAX_BODY = 65533
-_ROOM_FOR_ADDITIONS = 1000
+_XMP_RESERVE = 1000
 """What an XMP packet grows by, at most, to name its extension and to announce a gain map."""
 
 XMP = APP1, b"http://ns.adobe.com/xap/1.0/\0"
@@ -48,7 +48,7 @@ def read(header: list[Segment]) -> Picture:
     """All of a picture but its frames."""
     first, *others = [body[1:] for body in bodies(header, _EXIF)] or [b""]
     block = first + b"".join(part for part in others if not exif.parse(part)[1])
-    known = (JFIF, _EXIF, XMP, _XMP_EXTENSION, ICC, _PHOTOSHOP, ADOBE, *_STALE)
+    handled = (JFIF, _EXIF, XMP, _XMP_EXTENSION, ICC, _PHOTOSHOP, ADOBE, *_STALE)
     comments = (body.decode(errors="surrogateescape") for body in bodies(header, (COMMENT, b"")))
     jfif = next(iter(bodies(header, JFIF)), b"").ljust(7, b"\0")
     metadata = Metadata(
@@ -56,7 +56,7 @@ def read(header: list[Segment]) -> Picture:
         xmp=_xmp(header),
         photoshop=b"".join(bodies(header, _PHOTOSHOP)),
         comments=tuple(("Comment", text) for text in comments),
-        segments=tuple(s for s in header if APP0 <= s[0] <= APP0 + 15 and not is_any(s, *known)),
+        segments=tuple(s for s in header if APP0 <= s[0] <= APP0 + 15 and not is_any(s, *handled)),
         dpi=_dpi(jfif) or exif.dpi(block),
         aspect=_aspect(jfif) or exif.aspect(block),
     )
@@ -64,12 +64,12 @@ def read(header: list[Segment]) -> Picture:
     return Picture(frames=(), profile=embedded or _implied_profile(block), metadata=metadata)
 
 
-def describing(picture: Picture, gain_map_length: int | None) -> Iterator[Segment]:
+def to_segments(picture: Picture, gain_map_length: int | None) -> Iterator[Segment]:
     """With a `gain_map_length`, the XMP announces an Ultra HDR gain map of that many bytes."""
     metadata = picture.metadata
     if not picture.cmyk:  # JFIF would declare it YCbCr.
         across, down = (
-            min(max(round(value), 1), 65535) for value in metadata.dpi or metadata.whole_aspect
+            min(max(round(value), 1), 65535) for value in metadata.dpi or metadata.integer_aspect
         )
         yield APP0, JFIF[1] + struct.pack(">BBBHHxx", 1, 2, bool(metadata.dpi), across, down)
     for part in _parts(metadata.exif, len(exif.PREFIX)):
@@ -94,15 +94,15 @@ def _xmp(header: list[Segment]) -> bytes:
     if b"HasExtendedXMP" not in packet:
         return packet
     parts = [part for part in bodies(header, _XMP_EXTENSION) if part[:32] in packet]
-    return xmp_packets.merged(
+    return xmp_packets.merge(
         packet, b"".join(part[40:] for part in sorted(parts, key=lambda p: p[36:40]))
     )
 
 
 def _xmp_segments(packet: bytes, gain_map_length: int | None) -> Iterator[Segment]:
-    room, extension = _MAX_BODY - len(XMP[1]) - _ROOM_FOR_ADDITIONS, b""
-    if len(packet) > room:
-        packet, extension = xmp_packets.split(packet, room)
+    capacity, extension = _MAX_BODY - len(XMP[1]) - _XMP_RESERVE, b""
+    if len(packet) > capacity:
+        packet, extension = xmp_packets.split(packet, capacity)
     name = hashlib.md5(extension, usedforsecurity=False).hexdigest().upper().encode()
     if extension:
         packet = xmp_packets.with_extension_named(packet, name)

@@ -14,7 +14,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from upscale.core.arrays import Pixels
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Size
-from upscale.files.failures import CutShort
+from upscale.files.failures import Truncated
 from upscale.files.picture import size_of, strips
 from upscale.files.sources import StripSource
 
@@ -24,7 +24,7 @@ Segment = tuple[int, bytes]
 APP0, APP1, APP2, APP11, APP13, APP14, COMMENT = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xFE
 JFIF, ADOBE = (APP0, b"JFIF\0"), (APP14, b"Adobe")
 START, END, _SCAN = b"\xff\xd8", b"\xff\xd9", 0xDA
-_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _SEQUENTIAL, _PROGRESSIVE = (0xC0, 0xC1), 0xC2
 _NOT_DECODED = {
     0xCB: "lossless arithmetic JPEG",
@@ -34,7 +34,7 @@ _NOT_DECODED = {
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
 
 
-def packed(marker: int, body: bytes) -> bytes:
+def pack_segment(marker: int, body: bytes) -> bytes:
     return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
 
 
@@ -55,7 +55,7 @@ def split(data: bytes) -> tuple[list[Segment], bytes]:
         if marker == _SCAN:
             return header, data[position:]
         header.append((marker, body))
-    raise CutShort
+    raise Truncated
 
 
 def after_end(scans: bytes) -> bytes:
@@ -68,21 +68,21 @@ def stated_size(header: list[Segment]) -> Size:
     """Refuses the kinds of JPEG that the decoder lacks."""
     coding = next((_NOT_DECODED[marker] for marker, _ in header if marker in _NOT_DECODED), None)
     if coding is None:
-        _, precision, size, _ = _frame(header)
+        _, precision, size, _ = _frame_header(header)
         if precision == 8:
             return size
         coding = f"{precision}-bit JPEG"
     raise UpscaleError(f"{coding} is not supported; convert it to TIFF or PNG")
 
 
-def opened(header: list[Segment], scans: bytes) -> JpegImageFile:
+def open_image(header: list[Segment], scans: bytes) -> JpegImageFile:
     """With only the coding tables, and the two segments that tell a decoder the colour space."""
     tables = b"".join(
-        packed(marker, body)
+        pack_segment(marker, body)
         for marker, body in header
         if marker < APP0 or (len(body) >= 12 and is_any((marker, body), JFIF, ADOBE))
     )
-    data = START + tables + _checked(header, scans)
+    data = START + tables + _check_scans(header, scans)
     image = JpegImageFile(io.BytesIO(data))
     image.decodermaxblock = len(data)  # The arithmetic decoder cannot pause between blocks.
     return image
@@ -91,20 +91,20 @@ def opened(header: list[Segment], scans: bytes) -> JpegImageFile:
 def write_pixels(file: BinaryIO, size: Size, source: StripSource, quality: int) -> None:
     """The tables and the scan. Strips are coded apart, with the same tables, and then joined."""
 
-    def coded(pixels: Pixels, rows: slice) -> bytes:
+    def encode_strip(pixels: Pixels, rows: slice) -> bytes:
         header, scan = split(_encode(pixels, quality))
         if rows.start:
             return b"\xff\xd7" + scan[2 + int.from_bytes(scan[2:4]) : -len(END)]
         tables = b""
         for marker, body in header:
-            if marker in _FRAMES:
+            if marker in _FRAME_MARKERS:
                 body = body[:1] + struct.pack(">HH", *size[::-1]) + body[5:]
             if marker != APP0:
-                tables += packed(marker, body)
+                tables += pack_segment(marker, body)
         return tables + scan[: -len(END)]
 
     # They meet at restart markers, which count modulo 8, and there is one for each 8 rows.
-    source(list(strips(size, multiple=64)), coded, file.write)
+    source(list(strips(size, multiple=64)), encode_strip, file.write)
 
 
 def _encode(pixels: Pixels, quality: int) -> bytes:
@@ -128,9 +128,9 @@ def _segments(data: bytes) -> Iterator[tuple[int, int, bytes]]:
         yield match.start(), match[0][1], data[match.end() + 2 : position]
 
 
-def _frame(header: list[Segment]) -> tuple[int, int, Size, bytes]:
+def _frame_header(header: list[Segment]) -> tuple[int, int, Size, bytes]:
     """The kind of coding, the bits a sample, the size, and the names of the components."""
-    frames = [(marker, body) for marker, body in header if marker in _FRAMES]
+    frames = [(marker, body) for marker, body in header if marker in _FRAME_MARKERS]
     if len(frames) != 1:
         raise ValueError("it does not state one size")
     kind, body = frames[0]
@@ -138,26 +138,26 @@ def _frame(header: list[Segment]) -> tuple[int, int, Size, bytes]:
     return kind, precision, (width, height), body[6::3]
 
 
-def _checked(header: list[Segment], scans: bytes) -> bytes:
+def _check_scans(header: list[Segment], scans: bytes) -> bytes:
     """The scans, such that missing data is an error: libjpeg would paint it grey."""
-    kind, _, (width, height), components = _frame(header)
+    kind, _, (width, height), components = _frame_header(header)
     if kind not in (*_SEQUENTIAL, _PROGRESSIVE):
         return scans
     if len(scans) * 8 < width * height / 64:
-        raise CutShort
+        raise Truncated
     segments = list(_segments(scans))
     if kind in _SEQUENTIAL and segments[0][2][0] == len(components):
         # With no end marker the decoder asks for what it lacks. The filler is its look-ahead.
         ends = (position for position, marker, _ in segments[1:])
         return scans[: next(ends, None)] + b"\xff\x00" * 8
-    seen: set[int] = set()
+    scanned: set[int] = set()
     finished: set[int] = set()
     for _, marker, body in segments:
         if marker == _SCAN:
             first, last, refinement = body[-3:]
-            seen.update(body[1:-3:2])
+            scanned.update(body[1:-3:2])
             if components[0] in body[1:-3:2] and refinement & 15 == 0:
                 finished.update(range(first, last + 1))
-    if seen != set(components) or (kind == _PROGRESSIVE and len(finished) < 64):
-        raise CutShort
+    if scanned != set(components) or (kind == _PROGRESSIVE and len(finished) < 64):
+        raise Truncated
     return scans

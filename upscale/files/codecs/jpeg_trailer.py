@@ -14,8 +14,8 @@ from typing import BinaryIO
 from upscale.files import formats, stamp
 from upscale.files.codecs import jpeg_stream
 from upscale.files.codecs.jpeg_segments import ICC, ISO_GAIN_MAP, MULTI_PICTURE, XMP
-from upscale.files.codecs.jpeg_stream import END, JFIF, START, Segment, bodies, is_any, packed
-from upscale.files.failures import CutShort
+from upscale.files.codecs.jpeg_stream import END, JFIF, START, Segment, bodies, is_any, pack_segment
+from upscale.files.failures import Truncated
 from upscale.files.gain_map import GainMap
 from upscale.files.metadata import exif, xmp
 from upscale.files.metadata.ifd import LONG, UNDEFINED, IfdFormat, TagEntry
@@ -26,23 +26,23 @@ from upscale.files.sources import in_memory
 _VERSION, _COUNT, _ENTRIES = 0xB000, 0xB001, 0xB002
 _PREVIEW, _PRIMARY = 1, 3
 """Classes of picture in the index."""
-_MOST_PICTURES = 8
+_MAX_PICTURES = 8
 """Phones store a few. The bound is for a video, which may hold any number of start markers."""
 
 
 def read(picture: Picture, header: list[Segment], trailer: bytes) -> Picture:
     """The picture with its gain map, and with a warning for anything else that was there."""
     found = _find_gain_map(trailer)
-    if gain_map := found and _decoded(*found, most_pixels=4 * math.prod(picture.size)):
+    if gain_map := found and _decode(*found, max_pixels=4 * math.prod(picture.size)):
         metadata = replace(picture.metadata, xmp=xmp.without_gain_map(picture.metadata.xmp))
         picture = replace(picture, gain_map=gain_map, metadata=metadata)
     elif found or bodies(header, ISO_GAIN_MAP):
-        picture = picture.lacking(xmp.GAIN_MAP)
+        picture = picture.with_losses(xmp.GAIN_MAP)
     is_unlisted = not (found or bodies(header, MULTI_PICTURE))  # As in a bare MJPEG stream.
     is_followed = is_unlisted and trailer.lstrip(b"\0").startswith(START + b"\xff")
     if is_followed or (trailer and _further_pictures(header) > bool(found)):
-        picture = picture.lacking("the pictures that follow the main one")
-    return picture.lacking(xmp.VIDEO) if b"ftyp" in trailer else picture
+        picture = picture.with_losses("the pictures that follow the main one")
+    return picture.with_losses(xmp.VIDEO) if b"ftyp" in trailer else picture
 
 
 class Trailer:
@@ -50,12 +50,12 @@ class Trailer:
 
     def __init__(self, gain_map: GainMap, quality: int) -> None:
         coded = io.BytesIO()
-        coded.write(START + packed(JFIF[0], JFIF[1] + struct.pack(">BBxHHxx", 1, 2, 1, 1)))
-        coded.writelines(packed(*each) for each in gain_map.segments)
+        coded.write(START + pack_segment(JFIF[0], JFIF[1] + struct.pack(">BBxHHxx", 1, 2, 1, 1)))
+        coded.writelines(pack_segment(*each) for each in gain_map.segments)
         pixels = gain_map.pixels
         jpeg_stream.write_pixels(coded, size_of(pixels), in_memory(pixels), quality)
         # The file ends here, and its stamp must not change the length that is announced.
-        coded.write(stamp.room(formats.JPEG) + END)
+        coded.write(stamp.placeholder(formats.JPEG) + END)
         self._data, self._segments, self._index_position = coded.getvalue(), gain_map.segments, 0
 
     @property
@@ -67,7 +67,7 @@ class Trailer:
     def announce(self, file: BinaryIO) -> None:
         for description in bodies(self._segments, ISO_GAIN_MAP)[:1]:
             versions = description[:4]
-            file.write(packed(ISO_GAIN_MAP[0], ISO_GAIN_MAP[1] + versions))
+            file.write(pack_segment(ISO_GAIN_MAP[0], ISO_GAIN_MAP[1] + versions))
         self._index_position = file.tell()
         file.write(self._index(start=0, offset=0))
 
@@ -86,25 +86,27 @@ class Trailer:
             _COUNT: layout.entry(LONG, 2),
             _ENTRIES: TagEntry(UNDEFINED, len(entries), entries),
         }
-        return packed(MULTI_PICTURE[0], MULTI_PICTURE[1] + layout.header(8) + layout.dump(tags, 8))
+        return pack_segment(
+            MULTI_PICTURE[0], MULTI_PICTURE[1] + layout.header(8) + layout.dump(tags, 8)
+        )
 
 
 def _find_gain_map(trailer: bytes) -> tuple[list[Segment], bytes] | None:
     """Its header and scans. It is known by that header, since editors leave the index wrong."""
-    for _ in range(_MOST_PICTURES):
+    for _ in range(_MAX_PICTURES):
         trailer = trailer.partition(START + b"\xff")[2]
-        with suppress(CutShort):
+        with suppress(Truncated):
             header, scans = jpeg_stream.split(b"\xff" + trailer)
             if _is_gain_map(header):
                 return header, scans
     return None
 
 
-def _decoded(header: list[Segment], scans: bytes, most_pixels: int) -> GainMap | None:
+def _decode(header: list[Segment], scans: bytes, max_pixels: int) -> GainMap | None:
     # Decoders raise errors of every type, and damage here must not fail the picture.
     with suppress(Exception):
-        if math.prod(jpeg_stream.stated_size(header)) <= most_pixels:
-            with jpeg_stream.opened(header, scans) as image:
+        if math.prod(jpeg_stream.stated_size(header)) <= max_pixels:
+            with jpeg_stream.open_image(header, scans) as image:
                 pixels = to_pixels(image, "L" if image.mode == "L" else "RGB")
             return GainMap(pixels, tuple(s for s in header if is_any(s, XMP, ISO_GAIN_MAP, ICC)))
     return None

@@ -16,12 +16,12 @@ from upscale.core.grid import Size
 from upscale.files import profiles
 from upscale.files.codecs import jpeg
 from upscale.files.codecs.jxl_header import ALPHA, BLACK, ImageHeader, read_header
-from upscale.files.conversions import in_srgb, with_all_bits, with_straight_alpha
+from upscale.files.conversions import in_srgb, stretch_bits, with_straight_alpha
 from upscale.files.metadata import Metadata
 from upscale.files.orientation import upright, upright_size
 from upscale.files.picture import Picture, channels_of
 
-_MOST_METADATA = 1 << 24
+_MAX_METADATA_BYTES = 1 << 24
 """Bytes, once a box has been unpacked."""
 
 
@@ -32,16 +32,16 @@ def sizes(path: Path) -> list[Size]:
 
 def read(path: Path) -> Picture:
     data = path.read_bytes()
-    header, boxes = _header(data), dict(map(_unpacked, _boxes(data)))
+    header, boxes = _header(data), dict(map(_decompress, _boxes(data)))
     if b"jbrd" in boxes:  # It was a JPEG, which comes back whole, with its tables and its profile.
         with suppress(imagecodecs.JpegxlError):
-            picture = jpeg.decoded(bytes(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1)))
+            picture = jpeg.decode(bytes(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1)))
             if picture.size == upright_size(header.size, header.orientation):
                 return picture
     if BLACK in header.extra_channels or header.extra_channels not in ((), (ALPHA,)):
         raise NotImplementedError("it has channels that are neither colour nor alpha")
     pixels = imagecodecs.jpegxl_decode(data, index=0, keeporientation=True)
-    pixels = with_all_bits(pixels, header.bits) if pixels.dtype.kind == "u" else pixels.astype("f4")
+    pixels = stretch_bits(pixels, header.bits) if pixels.dtype.kind == "u" else pixels.astype("f4")
     block = boxes.get(b"Exif", b"")
     picture = Picture(
         (with_straight_alpha(pixels) if header.is_premultiplied else pixels,),
@@ -52,12 +52,12 @@ def read(path: Path) -> Picture:
         lossless=not header.is_lossy,
     )
     if header.profile is None:
-        picture = picture.lacking("the colour profile, which is not read from JPEG XL")
+        picture = picture.with_losses("the colour profile, which is not read from JPEG XL")
         if header.is_lossy:  # The decoder then gives linear sRGB.
             linear = profiles.build(profiles.SRGB_PRIMARIES, (1.0,), channels_of(pixels) < 3)
             picture = in_srgb(replace(picture, profile=linear))
     if header.is_animated:
-        picture = picture.lacking("the frames after the first, which are not read from JPEG XL")
+        picture = picture.with_losses("the frames after the first, which are not read from JPEG XL")
     if header.is_hdr:
         picture = picture.warned(profiles.HDR_WARNING)
     return upright(picture, header.orientation)
@@ -106,9 +106,9 @@ def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
         position = end
 
 
-def _unpacked(box: tuple[bytes, bytes]) -> tuple[bytes, bytes]:
+def _decompress(box: tuple[bytes, bytes]) -> tuple[bytes, bytes]:
     kind, body = box
     if kind == b"brob":
         with suppress(imagecodecs.BrotliError):
-            return body[:4], bytes(imagecodecs.brotli_decode(body[4:], out=_MOST_METADATA))
+            return body[:4], bytes(imagecodecs.brotli_decode(body[4:], out=_MAX_METADATA_BYTES))
     return box

@@ -37,7 +37,7 @@ class ImageHeader:
     is_hdr: bool = False
 
 
-class _Bits:
+class _BitReader:
     def __init__(self, data: bytes) -> None:
         self._rest, self._count = int.from_bytes(data, "little"), 8 * len(data)
 
@@ -57,7 +57,7 @@ class _Bits:
 
 
 def read_header(codestream: bytes) -> ImageHeader:
-    bits = _Bits(codestream[2:4096])
+    bits = _BitReader(codestream[2:4096])
     header = ImageHeader(_size(bits))
     if bits():  # All else is as usual.
         return header
@@ -83,7 +83,7 @@ def read_header(codestream: bytes) -> ImageHeader:
     return header
 
 
-def _size(bits: _Bits) -> Size:
+def _size(bits: _BitReader) -> Size:
     is_small = bits()
 
     def side() -> int:
@@ -93,7 +93,7 @@ def _size(bits: _Bits) -> Size:
     return height * _RATIOS[ratio - 1][0] // _RATIOS[ratio - 1][1] if ratio else side(), height
 
 
-def _skip_preview(bits: _Bits) -> None:
+def _skip_preview(bits: _BitReader) -> None:
     eighths, whole = ((16, 0), (32, 0), (1, 5), (33, 9)), ((1, 6), (65, 8), (321, 10), (1345, 12))
     choices = eighths if bits() else whole
     bits.number(*choices)
@@ -101,7 +101,7 @@ def _skip_preview(bits: _Bits) -> None:
         bits.number(*choices)
 
 
-def _depth(bits: _Bits) -> int:
+def _depth(bits: _BitReader) -> int:
     if not bits():
         return bits.number((8, 0), (10, 0), (12, 0), (1, 6))
     depth = bits.number((32, 0), (16, 0), (24, 0), (1, 6))
@@ -109,7 +109,7 @@ def _depth(bits: _Bits) -> int:
     return depth
 
 
-def _extra_channel(bits: _Bits, header: ImageHeader) -> int:
+def _extra_channel(bits: _BitReader, header: ImageHeader) -> int:
     if bits():
         return ALPHA
     kind = bits.code()
@@ -125,7 +125,7 @@ def _extra_channel(bits: _Bits, header: ImageHeader) -> int:
     return kind
 
 
-def _colours(bits: _Bits, header: ImageHeader) -> None:
+def _colours(bits: _BitReader, header: ImageHeader) -> None:
     def points(count: int) -> tuple[float, ...]:
         choices = (0, 19), (1 << 19, 19), (1 << 20, 20), (1 << 21, 21)
         numbers = [bits.number(*choices) for _ in range(2 * count)]

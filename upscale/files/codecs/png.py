@@ -16,16 +16,16 @@ from PIL.PngImagePlugin import PngImageFile
 from upscale.core.grid import Size
 from upscale.files.codecs import png_chunks, png_strips
 from upscale.files.codecs.png_chunks import Chunk, packed
-from upscale.files.failures import CutShort
+from upscale.files.failures import Truncated
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.orientation import upright, upright_size
 from upscale.files.picture import (
     Picture,
     Pixels,
+    bounding_slices,
     channels_of,
     differing,
     size_of,
-    window_around,
 )
 from upscale.files.pillow import animation_of
 from upscale.files.sources import in_memory
@@ -51,14 +51,14 @@ def read(path: Path) -> Picture:
     stream = [body for kind, body in chunks if kind == b"IDAT"]
     # Deflate cannot expand more than 1032 times.
     if sum(map(len, stream)) * 1032 < needed:
-        raise CutShort
+        raise Truncated
 
     count = _frame_count(chunks)
     wanted = (*_PIXEL_CHUNKS, b"tRNS") if colour_type == _PALETTE else _PIXEL_CHUNKS
     bare = [packed(kind, body) for kind, body in chunks if kind in wanted]
     data = b"".join([_SIGNATURE, *bare, packed(b"IEND", b"")])
     if depth == 16 and colour_type != _GREY and count == 1:
-        picture = replace(picture, frames=(_deep_colour(data, colour_type),))
+        picture = replace(picture, frames=(_decode_16_bit_colour(data, colour_type),))
     else:
         with PngImageFile(io.BytesIO(data)) as image:
             first = int(image.n_frames > count)
@@ -69,10 +69,10 @@ def read(path: Path) -> Picture:
             picture = picture.warned("an animation in 16-bit colour is read with 8 bits")
     # Pillow leaves the rest black when a well-formed stream is too short.
     if not picture.pixels[-1].any() and _inflated_length(stream, needed) < needed:
-        raise CutShort
+        raise Truncated
     key = dict(chunks).get(b"tRNS", b"")
     if colour_type in (_GREY, _RGB) and len(key) == 2 * _CHANNELS[colour_type]:
-        picture = replace(picture, frames=tuple(_keyed(f, key, depth) for f in picture.frames))
+        picture = replace(picture, frames=tuple(_apply_key(f, key, depth) for f in picture.frames))
     return upright(picture, picture.metadata.orientation)
 
 
@@ -80,7 +80,7 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
     colour_type = (_GREY, _GREY_ALPHA, _RGB, _RGBA)[channels_of(picture.pixels) - 1]
     header = struct.pack(">IIBB3x", *picture.size, 8 * picture.pixels.itemsize, colour_type)
     file.write(_SIGNATURE + packed(b"IHDR", header))
-    file.writelines(packed(*chunk) for chunk in png_chunks.describing(picture))
+    file.writelines(packed(*chunk) for chunk in png_chunks.to_chunks(picture))
     if picture.durations:
         file.write(packed(b"acTL", struct.pack(">II", len(picture.frames), picture.plays)))
     sequence = (number.to_bytes(4) for number in itertools.count())
@@ -94,7 +94,7 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
     for index, frame in enumerate(picture.frames):
         corner, source = (0, 0), picture.source(index)
         if index:  # A later frame replaces just the rectangle that has changed.
-            rows, columns = window_around(differing(picture.frames[index - 1], frame))
+            rows, columns = bounding_slices(differing(picture.frames[index - 1], frame))
             frame, corner = frame[rows, columns], (columns.start, rows.start)
             source = in_memory(frame)
         if picture.durations:
@@ -142,7 +142,7 @@ def _inflated_length(stream: list[bytes], enough: int) -> int:
     return length
 
 
-def _deep_colour(data: bytes, colour_type: int) -> Pixels:
+def _decode_16_bit_colour(data: bytes, colour_type: int) -> Pixels:
     """Pillow would drop the low bytes."""
     import cv2
 
@@ -152,7 +152,7 @@ def _deep_colour(data: bytes, colour_type: int) -> Pixels:
     return pixels[..., {_RGB: [2, 1, 0], _RGBA: [2, 1, 0, 3], _GREY_ALPHA: [0, 3]}[colour_type]]
 
 
-def _keyed(pixels: Pixels, key: bytes, depth: int) -> Pixels:
+def _apply_key(pixels: Pixels, key: bytes, depth: int) -> Pixels:
     """Alpha in place of the one colour that stands for transparency."""
     white = np.iinfo(pixels.dtype).max
     colour = np.frombuffer(key, ">u2").astype(np.int64) * white // (2**depth - 1)

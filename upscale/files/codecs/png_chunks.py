@@ -54,25 +54,25 @@ def read(chunks: list[Chunk], grey: bool) -> Picture:
         dpi=_dpi(single.get(b"pHYs", b"")) or exif.dpi(block),
         aspect=_aspect(single.get(b"pHYs", b"")) or exif.aspect(block),
     )
-    embedded = _inflated(single.get(b"iCCP", b"").partition(b"\0")[2][1:], _MAX_INFLATED)
+    embedded = _inflate(single.get(b"iCCP", b"").partition(b"\0")[2][1:], _MAX_INFLATED)
     return Picture(
         frames=(),
         profile=embedded or _implied_profile(single, grey),
         colour_chunks=tuple((kind, single[kind]) for kind in _COLOUR if kind in single),
         metadata=metadata,
-    ).lacking(*(thing for kind, thing in _NOT_KEPT.items() if kind in single))
+    ).with_losses(*(thing for kind, thing in _NOT_KEPT.items() if kind in single))
 
 
-def describing(picture: Picture) -> Iterator[Chunk]:
+def to_chunks(picture: Picture) -> Iterator[Chunk]:
     metadata = picture.metadata
     yield from picture.colour_chunks
-    if picture.profile and not (picture.colour_chunks and profiles.is_made_here(picture.profile)):
+    if picture.profile and not (picture.colour_chunks and profiles.is_generated(picture.profile)):
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.profile)
     if metadata.dpi:
         across, down = (min(round(value / _INCH), 2**31 - 1) for value in metadata.dpi)
         yield b"pHYs", struct.pack(">IIB", across, down, 1)
     elif metadata.aspect:
-        yield b"pHYs", struct.pack(">IIB", *metadata.whole_aspect, 0)
+        yield b"pHYs", struct.pack(">IIB", *metadata.integer_aspect, 0)
     if metadata.exif:
         yield b"eXIf", metadata.exif
     if metadata.xmp:
@@ -99,14 +99,14 @@ def _texts(chunks: list[Chunk]) -> Iterator[tuple[str, str]]:
         if kind != b"tEXt":
             text = text[1:] if kind == b"zTXt" else text[2:].split(b"\0", 2)[-1]
         if deflated:
-            text = _inflated(text, allowance)
+            text = _inflate(text, allowance)
             allowance -= len(text) or 1 << 24
         encoding = "utf-8" if kind == b"iTXt" else "latin-1"
         if keyword and text:
             yield keyword.decode("latin-1"), text.decode(encoding, "surrogateescape")
 
 
-def _inflated(data: bytes, limit: int) -> bytes:
+def _inflate(data: bytes, limit: int) -> bytes:
     """Empty if the stream is damaged or longer than `limit`."""
     inflater = zlib.decompressobj()
     try:

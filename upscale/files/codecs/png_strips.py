@@ -32,35 +32,35 @@ def deflate(size: Size, source: StripSource, write: Callable[[bytes], object]) -
     def append(strip: _Strip) -> None:
         nonlocal start, checksum
         write(start + strip.deflated)
-        start, checksum = b"", _continued(checksum, strip)
+        start, checksum = b"", _adler32_combine(checksum, strip)
 
-    source(list(strips(size)), _coded, append)
+    source(list(strips(size)), _encode_strip, append)
     write(_LAST_BLOCK + checksum.to_bytes(4))
 
 
-def _coded(pixels: Pixels, _: slice) -> _Strip:
-    filtered = _filtered(pixels).data
+def _encode_strip(pixels: Pixels, _: slice) -> _Strip:
+    filtered = _filter_rows(pixels).data
     # In what is left of a photo after prediction, searching beyond runs gains little.
     deflater = zlib.compressobj(1, wbits=-zlib.MAX_WBITS, memLevel=9, strategy=zlib.Z_RLE)
     deflated = deflater.compress(filtered) + deflater.flush(zlib.Z_SYNC_FLUSH)
     return _Strip(deflated, filtered.nbytes, zlib.adler32(filtered))
 
 
-def _filtered(pixels: Pixels) -> NDArray[np.uint8]:
+def _filter_rows(pixels: Pixels) -> NDArray[np.uint8]:
     """Each row after the number of its filter. The first row's does not look at the strip above."""
     step = pixels[0, 0].nbytes
     lines = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">")).view(np.uint8)
     # Zeros stand left of the first pixel.
     lines = np.pad(lines.reshape(len(pixels), -1), ((0, 0), (step, 0)))
-    own, left, above = lines[:, step:], lines[1:, :-step], lines[:-1, step:]
-    filtered = np.full((len(own), 1 + own.shape[1]), _AVERAGE, np.uint8)
-    filtered[0, 0], filtered[0, 1:] = _SUB, own[0] - lines[0, :-step]
-    np.subtract(own[1:], (left & above) + ((left ^ above) >> 1), out=filtered[1:, 1:])
+    current, left, above = lines[:, step:], lines[1:, :-step], lines[:-1, step:]
+    filtered = np.full((len(current), 1 + current.shape[1]), _AVERAGE, np.uint8)
+    filtered[0, 0], filtered[0, 1:] = _SUB, current[0] - lines[0, :-step]
+    np.subtract(current[1:], (left & above) + ((left ^ above) >> 1), out=filtered[1:, 1:])
     return filtered
 
 
-def _continued(checksum: int, strip: _Strip) -> int:
+def _adler32_combine(checksum: int, strip: _Strip) -> int:
     """The Adler-32 of some bytes and then a strip's: `adler32_combine`, which Python lacks."""
-    (high, low), (own_high, own_low) = divmod(checksum, 1 << 16), divmod(strip.checksum, 1 << 16)
-    high, low = high + own_high + strip.length * (low - 1), low + own_low - 1
+    (high, low), (new_high, new_low) = divmod(checksum, 1 << 16), divmod(strip.checksum, 1 << 16)
+    high, low = high + new_high + strip.length * (low - 1), low + new_low - 1
     return (high % _ADLER_BASE) << 16 | low % _ADLER_BASE

@@ -43,14 +43,14 @@ def read(path: Path) -> Picture:
     lost: list[str] = []
     with path.open("rb") as handle, TiffFile(handle) as file:
         pages, planes = _pages(file), _planes_per_page(file)
-        picture = _joined([read_page(path, page, mask, planes) for page, mask in pages])
+        picture = _join_pages([read_page(path, page, mask, planes) for page, mask in pages])
         with mmap.mmap(handle.fileno(), 0, access=mmap.ACCESS_READ) as data:
             layout = IfdFormat(file.byteorder, file.is_bigtiff)
             first, *later = (tiff_tags.read(layout, data, page, lost) for page, _ in pages)
         hyperstack = tiff_tags.hyperstack(file, picture, lost)
         orientations = [_orientation(page) for page, _ in pages] * planes
     picture = replace(picture, metadata=first, later_pages=tuple(later), hyperstack=hyperstack)
-    return upright_pages(picture.lacking(*lost), orientations)
+    return upright_pages(picture.with_losses(*lost), orientations)
 
 
 def write(file: BinaryIO, picture: Picture, quality: None) -> None:
@@ -64,7 +64,7 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
     pages: list[Directory] = []
     for number, metadata in enumerate((picture.metadata, *later)):
         frame = picture.frames[number]
-        tags = tiff_tags.describing(layout, metadata, in_place=bool(block) and not pages)
+        tags = tiff_tags.to_tags(layout, metadata, in_place=bool(block) and not pages)
         if picture.hyperstack and not pages:
             tags |= picture.hyperstack.tags(layout, frame.shape)
         pages.append(tags | tiff_strips.write_page(file, layout, picture, number))
@@ -117,7 +117,7 @@ def _orientation(page: "TiffPage") -> int:
     return int(value) if isinstance(value, int) and 1 <= value <= 8 else 1
 
 
-def _joined(pages: list[Picture]) -> Picture:
+def _join_pages(pages: list[Picture]) -> Picture:
     """One picture, which has one colour space, one type of sample and one no-data value."""
     if len({(page.cmyk, page.profile) for page in pages}) > 1:
         pages = [in_srgb(page) for page in pages]

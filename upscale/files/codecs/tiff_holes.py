@@ -19,9 +19,9 @@ def declared_nodata(page: TiffPage, dtype: np.dtype[Any]) -> Pixels | None:
     try:
         number = Decimal(text.strip().replace(",", "."))
         if dtype.kind == "f":
-            most = float(np.finfo(dtype).max)
+            top = float(np.finfo(dtype).max)
             return np.array(
-                np.clip(float(number), -most, most) if number.is_finite() else number, dtype
+                np.clip(float(number), -top, top) if number.is_finite() else number, dtype
             )
         fits = np.iinfo(dtype).min <= number <= np.iinfo(dtype).max and number % 1 == 0
         return np.array(int(number), dtype) if fits else None
@@ -36,7 +36,7 @@ def is_nodata(samples: Pixels, nodata: Pixels) -> Mask:
     return np.isnan(samples) if np.isnan(nodata) else samples == nodata
 
 
-def masked(picture: Picture, holes: Mask) -> Picture:
+def mask_holes(picture: Picture, holes: Mask) -> Picture:
     """`holes` is planes x rows x columns x either one or all colours. Alpha is never missing."""
     frames = []
     for frame, missing in zip(picture.frames, holes, strict=False):

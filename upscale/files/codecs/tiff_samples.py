@@ -15,10 +15,10 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffPage
 from upscale.core.arrays import Pixels
 from upscale.core.errors import UpscaleError
 from upscale.core.geometry import Mask
-from upscale.files.codecs.tiff_holes import declared_nodata, is_nodata, masked
+from upscale.files.codecs.tiff_holes import declared_nodata, is_nodata, mask_holes
 from upscale.files.codecs.tiff_strips import MAXIMUM, TYPED_MAXIMUM
 from upscale.files.conversions import in_srgb, white_of, with_straight_alpha
-from upscale.files.failures import CutShort
+from upscale.files.failures import Truncated
 from upscale.files.metadata.exif import ORIENTATION
 from upscale.files.orientation import upright_pixels
 from upscale.files.picture import Picture
@@ -36,7 +36,7 @@ _COLOURS: dict[int, int] = {
 }
 _BY_PILLOW = (2, 3, 4, 32771, COMPRESSION.OJPEG, COMPRESSION.THUNDERSCAN)
 """The numbers are the fax codings, whose names differ between versions of tifffile."""
-_GREATEST_RATIO: dict[int, float] = {
+_MAX_RATIO: dict[int, float] = {
     COMPRESSION.NONE: 4,  # Chroma may be subsampled.
     COMPRESSION.ADOBE_DEFLATE: 4096,
     COMPRESSION.DEFLATE: 4096,
@@ -44,7 +44,7 @@ _GREATEST_RATIO: dict[int, float] = {
 }
 _REVERSE = {2: 2, 3: 3, 4: 4, 5: 5, 6: 8, 7: 7, 8: 6}
 """The orientation that undoes each."""
-_WAY_OUT = "save it as grey or RGB, with LZW or Deflate"
+_ADVICE = "save it as grey or RGB, with LZW or Deflate"
 
 
 def read_page(path: Path, page: TiffPage, mask: TiffPage | None, planes: int) -> Picture:
@@ -53,22 +53,22 @@ def read_page(path: Path, page: TiffPage, mask: TiffPage | None, planes: int) ->
     profile = page.iccprofile if isinstance(page.iccprofile, bytes) else b""
     picture = Picture((), profile, cmyk=page.photometric == PHOTOMETRIC.SEPARATED)
     if _is_for_pillow(page):
-        picture = replace(picture, frames=(_through_pillow(path, page),))
+        picture = replace(picture, frames=(_decode_with_pillow(path, page),))
         samples = np.atleast_3d(picture.pixels)[np.newaxis]
     else:
         samples = _samples(page, planes)
-        picture = _interpreted(samples, page, picture)
+        picture = _interpret(samples, page, picture)
 
     holes: Mask | None = None
     if (nodata := declared_nodata(page, samples.dtype)) is not None:
         holes = is_nodata(samples[..., : _COLOURS[page.photometric]], nodata)
         if page.photometric != PHOTOMETRIC.PALETTE:
-            picture = replace(picture, nodata=_levels(nodata, page).item())
+            picture = replace(picture, nodata=_frame_value(nodata, page).item())
     if mask:
         _check(mask, 1)
         hidden = (_samples(mask, 1) == 0).all(axis=3, keepdims=True)
         holes = hidden if holes is None else holes | hidden
-    return picture if holes is None else masked(picture, holes)
+    return picture if holes is None else mask_holes(picture, holes)
 
 
 def _check(page: TiffPage, planes: int) -> None:
@@ -76,21 +76,21 @@ def _check(page: TiffPage, planes: int) -> None:
         raise UpscaleError("volumes and multispectral images are not supported; export pages")
     if page.compression not in _BY_PILLOW and page.compression not in TIFF.DECOMPRESSORS:
         name = getattr(page.compression, "name", page.compression)
-        raise UpscaleError(f"TIFF's compression {name} is not supported; {_WAY_OUT}")
+        raise UpscaleError(f"TIFF's compression {name} is not supported; {_ADVICE}")
     if page.photometric not in _COLOURS:
         raise _unsupported_colours(page)
-    if not _is_whole(page, planes):
-        raise CutShort
+    if not _is_complete(page, planes):
+        raise Truncated
     if page.tilelength * page.tilewidth > max(4 * page.imagelength * page.imagewidth, 1 << 24):
         raise ValueError("its tiles are far larger than the picture")
 
 
 def _unsupported_colours(page: TiffPage) -> UpscaleError:
     name = getattr(page.photometric, "name", f"colour space {page.photometric}")
-    return UpscaleError(f"TIFF's {page.bitspersample}-bit {name} is not supported; {_WAY_OUT}")
+    return UpscaleError(f"TIFF's {page.bitspersample}-bit {name} is not supported; {_ADVICE}")
 
 
-def _is_whole(page: TiffPage, planes: int) -> bool:
+def _is_complete(page: TiffPage, planes: int) -> bool:
     """Whether the file can hold all that its tags promise. Decoders fill in what is missing."""
     pieces = list(zip(page.dataoffsets, page.databytecounts, strict=True))
     end = max(map(sum, pieces)) + (planes - 1) * page.nbytes
@@ -98,8 +98,8 @@ def _is_whole(page: TiffPage, planes: int) -> bool:
         return False
     # GDAL's sparse files leave out the pieces that hold no data.
     stored = 1 - pieces.count((0, 0)) / len(pieces)
-    least = stored * page.size * np.min(page.bitspersample) / 8
-    return sum(page.databytecounts) >= least / _GREATEST_RATIO.get(page.compression, math.inf)
+    raw_bytes = stored * page.size * np.min(page.bitspersample) / 8
+    return sum(page.databytecounts) >= raw_bytes / _MAX_RATIO.get(page.compression, math.inf)
 
 
 def _is_for_pillow(page: TiffPage) -> bool:
@@ -110,7 +110,7 @@ def _is_for_pillow(page: TiffPage) -> bool:
     return needs_converting or page.compression in _BY_PILLOW
 
 
-def _through_pillow(path: Path, page: TiffPage) -> Pixels:
+def _decode_with_pillow(path: Path, page: TiffPage) -> Pixels:
     with path.open("rb") as file:
         try:
             image = TiffImageFile(file)
@@ -135,7 +135,7 @@ def _samples(page: TiffPage, planes: int) -> Pixels:
     return samples.astype(np.uint8) if samples.dtype == bool else samples
 
 
-def _interpreted(samples: Pixels, page: TiffPage, picture: Picture) -> Picture:
+def _interpret(samples: Pixels, page: TiffPage, picture: Picture) -> Picture:
     colours = _COLOURS[page.photometric]
     if colours > samples.shape[3]:
         raise ValueError("it has fewer samples than its colours need")
@@ -144,9 +144,9 @@ def _interpreted(samples: Pixels, page: TiffPage, picture: Picture) -> Picture:
     if samples.shape[3] > channels:
         picture = picture.warned("channels that are neither colour nor alpha are not kept")
     if page.photometric == PHOTOMETRIC.PALETTE:
-        pixels = _expanded(samples[..., :channels], page)
+        pixels = _expand_palette(samples[..., :channels], page)
     else:
-        pixels = _scaled(samples[..., :channels], page)
+        pixels = _scale_to_type(samples[..., :channels], page)
         picture = replace(picture, white=_white(page, samples[..., :colours]))
     if pixels.dtype.name not in ("uint8", "uint16", "float32", "float64"):
         picture = replace(picture, sample_type=pixels.dtype.name)
@@ -162,7 +162,7 @@ def _interpreted(samples: Pixels, page: TiffPage, picture: Picture) -> Picture:
     return in_srgb(picture).warned("CMYK with alpha is read as RGBA") if channels == 5 else picture
 
 
-def _scaled(samples: Pixels, page: TiffPage) -> Pixels:
+def _scale_to_type(samples: Pixels, page: TiffPage) -> Pixels:
     """Unsigned samples of 4, 12 or any odd number of bits, stretched to fill their type."""
     # tifffile has stretched the unequal fields of RGB 565 already.
     bits = page.bitspersample
@@ -172,7 +172,7 @@ def _scaled(samples: Pixels, page: TiffPage) -> Pixels:
     return np.rint(samples * (white_of(dtype) / (2**bits - 1))).astype(dtype)
 
 
-def _expanded(samples: Pixels, page: TiffPage) -> Pixels:
+def _expand_palette(samples: Pixels, page: TiffPage) -> Pixels:
     """The colours of a palette, in 8 bits unless it has more than 256 entries."""
     if page.colormap is None:
         raise ValueError("it lacks its palette")
@@ -180,14 +180,14 @@ def _expanded(samples: Pixels, page: TiffPage) -> Pixels:
     if len(table) <= 256:
         # Some programs write entries of 8 bits where the standard has 16.
         table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
-    return np.concatenate([table[samples[..., 0]], _scaled(samples[..., 1:], page)], axis=3)
+    return np.concatenate([table[samples[..., 0]], _scale_to_type(samples[..., 1:], page)], axis=3)
 
 
-def _levels(value: Pixels, page: TiffPage) -> Pixels:
+def _frame_value(value: Pixels, page: TiffPage) -> Pixels:
     """What one stored value is in the frames."""
     if _is_for_pillow(page):
         return value
-    value = _scaled(value, page)
+    value = _scale_to_type(value, page)
     is_inverted = page.photometric == PHOTOMETRIC.MINISWHITE and value.dtype.kind == "u"
     return ~value if is_inverted and value.itemsize <= 2 else value
 
@@ -198,14 +198,14 @@ def _white(page: TiffPage, samples: Pixels) -> float | None:
     if declared is None or page.photometric == PHOTOMETRIC.MINISWHITE:
         return None
     dtype = samples.dtype
-    most = float(np.finfo(dtype).max) if dtype.kind == "f" else np.iinfo(dtype).max
+    type_max = float(np.finfo(dtype).max) if dtype.kind == "f" else np.iinfo(dtype).max
     if dtype.kind == "u":
-        most = 2 ** int(np.max(page.bitspersample)) - 1
+        type_max = 2 ** int(np.max(page.bitspersample)) - 1
     with suppress(TypeError, ValueError):
         white = float(np.max(declared))
         valid = np.isfinite(samples)
         if (nodata := declared_nodata(page, dtype)) is not None:
             valid &= ~is_nodata(samples, nodata)
-        if 0 < white < most and samples.max(initial=0, where=valid) <= white:
-            return float(_levels(np.array(white).astype(dtype), page))
+        if 0 < white < type_max and samples.max(initial=0, where=valid) <= white:
+            return float(_frame_value(np.array(white).astype(dtype), page))
     return None

@@ -39,20 +39,20 @@ def write_page(file: BinaryIO, layout: IfdFormat, picture: Picture, number: int)
     frame = picture.frames[number]
     dtype, channels = np.dtype(picture.sample_type or frame.dtype), channels_of(frame)
     # ImageJ before 1.53v ignores the predictor of a stack.
-    predicts = dtype.kind != "f" and not isinstance(picture.hyperstack, ImageJ)
+    has_predictor = dtype.kind != "f" and not isinstance(picture.hyperstack, ImageJ)
 
-    def coded(pixels: Pixels) -> bytes:
-        strip = _stored(pixels, dtype, picture.nodata)
-        if predicts:
+    def encode(pixels: Pixels) -> bytes:
+        strip = _to_stored(pixels, dtype, picture.nodata)
+        if has_predictor:
             strip[:, 1:] -= strip[:, :-1].copy()
         return strip.astype(dtype.newbyteorder(layout.order), copy=False).tobytes()
 
     photometric = 5 if picture.cmyk else 2 if channels >= 3 else 0 if picture.white_is_zero else 1
-    tags = _write_strips(file, layout, size_of(frame), picture.source(number), coded) | {
+    tags = _write_strips(file, layout, size_of(frame), picture.source(number), encode) | {
         _BITS: layout.entry(SHORT, *[8 * dtype.itemsize] * channels),
         _PHOTOMETRIC: layout.entry(SHORT, photometric),
         _SAMPLES: layout.entry(SHORT, channels),
-        _PREDICTOR: layout.entry(SHORT, 2 if predicts else 1),
+        _PREDICTOR: layout.entry(SHORT, 2 if has_predictor else 1),
     }
     if dtype.kind != "u":
         tags[_SAMPLE_FORMAT] = layout.entry(SHORT, *[3 if dtype.kind == "f" else 2] * channels)
@@ -72,10 +72,10 @@ def write_page(file: BinaryIO, layout: IfdFormat, picture: Picture, number: int)
 def write_mask(file: BinaryIO, layout: IfdFormat, missing: Mask) -> Directory:
     """A transparency mask, which has a bit set for each valid pixel."""
 
-    def coded(strip: Mask) -> bytes:
+    def encode(strip: Mask) -> bytes:
         return np.packbits(~np.atleast_3d(strip).any(axis=2), axis=1).tobytes()
 
-    return _write_strips(file, layout, size_of(missing), in_memory(missing), coded) | {
+    return _write_strips(file, layout, size_of(missing), in_memory(missing), encode) | {
         _SUBFILE_TYPE: layout.entry(LONG, _MASK),
         _BITS: layout.entry(SHORT, 1),
         _PHOTOMETRIC: layout.entry(SHORT, _MASK),
@@ -87,21 +87,21 @@ def _write_strips(
     layout: IfdFormat,
     size: Size,
     source: StripSource,
-    coded: Callable[[Pixels], bytes],
+    encode: Callable[[Pixels], bytes],
 ) -> Directory:
     runs = list(strips(size, area=1 << 18))
     offsets, lengths = [], []
 
-    def deflated(pixels: Pixels, _: slice) -> bytes:
+    def deflate(pixels: Pixels, _: slice) -> bytes:
         # On enlarged photos, libdeflate takes about half the time of zlib, for files as small.
-        return bytes(imagecodecs.deflate_encode(coded(pixels), level=1))
+        return bytes(imagecodecs.deflate_encode(encode(pixels), level=1))
 
     def write(data: bytes) -> None:
         offsets.append(file.tell())
         lengths.append(len(data))
         file.write(even(data))
 
-    source(runs, deflated, write)
+    source(runs, deflate, write)
     word = LONG8 if layout.big else LONG
     return {
         exif.WIDTH: layout.entry(LONG, size[0]),
@@ -114,7 +114,7 @@ def _write_strips(
     }
 
 
-def _stored(strip: Pixels, dtype: np.dtype[Any], nodata: float | None) -> Pixels:
+def _to_stored(strip: Pixels, dtype: np.dtype[Any], nodata: float | None) -> Pixels:
     """A copy in the file's type, with the no-data value in the holes and nowhere else."""
     values = np.ma.filled(strip, 0)
     if dtype.kind != "f" and values.dtype.kind == "f":
@@ -123,12 +123,12 @@ def _stored(strip: Pixels, dtype: np.dtype[Any], nodata: float | None) -> Pixels
     if nodata is not None:
         # Alpha has no holes, and is often opaque where 255 means no data.
         samples = np.atleast_3d(values)[..., : 3 if channels_of(values) >= 3 else 1]
-        samples[samples == dtype.type(nodata)] = _beside(dtype.type(nodata))
+        samples[samples == dtype.type(nodata)] = _adjacent_value(dtype.type(nodata))
         values[np.ma.getmaskarray(strip)] = nodata
     return values
 
 
-def _beside(value: np.number[Any]) -> np.number[Any]:
+def _adjacent_value(value: np.number[Any]) -> np.number[Any]:
     """The next number of its type towards zero, or after it."""
     if isinstance(value, np.floating):
         return np.nextafter(value, type(value)(value == 0))

@@ -8,7 +8,15 @@ from upscale.core.geometry import Density
 from upscale.files.metadata import Metadata, exif, geotiff, photoshop
 from upscale.files.metadata.geotiff import Georeference
 from upscale.files.metadata.hyperstacks import AXES_AND_SCALE, Hyperstack, ImageJ, Ome, Shaped
-from upscale.files.metadata.ifd import BYTE, LONG, Buffer, Directory, IfdFormat, TagEntry, unplaced
+from upscale.files.metadata.ifd import (
+    BYTE,
+    LONG,
+    Buffer,
+    Directory,
+    IfdFormat,
+    TagEntry,
+    without_offsets,
+)
 from upscale.files.picture import Picture, channels_of
 
 if TYPE_CHECKING:
@@ -19,14 +27,14 @@ _IPTC, _PHOTOSHOP, _IMAGEJ = 33723, 34377, (50838, 50839)
 _FIRST_PRIVATE = 32768
 _CODING = (32995, 32996, 32997, 32998, 50674)
 """Private tags that say only how the pixels were stored."""
-_KNOWN = {*exif.DESCRIPTIVE, *geotiff.TAGS, *_IMAGEJ, *_CODING, _IPTC, _PHOTOSHOP, ICC, NO_DATA}
+_HANDLED = {*exif.DESCRIPTIVE, *geotiff.TAGS, *_IMAGEJ, *_CODING, _IPTC, _PHOTOSHOP, ICC, NO_DATA}
 _INSTRUMENTS = {"svs", "scn", "bif", "qpi", "philips", "scanimage", "metaseries", "pilatus"}
 """tifffile's names for instruments whose descriptions state sizes and scales in their own ways."""
 
 
 def read(layout: IfdFormat, data: Buffer, page: "TiffPage", lost: list[str]) -> Metadata:
     tags = layout.read(data, page.offset)
-    if unknown := sorted(tag for tag in tags.keys() - _KNOWN if tag >= _FIRST_PRIVATE):
+    if unknown := sorted(tag for tag in tags.keys() - _HANDLED if tag >= _FIRST_PRIVATE):
         lost.append(f"other programs' private TIFF tags ({', '.join(map(str, unknown[:8]))})")
     described = {tag: entry for tag, entry in tags.items() if tag in exif.DESCRIPTIVE}
     if _is_any(page, {"imagej", "ome", "shaped"}):
@@ -67,17 +75,17 @@ def hyperstack(file: "TiffFile", picture: Picture, lost: list[str]) -> Hyperstac
     return None
 
 
-def describing(layout: IfdFormat, metadata: Metadata, in_place: bool) -> Directory:
+def to_tags(layout: IfdFormat, metadata: Metadata, in_place: bool) -> Directory:
     """`in_place`: the file starts with this EXIF block, so its values need not be written again."""
     order, tags = exif.parse(metadata.exif)
     tags = {tag: entry for tag, entry in tags.items() if tag in exif.DESCRIPTIVE}
     if order.order != layout.order:
         tags = {}
     elif not in_place:
-        tags = unplaced(tags)
+        tags = without_offsets(tags)
     if not exif.resolution(metadata.exif) or not _agree(exif.dpi(metadata.exif), metadata.dpi):
         unit = exif.INCH if metadata.dpi else exif.NO_UNIT
-        tags |= exif.resolution_tags(layout, metadata.dpi or metadata.whole_aspect, unit)
+        tags |= exif.resolution_tags(layout, metadata.dpi or metadata.integer_aspect, unit)
     iptc, resources = photoshop.split_iptc(metadata.photoshop)
     iptc += bytes(-len(iptc) % 4)
     blocks = {

@@ -11,7 +11,7 @@ from PIL.WebPImagePlugin import WebPImageFile
 from upscale.core.grid import Size
 from upscale.files.metadata import Metadata
 from upscale.files.orientation import upright, upright_size
-from upscale.files.picture import Picture, has_alpha, without_idle_alpha
+from upscale.files.picture import Picture, drop_opaque_alpha, has_alpha
 from upscale.files.pillow import animation_of, metadata_of, to_image
 
 
@@ -41,7 +41,7 @@ def read(path: Path) -> Picture:
         metadata = metadata_of(image)
         frames, durations = animation_of(image, range(image.n_frames))
         picture = Picture(
-            without_idle_alpha(frames) if durations else frames,
+            drop_opaque_alpha(frames) if durations else frames,
             profile=image.info.get("icc_profile", b""),
             metadata=metadata,
             durations=durations,

@@ -49,7 +49,7 @@ class Metadata:
         return exif.orientation(self.exif) or xmp.orientation(self.xmp) or 1
 
     @property
-    def whole_aspect(self) -> tuple[int, int]:
+    def integer_aspect(self) -> tuple[int, int]:
         """As two small whole numbers."""
         across, down = self.aspect or (1, 1)
         ratio = Fraction(min(across, down) / max(across, down)).limit_denominator(65535)

@@ -17,7 +17,7 @@ from upscale.files.metadata.ifd import (
     IfdFormat,
     TagEntry,
     even,
-    unplaced,
+    without_offsets,
 )
 
 PREFIX = b"Exif\0\0"
@@ -92,13 +92,15 @@ def aspect(block: bytes) -> Density | None:
     return density if density and density[0] != density[1] else None
 
 
-def only_apples_headroom(block: bytes) -> bytes:
+def apple_headroom_block(block: bytes) -> bytes:
     """A block with nothing but the two tags of Apple's maker note that switch a gain map on."""
     note = _children(parse(block)[1], EXIF).get(_MAKER_NOTE)
     if not note or not note.value.startswith(b"Apple iOS\0"):
         return b""
     layout, head = IfdFormat(">"), note.value[:14]  # Its offsets count from its own start.
-    tags = unplaced({t: e for t, e in layout.read(note.value, len(head)).items() if t in _HEADROOM})
+    tags = without_offsets(
+        {t: e for t, e in layout.read(note.value, len(head)).items() if t in _HEADROOM}
+    )
     value = head + layout.dump(tags, len(head))
     details = {_MAKER_NOTE: TagEntry(UNDEFINED, len(value), value)}
     return from_directory(">", {EXIF: TagEntry(LONG, 1, b"", children=details)}) if tags else b""
@@ -110,24 +112,24 @@ def resolution_tags(layout: IfdFormat, density: Density, unit: int) -> Directory
 
 
 def upright(block: bytes) -> bytes:
-    patch = _Patch(block)
+    patch = _Patcher(block)
     patch.put(patch.tags, {ORIENTATION: patch.layout.entry(SHORT, 1)})
     return bytes(patch.data)
 
 
 def with_dpi(block: bytes, dpi: Density, add: bool) -> bytes:
     """The block with this resolution in place of its own. With `add`, even if it had none."""
-    patch = _Patch(block)
+    patch = _Patcher(block)
     stated = resolution_tags(patch.layout, dpi, INCH)
     if add and stated.keys() - patch.tags.keys():
-        return _rebuilt(block, patch.layout, patch.tags | stated)
+        return _rebuild(block, patch.layout, patch.tags | stated)
     patch.put(patch.tags, stated)
     return bytes(patch.data)
 
 
 def transformed(block: bytes, geometry: Geometry, lost: list[str]) -> bytes:
     """The block for the geometry's target, with no thumbnail. `lost` gets what else is removed."""
-    patch = _Patch(block)
+    patch = _Patcher(block)
     layout, tags = patch.layout, patch.tags
     if not tags:
         return block
@@ -165,7 +167,7 @@ def transformed(block: bytes, geometry: Geometry, lost: list[str]) -> bytes:
     _, tags = parse(block := bytes(patch.data))
     for tag in stale:
         _children(tags, EXIF).pop(tag, None)
-    return _rebuilt(block, layout, tags)
+    return _rebuild(block, layout, tags)
 
 
 def from_stated_size(geometry: Geometry, width: float | None, height: float | None) -> Geometry:
@@ -195,30 +197,30 @@ def subject_area(numbers: Sequence[float], geometry: Geometry) -> list[int] | No
 def without_orientation(block: bytes) -> bytes:
     layout, tags = parse(block)
     tags.pop(ORIENTATION, None)
-    return _rebuilt(block, layout, tags)
+    return _rebuild(block, layout, tags)
 
 
 def from_directory(order: ByteOrder, tags: Directory) -> bytes:
     """A block made of a TIFF file's tags. A maker note keeps its offset if a JPEG could too."""
     layout, start = IfdFormat(order), bytearray(8)
 
-    def moved(directory: Directory) -> Directory:
+    def relocate(directory: Directory) -> Directory:
         result = {}
         for tag, entry in directory.items():
             if tag == _MAKER_NOTE and entry.offset and len(start) <= entry.offset < 50_000:
                 start.extend(bytes(entry.offset - len(start)) + entry.value)
             elif entry.children is not None:
-                entry = replace(entry, children=moved(entry.children))
+                entry = replace(entry, children=relocate(entry.children))
             else:
                 entry = replace(entry, offset=None)
             result[tag] = entry
         return result
 
-    tags = moved(tags)
-    return _rebuilt(bytes(start), layout, tags)
+    tags = relocate(tags)
+    return _rebuild(bytes(start), layout, tags)
 
 
-class _Patch:
+class _Patcher:
     """A block in which the values of existing entries are being replaced."""
 
     def __init__(self, block: bytes) -> None:
@@ -229,13 +231,13 @@ class _Patch:
         for tag, new in entries.items():
             if (old := directory.get(tag)) and old.position is not None:
                 if len(new.value) > 4:
-                    new = replace(new, offset=self._stored(new.value, old))
+                    new = replace(new, offset=self._store(new.value, old))
                 self.data[old.position : old.position + 12] = self.layout.pack(tag, new)
 
     def put_pair(self, directory: Directory, pair: Sequence[int], entries: list[TagEntry]) -> None:
         self.put(directory, dict(zip(pair, entries, strict=True)))
 
-    def _stored(self, value: bytes, old: TagEntry) -> int:
+    def _store(self, value: bytes, old: TagEntry) -> int:
         """Write a value over the old one if it has that place to itself, and else at the end."""
         shared = sum(entry.offset == old.offset for entry in _entries(self.tags)) > 1
         offset = old.offset
@@ -246,7 +248,7 @@ class _Patch:
         return offset
 
 
-def _rebuilt(block: bytes, layout: IfdFormat, tags: Directory) -> bytes:
+def _rebuild(block: bytes, layout: IfdFormat, tags: Directory) -> bytes:
     """The block with new directories at its end, and every old value in its place."""
     block = even(block.ljust(8, b"\0"))
     return layout.header(len(block)) + block[8:] + layout.dump(tags, len(block)) if tags else b""

@@ -26,7 +26,7 @@ class Georeference:
     @staticmethod
     def read(layout: IfdFormat, tags: Directory) -> "Georeference | None":
         numbers = {tag: layout.numbers(tags[tag]) for tag in _NUMERIC if tag in tags}
-        numbers = {tag: values for tag, values in numbers.items() if _is_sound(tag, values)}
+        numbers = {tag: values for tag, values in numbers.items() if _is_valid(tag, values)}
         texts = {tag: tags[tag].value.rstrip(b"\0") for tag in (_KEY_TEXT, _NOTES) if tag in tags}
         notes = _CODING.sub(b"", texts.pop(_NOTES, b""))
         texts |= {_NOTES: notes} if b"<Item" in notes else {}
@@ -86,7 +86,7 @@ def _affine_tags(to_map: np.ndarray) -> dict[int, tuple[float, ...]]:
     return {_SCALE: (across, -down, value), _TIEPOINTS: (0, 0, 0, *to_map[:3, 3])}
 
 
-def _is_sound(tag: int, values: tuple[float, ...]) -> bool:
+def _is_valid(tag: int, values: tuple[float, ...]) -> bool:
     if tag == _KEYS:
         return bool(values) and all(type(value) is int and 0 <= value < 2**16 for value in values)
     whole = {

@@ -90,9 +90,9 @@ class IfdFormat:
         return TagEntry(kind, len(numbers) // len(code), value)
 
     def rational(self, value: float) -> TagEntry:
-        most = 2**32 - 1
-        value = min(value, most)
-        fraction = Fraction(value).limit_denominator(min(int(most / max(value, 1)), 10**6))
+        limit = 2**32 - 1
+        value = min(value, limit)
+        fraction = Fraction(value).limit_denominator(min(int(limit / max(value, 1)), 10**6))
         return self.entry(RATIONAL, fraction.numerator, fraction.denominator)
 
     def numbers(self, entry: TagEntry | None) -> tuple[float, ...]:
@@ -166,10 +166,12 @@ def text_entry(text: bytes) -> TagEntry:
     return TagEntry(ASCII, len(text) + 1, text + b"\0")
 
 
-def unplaced(tags: Directory) -> Directory:
+def without_offsets(tags: Directory) -> Directory:
     """The directory, with every value free to be written anywhere."""
     return {
-        tag: replace(entry, offset=None, children=entry.children and unplaced(entry.children))
+        tag: replace(
+            entry, offset=None, children=entry.children and without_offsets(entry.children)
+        )
         for tag, entry in tags.items()
     }
 

@@ -12,7 +12,7 @@ _START_TAG = re.compile(rb"""<(?:[^>"']++|"[^"]*+"|'[^']*+')*+>""")
 _ATTRIBUTE = re.compile(rb"""\s++([^\s=]++)\s*+=\s*+("[^"]*+"|'[^']*+')""")
 # Only the structure is parsed, from a copy of the same length. In it no wrong encoding, control
 # character or entity can stop the parser.
-_HARMLESS = bytes(
+_SANITISING_TABLE = bytes(
     ord(" ") if byte < 32 else ord("_") if byte == ord("&") or byte > 126 else byte
     for byte in range(256)
 )
@@ -102,14 +102,14 @@ class Document:
         self.top = Node(self, "", slice(0, len(data)), slice(0, len(data)), slice(None))
         """Holds every node."""
         self._open: list[tuple[Node, dict[str, str]]] = []
-        self._plain, start = data.translate(_HARMLESS), max(data.find(b"<"), 0)
+        self._sanitised, start = data.translate(_SANITISING_TABLE), max(data.find(b"<"), 0)
         parser = expat.ParserCreate("utf-8")
         parser.StartElementHandler = lambda name, _: self._begin(
             name, start + parser.CurrentByteIndex
         )
         parser.EndElementHandler = lambda _: self._end(start + parser.CurrentByteIndex)
         try:
-            parser.Parse(self._plain[start:], True)
+            parser.Parse(self._sanitised[start:], True)
         except expat.ExpatError as error:
             if self._open or not self.nodes:  # What follows the last tag does no harm.
                 raise ValueError(error) from error
@@ -123,9 +123,9 @@ class Document:
         return b"".join([*pieces, self.data[position:]])
 
     def _begin(self, name: str, start: int) -> None:
-        tag = _START_TAG.match(self._plain, start)
+        tag = _START_TAG.match(self._sanitised, start)
         assert tag
-        attributes = list(_ATTRIBUTE.finditer(self._plain, start, tag.end()))
+        attributes = list(_ATTRIBUTE.finditer(self._sanitised, start, tag.end()))
         scope = self._open[-1][1] if self._open else {}
         for attribute in attributes:
             kind, _, prefix = attribute[1].decode().partition(":")
@@ -134,20 +134,20 @@ class Document:
                 scope = scope | {prefix: self._prefixes.get(namespace, prefix)}
         content = slice(tag.end(), tag.end())
         inner = slice(len(self.nodes) + 1, None)
-        element = Node(self, _named(name, scope), slice(*tag.span()), content, inner)
+        element = Node(self, _qualified_name(name, scope), slice(*tag.span()), content, inner)
         self.nodes.append(element)
         self._open.append((element, scope))
         for attribute in attributes:
             value = slice(attribute.start(2) + 1, attribute.end(2) - 1)
-            name = _named(attribute[1].decode(), scope)
+            name = _qualified_name(attribute[1].decode(), scope)
             self.nodes.append(Node(self, name, slice(*attribute.span()), value, slice(0)))
 
     def _end(self, position: int) -> None:
         element, _ = self._open.pop()
         element.inner = slice(element.inner.start, len(self.nodes))
-        if not self._plain.endswith(b"/>", 0, element.whole.stop):
+        if not self._sanitised.endswith(b"/>", 0, element.whole.stop):
             element.content = slice(element.content.start, position)
-            element.whole = slice(element.whole.start, self._plain.index(b">", position) + 1)
+            element.whole = slice(element.whole.start, self._sanitised.index(b">", position) + 1)
 
 
 def number_in(text: bytes) -> float | None:
@@ -164,7 +164,7 @@ def decimal(number: float) -> bytes:
     return (b"%.12f" % number).rstrip(b"0").rstrip(b".")
 
 
-def _named(written: str, scope: Mapping[str, str]) -> str:
+def _qualified_name(written: str, scope: Mapping[str, str]) -> str:
     prefix, _, local = written.rpartition(":")
     if prefix == "xmlns":
         return f"xmlns:{scope.get(local, local)}"

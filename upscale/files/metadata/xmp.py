@@ -5,7 +5,7 @@ import re
 from upscale.core.geometry import Density, Geometry
 from upscale.files.metadata import exif, regions
 from upscale.files.metadata.markup import Node, number_in
-from upscale.files.metadata.xmp_packets import NAMESPACES, edited, parsed, with_description
+from upscale.files.metadata.xmp_packets import NAMESPACES, apply_edit, parse, with_description
 
 GAIN_MAP, VIDEO, DEPTH_MAP = "the HDR gain map", "the motion photo's video", "the depth map"
 
@@ -38,13 +38,13 @@ _GAIN_MAP_ANNOUNCEMENT = (
 
 
 def orientation(packet: bytes) -> int | None:
-    top = parsed(packet) if b"Orientation" in packet else None
+    top = parse(packet) if b"Orientation" in packet else None
     value = top and number_in(top.text_of("tiff:Orientation"))
     return int(value) if value and value in range(1, 9) else None
 
 
 def upright(packet: bytes) -> bytes:
-    return edited(packet, lambda top: top.set_all("tiff:Orientation", 1))
+    return apply_edit(packet, lambda top: top.set_all("tiff:Orientation", 1))
 
 
 def with_dpi(packet: bytes, dpi: Density) -> bytes:
@@ -52,12 +52,12 @@ def with_dpi(packet: bytes, dpi: Density) -> bytes:
         _set_density(top, _RESOLUTION, dpi)
         top.set_all("tiff:ResolutionUnit", exif.INCH)
 
-    return edited(packet, edit)
+    return apply_edit(packet, edit)
 
 
 def transformed(packet: bytes, geometry: Geometry, lost: list[str]) -> bytes:
     """The packet for the geometry's target alone: it announces no thumbnail and no attachment."""
-    top = parsed(packet)
+    top = parse(packet)
     if top is None:
         if not _ABOUT_PIXELS.search(packet):
             return packet
@@ -85,7 +85,7 @@ def without_gain_map(packet: bytes) -> bytes:
             if item.text_of("Item:Semantic") == b"GainMap":
                 item.remove()
 
-    return edited(packet, edit)
+    return apply_edit(packet, edit)
 
 
 def with_gain_map(packet: bytes, length: int) -> bytes:

@@ -35,15 +35,15 @@ _EMPTY = (
 )
 
 
-def parsed(packet: bytes) -> Node | None:
+def parse(packet: bytes) -> Node | None:
     try:
         return Document(packet, _PREFIXES).top if packet else None
     except ValueError:
         return None
 
 
-def edited(packet: bytes, edit: Callable[[Node], object]) -> bytes:
-    if top := parsed(packet):
+def apply_edit(packet: bytes, edit: Callable[[Node], object]) -> bytes:
+    if top := parse(packet):
         edit(top)
     return bytes(top.document) if top else packet
 
@@ -51,33 +51,33 @@ def edited(packet: bytes, edit: Callable[[Node], object]) -> bytes:
 def with_description(packet: bytes, fields: bytes) -> bytes:
     """`fields` are the attributes of a description, the end of its start tag, and its content."""
     start = b'<rdf:Description rdf:about="" xmlns:rdf="%b#" ' % NAMESPACES["rdf"]
-    return _appended(packet, start + fields + b"</rdf:Description>")
+    return _append(packet, start + fields + b"</rdf:Description>")
 
 
-def merged(packet: bytes, extension: bytes) -> bytes:
+def merge(packet: bytes, extension: bytes) -> bytes:
     """One packet with the properties of a JPEG's standard packet and of its extension."""
-    packet = edited(packet, lambda top: top.remove_all("xmpNote:HasExtendedXMP"))
-    top = parsed(extension)
+    packet = apply_edit(packet, lambda top: top.remove_all("xmpNote:HasExtendedXMP"))
+    top = parse(extension)
     if not top or not (root := top.first("rdf:RDF")):
         return packet
     # The prefixes that the extension declares at its top must go with each of its descriptions.
     outer = [node for node in top.all("xmlns:.*") if node.whole.stop < root.content.start]
     descriptions = b""
     for description in _descriptions(top):
-        own = {node.name for node in description.children}
-        declared = {node.name: extension[node.whole] for node in outer if node.name not in own}
+        present = {node.name for node in description.children}
+        declared = {node.name: extension[node.whole] for node in outer if node.name not in present}
         name, rest = re.split(rb"(?=[\s/>])", extension[description.whole], maxsplit=1)
         descriptions += name + b"".join(declared.values()) + rest
-    return _appended(packet, descriptions)
+    return _append(packet, descriptions)
 
 
-def split(packet: bytes, room: int) -> tuple[bytes, bytes]:
-    """A standard packet within `room` bytes, and an extension with the longest properties."""
-    standard, extension = parsed(packet), parsed(packet)
+def split(packet: bytes, capacity: int) -> tuple[bytes, bytes]:
+    """A standard packet within `capacity` bytes, and an extension with the longest properties."""
+    standard, extension = parse(packet), parse(packet)
     if not standard or not extension:
         return b"", packet
     pairs = zip(_properties(standard), _properties(extension), strict=True)
-    excess, moved = _length(standard.children[0]) - room, False
+    excess, moved = _length(standard.children[0]) - capacity, False
     for here, there in sorted(pairs, key=lambda pair: -_length(pair[0])):
         if excess > 0:
             here.remove()
@@ -94,8 +94,8 @@ def with_extension_named(packet: bytes, name: bytes) -> bytes:
     return with_description(packet, fields)
 
 
-def _appended(packet: bytes, descriptions: bytes) -> bytes:
-    top = parsed(packet)
+def _append(packet: bytes, descriptions: bytes) -> bytes:
+    top = parse(packet)
     if not top or not top.text_of("rdf:RDF"):
         return _EMPTY.replace(b"</rdf:RDF>", descriptions + b"</rdf:RDF>")
     top.all("rdf:RDF")[0].append(descriptions)

@@ -14,8 +14,8 @@ from upscale.core.provenance import Compression
 from upscale.files import profiles
 from upscale.files.picture import Picture
 from upscale.files.video.containers import CUT_OFF
-from upscale.files.video.demuxing import Clock, opened, packets_of, unreadable
-from upscale.files.video.filtering import filtered
+from upscale.files.video.demuxing import Clock, open_video, packets_of, unreadable
+from upscale.files.video.filtering import apply_filters
 from upscale.files.video.header import Video
 
 _LOSSY = Compression((5,) * 64, (7,) * 64, (2, 2))
@@ -23,7 +23,7 @@ _LOSSY = Compression((5,) * 64, (7,) * 64, (2, 2))
 _TICK = Fraction(1, 360_000)
 
 
-class Timed(NamedTuple):
+class TimedFrame(NamedTuple):
     frame: av.VideoFrame
     time: Fraction
     duration: Fraction
@@ -46,7 +46,7 @@ class Decoder:
     def frames(self, numbers: range) -> Iterator[VideoFrame]:
         """Their own planes. An interlaced frame gives two, one at the time of each field."""
         for each in _progressive(self.timed(numbers), "field"):
-            yield VideoFrame(*self.video.reading.planes(each.frame), each.time, each.duration)
+            yield VideoFrame(*self.video.converter.planes(each.frame), each.time, each.duration)
 
     def pictures(self, numbers: Sequence[int]) -> list[Picture]:
         """RGB stills: fewer if the video ends early, but at least one.
@@ -57,7 +57,7 @@ class Decoder:
         colours, is_deep = video.colours, video.layout.bits > 8
         pictures = [
             Picture(
-                (video.reading.rgb(each.frame, is_deep),),
+                (video.converter.rgb(each.frame, is_deep),),
                 profile=profiles.from_code_points(colours.primaries, colours.transfer, grey=False),
                 compression=None if video.is_lossless else _LOSSY,
                 from_camera=True,
@@ -69,35 +69,35 @@ class Decoder:
             raise unreadable(f"frame {numbers[0]} cannot be decoded")
         return pictures
 
-    def timed(self, numbers: Sequence[int]) -> Iterator[Timed]:
+    def timed(self, numbers: Sequence[int]) -> Iterator[TimedFrame]:
         """The frames of some rising numbers. A range up to the count takes any beyond it too."""
         video, wanted = self.video, iter(numbers)
         is_open_ended = isinstance(numbers, range) and numbers.stop >= video.count
         due, number, earliest = next(wanted), 0, None
         clock = Clock(video.time_base)
-        with opened(video.path, video.max_megapixels) as container:
+        with open_video(video.path, video.max_megapixels) as container:
             stream = cast(av.VideoStream, container.streams[video.stream])
             packets = enumerate(chain(packets_of(container, stream), [None]))
             for place, packet in packets:
-                for frame in self._decoded(stream, packet):
-                    stamp = frame.pts if video.has_times else frame.dts
-                    if earliest is not None and stamp is not None and stamp < earliest:
+                for frame in self._decode(stream, packet):
+                    timestamp = frame.pts if video.has_times else frame.dts
+                    if earliest is not None and timestamp is not None and timestamp < earliest:
                         continue
                     earliest, duration = None, frame.duration * video.time_base or 1 / video.rate
-                    time, number = clock(stamp, duration), number + 1
+                    time, number = clock(timestamp, duration), number + 1
                     if number > due:
                         self.damaged += frame.is_corrupt
-                        yield Timed(frame, time, duration)
+                        yield TimedFrame(frame, time, duration)
                         if (due := next(wanted, number if is_open_ended else -1)) < 0:
                             return
-                entry = video.entry_before(due)
-                if entry.frame > number and entry.packet > place + 1:  # Skip what is not wanted.
-                    deque(islice(packets, entry.packet - place - 1), 0)
+                point = video.seek_point_before(due)
+                if point.frame > number and point.packet > place + 1:  # Skip what is not wanted.
+                    deque(islice(packets, point.packet - place - 1), 0)
                     stream.codec_context.flush_buffers()
-                    number, earliest = entry.frame, entry.stamp
+                    number, earliest = point.frame, point.timestamp
                     clock = Clock(video.time_base, number / video.rate)
 
-    def _decoded(self, stream: av.VideoStream, packet: av.Packet | None) -> list[av.VideoFrame]:
+    def _decode(self, stream: av.VideoStream, packet: av.Packet | None) -> list[av.VideoFrame]:
         try:
             return stream.decode(packet)
         except av.FFmpegError as error:
@@ -107,24 +107,26 @@ class Decoder:
             return []
 
 
-def _progressive(frames: Iterable[Timed], each: str) -> Iterator[Timed]:
+def _progressive(frames: Iterable[TimedFrame], unit: str) -> Iterator[TimedFrame]:
     for is_interlaced, run in groupby(frames, lambda timed: timed.frame.interlaced_frame):
-        yield from _deinterlaced(run, each) if is_interlaced else run  # noqa: B031
+        yield from _deinterlace(run, unit) if is_interlaced else run  # noqa: B031
 
 
-def _deinterlaced(frames: Iterator[Timed], each: str) -> Iterator[Timed]:
+def _deinterlace(frames: Iterator[TimedFrame], unit: str) -> Iterator[TimedFrame]:
     """One picture for `each` frame or field.
 
     bwdif fills in a field's missing lines, from the other fields where nothing moves. A lone frame
     cannot show what moves, so there estdif goes by the field's own edges.
     """
     start = list(islice(frames, 2))
-    method = ("bwdif", f"mode=send_{each}") if len(start) > 1 else ("estdif", f"mode={each}")
-    for frame in filtered(map(_stamped, chain(start, frames)), method):
-        yield Timed(frame, (frame.pts or 0) * (frame.time_base or _TICK), start[0].duration / 2)
+    method = ("bwdif", f"mode=send_{unit}") if len(start) > 1 else ("estdif", f"mode={unit}")
+    for frame in apply_filters(map(_set_times, chain(start, frames)), method):
+        yield TimedFrame(
+            frame, (frame.pts or 0) * (frame.time_base or _TICK), start[0].duration / 2
+        )
 
 
-def _stamped(timed: Timed) -> av.VideoFrame:
+def _set_times(timed: TimedFrame) -> av.VideoFrame:
     timed.frame.pts, timed.frame.time_base = round(timed.time / _TICK), _TICK
     timed.frame.duration = round(timed.duration / _TICK)
     return timed.frame

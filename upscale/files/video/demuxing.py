@@ -17,8 +17,8 @@ _DEMUXERS = "mov,matroska,avi,mpegts,mpeg,dv,asf,flv,mxf,ogg,dhav,yuv4mpegpipe"
 _BARE_STREAMS = "mjpeg,mpjpeg,h264,hevc,m4v,mpegvideo"
 """With the others, all that may read a file. None of them is a playlist."""
 
-_MOST_PIXELS = 2**31 - 1
-_RESET = 1
+_MAX_PIXELS = 2**31 - 1
+_RESET_SECONDS = 1
 """Seconds. A clock that goes back further was reset, as where two recordings were joined."""
 
 
@@ -27,16 +27,16 @@ def unreadable(cause: str) -> UpscaleError:
 
 
 @contextmanager
-def opened(path: Path, max_megapixels: float) -> Iterator[InputContainer]:
+def open_video(path: Path, max_megapixels: float) -> Iterator[InputContainer]:
     """Its decoders refuse a frame beyond the limit."""
-    limit = {"max_pixels": str(int(min(max_megapixels * 1e6, _MOST_PIXELS)))}
+    limit = {"max_pixels": str(int(min(max_megapixels * 1e6, _MAX_PIXELS)))}
     guards = {"format_whitelist": f"{_DEMUXERS},{_BARE_STREAMS}", "protocol_whitelist": "none"}
     format = "mjpeg" if format_of(path) == JPEG else None
     with path.open("rb") as file:
         try:
             container = av.open(file, "r", format, limit, guards, metadata_errors="replace")
         except (av.FFmpegError, OSError) as error:
-            raise unreadable(_why_not(path)) from error
+            raise unreadable(_failure_cause(path)) from error
         with container:
             for stream in container.streams.video:
                 if stream.codec_context:
@@ -45,7 +45,7 @@ def opened(path: Path, max_megapixels: float) -> Iterator[InputContainer]:
             yield container
 
 
-def _why_not(path: Path) -> str:
+def _failure_cause(path: Path) -> str:
     if not path.stat().st_size:
         return "the file is empty"
     if is_cut_off(path):
@@ -72,9 +72,9 @@ class Clock:
         self._time_base, self._end, self._offset = time_base or Fraction(1), start, Fraction(0)
         self._has_begun = False
 
-    def __call__(self, stamp: int | None, duration: Fraction) -> Fraction:
-        time = self._end if stamp is None else stamp * self._time_base + self._offset
-        if self._has_begun and time < self._end - duration - _RESET:
+    def __call__(self, timestamp: int | None, duration: Fraction) -> Fraction:
+        time = self._end if timestamp is None else timestamp * self._time_base + self._offset
+        if self._has_begun and time < self._end - duration - _RESET_SECONDS:
             self._offset, time = self._offset + self._end - time, self._end
         self._end, self._has_begun = time + duration, True
         return time

@@ -18,15 +18,15 @@ LOSSLESS = 100
 _QUALITIES = 1, 50, 90, 99
 _H264_CRF, _VP9_CRF = (51, 30, 18, 8), (63, 45, 24, 8)
 """The constant rate factor at each of those qualities."""
-_FOR_SMOOTH = "partitions=i8x8:me=dia:weightp=0"
+_X264_FAST = "partitions=i8x8:me=dia:weightp=0"
 """An enlarged picture has no use for small blocks or a wide search. Without them x264 takes a
 third less time, for the same size and PSNR."""
-_FEW_FRAMES = "rc-lookahead=4:sync-lookahead=0:b-pyramid=none"
+_X264_LOW_MEMORY = "rc-lookahead=4:sync-lookahead=0:b-pyramid=none"
 """It then holds a third less memory, for 0.3 dB at the same rate factor and a smaller file."""
-_PAUSE = 0.25
+_MAX_PAUSE = 0.25
 """Seconds. Where frames are reordered, MP4 can misstate its length by as much as a pause."""
-_DEEPEST = 10
-_MOST_PLAYABLE = 4096 * 2304
+_MAX_BITS = 10
+_MAX_PLAYABLE_PIXELS = 4096 * 2304
 """Pixels: H.264's level 5.2."""
 
 
@@ -44,21 +44,23 @@ class Encoding:
         down, across = (siting.step for siting in self.video.layout.sitings)
         is_finer = self.quality == LOSSLESS and min(down, across) == 1
         down, across = (1, min(across, 2)) if is_finer else (2, 2)
-        layout = FrameLayout(self.size, _DEEPEST, (Siting.centred(down), Siting.cosited(across)))
-        known = av.Codec(self._codec()[0], "w").video_formats or ()
-        is_deep = self.video.layout.bits > 8 and format_of(layout) in (each.name for each in known)
+        layout = FrameLayout(self.size, _MAX_BITS, (Siting.centred(down), Siting.cosited(across)))
+        formats = av.Codec(self._codec()[0], "w").video_formats or ()
+        is_deep = self.video.layout.bits > 8 and format_of(layout) in (
+            each.name for each in formats
+        )
         return layout if is_deep else replace(layout, bits=8)
 
     @property
     def warnings(self) -> list[str]:
-        video, things = self.video, list(self.video.unkept)
+        video, things = self.video, list(self.video.losses)
         if video.layout.bits > self.layout.bits:
             things.append(f"{video.layout.bits} bits of depth; the result has {self.layout.bits}")
         if video.hdr and self.format == WEBM:
             things.append("HDR's mastering display and light levels; the other formats hold them")
         if any(np.less(self.layout.chroma_shape, video.layout.chroma_shape) & ~self._is_reduced):
             things.append("colour's full resolution; --quality 100 keeps it")
-        is_large = self.size[0] * self.size[1] > _MOST_PLAYABLE
+        is_large = self.size[0] * self.size[1] > _MAX_PLAYABLE_PIXELS
         large = ["the result is larger than 4K, which few phones play"] * is_large
         return [*(f"not kept: {thing}" for thing in things), *large]
 
@@ -69,7 +71,7 @@ class Encoding:
     def add_stream(self, output: OutputContainer, threads: int) -> av.VideoStream:
         video, (name, options) = self.video, self._codec()
         rate = video.rate * (2 if video.is_interlaced else 1)
-        stream = output.add_stream(name, rate, options, time_base=_tick(video.time_base))
+        stream = output.add_stream(name, rate, options, time_base=_time_base(video.time_base))
         assert isinstance(stream, av.VideoStream)
         codec = stream.codec_context
         (codec.width, codec.height), codec.pix_fmt = self.size, format_of(self.layout)
@@ -87,14 +89,14 @@ class Encoding:
             return "libvpx-vp9", speed | ({"lossless": "1"} if is_lossless else {"crf": crf})
         options = {
             "preset": "veryfast",
-            "x264-params": ":".join([_FOR_SMOOTH, _FEW_FRAMES, *self.video.hdr]),
+            "x264-params": ":".join([_X264_FAST, _X264_LOW_MEMORY, *self.video.hdr]),
         }
-        if self.video.longest_pause > _PAUSE:
+        if self.video.longest_pause > _MAX_PAUSE:
             options["bf"] = "0"
         return "libx264", options | ({"qp": "0"} if is_lossless else {"crf": crf})
 
 
-def _tick(time_base: Fraction) -> Fraction:
+def _time_base(time_base: Fraction) -> Fraction:
     """One that holds the input's times and its fields', and that QuickTime can count in."""
     scale = time_base.denominator
     while scale < 45_000:

@@ -11,7 +11,7 @@ import av.filter
 AnyFrame = TypeVar("AnyFrame", av.VideoFrame, av.AudioFrame)
 
 
-def filtered(frames: Iterable[AnyFrame], *filters: tuple[str, str]) -> Iterator[AnyFrame]:
+def apply_filters(frames: Iterable[AnyFrame], *filters: tuple[str, str]) -> Iterator[AnyFrame]:
     """Each filter is a name and its arguments. The chain is made anew when the frames' kind
     changes."""
     for (source, arguments), run in groupby(frames, _source):

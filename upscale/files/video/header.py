@@ -19,14 +19,14 @@ from upscale.files.limits import MAX_MEGAPIXELS, check_input
 from upscale.files.video.camcorders import time_of_recording
 from upscale.files.video.colours import Colours, colours_of
 from upscale.files.video.containers import is_cut_off
-from upscale.files.video.demuxing import opened, packets_of, unreadable
-from upscale.files.video.planes import Reading, orientation_of
-from upscale.files.video.side_data import hdr_options, unkept
+from upscale.files.video.demuxing import open_video, packets_of, unreadable
+from upscale.files.video.planes import FrameConverter, orientation_of
+from upscale.files.video.side_data import hdr_options, losses
 
 _USUAL_RATE = Fraction(25)
-_ENTRY_SPACING = 30
+_SEEK_POINT_SPACING = 30
 """Packets. To skip fewer would save little."""
-_MOST_UNDECODED = 1000
+_MAX_UNDECODED = 1000
 """Packets that may come before the first frame, in a recording that begins mid-stream."""
 
 
@@ -35,7 +35,7 @@ class SeekPoint(NamedTuple):
 
     frame: int
     packet: int
-    stamp: int | None
+    timestamp: int | None
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ class Video:
     """The index of the stream with the pictures."""
     count: int
     """Of frames, by the packets. A container's own count is often a guess."""
-    entries: tuple[SeekPoint, ...]
-    reading: Reading
+    seek_points: tuple[SeekPoint, ...]
+    converter: FrameConverter
     layout: FrameLayout
     """Upright, as is `aspect`."""
     aspect: Fraction
@@ -65,11 +65,11 @@ class Video:
     is_predicted: bool
     """Its codec predicts frames from one another."""
     is_cut_off: bool
-    recorded: str | None
+    creation_time: str | None
     """A `creation_time` that the frames hold, and the container may not."""
     hdr: tuple[str, ...]
     """The mastering display and light levels, as options of x264."""
-    unkept: tuple[str, ...]
+    losses: tuple[str, ...]
     """What its frames carry, and a result will not."""
 
     @property
@@ -84,28 +84,32 @@ class Video:
 
     @property
     def colours(self) -> Colours:
-        return self.reading.colours
+        return self.converter.colours
 
-    def entry_before(self, frame: int) -> SeekPoint:
+    def seek_point_before(self, frame: int) -> SeekPoint:
         """The last one from which that frame can be decoded."""
-        return self.entries[bisect_right(self.entries, frame, key=lambda each: each.frame) - 1]
+        return self.seek_points[
+            bisect_right(self.seek_points, frame, key=lambda each: each.frame) - 1
+        ]
 
 
 def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Video:
-    with opened(path, max_megapixels) as container:
-        stream = _pictures(container)
+    with open_video(path, max_megapixels) as container:
+        stream = _video_stream(container)
         decoder = stream.codec_context
         if decoder.width and decoder.height:
             check_input([(decoder.width, decoder.height)], max_megapixels)
         first, coded = _first_frame(container, stream, max_megapixels)
-        reading = Reading(orientation_of(first), colours_of(first), decoder.codec.canonical_name)
+        converter = FrameConverter(
+            orientation_of(first), colours_of(first), decoder.codec.canonical_name
+        )
         aspect = stream.sample_aspect_ratio or Fraction(1)
         rate = stream.guessed_rate or stream.average_rate or _USUAL_RATE
-        known: dict[str, Any] = {
+        fields: dict[str, Any] = {
             "stream": stream.index,
-            "reading": reading,
-            "layout": reading.planes(first)[0],
-            "aspect": 1 / aspect if reading.orientation >= 5 else aspect,
+            "converter": converter,
+            "layout": converter.planes(first)[0],
+            "aspect": 1 / aspect if converter.orientation >= 5 else aspect,
             "rate": rate,
             "time_base": stream.time_base,
             "start": Fraction(max(container.start_time or 0, 0), av.time_base),
@@ -113,23 +117,23 @@ def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Vid
             "is_interlaced": first.interlaced_frame,
             "is_lossless": not decoder.codec.lossy,
             "is_predicted": decoder.codec.lossy and not decoder.codec.intra_only,
-            "recorded": time_of_recording(reading.codec, coded),
+            "creation_time": time_of_recording(converter.codec, coded),
             "hdr": hdr_options(first),
-            "unkept": unkept(first),
+            "losses": losses(first),
         }
         is_reordered = decoder.has_b_frames
         # Camcorders may code each field of H.264 as a picture of its own.
         frame_time = 1 / (decoder.framerate or rate)
         may_have_fields = first.interlaced_frame and decoder.name == "h264"
-    with opened(path, max_megapixels) as container:
-        packets = packets_of(container, container.streams[known["stream"]])
-        count, entries, pause = _index(packets, frame_time * may_have_fields * 3 / 4)
-    can_skip = known["has_times"] or not is_reordered  # Or a key frame's number cannot be told.
-    known |= {"count": count, "entries": tuple(entries if can_skip else entries[:1])}
-    return Video(path, max_megapixels, longest_pause=pause, is_cut_off=is_cut_off(path), **known)
+    with open_video(path, max_megapixels) as container:
+        packets = packets_of(container, container.streams[fields["stream"]])
+        count, seek_points, pause = _index(packets, frame_time * may_have_fields * 3 / 4)
+    can_skip = fields["has_times"] or not is_reordered  # Or a key frame's number cannot be told.
+    fields |= {"count": count, "seek_points": tuple(seek_points if can_skip else seek_points[:1])}
+    return Video(path, max_megapixels, longest_pause=pause, is_cut_off=is_cut_off(path), **fields)
 
 
-def _pictures(container: InputContainer) -> VideoStream:
+def _video_stream(container: InputContainer) -> VideoStream:
     """The first video stream that is no cover picture."""
     for stream in container.streams.video:
         if not stream.disposition & Disposition.attached_pic:
@@ -145,7 +149,7 @@ def _first_frame(
     """With the key frame's packet."""
     coded = b""
     decoder, cause = stream.codec_context, "it holds no frames"
-    for packet in chain(islice(packets_of(container, stream), _MOST_UNDECODED), [None]):
+    for packet in chain(islice(packets_of(container, stream), _MAX_UNDECODED), [None]):
         coded = coded or (bytes(packet) if packet and packet.is_keyframe else b"")
         try:
             for frame in stream.decode(packet):
@@ -162,19 +166,21 @@ def _index(packets: Iterable[av.Packet], field: Fraction) -> tuple[int, list[See
 
     A packet shorter than `field` is half a frame.
     """
-    halves, entries, has_begun = 0, [SeekPoint(0, 0, None)], False
+    halves, seek_points, has_begun = 0, [SeekPoint(0, 0, None)], False
     longest, earlier = Fraction(0), None
     for place, packet in enumerate(packets):
         has_begun = has_begun or packet.is_keyframe
         if packet.is_discard or not has_begun:  # An edit list hides it, or it cannot be decoded.
             continue
-        last, stamp = entries[-1], packet.pts
-        if packet.is_keyframe and place >= last.packet + _ENTRY_SPACING:
-            entries.append(SeekPoint(halves // 2, place, stamp))
-        elif stamp is not None and last.stamp is not None and stamp < last.stamp:
-            entries[-1] = last._replace(frame=last.frame + 1)  # It is shown before the key frame.
+        last, timestamp = seek_points[-1], packet.pts
+        if packet.is_keyframe and place >= last.packet + _SEEK_POINT_SPACING:
+            seek_points.append(SeekPoint(halves // 2, place, timestamp))
+        elif timestamp is not None and last.timestamp is not None and timestamp < last.timestamp:
+            seek_points[-1] = last._replace(
+                frame=last.frame + 1
+            )  # It is shown before the key frame.
         halves += 1 if 0 < (packet.duration or 0) * packet.time_base < field else 2
         if packet.dts is not None and earlier is not None:
             longest = max(longest, (packet.dts - earlier) * packet.time_base)
         earlier = packet.dts
-    return max(halves // 2, 1), entries, longest
+    return max(halves // 2, 1), seek_points, longest

@@ -23,7 +23,7 @@ _EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL
 
 
 @dataclass(frozen=True)
-class Reading:
+class FrameConverter:
     """How the frames of one video are taken."""
 
     orientation: int
@@ -56,7 +56,7 @@ class Reading:
         if not has_rgb(frame):
             frame.colorspace, frame.color_range = self.colours.matrix, self.colours.range
         format = "rgb48le" if is_deep else "rgb24"
-        rgb = _converted(frame, format, dst_color_range=FULL, interpolation=_EXACT)
+        rgb = _reformat(frame, format, dst_color_range=FULL, interpolation=_EXACT)
         return upright_pixels(rgb.to_ndarray(), self.orientation)
 
     def _planar(self, frame: av.VideoFrame) -> av.VideoFrame:
@@ -64,10 +64,10 @@ class Reading:
             return frame
         bits = 16 if _bits(frame) > 8 else 8
         if is_grey(frame):
-            return _converted(frame, "gray16le" if bits > 8 else "gray")
+            return _reformat(frame, "gray16le" if bits > 8 else "gray")
         if not has_rgb(frame):
-            return _converted(frame, _format_name(_steps(frame), bits))
-        return _converted(
+            return _reformat(frame, _format_name(_steps(frame), bits))
+        return _reformat(
             frame,
             _format_name((1, 1), bits),
             dst_colorspace="itu709" if self.colours.matrix == BT709 else "itu601",
@@ -89,7 +89,7 @@ def format_of(layout: FrameLayout) -> str:
     return _format_name((layout.sitings[0].step, layout.sitings[1].step), layout.bits)
 
 
-def packed(frame: VideoFrame) -> av.VideoFrame:
+def to_av_frame(frame: VideoFrame) -> av.VideoFrame:
     """For an encoder. Grey gets neutral chroma, since few players take less."""
     layout = frame.layout
     result = av.VideoFrame(*layout.size, format_of(layout))
@@ -99,7 +99,7 @@ def packed(frame: VideoFrame) -> av.VideoFrame:
     return result
 
 
-def _converted(frame: av.VideoFrame, format: str, **options: Any) -> av.VideoFrame:
+def _reformat(frame: av.VideoFrame, format: str, **options: Any) -> av.VideoFrame:
     """PyAV keeps a scaler for each thread. Had that threads of its own, a forked child would wait
     for them forever."""
     return frame.reformat(format=format, threads=1, **options)

@@ -5,7 +5,7 @@ import struct
 
 import av
 
-_UNKEPT = {
+_NOT_KEPT = {
     "A53_CC": "the closed captions",
     "STEREO3D": "the stereoscopic layout",
     "SPHERICAL": "the 360-degree projection",
@@ -16,15 +16,15 @@ _UNKEPT = {
     "DOVI_METADATA": "the dynamic metadata of Dolby Vision",
     "AMBIENT_VIEWING_ENVIRONMENT": "HDR's viewing environment",
 }
-_MOST_SLANT = 1
+_MAX_TILT = 1
 """Degrees."""
 
 
-def unkept(frame: av.VideoFrame) -> tuple[str, ...]:
-    things = [thing for kind, thing in _UNKEPT.items() if frame.side_data.get(kind)]
+def losses(frame: av.VideoFrame) -> tuple[str, ...]:
+    things = [thing for kind, thing in _NOT_KEPT.items() if frame.side_data.get(kind)]
     if any(component.is_alpha for component in frame.format.components):
         things.append("transparency")
-    if _MOST_SLANT < frame.rotation % 90 < 90 - _MOST_SLANT:
+    if _MAX_TILT < frame.rotation % 90 < 90 - _MAX_TILT:
         things.append("a rotation by other than quarter turns")
     return tuple(dict.fromkeys(things))
 
@@ -35,12 +35,12 @@ def hdr_options(frame: av.VideoFrame) -> tuple[str, ...]:
     if display := frame.side_data.get("MASTERING_DISPLAY_METADATA"):
         *terms, has_primaries, has_luminance = struct.unpack_from("22i", bytes(display))
         if has_primaries and has_luminance and all(terms[1::2]):
-            *places, least, most = (a / b for a, b in zip(terms[::2], terms[1::2], strict=True))
+            *places, black, peak = (a / b for a, b in zip(terms[::2], terms[1::2], strict=True))
             red, green, blue, white = (
                 f"({round(50_000 * x)},{round(50_000 * y)})"
                 for x, y in zip(places[::2], places[1::2], strict=True)
             )
-            light = f"({round(10_000 * most)},{round(10_000 * least)})"
+            light = f"({round(10_000 * peak)},{round(10_000 * black)})"
             options.append(f"mastering-display=G{green}B{blue}R{red}WP{white}L{light}")
     if levels := frame.side_data.get("CONTENT_LIGHT_LEVEL"):
         options.append("cll={},{}".format(*struct.unpack_from("2I", bytes(levels))))

@@ -44,7 +44,7 @@ def kept_tags(
     return {key: value for key, value in kept.items() if key == "language" or not strip}
 
 
-def needs_own_keys(tags: Mapping[str, str]) -> bool:
+def needs_custom_keys(tags: Mapping[str, str]) -> bool:
     """Whether MP4 or MOV must store them as phones do. Otherwise the classic boxes are used."""
     return not tags.keys() <= _USUAL_IN_BOXES
 

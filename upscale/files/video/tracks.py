@@ -16,7 +16,7 @@ from av.stream import Disposition, Stream
 
 from upscale.files.formats import MKV, MOV, MP4, WEBM, Format
 from upscale.files.video.demuxing import Clock, packets_of
-from upscale.files.video.filtering import filtered
+from upscale.files.video.filtering import apply_filters
 
 _IN_MP4 = "aac", "mp3", "ac3", "eac3", "alac", "mov_text"
 _PCM = "pcm_u8", "pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_s32le", "pcm_f32le"
@@ -46,7 +46,7 @@ class TimeSpan(NamedTuple):
         return (start - self.start, end - self.start) if start < end else None
 
 
-class Unkept(Exception):
+class UnsupportedTrack(Exception):
     """The result's container has no place for a track."""
 
 
@@ -59,34 +59,34 @@ class Track:
     span: TimeSpan
     is_damaged: bool = False
 
-    def added(self, output: OutputContainer, format: Format) -> tuple[Stream, Iterator[av.Packet]]:
+    def add_to(self, output: OutputContainer, format: Format) -> tuple[Stream, Iterator[av.Packet]]:
         """Its new stream, and that one's packets in order."""
         source: Any = self.container.streams[self.number]
         if not source.codec_context:
-            raise Unkept
+            raise UnsupportedTrack
         codec = source.codec_context.codec
         stream: Any
-        carry: Callable[[Any, Any], Iterator[av.Packet]]
+        transfer: Callable[[Any, Any], Iterator[av.Packet]]
         # Uncompressed sound comes in packets too long to cut a part by.
         is_cut = codec.canonical_name in _PCM and self.span.end is not None
         if codec.canonical_name in _COPIED[format] and not is_cut:
             stream = output.add_stream_from_template(source)
-            carry = self._copied_sound if source.type == "audio" else self._copied_subtitles
+            transfer = self._copy_audio if source.type == "audio" else self._copy_subtitles
         elif source.type == "audio":
             lossy = "libopus" if format == WEBM else "aac"
             name = codec.canonical_name if codec.canonical_name in _COPIED[format] else lossy
-            stream, carry = _sound_stream(output, name, source), self._converted_sound
+            stream, transfer = _add_audio_stream(output, name, source), self._convert_audio
         elif codec.text_sub:
             source.codec_context.open()
-            stream, carry = output.add_stream(_TEXT[format]), self._converted_subtitles
+            stream, transfer = output.add_stream(_TEXT[format]), self._convert_subtitles
             stream.time_base = stream.codec_context.time_base = Fraction(1, 1000)
             stream.codec_context.subtitle_header = source.codec_context.subtitle_header
         else:
-            raise Unkept
+            raise UnsupportedTrack
         stream.disposition = Disposition(source.disposition)
-        return stream, carry(source, stream)
+        return stream, transfer(source, stream)
 
-    def _copied_sound(self, source: Stream, stream: Stream) -> Iterator[av.Packet]:
+    def _copy_audio(self, source: Stream, stream: Stream) -> Iterator[av.Packet]:
         clock, (start, end) = Clock(source.time_base, self.span.start), self.span
         last = -sys.maxsize
         for packet in packets_of(self.container, source):
@@ -95,25 +95,25 @@ class Track:
             if end is not None and time >= end:
                 return
             if time + duration > start - _PRIMING * (end is None) and not packet.is_corrupt:
-                stamp = round((time - start) / packet.time_base)
-                last = max(stamp, last + 1)
+                timestamp = round((time - start) / packet.time_base)
+                last = max(timestamp, last + 1)
                 packet.stream, packet.pts, packet.dts = stream, last, last
                 yield packet
 
-    def _converted_sound(self, source: av.AudioStream, stream: Any) -> Iterator[av.Packet]:
+    def _convert_audio(self, source: av.AudioStream, stream: Any) -> Iterator[av.Packet]:
         start, end = self.span
         trim = "start=0" + (f":end={float(end - start):f}" if end is not None else "")
         kind = f"osr={stream.rate}:osf={stream.format.name}:ochl={stream.layout.name}"
         # Gaps in the sound are filled with silence, and overlaps cut, so that it keeps in step.
         filters = ("atrim", trim), ("aresample", f"{kind}:async=1")
         position = -1
-        for frame in filtered(self._sounds(source), *filters):
+        for frame in apply_filters(self._audio_frames(source), *filters):
             position = max(frame.pts or 0, 0) if position < 0 else position
             frame.pts, position = position, position + frame.samples
             yield from stream.encode(frame)
         yield from stream.encode(None)
 
-    def _sounds(self, source: av.AudioStream) -> Iterator[av.AudioFrame]:
+    def _audio_frames(self, source: av.AudioStream) -> Iterator[av.AudioFrame]:
         clock, (start, end) = Clock(source.time_base, self.span.start), self.span
         for packet in packets_of(self.container, source):
             if packet.pts is not None and end is not None and packet.pts * packet.time_base >= end:
@@ -131,16 +131,16 @@ class Track:
                 )
                 yield frame
 
-    def _copied_subtitles(self, source: Stream, stream: Stream) -> Iterator[av.Packet]:
+    def _copy_subtitles(self, source: Stream, stream: Stream) -> Iterator[av.Packet]:
         for packet in packets_of(self.container, source):
-            if self._retimed(packet):
+            if self._retime(packet):
                 packet.stream = stream
                 yield packet
 
-    def _converted_subtitles(self, source: Any, stream: Any) -> Iterator[av.Packet]:
+    def _convert_subtitles(self, source: Any, stream: Any) -> Iterator[av.Packet]:
         for packet in packets_of(self.container, source):
             try:
-                subtitle = self._retimed(packet) and source.codec_context.decode2(packet)
+                subtitle = self._retime(packet) and source.codec_context.decode2(packet)
                 if not subtitle or not any(each.dialogue for each in subtitle.rects):
                     continue
                 new = stream.codec_context.encode_subtitle(subtitle)
@@ -151,19 +151,19 @@ class Track:
             new.pts, new.dts, new.duration = packet.pts, packet.pts, packet.duration
             yield new
 
-    def _retimed(self, packet: av.Packet) -> bool:
+    def _retime(self, packet: av.Packet) -> bool:
         """Put a subtitle on the result's clock, and say whether any of it is shown there."""
-        tick, stamp, duration = packet.time_base, packet.pts or 0, packet.duration or 0
-        shown = self.span.cut(stamp * tick, (stamp + max(duration, 1)) * tick)
+        tick, timestamp, duration = packet.time_base, packet.pts or 0, packet.duration or 0
+        shown = self.span.cut(timestamp * tick, (timestamp + max(duration, 1)) * tick)
         if shown:
             packet.pts = packet.dts = round(shown[0] / tick)
             packet.duration = duration and round((shown[1] - shown[0]) / tick)
         return bool(shown)
 
 
-def _sound_stream(output: OutputContainer, name: str, source: av.AudioStream) -> av.AudioStream:
+def _add_audio_stream(output: OutputContainer, name: str, source: av.AudioStream) -> av.AudioStream:
     if not (source.rate and source.channels):
-        raise Unkept
+        raise UnsupportedTrack
     rates = av.Codec(name, "w").audio_rates or [source.rate]
     rate = min((each for each in rates if each >= source.rate), default=max(rates))
     stream: Any = output.add_stream(name, 48_000 if name == "libopus" else rate)

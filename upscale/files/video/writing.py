@@ -16,13 +16,13 @@ from upscale.core.planar import VideoFrame
 from upscale.files.atomic import Origin, atomic_write
 from upscale.files.formats import MKV, MOV, MP4
 from upscale.files.stamp import Stamp, add_stamp
-from upscale.files.video.demuxing import opened
+from upscale.files.video.demuxing import open_video
 from upscale.files.video.encoding import Encoding
-from upscale.files.video.planes import packed
-from upscale.files.video.tags import kept_chapters, kept_tags, needs_own_keys
-from upscale.files.video.tracks import TimeSpan, Track, Unkept
+from upscale.files.video.planes import to_av_frame
+from upscale.files.video.tags import kept_chapters, kept_tags, needs_custom_keys
+from upscale.files.video.tracks import TimeSpan, Track, UnsupportedTrack
 
-_LEAST_GAP = Fraction(1, 1000)
+_MIN_GAP = Fraction(1, 1000)
 """Seconds, between two frames that claim one time. Matroska counts no finer."""
 
 
@@ -32,7 +32,7 @@ class Writer:
     def __init__(self, encoding: Encoding, span: TimeSpan, strip: bool) -> None:
         self._encoding, self._span, self._strip = encoding, span, strip
         self._tracks: list[Track] = []
-        self._unkept: list[str] = []
+        self._losses: list[str] = []
         self._durations: dict[int, int] = {}
         self._last: int | None = None
         self.count = 0
@@ -41,8 +41,8 @@ class Writer:
     def warnings(self) -> list[str]:
         is_damaged = any(track.is_damaged for track in self._tracks)
         damage = ["some of the sound or subtitles are damaged, and left out"] * is_damaged
-        unkept = (f"not kept: {thing}" for thing in dict.fromkeys(self._unkept))
-        return [*self._encoding.warnings, *unkept, *damage * (not self._encoding.video.is_cut_off)]
+        losses = (f"not kept: {thing}" for thing in dict.fromkeys(self._losses))
+        return [*self._encoding.warnings, *losses, *damage * (not self._encoding.video.is_cut_off)]
 
     @contextmanager
     def writing(
@@ -68,22 +68,22 @@ class Writer:
                 add_stamp(file, format, stamp)
 
     def write(self, frame: VideoFrame) -> None:
-        tick, picture = self._stream.codec_context.time_base, packed(frame)
-        stamp = max(round((frame.time - self._span.start) / tick), 0)
-        if self._last is not None and stamp <= self._last:
-            stamp = self._last + round(_LEAST_GAP / tick)
-        picture.pts, picture.time_base, self._last = stamp, tick, stamp
-        self._durations[stamp] = round(frame.duration / tick)
+        tick, picture = self._stream.codec_context.time_base, to_av_frame(frame)
+        timestamp = max(round((frame.time - self._span.start) / tick), 0)
+        if self._last is not None and timestamp <= self._last:
+            timestamp = self._last + round(_MIN_GAP / tick)
+        picture.pts, picture.time_base, self._last = timestamp, tick, timestamp
+        self._durations[timestamp] = round(frame.duration / tick)
         self._mux(self._stream.encode(picture))
         self.count += 1
 
     def _begin(self, name: str, threads: int, files: ExitStack) -> None:
         encoding, video = self._encoding, self._encoding.video
-        source = files.enter_context(opened(video.path, video.max_megapixels))
+        source = files.enter_context(open_video(video.path, video.max_megapixels))
         tags = self._tags(source)
-        if video.recorded and not self._strip:
-            tags.setdefault("creation_time", video.recorded)
-        flags = "+faststart" + "+use_metadata_tags" * needs_own_keys(tags)
+        if video.creation_time and not self._strip:
+            tags.setdefault("creation_time", video.creation_time)
+        flags = "+faststart" + "+use_metadata_tags" * needs_custom_keys(tags)
         options = {"movflags": flags} if encoding.format in (MP4, MOV) else {}
         output = av.open(name, "w", encoding.format.module, container_options=options)
         files.callback(_abandon, output)
@@ -92,12 +92,12 @@ class Writer:
 
         self._output, self._stream = output, encoding.add_stream(output, threads)
         self._tag(self._stream, source.streams[video.stream])
-        others = [self._carried(each, source, files) for each in source.streams]
+        others = [self._add_track(each, source, files) for each in source.streams]
         self._others = heapq.merge(*others, key=_time)
         output.start_encoding()
         self._waiting = next(self._others, None)
 
-    def _carried(self, old: Any, source: InputContainer, files: ExitStack) -> Iterable[av.Packet]:
+    def _add_track(self, old: Any, source: InputContainer, files: ExitStack) -> Iterable[av.Packet]:
         """Add what the result can hold of a stream, and note what it cannot."""
         video, format = self._encoding.video, self._encoding.format
         is_extra = old.type not in ("audio", "video") or old.disposition & Disposition.attached_pic
@@ -106,15 +106,15 @@ class Writer:
         if old.type == "attachment" and format == MKV:
             self._output.add_stream_from_template(old)
             return ()
-        with suppress(Unkept):
+        with suppress(UnsupportedTrack):
             if old.type in ("audio", "subtitle"):
-                own = files.enter_context(opened(video.path, video.max_megapixels))
-                self._tracks.append(track := Track(own, old.index, self._span))
-                stream, packets = track.added(self._output, format)
+                reopened = files.enter_context(open_video(video.path, video.max_megapixels))
+                self._tracks.append(track := Track(reopened, old.index, self._span))
+                stream, packets = track.add_to(self._output, format)
                 self._tag(stream, old)
                 return packets
-        if not _is_made_anew(old, source):
-            self._unkept.append(_described(old))
+        if not _is_regenerated(old, source):
+            self._losses.append(_describe(old))
         return ()
 
     def _tag(self, stream: Stream, old: Stream) -> None:
@@ -140,7 +140,7 @@ def _time(packet: av.Packet) -> Fraction:
     return (packet.dts or 0) * packet.time_base
 
 
-def _is_made_anew(stream: Any, source: InputContainer) -> bool:
+def _is_regenerated(stream: Any, source: InputContainer) -> bool:
     """QuickTime holds the timecode and the chapters in tracks, which the muxer makes from tags."""
     if stream.type != "data":
         return False
@@ -148,7 +148,7 @@ def _is_made_anew(stream: Any, source: InputContainer) -> bool:
     return is_text or "timecode" in stream.metadata
 
 
-def _described(stream: Stream) -> str:
+def _describe(stream: Stream) -> str:
     if stream.type == "video":
         is_cover = stream.disposition & Disposition.attached_pic
         return "the cover picture" if is_cover else "the video tracks after the first"
