@@ -14,7 +14,7 @@ from upscale.cli import main
 
 RATE, SOUND_RATE = 25, 48_000
 CUES = [(200, 600, "One é"), (700, 950, "Two")]
-"""The start and end in milliseconds, and the text."""
+"""The test subtitles: each one's start and end in milliseconds, and its text."""
 
 
 def view(top=40, left=150, size=(96, 64)):
@@ -49,7 +49,7 @@ def with_noise(frame, level, random):
 
 
 def tone(seconds):
-    """Its pitch rises, so any piece of it tells its time."""
+    """A test tone whose pitch rises, so that any piece of it tells its time."""
     time = np.arange(round(seconds * SOUND_RATE)) / SOUND_RATE
     return (0.4 * np.sin(2 * np.pi * (300 + 250 * time) * time)).astype(np.float32)
 
@@ -68,7 +68,10 @@ def write(
     format=None,
     **options,
 ):
-    """`timestamps` are in milliseconds. `before` may set more, and `options` go to the encoder."""
+    """Encode RGB frames as a video, with `timestamps` in milliseconds and the encoder's `options`.
+
+    `before` is called with the container and the stream, to set anything else.
+    """
     Path(path).parent.mkdir(exist_ok=True, parents=True)
     with av.open(str(path), "w", format, container_options=muxing or {}) as container:
         tick = Fraction(1, 1000 if timestamps else RATE)
@@ -122,13 +125,13 @@ def lumas(path):
 
 
 def times(path):
-    """Of the frames, in seconds from the first."""
+    """The times of a video's frames, in seconds from the first."""
     seconds = np.array([frame.time for frame in decoded(path)])
     return seconds - seconds[0]
 
 
 def sound(path):
-    """From the time of the first picture on."""
+    """A video's sound as mono samples, from the time of the first frame on."""
     start = decoded(path)[0].time
     with av.open(str(path)) as container:
         frames = list(container.decode(audio=0))
@@ -139,7 +142,7 @@ def sound(path):
 
 
 def cues(path):
-    """As `CUES`, from the time of the first picture."""
+    """A video's subtitles as (start, end, text), in milliseconds from the first frame."""
     origin, found = decoded(path)[0].time, []
     with av.open(str(path)) as container:
         for packet in container.demux(subtitles=0):
@@ -157,7 +160,7 @@ def lanczos(planes, factor=2):
 
 
 def run(*words, status=0, **options):
-    """The command's result, with its JSON `records`."""
+    """Run the command, check its exit status, and return its result with its JSON `records`."""
     line = [part for word in words for part in (word.split() if isinstance(word, str) else [word])]
     result = CliRunner().invoke(main, list(map(str, line)), catch_exceptions=False, **options)
     assert result.exit_code == status, result.stderr

@@ -20,7 +20,7 @@ PHONE = {"viewport": {"width": 360, "height": 640}, "is_mobile": True, "has_touc
 
 
 def flat_image(colour):
-    """With a white pixel on each side of the middle, in the same row."""
+    """An image of one colour, with a white pixel on each side of the middle, in the same row."""
     pixels = np.full((900, 1200, 3), colour, np.uint8)
     pixels[445, [590, 610]] = WHITE
     return pixels
@@ -53,7 +53,7 @@ def page(browser, tmp_path, request):
 
 
 def screenshot(page):
-    """The stage as the user sees it."""
+    """A screenshot of the viewer's picture area, as RGB."""
     shot = page.screenshot(clip=page.locator("#stage").bounding_box())
     return np.asarray(Image.open(io.BytesIO(shot)).convert("RGB"))
 

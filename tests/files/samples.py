@@ -19,7 +19,7 @@ SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
 
 def scene(width=48, height=32, channels=3, dtype=np.uint8, seed=0):
-    """Smooth, and different under every flip and in every channel."""
+    """A smooth test image, which differs under every flip and in every channel."""
     y, x = np.mgrid[:height, :width]
     phases = np.random.default_rng(seed).uniform(0, 6, channels)
     values = np.dstack([0.5 + 0.4 * np.sin(x / (7 + p) + p) * np.cos(y / 9 + p) for p in phases])
@@ -163,7 +163,7 @@ def camera_jpeg(path, exif=None, xmp=XMP, photoshop=PHOTOSHOP, pixels=None):
 
 
 def exiftool(*paths):
-    """Every tag of each file, by `group:name`."""
+    """ExifTool's tags of each file, by `group:name`."""
     if not shutil.which("exiftool"):
         pytest.skip("exiftool is not installed")
     command = ["exiftool", "-json", "-a", "-G0:1", "-n", "-e", *map(str, paths)]
@@ -181,12 +181,12 @@ def xmp_packet(attributes="", content="", **namespaces):
 
 
 def tags_of(path):
-    """ExifTool's tags by name alone."""
+    """ExifTool's tags of one file, by name without the group."""
     return {name.rpartition(":")[2]: value for name, value in exiftool(path)[0].items()}
 
 
 def upscale_command(*arguments, **options):
-    """The command in this process, with the `fast` preset unless another is named."""
+    """Run the command in this process, with the `fast` preset unless another is named."""
     words = [*map(str, arguments)]
     first = int(words[0] in ("rotate", "stack"))
     words[first:first] = ["-c", "fast"]

@@ -1,4 +1,4 @@
-"""What stands still stays still, and an animation plays as often as it did."""
+"""Animations: static areas do not flicker, and the number of plays is kept."""
 
 import numpy as np
 import pytest

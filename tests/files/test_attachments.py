@@ -1,4 +1,4 @@
-"""Gain maps and videos that follow a JPEG's picture: kept with their tags, or gone with them."""
+"""Gain maps and videos after a JPEG's picture are kept or removed together with their tags."""
 
 import io
 import struct
@@ -76,7 +76,7 @@ def hdr_photo(path, kind, orientation=1, after=b""):
 
 
 def second_picture(path):
-    """Where ExifTool finds it. It must end the file, since some readers count from there."""
+    """The embedded JPEG that ExifTool finds. It must end the file, as some readers assume."""
     tags, data = tags_of(path), path.read_bytes()
     assert tags["MPImageStart"] + tags["MPImageLength"] == len(data)
     assert tags.get("DirectoryItemLength", tags["MPImageLength"]) == tags["MPImageLength"]

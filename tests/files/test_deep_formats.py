@@ -1,4 +1,4 @@
-"""JPEG XL, and AVIF of more than 8 bits."""
+"""Reading and writing JPEG XL, and reading AVIF of more than 8 bits."""
 
 import imagecodecs
 import numpy as np

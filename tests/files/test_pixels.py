@@ -1,4 +1,4 @@
-"""Depth, alpha, colour and frames."""
+"""Bit depth, alpha, colour and frames survive reading and writing in each format."""
 
 import io
 import struct

@@ -1,4 +1,4 @@
-"""The reference files, judged by other decoders and by ExifTool."""
+"""Results for the reference files, checked with other decoders and with ExifTool."""
 
 import cv2
 import numpy as np
@@ -22,7 +22,7 @@ CHANGING = (
 
 
 def decode(path):
-    """Upright, premultiplied RGBA from 0 to 1, and the type of the samples."""
+    """Decode a file to upright, premultiplied RGBA from 0 to 1, and give its sample type."""
     if path.suffix.lower() in (".heic", ".heif"):
         heif = pytest.importorskip("pillow_heif")
         image = heif.open_heif(path).to_pillow().convert("RGBA")

@@ -1,4 +1,4 @@
-"""TIFF's layouts, scales, map coordinates and missing samples, judged by tifffile and GDAL."""
+"""TIFF's layouts, scales, map coordinates and missing samples, checked with tifffile and GDAL."""
 
 import json
 import shutil

@@ -1,1 +1,1 @@
-"""Judging results: scores against a known truth, and a page to compare them by eye."""
+"""Evaluating results: scores against a known truth, and a page to compare them by eye."""

@@ -1,4 +1,4 @@
-"""One photo enlarged by several methods, as a web page that needs nothing but itself."""
+"""One photo enlarged by several methods, as a self-contained web page."""
 
 import base64
 import io
@@ -26,12 +26,12 @@ from upscale.files.picture import size_of
 from upscale.jobs import Job, enlarge, stacked
 
 DEFAULT_MEGAPIXELS = 4
-"""Every result is embedded losslessly, so a page shows only this much of a larger one."""
+"""The default size of a page's results. Each is embedded losslessly, so larger ones are cropped."""
 MAX_MEGAPIXELS = 25
 
 _SIGNATURE = b'<meta name="generator" content="upscale compare">'
 _JPEG_BLOCK = 16
-# Red, green, blue and opacity, from sure to unsure.
+# The uncertainty overlay's colour map, as RGBA stops from low to high.
 _HEAT = np.array([[60, 20, 130, 0], [150, 40, 150, 150], [240, 100, 60, 215], [255, 235, 90, 235]])
 
 
@@ -41,9 +41,9 @@ class Comparison:
     """The part of the photo that was enlarged, in 8 bits."""
     outcomes: list[MethodResult]
     uncertainty: tuple[str, NDArray[np.float32]] | None
-    """The name and the map of the first config that has one."""
+    """The name and the uncertainty map of the first config that gives one."""
     focus: tuple[float, float] = (0.5, 0.5)
-    """Where the page opens, as shares of the width and the height."""
+    """The point that the page opens on, as fractions of the width and the height."""
 
 
 def region(size: Size, scale: Scale, crop: Box | None = None) -> Box:
@@ -84,7 +84,7 @@ def compare(
     pixels = np.ascontiguousarray(eight_bit(picture.pixels[top:bottom, left:right]))
     size, provenance = scaled_size(size_of(pixels), scale), picture.provenance
     outcomes = list(run_methods(pixels, size, configs, provenance, jobs))
-    # A run of its own, or the map would count toward that config's time.
+    # A separate run, so that computing the map does not count toward the config's time.
     uncertainty = None
     for name, config in configs.items():
         result = enlarge(pixels, size, config, jobs=jobs, provenance=provenance, uncertainty=True)
@@ -103,7 +103,7 @@ def compare_stack(
     reference: int | None = None,
     jobs: int | None = None,
 ) -> tuple[Comparison, Job]:
-    """As `compare` on the reference, with each config's stack of all pictures before its result.
+    """Compare each config's stack of all pictures with its enlargement of the reference alone.
 
     Also returns the first config's job.
     """
@@ -127,14 +127,14 @@ def compare_stack(
         name = f"{single.name}, {len(frames) - len(result.job.left_out)} frames"
         results.append(MethodResult(name, result.pixels, seconds, str(result.job.acquisition)))
         results.append(replace(single, name=f"{single.name}, one frame"))
-    # The page opens with the first two: one frame beside the stack.
+    # The page opens on the first two, so put the one-frame result beside the stack.
     results[0], results[2] = results[2], results[0]
     focus = _most_different(results[0].pixels, results[1].pixels)
     return Comparison(replace(picture, frames=(pixels,)), results, uncertainty, focus), first.job
 
 
 def render(comparison: Comparison, title: str, note: str = "") -> bytes:
-    """The page, with its style, script and images inside it."""
+    """The comparison as one HTML file, with its style, script and images embedded."""
     picture = comparison.picture
     methods = [
         {
@@ -165,7 +165,7 @@ def is_page(path: Path) -> bool:
 
 
 def _most_different(first: Bytes, second: Bytes) -> tuple[float, float]:
-    """The middle of the area where two results differ most. In an empty sky, all look alike."""
+    """The centre of the area where two results differ most, as fractions of width and height."""
     cells = 16
     difference = np.atleast_3d(np.abs(first.astype(np.int16) - second)).mean(2, np.float32)
     coarse = np.asarray(Image.fromarray(difference).resize((cells, cells), Image.Resampling.BOX))

@@ -25,7 +25,7 @@ _WARM_UP_SIDE = 48
 
 @dataclass(frozen=True)
 class MethodResult:
-    """What one method made of an image."""
+    """One method's enlargement of an image, with its time and its assumptions about the input."""
 
     name: str
     pixels: Bytes
@@ -34,7 +34,7 @@ class MethodResult:
 
 
 def eight_bit(pixels: NDArray[Any]) -> Bytes:
-    """Floats are taken to run from 0 to 1, or over their own range where that is wider."""
+    """Convert to 8 bits. Floats are scaled from 0 to 1, or from their own range if it is wider."""
     if pixels.dtype.kind == "u":
         return with_depth(pixels, np.uint8)
     checked(pixels)
@@ -48,7 +48,7 @@ def run_methods(
     provenance: Provenance,
     jobs: int | None = None,
 ) -> Iterator[MethodResult]:
-    """Pillow's Lanczos, then each config. The times leave out compiling and loading models."""
+    """Enlarge with Lanczos, then with each config. Times exclude compiling and loading models."""
     image = Image.fromarray(pixels)
     start = time.perf_counter()
     baseline = image.resize(size, Image.Resampling.LANCZOS)

@@ -20,12 +20,16 @@ def luma(pixels: NDArray[np.uint8]) -> Floats:
 
 
 def psnr(result: Floats, truth: Floats) -> float:
-    """In dB. Equal images get a finite 168 dB, so that means and JSON stay valid."""
+    """The peak signal-to-noise ratio in dB. Equal images get 168, so means and JSON stay valid."""
     return 10 * math.log10(_PEAK**2 / max(float(np.mean((result - truth) ** 2)), 1e-12))
 
 
 def ssim(result: Floats, truth: Floats) -> float:
-    """Wang, Bovik, Sheikh and Simoncelli's index, under their 11x11 Gaussian window."""
+    """The structural similarity index, with its authors' 11x11 Gaussian window.
+
+    Wang, Bovik, Sheikh and Simoncelli, "Image quality assessment: from error visibility to
+    structural similarity", IEEE Transactions on Image Processing 13 (2004).
+    """
 
     def local_mean(values: Floats) -> Floats:
         smooth = ndimage.gaussian_filter(values, 1.5, radius=SSIM_RADIUS)

@@ -1,4 +1,4 @@
-"""The field's usual protocol: reduce a photo, enlarge it again, and score the luma."""
+"""The usual super-resolution benchmark: reduce a photo, enlarge it again, and score the luma."""
 
 import math
 import tempfile
@@ -37,9 +37,9 @@ class Protocol:
 
     scale: Scale
     sensor: Sensor
-    """It reduces the photo, and adds its noise."""
+    """The sensor that reduces the photo and adds noise to it."""
     jpeg: int | None = None
-    """The quality at which the reduced photo is compressed."""
+    """The JPEG quality at which the reduced photo is compressed, or None for no compression."""
 
 
 def score_photo(
@@ -49,7 +49,7 @@ def score_photo(
     random: np.random.Generator,
     jobs: int | None = None,
 ) -> dict[str, Score]:
-    """The score of Lanczos and of each config, less a border of one reduced pixel."""
+    """Degrade a photo, and score Lanczos and each config, less a border of one reduced pixel."""
     border = math.ceil(max(factors(protocol.scale)))
     truth, reduced_size = _crop_to_fit(eight_bit(_without_alpha(pixels)), protocol.scale)
     if min(size_of(truth)) <= 2 * (border + metrics.SSIM_RADIUS):
@@ -68,7 +68,7 @@ def score_photo(
 
 
 def mean_scores(photos: Sequence[Mapping[str, Score]]) -> dict[str, Score]:
-    """Each method's mean over the photos."""
+    """Each method's mean score over the photos."""
     return {
         name: Score(*np.mean([astuple(photo[name]) for photo in photos], axis=0).tolist())
         for name in photos[0]
@@ -93,7 +93,7 @@ def _degrade(truth: Bytes, size: Size, protocol: Protocol, random: np.random.Gen
     pixels = np.clip(np.rint(recorded + noise), 0, 255).astype(np.uint8)
     if protocol.jpeg is None:
         return Picture((pixels,))
-    # Through a file, so that the configs learn what they would from a user's JPEG.
+    # Through a file, so that the configs get its quantisation tables as from a user's JPEG.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "reduced.jpg")
         Image.fromarray(pixels).save(path, quality=protocol.jpeg)

@@ -39,7 +39,7 @@ def bilevel(picture: Picture) -> Picture:
 
 
 def at_dpi(picture: Picture, dpi: float, format: Format) -> Picture:
-    """A conforming picture that states this resolution, wherever `format` can."""
+    """Set the resolution of a picture that conforms to `format`, wherever that can state one."""
     if not format.has_resolution and "exif" not in format.metadata:
         return picture.warned(f"{format.name} cannot state a resolution; png or tif would")
     if isinstance(picture.hyperstack, ImageJ) and picture.hyperstack.scale:

@@ -19,7 +19,7 @@ def white_of(dtype: DTypeLike) -> float:
 
 
 def with_depth(pixels: Pixels, dtype: DTypeLike, span: tuple[float, float] | None = None) -> Pixels:
-    """Unsigned integers, in which `span` (by default black to white) fills the range."""
+    """Convert to an unsigned type, scaling `span` (by default black to white) to its full range."""
     if pixels.dtype == dtype:
         return pixels
     black, white = span or (0.0, white_of(pixels.dtype))
@@ -57,9 +57,9 @@ def in_grey(pixels: Pixels) -> Pixels:
 
 
 def holes_as_alpha(pixels: Pixels, cmyk: bool) -> Pixels:
-    """A masked image as a plain one, transparent where all colours are missing; inks leave paper.
+    """Unmask an image, making it transparent where all colours are missing. CMYK gets no ink there.
 
-    Pure red is no hole just because 0 means no data.
+    One missing channel is not enough: where 0 means no data, pure red would become a hole.
     """
     if cmyk or not np.ma.is_masked(pixels):
         return np.ma.filled(pixels, 0)
@@ -72,7 +72,7 @@ def holes_as_alpha(pixels: Pixels, cmyk: bool) -> Pixels:
 
 
 def stretch_bits(pixels: Pixels, bits: int) -> Pixels:
-    """Samples that use only so many of their type's bits, scaled to use them all."""
+    """Scale samples that use only the low `bits` of their type to its full range."""
     type_max = np.iinfo(pixels.dtype).max
     if 2**bits > type_max:
         return pixels
@@ -84,7 +84,7 @@ def stretch_bits(pixels: Pixels, bits: int) -> Pixels:
 
 
 def in_srgb(picture: Picture) -> Picture:
-    """The same colours with no profile. The conversion has 8 bits, and warns if that loses some."""
+    """Convert a picture to sRGB and drop its profile. This works in 8 bits, and warns of a loss."""
     from PIL import ImageCms
 
     grey = channels_of(picture.pixels) < 3

@@ -1,4 +1,4 @@
-"""What went wrong with a file, in one line with the way out."""
+"""Error messages about files: one line with the cause and what to do about it."""
 
 import errno
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ class Truncated(EOFError):
 
 
 def explain(error: BaseException, about: object = None) -> str:
-    """One line for the user. An error of the system names its file, unless that is `about`."""
+    """An error as one line for the user. An `OSError` names its file, unless that is `about`."""
     if isinstance(error, MemoryError):
         return "not enough memory; try a smaller factor or fewer jobs"
     if isinstance(error, OSError) and error.errno and error.strerror:

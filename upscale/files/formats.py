@@ -17,30 +17,30 @@ ColourMode = Literal["any", "rgb", "grey", "bilevel"]
 class Format:
     name: str
     suffixes: tuple[str, ...]
-    """The usual one comes first."""
+    """The format's file extensions, with the usual one first."""
     signature: bytes
     """A pattern that a file's first bytes match."""
     module: str
-    """The module of `upscale.files.codecs` that reads and writes it, or FFmpeg's muxer."""
+    """The format's module in `upscale.files.codecs`, or FFmpeg's muxer for a video."""
     longest_side: int = 2**31 - 1
     dtypes: tuple[str, ...] = ("uint8",)
-    """The sample types that it is written with, shallowest first."""
+    """The sample types that the format is written with, from the fewest bits to the most."""
     quality: int | None = None
-    """The default of a lossy format."""
+    """The default quality of a lossy format; None for a lossless one."""
     alpha: bool = True
     animation: bool = False
     pages: bool = False
     profiles: tuple[bytes, ...] = (b"RGB ", b"GRAY")
-    """The colour spaces of the ICC profiles that it holds."""
+    """The colour spaces of the ICC profiles that the format can embed."""
     metadata: tuple[str, ...] = ("exif", "xmp")
-    """The fields of `Metadata` and `Picture` that it holds, beside the profile and resolution."""
+    """Which fields of `Metadata` and `Picture` are stored, beside the profile and resolution."""
     has_resolution: bool = False
-    """It has a field of its own for one. Others can state it in EXIF alone."""
+    """Whether the format has its own resolution field. Others can state one in EXIF alone."""
     grey_as_rgb: bool = False
-    """Its readers accept an RGB profile with grey pixels."""
+    """Whether the format's readers accept an RGB profile with grey pixels."""
     colour_mode: ColourMode = "any"
     streams: bool = False
-    """Its encoder takes a still picture strip by strip, from `Picture.source`."""
+    """Whether the encoder takes a still picture strip by strip, from `Picture.source`."""
 
     is_video: bool = False
 
@@ -49,7 +49,7 @@ class Format:
         return import_module(f"upscale.files.codecs.{self.module}")
 
     def named(self, path: Path) -> "Format":
-        """The format as a file of this name must have it: PBM, PGM and PPM are kinds of PNM."""
+        """The variant that a file's extension asks for: PBM, PGM and PPM are kinds of PNM."""
         suffix = path.suffix.lower()
         if self.module != "pnm" or suffix not in _PNM_MODES:
             return self
@@ -108,7 +108,7 @@ WRITABLE = tuple(each.suffixes[0][1:] for each in FORMATS)
 BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 
 VIDEO_FORMATS = (MOV, WEBM, MKV, MP4)
-"""Those that are written. The last stands for all other videos too."""
+"""The video formats that are written. MP4, the last, also stands for any other input video."""
 WRITABLE_VIDEO = ("mp4", "mov", "mkv", "webm")
 ANY_BY_SUFFIX = BY_SUFFIX | {suffix: each for each in VIDEO_FORMATS for suffix in each.suffixes}
 

@@ -13,12 +13,12 @@ from upscale.core.grid import scaled_size
 @dataclass(frozen=True)
 class GainMap:
     pixels: NDArray[np.uint8]
-    """HxW or HxWx3. It covers the same area as the photo."""
+    """The gain map's samples, HxW or HxWx3. They cover the same area as the photo."""
     segments: tuple[tuple[int, bytes], ...]
-    """The JPEG segments that say what its values mean."""
+    """The JPEG segments that say how the samples map to gains."""
 
     def transformed(self, geometry: Geometry) -> "GainMap":
-        """For the geometry's target, with as many of the photo's pixels to one of its own.
+        """The gain map resized or rotated as its photo is, keeping the ratio of their sizes.
 
         Viewers stretch a gain map with a plain filter, and a cubic one serves here too.
         """

@@ -8,10 +8,10 @@ from upscale.core.grid import Size
 
 MAX_MEGAPIXELS = 500
 RESULT_ALLOWANCE = 4
-"""A result may have this many times the pixels that an input may."""
+"""How many times larger a result's limit on pixels is than an input's."""
 MAX_FRAMES = 50_000
 MAX_DPI = 65535
-"""The most that a JPEG can state."""
+"""The highest resolution that a JPEG can state."""
 
 
 def check_input(sizes: Sequence[Size], max_megapixels: float) -> None:

@@ -1,4 +1,4 @@
-"""EXIF's eight orientations, undone."""
+"""Turns and flips images upright, from any of EXIF's eight orientations."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -30,7 +30,7 @@ def upright(picture: Picture, orientation: int) -> Picture:
 
 
 def upright_pages(picture: Picture, orientations: Sequence[int]) -> Picture:
-    """As `upright`, with an orientation for each frame."""
+    """Turn each frame upright by its own orientation, and update the metadata to match."""
     pages = list(zip(picture.frames, orientations, strict=True))
     if picture.compression and orientations[0] >= 5:
         picture = replace(picture, compression=_transpose_tables(picture.compression))

@@ -18,7 +18,7 @@ from upscale.files.sources import StripSource, in_memory
 
 @dataclass(frozen=True)
 class Picture:
-    """Pixels with straight alpha, and all that belongs with them."""
+    """A decoded image: frames with straight alpha, and their profile, metadata and timing."""
 
     frames: tuple[Pixels, ...]
     """One image, an animation's whole frames, or a document's pages, which may differ in size.
@@ -27,7 +27,7 @@ class Picture:
     profile: bytes = b""
     """The ICC profile of the pixels."""
     cmyk: bool = False
-    """The four channels are amounts of ink, not RGBA."""
+    """Whether the four channels are amounts of ink, not RGBA."""
     white: float | None = None
     """The greatest value that the file says a sample can have, if below that of its type."""
     metadata: Metadata = field(default_factory=Metadata)
@@ -41,21 +41,21 @@ class Picture:
     """How often an animation plays; 0 is for ever."""
     compression: Compression | None = None
     from_camera: bool = False
-    """Its file named a camera's make. That stays known when the metadata is stripped."""
+    """Whether the file named a camera's make. This survives stripping the metadata."""
     warnings: tuple[str, ...] = ()
-    """What has been lost on the way."""
+    """Messages for the user about what was lost in reading or converting the picture."""
     sources: tuple[StripSource, ...] = ()
-    """One for each frame, if the pixels are computed while they are written. The frames are then
-    blanks that give only shape and type, so the picture must conform to its format already."""
+    """The source of each frame's pixels, if they are computed while they are written. The frames
+    are then blanks with only shape and type, so the picture must conform to its format already."""
 
     # How the input was stored, so that a result in the same format is stored alike.
     lossless: bool = False
     colour_chunks: tuple[tuple[bytes, bytes], ...] = ()
     """PNG's own descriptions of colour. For other formats, `profile` says the same."""
     sample_type: str | None = None
-    """A TIFF's type of sample, where the frames hold it as floats."""
+    """The name of a TIFF's sample type, if the frames hold its samples as floats instead."""
     white_is_zero: bool = False
-    """A TIFF of floats is shown inverted."""
+    """Whether float frames are shown inverted, as a TIFF's WhiteIsZero asks."""
     nodata: float | None = None
     """The value that stands for a missing sample. Without one, a TIFF has a mask."""
 
@@ -73,7 +73,7 @@ class Picture:
         return Provenance(self.compression, self.from_camera, self.white)
 
     def source(self, number: int = 0) -> StripSource:
-        """Where an encoder gets a frame's pixels."""
+        """The source from which an encoder gets a frame's pixels, strip by strip."""
         return self.sources[number] if self.sources else in_memory(self.frames[number])
 
     def warned(self, *warnings: str) -> "Picture":
@@ -83,13 +83,13 @@ class Picture:
         return self.warned(*(f"not kept: {thing}" for thing in things))
 
     def stripped(self) -> "Picture":
-        """Without metadata. The profile, resolution and gain map stay: they say how it looks."""
+        """A copy without metadata. The profile, resolution and gain map stay: they set its look."""
         needed = apple_headroom_block(self.metadata.exif) if self.gain_map else b""
         bare = self.with_metadata(lambda page: Metadata(needed, dpi=page.dpi, aspect=page.aspect))
         return replace(bare, hyperstack=None)
 
     def with_metadata(self, change: Callable[[Metadata], Metadata]) -> "Picture":
-        """With the metadata of every page changed alike."""
+        """A copy with `change` applied to the metadata of every page."""
         later_pages = tuple(map(change, self.later_pages))
         return replace(self, metadata=change(self.metadata), later_pages=later_pages)
 
@@ -100,7 +100,7 @@ class Picture:
         return replace(alone, durations=(), hyperstack=None)
 
     def transformed(self, frames: Sequence[Pixels], geometries: Sequence[Geometry]) -> "Picture":
-        """The picture with new frames, each made by its geometry, and metadata true of them."""
+        """A copy with new frames, and with its metadata mapped through each frame's geometry."""
         lost: list[str] = []
         pages = zip((self.metadata, *self.later_pages), geometries, strict=False)
         metadata, *later_pages = (page.transformed(geometry, lost) for page, geometry in pages)
@@ -134,19 +134,19 @@ def drop_opaque_alpha(frames: Sequence[Pixels]) -> tuple[Pixels, ...]:
 
 
 def differing(before: Pixels, after: Pixels) -> Mask:
-    """HxW: the pixels in which two frames differ."""
+    """An HxW mask of the pixels in which two frames differ."""
     return np.atleast_3d(before != after).max(axis=2)
 
 
 def bounding_slices(mask: Mask) -> tuple[slice, slice]:
-    """The rows and columns that hold all of an HxW mask; one pixel if it is empty."""
+    """The bounding box of an HxW mask, as slices of rows and columns; one pixel if it is empty."""
     places = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
     rows, columns = (slice(int(p[0]), int(p[-1]) + 1) if len(p) else slice(0, 1) for p in places)
     return rows, columns
 
 
 def strips(size: Size, multiple: int = 1, area: int = 1 << 20) -> Iterator[slice]:
-    """Runs of rows of about `area` pixels, so that no step needs a copy of a whole frame."""
+    """Slices of rows of about `area` pixels each, so that no step needs to copy a whole frame."""
     width, height = size
     rows = max(1, area // (width * multiple)) * multiple
     return (slice(top, min(top + rows, height)) for top in range(0, height, rows))

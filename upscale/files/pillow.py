@@ -1,4 +1,4 @@
-"""Between Pillow's images and arrays."""
+"""Conversions between Pillow's images and NumPy arrays."""
 
 import threading
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _saved_settings: list[tuple[int | None, bool]] = []
 
 
 def compression_of(image: Image.Image) -> Compression | None:
-    """What an image opened from a JPEG file says of its damage, on the axes of its pixels."""
+    """The quantisation tables and chroma subsampling of an image opened from a JPEG, as stored."""
     tables, layers = getattr(image, "quantization", None), getattr(image, "layer", None)
     if not tables or not layers or any(layer[3] not in tables for layer in layers):
         return None
@@ -34,7 +34,7 @@ def compression_of(image: Image.Image) -> Compression | None:
 
 
 def provenance_of(image: Image.Image) -> Provenance:
-    """What an image still knows of the file that it was opened from."""
+    """The JPEG tables and camera flag that an image retains from the file it was opened from."""
     return Provenance(compression_of(image), exif.names_camera(metadata_of(image).exif))
 
 
@@ -60,7 +60,7 @@ def to_pixels(image: Image.Image, mode: str | None = None) -> Pixels:
 def animation_of(
     image: Image.Image, frames: range, mode: str | None = None
 ) -> tuple[tuple[Pixels, ...], tuple[float, ...]]:
-    """Whole frames of one mode, and their durations if there are several."""
+    """Decode the given frames in one mode, with their durations if there are several."""
     mode = mode or _plain_mode(image)
     pixels, durations = [], []
     for index in frames:
@@ -71,7 +71,7 @@ def animation_of(
 
 
 def to_image(pixels: Pixels) -> Image.Image:
-    """Grey with alpha becomes RGBA, which more encoders take."""
+    """Convert pixels to a Pillow image. Grey with alpha becomes RGBA, which more encoders take."""
     image = Image.fromarray(pixels)
     return image.convert("RGBA") if image.mode == "LA" else image
 
@@ -84,7 +84,7 @@ def array_of(image: Image.Image) -> Pixels:
 def image_like(
     original: Image.Image, pixels: Pixels, geometry: Geometry, lost: list[str]
 ) -> Image.Image:
-    """The way back from `array_of`, with the profile, and with EXIF that is true of the pixels."""
+    """Convert a result to a Pillow image like `original`, with its profile and updated EXIF."""
     image = Image.fromarray(np.rint(pixels).astype(np.int32) if original.mode == "I" else pixels)
     if "icc_profile" in original.info and original.mode not in ("CMYK", "LAB"):
         image.info["icc_profile"] = original.info["icc_profile"]
@@ -98,7 +98,7 @@ def image_like(
 def decoding_settings() -> Iterator[None]:
     """Set Pillow's global switches as decoding needs them, until the last thread is done.
 
-    Its limit on size is below ours, and a program may have told it to fill in truncated files.
+    Pillow's size limit is below ours, and a program may have told it to fill in truncated files.
     """
     with _lock:
         _saved_settings.append((Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES))
@@ -111,7 +111,7 @@ def decoding_settings() -> Iterator[None]:
 
 
 def _exif_of(image: Image.Image, lost: list[str]) -> bytes:
-    """Pillow has it as a block, except from TIFF and from PNG's older, hexadecimal form."""
+    """An image's EXIF block. It is rebuilt from tags for TIFF and PNG's older, hexadecimal form."""
     if "exif" in image.info or not (
         image.format == "TIFF" or "Raw profile type exif" in image.info
     ):

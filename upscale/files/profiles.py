@@ -1,11 +1,11 @@
-"""ICC profiles for files that describe their colours by numbers, which few formats can hold."""
+"""Builds ICC profiles from primaries and transfer curves, which few formats can state directly."""
 
 import struct
 
 import numpy as np
 
 Primaries = tuple[float, ...]
-"""The x and y of white, red, green and blue."""
+"""The chromaticities x and y of white, red, green and blue."""
 Curve = tuple[float, ...]
 """The parameters of an ICC parametric curve: a gamma alone, or five for one with a linear toe."""
 
@@ -38,7 +38,7 @@ def space_of(profile: bytes) -> bytes:
 
 
 def describes(profile: bytes, channels: int, cmyk: bool) -> bool:
-    """Whether it is a profile for pixels of this kind, with or without alpha."""
+    """Whether an ICC profile's colour space fits pixels of this kind, with or without alpha."""
     return space_of(profile) == (b"CMYK" if cmyk else b"GRAY" if channels < 3 else b"RGB ")
 
 
@@ -47,14 +47,14 @@ def is_generated(profile: bytes) -> bool:
 
 
 def from_code_points(primaries: int, transfer: int, grey: bool) -> bytes:
-    """The profile for the codes of HEIC, AVIF or PNG; empty if they are as good as sRGB."""
+    """The ICC profile for H.273 code points, as in HEIC, AVIF or PNG; empty if close to sRGB."""
     if primaries not in _PRIMARIES and transfer not in _CURVES:
         return b""
     return build(_PRIMARIES.get(primaries, SRGB_PRIMARIES), _CURVES.get(transfer, SRGB_CURVE), grey)
 
 
 def build(primaries: Primaries, curve: Curve, grey: bool) -> bytes:
-    """A version 4 display profile; empty if the numbers describe no colour space."""
+    """Build an ICC version 4 display profile; empty if the numbers describe no colour space."""
     x, y = np.reshape(primaries, (4, 2)).T
     if min(y) < 1e-3 or max(x + y) > 1.001 or not 0.05 < curve[0] < 20:
         return b""

@@ -1,4 +1,4 @@
-"""From a file to a `Picture`."""
+"""Reads an image file into a `Picture`."""
 
 import os
 import re
@@ -26,7 +26,7 @@ _UNSUPPORTED = re.compile("unsupported|not supported|not implemented", re.IGNORE
 
 @dataclass(frozen=True)
 class Header:
-    """What can be known of a file without decoding it."""
+    """An image file's format and frame sizes, read without decoding it."""
 
     path: Path
     format: Format
@@ -35,13 +35,13 @@ class Header:
 
 
 def read_image(path: str | os.PathLike[str]) -> Picture:
-    """A file's upright picture, `as_plain`. Errors name the file."""
+    """Read an image as upright grey or RGB, with any holes inpainted. Errors name the file."""
     with naming(path):
         return as_plain(decode(read_header(Path(path))))
 
 
 def as_plain(picture: Picture) -> Picture:
-    """As grey or RGB with or without alpha, and with the valid samples continued over any holes."""
+    """Convert CMYK to RGB and inpaint missing samples, leaving grey or RGB with any alpha."""
     if any(map(np.ma.isMaskedArray, picture.frames)):
         from upscale.core.levels.holes import inpainted
 
@@ -71,7 +71,7 @@ def read_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Header:
 
 
 def decode(header: Header) -> Picture:
-    """The upright picture as the file has it, which may be CMYK, and have masked frames."""
+    """Decode a file into an upright picture, which may be CMYK and may have masked frames."""
     with _decoding(header.format):
         picture: Picture = header.format.codec.read(header.path)
         if tuple(map(size_of, picture.frames)) != header.sizes:
@@ -81,7 +81,7 @@ def decode(header: Header) -> Picture:
 
 @contextmanager
 def _decoding(format: Format) -> Iterator[None]:
-    """Decoders raise errors of every type on damaged input; users get one."""
+    """Set Pillow up for decoding, and turn a decoder's many error types into an `UpscaleError`."""
     try:
         with decoding_settings():
             yield

@@ -1,4 +1,4 @@
-"""The record inside each result of what it was made from.
+"""The stamp: a record inside each result of the input and settings that it was made from.
 
 Being part of the file, it appears at the same instant as the result, follows it when it is moved,
 and needs no journal that the machines of a cluster would have to share. Viewers pass over it.
@@ -22,11 +22,11 @@ _PATTERN = re.compile(
     rb"upscale-record/[12] input=([0-9a-f]{16}) settings=([0-9a-f]{16}) "
     rb"(?:bytes=(\d{16})|content=([0-9a-f]{16}));"
 )
-"""Version 1 has the file's length where version 2 has a digest of its content."""
+"""The pattern of a stamp's text. Version 1 has the file's length where version 2 has its digest."""
 _BLANK = _TEXT % ((b"-" * 16,) * 3)
 _SEARCH_BYTES = 256
 _SEGMENT = b"\x18\x53\x80\x67\x01"
-"""Matroska's one outer element, and the mark of a length of seven bytes."""
+"""The ID of Matroska's Segment, its outer element, and the first byte of a seven-byte length."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def is_edited(path: Path) -> bool:
 
 
 def placeholder(format: Format) -> bytes:
-    """A blank that the stamp will replace, for an encoder whose offsets must allow for it."""
+    """A blank stamp, written ahead by an encoder whose offsets must allow for the real one."""
     return _embedding(format)[1](_BLANK)
 
 
@@ -89,7 +89,7 @@ def add_stamp(file: BinaryIO, format: Format, stamp: Stamp) -> None:
 
 
 def _restate_length(file: BinaryIO, format: Format) -> None:
-    """Some formats begin with the length of all that follows."""
+    """Update the total length in the header of a WebP or Matroska file, after adding the stamp."""
     length = file.seek(0, os.SEEK_END)
     file.seek(0)
     if format == formats.WEBP:
@@ -109,7 +109,7 @@ def _find_stamp(file: BinaryIO) -> tuple[re.Match[bytes] | None, int]:
 
 
 def _content_digest(file: BinaryIO, position: int) -> bytes:
-    """Of the length, and of all but the text at `position` and the 4 bytes of a PNG's checksum."""
+    """Hash a file's length and bytes, less the stamp at `position` and 4 bytes for a PNG's CRC."""
     hasher = hashlib.sha256(b"%d" % file.seek(0, os.SEEK_END))
     file.seek(0)
     while block := file.read(min(position - file.tell(), 1 << 20)):
@@ -125,7 +125,7 @@ def _embedding(format: Format) -> tuple[int, Callable[[bytes], bytes]]:
 
 
 def _png_chunk(text: bytes) -> bytes:
-    # The letter cases say: optional, private, and not to be copied by an editor.
+    # The cases of the letters in `upSC` mean: optional, private, and not to be copied by editors.
     return len(text).to_bytes(4) + b"upSC" + text + zlib.crc32(b"upSC" + text).to_bytes(4)
 
 
@@ -137,7 +137,7 @@ def _void_element(text: bytes) -> bytes:
     return b"\xec" + (0x4000 + len(text)).to_bytes(2) + text
 
 
-# Where each format has room, counted from its start if positive and else from its end, and in
+# Where each format's stamp goes, counted from the start if positive and else from the end, and in
 # what wrapping. TIFF and BMP ignore bytes that nothing points to.
 _EMBEDDINGS: dict[str, tuple[int, Callable[[bytes], bytes]]] = {
     "jpeg": (-2, lambda text: b"\xff\xfe" + (2 + len(text)).to_bytes(2) + text),

@@ -1,4 +1,4 @@
-"""Image formats that are not read. They are recognised so that no picture is passed over unseen."""
+"""Unsupported image formats. They are recognised so that no image is skipped without a message."""
 
 import os
 import re
@@ -29,12 +29,12 @@ _FORMATS: dict[str, tuple[str, bytes | None]] = {
     "GIMP": ("xcf", rb"gimp xcf"),
     "SVG": ("svg svgz", None),
 }
-"""The extensions of each, and a pattern that its first bytes match if it has one."""
+"""Each unsupported format's extensions, and a pattern for its first bytes if it has one."""
 # fmt: on
 
 
 def why_unread(path: Path) -> str | None:
-    """For a file in none of our formats: the message for it, if it is an image all the same."""
+    """The error message for an image in an unsupported format, or None for any other file."""
     if path.name.startswith(".") or not os.path.isfile(path):
         return None
     start = b""

@@ -8,7 +8,7 @@ from pathlib import Path
 from upscale.files.formats import BY_SUFFIX, format_of
 from upscale.files.video.containers import is_named_video
 
-# Raw files begin like a TIFF whose first page is a preview; the others are cameras' thumbnails.
+# Not photos: raw files, which begin like a TIFF with a preview, and cameras' thumbnails.
 _LOOKALIKES = {
     *(".3fr", ".arw", ".cr2", ".dcr", ".dng", ".erf", ".fff", ".iiq", ".k25", ".kdc", ".mef"),
     *(".mos", ".nef", ".nrw", ".pef", ".rwl", ".sr2", ".srf", ".srw", ".thm"),
@@ -23,11 +23,11 @@ class FolderContents:
     others: list[Path] = field(default_factory=list)
     """Videos, sidecars, raw files, hidden files and the like."""
     errors: list[OSError] = field(default_factory=list)
-    """Folders that could not be listed."""
+    """The errors from folders that could not be listed."""
 
 
 def walk(folder: Path, leave_out: Callable[[Path], bool] = lambda path: False) -> FolderContents:
-    """Sort the files under `folder`, but not those in hidden folders or in `leave_out` ones.
+    """Classify the files under `folder`, skipping hidden folders and those that `leave_out` names.
 
     Links are followed, though never round in a circle.
     """
@@ -49,7 +49,7 @@ def find_images(path: str | os.PathLike[str]) -> list[Path]:
 
 
 def is_litter(path: Path) -> bool:
-    """Whether a file is no image by name or by content. One that is missing is not litter."""
+    """Whether a file is no image by name or by content. A missing file gives False."""
     suffix = path.suffix.lower()
     if path.name.startswith(".") or suffix in _LOOKALIKES:
         return True

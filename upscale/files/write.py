@@ -1,4 +1,4 @@
-"""From a `Picture` to a file."""
+"""Writes a `Picture` to an image file."""
 
 import os
 from collections.abc import Callable

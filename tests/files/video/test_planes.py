@@ -22,7 +22,7 @@ def red(size=(64, 48)):
 
 
 def first_frames(name, flags="-c fast"):
-    """The first picture by the main command, and by `stack`."""
+    """The first frame as enlarged by the main command, and by `stack`."""
     run(name, flags, "-o b.mkv --quality 100 --overwrite")
     run("stack", name, flags, "--frames :1 -o b.png --overwrite")
     return videos.pictures("b.mkv")[0], np.asarray(Image.open("b.png").convert("RGB"))
@@ -90,7 +90,7 @@ def test_levels_outside_the_limited_range_are_kept():
 @pytest.mark.parametrize("preset", ["fast", "photo"])
 @pytest.mark.parametrize("is_mirrored", [False, True])
 def test_chroma_stays_in_its_place(codec, centre, preset, is_mirrored):
-    """Cb is a slope that passes 128 in the middle of the picture."""
+    """The input's Cb is a ramp through 128 at the picture's middle, so a shift shows as a bias."""
     with av.open("a.mov" if codec == "mjpeg" else "a.mkv", "w") as container:
         stream = container.add_stream(codec, 25, {"qmax": "1", "qmin": "1"}, width=48, height=32)
         stream.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"

@@ -18,7 +18,7 @@ def faults(data):
 
 
 def first_frames(source, flags="-c fast"):
-    """The first picture by the main command and by `stack`, and all their messages."""
+    """The first frame as enlarged by the main command and by `stack`, and all their messages."""
     messages = run(source, flags, "-o b.mp4").stderr
     messages += run("stack", source, flags, "--frames :1 -o b.png").stderr
     return videos.pictures("b.mp4")[0], np.asarray(Image.open("b.png").convert("RGB")), messages

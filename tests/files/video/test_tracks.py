@@ -49,7 +49,7 @@ def full_video():
 
 
 def assert_sounds_like(audio, start, seconds):
-    """The tone from `start` on, in step within two milliseconds."""
+    """Assert that `audio` is the test tone from `start` on, in step within two milliseconds."""
     wanted = videos.tone(start + seconds)[round(start * SOUND_RATE) :]
     correlation = signal.correlate(audio, wanted) / np.dot(wanted, wanted)
     assert abs(correlation.argmax() - len(wanted) + 1) < 0.002 * SOUND_RATE

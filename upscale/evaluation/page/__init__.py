@@ -14,14 +14,14 @@ def asset(name: str) -> str:
 
 
 def comparison_page(title: str, facts: str, data: Mapping[str, Any]) -> bytes:
-    """One file that holds the viewer and the `data` that compare.js shows in it."""
+    """A self-contained HTML page with the viewer, and the `data` that compare.js shows in it."""
     page = Template(asset("compare.html")).substitute(
         title=html.escape(title),
         facts=html.escape(facts),
         style=asset("viewer.css"),
         viewer=asset("viewer.html"),
         script=asset("viewer.js") + asset("compare.js"),
-        # No name can close the element that holds the data.
+        # Escaped, so that a user's text cannot close the script element that holds the data.
         data=json.dumps(data).replace("<", "\\u003c"),
     )
     return page.encode(errors="replace")

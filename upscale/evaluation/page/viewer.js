@@ -2,7 +2,7 @@
 // One canvas draws both sides from one view, so they cannot drift apart.
 
 const MAX_ZOOM = 64;
-const GRID_ZOOM = 16; // From here on, lines separate single pixels.
+const GRID_ZOOM = 16; // From this zoom on, grid lines separate single pixels.
 const PAN_STEP = 60;
 const SPLIT_STEP = 0.02;
 
@@ -14,9 +14,9 @@ const sides = ["left", "right"].map(byId);
 const context = canvas.getContext("2d");
 
 /**
- * What is shown. `width` and `height` are the result's. There is one of `layers` for each entry of
- * the two menus. A layer is a list of pieces, painted in order. A piece is an `image` and the `box`
- * that it covers: left, top, right and bottom, as shares of the whole picture.
+ * The images to draw. `width` and `height` are the result's size. `layers` has one for each entry
+ * of the two menus. A layer is a list of pieces, painted in order. A piece is an `image` and the
+ * `box` that it covers: left, top, right and bottom, as fractions of the whole picture.
  */
 const scene = { width: 1, height: 1, layers: [], overlay: null };
 const WHOLE = [0, 0, 1, 1];
@@ -132,7 +132,7 @@ function nextMethod(side) {
   update();
 }
 
-// Steps land on powers of two, where every pixel has the same size on screen.
+// Zoom steps land on powers of two, where every pixel has the same size on screen.
 const zoomIn = (about) => zoomTo(2 ** (Math.floor(Math.log2(view.zoom) + 0.01) + 1), about);
 const zoomOut = (about) => zoomTo(2 ** (Math.ceil(Math.log2(view.zoom) - 0.01) - 1), about);
 const moveSplit = (by) => update({ split: view.split + by });
@@ -182,7 +182,7 @@ const splitKeys = {
 for (const [id, action] of Object.entries(buttons)) byId(id).addEventListener("click", action);
 for (const side of sides) side.addEventListener("change", () => update());
 
-/** Whether a control has its own use for a key. */
+/** Whether the focused control needs a key itself, so that it is no shortcut there. */
 function needsKey(target, key) {
   if (sides.includes(target) || target.type === "range") return key.startsWith("arrow");
   return ["INPUT", "SELECT"].includes(target.tagName);
@@ -259,7 +259,7 @@ export const viewer = {
   scene,
   redraw,
 
-  /** Open a result of this size, with `focus` in the middle, as shares of its width and height. */
+  /** Open a result of this size, centred on `focus`: fractions of its width and height. */
   open([width, height], focus = [0.5, 0.5]) {
     Object.assign(scene, { width, height });
     // Reduced to fit, all methods look alike; so a picture opens at actual size or larger.
@@ -286,7 +286,7 @@ export const viewer = {
   /** The indices of the layers on the left and on the right. */
   shown: () => sides.map((side) => side.selectedIndex),
 
-  /** The box of the part on the stage, or of that on one `side` of the split: 0 or 1. */
+  /** The visible box, in fractions of the picture: all of it, or `side` 0 or 1 of the split. */
   visible(side) {
     const [across, down] = [stage.clientWidth, stage.clientHeight].map((n) => n / view.zoom / 2);
     const edges = [view.x - across, view.y - down, view.x + across, view.y + down];
@@ -297,6 +297,6 @@ export const viewer = {
   /** Call `listener` after every pan, zoom or change of the layers that are shown. */
   onChange: (listener) => stage.addEventListener("viewchange", listener),
 
-  /** Put a line in the stage's corner, or remove it with "". */
+  /** Show a status message in the stage's corner, or remove it with "". */
   say: (text) => Object.assign(byId("status"), { textContent: text, hidden: !text }),
 };

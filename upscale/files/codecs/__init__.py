@@ -1,4 +1,4 @@
-"""One module a format, imported when a file needs it. Each has three functions:
+"""Image codecs: one module a format, imported when a file needs it. Each has three functions:
 
 - `sizes(path)`: the upright size of each frame, without decoding any;
 - `read(path)`: the upright `Picture`, raising any error if pixels are missing;

@@ -1,4 +1,4 @@
-"""AVIF, still and animated. It is read at any depth, and written with 8 bits."""
+"""The AVIF codec, still and animated. It reads any depth, and writes 8 bits."""
 
 import re
 from dataclasses import replace
@@ -43,7 +43,7 @@ def read(path: Path) -> Picture:
     if (coding := re.search(rb"av1C..(.)", boxes, re.DOTALL)) and ord(coding[1]) & 0x40:
         import imagecodecs
 
-        deep = imagecodecs.avif_decode(path.read_bytes())  # Pillow has cut them to 8 bits.
+        deep = imagecodecs.avif_decode(path.read_bytes())  # Pillow gave only 8 bits.
         deep = stretch_bits(deep, 12 if ord(coding[1]) & 0x20 else 10)
         picture = replace(picture, frames=tuple(deep) if len(frames) > 1 else (deep,))
     if transfer in profiles.HDR_CURVES:

@@ -1,4 +1,4 @@
-"""BMP. Bit fields are handled here: Pillow reads only the usual ones, and writes no alpha."""
+"""The BMP codec. It handles bit fields, as Pillow reads only the usual ones and writes no alpha."""
 
 import io
 import struct

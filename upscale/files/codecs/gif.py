@@ -1,4 +1,4 @@
-"""GIF, still and animated."""
+"""The GIF codec, still and animated."""
 
 import io
 import struct
@@ -21,7 +21,7 @@ _KEEP, _ERASE = 1, 2
 
 
 def sizes(path: Path) -> list[Size]:
-    """From the blocks, since Pillow allocates for a frame as soon as it meets one."""
+    """Each frame's size, parsed here since Pillow allocates a frame as soon as it meets one."""
     data = path.read_bytes()
     width, height, flags = struct.unpack_from("<HHB", data, 6)
     position, count = 13 + _palette_length(flags), 0

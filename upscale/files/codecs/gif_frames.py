@@ -1,4 +1,4 @@
-"""Whole frames as a GIF stores them: each as the rectangle that changed, in 256 colours.
+"""Converts an animation's frames for GIF: each to the rectangle that changed, in 256 colours.
 
 Frames share a palette, so that a colour is shown alike in all of them and nothing flickers.
 """
@@ -14,13 +14,16 @@ from upscale.core.arrays import Pixels
 from upscale.files.picture import bounding_slices, has_alpha, strips
 
 Packed = NDArray[np.int32]
-"""Colours as 0xBBGGRR, or `_CLEAR`."""
+"""Colours packed into integers as 0xBBGGRR, with `_CLEAR` for transparent pixels."""
 
 _CLEAR = -1
 _MAX_ERROR = 7
-"""In levels, root mean square. A photo's own palette leaves 2 to 5, so more is a new scene."""
+"""The RMS error in levels above which a frame is taken for a new scene, and gets its own palette.
+
+A photo's own palette leaves an error of 2 to 5.
+"""
 _SAMPLE_SIZE = 1 << 20
-"""About this many pixels of an animation choose its palette."""
+"""Roughly how many pixels of an animation are sampled to choose its palette."""
 
 
 @dataclass(frozen=True)
@@ -28,16 +31,16 @@ class Subframe:
     left: int
     top: int
     indices: NDArray[np.uint8]
-    """HxW."""
+    """Each pixel's index into the palette, HxW."""
     palette: bytes
     transparent: int | None
-    """The index of the pixels that it leaves as they were."""
+    """The palette index that marks pixels where the previous frame shows through."""
     is_erased: bool
-    """Its rectangle is made transparent before the next one is drawn."""
+    """Whether the rectangle is cleared to transparent before the next frame is drawn."""
 
 
 def subframes(frames: Sequence[Pixels]) -> Iterator[Subframe]:
-    """One for each frame. The first covers the whole canvas."""
+    """Each frame as the rectangle that must be redrawn. The first covers the whole canvas."""
     has_clear = any(has_alpha(frame) and frame[..., -1].min() < 128 for frame in frames)
     shared = _quantise(_sample_colours(frames), 256 - (has_clear or len(frames) > 1))
     following = _pack_colours(frames[0])
@@ -67,7 +70,7 @@ def _pack_colours(frame: Pixels) -> Packed:
 
 
 def _rgb(codes: Packed) -> NDArray[np.uint8]:
-    """Nx3."""
+    """Unpack colours into Nx3 RGB."""
     return np.ascontiguousarray(codes.astype("<i4").view(np.uint8).reshape(-1, 4)[:, :3])
 
 
@@ -82,12 +85,12 @@ def _sample_colours(frames: Sequence[Pixels]) -> Packed:
 
 
 def _palette(frame: Packed, needed: Packed, shared: Packed, limit: int) -> Packed:
-    """The shared palette, unless the colours fit in one of their own exactly or are far from it."""
+    """Choose a frame's palette: the shared one, unless its own would be exact or much closer."""
     if not len(needed):
         return shared[:1]
     exact = _few_colours(frame, limit)
     if exact is None:
-        # Enlarged as blocks, each colour comes at least four times. In a photo few come twice.
+        # In enlarged pixel art each colour occurs at least four times. In a photo few occur twice.
         exact = _few_colours(needed, min(255, len(needed) // 4))
     if exact is not None:
         return shared if np.isin(exact, shared).all() else exact
@@ -97,7 +100,7 @@ def _palette(frame: Packed, needed: Packed, shared: Packed, limit: int) -> Packe
 
 
 def _few_colours(codes: Packed, limit: int) -> Packed | None:
-    """The distinct colours, unless there are more than `limit`. A sample often shows that."""
+    """The distinct colours, or None if over `limit`. A sample is tried first, for speed."""
     for some in codes.ravel()[:: codes.size // 4096 + 1], codes:
         if len(colours := np.unique(some[some != _CLEAR])) > limit:
             return None
@@ -112,7 +115,7 @@ def _quantise(codes: Packed, count: int) -> Packed:
 
 
 def _nearest(codes: Packed, palette: Packed) -> NDArray[np.uint8]:
-    """Exact, where Pillow's search is coarse and would merge colours that differ a little."""
+    """Each colour's nearest palette index. Pillow's coarse search would merge similar colours."""
     distinct, places = np.unique(codes, return_inverse=True)
     colours, entries = (_rgb(each).astype(np.float32) for each in (distinct, palette))
     indices = np.empty(len(distinct), np.uint8)

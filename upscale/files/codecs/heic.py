@@ -1,4 +1,4 @@
-"""HEIC, through the optional pillow-heif."""
+"""The HEIC codec, through the optional pillow-heif."""
 
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -67,7 +67,7 @@ def write(file: BinaryIO, picture: Picture, quality: int) -> None:
 
 
 def _images(data: bytes) -> list[Any]:
-    """The main picture first."""
+    """The images in a HEIC file, with the primary one first."""
     container = pillow_heif.open_heif(data, convert_hdr_to_8bit=False)
     return sorted(container, key=lambda image: not image.info["primary"])
 

@@ -1,4 +1,4 @@
-"""What the decoders of AVIF and HEIC do not report of their boxes (ISO/IEC 14496-12)."""
+"""Fields of AVIF's and HEIC's boxes (ISO/IEC 14496-12) that their decoders do not report."""
 
 import math
 import re
@@ -12,16 +12,16 @@ _ATTACHMENTS = {
 }
 _FOR_EVER = 2**64 - 1
 _DURATIONS = (b"mvhd", 24), (b"tkhd", 28)
-"""Where the movie's and a track's length lie in their boxes of version 1, after the name."""
+"""The offset of the duration after the box's name, in movie and track headers of version 1."""
 
 
 def header_boxes(data: bytes) -> bytes:
-    """The boxes that come before the coded data."""
+    """The bytes of an AVIF or HEIC file before its coded data, the `mdat` box."""
     return data.partition(b"mdat")[0]
 
 
 def attachments(boxes: bytes) -> list[str]:
-    """The further pictures that the file holds, and that are not read."""
+    """The names of the auxiliary images that the file holds, such as a depth map. None is read."""
     return [thing for thing, pattern in _ATTACHMENTS.items() if re.search(pattern, boxes)]
 
 
@@ -30,7 +30,7 @@ def has_orientation(boxes: bytes) -> bool:
 
 
 def plays(boxes: bytes) -> int:
-    """How often an animation plays: its track lasts that many times its one edit. 0 is for ever."""
+    """How often an animation plays, 0 being for ever: its track's duration over its one edit's."""
     edits, track = (
         re.search(name + rb"([\0\1])\0\0(.)", boxes, re.S) for name in (b"elst", b"tkhd")
     )

@@ -1,4 +1,4 @@
-"""JPEG, with the gain map that may follow its picture."""
+"""The JPEG codec, including the HDR gain map that may follow the main image."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -24,7 +24,7 @@ from upscale.files.picture import Picture
 
 _MAX_BODY = 65533
 _XMP_RESERVE = 1000
-"""What an XMP packet grows by, at most, to name its extension and to announce a gain map."""
+"""The bytes that XMP leaves free in its segment, to name its extension and announce a gain map."""
 
 XMP = APP1, b"http://ns.adobe.com/xap/1.0/\0"
 ICC = APP2, b"ICC_PROFILE\0"
@@ -33,7 +33,7 @@ ISO_GAIN_MAP = APP2, b"urn:iso:std:iso:ts:21496:-1\0"
 _EXIF = APP1, b"Exif\0"
 _XMP_EXTENSION = APP1, b"http://ns.adobe.com/xmp/extension/\0"
 _PHOTOSHOP = APP13, b"Photoshop 3.0\0"
-# Previews, indexes of further pictures and signatures, none of which is true of the result.
+# Dropped segments: previews, indexes of further images and signatures fit only the original.
 _STALE = (
     (APP0, b"JFXX"),
     MULTI_PICTURE,
@@ -45,7 +45,7 @@ _STALE = (
 
 
 def read(header: list[Segment]) -> Picture:
-    """All of a picture but its frames."""
+    """The profile and metadata in a JPEG's header, as a `Picture` without frames."""
     first, *others = [body[1:] for body in bodies(header, _EXIF)] or [b""]
     block = first + b"".join(part for part in others if not exif.parse(part)[1])
     handled = (JFIF, _EXIF, XMP, _XMP_EXTENSION, ICC, _PHOTOSHOP, ADOBE, *_STALE)
@@ -65,7 +65,10 @@ def read(header: list[Segment]) -> Picture:
 
 
 def to_segments(picture: Picture, gain_map_length: int | None) -> Iterator[Segment]:
-    """With a `gain_map_length`, the XMP announces an Ultra HDR gain map of that many bytes."""
+    """The JPEG segments that hold a picture's profile, resolution and metadata.
+
+    With a `gain_map_length`, the XMP announces an Ultra HDR gain map of that many bytes.
+    """
     metadata = picture.metadata
     if not picture.cmyk:  # JFIF would declare it YCbCr.
         across, down = (
@@ -89,7 +92,10 @@ def to_segments(picture: Picture, gain_map_length: int | None) -> Iterator[Segme
 
 
 def _xmp(header: list[Segment]) -> bytes:
-    """With its extension (XMP, part 3), whose parts start with a name, length and offset."""
+    """A JPEG's XMP packet, merged with its extended XMP (XMP specification, part 3).
+
+    Each part of the extension starts with a name, a length and an offset.
+    """
     packet = next(iter(bodies(header, XMP)), b"")
     if b"HasExtendedXMP" not in packet:
         return packet

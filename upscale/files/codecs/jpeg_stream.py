@@ -19,7 +19,7 @@ from upscale.files.picture import size_of, strips
 from upscale.files.sources import StripSource
 
 Segment = tuple[int, bytes]
-"""A marker and its body."""
+"""A JPEG segment: its marker and its body."""
 
 APP0, APP1, APP2, APP11, APP13, APP14, COMMENT = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xFE
 JFIF, ADOBE = (APP0, b"JFIF\0"), (APP14, b"Adobe")
@@ -39,7 +39,7 @@ def pack_segment(marker: int, body: bytes) -> bytes:
 
 
 def is_any(segment: Segment, *kinds: Segment) -> bool:
-    """A kind is a marker, and what the body starts with."""
+    """Whether a segment is of one of these kinds. A kind is a marker and the start of a body."""
     return any(segment[0] == marker and segment[1].startswith(start) for marker, start in kinds)
 
 
@@ -59,13 +59,13 @@ def split(data: bytes) -> tuple[list[Segment], bytes]:
 
 
 def after_end(scans: bytes) -> bytes:
-    """What follows the image's end marker."""
+    """The bytes that follow the image's end marker."""
     ends = (position for position, marker, _ in _segments(scans) if marker == END[1])
     return scans[next(ends, len(scans)) + len(END) :]
 
 
 def stated_size(header: list[Segment]) -> Size:
-    """Refuses the kinds of JPEG that the decoder lacks."""
+    """The size in a JPEG's frame header. Raises for the kinds of JPEG that the decoder lacks."""
     coding = next((_NOT_DECODED[marker] for marker, _ in header if marker in _NOT_DECODED), None)
     if coding is None:
         _, precision, size, _ = _frame_header(header)
@@ -76,7 +76,7 @@ def stated_size(header: list[Segment]) -> Size:
 
 
 def open_image(header: list[Segment], scans: bytes) -> JpegImageFile:
-    """With only the coding tables, and the two segments that tell a decoder the colour space."""
+    """Open a JPEG in Pillow, passing on only its coding tables and colour space markers."""
     tables = b"".join(
         pack_segment(marker, body)
         for marker, body in header
@@ -89,7 +89,7 @@ def open_image(header: list[Segment], scans: bytes) -> JpegImageFile:
 
 
 def write_pixels(file: BinaryIO, size: Size, source: StripSource, quality: int) -> None:
-    """The tables and the scan. Strips are coded apart, with the same tables, and then joined."""
+    """Write a JPEG's tables and scan. Strips are encoded apart with those tables, and joined."""
 
     def encode_strip(pixels: Pixels, rows: slice) -> bytes:
         header, scan = split(_encode(pixels, quality))
@@ -103,7 +103,7 @@ def write_pixels(file: BinaryIO, size: Size, source: StripSource, quality: int) 
                 tables += pack_segment(marker, body)
         return tables + scan[: -len(END)]
 
-    # They meet at restart markers, which count modulo 8, and there is one for each 8 rows.
+    # Strips join at restart markers, which come every 8 rows and count modulo 8.
     source(list(strips(size, multiple=64)), encode_strip, file.write)
 
 
@@ -129,7 +129,7 @@ def _segments(data: bytes) -> Iterator[tuple[int, int, bytes]]:
 
 
 def _frame_header(header: list[Segment]) -> tuple[int, int, Size, bytes]:
-    """The kind of coding, the bits a sample, the size, and the names of the components."""
+    """Parse the frame header into its marker, bits per sample, size and component identifiers."""
     frames = [(marker, body) for marker, body in header if marker in _FRAME_MARKERS]
     if len(frames) != 1:
         raise ValueError("it does not state one size")
@@ -139,7 +139,7 @@ def _frame_header(header: list[Segment]) -> tuple[int, int, Size, bytes]:
 
 
 def _check_scans(header: list[Segment], scans: bytes) -> bytes:
-    """The scans, such that missing data is an error: libjpeg would paint it grey."""
+    """The scans, prepared so that missing data raises an error. libjpeg would paint it grey."""
     kind, _, (width, height), components = _frame_header(header)
     if kind not in (*_SEQUENTIAL, _PROGRESSIVE):
         return scans
@@ -147,7 +147,7 @@ def _check_scans(header: list[Segment], scans: bytes) -> bytes:
         raise Truncated
     segments = list(_segments(scans))
     if kind in _SEQUENTIAL and segments[0][2][0] == len(components):
-        # With no end marker the decoder asks for what it lacks. The filler is its look-ahead.
+        # Without an end marker, missing data is an error. The filler feeds the look-ahead.
         ends = (position for position, marker, _ in segments[1:])
         return scans[: next(ends, None)] + b"\xff\x00" * 8
     scanned: set[int] = set()

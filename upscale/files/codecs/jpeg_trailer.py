@@ -1,4 +1,4 @@
-"""What follows a JPEG's picture. A gain map is kept; further pictures and videos are not.
+"""The data after a JPEG's main image. A gain map is kept; further pictures and videos are not.
 
 Ultra HDR, ISO 21496-1 and Apple all store the gain map as a second JPEG, which the index of the
 Multi-Picture Format (CIPA DC-007) points to.
@@ -25,13 +25,13 @@ from upscale.files.sources import in_memory
 
 _VERSION, _COUNT, _ENTRIES = 0xB000, 0xB001, 0xB002
 _PREVIEW, _PRIMARY = 1, 3
-"""Classes of picture in the index."""
+"""Image types in the Multi-Picture Format's index."""
 _MAX_PICTURES = 8
-"""Phones store a few. The bound is for a video, which may hold any number of start markers."""
+"""How many start markers are tried for a gain map. Phones store a few; a video may hold many."""
 
 
 def read(picture: Picture, header: list[Segment], trailer: bytes) -> Picture:
-    """The picture with its gain map, and with a warning for anything else that was there."""
+    """Add the trailer's gain map to the picture, and a warning for anything else in the trailer."""
     found = _find_gain_map(trailer)
     if gain_map := found and _decode(*found, max_pixels=4 * math.prod(picture.size)):
         metadata = replace(picture.metadata, xmp=xmp.without_gain_map(picture.metadata.xmp))
@@ -46,7 +46,7 @@ def read(picture: Picture, header: list[Segment], trailer: bytes) -> Picture:
 
 
 class Trailer:
-    """A coded gain map. `announce` it in the picture's header, and `append` it to the picture."""
+    """An encoded gain map. `announce` it in the main image's header, then `append` it after it."""
 
     def __init__(self, gain_map: GainMap, quality: int) -> None:
         coded = io.BytesIO()
@@ -54,13 +54,13 @@ class Trailer:
         coded.writelines(pack_segment(*each) for each in gain_map.segments)
         pixels = gain_map.pixels
         jpeg_stream.write_pixels(coded, size_of(pixels), in_memory(pixels), quality)
-        # The file ends here, and its stamp must not change the length that is announced.
+        # The file ends here, so reserve the stamp's bytes within the length that is announced.
         coded.write(stamp.placeholder(formats.JPEG) + END)
         self._data, self._segments, self._index_position = coded.getvalue(), gain_map.segments, 0
 
     @property
     def length_for_xmp(self) -> int | None:
-        """None unless it is an Ultra HDR gain map, which the picture's XMP must announce too."""
+        """The length that the main image's XMP must state for an Ultra HDR gain map, or None."""
         is_ultra_hdr = any(b"hdr-gain-map" in packet for packet in bodies(self._segments, XMP))
         return len(self._data) if is_ultra_hdr else None
 
@@ -92,7 +92,7 @@ class Trailer:
 
 
 def _find_gain_map(trailer: bytes) -> tuple[list[Segment], bytes] | None:
-    """Its header and scans. It is known by that header, since editors leave the index wrong."""
+    """A gain map's header and scans, found by that header since editors leave the index wrong."""
     for _ in range(_MAX_PICTURES):
         trailer = trailer.partition(START + b"\xff")[2]
         with suppress(Truncated):
@@ -120,7 +120,7 @@ def _is_gain_map(header: list[Segment]) -> bool:
 
 
 def _further_pictures(header: list[Segment]) -> int:
-    """How many the index lists after the first, not counting previews."""
+    """How many images the Multi-Picture index lists after the first, not counting previews."""
     layout, tags = exif.parse(b"".join(bodies(header, MULTI_PICTURE)[:1]))
     entries = tags[_ENTRIES].value if _ENTRIES in tags else b""
     kinds = struct.iter_unpack(layout.order + "I12x", entries[16 : len(entries) // 16 * 16])

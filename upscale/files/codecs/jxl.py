@@ -1,6 +1,6 @@
-"""JPEG XL, through imagecodecs, which neither reads nor writes an ICC profile. 100 is lossless.
+"""The JPEG XL codec, through imagecodecs, which neither reads nor writes an ICC profile.
 
-It labels any 16 bits as linear light, so only 8 are written.
+Quality 100 is lossless. Only 8 bits are written, as imagecodecs labels 16 bits as linear light.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from upscale.files.orientation import upright, upright_size
 from upscale.files.picture import Picture, channels_of
 
 _MAX_METADATA_BYTES = 1 << 24
-"""Bytes, once a box has been unpacked."""
+"""The limit on the size of a metadata box after Brotli decompression."""
 
 
 def sizes(path: Path) -> list[Size]:
@@ -92,7 +92,7 @@ def _header(data: bytes) -> ImageHeader:
 
 
 def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """Each one's type and body. A bare codestream is one box."""
+    """The type and body of each box in the file. A bare codestream counts as one box."""
     if data[:2] == b"\xff\x0a":
         yield b"jxlc", data
         return

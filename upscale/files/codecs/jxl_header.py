@@ -1,4 +1,4 @@
-"""The start of a JPEG XL codestream (ISO/IEC 18181-1), of which imagecodecs reports nothing."""
+"""Parses a JPEG XL codestream's header (ISO/IEC 18181-1), which imagecodecs does not report."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ from upscale.core.grid import Size
 from upscale.files import profiles
 
 _Choice = tuple[int, int]
-"""An offset, and how many bits are read and added to it."""
+"""One of four ways to code an integer field: an offset, and how many bits to read and add to it."""
 
 _RATIOS = (1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1)
 _WHITES = {1: (0.3127, 0.329), 10: (1 / 3, 1 / 3), 11: (0.314, 0.351)}
@@ -23,17 +23,17 @@ ALPHA, _SPOT, BLACK, _MOSAIC = 0, 2, 4, 5
 @dataclass
 class ImageHeader:
     size: Size
-    """As stored."""
+    """The size as stored, before the orientation is applied."""
     orientation: int = 1
     is_animated: bool = False
     bits: int = 8
     extra_channels: tuple[int, ...] = ()
-    """The kind of each."""
+    """The type of each channel beyond the colours, such as `ALPHA`."""
     is_premultiplied: bool = False
     is_lossy: bool = True
-    """Whether its colours were coded in XYB."""
+    """Whether the colours were coded in XYB, JPEG XL's colour space for lossy images."""
     profile: bytes | None = b""
-    """For the colours that it describes by numbers. None if it has an ICC profile of its own."""
+    """An ICC profile built from the header's colour fields. None if the file embeds its own."""
     is_hdr: bool = False
 
 
@@ -59,7 +59,7 @@ class _BitReader:
 def read_header(codestream: bytes) -> ImageHeader:
     bits = _BitReader(codestream[2:4096])
     header = ImageHeader(_size(bits))
-    if bits():  # All else is as usual.
+    if bits():  # All other fields have their defaults.
         return header
     if bits():
         header.orientation = 1 + bits(3)

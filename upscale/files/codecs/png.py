@@ -1,4 +1,4 @@
-"""PNG and APNG. Written here, strip by strip: no library does 16-bit colour in bounded memory."""
+"""The PNG and APNG codec. It has its own writer, as no library writes 16-bit colour in strips."""
 
 import io
 import itertools
@@ -106,7 +106,7 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
 
 
 def _chunks(path: Path, pixels: bool) -> Iterator[Chunk]:
-    """Damage to the pixels' chunks is an error; any other damaged chunk is passed over."""
+    """The file's chunks. A corrupt one raises if the pixels need it, and is else skipped."""
     end = path.stat().st_size
     with path.open("rb") as file:
         file.seek(len(_SIGNATURE))
@@ -143,7 +143,7 @@ def _inflated_length(stream: list[bytes], enough: int) -> int:
 
 
 def _decode_16_bit_colour(data: bytes, colour_type: int) -> Pixels:
-    """Pillow would drop the low bytes."""
+    """Decode a PNG of 16-bit colour with OpenCV, since Pillow would drop the low bytes."""
     import cv2
 
     pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
@@ -153,7 +153,7 @@ def _decode_16_bit_colour(data: bytes, colour_type: int) -> Pixels:
 
 
 def _apply_key(pixels: Pixels, key: bytes, depth: int) -> Pixels:
-    """Alpha in place of the one colour that stands for transparency."""
+    """Add an alpha channel that is transparent wherever the pixels equal the colour key (tRNS)."""
     white = np.iinfo(pixels.dtype).max
     colour = np.frombuffer(key, ">u2").astype(np.int64) * white // (2**depth - 1)
     opaque = (np.atleast_3d(pixels) != colour).any(axis=2)

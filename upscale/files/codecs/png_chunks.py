@@ -21,7 +21,7 @@ _NOT_KEPT = {
 }
 _XMP = "XML:com.adobe.xmp"
 _RAW = "Raw profile type "
-"""Starts the keyword of a block that ImageMagick or ExifTool has written in hexadecimal."""
+"""The keyword prefix of metadata that ImageMagick or ExifTool has written as hexadecimal text."""
 _MAX_INFLATED = 32 << 20
 _INCH = 0.0254
 
@@ -32,7 +32,7 @@ def packed(kind: bytes, body: bytes) -> bytes:
 
 
 def read(chunks: list[Chunk], grey: bool) -> Picture:
-    """All of a picture but its frames."""
+    """The profile and metadata in a PNG's chunks, as a `Picture` without frames."""
     single = dict(chunks)
     comments, blocks = [], {}
     for keyword, text in _texts(chunks):
@@ -107,7 +107,7 @@ def _texts(chunks: list[Chunk]) -> Iterator[tuple[str, str]]:
 
 
 def _inflate(data: bytes, limit: int) -> bytes:
-    """Empty if the stream is damaged or longer than `limit`."""
+    """Decompress a zlib stream. The result is empty if it is damaged or longer than `limit`."""
     inflater = zlib.decompressobj()
     try:
         result = inflater.decompress(data, limit)

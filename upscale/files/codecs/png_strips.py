@@ -14,7 +14,7 @@ from upscale.files.sources import StripSource
 
 _ZLIB_HEADER, _LAST_BLOCK = b"\x78\x01", b"\x03\x00"
 _SUB, _AVERAGE = 1, 3
-"""The filters that predict a byte from the pixel to its left, and from that and the one above."""
+"""PNG's filter types: prediction from the left pixel, and from its mean with the one above."""
 _ADLER_BASE = 65521
 
 
@@ -22,11 +22,11 @@ class _Strip(NamedTuple):
     deflated: bytes
     length: int
     checksum: int
-    """With `length`, of the bytes before they were deflated."""
+    """The Adler-32 of the strip's `length` bytes before they were deflated."""
 
 
 def deflate(size: Size, source: StripSource, write: Callable[[bytes], object]) -> None:
-    """Pass the stream to `write`, piece by piece."""
+    """Filter and compress a frame, and pass its zlib stream to `write` piece by piece."""
     start, checksum = _ZLIB_HEADER, zlib.adler32(b"")
 
     def append(strip: _Strip) -> None:
@@ -40,14 +40,14 @@ def deflate(size: Size, source: StripSource, write: Callable[[bytes], object]) -
 
 def _encode_strip(pixels: Pixels, _: slice) -> _Strip:
     filtered = _filter_rows(pixels).data
-    # In what is left of a photo after prediction, searching beyond runs gains little.
+    # In a photo's prediction residuals, searching for more than runs gains little.
     deflater = zlib.compressobj(1, wbits=-zlib.MAX_WBITS, memLevel=9, strategy=zlib.Z_RLE)
     deflated = deflater.compress(filtered) + deflater.flush(zlib.Z_SYNC_FLUSH)
     return _Strip(deflated, filtered.nbytes, zlib.adler32(filtered))
 
 
 def _filter_rows(pixels: Pixels) -> NDArray[np.uint8]:
-    """Each row after the number of its filter. The first row's does not look at the strip above."""
+    """Filter a strip's rows, each led by its filter type. The first uses no row above it."""
     step = pixels[0, 0].nbytes
     lines = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">")).view(np.uint8)
     # Zeros stand left of the first pixel.
@@ -60,7 +60,7 @@ def _filter_rows(pixels: Pixels) -> NDArray[np.uint8]:
 
 
 def _adler32_combine(checksum: int, strip: _Strip) -> int:
-    """The Adler-32 of some bytes and then a strip's: `adler32_combine`, which Python lacks."""
+    """Extend an Adler-32 checksum by a strip's, as zlib's `adler32_combine`, which Python lacks."""
     (high, low), (new_high, new_low) = divmod(checksum, 1 << 16), divmod(strip.checksum, 1 << 16)
     high, low = high + new_high + strip.length * (low - 1), low + new_low - 1
     return (high % _ADLER_BASE) << 16 | low % _ADLER_BASE

@@ -1,4 +1,4 @@
-"""PBM, PGM and PPM. Handled here because Pillow reads 16-bit colour with 8 bits."""
+"""The PBM, PGM and PPM codec. It parses them itself, as Pillow reads 16-bit colour with 8 bits."""
 
 import re
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""TIFF and BigTIFF: a file of pages.
+"""The TIFF and BigTIFF codec, for files of one or more pages.
 
 The writer starts a file with the EXIF block, so that every offset in its maker notes stays true.
 """
@@ -101,7 +101,7 @@ def _pages(file: "TiffFile") -> list[tuple["TiffPage", "TiffPage | None"]]:
 
 
 def _planes_per_page(file: "TiffFile") -> int:
-    """ImageJ and MetaMorph may store a whole stack after the tags of its first plane."""
+    """How many planes a page stands for. ImageJ and MetaMorph may put a stack behind one page."""
     if len(file.pages) != 1 or not (file.is_imagej or file.is_stk or file.is_shaped):
         return 1
     try:
@@ -118,7 +118,7 @@ def _orientation(page: "TiffPage") -> int:
 
 
 def _join_pages(pages: list[Picture]) -> Picture:
-    """One picture, which has one colour space, one type of sample and one no-data value."""
+    """Join pages into one picture, with one colour space, sample type and no-data value."""
     if len({(page.cmyk, page.profile) for page in pages}) > 1:
         pages = [in_srgb(page) for page in pages]
     picture = replace(

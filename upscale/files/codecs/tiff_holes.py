@@ -14,7 +14,7 @@ from upscale.files.picture import Picture, has_alpha
 
 
 def declared_nodata(page: TiffPage, dtype: np.dtype[Any]) -> Pixels | None:
-    """GDAL's no-data value, if samples of this type can hold it. Later pages inherit it."""
+    """A page's GDAL no-data value, if `dtype` can hold it. Later pages inherit the first page's."""
     text = page.tags.valueof(NO_DATA, page.parent.pages.first.tags.valueof(NO_DATA))
     try:
         number = Decimal(text.strip().replace(",", "."))
@@ -31,13 +31,16 @@ def declared_nodata(page: TiffPage, dtype: np.dtype[Any]) -> Pixels | None:
 
 def is_nodata(samples: Pixels, nodata: Pixels) -> Mask:
     if nodata.dtype.kind == "f" and abs(float(nodata)) > 1e38:
-        # Programs print the most extreme float, their usual choice, with as few as six digits.
+        # No-data is often the largest float, which programs print with as few as six digits.
         return np.isclose(samples / 2, nodata / 2, rtol=1e-5)
     return np.isnan(samples) if np.isnan(nodata) else samples == nodata
 
 
 def mask_holes(picture: Picture, holes: Mask) -> Picture:
-    """`holes` is planes x rows x columns x either one or all colours. Alpha is never missing."""
+    """The picture with its missing samples masked. Alpha is never masked.
+
+    `holes` is planes x rows x columns x channels, with one channel or one for each colour.
+    """
     frames = []
     for frame, missing in zip(picture.frames, holes, strict=False):
         mask = np.zeros(np.atleast_3d(frame).shape, bool)

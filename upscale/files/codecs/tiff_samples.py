@@ -35,7 +35,7 @@ _COLOURS: dict[int, int] = {
     PHOTOMETRIC.SEPARATED: 4,
 }
 _BY_PILLOW = (2, 3, 4, 32771, COMPRESSION.OJPEG, COMPRESSION.THUNDERSCAN)
-"""The numbers are the fax codings, whose names differ between versions of tifffile."""
+"""The compressions left to Pillow. Fax codings go by number, as tifffile has renamed them."""
 _MAX_RATIO: dict[int, float] = {
     COMPRESSION.NONE: 4,  # Chroma may be subsampled.
     COMPRESSION.ADOBE_DEFLATE: 4096,
@@ -43,12 +43,12 @@ _MAX_RATIO: dict[int, float] = {
     COMPRESSION.LZW: 8192,
 }
 _REVERSE = {2: 2, 3: 3, 4: 4, 5: 5, 6: 8, 7: 7, 8: 6}
-"""The orientation that undoes each."""
+"""The inverse of each EXIF orientation."""
 _ADVICE = "save it as grey or RGB, with LZW or Deflate"
 
 
 def read_page(path: Path, page: TiffPage, mask: TiffPage | None, planes: int) -> Picture:
-    """One page as it is stored, with its profile. It has `planes` frames."""
+    """Decode a page, not yet upright, into a picture with its profile and `planes` frames."""
     _check(page, planes)
     profile = page.iccprofile if isinstance(page.iccprofile, bytes) else b""
     picture = Picture((), profile, cmyk=page.photometric == PHOTOMETRIC.SEPARATED)
@@ -103,7 +103,10 @@ def _is_complete(page: TiffPage, planes: int) -> bool:
 
 
 def _is_for_pillow(page: TiffPage) -> bool:
-    """Fax and JPEG coding, and colours that need converting. Pillow has 8 bits of colour."""
+    """Whether Pillow decodes the page: fax, 8-bit JPEG, and colours that need converting.
+
+    Pillow has only 8 bits of colour.
+    """
     if page.compression == COMPRESSION.JPEG:
         return page.bitspersample == 8 and page.samplesperpixel != 2
     needs_converting = page.photometric in (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB)
@@ -125,7 +128,7 @@ def _decode_with_pillow(path: Path, page: TiffPage) -> Pixels:
 
 
 def _samples(page: TiffPage, planes: int) -> Pixels:
-    """Planes x rows x columns x samples, with the values that the file holds."""
+    """A page's raw sample values, as planes x rows x columns x samples."""
     if page.dtype is None or page.dtype.kind not in "buif":
         raise UpscaleError(f"samples of type {page.dtype or 'unknown'} are not supported")
     source = page if planes == 1 else page.parent.series[0]
@@ -163,7 +166,7 @@ def _interpret(samples: Pixels, page: TiffPage, picture: Picture) -> Picture:
 
 
 def _scale_to_type(samples: Pixels, page: TiffPage) -> Pixels:
-    """Unsigned samples of 4, 12 or any odd number of bits, stretched to fill their type."""
+    """Scale unsigned samples of 4, 12 or another unusual number of bits to fill their type."""
     # tifffile has stretched the unequal fields of RGB 565 already.
     bits = page.bitspersample
     if samples.dtype.kind != "u" or not isinstance(bits, int) or bits == 8 * samples.itemsize:
@@ -173,7 +176,7 @@ def _scale_to_type(samples: Pixels, page: TiffPage) -> Pixels:
 
 
 def _expand_palette(samples: Pixels, page: TiffPage) -> Pixels:
-    """The colours of a palette, in 8 bits unless it has more than 256 entries."""
+    """Look up palette indices. The colours have 8 bits, unless there are more than 256 entries."""
     if page.colormap is None:
         raise ValueError("it lacks its palette")
     table = page.colormap.T
@@ -184,7 +187,7 @@ def _expand_palette(samples: Pixels, page: TiffPage) -> Pixels:
 
 
 def _frame_value(value: Pixels, page: TiffPage) -> Pixels:
-    """What one stored value is in the frames."""
+    """Convert one stored sample value as the page's pixels are: scaled, and perhaps inverted."""
     if _is_for_pillow(page):
         return value
     value = _scale_to_type(value, page)
@@ -193,7 +196,7 @@ def _frame_value(value: Pixels, page: TiffPage) -> Pixels:
 
 
 def _white(page: TiffPage, samples: Pixels) -> float | None:
-    """The declared maximum. It says nothing if it is the type's own, or if samples exceed it."""
+    """A page's declared maximum sample, or None if it is the type's own or samples exceed it."""
     declared = page.tags.valueof(TYPED_MAXIMUM, page.tags.valueof(MAXIMUM))
     if declared is None or page.photometric == PHOTOMETRIC.MINISWHITE:
         return None

@@ -70,7 +70,7 @@ def write_page(file: BinaryIO, layout: IfdFormat, picture: Picture, number: int)
 
 
 def write_mask(file: BinaryIO, layout: IfdFormat, missing: Mask) -> Directory:
-    """A transparency mask, which has a bit set for each valid pixel."""
+    """Write a transparency mask, with a bit set for each valid pixel, and return its tags."""
 
     def encode(strip: Mask) -> bytes:
         return np.packbits(~np.atleast_3d(strip).any(axis=2), axis=1).tobytes()
@@ -115,13 +115,13 @@ def _write_strips(
 
 
 def _to_stored(strip: Pixels, dtype: np.dtype[Any], nodata: float | None) -> Pixels:
-    """A copy in the file's type, with the no-data value in the holes and nowhere else."""
+    """Copy a strip into the file's type, with the no-data value in holes and nowhere else."""
     values = np.ma.filled(strip, 0)
     if dtype.kind != "f" and values.dtype.kind == "f":
         values = np.clip(np.rint(values), np.iinfo(dtype).min, np.iinfo(dtype).max)
     values = values.astype(dtype)
     if nodata is not None:
-        # Alpha has no holes, and is often opaque where 255 means no data.
+        # Alpha is left alone: its opaque 255 is often the no-data value too.
         samples = np.atleast_3d(values)[..., : 3 if channels_of(values) >= 3 else 1]
         samples[samples == dtype.type(nodata)] = _adjacent_value(dtype.type(nodata))
         values[np.ma.getmaskarray(strip)] = nodata
@@ -129,7 +129,7 @@ def _to_stored(strip: Pixels, dtype: np.dtype[Any], nodata: float | None) -> Pix
 
 
 def _adjacent_value(value: np.number[Any]) -> np.number[Any]:
-    """The next number of its type towards zero, or after it."""
+    """The next number of the same type towards zero, or the next above zero for zero itself."""
     if isinstance(value, np.floating):
         return np.nextafter(value, type(value)(value == 0))
     return value - 1 if value > 0 else value + 1

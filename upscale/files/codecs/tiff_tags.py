@@ -55,7 +55,7 @@ def read(layout: IfdFormat, data: Buffer, page: "TiffPage", lost: list[str]) -> 
 
 
 def hyperstack(file: "TiffFile", picture: Picture, lost: list[str]) -> Hyperstack | None:
-    """What the first page's description says of all the pages, if that holds for the picture."""
+    """The stack's axes and scale from the first page's description, if they fit the picture."""
     page = file.pages.first
     # tifffile raises errors of every type for a damaged description.
     with suppress(Exception):
@@ -76,7 +76,11 @@ def hyperstack(file: "TiffFile", picture: Picture, lost: list[str]) -> Hyperstac
 
 
 def to_tags(layout: IfdFormat, metadata: Metadata, in_place: bool) -> Directory:
-    """`in_place`: the file starts with this EXIF block, so its values need not be written again."""
+    """The TIFF tags that hold a page's metadata.
+
+    `in_place` says that the file starts with its EXIF block, whose values need not be written
+    again.
+    """
     order, tags = exif.parse(metadata.exif)
     tags = {tag: entry for tag, entry in tags.items() if tag in exif.DESCRIPTIVE}
     if order.order != layout.order:
@@ -108,7 +112,7 @@ def _is_any(page: "TiffPage", kinds: set[str]) -> bool:
 
 
 def _shaped(file: "TiffFile", count: int, lost: list[str]) -> Shaped | None:
-    """None for a lone page, or for pages that were written one by one."""
+    """The array shape that tifffile recorded. None for a lone page, or pages written one by one."""
     notes, *others = file.shaped_metadata or ({},)
     if notes.keys() - {"shape", "axes", "truncated"}:
         lost.append("the notes that were saved with the array")

@@ -1,4 +1,4 @@
-"""WebP, still and animated. Quality 100 is lossless."""
+"""The WebP codec, still and animated. Quality 100 is lossless."""
 
 import io
 import struct
@@ -16,7 +16,7 @@ from upscale.files.pillow import animation_of, metadata_of, to_image
 
 
 def sizes(path: Path) -> list[Size]:
-    """From the chunks, since Pillow sets the canvas aside as soon as it opens the file."""
+    """Each frame's size, parsed here since Pillow allocates the canvas on opening a file."""
     chunks = list(_chunks(path.read_bytes()))
     kind, body = chunks[0]
     if kind == b"VP8X":
@@ -73,7 +73,10 @@ def write(file: BinaryIO, picture: Picture, quality: int) -> None:
 
 
 def _declare_alpha(file: BinaryIO) -> None:
-    """libwebp declares none for opaque frames on a clear canvas, which Pillow then shows black."""
+    """Set the alpha flag in a WebP file's header.
+
+    libwebp omits it for opaque frames on a transparent canvas, which Pillow then shows black.
+    """
     file.seek(0)
     head = file.read(21)
     if head[12:16] == b"VP8X":

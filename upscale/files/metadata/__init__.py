@@ -1,7 +1,7 @@
-"""What a file says about its picture. No damage to it may fail the picture.
+"""An image's metadata: EXIF, XMP, IPTC and the like. Damaged metadata never fails the image.
 
-Whatever holds a position or a length goes through the geometry. If it cannot, it is removed and
-named in the list `lost`, which becomes warnings. Nothing is left stale.
+Positions and lengths are mapped from input to result by a `Geometry`. Any that cannot be mapped are
+removed, and named in the list `lost`, which becomes warnings. Nothing is left stale.
 """
 
 import re
@@ -16,30 +16,30 @@ _ABOUT_PIXELS = re.compile(
     r"(exif|tiff):(.*(Dimension|Resolution|Width|Length)|Orientation|Subject(Area|Location))"
     r"(?<!FocalLength)|exif:thumbnail:.*|Thumb::Image::.*"
 )
-"""The keywords under which ImageMagick copies such tags into a PNG's comments."""
+"""The keywords under which ImageMagick copies tags of size and position into a PNG's comments."""
 
 
 @dataclass(frozen=True)
 class Metadata:
-    """Blocks stay bytes, so that nothing in them is lost."""
+    """The metadata of one image or page. Blocks stay bytes, so that nothing in them is lost."""
 
     exif: bytes = b""
-    """A TIFF structure, without JPEG's `Exif` prefix."""
+    """The EXIF block: a TIFF structure, without JPEG's `Exif` prefix."""
     xmp: bytes = b""
     photoshop: bytes = b""
     """Photoshop's resource blocks, which hold IPTC."""
     comments: tuple[tuple[str, str], ...] = ()
-    """Keywords and their texts."""
+    """Text comments, as pairs of a keyword and its text."""
     segments: tuple[tuple[int, bytes], ...] = ()
     """A JPEG's other application segments, by marker. Only another JPEG can hold them."""
     georeference: Georeference | None = None
     dpi: Density | None = None
     aspect: Density | None = None
-    """For pixels that are not square and have no resolution: their density, in no unit."""
+    """The relative density across and down, for non-square pixels that have no resolution."""
 
     @staticmethod
     def of_blocks(exif_block: bytes, xmp_packet: bytes) -> "Metadata":
-        """For a format that has these two, and no resolution of its own."""
+        """The metadata of a format that holds only EXIF and XMP, and has no resolution field."""
         block = exif_block.removeprefix(exif.PREFIX)
         return Metadata(block, xmp_packet, dpi=exif.dpi(block), aspect=exif.aspect(block))
 
@@ -50,18 +50,18 @@ class Metadata:
 
     @property
     def integer_aspect(self) -> tuple[int, int]:
-        """As two small whole numbers."""
+        """The pixels' `aspect` as a ratio of two integers of up to 16 bits."""
         across, down = self.aspect or (1, 1)
         ratio = Fraction(min(across, down) / max(across, down)).limit_denominator(65535)
         less, more = max(ratio.numerator, 1), ratio.denominator
         return (less, more) if across < down else (more, less)
 
     def upright(self) -> "Metadata":
-        """With the orientation set to 1."""
+        """A copy with the orientation set to 1, upright, in both EXIF and XMP."""
         return replace(self, exif=exif.upright(self.exif), xmp=xmp.upright(self.xmp))
 
     def with_dpi(self, dpi: Density, add_exif: bool) -> "Metadata":
-        """With this resolution wherever one is stated."""
+        """A copy with every stated resolution replaced. `add_exif` puts one in EXIF too."""
         return replace(
             self,
             exif=exif.with_dpi(self.exif, dpi, add_exif),
@@ -72,7 +72,7 @@ class Metadata:
         )
 
     def transformed(self, geometry: Geometry, lost: list[str]) -> "Metadata":
-        """What is true of the geometry's target. It prints as large as the source did."""
+        """A copy updated for the resized or rotated image, which keeps its size in print."""
         comments = tuple(
             comment
             for comment in self.comments

@@ -1,4 +1,4 @@
-"""EXIF, patched where it lies, so that the offsets inside maker notes stay true."""
+"""Reads EXIF and edits it in place, so that the offsets inside maker notes stay valid."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -40,7 +40,7 @@ _SUBJECT_AREA, _SUBJECT_LOCATION = 37396, 41492
 
 
 def parse(block: bytes, parent: int = 0) -> tuple[IfdFormat, Directory]:
-    """The block's first directory, which is empty if it cannot be read."""
+    """An EXIF block's byte layout and first directory, which is empty if it cannot be read."""
     layout = IfdFormat.of(block)
     if layout is None or layout.big:
         return IfdFormat(), {}
@@ -48,12 +48,12 @@ def parse(block: bytes, parent: int = 0) -> tuple[IfdFormat, Directory]:
 
 
 def _top_tags(block: bytes) -> tuple[IfdFormat, Directory]:
-    """As `parse`, without the directories below the first, which take most of the time."""
+    """Parse an EXIF block's first directory, skipping its slow subdirectories."""
     return parse(block, parent=-1)
 
 
 def orientation(block: bytes) -> int | None:
-    """1 to 8, or None if the block has no such tag. A value without meaning counts as 1."""
+    """The EXIF orientation, 1 to 8, or None without such a tag. An invalid value counts as 1."""
     layout, tags = _top_tags(block)
     value = layout.number(tags.get(ORIENTATION))
     if value is None:
@@ -67,14 +67,14 @@ def names_camera(block: bytes) -> bool:
 
 
 def says_adobe_rgb(block: bytes) -> bool:
-    """Cameras set to Adobe RGB embed no profile, and only say so here."""
+    """Whether the EXIF declares Adobe RGB. Cameras set to that colour space embed no profile."""
     tags = parse(block)[1]
     index = _children(_children(tags, EXIF), INTEROPERABILITY).get(_INTEROPERABILITY_INDEX)
     return bool(index and index.value.startswith(b"R03"))
 
 
 def resolution(block: bytes) -> Density | None:
-    """In the block's own unit, if it has one."""
+    """The resolution across and down, in whichever unit the EXIF block has, if any."""
     return _density(*_top_tags(block), RESOLUTION)
 
 
@@ -87,13 +87,13 @@ def dpi(block: bytes) -> Density | None:
 
 
 def aspect(block: bytes) -> Density | None:
-    """The density of pixels that are not square, if it has no unit."""
+    """The relative density across and down, if pixels are not square and no unit is stated."""
     density = None if dpi(block) else resolution(block)
     return density if density and density[0] != density[1] else None
 
 
 def apple_headroom_block(block: bytes) -> bytes:
-    """A block with nothing but the two tags of Apple's maker note that switch a gain map on."""
+    """An EXIF block with only the two tags of Apple's maker note that switch a gain map on."""
     note = _children(parse(block)[1], EXIF).get(_MAKER_NOTE)
     if not note or not note.value.startswith(b"Apple iOS\0"):
         return b""
@@ -118,7 +118,7 @@ def upright(block: bytes) -> bytes:
 
 
 def with_dpi(block: bytes, dpi: Density, add: bool) -> bytes:
-    """The block with this resolution in place of its own. With `add`, even if it had none."""
+    """Replace an EXIF block's resolution. With `add`, one is added if the block has none."""
     patch = _Patcher(block)
     stated = resolution_tags(patch.layout, dpi, INCH)
     if add and stated.keys() - patch.tags.keys():
@@ -128,7 +128,10 @@ def with_dpi(block: bytes, dpi: Density, add: bool) -> bytes:
 
 
 def transformed(block: bytes, geometry: Geometry, lost: list[str]) -> bytes:
-    """The block for the geometry's target, with no thumbnail. `lost` gets what else is removed."""
+    """Update EXIF for the resized or rotated image. Its thumbnail is dropped without a warning.
+
+    Anything else that must be removed is named in `lost`.
+    """
     patch = _Patcher(block)
     layout, tags = patch.layout, patch.tags
     if not tags:
@@ -171,19 +174,22 @@ def transformed(block: bytes, geometry: Geometry, lost: list[str]) -> bytes:
 
 
 def from_stated_size(geometry: Geometry, width: float | None, height: float | None) -> Geometry:
-    """The geometry for a camera's tags, which count in the pixels of the size stated with them.
+    """Adapt a geometry to a camera's tags, which count in pixels of the size that EXIF states.
 
-    That is not the source's if another program has resized the picture and left the tags alone.
+    That differs from the image's size if another program resized it and left the tags alone.
     """
     if not (width and height and 1 <= width < 2**32 and 1 <= height < 2**32):
         return geometry
-    # Another shape means a crop or a turn, of which nothing is known. 2% allows for rounding.
+    # Another aspect ratio means a crop or rotation that we cannot know. 2% allows for rounding.
     is_resized = math.isclose(width / height, geometry.source[0] / geometry.source[1], rel_tol=0.02)
     return geometry.starting_from((int(width), int(height))) if is_resized else geometry
 
 
 def subject_area(numbers: Sequence[float], geometry: Geometry) -> list[int] | None:
-    """A centre, alone or with a diameter or with a width and height. None if it is cut off."""
+    """Map EXIF's subject area through a geometry. None if it is invalid or outside the result.
+
+    The numbers are a centre, alone or with a diameter or with a width and height.
+    """
     if not 2 <= len(numbers) <= 4 or not all(0 <= number < 2**32 for number in numbers):
         return None
     x, y, *extent = numbers
@@ -201,7 +207,7 @@ def without_orientation(block: bytes) -> bytes:
 
 
 def from_directory(order: ByteOrder, tags: Directory) -> bytes:
-    """A block made of a TIFF file's tags. A maker note keeps its offset if a JPEG could too."""
+    """Build an EXIF block from TIFF tags. A maker note keeps its offset if that fits in a JPEG."""
     layout, start = IfdFormat(order), bytearray(8)
 
     def relocate(directory: Directory) -> Directory:
@@ -221,7 +227,7 @@ def from_directory(order: ByteOrder, tags: Directory) -> bytes:
 
 
 class _Patcher:
-    """A block in which the values of existing entries are being replaced."""
+    """An editable copy of an EXIF block, for replacing the values of existing entries."""
 
     def __init__(self, block: bytes) -> None:
         self.layout, self.tags = parse(block)
@@ -238,7 +244,8 @@ class _Patcher:
         self.put(directory, dict(zip(pair, entries, strict=True)))
 
     def _store(self, value: bytes, old: TagEntry) -> int:
-        """Write a value over the old one if it has that place to itself, and else at the end."""
+        """Store a value and return its offset: the old one's if it fits there and shares it with no
+        other entry, and else the block's end."""
         shared = sum(entry.offset == old.offset for entry in _entries(self.tags)) > 1
         offset = old.offset
         if offset is None or len(old.value) < len(value) or shared:
@@ -249,7 +256,7 @@ class _Patcher:
 
 
 def _rebuild(block: bytes, layout: IfdFormat, tags: Directory) -> bytes:
-    """The block with new directories at its end, and every old value in its place."""
+    """Append new directories to an EXIF block, leaving every old value in its place."""
     block = even(block.ljust(8, b"\0"))
     return layout.header(len(block)) + block[8:] + layout.dump(tags, len(block)) if tags else b""
 

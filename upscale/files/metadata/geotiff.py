@@ -20,7 +20,7 @@ _STATISTIC = re.compile(rb'<Item name="STATISTICS_[^<]*+</Item>\s*')
 @dataclass(frozen=True)
 class Georeference:
     numbers: dict[int, tuple[float, ...]]
-    """By tag."""
+    """The values of the numeric GeoTIFF tags, by tag number."""
     texts: dict[int, bytes]
 
     @staticmethod
@@ -39,7 +39,7 @@ class Georeference:
         } | {tag: text_entry(text) for tag, text in self.texts.items()}
 
     def transformed(self, geometry: Geometry, lost: list[str]) -> "Georeference":
-        """Every point of the target has the place on the map that it had in the source."""
+        """A copy for the resized or rotated image, in which each point keeps its map position."""
         if geometry.is_identity:
             return self
         numbers, texts = dict(self.numbers), dict(self.texts)
@@ -68,7 +68,10 @@ class Georeference:
         return replace(self, numbers=numbers, texts=texts)
 
     def _in_raster_space(self, geometry: Geometry) -> np.ndarray:
-        """4x4, for (column, row, value, 1). Some files count from the first pixel's centre."""
+        """The geometry as a 4x4 matrix on GeoTIFF's raster coordinates (column, row, value, 1).
+
+        Some files count from the first pixel's centre, and others from its corner.
+        """
         keys = self.numbers.get(_KEYS, ())
         is_point = any(keys[at : at + 4] == _PIXEL_IS_POINT for at in range(4, len(keys), 4))
         origin = 0.5 if is_point else 0.0
@@ -79,7 +82,8 @@ class Georeference:
 
 
 def _affine_tags(to_map: np.ndarray) -> dict[int, tuple[float, ...]]:
-    """A corner and a scale if north is up, which more programs read than a 4x4 matrix."""
+    """The tags for a raster-to-map matrix. If north is up they are a tiepoint and a scale, which
+    more programs read than a 4x4 matrix."""
     across, down, value, _ = np.diag(to_map)
     if np.count_nonzero(to_map[:3, :3] - np.diag([across, down, value])) or min(across, -down) <= 0:
         return {_TRANSFORMATION: tuple(to_map.flat)}

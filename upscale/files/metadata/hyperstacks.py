@@ -16,9 +16,9 @@ _OUTLINES = "regions of interest and overlays"
 @dataclass(frozen=True)
 class ImageJ:
     fields: dict[bytes, bytes]
-    """The lines of the description."""
+    """The `key=value` lines of ImageJ's image description."""
     scale: Density | None
-    """Pixels per `unit`, which is among the fields."""
+    """The calibration in pixels per unit, where `fields` names the unit."""
     extras: dict[str, Any]
     """Labels, lookup tables and the like, as tifffile names them."""
 
@@ -64,18 +64,18 @@ class ImageJ:
 
 @dataclass(frozen=True)
 class Ome:
-    """OME-TIFF's XML."""
+    """The XML in which an OME-TIFF describes its axes and scale."""
 
     xml: bytes
 
     @staticmethod
     def read(description: bytes) -> "Ome | None":
-        """None unless it describes this file alone."""
+        """Parse OME-XML. None if it is invalid, or describes other files besides this one."""
         try:
             top = Document(description).top
         except ValueError:
             return None
-        # The result is another file with another name, and needs neither to find its own pages.
+        # The result has a new name and identity, so the references to the input's are removed.
         identifiers = top.all(r"(\w+:)?UUID")
         if len({node.text for node in identifiers}) > 1 or not top.first(r"(\w+:)?Pixels"):
             return None
@@ -103,7 +103,7 @@ class Ome:
 
 @dataclass(frozen=True)
 class Shaped:
-    """What tifffile notes of an array that it has written."""
+    """The shape and axes that tifffile records for an array that it writes."""
 
     leading: tuple[int, ...]
     """The array's shape before the axes of a page."""
@@ -120,7 +120,7 @@ class Shaped:
 
 
 Hyperstack = ImageJ | Ome | Shaped
-"""`transformed` takes a geometry for each page, and `tags` the first page's shape."""
+"""Any description of a stack. `transformed` takes a geometry a page, `tags` a page's shape."""
 
 AXES_AND_SCALE = "the description of the stack's axes and scale"
 

@@ -30,9 +30,9 @@ class TagEntry:
     count: int
     value: bytes
     position: int | None = None
-    """Where the entry was read."""
+    """The entry's byte position in the data that it was read from."""
     offset: int | None = None
-    """Where its value lies, if not in the entry. Writing leaves such a value where it is."""
+    """The value's byte position, if it is outside the entry. Writing leaves it in that place."""
     children: "Directory | None" = None
 
 
@@ -41,7 +41,7 @@ Directory = dict[int, TagEntry]
 
 @dataclass(frozen=True)
 class IfdFormat:
-    """The byte order, and whether offsets have BigTIFF's 64 bits."""
+    """Reads and writes tag directories in one byte order, as classic TIFF or as BigTIFF."""
 
     order: ByteOrder = "<"
     big: bool = False
@@ -80,7 +80,7 @@ class IfdFormat:
         return int.from_bytes(field, "little" if self.order == "<" else "big")
 
     def link_position(self, data: Buffer, offset: int) -> int:
-        """Where the directory at `offset` points to the next one."""
+        """The position of the pointer from the directory at `offset` to the next directory."""
         (count,) = self._count.unpack_from(data, offset)
         return offset + self._count.size + count * self._entry.size
 
@@ -143,7 +143,7 @@ class IfdFormat:
         return self._entry.pack(tag, entry.kind, entry.count, field)
 
     def dump(self, directory: Directory, offset: int, following: int = 0) -> bytes:
-        """The directory and then its values, as bytes that belong at the even `offset`."""
+        """Serialise a directory and then its values, to be written at the even `offset`."""
         table = self._count.pack(len(directory))
         link = self.pointer(following)
         start = offset + len(table) + len(directory) * self._entry.size + len(link)
@@ -167,7 +167,7 @@ def text_entry(text: bytes) -> TagEntry:
 
 
 def without_offsets(tags: Directory) -> Directory:
-    """The directory, with every value free to be written anywhere."""
+    """A copy of a directory without its values' offsets, so that they can be written anywhere."""
     return {
         tag: replace(
             entry, offset=None, children=entry.children and without_offsets(entry.children)

@@ -1,4 +1,4 @@
-"""XML that is edited where it lies, so that everything else stays byte for byte.
+"""An XML editor that patches text in place, so that everything else stays byte for byte.
 
 Attributes and elements are both nodes, since XMP may write any property as either.
 """
@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 _START_TAG = re.compile(rb"""<(?:[^>"']++|"[^"]*+"|'[^']*+')*+>""")
 _ATTRIBUTE = re.compile(rb"""\s++([^\s=]++)\s*+=\s*+("[^"]*+"|'[^']*+')""")
-# Only the structure is parsed, from a copy of the same length. In it no wrong encoding, control
+# Expat parses a sanitised copy of the same length, in which no wrong encoding, control
 # character or entity can stop the parser.
 _SANITISING_TABLE = bytes(
     ord(" ") if byte < 32 else ord("_") if byte == ord("&") or byte > 126 else byte
@@ -20,14 +20,14 @@ _SANITISING_TABLE = bytes(
 
 @dataclass(eq=False)
 class Node:
-    """An element or an attribute."""
+    """An XML element or attribute, located by slices of its document's bytes."""
 
     document: "Document"
     name: str
     whole: slice
     content: slice
     inner: slice
-    """Where the nodes within it are among those of the document."""
+    """The slice of the document's `nodes` that holds this node's descendants."""
     is_removed: bool = False
 
     @property
@@ -63,7 +63,7 @@ class Node:
         return node.text if (node := self.first(pattern)) else b""
 
     def set(self, value: bytes | float) -> None:
-        """Replace the text, if there is any."""
+        """Replace the node's text, unless it is empty."""
         if self.text:
             text = value if isinstance(value, bytes) else decimal(value)
             self.document.edits[self.content.start, self.content.stop] = text
@@ -73,7 +73,7 @@ class Node:
             node.set(value)
 
     def append(self, markup: bytes) -> None:
-        """Add to an element that has an end tag."""
+        """Append markup to the content of an element that has an end tag."""
         self.document.edits[self.content.stop, self.content.stop] = markup
 
     def remove(self) -> None:
@@ -82,7 +82,7 @@ class Node:
             node.is_removed = True
 
     def remove_all(self, pattern: str) -> bool:
-        """Returns whether there was any."""
+        """Remove the descendants whose names match `pattern`, and return whether there were any."""
         found = self.all(pattern)
         for node in found:
             node.remove()
@@ -90,7 +90,7 @@ class Node:
 
 
 class Document:
-    """Raises `ValueError` for markup whose tags cannot be made out.
+    """Parsed XML and its pending edits, which `bytes` applies. Malformed tags raise `ValueError`.
 
     A node is named with the prefix that `prefixes` gives for its namespace, or else as written.
     """
@@ -100,7 +100,7 @@ class Document:
         self.nodes: list[Node] = []
         self.edits: dict[tuple[int, int], bytes] = {}
         self.top = Node(self, "", slice(0, len(data)), slice(0, len(data)), slice(None))
-        """Holds every node."""
+        """A nameless root that holds every node."""
         self._open: list[tuple[Node, dict[str, str]]] = []
         self._sanitised, start = data.translate(_SANITISING_TABLE), max(data.find(b"<"), 0)
         parser = expat.ParserCreate("utf-8")
@@ -160,7 +160,7 @@ def number_in(text: bytes) -> float | None:
 
 
 def decimal(number: float) -> bytes:
-    """Without the last digits, which are rounding, and without an exponent."""
+    """Format a number with up to 12 decimals, which hides rounding errors, and no exponent."""
     return (b"%.12f" % number).rstrip(b"0").rstrip(b".")
 
 

@@ -1,4 +1,4 @@
-"""Photoshop's resource blocks: the home of IPTC, of paths, and of one more resolution."""
+"""Photoshop's resource blocks, which hold IPTC, paths and another copy of the resolution."""
 
 import struct
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ _IN_PIXELS = {
 
 
 def transformed(blocks: bytes, geometry: Geometry, lost: list[str]) -> bytes:
-    """The blocks for the geometry's target, with no thumbnail."""
+    """Update resource blocks for the resized or rotated image, and drop their thumbnails."""
     kept = []
     for number, head, body in _resources(blocks):
         if number in _IN_PIXELS and not geometry.is_identity:
@@ -47,7 +47,7 @@ def with_dpi(blocks: bytes, dpi: Density) -> bytes:
 
 
 def split_iptc(blocks: bytes) -> tuple[bytes, bytes]:
-    """The IPTC records, and the other blocks."""
+    """Split resource blocks into the IPTC records and all other blocks."""
     resources = list(_resources(blocks))
     iptc = b"".join(body for number, _, body in resources if number == _IPTC)
     return iptc, b"".join(head + even(body) for number, head, body in resources if number != _IPTC)
@@ -65,7 +65,7 @@ def _with_resolution(body: bytes, dpi: Density) -> bytes:
 
 
 def _is_default(number: int, body: bytes) -> bool:
-    """Every file from Photoshop has a list of no guides, and one slice that covers it."""
+    """Whether a block is one that Photoshop always writes: no guides, or a single slice."""
     if number == _SLICES and body[:4] == b"\0\0\0\6":
         after_name = 24 + 2 * int.from_bytes(body[20:24])
         return int.from_bytes(body[after_name : after_name + 4]) <= 1
@@ -73,7 +73,7 @@ def _is_default(number: int, body: bytes) -> bool:
 
 
 def _path_record(record: bytes, geometry: Geometry) -> bytes:
-    """A knot has three points, as (y, x) from 0 to 1 with 24 binary places."""
+    """Map a path's knot through a geometry: three (y, x) points, 0 to 1, with 24 fraction bits."""
     if len(record) < 26 or int.from_bytes(record[:2]) not in _KNOTS:
         return record
     points = struct.iter_unpack(">ii", record[2:])

@@ -27,7 +27,7 @@ def transform(packet: Node, geometry: Geometry, lost: list[str]) -> None:
 
 
 def _move_area(area: Node, geometry: Geometry) -> bool:
-    """The Metadata Working Group's: a centre, alone or with a size or a diameter."""
+    """Move a Metadata Working Group area (centre, and size or diameter). False if it is lost."""
     in_pixels = area.text_of(_AREA + "unit").lower() == b"pixel"
     if geometry.is_resizing and not in_pixels:
         return True
@@ -44,7 +44,7 @@ def _move_area(area: Node, geometry: Geometry) -> bool:
 
 
 def _move_rectangle(rectangle: Node, geometry: Geometry) -> bool:
-    """Microsoft's: the top left corner and the size, normalised, in one text."""
+    """Move a Microsoft region (normalised top left and size, in one text). False if it is lost."""
     if geometry.is_resizing or not rectangle.text:
         return True
     numbers = [n for n in map(number_in, rectangle.text.split(b",")) if n is not None]
@@ -55,7 +55,7 @@ def _move_rectangle(rectangle: Node, geometry: Geometry) -> bool:
 
 
 def _move_boundary(boundary: Node, geometry: Geometry) -> bool:
-    """IPTC's: a rectangle by its top left corner, a circle by its centre, or a polygon."""
+    """Move an IPTC rectangle (by top left), circle (by centre) or polygon. False if it is lost."""
     in_pixels = boundary.text_of(_IPTC + "rbUnit").lower() == b"pixel"
     if geometry.is_resizing and not in_pixels:
         return True
@@ -91,7 +91,7 @@ _STANDARDS: tuple[tuple[str, str, Callable[[Node, Geometry], bool]], ...] = (
 
 
 def _numbers(node: Node, prefix: str, names: str) -> list[float]:
-    """The values of all these fields, or of none if one is missing."""
+    """The numbers in the named fields, or an empty list if any is missing."""
     found = [number_in(node.text_of(prefix + name)) for name in names.split()]
     return [] if None in found else [number for number in found if number is not None]
 

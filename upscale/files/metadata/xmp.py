@@ -56,7 +56,7 @@ def with_dpi(packet: bytes, dpi: Density) -> bytes:
 
 
 def transformed(packet: bytes, geometry: Geometry, lost: list[str]) -> bytes:
-    """The packet for the geometry's target alone: it announces no thumbnail and no attachment."""
+    """Update XMP for the resized or rotated image, dropping thumbnail and attachment tags."""
     top = parse(packet)
     if top is None:
         if not _ABOUT_PIXELS.search(packet):
@@ -89,7 +89,7 @@ def without_gain_map(packet: bytes) -> bytes:
 
 
 def with_gain_map(packet: bytes, length: int) -> bytes:
-    """The packet as Ultra HDR has it, when a gain map of `length` bytes follows the picture."""
+    """Add Ultra HDR's announcement that a gain map of `length` bytes follows the main image."""
     values = {prefix.encode(): namespace for prefix, namespace in NAMESPACES.items()}
     return with_description(packet, _GAIN_MAP_ANNOUNCEMENT % {**values, b"length": length})
 
@@ -110,7 +110,7 @@ def _remove_attachments(top: Node, lost: list[str]) -> None:
 
 
 def _transform_camera_tags(top: Node, geometry: Geometry, lost: list[str]) -> None:
-    """XMP's copies of the tags of EXIF."""
+    """Update XMP's copies of EXIF's sizes, resolutions and subject area."""
     top.set_all("tiff:ImageWidth|exif:PixelXDimension", geometry.target[0])
     top.set_all("tiff:Image(Length|Height)|exif:PixelYDimension", geometry.target[1])
     if (density := _density(top, _RESOLUTION)) and not geometry.is_identity:

@@ -26,7 +26,7 @@ NAMESPACES = {
     "Container": b"http://ns.google.com/photos/1.0/container",
     "Item": b"http://ns.google.com/photos/1.0/container/item",
 }
-"""By the prefixes that this package calls them, whichever a file uses."""
+"""XMP's namespaces, by the prefixes that this package uses for them whatever a file calls them."""
 _PREFIXES = {namespace: prefix for prefix, namespace in NAMESPACES.items()}
 
 _EMPTY = (
@@ -49,7 +49,7 @@ def apply_edit(packet: bytes, edit: Callable[[Node], object]) -> bytes:
 
 
 def with_description(packet: bytes, fields: bytes) -> bytes:
-    """`fields` are the attributes of a description, the end of its start tag, and its content."""
+    """Add an `rdf:Description`. `fields` are its attributes, then `>`, then its content."""
     start = b'<rdf:Description rdf:about="" xmlns:rdf="%b#" ' % NAMESPACES["rdf"]
     return _append(packet, start + fields + b"</rdf:Description>")
 
@@ -72,7 +72,8 @@ def merge(packet: bytes, extension: bytes) -> bytes:
 
 
 def split(packet: bytes, capacity: int) -> tuple[bytes, bytes]:
-    """A standard packet within `capacity` bytes, and an extension with the longest properties."""
+    """Split XMP into a standard packet within `capacity` bytes, and an extension that takes the
+    longest properties."""
     standard, extension = parse(packet), parse(packet)
     if not standard or not extension:
         return b"", packet

@@ -5,14 +5,14 @@ from contextlib import suppress
 from datetime import datetime
 
 _AVCHD = re.compile(rb"MDPM.(?:.{5})*?\x18.(...)\x19(....)", re.S)
-"""Entries of five bytes in an SEI message: the zone, year and month, and then the day and time."""
+"""AVCHD's date in an SEI message: five-byte entries of zone, year and month, then day and time."""
 _DV_BLOCK, _DV_DATE, _DV_TIME = 80, 0x62, 0x63
 _DV_AUXILIARY = range(3, 6)
-"""The blocks that hold a frame's packs of five bytes (IEC 61834)."""
+"""The blocks of a DV frame that hold its five-byte packs of metadata (IEC 61834)."""
 
 
 def time_of_recording(codec: str, packet: bytes) -> str | None:
-    """By the camera's own clock, as a `creation_time`."""
+    """The camera's own date and time in a DV or AVCHD packet, as a `creation_time`."""
     digits = _in_dv(packet) if codec == "dvvideo" else _in_avchd(packet) if codec == "h264" else ""
     with suppress(ValueError):  # A clock that was never set gives no decimal digits.
         return datetime.strptime(digits, "%Y%m%d%H%M%S").isoformat() + "Z"

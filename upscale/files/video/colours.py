@@ -1,4 +1,4 @@
-"""What a video's numbers mean, in the code points of ITU-T H.273."""
+"""A video's colour matrix, range, primaries and transfer curve, as code points of ITU-T H.273."""
 
 from dataclasses import dataclass, replace
 
@@ -17,10 +17,10 @@ class Colours:
     primaries: int
     transfer: int
     is_guessed: bool = False
-    """The file names no matrix, and `matrix` is the one that players take for its size."""
+    """Whether the file names no matrix, so that `matrix` is what players assume for its size."""
 
     def for_size(self, size: Size) -> "Colours":
-        """As a result must be tagged. At its size, players would often guess another matrix."""
+        """The colour tags for a result of this size, at which players may guess another matrix."""
         is_guessed_alike = self.is_guessed and self.matrix == _usual_matrix(size) == BT709
         return replace(self, matrix=UNSPECIFIED) if is_guessed_alike else self
 
@@ -30,7 +30,7 @@ class Colours:
 
 
 def colours_of(frame: av.VideoFrame) -> Colours:
-    """Those of its planes. For RGB, those of the planes that it is converted to."""
+    """The colour tags of a frame's planes. For RGB, those of the YUV that it is converted to."""
     is_rgb, usual = has_rgb(frame), _usual_matrix((frame.width, frame.height))
     is_full = frame.color_range == FULL or frame.format.name.startswith("yuvj")
     is_full |= is_grey(frame) and frame.color_range != LIMITED

@@ -15,7 +15,7 @@ _SUFFIXES = {
     *(".h264", ".264", ".h265", ".265", ".hevc"),
 }
 _SHARED_SUFFIXES = {".ts", ".mts", ".mod", ".tod"}
-"""Source code has these too, so the content must agree."""
+"""Video extensions that source code uses too, so that the file's content must confirm them."""
 _MJPEG_SUFFIXES = {".mjpeg", ".mjpg"}
 
 _BOXES = rb"....(ftyp|moov|mdat|wide|free|skip)"
@@ -44,7 +44,10 @@ def is_video(path: Path) -> bool:
 
 
 def is_named_video(path: Path) -> bool:
-    """For a folder's files. Sound, raw photos and cameras' proxies share containers with video."""
+    """Whether a file found in a folder is a video, which needs a video's extension.
+
+    Content is not enough: sound, raw photos and cameras' proxies share containers with video.
+    """
     if path.name.startswith("."):
         return False
     suffix = path.suffix.lower()
@@ -78,7 +81,7 @@ def _start(path: Path, length: int = 1024) -> bytes:
 
 
 def _ends_within_a_box(file: BinaryIO, length: int) -> bool:
-    """Some cameras append data of their own, which is no box."""
+    """Whether an MP4 or MOV ends inside a media box. Data that some cameras append is ignored."""
     position = 0
     while position < length:
         file.seek(position)
@@ -92,7 +95,7 @@ def _ends_within_a_box(file: BinaryIO, length: int) -> bool:
 
 
 def _ends_within_a_chunk(file: BinaryIO, length: int) -> bool:
-    """A recorder fills in the size when it stops."""
+    """Whether an AVI ends inside a RIFF chunk, or lacks the size that a recorder fills in last."""
     position = 0
     while (head := file.read(8)).startswith(b"RIFF"):
         size = int.from_bytes(head[4:], "little")
@@ -103,10 +106,13 @@ def _ends_within_a_chunk(file: BinaryIO, length: int) -> bool:
 
 
 def _ends_within_an_element(file: BinaryIO, length: int) -> bool:
-    """In a live recording, the segment and the clusters have no size, and are entered."""
+    """Whether a Matroska file ends inside an element.
+
+    In a live recording the segment and the clusters have no size, so their children are checked.
+    """
     while first := file.read(1):
         name = int.from_bytes(first + file.read(8 - first[0].bit_length()))
-        if not first[0]:  # Room that was never written.
+        if not first[0]:  # Space that was allocated but never written.
             return True
         width = 9 - (first := file.read(1) or b"\0")[0].bit_length()
         size = int.from_bytes(first + file.read(width - 1)) % 128**width

@@ -1,4 +1,4 @@
-"""A video's frames by their numbers, with their times, and with interlaced fields taken apart."""
+"""Decodes a video's frames by number, with their times, and deinterlaces them."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,7 +19,7 @@ from upscale.files.video.filtering import apply_filters
 from upscale.files.video.header import Video
 
 _LOSSY = Compression((5,) * 64, (7,) * 64, (2, 2))
-"""For a still from a lossy video: about the steps of a JPEG of quality 85."""
+"""The compression assumed for a still from a lossy video: about that of a JPEG of quality 85."""
 _TICK = Fraction(1, 360_000)
 
 
@@ -31,7 +31,7 @@ class TimedFrame(NamedTuple):
 
 @dataclass
 class Decoder:
-    """It goes through the file once for each call, and keeps count of what it could not decode."""
+    """A video decoder that reads the file anew for each call, and counts the damaged frames."""
 
     video: Video
     damaged: int = 0
@@ -44,12 +44,12 @@ class Decoder:
         return (f"{frames} damaged, and patched up or left out",) * bool(self.damaged)
 
     def frames(self, numbers: range) -> Iterator[VideoFrame]:
-        """Their own planes. An interlaced frame gives two, one at the time of each field."""
+        """Decode frames to luma and chroma planes. An interlaced frame gives one per field."""
         for each in _progressive(self.timed(numbers), "field"):
             yield VideoFrame(*self.video.converter.planes(each.frame), each.time, each.duration)
 
     def pictures(self, numbers: Sequence[int]) -> list[Picture]:
-        """RGB stills: fewer if the video ends early, but at least one.
+        """Decode frames to RGB stills: fewer if the video ends early, but at least one.
 
         An interlaced frame gives the moment of its first field.
         """
@@ -70,7 +70,10 @@ class Decoder:
         return pictures
 
     def timed(self, numbers: Sequence[int]) -> Iterator[TimedFrame]:
-        """The frames of some rising numbers. A range up to the count takes any beyond it too."""
+        """Decode the frames with these ascending numbers, and give each its time and duration.
+
+        A range that reaches the header's frame count also takes any frames beyond that count.
+        """
         video, wanted = self.video, iter(numbers)
         is_open_ended = isinstance(numbers, range) and numbers.stop >= video.count
         due, number, earliest = next(wanted), 0, None
@@ -113,10 +116,10 @@ def _progressive(frames: Iterable[TimedFrame], unit: str) -> Iterator[TimedFrame
 
 
 def _deinterlace(frames: Iterator[TimedFrame], unit: str) -> Iterator[TimedFrame]:
-    """One picture for `each` frame or field.
+    """Deinterlace frames into one picture per `unit`, which is "frame" or "field".
 
-    bwdif fills in a field's missing lines, from the other fields where nothing moves. A lone frame
-    cannot show what moves, so there estdif goes by the field's own edges.
+    FFmpeg's bwdif fills in a field's missing lines, from the other fields where nothing moves. A
+    lone frame cannot show motion, so it gets estdif, which traces the field's own edges.
     """
     start = list(islice(frames, 2))
     method = ("bwdif", f"mode=send_{unit}") if len(start) > 1 else ("estdif", f"mode={unit}")

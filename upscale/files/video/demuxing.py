@@ -1,4 +1,4 @@
-"""Opening a video so that FFmpeg can reach nothing but that file, and the times of its packets."""
+"""Opens a video so that FFmpeg can reach nothing but that file, and reads its packets' times."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,11 +15,11 @@ from upscale.files.video.containers import is_cut_off
 
 _DEMUXERS = "mov,matroska,avi,mpegts,mpeg,dv,asf,flv,mxf,ogg,dhav,yuv4mpegpipe"
 _BARE_STREAMS = "mjpeg,mpjpeg,h264,hevc,m4v,mpegvideo"
-"""With the others, all that may read a file. None of them is a playlist."""
+"""Demuxers of raw streams. Only these and `_DEMUXERS` may read a file; none reads playlists."""
 
 _MAX_PIXELS = 2**31 - 1
 _RESET_SECONDS = 1
-"""Seconds. A clock that goes back further was reset, as where two recordings were joined."""
+"""The backward jump in timestamps beyond which the clock was reset, as in joined recordings."""
 
 
 def unreadable(cause: str) -> UpscaleError:
@@ -28,7 +28,7 @@ def unreadable(cause: str) -> UpscaleError:
 
 @contextmanager
 def open_video(path: Path, max_megapixels: float) -> Iterator[InputContainer]:
-    """Its decoders refuse a frame beyond the limit."""
+    """Open a video so that FFmpeg reaches no other file, and decodes no frame beyond the limit."""
     limit = {"max_pixels": str(int(min(max_megapixels * 1e6, _MAX_PIXELS)))}
     guards = {"format_whitelist": f"{_DEMUXERS},{_BARE_STREAMS}", "protocol_whitelist": "none"}
     format = "mjpeg" if format_of(path) == JPEG else None
@@ -57,7 +57,7 @@ def _failure_cause(path: Path) -> str:
 
 
 def packets_of(container: InputContainer, stream: Stream) -> Iterator[av.Packet]:
-    """Those of one stream, as far as the file can be read."""
+    """The non-empty packets of one stream, as far as the file can be read."""
     for other in container.streams:
         if other.index != stream.index:
             other.discard = Discard.all
@@ -66,7 +66,7 @@ def packets_of(container: InputContainer, stream: Stream) -> Iterator[av.Packet]
 
 
 class Clock:
-    """Gives a stream's times in seconds. It fills in missing ones, and goes on after a reset."""
+    """Converts a stream's timestamps to seconds, filling in missing ones and bridging resets."""
 
     def __init__(self, time_base: Fraction | None, start: Fraction = Fraction(0)) -> None:
         self._time_base, self._end, self._offset = time_base or Fraction(1), start, Fraction(0)

@@ -1,4 +1,4 @@
-"""The codec of a result's pictures, and its settings."""
+"""Chooses the video codec of a result, and its settings."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -17,17 +17,19 @@ LOSSLESS = 100
 
 _QUALITIES = 1, 50, 90, 99
 _H264_CRF, _VP9_CRF = (51, 30, 18, 8), (63, 45, 24, 8)
-"""The constant rate factor at each of those qualities."""
+"""Each codec's constant rate factor at each of `_QUALITIES`."""
 _X264_FAST = "partitions=i8x8:me=dia:weightp=0"
-"""An enlarged picture has no use for small blocks or a wide search. Without them x264 takes a
-third less time, for the same size and PSNR."""
+"""Options that turn off x264's small blocks and wide search, which an enlarged picture does not
+need. It then takes a third less time, for the same size and PSNR."""
 _X264_LOW_MEMORY = "rc-lookahead=4:sync-lookahead=0:b-pyramid=none"
-"""It then holds a third less memory, for 0.3 dB at the same rate factor and a smaller file."""
+"""Options that make x264 buffer fewer frames. It then needs a third less memory, for 0.3 dB at the
+same rate factor and a smaller file."""
 _MAX_PAUSE = 0.25
-"""Seconds. Where frames are reordered, MP4 can misstate its length by as much as a pause."""
+"""The longest gap between frames, in seconds, with which B-frames are used. Where frames are
+reordered, MP4 can misstate its length by as much as a gap."""
 _MAX_BITS = 10
 _MAX_PLAYABLE_PIXELS = 4096 * 2304
-"""Pixels: H.264's level 5.2."""
+"""The frame size of H.264's level 5.2, beyond which few phones play a video."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Encoding:
 
     @property
     def layout(self) -> FrameLayout:
-        """4:2:0, which is all that phones play. A lossless result keeps any finer chroma."""
+        """The result's planes: 4:2:0, all that phones play, unless lossless with finer chroma."""
         down, across = (siting.step for siting in self.video.layout.sitings)
         is_finer = self.quality == LOSSLESS and min(down, across) == 1
         down, across = (1, min(across, 2)) if is_finer else (2, 2)
@@ -81,7 +83,7 @@ class Encoding:
         return stream
 
     def _codec(self) -> tuple[str, dict[str, str]]:
-        """Both are set to take less time than the enlargement does."""
+        """The encoder's name and options, set so that it takes less time than the enlargement."""
         is_lossless, is_vp9 = self.quality == LOSSLESS, self.format == WEBM
         crf = f"{np.interp(self.quality, _QUALITIES, _VP9_CRF if is_vp9 else _H264_CRF):.0f}"
         if is_vp9:
@@ -97,7 +99,7 @@ class Encoding:
 
 
 def _time_base(time_base: Fraction) -> Fraction:
-    """One that holds the input's times and its fields', and that QuickTime can count in."""
+    """A time base that holds the input's frame and field times, and that QuickTime accepts."""
     scale = time_base.denominator
     while scale < 45_000:
         scale *= 2

@@ -12,8 +12,10 @@ AnyFrame = TypeVar("AnyFrame", av.VideoFrame, av.AudioFrame)
 
 
 def apply_filters(frames: Iterable[AnyFrame], *filters: tuple[str, str]) -> Iterator[AnyFrame]:
-    """Each filter is a name and its arguments. The chain is made anew when the frames' kind
-    changes."""
+    """Run frames through FFmpeg's filters, each given as a name and its arguments.
+
+    The filter graph is rebuilt whenever the frames' format changes.
+    """
     for (source, arguments), run in groupby(frames, _source):
         graph: Any = av.filter.Graph()
         graph.threads = 1

@@ -1,4 +1,4 @@
-"""What is known of a video from its packets, and from decoding its first frame."""
+"""A video's properties, read from its packets and from decoding its first frame."""
 
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -25,9 +25,9 @@ from upscale.files.video.side_data import hdr_options, losses
 
 _USUAL_RATE = Fraction(25)
 _SEEK_POINT_SPACING = 30
-"""Packets. To skip fewer would save little."""
+"""The fewest packets between two seek points. Skipping fewer would save little."""
 _MAX_UNDECODED = 1000
-"""Packets that may come before the first frame, in a recording that begins mid-stream."""
+"""How many packets may precede the first decodable frame, if a recording begins mid-stream."""
 
 
 class SeekPoint(NamedTuple):
@@ -45,32 +45,32 @@ class Video:
     stream: int
     """The index of the stream with the pictures."""
     count: int
-    """Of frames, by the packets. A container's own count is often a guess."""
+    """The number of frames, counted from the packets. A container's own count is often a guess."""
     seek_points: tuple[SeekPoint, ...]
     converter: FrameConverter
     layout: FrameLayout
-    """Upright, as is `aspect`."""
+    """The size, depth and chroma siting of the upright frames."""
     aspect: Fraction
-    """A pixel's width over its height."""
+    """A pixel's width over its height, in the upright frames."""
     rate: Fraction
     longest_pause: Fraction
-    """Seconds between two frames."""
+    """The longest time between two frames, in seconds."""
     time_base: Fraction
     start: Fraction
-    """Seconds: where the first of its streams begins."""
+    """The time at which the earliest stream begins, in seconds."""
     has_times: bool
-    """Its packets say when they are shown. In AVI they say only when they are decoded."""
+    """Whether packets have presentation times. In AVI they have only decoding times."""
     is_interlaced: bool
     is_lossless: bool
     is_predicted: bool
-    """Its codec predicts frames from one another."""
+    """Whether the codec predicts frames from one another."""
     is_cut_off: bool
     creation_time: str | None
-    """A `creation_time` that the frames hold, and the container may not."""
+    """The time of recording that a camcorder put in the frames, which the container may lack."""
     hdr: tuple[str, ...]
     """The mastering display and light levels, as options of x264."""
     losses: tuple[str, ...]
-    """What its frames carry, and a result will not."""
+    """The names of what the frames carry and a result will not, such as closed captions."""
 
     @property
     def size(self) -> Size:
@@ -78,7 +78,7 @@ class Video:
 
     @property
     def shown(self) -> Extent:
-        """The size in square pixels. Neither side shrinks."""
+        """The display size in square pixels. One side is stretched, and neither shrinks."""
         (width, height), aspect = self.size, float(self.aspect)
         return width * max(aspect, 1), height / min(aspect, 1)
 
@@ -87,7 +87,7 @@ class Video:
         return self.converter.colours
 
     def seek_point_before(self, frame: int) -> SeekPoint:
-        """The last one from which that frame can be decoded."""
+        """The last seek point from which a frame can be decoded."""
         return self.seek_points[
             bisect_right(self.seek_points, frame, key=lambda each: each.frame) - 1
         ]
@@ -128,7 +128,7 @@ def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Vid
     with open_video(path, max_megapixels) as container:
         packets = packets_of(container, container.streams[fields["stream"]])
         count, seek_points, pause = _index(packets, frame_time * may_have_fields * 3 / 4)
-    can_skip = fields["has_times"] or not is_reordered  # Or a key frame's number cannot be told.
+    can_skip = fields["has_times"] or not is_reordered  # Else key frames have no known numbers.
     fields |= {"count": count, "seek_points": tuple(seek_points if can_skip else seek_points[:1])}
     return Video(path, max_megapixels, longest_pause=pause, is_cut_off=is_cut_off(path), **fields)
 
@@ -146,7 +146,7 @@ def _video_stream(container: InputContainer) -> VideoStream:
 def _first_frame(
     container: InputContainer, stream: VideoStream, limit: float
 ) -> tuple[av.VideoFrame, bytes]:
-    """With the key frame's packet."""
+    """The first frame that decodes, and the bytes of the first key frame's packet."""
     coded = b""
     decoder, cause = stream.codec_context, "it holds no frames"
     for packet in chain(islice(packets_of(container, stream), _MAX_UNDECODED), [None]):
@@ -162,7 +162,7 @@ def _first_frame(
 
 
 def _index(packets: Iterable[av.Packet], field: Fraction) -> tuple[int, list[SeekPoint], Fraction]:
-    """The count of frames, some key frames, and the longest time between two packets.
+    """Scan packets for the frame count, the seek points, and the longest time between two.
 
     A packet shorter than `field` is half a frame.
     """
@@ -176,9 +176,8 @@ def _index(packets: Iterable[av.Packet], field: Fraction) -> tuple[int, list[See
         if packet.is_keyframe and place >= last.packet + _SEEK_POINT_SPACING:
             seek_points.append(SeekPoint(halves // 2, place, timestamp))
         elif timestamp is not None and last.timestamp is not None and timestamp < last.timestamp:
-            seek_points[-1] = last._replace(
-                frame=last.frame + 1
-            )  # It is shown before the key frame.
+            # This frame is shown before the last key frame, and so raises its number.
+            seek_points[-1] = last._replace(frame=last.frame + 1)
         halves += 1 if 0 < (packet.duration or 0) * packet.time_base < field else 2
         if packet.dts is not None and earlier is not None:
             longest = max(longest, (packet.dts - earlier) * packet.time_base)

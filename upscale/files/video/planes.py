@@ -1,4 +1,4 @@
-"""Between FFmpeg's frames and upright arrays."""
+"""Conversions between FFmpeg's frames and upright arrays."""
 
 import re
 import struct
@@ -16,23 +16,23 @@ from upscale.files.video.colours import BT709, FULL, Colours, has_rgb, is_grey
 
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gray)(\d+le)?")
 _SUBSAMPLINGS = {(2, 2): "420", (1, 2): "422", (1, 1): "444"}
-"""By the steps down and across."""
+"""FFmpeg's names of chroma subsamplings, by the factors down and across."""
 _CENTRED = "mjpeg", "mpeg1video", "h261", "h263", "flv1", "theora"
-"""These codecs put chroma between luma's columns, and the others on the first one."""
+"""The codecs that site chroma between luma's columns. The others site it on the first."""
 _EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
 
 @dataclass(frozen=True)
 class FrameConverter:
-    """How the frames of one video are taken."""
+    """Converts one video's decoded frames to upright planes or RGB."""
 
     orientation: int
-    """As EXIF numbers them."""
+    """The frames' orientation, as EXIF's code from 1 to 8."""
     colours: Colours
     codec: str
 
     def planes(self, frame: av.VideoFrame) -> tuple[FrameLayout, Pixels, Pixels | None]:
-        """Luma and any chroma, as they are coded."""
+        """A frame's layout, luma and any chroma: upright, but otherwise as they are coded."""
         frame = self._planar(frame)
         bits, size = _bits(frame), (frame.width, frame.height)
         luma, *chroma = (
@@ -77,7 +77,7 @@ class FrameConverter:
 
 
 def orientation_of(frame: av.VideoFrame) -> int:
-    """From its display matrix, to the nearest quarter turn."""
+    """A frame's EXIF orientation code, from its display matrix rounded to a quarter turn."""
     matrix = frame.side_data.get("DISPLAYMATRIX")
     a, b, _, c, d = struct.unpack_from("5i", bytes(matrix)) if matrix else (1, 0, 0, 0, 1)
     if abs(a) >= abs(b):
@@ -90,7 +90,7 @@ def format_of(layout: FrameLayout) -> str:
 
 
 def to_av_frame(frame: VideoFrame) -> av.VideoFrame:
-    """For an encoder. Grey gets neutral chroma, since few players take less."""
+    """Convert planes to an encoder's frame. Grey gets neutral chroma, which most players need."""
     layout = frame.layout
     result = av.VideoFrame(*layout.size, format_of(layout))
     chroma = [128 * layout.unit] * 2 if frame.chroma is None else frame.chroma
@@ -100,8 +100,10 @@ def to_av_frame(frame: VideoFrame) -> av.VideoFrame:
 
 
 def _reformat(frame: av.VideoFrame, format: str, **options: Any) -> av.VideoFrame:
-    """PyAV keeps a scaler for each thread. Had that threads of its own, a forked child would wait
-    for them forever."""
+    """Convert a frame's pixel format on the calling thread alone.
+
+    PyAV keeps a scaler for each thread. If that had threads too, a forked child would hang on them.
+    """
     return frame.reformat(format=format, threads=1, **options)
 
 
@@ -118,6 +120,6 @@ def _steps(frame: av.VideoFrame) -> tuple[int, int]:
 
 
 def _samples(plane: Any, bits: int) -> Pixels:
-    """A view. Uncompressed bitmaps are stored bottom up, which shows as a negative line size."""
+    """A view of a plane's samples, top down. A negative line size marks a bottom-up bitmap."""
     rows = np.frombuffer(plane, np.uint8 if bits <= 8 else "<u2").reshape(plane.height, -1)
     return rows[:: 1 if plane.line_size > 0 else -1, : plane.width]

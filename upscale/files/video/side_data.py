@@ -1,5 +1,4 @@
-"""What frames carry beside their pixels: HDR's light levels, which are kept, and all that is
-not."""
+"""Frames' side data: HDR's light levels, which are kept, and the kinds that are lost."""
 
 import struct
 
@@ -17,7 +16,7 @@ _NOT_KEPT = {
     "AMBIENT_VIEWING_ENVIRONMENT": "HDR's viewing environment",
 }
 _MAX_TILT = 1
-"""Degrees."""
+"""How many degrees a display rotation may be off a quarter turn before it is reported as lost."""
 
 
 def losses(frame: av.VideoFrame) -> tuple[str, ...]:
@@ -30,7 +29,7 @@ def losses(frame: av.VideoFrame) -> tuple[str, ...]:
 
 
 def hdr_options(frame: av.VideoFrame) -> tuple[str, ...]:
-    """SMPTE ST 2086 and CTA-861.3, as x264 takes them."""
+    """A frame's mastering display (SMPTE ST 2086) and light levels (CTA-861.3), as x264 options."""
     options = []
     if display := frame.side_data.get("MASTERING_DISPLAY_METADATA"):
         *terms, has_primaries, has_luminance = struct.unpack_from("22i", bytes(display))

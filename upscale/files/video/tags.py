@@ -17,7 +17,7 @@ _TECHNICAL = re.compile(
     r"|bps|number_of_\w+|_statistics_\w+|rotate|stereo_mode|alpha_mode|width|height)(-\w+)?",
     re.IGNORECASE,
 )
-"""These describe how the input was coded, and would be untrue of the result."""
+"""The tags that describe how the input was coded, and would be untrue of the result."""
 
 _USUAL_IN_BOXES = {
     *("creation_time", "date", "location", "title", "artist", "album", "comment", "description"),
@@ -26,13 +26,13 @@ _USUAL_IN_BOXES = {
 
 
 _IN_QUICKTIME = {"deu": "ger", "fre": "fra", "nld": "dut", "zho": "chi", "ell": "gre", "ces": "cze"}
-"""Of a language's two codes, FFmpeg writes only this one to MOV."""
+"""For languages with two ISO 639-2 codes, the only one that FFmpeg writes to MOV."""
 
 
 def kept_tags(
     tags: Mapping[str, str], span: TimeSpan, strip: bool, format: Format
 ) -> dict[str, str]:
-    """Stripped, a track keeps its language alone, by which a player chooses it."""
+    """The tags to copy to the result. `strip` keeps only the language, by which players choose."""
     kept = {key: value for key, value in tags.items() if not _TECHNICAL.fullmatch(key)}
     # Matroska spells the usual keys in capitals, and MP4 repeats some with a language.
     kept = {key.lower() if key.lower() in _USUAL_IN_BOXES else key: kept[key] for key in kept}
@@ -45,7 +45,7 @@ def kept_tags(
 
 
 def needs_custom_keys(tags: Mapping[str, str]) -> bool:
-    """Whether MP4 or MOV must store them as phones do. Otherwise the classic boxes are used."""
+    """Whether MP4 or MOV needs custom keys, as phones use, for tags that have no classic box."""
     return not tags.keys() <= _USUAL_IN_BOXES
 
 

@@ -1,4 +1,4 @@
-"""Sound and subtitles on their way to the result: copied if its container holds them, or converted.
+"""Transfers sound and subtitles to the result: copied if its container holds them, or converted.
 
 Each track reads the input by itself, so that none waits for the pictures or fills the memory.
 """
@@ -27,11 +27,11 @@ _COPIED = {
     MKV: (*_IN_MP4[:-1], *_PCM, *_SUBTITLES, "opus", "vorbis", "flac", "mp2", "dts", "truehd"),
     WEBM: ("opus", "vorbis", "webvtt"),
 }
-"""What players take in each container. FFmpeg itself would write more."""
+"""The codecs that are copied into each container: those that players take. FFmpeg allows more."""
 _TEXT = {MP4: "mov_text", MOV: "mov_text", MKV: "ass", WEBM: "webvtt"}
 _BITS_PER_CHANNEL = 96_000
 _PRIMING = Fraction(1, 10)
-"""Seconds. A decoder needs the packets just before the start, which a player then hides."""
+"""The seconds of sound copied from before the start, which a decoder needs and a player hides."""
 
 
 class TimeSpan(NamedTuple):
@@ -41,18 +41,18 @@ class TimeSpan(NamedTuple):
     end: Fraction | None = None
 
     def cut(self, start: Fraction, end: Fraction) -> tuple[Fraction, Fraction] | None:
-        """What is left of an interval, on the result's clock."""
+        """Clip an interval to the span, counted from the span's start. None if nothing is left."""
         start, end = max(start, self.start), end if self.end is None else min(end, self.end)
         return (start - self.start, end - self.start) if start < end else None
 
 
 class UnsupportedTrack(Exception):
-    """The result's container has no place for a track."""
+    """Raised for a track that the result's container cannot hold."""
 
 
 @dataclass
 class Track:
-    """One stream of an input that is open for it alone."""
+    """A sound or subtitle stream of the input, read through a container opened for it alone."""
 
     container: InputContainer
     number: int
@@ -60,14 +60,14 @@ class Track:
     is_damaged: bool = False
 
     def add_to(self, output: OutputContainer, format: Format) -> tuple[Stream, Iterator[av.Packet]]:
-        """Its new stream, and that one's packets in order."""
+        """Add the track to the output, and return the new stream and its packets in order."""
         source: Any = self.container.streams[self.number]
         if not source.codec_context:
             raise UnsupportedTrack
         codec = source.codec_context.codec
         stream: Any
         transfer: Callable[[Any, Any], Iterator[av.Packet]]
-        # Uncompressed sound comes in packets too long to cut a part by.
+        # PCM packets are too long to trim at a frame's time, so a trimmed track is re-encoded.
         is_cut = codec.canonical_name in _PCM and self.span.end is not None
         if codec.canonical_name in _COPIED[format] and not is_cut:
             stream = output.add_stream_from_template(source)

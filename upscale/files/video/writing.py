@@ -1,4 +1,4 @@
-"""A result's file: the new pictures, and all of the input that goes with them."""
+"""Writes a video: the new frames, with the input's sound, subtitles, chapters and tags."""
 
 import heapq
 from collections.abc import Iterable, Iterator
@@ -23,11 +23,11 @@ from upscale.files.video.tags import kept_chapters, kept_tags, needs_custom_keys
 from upscale.files.video.tracks import TimeSpan, Track, UnsupportedTrack
 
 _MIN_GAP = Fraction(1, 1000)
-"""Seconds, between two frames that claim one time. Matroska counts no finer."""
+"""The seconds put between two frames with the same timestamp. Matroska counts no finer."""
 
 
 class Writer:
-    """Takes the frames in order, and puts the other tracks' packets between them."""
+    """Encodes frames in order, and interleaves the other tracks' packets with them."""
 
     def __init__(self, encoding: Encoding, span: TimeSpan, strip: bool) -> None:
         self._encoding, self._span, self._strip = encoding, span, strip
@@ -48,7 +48,7 @@ class Writer:
     def writing(
         self, path: Path, threads: int, stamp: Stamp | None, origin: Origin | None
     ) -> Iterator[None]:
-        """The file takes its name once the block has ended well."""
+        """Open the output for `write`. It gets its final name only if the block succeeds."""
         format = self._encoding.format
         with atomic_write(path, origin) as file:
             try:
@@ -141,7 +141,7 @@ def _time(packet: av.Packet) -> Fraction:
 
 
 def _is_regenerated(stream: Any, source: InputContainer) -> bool:
-    """QuickTime holds the timecode and the chapters in tracks, which the muxer makes from tags."""
+    """Whether a stream is a QuickTime timecode or chapter track, which is remade from tags."""
     if stream.type != "data":
         return False
     is_text = stream.name == "bin_data" and 0 < stream.frames == len(source.chapters())
@@ -158,6 +158,6 @@ def _describe(stream: Stream) -> str:
 
 
 def _abandon(output: OutputContainer) -> None:
-    """After an error, a second one from closing would hide it."""
+    """Close the output, ignoring FFmpeg's errors, which would hide an earlier one."""
     with suppress(av.FFmpegError):
         output.close()
