@@ -51,6 +51,8 @@ def test_the_compiled_network_is_the_plain_one(count):
     gates, rows = np.hsplit(perceptron(network.patch, np.column_stack([patches, ranks])), [GATES])
     gates = np.exp(MOST_OPEN * np.tanh(gates / MOST_OPEN))
     means = [g @ part / g.sum() for part, g in zip(np.hsplit(rows, GATES), gates.T, strict=True)]
-    facts = metadata_features(Provenance(), 50**2)
-    expected = perceptron(network.picture, np.hstack([*means, np.log(gates.mean(axis=0)), facts]))
-    np.testing.assert_allclose(network(patches, facts), expected, atol=2e-3)
+    metadata = metadata_features(Provenance(), 50**2)
+    expected = perceptron(
+        network.picture, np.hstack([*means, np.log(gates.mean(axis=0)), metadata])
+    )
+    np.testing.assert_allclose(network(patches, metadata), expected, atol=2e-3)

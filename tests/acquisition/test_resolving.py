@@ -24,15 +24,17 @@ def sources(run):
 def test_a_files_compression_reaches_the_plan(command, tmp_path):
     truth, path = portrait(), tmp_path / "a.jpg"
     opened = jpeg(recorded(truth, 2), 50, file=path)
-    told, unaware = command(path), command(np.asarray(opened))
+    with_tables, pixels_only = command(path), command(np.asarray(opened))
     # At quality 50 the steps are those of the standard's table K.1.
     lowest_steps = [16, 11, 10, 16, 12, 12, 14, 14, 13, 14]
-    assert told.acquisition["jpeg_error"] == pytest.approx(np.mean(lowest_steps) / 12**0.5, 0.01)
-    assert told.acquisition["subsampling"] == [2, 2]
-    assert unaware.acquisition["jpeg_error"] is None
-    assert (told.pixels != unaware.pixels).any()
-    assert score(told.pixels, truth) > score(unaware.pixels, truth) - 0.05
-    np.testing.assert_array_equal(told.pixels, upscale.resize(opened))
+    assert with_tables.acquisition["jpeg_error"] == pytest.approx(
+        np.mean(lowest_steps) / 12**0.5, 0.01
+    )
+    assert with_tables.acquisition["subsampling"] == [2, 2]
+    assert pixels_only.acquisition["jpeg_error"] is None
+    assert (with_tables.pixels != pixels_only.pixels).any()
+    assert score(with_tables.pixels, truth) > score(pixels_only.pixels, truth) - 0.05
+    np.testing.assert_array_equal(with_tables.pixels, upscale.resize(opened))
 
 
 def test_a_cameras_photo_comes_out_truer_and_crisper_than_by_lanczos(command, photo):

@@ -22,7 +22,7 @@ from upscale.files.picture import strips
 from upscale.jobs import Workers, enlargement
 from upscale.jobs.resize import Enlargement
 from upscale.jobs.streaming import Stream
-from upscale.plan.tiles import cut
+from upscale.plan.tiles import cut_tiles
 
 SIZE = 1701, 1403
 """Large enough to be streamed, in several strips and rows of tiles that do not line up."""
@@ -147,7 +147,9 @@ def test_memory_does_not_grow_with_the_result(tmp_path):
 
 @pytest.mark.parametrize("factor", [4, 8, 16])
 def test_a_row_of_tiles_is_as_small_at_any_factor(factor):
-    tiles = cut((Axis(3000, 3000 * factor, factor), Axis(4000, 4000 * factor, factor)), 384, 12)
+    tiles = cut_tiles(
+        (Axis(3000, 3000 * factor, factor), Axis(4000, 4000 * factor, factor)), 384, 12
+    )
     heights, widths = np.array([[run.stop - run.start for run in t.target] for t in tiles]).T
     assert heights.max() * 4000 * factor * 3 < 65e6
     assert heights @ widths == 3000 * 4000 * factor**2

@@ -100,7 +100,7 @@ def test_a_key_without_effect_gets_a_warning(command, flags, key, remedy):
         ("-c aqua", "local.window=1.5"),
     ],
 )
-def test_a_key_with_an_effect_gets_none(command, flags, key):
+def test_a_key_with_an_effect_gets_no_warning(command, flags, key):
     run, usual = command(SMALL, f"{flags} --set {key}"), command(SMALL, flags)
     assert not run.warnings and not usual.warnings
     assert (run.pixels != usual.pixels).any()

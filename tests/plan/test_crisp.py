@@ -22,7 +22,7 @@ def steepness(image):
     return np.quantile(np.hypot(*np.gradient(luma(np.asarray(image)))), 0.99)
 
 
-def both(image, factor=4, **options):
+def photo_and_crisp(image, factor=4, **options):
     return (
         np.asarray(upscale.resize(image, factor, config=c, **options)) for c in ("photo", "crisp")
     )
@@ -71,31 +71,31 @@ def test_an_edge_is_smooth_along_its_length_and_has_no_halo():
 def test_an_edge_between_colours_of_one_brightness_gets_steeper():
     truth = np.where(DISC[..., None], (200, 80, 90), (40, 150, 150))
     small = photographed(truth, 0.4, 0, 0.5, factor=4)
-    usual, crisp = (steepness(each[..., 0]) for each in both(small))
+    usual, crisp = (steepness(each[..., 0]) for each in photo_and_crisp(small))
     assert crisp > 1.1 * usual
 
 
 def test_a_wall_becomes_cleaner_and_grass_keeps_its_texture():
     scene = np.hstack([np.full((240, 160), 140), samples.grass()[:240, :160]])
-    usual, crisp = both(jpeg(photographed(scene, 0.3, noise=3), 85, by_camera=True), 3)
+    usual, crisp = photo_and_crisp(jpeg(photographed(scene, 0.3, noise=3), 85, by_camera=True), 3)
     assert crisp[:, :200].std() < 0.9 * usual[:, :200].std()
     assert detail(crisp[:, 280:]) > detail(usual[:, 280:])
 
 
 def test_nothing_is_added_to_a_smooth_picture():
-    usual, crisp = both((0.3 + X[:60, :60] / 400 + Y[:60, :60] / 900).astype(np.float32))
+    usual, crisp = photo_and_crisp((0.3 + X[:60, :60] / 400 + Y[:60, :60] / 900).astype(np.float32))
     assert np.abs(crisp - usual)[16:-16, 16:-16].max() < 0.5 / 255
 
 
 def test_colours_and_brightness_do_not_shift():
-    usual, crisp = both(jpeg(photographed(portrait()), 80))
+    usual, crisp = photo_and_crisp(jpeg(photographed(portrait()), 80))
     shifts = ndimage.uniform_filter(crisp - usual.astype(float), 32, axes=(0, 1))
     assert np.abs(shifts.mean(axis=(0, 1))).max() < 0.3 and np.quantile(np.abs(shifts), 0.99) < 2
 
 
 def test_a_drawing_takes_more_than_a_small_face():
     def gain(truth):
-        usual, crisp = both(jpeg(recorded(truth, 4, "box"), 60))
+        usual, crisp = photo_and_crisp(jpeg(recorded(truth, 4, "box"), 60))
         return (steepness(crisp) - steepness(usual)) / (steepness(truth) - steepness(usual))
 
     assert gain(lettering(paper="silver")) > gain(portrait()[40:200, 40:200])
@@ -121,7 +121,7 @@ def test_a_stack_is_made_crisp_after_the_merge(factor):
     assert steepness(crisp) > 1.03 * steepness(usual)
 
 
-def test_the_fit_aims_at_the_estimates_shapes_in_the_truths_tones():
+def test_the_fit_aims_at_the_estimate_with_the_truths_local_histogram():
     """A ragged, steep edge and its straight, soft estimate make a straight and steep one."""
     ragged = np.random.default_rng(0).uniform(-1, 1, (48, 1))
     truth = np.where(X[:48, :48] + ragged > 23.5, 200, 50).astype(np.float32)

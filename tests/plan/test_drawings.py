@@ -24,7 +24,7 @@ def test_white_paper_stays_white(command, ink, flags):
     assert deepest_speck(small, command(small, flags).pixels) <= 16
 
 
-def test_it_stays_white_when_the_input_must_be_reproduced(command):
+def test_paper_stays_white_when_the_input_must_be_reproduced(command):
     small = recorded(lettering(), 4, "box")
     result = command(small, "-s 4 --sensor box").pixels
     assert deepest_speck(small, result) <= 16
@@ -32,7 +32,7 @@ def test_it_stays_white_when_the_input_must_be_reproduced(command):
 
 
 @pytest.mark.parametrize("sensor", ["auto", "box"])
-def test_it_stays_white_around_real_text(command, data, sensor):
+def test_paper_stays_white_around_real_text(command, data, sensor):
     path = data / "faults" / "text-on-white.png"
     assert (
         deepest_speck(np.asarray(Image.open(path)), command(path, "-s 4 --sensor", sensor).pixels)

@@ -33,7 +33,7 @@ def test_measuring_the_result_gives_the_input_back(config, sensor, factor):
 
 
 @pytest.mark.parametrize("config", ADAPTIVE)
-def test_so_it_does_where_the_result_is_clipped(config):
+def test_measuring_a_clipped_result_gives_the_input_back(config):
     y, x = np.indices((120, 120))
     small = recorded(255.0 * (np.sin(x / 5 + y / 13) * np.sin(y / 6) > 0.2), 3, "box")
     result = upscale.resize(small, 3, config=config, sensor="box")
@@ -47,10 +47,10 @@ def test_so_it_does_where_the_result_is_clipped(config):
 def test_describing_the_sensor_pays(config, sensor):
     truth, chosen = portrait(), upscale.load_config(config, sensor=sensor)
     small = np.clip(np.rint(measure(truth, (120, 120), chosen.sensor)), 0, 255).astype(np.uint8)
-    told = score(upscale.resize(small, 2, config=chosen), truth)
+    named = score(upscale.resize(small, 2, config=chosen), truth)
     is_found = sensor == "point" and chosen.learned  # Those presets see aliasing by themselves.
-    assert told > score(upscale.resize(small, 2, config=config), truth) + (0 if is_found else 0.3)
-    assert told >= score(upscale.resize(small, 2, config="fast", sensor=sensor), truth)
+    assert named > score(upscale.resize(small, 2, config=config), truth) + (0 if is_found else 0.3)
+    assert named >= score(upscale.resize(small, 2, config="fast", sensor=sensor), truth)
 
 
 @pytest.mark.parametrize(
@@ -140,8 +140,11 @@ def test_noise_is_not_sharpened():
 def test_a_jpegs_errors_are_removed_with_its_tables_and_without(quality):
     truth = portrait()
     opened = jpeg(recorded(truth, 2), quality)
-    result, unaware = np.asarray(upscale.resize(opened, 2)), upscale.resize(np.asarray(opened), 2)
-    least = min(score(result, truth), score(unaware, truth))
+    result, pixels_only = (
+        np.asarray(upscale.resize(opened, 2)),
+        upscale.resize(np.asarray(opened), 2),
+    )
+    least = min(score(result, truth), score(pixels_only, truth))
     assert least > score(lanczos(opened, truth), truth) + 0.8
 
 
@@ -182,11 +185,11 @@ def test_undoing_a_soft_lens_does_not_blow_up_its_noise(config, blur, noise):
 def test_the_uncertainty_holds_nine_pixels_in_ten_and_follows_the_error(config, factor):
     truth = portrait()
     small = recorded(truth, factor)
-    result, spread = upscale.resize_with_uncertainty(small, factor, config=config)
+    result, half_width = upscale.resize_with_uncertainty(small, factor, config=config)
     np.testing.assert_array_equal(result, upscale.resize(small, factor, config=config))
     error = np.abs(luma(result) - luma(truth))
-    assert 0.82 < np.mean(error <= spread) < 0.96
-    wide = spread > np.median(spread)
+    assert 0.82 < np.mean(error <= half_width) < 0.96
+    wide = half_width > np.median(half_width)
     assert error[wide].mean() > 2 * error[~wide].mean()
 
 
@@ -216,17 +219,20 @@ def test_a_declared_blur_is_undone_without_ringing(blur):
 def test_a_declared_sharpening_is_undone():
     truth = luma(portrait())
     small, lens = photographed(truth, 0.4, 1.2), {"shape": "box", "blur": 0.4}
-    told, denied = (upscale.resize(small, sensor=lens | {"sharpening": x}) for x in (1.2, 0))
-    assert score(told, truth) > max(score(denied, truth), score(lanczos(small, truth), truth)) + 2
+    named, unsharpened = (upscale.resize(small, sensor=lens | {"sharpening": x}) for x in (1.2, 0))
+    assert (
+        score(named, truth)
+        > max(score(unsharpened, truth), score(lanczos(small, truth), truth)) + 2
+    )
 
 
 def test_the_uncertainty_allows_for_a_camera_that_was_only_estimated():
     truth = portrait()
     opened = jpeg(photographed(truth, 0.9, 1), 92, by_camera=True)
-    result, spread = upscale.resize_with_uncertainty(opened)
-    assert 0.8 < np.mean(np.abs(luma(np.asarray(result)) - luma(truth)) <= spread) < 0.99
-    told = upscale.resize_with_uncertainty(opened, sensor={"blur": 0.9, "sharpening": 1})[1]
-    assert np.median(spread) > 1.2 * np.median(told)
+    result, half_width = upscale.resize_with_uncertainty(opened)
+    assert 0.8 < np.mean(np.abs(luma(np.asarray(result)) - luma(truth)) <= half_width) < 0.99
+    named = upscale.resize_with_uncertainty(opened, sensor={"blur": 0.9, "sharpening": 1})[1]
+    assert np.median(half_width) > 1.2 * np.median(named)
 
 
 @pytest.mark.parametrize("config", ["photo", "best"])

@@ -17,8 +17,8 @@ def images(folder):
 
 def coverage(small, truth):
     """The share of the true pixels that lie within the uncertainty."""
-    result, spread = upscale.resize_with_uncertainty(small, size=truth.shape[1::-1])
-    return np.mean(np.abs(luma(np.asarray(result)) - luma(truth)) <= spread)
+    result, half_width = upscale.resize_with_uncertainty(small, size=truth.shape[1::-1])
+    return np.mean(np.abs(luma(np.asarray(result)) - luma(truth)) <= half_width)
 
 
 @pytest.fixture

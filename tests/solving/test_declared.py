@@ -26,9 +26,9 @@ def streak(x, y):
     return (np.maximum(0.5 - abs(x), 0) * np.maximum(0.5 - abs(y), 0)).sum(axis=2)
 
 
-def on_a_pixel(spread):
+def on_a_pixel(psf):
     """As a table of half pixels."""
-    return signal.convolve2d(spread / spread.sum(), np.full((2, 2), 0.25))
+    return signal.convolve2d(psf / psf.sum(), np.full((2, 2), 0.25))
 
 
 TABLES = {
@@ -39,13 +39,13 @@ TABLES = {
 }
 
 
-def taken(table, noise=1.5, scene=SCENE):
+def shoot(table, noise=1.5, scene=SCENE):
     top, left = 33 - np.array(table.shape) // 2
     exact = signal.fftconvolve(scene.astype(float), table[::-1, ::-1, None], "valid")
     return in_bytes(noisy(exact[top::2, left::2][:120, :120], noise))
 
 
-def described(table, **more):
+def as_sensor(table, **more):
     return {"weights": table.tolist(), "cells": 2, **more}
 
 
@@ -55,21 +55,21 @@ def gain(small, **options):
 
 @pytest.mark.parametrize("name", TABLES)
 def test_classes_gain_over_the_linear_recovery_and_no_preset_loses_to_lanczos(name):
-    small, sensor = taken(TABLES[name]), described(TABLES[name], noise=1)
+    small, sensor = shoot(TABLES[name]), as_sensor(TABLES[name], noise=1)
     gains = {c: gain(small, config=c, sensor=sensor) for c in presets() if c != "pixels"}
     assert min(gains.values()) > 1.5
     assert gains["photo"] > max(gains["fast"] + 0.8, gains["aqua"])
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_telling_the_truth_is_never_worse_than_lanczos_or_than_auto(seed):
+def test_declaring_the_true_psf_is_never_worse_than_lanczos_or_than_auto(seed):
     random = np.random.default_rng(seed)
     table = random.uniform(size=2 * random.integers(1, 2 + seed, 2)) ** random.uniform(1, 12)
     table /= table.sum()
     noise = random.uniform(0.5, 5)
-    small = taken(table, noise)
-    told = gain(small, sensor=described(table, noise=0.67 * noise if seed % 2 else None))
-    assert told > max(gain(small) - 0.1, 0)
+    small = shoot(table, noise)
+    declared = gain(small, sensor=as_sensor(table, noise=0.67 * noise if seed % 2 else None))
+    assert declared > max(gain(small) - 0.1, 0)
 
 
 @pytest.mark.parametrize(
@@ -77,9 +77,9 @@ def test_telling_the_truth_is_never_worse_than_lanczos_or_than_auto(seed):
     [("motion", "motion=[4,-3]", "motion=[4.4,-3.3]"), ("defocus", "defocus=2.5", "defocus=2.25")],
 )
 def test_a_key_does_about_as_well_as_the_exact_table_and_need_not_be_exact(command, name, key, off):
-    small = taken(TABLES[name])
+    small = shoot(TABLES[name])
     right, wrong = (command(small, f"-v --set sensor.{each}") for each in (key, off))
-    exact = upscale.resize(small, sensor=described(TABLES[name]))
+    exact = upscale.resize(small, sensor=as_sensor(TABLES[name]))
     assert score(right.pixels, TRUTH) > score(exact, TRUTH) - 0.3
     assert score(wrong.pixels, TRUTH) > score(lanczos(small, TRUTH), TRUTH) + 1
     assert f"{name} " in right.messages and not right.warnings
@@ -88,7 +88,7 @@ def test_a_key_does_about_as_well_as_the_exact_table_and_need_not_be_exact(comma
 def test_the_keys_combine():
     both = signal.convolve2d(TABLES["motion"], 1.0 * (np.hypot(X, Y) <= 1.5)[11:-11, 11:-11])
     table = ndimage.gaussian_filter(both / both.sum(), 1.2)
-    small, keys = taken(table), {"motion": (4, -3), "defocus": 1.5, "blur": 0.6}
+    small, keys = shoot(table), {"motion": (4, -3), "defocus": 1.5, "blur": 0.6}
     without = [gain(small, sensor=keys | {key: (0, 0) if key == "motion" else 0}) for key in keys]
     assert gain(small, sensor=keys) > max(without) + 0.2
 
@@ -96,15 +96,18 @@ def test_the_keys_combine():
 @pytest.mark.parametrize("config", ["fast", "photo"])
 @pytest.mark.parametrize("name", ["shake", "motion"])
 def test_the_borders_do_not_ring(name, config):
-    small, rim = taken(TABLES[name]), np.pad(np.zeros((224, 224), bool), 8, constant_values=True)
-    ours = upscale.resize(small, config=config, sensor=described(TABLES[name]))
+    small, rim = (
+        shoot(TABLES[name]),
+        np.pad(np.zeros((224, 224), bool), 8, constant_values=True),
+    )
+    ours = upscale.resize(small, config=config, sensor=as_sensor(TABLES[name]))
     assert psnr(ours[rim], TRUTH[rim]) > psnr(lanczos(small, TRUTH)[rim], TRUTH[rim]) + 0.5
 
 
 @pytest.mark.parametrize("factor", [1, 1.5, 3.3])
 def test_any_factor_shows_the_sharp_scene_in_colour(factor):
-    small = taken(TABLES["shake"])
-    ours = upscale.resize(small, factor, sensor=described(TABLES["shake"]))
+    small = shoot(TABLES["shake"])
+    ours = upscale.resize(small, factor, sensor=as_sensor(TABLES["shake"]))
     truth = lanczos(TRUTH, ours)
     chromas = [x - luma(x)[..., None] for x in (ours, lanczos(small, ours), truth)]
     assert score(ours, truth) > score(lanczos(small, ours), truth) + 4
@@ -113,13 +116,13 @@ def test_any_factor_shows_the_sharp_scene_in_colour(factor):
 
 @pytest.mark.parametrize("quality", [70, 92])
 def test_a_jpeg_is_recovered_without_its_errors_being_blown_up(quality):
-    opened = jpeg(taken(TABLES["motion"]), quality, by_camera=True)
+    opened = jpeg(shoot(TABLES["motion"]), quality, by_camera=True)
     assert gain(opened, sensor={"motion": (4, -3)}) > max(gain(opened), 0) + 0.5
 
 
 @pytest.mark.parametrize("config", ["fast", "photo"])
 def test_tiles_leave_no_seam_and_workers_change_no_bit(config):
-    small, sensor = taken(TABLES["motion"]), {"motion": (4, -3)}
+    small, sensor = shoot(TABLES["motion"]), {"motion": (4, -3)}
     tiled = {"extends": config, "tile": 40}
     one, three = (upscale.resize(small, config=tiled, sensor=sensor, jobs=n) for n in (1, 3))
     np.testing.assert_array_equal(one, three)
@@ -131,7 +134,7 @@ def test_tiles_leave_no_seam_and_workers_change_no_bit(config):
 
 @pytest.mark.slow
 def test_the_change_from_the_usual_path_does_not_show():
-    small = taken(on_a_pixel(streak(TIME, 0 * TIME)))
+    small = shoot(on_a_pixel(streak(TIME, 0 * TIME)))
     sensors = [{"motion": (length, 0)} for length in np.arange(0.1, 3, 0.1).tolist()]
     results = np.array([luma(upscale.resize(small, sensor=each)) for each in sensors])
     steps = np.diff(results, axis=0).std(axis=(1, 2))
@@ -139,7 +142,7 @@ def test_the_change_from_the_usual_path_does_not_show():
 
 
 def test_usual_sensors_keep_their_path(command):
-    small = taken(TABLES["defocus"])[:40, :40]
+    small = shoot(TABLES["defocus"])[:40, :40]
     for flags in "--sensor box", "--sensor camera", "--sensor scanner", "--set sensor.blur=1.2":
         assert "functionals" not in " ".join(command(small, flags).stages), flags
     assert "functionals" in " ".join(command(small, "--set sensor.defocus=2").stages)
@@ -156,7 +159,7 @@ def test_a_picture_of_a_star_serves_as_the_table(command, tmp_path, is_photograp
     (tmp_path / "lens").mkdir()
     tifffile.imwrite(tmp_path / "lens/star.tif", star)
     (tmp_path / "lens/shake.yaml").write_text("weights: star.tif\ncells: 2\n")
-    small = taken(table)
+    small = shoot(table)
     by_file = command(small, "--sensor", str(tmp_path / "lens/shake.yaml"))
     by_keys = command(
         small, "--set sensor.cells=2 --set", f"sensor.weights={tmp_path}/lens/star.tif"
@@ -166,7 +169,7 @@ def test_a_picture_of_a_star_serves_as_the_table(command, tmp_path, is_photograp
     )
     assert (by_file.pixels == by_keys.pixels).all() and (by_file.pixels == by_value).all()
     assert (
-        score(by_value, TRUTH) > score(upscale.resize(small, sensor=described(table)), TRUTH) - 0.2
+        score(by_value, TRUTH) > score(upscale.resize(small, sensor=as_sensor(table)), TRUTH) - 0.2
     )
 
 
@@ -184,7 +187,7 @@ def test_a_picture_of_a_star_serves_as_the_table(command, tmp_path, is_photograp
         ({"weights": "none.png"}, "none.png"),
     ],
 )
-def test_a_spread_that_cannot_be_used_is_refused(tmp_path, monkeypatch, sensor, cause):
+def test_a_psf_that_cannot_be_used_is_refused(tmp_path, monkeypatch, sensor, cause):
     monkeypatch.chdir(tmp_path)
     Image.fromarray(np.pad(np.full((3, 70), 200, np.uint8), 9)).save("wide.png")
     Image.new("L", (2000, 2000)).save("huge.png")
@@ -194,28 +197,28 @@ def test_a_spread_that_cannot_be_used_is_refused(tmp_path, monkeypatch, sensor, 
         upscale.load_config(sensor=sensor)
 
 
-def test_a_spread_of_31_pixels_is_undone():
+def test_a_psf_of_31_pixels_is_undone():
     y, x = np.mgrid[-31:32, -31:32]
     table = on_a_pixel(1.0 * (np.abs(y - x / 3) < 0.6))
-    assert gain(taken(table), sensor=described(table)) > 2
+    assert gain(shoot(table), sensor=as_sensor(table)) > 2
 
 
 @pytest.mark.parametrize("name", ["shake", "ghost"])
 def test_a_table_that_is_fitted_on_one_pair_serves_another_picture(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     other = samples.coffee()[40:344, 140:444]
-    Image.fromarray(taken(TABLES[name], scene=0.8 * other + 20)).save("small.png")
+    Image.fromarray(shoot(TABLES[name], scene=0.8 * other + 20)).save("small.png")
     Image.fromarray(other[32:-32, 32:-32]).save("large.png")
     result = CliRunner().invoke(main, "fit sensor small.png large.png --shape table -o fitted.yaml")
     assert result.exit_code == 0, result.output
-    small, exact = taken(TABLES[name]), described(TABLES[name], noise=1)
+    small, exact = shoot(TABLES[name]), as_sensor(TABLES[name], noise=1)
     assert gain(small, sensor="fitted.yaml") > gain(small, sensor=exact) - 0.5
 
 
 @pytest.mark.slow
 def test_a_table_is_not_fitted_to_one_picture_or_to_two_that_differ(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Image.fromarray(taken(TABLES["ghost"])).save("small.png")
+    Image.fromarray(shoot(TABLES["ghost"])).save("small.png")
     Image.fromarray(samples.grass()[:240, :240]).save("large.png")
     for files, cause in ("small.png", "needs a second"), ("small.png large.png", "do not match"):
         result = CliRunner().invoke(main, f"fit sensor {files} --shape table")
@@ -225,12 +228,12 @@ def test_a_table_is_not_fitted_to_one_picture_or_to_two_that_differ(tmp_path, mo
 def test_a_flat_sky_gets_no_ripples():
     scene = SCENE.copy()
     scene[:150] = 180
-    result = upscale.resize(taken(TABLES["motion"], scene=scene), sensor={"motion": (4, -3)})
+    result = upscale.resize(shoot(TABLES["motion"], scene=scene), sensor={"motion": (4, -3)})
     assert luma(result)[10:80, 10:-10].std() < 1.5  # The noise that went in.
 
 
 def test_colour_gets_no_blotches():
-    small, sensor = taken(TABLES["motion"], noise=3), described(TABLES["motion"], noise=2)
+    small, sensor = shoot(TABLES["motion"], noise=3), as_sensor(TABLES["motion"], noise=2)
     ours, linear = (upscale.resize(small, config=c, sensor=sensor) for c in ("photo", "fast"))
     errors = [np.diff(each.astype(float) - TRUTH, axis=2).std() for each in (ours, linear)]
     assert errors[0] < 0.9 * errors[1]
@@ -238,12 +241,14 @@ def test_colour_gets_no_blotches():
 
 def test_colour_follows_the_detail_that_classes_give_luma():
     tinted = luma(SCENE)[..., None] * (1, 0.6, 0.2)
-    small = taken(TABLES["motion"], noise=0.5, scene=tinted)
-    red, green, _ = np.moveaxis(upscale.resize(small, sensor=described(TABLES["motion"])), 2, 0)
+    small = shoot(TABLES["motion"], noise=0.5, scene=tinted)
+    red, green, _ = np.moveaxis(upscale.resize(small, sensor=as_sensor(TABLES["motion"])), 2, 0)
     assert np.std(green - 0.6 * red) < 2
 
 
 def test_noise_that_is_not_declared_is_allowed_for():
-    small = taken(TABLES["motion"], noise=2.8)
-    told, untold = (gain(small, sensor=described(TABLES["motion"], noise=n)) for n in (1.9, None))
-    assert untold > told - 0.1
+    small = shoot(TABLES["motion"], noise=2.8)
+    declared, estimated = (
+        gain(small, sensor=as_sensor(TABLES["motion"], noise=n)) for n in (1.9, None)
+    )
+    assert estimated > declared - 0.1

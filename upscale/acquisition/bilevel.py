@@ -6,10 +6,10 @@ import numpy as np
 
 from upscale.core.arrays import Planes, ramp
 
-_STRAYS = 0.1, 0.03
+_RESIDUAL_LIMITS = 0.1, 0.03
 """How far pixels lie from both tones, in all, for each step from one tone to the other. Antialiased
 text has a quarter of the step or more. Between these two, the picture has two tones in part."""
-_REPEATED = 0.6, 0.8
+_REPEAT_LIMITS = 0.6, 0.8
 """The share of pixels that equal their neighbour, between which a picture counts as rendered."""
 
 
@@ -23,10 +23,10 @@ class Bilevel(NamedTuple):
 NOT_BILEVEL = Bilevel(0)
 
 
-def rendered(squares: Planes) -> float:
+def rendered_share(squares: Planes) -> float:
     """From 0 to 1: how far a picture's samples are made of runs of one value."""
     luma = squares[0, :, ::4]
-    return ramp(float(np.mean(luma[..., 1:] == luma[..., :-1])), *_REPEATED)
+    return ramp(float(np.mean(luma[..., 1:] == luma[..., :-1])), *_REPEAT_LIMITS)
 
 
 def find_bilevel(squares: Planes) -> Bilevel:
@@ -38,13 +38,13 @@ def find_bilevel(squares: Planes) -> Bilevel:
         return NOT_BILEVEL
     pixels = squares.reshape(len(squares), -1)
     first = np.quantile(pixels[:, np.abs(pixels[0] - first[0]) < 2][:, ::7], 0.5, 1, method="lower")
-    away = np.abs(pixels - first[:, None]).sum(axis=0)
-    if not (is_second := away > np.sum(away**2) / (2 * away.sum() + 1e-6)).any():
+    distances = np.abs(pixels - first[:, None]).sum(axis=0)
+    if not (is_second := distances > np.sum(distances**2) / (2 * distances.sum() + 1e-6)).any():
         return NOT_BILEVEL
     second = np.quantile(pixels[:, is_second], 0.5, axis=1, method="lower")
-    strays = np.minimum(away, np.abs(pixels - second[:, None]).sum(axis=0)).sum()
+    residual = np.minimum(distances, np.abs(pixels - second[:, None]).sum(axis=0)).sum()
     is_second = is_second.reshape(squares.shape[1:])
     steps = sum(np.count_nonzero(np.diff(is_second, axis=axis)) for axis in (1, 2))
-    stray = strays / (steps * np.abs(second - first).sum() + 1e-6)
-    share = float(np.interp(-stray, np.negative(_STRAYS), (0, 1)))
+    residual_per_step = residual / (steps * np.abs(second - first).sum() + 1e-6)
+    share = float(np.interp(-residual_per_step, np.negative(_RESIDUAL_LIMITS), (0, 1)))
     return Bilevel(share, tuple(first.tolist()), tuple(second.tolist())) if share else NOT_BILEVEL

@@ -59,6 +59,6 @@ def log_gains(
     blur: float, amount: float, radius: float, frequencies: Floats = FREQUENCIES
 ) -> Floats:
     """The logarithm of the response of a bicubic footprint with this blur and sharpening."""
-    spread, sinc = 2 * (np.pi * frequencies) ** 2, np.sinc(frequencies)
+    falloff, sinc = 2 * (np.pi * frequencies) ** 2, np.sinc(frequencies)
     keys = sinc**3 * (3 * sinc - 2 * np.cos(np.pi * frequencies))
-    return np.log(keys * (1 + amount * (1 - np.exp(-spread * radius**2)))) - blur**2 * spread
+    return np.log(keys * (1 + amount * (1 - np.exp(-falloff * radius**2)))) - blur**2 * falloff

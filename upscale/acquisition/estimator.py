@@ -20,7 +20,7 @@ OUTPUTS = len(PROBABILITIES) + len(SIZES) + len(DegradationShares._fields)
 FULL_AREA = 120**2
 """Of the pictures that the network was fitted on. It is less sure of smaller ones."""
 
-_DECIDED = 1.5
+_KIND_EXPONENT = 1.5
 """The network hedges between kinds of damage. Raising their shares to this power saves the time of
 blending unlikely ones, and costs no PSNR on histories of training photos."""
 
@@ -64,7 +64,7 @@ def estimate(
     ).tolist()
     # The small pictures that people bring are busier than the simulator's, which are cut at random.
     probabilities["degraded"] **= math.sqrt(max(FULL_AREA / area, 1))
-    shares = np.exp(_DECIDED * (kinds - kinds.max()))
+    shares = np.exp(_KIND_EXPONENT * (kinds - kinds.max()))
     return Estimate(
         **probabilities,
         degradation=degradation,

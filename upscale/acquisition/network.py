@@ -42,7 +42,7 @@ class Network:
         rows = np.column_stack([patches, ranks])
         for layer in self.patch:
             inputs, rows = rows, np.empty((len(rows), layer.shape[1]), np.float32)
-            _apply(layer, inputs, np.float32(-np.inf if layer is self.patch[-1] else 0), rows)
+            _dense_layer(layer, inputs, np.float32(-np.inf if layer is self.patch[-1] else 0), rows)
         gates = np.exp(MOST_OPEN * np.tanh(rows[:, :GATES] / MOST_OPEN))
         sums = np.einsum("pg,pgk->gk", gates, rows[:, GATES:].reshape(len(rows), GATES, -1))
         means = sums / gates.sum(axis=0)[:, None]
@@ -79,7 +79,7 @@ def shipped_networks() -> list[Network]:
 
 
 @compiled
-def _apply(layer: Singles, inputs: Singles, least: np.float32, outputs: Singles) -> None:
+def _dense_layer(layer: Singles, inputs: Singles, least: np.float32, outputs: Singles) -> None:
     """Four rows and 32 outputs at a time, of which there must be at least so many, and a multiple.
 
     BLAS would wake its threads, which then spin on the cores that the tiles need.

@@ -36,7 +36,7 @@ def patches_of(squares: Planes) -> Singles:
 @compiled
 def _describe(planes: Planes, cells: int, patches: Singles) -> None:
     side, size = planes.shape[3], planes[0].size
-    flat, room = planes.reshape(planes.size), np.empty(16, np.float32)
+    flat, buffer = planes.reshape(planes.size), np.empty(16, np.float32)
     for number, patch in enumerate(patches):
         square, cell = divmod(number, cells * cells)
         top, left = REACH + cell // cells * CELL, REACH + cell % cells * CELL
@@ -49,19 +49,20 @@ def _describe(planes: Planes, cells: int, patches: Singles) -> None:
         row_step, step = side if down >= 0 else -side, 1 if across >= 0 else -1
         if abs(down) > abs(across):
             row_step, step = step, row_step
-        _cut(flat, centre - REACH * (row_step + step), row_step, step, _SIDE, patch)
-        level, variance = _centre(patch[:LUMA])
+        _gather(flat, centre - REACH * (row_step + step), row_step, step, _SIDE, patch)
+        level, variance = _subtract_mean(patch[:LUMA])
         fine = coarse = np.float32(0)
         for plane in range(1, len(planes)):
-            own, at = patch[LUMA + 16 * (plane - 1) :][:16], centre + plane * size
-            _cut(flat, at - row_step - step, row_step, step, 4, own)
-            _cut(flat, at - 4 * (row_step + step), 4 * row_step, 4 * step, 3, room)
-            fine, coarse = fine + _centre(own)[1] / 2, coarse + _centre(room[:9])[1] / 2
+            chroma, at = patch[LUMA + 16 * (plane - 1) :][:16], centre + plane * size
+            _gather(flat, at - row_step - step, row_step, step, 4, chroma)
+            _gather(flat, at - 4 * (row_step + step), 4 * row_step, 4 * step, 3, buffer)
+            fine += _subtract_mean(chroma)[1] / 2
+            coarse += _subtract_mean(buffer[:9])[1] / 2
         contrast, colour = np.sqrt(variance) + 0.3, np.sqrt(fine) + 0.2
         sizes = patch[SIZES:]
         sizes[0], sizes[1] = (np.hypot(down, across) + 0.5) / 16, contrast / 8
         sizes[2], sizes[3] = _roughness(patch) / 6 + 0.1, colour / 2
-        sizes[4], sizes[5] = np.sqrt(coarse) / 4 + 0.05, _gaps(patch, room) / 2 + 0.25
+        sizes[4], sizes[5] = np.sqrt(coarse) / 4 + 0.05, _colour_gaps(patch, buffer) / 2 + 0.25
         sizes[6], sizes[7] = level / 64 - 2, max(abs(float(level) - 128) - 100, 0) / 14
         for k in range(LUMA):
             patch[k] /= np.float32(contrast)
@@ -82,14 +83,16 @@ def _steepest(flat: Singles, corner: int, side: int) -> int:
 
 
 @inlined
-def _cut(flat: Singles, corner: int, row_step: int, step: int, side: int, values: Singles) -> None:
+def _gather(
+    flat: Singles, corner: int, row_step: int, step: int, side: int, values: Singles
+) -> None:
     for y in range(side):
         for x in range(side):
             values[np.uintp(y * side + x)] = flat[np.uintp(corner + y * row_step + x * step)]
 
 
 @inlined
-def _centre(values: Singles) -> tuple[np.float32, np.float32]:
+def _subtract_mean(values: Singles) -> tuple[np.float32, np.float32]:
     """Take their mean away. Return it, and their variance."""
     mean = power = np.float32(0)
     for k in range(len(values)):
@@ -117,14 +120,14 @@ def _roughness(patch: Singles) -> np.float32:
 
 
 @inlined
-def _gaps(patch: Singles, luma: Singles) -> np.float32:
+def _colour_gaps(patch: Singles, luma: Singles) -> np.float32:
     """The mean distance of the middle 4x4 colours to their nearest others. A palette has none."""
-    _cut(patch, (REACH - 1) * (_SIDE + 1), _SIDE, 1, 4, luma)
+    _gather(patch, (REACH - 1) * (_SIDE + 1), _SIDE, 1, 4, luma)
     red, blue, total = patch[LUMA:], patch[LUMA + 16 :], np.float32(0)
-    for own in range(16):
+    for pixel in range(16):
         least = np.float32(1e3)
         for k in range(16):
-            gap = abs(luma[k] - luma[own]) + abs(red[k] - red[own]) + abs(blue[k] - blue[own])
-            least = min(least, gap + np.float32(1e3) * (k == own))
+            gap = abs(luma[k] - luma[pixel]) + abs(red[k] - red[pixel]) + abs(blue[k] - blue[pixel])
+            least = min(least, gap + np.float32(1e3) * (k == pixel))
         total += np.sqrt(least)
     return (total / np.float32(16)) ** 2

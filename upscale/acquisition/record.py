@@ -17,7 +17,7 @@ from upscale.core.sensor import Sensor
 Source = Literal["declared", "file", "estimated", "assumed"]
 """Where a part came from. One that is `assumed` has its usual value, for lack of evidence."""
 
-_LOSSES = {"jpeg": "JPEG", "codec": "video, WebP or AVIF", "dither": "dither or few tones"}
+_LOSS_NAMES = {"jpeg": "JPEG", "codec": "video, WebP or AVIF", "dither": "dither or few tones"}
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,8 @@ class Acquisition:
     def without_degradation(self) -> "Acquisition":
         """The same picture without its noise and losses."""
         sensor = self.sensor.model_copy(update={"noise": None})
-        whole: dict[str, Any] = {"losses": (0, 0, 0), "chroma_degradation": (0, 0), "subsampled": 0}
-        return replace(self, sensor=sensor, compression=None, **whole)
+        zeros: dict[str, Any] = {"losses": (0, 0, 0), "chroma_degradation": (0, 0), "subsampled": 0}
+        return replace(self, sensor=sensor, compression=None, **zeros)
 
     @property
     def _content(self) -> str:
@@ -132,7 +132,7 @@ class Acquisition:
             found.append(f"enlarged {'x'.join(pitches)} times before, {way}")
         if self.kinds.grain > 0.3 and self.noise > 1:
             found.append("coarse grain")
-        for (kind, name), error in zip(_LOSSES.items(), self.losses, strict=True):
+        for (kind, name), error in zip(_LOSS_NAMES.items(), self.losses, strict=True):
             if getattr(self.kinds, kind) > 0.2 and error >= 0.5:
                 found.append(f"damage from {name} of {error:.1f} levels")
         if self.aliasing > 0.15 and self.lens:

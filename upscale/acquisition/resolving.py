@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from upscale.acquisition import samples
-from upscale.acquisition.bilevel import find_bilevel, rendered
+from upscale.acquisition.bilevel import find_bilevel, rendered_share
 from upscale.acquisition.estimate import Estimate
 from upscale.acquisition.estimator import estimate
-from upscale.acquisition.lattice import Lattice, blocks_of
+from upscale.acquisition.lattice import Lattice, find_blocks
 from upscale.acquisition.record import Acquisition, Source
 from upscale.core.arrays import Pixels, Planes, ramp
 from upscale.core.levels import WHITE, Levels, Range, range_of
@@ -23,27 +23,32 @@ from upscale.core.sensor import BICUBIC, BOX, Sensor
 from upscale.learned.lenses import aliasing_of, blur_of, psf_mismatch
 
 _SAMPLES, _SAMPLES_FOR_NOISE = 80, 12
-_WORTH_MORE, _MORE = 2.5, 4
+_STRONG_NOISE, _MORE_SAMPLES = 2.5, 4
 """From so many levels of noise on, the luck of the samples would show, so more are taken."""
 
 # The odds between which each share rises from 0 to 1. Chosen on histories of images that were split
 # off from the training set, and on real pairs.
-_DAMAGED, _LENS, _ENLARGED, _EVEN = (0.35, 0.9), (0.35, 0.7), (0.6, 0.95), (0.25, 0.75)
-_ALIASED, _CAMERA = (0.1, 0.42), (0.1, 0.55)
-_UNDONE = 0.9
+_DEGRADED_RAMP, _LENS_RAMP, _ENLARGED_RAMP, _NEUTRAL_RAMP = (
+    (0.35, 0.9),
+    (0.35, 0.7),
+    (0.6, 0.95),
+    (0.25, 0.75),
+)
+_ALIASED_RAMP, _CAMERA_RAMP = (0.1, 0.42), (0.1, 0.55)
+_ENLARGEMENT_EXPONENT = 0.9
 """An earlier factor is undone to this power: to go back too far loses more than too little."""
-_CRISP_DOUBT, _NAMED = 0.08, 0.15
+_SHARP_LENS_PENALTY, _CAMERA_BONUS = 0.08, 0.15
 """Taken off the odds of a crisp lens, which a crisp scene passes for; added for a known camera."""
-_OF_ONE_KIND, _CLEAR, _TRUST = (0.75, 0.95), (1.8, 2.7), 0.4
+_ONE_KIND_RAMP, _STRONG_RAMP, _OBVIOUS_BONUS = (0.75, 0.95), (1.8, 2.7), 0.4
 """Texture that passes for damage is faint, or of no one kind. Other damage gains these odds."""
-_DAMAGED_IF_NAMED = 0.95, 0.99
+_DEGRADED_RAMP_IF_DECLARED = 0.95, 0.99
 """Behind a declared footprint. To remove damage is to give up reproducing the input, so it must
 be beyond doubt, or plain noise."""
-_BEYOND_ROUNDING = 0.3, 0.6
+_ROUNDING_RAMP = 0.3, 0.6
 """Levels. Less damage than 8 bits have anyway counts as none."""
 
 # Chosen on real pairs.
-_SOFT, _DOUBTED, _DOUBT = (0.3, 0.6), (0.3, 0.5), 0.65
+_SOFT_LENS_RAMP, _SHRINKAGE_RAMP, _MOST_SHRINKAGE = (0.3, 0.6), (0.3, 0.5), 0.65
 _USUAL_LENS = {"blur": 0.73, "sharpening": 0.65, "sharpening_radius": 1.7}
 
 
@@ -59,12 +64,8 @@ def as_declared(sensor: Sensor, values: Range, source: Source = "assumed") -> Ac
     sources: dict[str, Source] = {p: "declared" if d else "assumed" for p, d in declared.items()}
     shape = BICUBIC.shape if sensor.is_auto else sensor.shape
     shape = BOX.shape if shape.startswith("auto") and not sensor.weights else shape
-    acquisition = sensor.model_copy(
-        update={"shape": shape, "sharpening": sensor.sharpening or None}
-    )
-    return Acquisition(
-        acquisition, sources | {"range": source}, values, aliasing=aliasing_of(acquisition)
-    )
+    sensor = sensor.model_copy(update={"shape": shape, "sharpening": sensor.sharpening or None})
+    return Acquisition(sensor, sources | {"range": source}, values, aliasing=aliasing_of(sensor))
 
 
 def acquire(
@@ -95,39 +96,40 @@ def acquire(
         provenance = replace(provenance, from_camera=True)
 
     count = math.ceil((_SAMPLES if with_lens else _SAMPLES_FOR_NOISE) / len(frames))
-    pictures = [frame[samples.inside_frame(frame)] for frame in frames]
+    pictures = [frame[samples.inside_borders(frame)] for frame in frames]
     area = math.prod(pictures[0].shape[:2])
 
-    def sampled(images: Sequence[Pixels], pitch: float = 1, count: int = count) -> Planes:
+    def sample(images: Sequence[Pixels], pitch: float = 1, count: int = count) -> Planes:
         levels = Levels(frames[0], values, linear_light)
         return np.hstack([samples.squares(each, levels, count, pitch) for each in images])
 
-    squares = sampled(pictures)
+    squares = sample(pictures)
     if with_lens and not acquisition.is_described:
         acquisition = replace(acquisition, bilevel=find_bilevel(squares))
-    is_open = acquisition.sources["footprint"] == acquisition.sources["blur"] == "assumed"
-    may_be_enlarged = with_native_grid and is_open and not acquisition.bilevel.share
-    if may_be_enlarged and (blocks := blocks_of(frames[0])):
-        middles = np.ix_(*map(Lattice.middles, blocks, frames[0].shape))
-        squares = sampled([frame[middles] for frame in frames])
+    is_unset = acquisition.sources["footprint"] == acquisition.sources["blur"] == "assumed"
+    may_be_enlarged = with_native_grid and is_unset and not acquisition.bilevel.share
+    if may_be_enlarged and (blocks := find_blocks(frames[0])):
+        centres = np.ix_(*map(Lattice.centre_pixels, blocks, frames[0].shape))
+        squares = sample([frame[centres] for frame in frames])
         found = estimate(squares, Provenance(), area / blocks[0].pitch / blocks[1].pitch)
         return merge(replace(acquisition, native_grid=blocks), found)
     found = estimate(squares, provenance, area)
     if (
-        found.degraded * found.degradation * (1 - found.kinds.jpeg) > _WORTH_MORE
+        found.degraded * found.degradation * (1 - found.kinds.jpeg) > _STRONG_NOISE
         and squares.shape[1] >= count
     ):
-        found = estimate(sampled(pictures, count=_MORE * count), provenance, area)
+        found = estimate(sample(pictures, count=_MORE_SAMPLES * count), provenance, area)
     # A hard edge between exact tones has no halo, however much sharper it is than any lens leaves
     # it.
-    found = replace(found, sharpening=found.sharpening * (1 - rendered(squares)))
+    found = replace(found, sharpening=found.sharpening * (1 - rendered_share(squares)))
     if values.black and not provenance.from_camera:
         # Heights and temperatures have no black, and may be smooth without any lens.
         found = replace(found, lens=0, camera=0, enlarged=0)
-    pitch = round(found.enlargement ** (_UNDONE * ramp(found.enlarged, *_ENLARGED)), 2)
+    exponent = _ENLARGEMENT_EXPONENT * ramp(found.enlarged, *_ENLARGED_RAMP)
+    pitch = round(found.enlargement**exponent, 2)
     if may_be_enlarged and pitch > 1:
         provenance = replace(provenance, compression=None)
-        smaller = estimate(sampled(pictures, pitch), provenance, area / pitch**2, True)
+        smaller = estimate(sample(pictures, pitch), provenance, area / pitch**2, True)
         return merge(replace(acquisition, native_grid=(Lattice(pitch),) * 2), smaller)
     return merge(
         replace(acquisition, compression=provenance.compression),
@@ -141,7 +143,7 @@ def _shrunk_to_usual_lens(found: Estimate) -> Estimate:
 
     So the estimate of a soft lens is drawn towards a usual one.
     """
-    share = _DOUBT * ramp(found.blur, *_DOUBTED)
+    share = _MOST_SHRINKAGE * ramp(found.blur, *_SHRINKAGE_RAMP)
     usual = {
         key: getattr(found, key) + share * (value - getattr(found, key))
         for key, value in _USUAL_LENS.items()
@@ -151,62 +153,66 @@ def _shrunk_to_usual_lens(found: Estimate) -> Estimate:
 
 def merge(acquisition: Acquisition, found: Estimate, with_lens: bool = True) -> Acquisition:
     """`acquisition`, with all that it does not declare taken from an estimate."""
-    is_open = {part: source == "assumed" for part, source in acquisition.sources.items()}
-    low, high = _DAMAGED if is_open["footprint"] else _DAMAGED_IF_NAMED
-    kind = max(found.kinds) if is_open["footprint"] else found.kinds.noise
-    plain = ramp(kind, *_OF_ONE_KIND) * ramp(found.degradation, *_CLEAR)
-    degraded = ramp(found.degraded + _TRUST * plain, low, high)
-    degraded *= ramp(degraded * found.degradation, *_BEYOND_ROUNDING)
+    is_unset = {part: source == "assumed" for part, source in acquisition.sources.items()}
+    low, high = _DEGRADED_RAMP if is_unset["footprint"] else _DEGRADED_RAMP_IF_DECLARED
+    kind = max(found.kinds) if is_unset["footprint"] else found.kinds.noise
+    obvious = ramp(kind, *_ONE_KIND_RAMP) * ramp(found.degradation, *_STRONG_RAMP)
+    degraded = ramp(found.degraded + _OBVIOUS_BONUS * obvious, low, high)
+    degraded *= ramp(degraded * found.degradation, *_ROUNDING_RAMP)
     # Undoing a strange footprint would turn even the faintest noise into ripples.
-    strange = psf_mismatch(acquisition.sensor)
-    degraded, is_usual = max(degraded, strange), not (strange or acquisition.sensor.is_smeared)
+    mismatch = psf_mismatch(acquisition.sensor)
+    degraded, is_usual = max(degraded, mismatch), not (mismatch or acquisition.sensor.is_smeared)
     noise, grain, jpeg, codec, dither = (
         degraded * found.degradation * np.sqrt(found.kinds)
     ).tolist()
-    declared = acquisition.noise * 0.6  # Chroma's, if each channel has that much.
+    chroma_noise = acquisition.noise * 0.6  # Chroma's, if each channel has that much.
     acquisition = replace(
         acquisition,
         graininess=found.kinds.grain / (found.kinds.noise + found.kinds.grain + 1e-6),
         losses=(jpeg, codec, dither),
         chroma_degradation=(
-            max(degraded * found.chroma_degradation[0], declared),
-            max(degraded * found.chroma_degradation[1], declared / 2),
+            max(degraded * found.chroma_degradation[0], chroma_noise),
+            max(degraded * found.chroma_degradation[1], chroma_noise / 2),
         ),
-        subsampled=degraded * ramp(found.subsampled, *_EVEN),
-        drawn=ramp(found.drawn, *_EVEN),
+        subsampled=degraded * ramp(found.subsampled, *_NEUTRAL_RAMP),
+        drawn=ramp(found.drawn, *_NEUTRAL_RAMP),
     )
-    if is_open["noise"]:
-        acquisition = estimated(acquisition, noise=round(math.hypot(noise, grain), 1))
+    if is_unset["noise"]:
+        acquisition = with_estimates(acquisition, noise=round(math.hypot(noise, grain), 1))
     if not with_lens:
-        is_cameras = is_open["footprint"] and not is_open["camera"]
+        if is_unset["camera"] or not is_unset["footprint"]:
+            return acquisition
         # The camera has undone its own blur already, and more.
         shape = "box" if any(acquisition.sensor.blur) else "point"
-        return replace(estimated(acquisition, shape=shape), camera=1) if is_cameras else acquisition
+        return replace(with_estimates(acquisition, shape=shape), camera=1)
 
     # A declared footprint or blur explains the picture's sharpness, unless a camera took it.
-    is_explained = is_open["camera"] and not (is_open["footprint"] and is_open["blur"])
+    is_explained = is_unset["camera"] and not (is_unset["footprint"] and is_unset["blur"])
     is_explained |= not is_usual  # The estimator knows no lens behind such a footprint.
-    aliased = ramp(found.lens * found.aliasing, *_ALIASED)
-    probability = max(found.lens, found.camera) - _CRISP_DOUBT * (1 - ramp(found.blur, *_SOFT))
-    probability += _NAMED * (not is_open["camera"])
-    lens = 0 if is_explained else max(ramp(probability, *_LENS), aliased)
+    aliased = ramp(found.lens * found.aliasing, *_ALIASED_RAMP)
+    penalty = _SHARP_LENS_PENALTY * (1 - ramp(found.blur, *_SOFT_LENS_RAMP))
+    probability = max(found.lens, found.camera) - penalty
+    probability += _CAMERA_BONUS * (not is_unset["camera"])
+    lens = 0 if is_explained else max(ramp(probability, *_LENS_RAMP), aliased)
     if not lens:
         return acquisition
-    acquisition = replace(acquisition, lens=lens, camera=lens * ramp(found.camera, *_CAMERA))
-    if is_open["camera"] and acquisition.camera:
+    acquisition = replace(acquisition, lens=lens, camera=lens * ramp(found.camera, *_CAMERA_RAMP))
+    if is_unset["camera"] and acquisition.camera:
         acquisition = replace(acquisition, sources={**acquisition.sources, "camera": "estimated"})
-    if is_open["footprint"]:
+    if is_unset["footprint"]:
         acquisition = replace(acquisition, aliasing=aliased)
-    if is_open["blur"]:  # Another footprint has more or less of it by itself.
+    if is_unset["blur"]:  # Another footprint has more or less of it by itself.
         blur = math.sqrt(max((lens * found.blur) ** 2 - blur_of(acquisition.sensor) ** 2, 0))
-        acquisition = estimated(acquisition, blur=(round(blur, 2),) * 2)
-    if is_open["sharpening"]:
+        acquisition = with_estimates(acquisition, blur=(round(blur, 2),) * 2)
+    if is_unset["sharpening"]:
         amount, radius = round(20 * lens * found.sharpening) / 20, round(found.sharpening_radius, 1)
-        acquisition = estimated(acquisition, sharpening=amount or None, sharpening_radius=radius)
+        acquisition = with_estimates(
+            acquisition, sharpening=amount or None, sharpening_radius=radius
+        )
     return acquisition
 
 
-def estimated(acquisition: Acquisition, **estimates: object) -> Acquisition:
+def with_estimates(acquisition: Acquisition, **estimates: object) -> Acquisition:
     """`acquisition` with some of its sensor's keys estimated."""
     parts = ("footprint" if key == "shape" else key for key in estimates)
     sources: dict[str, Source] = {

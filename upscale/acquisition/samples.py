@@ -13,18 +13,18 @@ from upscale.linear.resample import measurement
 
 SIDE = 4 * CELL + 2 * REACH
 
-_ALONG_A_LINE = 96
+_SAMPLES_PER_LINE = 96
 """A row or column is flat if so many pixels along it are."""
 
 
-def inside_frame(image: Pixels) -> Window:
+def inside_borders(image: Pixels) -> Window:
     """An HxWxC picture without the flat rows and columns around it, such as a letterbox."""
     rows, columns = (_between_flat_lines(each) for each in (image, image.swapaxes(0, 1)))
     return rows, columns
 
 
 def _between_flat_lines(image: Pixels) -> slice:
-    lines = image[:, :: 1 + image.shape[1] // _ALONG_A_LINE]
+    lines = image[:, :: 1 + image.shape[1] // _SAMPLES_PER_LINE]
     if all((line != line[0]).any() for line in lines[[0, -1]]):
         return slice(0, len(image))
     busy = np.flatnonzero((lines != lines[:, :1]).any(axis=(1, 2)))
@@ -36,10 +36,10 @@ def corners(shape: tuple[int, ...], most: int, side: int = SIDE) -> list[tuple[i
 
     They follow a Fibonacci lattice, so they meet every phase of a codec's blocks.
     """
-    room = [max(length - side, 0) for length in shape[:2]]
-    count = min(most, math.prod(1 + 2 * each // side for each in room))
-    spread = (np.arange(count) + 0.5) / count, (np.arange(count) * (5**0.5 - 1) / 2 + 0.5) % 1
-    along = np.array(spread if room[0] > room[1] else spread[::-1]) * np.add(room, 1)[:, None]
+    slack = [max(length - side, 0) for length in shape[:2]]
+    count = min(most, math.prod(1 + 2 * each // side for each in slack))
+    points = (np.arange(count) + 0.5) / count, (np.arange(count) * (5**0.5 - 1) / 2 + 0.5) % 1
+    along = np.array(points if slack[0] > slack[1] else points[::-1]) * np.add(slack, 1)[:, None]
     return list(map(tuple, along.astype(int).T.tolist()))
 
 

@@ -17,7 +17,7 @@ from upscale.jobs.job import Input, Job, Workers
 from upscale.jobs.uncertainty import Uncertainty
 from upscale.linear.resample import measurement
 from upscale.plan.planning import camera_bank, make_plan
-from upscale.plan.tiles import WHOLE, Tile, Window, cut
+from upscale.plan.tiles import WHOLE, Tile, Window, cut_tiles
 from upscale.plan.unused import unused_keys
 
 
@@ -48,14 +48,14 @@ class Enlargement(Job):
         return job
 
     def tiles(self, window: Window | None = None) -> Sequence[Tile]:
-        return cut(self.grid, self.config.tile, self.plan.margin, window)
+        return cut_tiles(self.grid, self.config.tile, self.plan.margin, window)
 
     def run(self, tile: Tile, result: Pixels, place: Window, half_width: Plane | None) -> None:
         if self.is_copy and half_width is None:
             result[place] = self.image[tile.target]
             return
         plan, coarse = self.plan, self._levels.planes(self.image[tile.source])
-        fine = plan(coarse, tile.working if plan.is_adaptive else tile.narrow, tile.corner)
+        fine = plan(coarse, tile.working if plan.is_adaptive else tile.unpadded, tile.corner)
         if half_width is not None:
             bounds = Uncertainty(plan, self.acquisition, self._levels, bool(self.config.learned))
             half_width[place] = bounds(tile, coarse, fine)

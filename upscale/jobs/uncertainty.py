@@ -37,7 +37,7 @@ class Uncertainty:
     def __call__(self, tile: Tile, coarse: Planes, fine: Planes) -> Plane | float:
         """`fine` is what the plan made of `coarse`."""
         grid, colours, sensor = tile.working, self.levels.colours, self.plan.sensor
-        if min(axis.factor for axis in tile.narrow) < 1:  # A reduction guesses nothing.
+        if min(axis.factor for axis in tile.unpadded) < 1:  # A reduction guesses nothing.
             return self.levels.unit * math.hypot(_ROUNDING, _NINE_IN_TEN * (sensor.noise or 0))
         estimate = luma_of((fine if self.plan.is_adaptive else self.plan(coarse, grid))[:colours])
         observed = luma_of(coarse[:colours])

@@ -20,24 +20,24 @@ _QUICK_UNIT = 1.5
 On training photos that saves a tenth of the time, for a sixtieth of a dB."""
 
 _CHROMA_PASSES = 2
-_COARSE = 0.55
+_GRAIN_SHARE = 0.55
 """Chosen by PSNR and by eye, on images split off from the training set."""
 
-RESTORING_JOBS = "restoring", "blotches", "chroma"
+RESTORING_FAMILIES = "restoring", "blotches", "chroma"
 
 
 def restoring_stages(
-    job: str, family: Family, options: Learned, strengths: Strengths, has_chroma: bool
+    name: str, family: Family, options: Learned, strengths: Strengths, has_chroma: bool
 ) -> Iterator[Stage]:
-    """Those of one of the `RESTORING_JOBS`, which take damage out at the input's size."""
-    blend = getattr(strengths, job)
-    if job == "restoring":
+    """Those of one of the `RESTORING_FAMILIES`, which take damage out at the input's size."""
+    blend = getattr(strengths, name)
+    if name == "restoring":
         if blend.strength:
             cascade = blended(family, blend.weights, options.passes, blend.strength)
             yield preparing.Restore(cascade, blend.unit, strengths.grain(options))
         if has_chroma and (subsampling := strengths.sensors.subsampling):
             yield preparing.SharpenChroma(*subsampling)
-    elif job == "blotches":
+    elif name == "blotches":
         yield from filter(None, [has_chroma and blotch_removal(family, strengths.sensors)])
     elif has_chroma and blend.strength:
         passes = options.later_passes if options.later_passes != 0 else 1
@@ -64,33 +64,33 @@ def learned_stages(
 ) -> Iterator[Stage]:
     """Restore the input, double it by the classes that suit it, and go on to `factors`."""
     strengths, acquisition = Strengths(sensors), sensors.acquisition
-    for job in RESTORING_JOBS:
-        yield from restoring_stages(job, getattr(bank, job), options, strengths, has_chroma)
+    for family in RESTORING_FAMILIES:
+        yield from restoring_stages(family, getattr(bank, family), options, strengths, has_chroma)
     blend = strengths.doubling
     clean = tuple(_clean_doubling(bank, options, sensors)) if blend.strength < 1 else ()
     if blend.strength:
         cascade = blended(bank.doubling, blend.weights, options.passes)
         name = max(blend.weights, key=blend.weights.__getitem__).rstrip("0123")
         conversion = strengths.conversion(cascade.sensor)
-        look, evidence = strengths.look(options), bank.reads_decoded * strengths.kept(1)
+        look, evidence = strengths.look(options), bank.reads_decoded * strengths.retained_share(1)
         double = recovering.Double(name, cascade, conversion, blend.unit, look, evidence)
         yield Blend(clean, (double,), blend.strength, "estimate") if clean else double
     else:
         yield from clean
     if bank.own:
-        yield recovering.Correct(bank.own)
+        yield recovering.CorrectForCamera(bank.own)
 
-    if math.prod(factors) > (2 * recovering.NEAR_ENOUGH) ** 2 and options.later_passes != 0:
+    if math.prod(factors) > (2 * recovering.REFINE_FROM) ** 2 and options.later_passes != 0:
         near, far = (each.first(options.later_passes) for each in (bank.near, bank.far))
         yield recovering.Refine(near, far)
     elif factors != (2, 2) or any(acquisition.sensor.offset) or acquisition.native_grid:
         yield recovering.Regrid()
 
     # At twice the size and more, classes agree well enough with their own sensor's pixels.
-    agrees = (
+    is_consistent = (
         sensors.for_clean_cascade == BICUBIC and min(factors) >= 2 and not sensors.must_reproduce
     )
-    if strengths.exactness and not agrees:
+    if strengths.exactness and not is_consistent:
         yield recovering.Project(sensors.for_clean_cascade, strengths.exactness)
 
 
@@ -106,7 +106,7 @@ def _clean_doubling(bank: Bank, options: Learned, sensors: StageSensors) -> Iter
         yield recovering.LocalWhereRegular(local, sensor)
 
 
-def onward_stages(
+def stages_after_doubling(
     options: Learned, sensors: StageSensors, rest: tuple[float, float]
 ) -> Iterator[Stage]:
     """From a picture at twice the input's size to one that is `rest` times larger, and crisp."""
@@ -120,16 +120,16 @@ def onward_stages(
         chroma = blended(classes.doubled, {"soft": 1}, _CHROMA_PASSES, blend.strength)
         yield recovering.Crispen(luma, chroma, blend.unit, strengths.calming)
         blend = strengths.further
-        strength = blend.strength * ramp(factor, 1, recovering.NEAR)
+        strength = blend.strength * ramp(factor, 1, recovering.NEAR_LIMIT)
         further = blended(classes.further, blend.weights, None, strength)
         near, far = (each.followed_by(further, blend.unit) for each in (near, far))
-    yield recovering.Refine(near, far) if factor > recovering.NEAR_ENOUGH else recovering.Regrid()
+    yield (recovering.Refine(near, far) if factor > recovering.REFINE_FROM else recovering.Regrid())
     yield finishing.FollowLuma(BICUBIC, fits_gamut=True)
 
 
-def solving_classes(options: Learned) -> Cascade:
+def solver_denoiser(options: Learned) -> Cascade:
     """A fit's noise is coarse in part. Classes for white noise alone would join it into ripples."""
-    weights = {"noise": 1 - _COARSE, "grain": _COARSE}
+    weights = {"noise": 1 - _GRAIN_SHARE, "grain": _GRAIN_SHARE}
     return blended(
         (current_bank(options.bank) or shipped_bank()).restoring, weights, options.passes
     )

@@ -18,7 +18,7 @@ from upscale.learned.version1.old_bank import BankOfVersion1
 from upscale.linear.resample import measurement, project, smooth
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import Stage, Work, recovering
-from upscale.plan.stages.recovering import NEAR_ENOUGH
+from upscale.plan.stages.recovering import REFINE_FROM
 from upscale.plan.strengths import Strengths
 
 _LEAST_CAMERA_NOISE, _CAMERA_CONTRAST = 1.5, np.float32(0.7)
@@ -27,16 +27,16 @@ _LEAST_CAMERA_NOISE, _CAMERA_CONTRAST = 1.5, np.float32(0.7)
 
 def version_1_stages(options: Learned, sensors: StageSensors) -> Iterator[Stage]:
     """From the input's luma to its recovery. Such a bank cleans first, and knows one factor."""
-    bank, sensor = load_bank(options.bank), sensors.linear
+    bank, sensor = load_bank(options.bank), sensors.for_linear
     assert isinstance(bank, BankOfVersion1)
     if not sensors.is_exact:
         noise, grain = (
             max(sensors.noise, sensors.quantisation_error),
-            Strengths(sensors).kept(options.grain),
+            Strengths(sensors).retained_share(options.grain),
         )
         yield CleanByVersion1(bank, sensors.acquisition, noise, grain)
         is_cameras = sensors.footprint.shape == "point" and sensors.acquisition.camera
-        sensor = BICUBIC if is_cameras else sensors.colour
+        sensor = BICUBIC if is_cameras else sensors.for_colour
     yield DoubleByVersion1(bank, options, sensor)
     if local := sensors.config.local:
         yield recovering.LocalWhereRegular(local, sensor)
@@ -82,15 +82,17 @@ class DoubleByVersion1:
 
     def __call__(self, work: Work) -> None:
         observed, grid = work.observed[0], doubling(work.observed.shape[1:])
-        cascade, seen = self.bank.double[: self.options.passes], observed
+        cascade, pixels = self.bank.double[: self.options.passes], observed
         if self.sensor != BICUBIC:
-            measure, onto = (
+            measure, projected = (
                 measurement(BICUBIC, grid),
                 partial(project, coarse=observed, sensor=self.sensor, grid=grid),
             )
-            seen = measure(onto(initial_estimate(observed, self.sensor)))
-            seen = measure(onto(old_correction.double(cascade[:1], 1, work.bounds, seen)))
-        work.estimate = old_correction.double(cascade, self.options.orientations, work.bounds, seen)
+            pixels = measure(projected(initial_estimate(observed, self.sensor)))
+            pixels = measure(projected(old_correction.double(cascade[:1], 1, work.bounds, pixels)))
+        work.estimate = old_correction.double(
+            cascade, self.options.orientations, work.bounds, pixels
+        )
 
     def __str__(self) -> str:
         return "double by classes of version 1"
@@ -104,11 +106,11 @@ class RedoubleByVersion1:
 
     def __call__(self, work: Work) -> None:
         scale, cascade = 2, self.bank.redouble[: self.options.later_passes]
-        while cascade and scale * NEAR_ENOUGH < max(axis.factor for axis in work.grid):
+        while cascade and scale * REFINE_FROM < max(axis.factor for axis in work.grid):
             down, across = (Axis(axis.coarse, axis.coarse * scale, scale) for axis in work.grid)
-            seen = project(work.estimate, work.observed[0], self.sensor, (down, across))
+            pixels = project(work.estimate, work.observed[0], self.sensor, (down, across))
             orientations = math.ceil(self.options.orientations / scale)
-            work.estimate = old_correction.double(cascade, orientations, work.bounds, seen)
+            work.estimate = old_correction.double(cascade, orientations, work.bounds, pixels)
             scale *= 2
 
     def __str__(self) -> str:

@@ -17,15 +17,15 @@ from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, reach
 from upscale.plan.learned_stages import (
     learned_stages,
-    onward_stages,
-    solving_classes,
+    solver_denoiser,
+    stages_after_doubling,
 )
 from upscale.plan.old_banks import version_1_stages
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import (
     Stage,
     Work,
-    described,
+    describe,
     enclosing,
     finishing,
     preparing,
@@ -59,7 +59,7 @@ class Plan:
         return run(self.stages, Work(planes, grid, self.bounds, corner)).result
 
     def __str__(self) -> str:
-        return described(self.stages)
+        return describe(self.stages)
 
 
 def is_adaptive(config: Config, factors: tuple[float, float]) -> bool:
@@ -88,12 +88,14 @@ def make_plan(
         factors = factors[0] * pitches[0], factors[1] * pitches[1]
         stages += _adaptive_stages(sensors, factors, levels, image)
         capped = min(factors[0], MAX_ADAPTIVE_FACTOR), min(factors[1], MAX_ADAPTIVE_FACTOR)
-        undone = sensors.colour if config.learned and not sensors.is_exact else sensors.linear
+        inverted = (
+            sensors.for_colour if config.learned and not sensors.is_exact else sensors.for_linear
+        )
         margin = _DEGRADED_MARGIN if sensors.degradation else _ADAPTIVE_MARGIN
         if config.learned and sensors.psf_mismatch:
-            margin = _declared_margin(sensors.footprint)
+            margin = _deconvolution_margin(sensors.footprint)
         else:
-            margin = max(margin, reach(SPLINE, undone, capped))
+            margin = max(margin, reach(SPLINE, inverted, capped))
         if acquisition.native_grid:
             stages = [
                 enclosing.AtNativeResolution(
@@ -107,32 +109,34 @@ def make_plan(
     else:
         kernel = load_kernel(config.initial.kernel, config.initial.shift)
         scheme = finishing.Reduce if max(factors) < 1 else finishing.Resample
-        resample = scheme(kernel, sensors.linear if config.initial.deblur else None)
+        resample = scheme(kernel, sensors.for_linear if config.initial.deblur else None)
         if resample.sensor and max(factors) >= 1 and sensors.psf_mismatch:
-            margin = max(_declared_margin(sensors.footprint), reach(kernel, None, factors))
+            margin = max(_deconvolution_margin(sensors.footprint), reach(kernel, None, factors))
             recovery = enclosing.ViaDoubleSize(
-                (_recovery(sensors),), (finishing.Resample(kernel, POINT),)
+                (_deconvolution(sensors),), (finishing.Resample(kernel, POINT),)
             )
             stages += _blend((resample,), (recovery,), sensors.psf_mismatch)
         else:
             margin = max(_LINEAR_MARGIN, reach(kernel, resample.sensor, factors) + len(stages))
             stages.append(resample)
     if levels.has_alpha and min(factors) >= 1:
-        stages.append(finishing.HoldAlpha())
-    return Plan(tuple(stages), sensors.linear, levels.bounds, margin, adaptive)
+        stages.append(finishing.ClampAlpha())
+    return Plan(tuple(stages), sensors.for_linear, levels.bounds, margin, adaptive)
 
 
-def onward_plan(sensors: StageSensors, rest: tuple[float, float], levels: Levels) -> Plan:
+def plan_after_doubling(sensors: StageSensors, rest: tuple[float, float], levels: Levels) -> Plan:
     """For a picture that has been recovered at twice its size already, and is to be crisp."""
     config = sensors.config
     assert config.learned
     stages: list[Stage] = [preparing.Sharpen(config.sharpness)] * (config.sharpness != 1)
-    stages += onward_stages(config.learned, sensors, rest)
-    stages += [finishing.HoldAlpha()] * (levels.has_alpha and min(rest) >= 1)
-    return Plan(tuple(stages), sensors.linear, levels.bounds, _DEGRADED_MARGIN, is_adaptive=True)
+    stages += stages_after_doubling(config.learned, sensors, rest)
+    stages += [finishing.ClampAlpha()] * (levels.has_alpha and min(rest) >= 1)
+    return Plan(
+        tuple(stages), sensors.for_linear, levels.bounds, _DEGRADED_MARGIN, is_adaptive=True
+    )
 
 
-def _declared_margin(sensor: Sensor) -> int:
+def _deconvolution_margin(sensor: Sensor) -> int:
     """What a footprint hides comes back from several times its width away."""
     width = max(half_pixel_psf(sensor.model_copy(update={"sharpening": None})).shape) // 2
     return min(_ADAPTIVE_MARGIN + 4 * width, 2 * MAX_PSF_WIDTH)
@@ -142,26 +146,26 @@ def _adaptive_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
 ) -> tuple[Stage, ...]:
     bilevel = sensors.acquisition.bilevel
-    contours = finishing.Contours((bilevel.first, bilevel.second))
-    usual = _usual_stages(sensors, factors, levels, image) if bilevel.share < 1 else ()
+    contours = finishing.DrawContours((bilevel.first, bilevel.second))
+    usual = _continuous_tone_stages(sensors, factors, levels, image) if bilevel.share < 1 else ()
     return _blend(usual, (contours,), bilevel.share)
 
 
-def _usual_stages(
+def _continuous_tone_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
 ) -> tuple[Stage, ...]:
     config, share = sensors.config, sensors.psf_mismatch
     if not (config.learned and (config.crispness or share)):
         return tuple(_recovering_stages(sensors, factors, levels, image))
     first = tuple(_recovering_stages(sensors, (2, 2), levels, image)) if share < 1 else ()
-    first = _blend(first, (_recovery(sensors, solving_classes(config.learned)),), share)
-    onward = onward_stages(config.learned, sensors, (factors[0] / 2, factors[1] / 2))
-    return (enclosing.ViaDoubleSize(first, tuple(onward)),)
+    first = _blend(first, (_deconvolution(sensors, solver_denoiser(config.learned)),), share)
+    second = stages_after_doubling(config.learned, sensors, (factors[0] / 2, factors[1] / 2))
+    return (enclosing.ViaDoubleSize(first, tuple(second)),)
 
 
-def _recovery(sensors: StageSensors, classes: Cascade | None = None) -> Stage:
+def _deconvolution(sensors: StageSensors, classes: Cascade | None = None) -> Stage:
     subsampling = sensors.subsampling[0] if sensors.subsampling else (1, 1)
-    return recovering.Deconvolve(sensors.declared, classes, subsampling)
+    return recovering.Deconvolve(sensors.for_deconvolution, classes, subsampling)
 
 
 def _blend(first: tuple[Stage, ...], second: tuple[Stage, ...], share: float) -> tuple[Stage, ...]:
@@ -187,15 +191,17 @@ def _recovering_stages(
         yield from version_1_stages(config.learned, sensors)
     elif config.local:
         kernel = load_kernel(config.initial.kernel, config.initial.shift)
-        yield recovering.LocalClasses(config.local, sensors.linear, kernel, config.initial.deblur)
-        yield recovering.Project(sensors.linear)
-    colour = sensors.colour if config.learned else sensors.linear
+        yield recovering.LocalClasses(
+            config.local, sensors.for_linear, kernel, config.initial.deblur
+        )
+        yield recovering.Project(sensors.for_linear)
+    colour = sensors.for_colour if config.learned else sensors.for_linear
     yield finishing.FollowLuma(
         colour, fits_gamut=sensors.subsampling is not None or acquisition.compression is not None
     )
 
     if sensors.must_reproduce and image is not None and not levels.has_alpha:
-        yield finishing.ProjectClipped(sensors.linear, _clipping_rounds(image, levels))
+        yield finishing.ProjectClipped(sensors.for_linear, _clipping_rounds(image, levels))
     # A box sees its own pixel alone. Behind any other footprint, flat pixels need no flat scene.
     is_boxed = not acquisition.is_described or sensors.footprint == BOX
     # Where there is damage, the input's own flat areas are not flat.

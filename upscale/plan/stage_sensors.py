@@ -14,12 +14,12 @@ from upscale.learned import lenses
 
 _ILL_CONDITIONED = 0.04
 """A sensor that passes less than this of some wave cannot be undone as if its pixels were exact."""
-_CLEANER = 0.9
+_CRISP_EXTRA_DENOISE = 0.9
 """Chosen by eye, on faces in scanned prints."""
-_FOR_FILTERS = 0.8
+_LINEAR_NOISE_SHARE = 0.8
 """The share of an estimated white noise that filters allow for: too much would cost them detail."""
 
-_ROUNDING, _INEXACT = 0.3, 1.0
+_ROUNDING, _LEAST_ESTIMATE = 0.3, 1.0
 """Levels: the error of rounding to 8 bits, and the least that a guessed noise is taken to be."""
 
 
@@ -47,7 +47,7 @@ class StageSensors:
         acquisition = self.acquisition
         noisy = (acquisition.kinds.noise + acquisition.kinds.grain) * (1 - acquisition.camera / 2)
         return self._scaled(
-            acquisition.degradation * (1 + _CLEANER * self.config.crispness * noisy)
+            acquisition.degradation * (1 + _CRISP_EXTRA_DENOISE * self.config.crispness * noisy)
         )
 
     @property
@@ -89,10 +89,10 @@ class StageSensors:
         return lenses.psf_mismatch(self.footprint)
 
     @cached_property
-    def declared(self) -> Sensor:
+    def for_deconvolution(self) -> Sensor:
         """For that recovery. Pixels that are not said to be exact allow for an inexact
         footprint."""
-        least = _ROUNDING if self.acquisition.sources["noise"] == "declared" else _INEXACT
+        least = _ROUNDING if self.acquisition.sources["noise"] == "declared" else _LEAST_ESTIMATE
         noise = max(math.hypot(self.noise, self.quantisation_error, _ROUNDING), least)
         return self.footprint.model_copy(update={"noise": noise})
 
@@ -101,10 +101,10 @@ class StageSensors:
         """Whether measuring the result must give the input back: exact pixels were described."""
         sources = self.acquisition.sources
         is_described = "declared" in (sources["footprint"], sources["noise"])
-        return is_described and self.is_exact and not self.linear.noise
+        return is_described and self.is_exact and not self.for_linear.noise
 
     @cached_property
-    def linear(self) -> Sensor:
+    def for_linear(self) -> Sensor:
         """For linear filters and local classes, which take all damage as noise.
 
         Even a finely quantised JPEG has usually been sharpened or compressed before, which counts
@@ -117,28 +117,30 @@ class StageSensors:
         )
         noise = self.noise
         if self.acquisition.sources["noise"] == "estimated" and not self.config.learned:
-            noise *= _FOR_FILTERS * math.sqrt(1 - self.acquisition.graininess)
+            noise *= _LINEAR_NOISE_SHARE * math.sqrt(1 - self.acquisition.graininess)
         return self.with_noise(max(noise, self.quantisation_error, least))
 
     @cached_property
-    def colour(self) -> Sensor:
+    def for_colour(self) -> Sensor:
         """For the channels that follow luma, once learned classes have cleaned them.
 
         Cameras sharpen luma alone, and an estimated blur is undone through luma's new detail.
         """
         if self.footprint == BICUBIC or self.acquisition.sources["blur"] == "estimated":
             return BICUBIC
-        return self.restored.model_copy(update={"sharpening": None})
+        return self.after_restoring.model_copy(update={"sharpening": None})
 
     @cached_property
-    def restored(self) -> Sensor:
+    def after_restoring(self) -> Sensor:
         """Once classes have restored the pixels. They leave a third of the damage, or one level."""
         return self.with_noise(max(self.degradation / 3, min(self.degradation, 1)))
 
     @cached_property
     def for_clean_cascade(self) -> Sensor:
-        """`restored`, for the clean cascade. An estimated lens is left to the other classes."""
-        return BICUBIC if self.acquisition.lens or self.footprint == BICUBIC else self.restored
+        """The sensor for the clean cascade. An estimated lens is left to the other classes."""
+        return (
+            BICUBIC if self.acquisition.lens or self.footprint == BICUBIC else self.after_restoring
+        )
 
     def with_noise(self, noise: float) -> Sensor:
         """The footprint with that noise, in quarter levels so that files share their filters."""

@@ -25,15 +25,15 @@ _LEAST_UNIT = 0.6
 
 # The levels of damage between which something begins and is whole. Chosen on histories of images
 # split off from the training set, for PSNR against time.
-_BLOTCHED, _FAINT = (0.3, 0.9), (6, 16)
-_DAMAGED = {"noisy": (0.4, 3.2), "compressed": (0.4, 1.4)}
-_RESTORED = {"noisy": (0.3, 2.6), "compressed": (2.4, 4.2)}
-_RECOLOURED = {"noisy": (0.8, 1.6), "compressed": (3.0, 4.5)}
+_BLOTCH_RAMP, _FAINT_RAMP = (0.3, 0.9), (6, 16)
+_INEXACT_RAMPS = {"noisy": (0.4, 3.2), "compressed": (0.4, 1.4)}
+_LUMA_RAMPS = {"noisy": (0.3, 2.6), "compressed": (2.4, 4.2)}
+_CHROMA_RAMPS = {"noisy": (0.8, 1.6), "compressed": (3.0, 4.5)}
 """Of a fine JPEG, the stages after these take out as much as they would."""
-_NOT_WORTH_IT = 0.1
-_TRUSTED = DegradationShares(noise=0.84, grain=1.15, jpeg=0.9, codec=0.95, dither=1.05)
+_LEAST_STRENGTH = 0.1
+_UNIT_FACTORS = DegradationShares(noise=0.84, grain=1.15, jpeg=0.9, codec=0.95, dither=1.05)
 """What the size of each kind of damage is multiplied by, to restore it best."""
-_UGLY = 1.4
+_BLOTCH_UNIT_FACTOR = 1.4
 """Blotches of colour are taken to be so much stronger than they are. Up to this costs no PSNR."""
 
 _MOST_GRAIN = 6
@@ -47,12 +47,12 @@ _TEXTURE_PER_GRAIN = 3.5, 1.5
 """The factor from `learned.grain` to `CameraLook.texture`, for a crisp and a soft camera."""
 
 # Where the crisp classes' members take over, and the share of the damage that reaches them.
-_SOFT, _PLAINLY_DAMAGED, _DAMAGE_LEFT = (0.25, 0.75), (1, 5), 0.2
-_MOTTLED = (2, 9), (0.18, 0.7)
+_SOFT_RAMP, _DEGRADED_RAMP, _DEGRADATION_LEFT = (0.25, 0.75), (1, 5), 0.2
+_NOISE_DISCOUNTS = (2, 9), (0.18, 0.7)
 """Two levels of noise, and how much less of those classes a photo gets at each. Chosen on faces."""
-_FINER = 1.15
+_FURTHER_GAIN = 1.15
 """So much more for the steps beyond x2, whose changes are too fine to harm a face."""
-_STEEP_ALREADY = 0.6
+_EXACT_DISCOUNT = 0.6
 """So much less for exact pixels. Their edges come out steep, and more would make them waver."""
 _FAINT_DETAIL, _FAINT_PER_NOISE = 0.6, 0.4
 
@@ -78,39 +78,41 @@ class Strengths:
             kind: (1 - acquisition.drawn) * share
             for kind, share in acquisition.kinds._asdict().items()
         }
-        unit = _unit(degradation) * float(np.dot(acquisition.kinds, _TRUSTED))
+        unit = _unit(degradation) * float(np.dot(acquisition.kinds, _UNIT_FACTORS))
         # Each pass takes its share of what is left, so a linear rise would show too early.
-        strength = ramp(self._need(degradation, _RESTORED) ** 2, _NOT_WORTH_IT, 1)
+        strength = ramp(self._strength_for(degradation, _LUMA_RAMPS) ** 2, _LEAST_STRENGTH, 1)
         return BlendWeights(weights | {"drawn": acquisition.drawn}, unit, strength)
 
     @property
     def blotches(self) -> BlendWeights:
         degradation = self.sensors.chroma_degradation[1]
         return BlendWeights(
-            self._recolouring, _UGLY * _unit(degradation), ramp(degradation, *_BLOTCHED)
+            self._chroma_weights,
+            _BLOTCH_UNIT_FACTOR * _unit(degradation),
+            ramp(degradation, *_BLOTCH_RAMP),
         )
 
     @property
     def chroma(self) -> BlendWeights:
         degradation = self.sensors.chroma_degradation[0]
         return BlendWeights(
-            self._recolouring, _unit(degradation), self._need(degradation, _RECOLOURED)
+            self._chroma_weights, _unit(degradation), self._strength_for(degradation, _CHROMA_RAMPS)
         )
 
     @property
-    def _compressed(self) -> float:
+    def _compression_share(self) -> float:
         """Compression's share of the damage."""
         return self.sensors.acquisition.kinds.jpeg + self.sensors.acquisition.kinds.codec
 
     @property
-    def _recolouring(self) -> Weights:
-        drawn, compressed = self.sensors.acquisition.drawn, self._compressed
+    def _chroma_weights(self) -> Weights:
+        drawn, compressed = self.sensors.acquisition.drawn, self._compression_share
         weights = {"noise": (1 - drawn) * (1 - compressed), "compressed": (1 - drawn) * compressed}
         return weights | {"drawn": drawn}
 
-    def _need(self, degradation: float, limits: dict[str, tuple[float, float]]) -> float:
+    def _strength_for(self, degradation: float, limits: dict[str, tuple[float, float]]) -> float:
         """Whichever part of it calls for more. In a drawing, compression shows as noise does."""
-        share = self._compressed * (1 - self.sensors.acquisition.drawn)
+        share = self._compression_share * (1 - self.sensors.acquisition.drawn)
         noisy, compressed = (
             degradation * math.sqrt(max(1 - share, 0)),
             degradation * math.sqrt(share),
@@ -122,7 +124,7 @@ class Strengths:
         """How far the pixels are undamaged measurements by a sensor that is not guessed at."""
         acquisition = self.sensors.acquisition
         return (
-            (1 - self._need(self.sensors.degradation, _DAMAGED))
+            (1 - self._strength_for(self.sensors.degradation, _INEXACT_RAMPS))
             * (1 - acquisition.lens)
             * (1 - self.drawn)
         )
@@ -147,11 +149,11 @@ class Strengths:
             "drawn": weights["lens0"] * self.drawn,
             "aliased": crisp * acquisition.aliasing,
             "lens0": crisp * (1 - acquisition.aliasing) * acquisition.lens,
-            "compressed": plain * self._compressed,
-            "noisy": plain * (1 - self._compressed),
+            "compressed": plain * self._compression_share,
+            "noisy": plain * (1 - self._compression_share),
         }
         # Once faint noise is out, both cascades suit the pixels, and they err in different places.
-        faint = acquisition.kinds.noise**2 * (1 - ramp(self.sensors.degradation, *_FAINT))
+        faint = acquisition.kinds.noise**2 * (1 - ramp(self.sensors.degradation, *_FAINT_RAMP))
         clean = max(self.exactness, 0.5 * faint * (1 - acquisition.lens) * (1 - self.drawn) - 0.05)
         clean *= 1 - ramp(acquisition.aliasing, 0.2, 1) / 2  # The same holds for point samples.
         strength = 1 if self.sensors.is_ill_conditioned else 1 - clean
@@ -162,14 +164,14 @@ class Strengths:
         """Of the crisp classes, as is `further`."""
         drawn, soft = (
             self.sensors.acquisition.drawn,
-            ramp(lenses.blur_of(self.sensors.footprint), *_SOFT),
+            ramp(lenses.blur_of(self.sensors.footprint), *_SOFT_RAMP),
         )
-        degraded = (1 - soft) * ramp(self.sensors.degradation, *_PLAINLY_DAMAGED)
+        degraded = (1 - soft) * ramp(self.sensors.degradation, *_DEGRADED_RAMP)
         photos = {"photo": 1 - soft - degraded, "damaged": degraded, "soft": soft}
         weights = {name: (1 - drawn) * share for name, share in photos.items()} | {"drawn": drawn}
-        unit = math.hypot(1, _DAMAGE_LEFT * self.sensors.degradation)
-        photo = 1 - float(np.interp(self.sensors.acquisition.noise, *_MOTTLED))
-        needed = (drawn + (1 - drawn) * photo) * (1 - _STEEP_ALREADY * self.exactness**3)
+        unit = math.hypot(1, _DEGRADATION_LEFT * self.sensors.degradation)
+        photo = 1 - float(np.interp(self.sensors.acquisition.noise, *_NOISE_DISCOUNTS))
+        needed = (drawn + (1 - drawn) * photo) * (1 - _EXACT_DISCOUNT * self.exactness**3)
         return BlendWeights(weights, unit, self.sensors.config.crispness * needed)
 
     @property
@@ -180,12 +182,12 @@ class Strengths:
     def further(self) -> BlendWeights:
         drawn, blend = self.sensors.acquisition.drawn, self.doubled
         return BlendWeights(
-            {"photo": 1 - drawn, "drawn": drawn}, blend.unit, _FINER * blend.strength
+            {"photo": 1 - drawn, "drawn": drawn}, blend.unit, _FURTHER_GAIN * blend.strength
         )
 
     def conversion(self, lens: Sensor) -> Responses | None:
         """The filter, if one is needed, that suits the pixels to classes fitted for `lens`."""
-        sensor, wanted = self.sensors.restored, lenses.wanted(self.sensors.footprint, lens)
+        sensor, wanted = self.sensors.after_restoring, lenses.wanted(self.sensors.footprint, lens)
         is_alike = (sensor.shape, sensor.fill) == (wanted.shape, wanted.fill)
         if is_alike and np.allclose(sensor.blur, wanted.blur, atol=0.04):  # The lens's is rounded.
             if not sensor.sharpening:
@@ -198,7 +200,7 @@ class Strengths:
         kinds = self.sensors.acquisition.kinds
         faint = min(_MOST_GRAIN / _unit(self.sensors.acquisition.degradation), 1)
         wanted = options.grain * (1 - self.sensors.config.crispness)
-        return self.kept(wanted * faint * (kinds.noise + kinds.grain))
+        return self.retained_share(wanted * faint * (kinds.noise + kinds.grain))
 
     def look(self, options: Learned) -> CameraLook | None:
         acquisition, footprint = self.sensors.acquisition, self.sensors.footprint
@@ -213,13 +215,13 @@ class Strengths:
         sharpening = crisp * (not is_declared) * lenses.sharpening_in_texture(footprint)
         undone = sharpening * (footprint.sharpening or 0)
         return CameraLook(
-            texture=acquisition.camera * self.kept(texture),
+            texture=acquisition.camera * self.retained_share(texture),
             sharpening=sharpening,
             crispness=crisp * _CRISPNESS + _CRISPNESS_PER_SHARPENING * undone,
             noise=self.sensors.noise * (1 - options.grain),
         )
 
-    def kept(self, share: float) -> float:
+    def retained_share(self, share: float) -> float:
         """Grain or texture that is kept is also noise that is kept, so `denoise` moves it."""
         denoise = self.sensors.config.denoise
         return share / denoise**2 if denoise >= 1 else 1 - (1 - share) * denoise

@@ -39,38 +39,38 @@ class TileSpan:
     """The input pixels that are read, margins included."""
     target: slice
     """The output pixels that are written."""
-    wide: Axis
+    padded: Axis
     """All the output pixels that lie over `source`."""
     core: slice
     """Where `target` lies among those."""
 
     @cached_property
-    def narrow(self) -> Axis:
+    def unpadded(self) -> Axis:
         """The pixels of `target` alone, over `source`."""
-        origin = round(self.wide.origin + self.core.start / self.wide.factor, 11)
-        return replace(self.wide, fine=self.core.stop - self.core.start, origin=origin)
+        origin = round(self.padded.origin + self.core.start / self.padded.factor, 11)
+        return replace(self.padded, fine=self.core.stop - self.core.start, origin=origin)
 
     @property
     def capped(self) -> Axis:
         """`source` at a whole factor, no larger than the adaptive stages go."""
-        factor = min(math.ceil(self.wide.factor), MAX_ADAPTIVE_FACTOR)
-        return Axis(self.wide.coarse, self.wide.coarse * factor, factor)
+        factor = min(math.ceil(self.padded.factor), MAX_ADAPTIVE_FACTOR)
+        return Axis(self.padded.coarse, self.padded.coarse * factor, factor)
 
     def within(self, wanted: slice, margin: int) -> "TileSpan | None":
         """The part that writes `wanted` pixels, and reads at most `margin` pixels beyond them."""
         begin, end = max(self.target.start, wanted.start), min(self.target.stop, wanted.stop)
         if begin >= end:
             return None
-        factor = self.wide.factor
+        factor = self.padded.factor
         # Like every tile, it starts at a fourth pixel of the input and an even one of the output.
         low = max((math.floor(begin / factor) - margin) // 4 * 4, self.source.start)
         high = min(math.ceil(end / factor) + margin, self.source.stop)
         first, last = math.floor(low * factor + 0.5) // 2 * 2, math.floor(high * factor + 0.5)
         skipped = first - (self.target.start - self.core.start)
-        origin = round(self.wide.origin + skipped / factor - (low - self.source.start), 11)
-        wide = Axis(high - low, last - first, factor, origin)
+        origin = round(self.padded.origin + skipped / factor - (low - self.source.start), 11)
+        padded = Axis(high - low, last - first, factor, origin)
         return TileSpan(
-            slice(low, high), slice(begin, end), wide, slice(begin - first, end - first)
+            slice(low, high), slice(begin, end), padded, slice(begin - first, end - first)
         )
 
 
@@ -95,15 +95,15 @@ class Tile:
         return self.down.target, self.across.target
 
     @property
-    def narrow(self) -> Grid:
+    def unpadded(self) -> Grid:
         """From the source to the target alone: all that a single linear stage needs."""
-        return self.down.narrow, self.across.narrow
+        return self.down.unpadded, self.across.unpadded
 
     @property
     def working(self) -> Grid:
         """From the source to all that lies over it, for stages that build on one another."""
         spans = self.down, self.across
-        down, across = (span.capped if self._is_capped else span.wide for span in spans)
+        down, across = (span.capped if self._is_capped else span.padded for span in spans)
         return down, across
 
     def within(self, wanted: Window, margin: int) -> "Tile | None":
@@ -114,15 +114,15 @@ class Tile:
     def finish(self, planes: Planes) -> tuple[Planes, Window]:
         """Planes that hold the target's pixels, and where, from planes on the working grid."""
         if self._is_capped:
-            return regrid(planes, self.narrow), WHOLE
+            return regrid(planes, self.unpadded), WHOLE
         return planes, (self.down.core, self.across.core)
 
     @property
     def _is_capped(self) -> bool:
-        return max(self.down.wide.factor, self.across.wide.factor) > MAX_ADAPTIVE_FACTOR
+        return max(self.down.padded.factor, self.across.padded.factor) > MAX_ADAPTIVE_FACTOR
 
 
-def cut(grid: Grid, side: int, margin: int, window: Window | None = None) -> list[Tile]:
+def cut_tiles(grid: Grid, side: int, margin: int, window: Window | None = None) -> list[Tile]:
     """Tiles of at most about `side` input pixels that cover `grid`, or a `window` of its result."""
     tiles = _covering(grid, side, margin)
     if window is None:
@@ -156,8 +156,8 @@ def _spans(axis: Axis, side: int, margin: int, longest: int) -> list[TileSpan]:
         first -= first % 2
         # Rounded, so that tiles of one geometry share their plans.
         origin = round(axis.origin + first / axis.factor - low, 11)
-        wide = Axis(high - low, last - first, axis.factor, origin)
+        padded = Axis(high - low, last - first, axis.factor, origin)
         if end > begin:
             core = slice(begin - first, end - first)
-            spans.append(TileSpan(slice(low, high), slice(begin, end), wide, core))
+            spans.append(TileSpan(slice(low, high), slice(begin, end), padded, core))
     return spans

@@ -19,12 +19,12 @@ _ROUGHNESS, _ROUGHNESS_OF_CHROMA = 250, 35
 """The variance of the differences between a sharp photo's neighbours, in squared levels."""
 _FIRST_STEPS, _STEPS = 12, 2
 
-_ROUNDS, _FIRST_ERROR, _LAST_ERROR = 8, 18, 3.2
+_ROUNDS, _FIRST_NOISE, _LAST_NOISE = 8, 18, 3.2
 """The levels of noise that the classes take out of the first fit, and out of the last."""
-_DOUBT = 5
+_VARIANCE_FACTOR = 5
 """A guess's variance, in multiples of the squared error that it was cleaned of."""
-_LAST_DOUBT = 3
-_CHROMA_ERROR = 1.5
+_LAST_VARIANCE_FACTOR = 3
+_CHROMA_NOISE = 1.5
 
 
 def recover(planes: Planes, sensor: Sensor, classes: Cascade | None, bounds: Bounds) -> Planes:
@@ -41,17 +41,19 @@ def recover(planes: Planes, sensor: Sensor, classes: Cascade | None, bounds: Bou
         )
     if classes:
         white = representers(footprint, planes.shape[1:], is_smooth=False)
-        luma = _by_classes(FrameDataTerm(white, planes[0], noise), starts[0], classes, bounds)
+        luma = _plug_and_play(FrameDataTerm(white, planes[0], noise), starts[0], classes, bounds)
         starts[1:] += colour.slopes(starts) * (luma - starts[0])
         starts[0] = luma
         if len(planes) >= 3:
-            starts[1:3] -= colour.chroma_noise(starts[:3], _CHROMA_ERROR * noise**0.5)
+            starts[1:3] -= colour.chroma_noise(starts[:3], _CHROMA_NOISE * noise**0.5)
     return np.ascontiguousarray(starts[:, *smooth.inside])
 
 
-def _by_classes(data_term: FrameDataTerm, luma: Plane, classes: Cascade, bounds: Bounds) -> Plane:
-    errors = np.geomspace(_FIRST_ERROR, _LAST_ERROR * data_term.noise**0.75, _ROUNDS).tolist()
-    rounds = [(_DOUBT * error**2, error) for error in errors]
+def _plug_and_play(
+    data_term: FrameDataTerm, luma: Plane, classes: Cascade, bounds: Bounds
+) -> Plane:
+    sigmas = np.geomspace(_FIRST_NOISE, _LAST_NOISE * data_term.noise**0.75, _ROUNDS).tolist()
+    rounds = [(_VARIANCE_FACTOR * sigma**2, sigma) for sigma in sigmas]
     luma = half_quadratic_splitting(data_term, luma, rounds, _STEPS, classes, bounds)
     # What the last cleaning took of real detail, a last fit gives back.
-    return data_term.proximal_step(luma, _LAST_DOUBT * data_term.noise, _STEPS)
+    return data_term.proximal_step(luma, _LAST_VARIANCE_FACTOR * data_term.noise, _STEPS)

@@ -51,10 +51,10 @@ class Representers:
             observed, [(side.start, length - side.stop) for side, length in sides], "symmetric"
         )
 
-    def measured(self, fine: Plane) -> Plane:
-        return self._in_frame(np.sum(self.functional * _phases(fine), axis=0))
+    def measure(self, fine: Plane) -> Plane:
+        return self._to_frame(np.sum(self.functional * _polyphase_spectra(fine), axis=0))
 
-    def summed(self, weights: Plane) -> Plane:
+    def combine(self, weights: Plane) -> Plane:
         """The sum of the representers, each with the weight of its pixel."""
         phases = np.fft.irfft2(self.representer * self._spectrum(weights), self.shape)
         fine = np.empty((2 * self.shape[0], 2 * self.shape[1]), np.float32)
@@ -62,15 +62,15 @@ class Representers:
             fine[number // 2 :: 2, number % 2 :: 2] = phase
         return fine
 
-    def convolved(self, plane: Plane, gains: Singles) -> Plane:
-        return self._in_frame(self._spectrum(plane) * gains)
+    def convolve(self, plane: Plane, gains: Singles) -> Plane:
+        return self._to_frame(self._spectrum(plane) * gains)
 
     def _spectrum(self, plane: Plane) -> Spectra:
         canvas = np.zeros(self.shape, np.float32)
         canvas[self.frame] = plane
         return np.asarray(np.fft.rfft2(canvas))
 
-    def _in_frame(self, spectrum: Spectra) -> Plane:
+    def _to_frame(self, spectrum: Spectra) -> Plane:
         return np.ascontiguousarray(np.fft.irfft2(spectrum, self.shape)[self.frame], np.float32)
 
 
@@ -83,18 +83,18 @@ class FrameDataTerm:
     noise: float
 
     def proximal_step(self, guess: Plane, variance: float, steps: int) -> Plane:
-        own, ridge = self.representers, self.noise**2 / variance
-        inverse = np.reciprocal(own.gram + np.float32(ridge))
-        weights, misfit = np.zeros_like(self.observed), self.observed - own.measured(guess)
+        basis, ridge = self.representers, self.noise**2 / variance
+        inverse = np.reciprocal(basis.gram + np.float32(ridge))
+        weights, misfit = np.zeros_like(self.observed), self.observed - basis.measure(guess)
         conjugate_gradients(
-            lambda plane: own.convolved(plane, own.gram),
+            lambda plane: basis.convolve(plane, basis.gram),
             ridge,
-            lambda plane: own.convolved(plane, inverse),
+            lambda plane: basis.convolve(plane, inverse),
             weights,
             misfit,
             steps,
         )
-        return guess + own.summed(weights)
+        return guess + basis.combine(weights)
 
 
 @lru_cache(maxsize=8)
@@ -105,7 +105,9 @@ def representers(sensor: Sensor, shape: tuple[int, ...], is_smooth: bool) -> Rep
     """
     table = half_pixel_psf(sensor)
     reaches = [side // 4 + 1 for side in table.shape]
-    height, width = (_fast(side + 2 * reach) for side, reach in zip(shape, reaches, strict=True))
+    height, width = (
+        _fast_fft_length(side + 2 * reach) for side, reach in zip(shape, reaches, strict=True)
+    )
     functional = np.zeros((2 * height, 2 * width), np.float32)
     functional[: len(table), : table.shape[1]] = table
     functional = representer = np.roll(functional, [1 - side // 2 for side in table.shape], (0, 1))
@@ -114,16 +116,16 @@ def representers(sensor: Sensor, shape: tuple[int, ...], is_smooth: bool) -> Rep
         roughness = 4 - 2 * np.cos(2 * np.pi * down) - 2 * np.cos(2 * np.pi * across)
         spectrum = np.fft.rfft2(functional) / (roughness + _FLAT_BELOW**2)
         representer = np.fft.irfft2(spectrum, functional.shape).astype(np.float32)
-    measuring, summing = _phases(functional).conj(), _phases(representer)
+    measuring, summing = _polyphase_spectra(functional).conj(), _polyphase_spectra(representer)
     rows, columns = (slice(r, r + side) for side, r in zip(shape, reaches, strict=True))
     gram = np.maximum(np.sum(measuring * summing, axis=0).real, 0)
     return Representers((rows, columns), (height, width), measuring, summing, gram)
 
 
-def _phases(fine: Plane) -> Spectra:
+def _polyphase_spectra(fine: Plane) -> Spectra:
     return np.asarray(np.fft.rfft2([fine[y::2, x::2] for y in (0, 1) for x in (0, 1)]))
 
 
-def _fast(least: int) -> int:
+def _fast_fft_length(least: int) -> int:
     """The next length that has no factor above 5."""
     return next(length for length in count(least) if 30**14 % length == 0)

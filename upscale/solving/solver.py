@@ -50,24 +50,24 @@ def half_quadratic_splitting(
 
 
 def conjugate_gradients(
-    times: Operator,
+    matvec: Operator,
     ridge: float,
     precondition: Operator,
     solution: Plane,
     residual: Plane,
     steps: int,
 ) -> None:
-    """Improve a `solution` in place, with its `residual`. The matrix is `times`, plus a `ridge`."""
-    direction, before = np.zeros_like(solution), 1.0
+    """Improve `solution` and its `residual` in place, for the matrix `matvec` + `ridge` * I."""
+    direction, last_size = np.zeros_like(solution), 1.0
     for _ in range(steps):
-        descent = precondition(residual)
-        size = _dot(residual, descent)
+        preconditioned = precondition(residual)
+        size = _dot(residual, preconditioned)
         if size < 1e-6:
             break
-        _turn(direction, np.float32(size / before), descent)
-        change = times(direction)
+        _update_direction(direction, np.float32(size / last_size), preconditioned)
+        change = matvec(direction)
         curvature = _dot(direction, change) + ridge * _dot(direction, direction)
-        length, before = np.float32(size / curvature), size
+        length, last_size = np.float32(size / curvature), size
         _advance(length, direction, change, np.float32(ridge), solution, residual)
 
 
@@ -84,10 +84,10 @@ def _dot(first: Plane, second: Plane) -> float:
 
 
 @compiled
-def _turn(direction: Plane, kept: np.float32, descent: Plane) -> None:
+def _update_direction(direction: Plane, beta: np.float32, preconditioned: Plane) -> None:
     for y in range(len(direction)):
         for x in range(direction.shape[1]):
-            direction[y, x] = kept * direction[y, x] + descent[y, x]
+            direction[y, x] = beta * direction[y, x] + preconditioned[y, x]
 
 
 @compiled

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from upscale.acquisition import Acquisition, estimated, samples
+from upscale.acquisition import Acquisition, samples, with_estimates
 from upscale.acquisition.estimate import log_gains
 from upscale.acquisition.estimator import estimate
 from upscale.core.arrays import Floats, Plane, Singles
@@ -163,14 +163,14 @@ def with_footprint(acquisition: Acquisition, squares: Singles) -> Acquisition:
     if is_named and not acquisition.lens:
         return acquisition
     if np.ptp(np.quantile(squares, (0.12, 0.88))) < _LEAST_CONTRAST:
-        return acquisition if is_named else estimated(acquisition, shape="box")
+        return acquisition if is_named else with_estimates(acquisition, shape="box")
     low, high = merged_gains(squares) / _ESTIMATOR_GAIN
     is_soft = equivalent_sigma(acquisition.sensor) > _SOFT
     if high / low < _LEAST_FALL and acquisition.sources["blur"] == "estimated" and is_soft:
         return acquisition
     sensor = _fitting(float(low), float(high))
     if not is_named:
-        acquisition = estimated(acquisition, shape="box")
+        acquisition = with_estimates(acquisition, shape="box")
         if acquisition.sensor.fill == (1, 1) and acquisition.sources["blur"] != "declared":
             acquisition = replace(
                 acquisition, sensor=acquisition.sensor.model_copy(update={"fill": sensor.fill})
@@ -179,9 +179,9 @@ def with_footprint(acquisition: Acquisition, squares: Singles) -> Acquisition:
         # Another footprint than a box has more or less of that blur by itself.
         own = equivalent_sigma(acquisition.sensor.model_copy(update={"blur": (0, 0)}))
         spread = max(equivalent_sigma(sensor) ** 2 - own**2, 0)
-        acquisition = estimated(acquisition, blur=(round(20 * math.sqrt(spread)) / 20,) * 2)
+        acquisition = with_estimates(acquisition, blur=(round(20 * math.sqrt(spread)) / 20,) * 2)
     if acquisition.sources["sharpening"] != "declared":
-        acquisition = estimated(acquisition, sharpening=sensor.sharpening)
+        acquisition = with_estimates(acquisition, sharpening=sensor.sharpening)
     return acquisition
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from upscale.acquisition import Acquisition, as_declared, estimated
+from upscale.acquisition import Acquisition, as_declared, with_estimates
 from upscale.config import Config
 from upscale.core.arrays import Pixels, Plane, Planes
 from upscale.core.geometry import Geometry
@@ -21,9 +21,9 @@ from upscale.jobs.uncertainty import Uncertainty
 from upscale.learned.blending import blended
 from upscale.linear.colour import joined, separated
 from upscale.linear.resample import gaussian, measurement, regrid, smooth
-from upscale.plan.planning import Plan, camera_bank, make_plan, onward_plan
+from upscale.plan.planning import Plan, camera_bank, make_plan, plan_after_doubling
 from upscale.plan.stage_sensors import StageSensors
-from upscale.plan.tiles import Tile, cut
+from upscale.plan.tiles import Tile, cut_tiles
 from upscale.plan.unused import unused_keys
 
 _TILE = 256
@@ -102,7 +102,7 @@ class StackJob(Job):
         config, rest = self.config, (self._grid[0].factor / 2, self._grid[1].factor / 2)
         if config.crispness and config.learned and min(rest) >= 0.5:
             sensors = StageSensors(self.acquisition.without_degradation(), config)
-            return onward_plan(sensors, rest, self._levels)
+            return plan_after_doubling(sensors, rest, self._levels)
         if rest != (1, 1):
             # A merge is as crisp as a reduction by Lanczos.
             onward, sensor = config.model_copy(update={"denoise": 1.0}), LANCZOS
@@ -114,7 +114,7 @@ class StackJob(Job):
 
     def tiles(self, window: Window | None = None) -> Sequence[Tile]:
         margin = max(_MARGIN, self._alone.margin, self._onward.margin if self._onward else 0)
-        return cut(self._grid, min(self.config.tile, _TILE), margin, window)
+        return cut_tiles(self._grid, min(self.config.tile, _TILE), margin, window)
 
     def run(self, tile: Tile, result: Pixels, place: Window, half_width: Plane | None) -> None:
         coarse = self._reference.planes(tile.source)
@@ -160,7 +160,7 @@ class StackJob(Job):
 
     def _spread(self, tile: Tile, coarse: Planes, fine: Planes, merged: Merged) -> Plane:
         plan = replace(self._alone, is_adaptive=True)
-        acquisition = estimated(
+        acquisition = with_estimates(
             self.acquisition, noise=None
         )  # Frames average out what it would hide.
         single = Uncertainty(plan, acquisition, self._levels, bool(self.config.learned))

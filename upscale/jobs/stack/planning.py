@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from upscale.acquisition import Acquisition, estimated
+from upscale.acquisition import Acquisition, with_estimates
 from upscale.config import Config
 from upscale.core.arrays import Pixels
 from upscale.core.geometry import Geometry
@@ -76,7 +76,7 @@ def _estimated(
     def with_noise(noise: float) -> Acquisition:
         # Where nothing changes, a video's frames repeat one another's noise, and so do copies.
         least = round(2 * alone.noise) / 4
-        return estimated(alone, noise=max(noise if noise > _ROUNDING else 0, least))
+        return with_estimates(alone, noise=max(noise if noise > _ROUNDING else 0, least))
 
     noise = estimation.noise_between(burst) if config.sensor.noise is None else None
     acquisition = acquisition if noise is None else with_noise(noise)

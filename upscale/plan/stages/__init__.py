@@ -46,5 +46,5 @@ def run(stages: Iterable[Stage], work: Work) -> Work:
     return work
 
 
-def described(stages: Iterable[Stage]) -> str:
+def describe(stages: Iterable[Stage]) -> str:
     return " -> ".join(map(str, stages))

@@ -15,15 +15,15 @@ from upscale.linear.banded import Banded, Separable
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.colour import luma_of
 from upscale.linear.resample import measurement, resampler, smooth
-from upscale.plan.stages import Stage, Work, described, run
+from upscale.plan.stages import Stage, Work, describe, run
 
 _OUTLIER = 32
 """Levels beyond black or white."""
 
-_FINER = 1.5, 3
+_OVERLAY_RAMP = 1.5, 3
 """Detail that the earlier pixels cannot hold is kept from so many times the damage on, and wholly
 from the second number. Chosen on enlarged and compressed training photos, with captions."""
-_LEAST_FINER = 4
+_OVERLAY_FLOOR = 4
 """Levels, which are added to the damage."""
 
 
@@ -42,9 +42,7 @@ class Blend:
         setattr(work, self.part, lerp(first, second, self.share))
 
     def __str__(self) -> str:
-        return (
-            f"blend ({described(self.first)}) with {self.share:.0%} of ({described(self.second)})"
-        )
+        return f"blend ({describe(self.first)}) with {self.share:.0%} of ({describe(self.second)})"
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -56,20 +54,20 @@ class ViaDoubleSize:
     """Some stages make a whole picture of twice the size, which is the input of the others."""
 
     first: tuple[Stage, ...]
-    onward: tuple[Stage, ...]
+    second: tuple[Stage, ...]
 
     def __call__(self, work: Work) -> None:
         grid = doubling(work.recorded.shape[1:])
         doubled = run(self.first, Work(work.recorded, grid, work.bounds, work.corner)).result
         rest = resampled(work.grid, doubled.shape[1:])
-        work.result = run(self.onward, Work(doubled, rest, work.bounds)).result
+        work.result = run(self.second, Work(doubled, rest, work.bounds)).result
 
     def __str__(self) -> str:
-        return described(self.stages)
+        return describe(self.stages)
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        return *self.first, *self.onward
+        return *self.first, *self.second
 
 
 @dataclass(frozen=True)
@@ -89,7 +87,7 @@ class WithoutOutliers:
             work.result += resampler(load_kernel("bilinear"), None, work.grid)(excess)
 
     def __str__(self) -> str:
-        return described(self.stages)
+        return describe(self.stages)
 
 
 @dataclass(frozen=True)
@@ -104,22 +102,22 @@ class AtNativeResolution:
     degradation: float
 
     def __call__(self, work: Work) -> None:
-        down, across = map(Lattice.under, self.lattices, work.corner, work.recorded.shape[1:])
-        is_blocks, under = self.lattices[0].is_blocks, (down, across)
-        reduce = _block_means(under) if is_blocks else measurement(LANCZOS, under)
-        earlier = reduce(work.recorded)
-        down, across = map(_through, under, work.grid)
-        work.result = run(self.stages, Work(earlier.copy(), (down, across), work.bounds)).result
+        down, across = map(Lattice.native_axis, self.lattices, work.corner, work.recorded.shape[1:])
+        is_blocks, grid = self.lattices[0].is_blocks, (down, across)
+        reduce = _block_means(grid) if is_blocks else measurement(LANCZOS, grid)
+        native = reduce(work.recorded)
+        down, across = map(_compose, grid, work.grid)
+        work.result = run(self.stages, Work(native.copy(), (down, across), work.bounds)).result
 
-        again = resampler(load_kernel("nearest" if is_blocks else "lanczos"), None, under)(earlier)
-        lost = luma_of((work.recorded - again)[: 3 if len(again) >= 3 else 1])
+        enlarged = resampler(load_kernel("nearest" if is_blocks else "lanczos"), None, grid)(native)
+        lost = luma_of((work.recorded - enlarged)[: 3 if len(enlarged) >= 3 else 1])
         if is_blocks:
-            lost *= np.outer(*map(_well_inside, under))
+            lost *= np.outer(*map(_block_interior, grid))
         sizes = np.sqrt(np.abs(smooth(lost * lost, (1, 2, 3, 2, 1)))) / (
-            self.degradation + _LEAST_FINER
+            self.degradation + _OVERLAY_FLOOR
         )
-        if sizes.max() > _FINER[0]:
-            shares = ((sizes - _FINER[0]) / (_FINER[1] - _FINER[0])).clip(0, 1)
+        if sizes.max() > _OVERLAY_RAMP[0]:
+            shares = ((sizes - _OVERLAY_RAMP[0]) / (_OVERLAY_RAMP[1] - _OVERLAY_RAMP[0])).clip(0, 1)
             # Spread out, to cover what the stages made of that detail.
             shares = np.minimum(
                 4 * smooth(shares, (1.0,) * (2 * round(down.factor / work.grid[0].factor) + 3)), 1
@@ -129,16 +127,16 @@ class AtNativeResolution:
             work.result = lerp(work.result, finer, shares)
 
     def __str__(self) -> str:
-        return f"go back to the true resolution -> {described(self.stages)}"
+        return f"go back to the true resolution -> {describe(self.stages)}"
 
 
-def _through(first: Axis, second: Axis) -> Axis:
+def _compose(first: Axis, second: Axis) -> Axis:
     """From the coarse side of one axis to the fine side of the next."""
     origin = round(first.origin + second.origin / first.factor, 11)
     return Axis(first.coarse, second.fine, first.factor * second.factor, origin)
 
 
-def _well_inside(axis: Axis) -> Singles:
+def _block_interior(axis: Axis) -> Singles:
     """1 for each pixel that surely belongs to its block, and 0 for one that a border runs
     through."""
     places = (np.arange(axis.fine) - axis.coarse_centres()[0]) / axis.factor

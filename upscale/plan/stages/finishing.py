@@ -16,7 +16,7 @@ from upscale.plan.stages import Work
 
 _UNBOUNDED = (-np.inf, np.inf)
 
-_STEADY_ALPHA = 16
+_FLAT_ALPHA = 16
 """Where alpha changes by less than this many levels, no colour can bleed past an outline."""
 
 
@@ -42,7 +42,7 @@ class Reduce(Resample):
 
 
 @dataclass(frozen=True)
-class Contours:
+class DrawContours:
     """An image of two colours keeps them: the outline between them is drawn at the new size."""
 
     colours: tuple[tuple[float, ...], tuple[float, ...]]
@@ -55,8 +55,8 @@ class Contours:
         # The share rises by about 1 over an input pixel. This makes it rise over an output pixel.
         steepness = np.float32(min(axis.factor for axis in work.grid))
         work.result = first + (second - first) * np.clip((share - 0.5) * steepness + 0.5, 0, 1)
-        if (strays := np.where(is_second, to_second, to_first)).any():
-            work.result += resampler(load_kernel("bilinear"), None, work.grid)(strays)
+        if (residual := np.where(is_second, to_second, to_first)).any():
+            work.result += resampler(load_kernel("bilinear"), None, work.grid)(residual)
 
     def __str__(self) -> str:
         return "draw the contours"
@@ -81,10 +81,10 @@ class FollowLuma:
         stack = np.concatenate([luma[None], recorded])
         result = colour.follow(stack, work.estimate, self.sensor, work.grid)[1:]
         low, high = _extremes_nearby(*_extremes_nearby(alpha[None], alpha[None]))
-        steady = smooth((high - low < _STEADY_ALPHA).astype(np.float32), (1, 2, 1)) ** 8
+        flat_alpha = smooth((high - low < _FLAT_ALPHA).astype(np.float32), (1, 2, 1)) ** 8
         fine = colour.follow(work.observed, work.estimate, self.sensor, work.grid, _UNBOUNDED)
         fine = fine - (WHITE - result[-1]) / 2
-        result[:-1] += resampler(load_kernel("bilinear"), None, work.grid)(steady) * (
+        result[:-1] += resampler(load_kernel("bilinear"), None, work.grid)(flat_alpha) * (
             fine - result[:-1]
         )
         work.result = result
@@ -121,16 +121,16 @@ class KeepFlat:
 
     def __call__(self, work: Work) -> None:
         low, high = _extremes_nearby(work.recorded, work.recorded)
-        held = np.maximum(work.result, _nearest(2 * low - high, work.grid))
-        np.minimum(held, _nearest(2 * high - low, work.grid), out=held)
-        work.result = held if self.strength == 1 else lerp(work.result, held, self.strength)
+        clamped = np.maximum(work.result, _nearest(2 * low - high, work.grid))
+        np.minimum(clamped, _nearest(2 * high - low, work.grid), out=clamped)
+        work.result = clamped if self.strength == 1 else lerp(work.result, clamped, self.strength)
 
     def __str__(self) -> str:
         return "keep flat areas flat"
 
 
 @dataclass(frozen=True)
-class HoldAlpha:
+class ClampAlpha:
     """Alpha stays within what the 3x3 input pixels around it span.
 
     A ripple that is lost in a photo shows as a ghost outline in alpha. The premultiplied colours

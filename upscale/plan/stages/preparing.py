@@ -15,7 +15,7 @@ from upscale.linear.resample import measurement, resampler, smooth
 from upscale.plan.stages import Work
 
 
-def passes(cascade: Cascade) -> str:
+def count_passes(cascade: Cascade) -> str:
     """Their number, in words."""
     return f"{len(cascade.passes)} pass{'es' * (len(cascade.passes) != 1)}"
 
@@ -63,7 +63,7 @@ class Restore:
         correction.correct(self.cascade.passes, luma, luma, work.bounds, self.unit, self.grain)
 
     def __str__(self) -> str:
-        return f"restore ({passes(self.cascade)})"
+        return f"restore ({count_passes(self.cascade)})"
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class RemoveBlotches:
         )
 
     def __str__(self) -> str:
-        return f"remove blotches of colour ({passes(self.cascade)})"
+        return f"remove blotches of colour ({count_passes(self.cascade)})"
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class CleanChroma:
         work.add_to_chroma(correction.chroma_change(self.cascade, chroma, decoded, self.unit))
 
     def __str__(self) -> str:
-        return f"clean chroma ({passes(self.cascade)})"
+        return f"clean chroma ({count_passes(self.cascade)})"
 
 
 @dataclass(frozen=True)

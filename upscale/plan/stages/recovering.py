@@ -20,16 +20,16 @@ from upscale.linear.equalise import Responses
 from upscale.linear.kernel import Kernel
 from upscale.linear.resample import filtered, measurement, project, regrid, resampler
 from upscale.plan.stages import Work
-from upscale.plan.stages.preparing import passes
+from upscale.plan.stages.preparing import count_passes
 from upscale.solving import deconvolution
 
-NEAR_ENOUGH = 1.15
+REFINE_FROM = 1.15
 """Classes are not worth their time when the factor that is left is below this."""
 
-_QUICK = 3
+_FIRST_DOUBLING_PASSES = 3
 """Passes for a first doubling, which only has to take the aliasing out."""
 
-NEAR, FAR = 1.6, 2.3
+NEAR_LIMIT, FAR_LIMIT = 1.6, 2.3
 """The largest factors that a bank's `near` and `far` cascades were fitted for."""
 
 
@@ -56,13 +56,13 @@ class Double:
         work.estimate = correction.initial_estimate(planes[0], self.cascade.sensor)
         correction.correct(self.cascade.passes, work.estimate, planes[-1], work.bounds, self.unit)
         if self.look:
-            kept = np.float32(self.look.sharpening) * (work.observed[0] - planes[0])
-            shown = planes[-1] + kept
-            linear = correction.initial_estimate(shown, self.cascade.sensor)
-            apply_look(self.look, work.estimate, linear, shown, kept)
+            sharpening = np.float32(self.look.sharpening) * (work.observed[0] - planes[0])
+            sharpened = planes[-1] + sharpening
+            linear = correction.initial_estimate(sharpened, self.cascade.sensor)
+            apply_look(self.look, work.estimate, linear, sharpened, sharpening)
 
     def __str__(self) -> str:
-        doubling = f"double by {self.name} classes ({passes(self.cascade)})"
+        doubling = f"double by {self.name} classes ({count_passes(self.cascade)})"
         return doubling + ", keeping texture" * bool(self.look)
 
 
@@ -80,13 +80,14 @@ class DoubleExactly:
     def __call__(self, work: Work) -> None:
         observed, grid = work.observed[0], doubling(work.observed.shape[1:])
         estimate = correction.initial_estimate(observed, self.sensor)
-        for cascade in self.cascade.first(_QUICK), self.cascade:
-            seen = measurement(cascade.sensor, grid)(project(estimate, observed, self.sensor, grid))
-            estimate = correction.double(cascade, seen, work.bounds)
+        for cascade in self.cascade.first(_FIRST_DOUBLING_PASSES), self.cascade:
+            consistent = project(estimate, observed, self.sensor, grid)
+            remeasured = measurement(cascade.sensor, grid)(consistent)
+            estimate = correction.double(cascade, remeasured, work.bounds)
         work.estimate = estimate
 
     def __str__(self) -> str:
-        return f"double by clean classes ({passes(self.cascade)}), measured anew"
+        return f"double by clean classes ({count_passes(self.cascade)}), measured anew"
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ class Deconvolve:
 
 
 @dataclass(frozen=True)
-class Correct:
+class CorrectForCamera:
     """A bank's classes for one camera correct the doubled estimate."""
 
     cascade: Cascade
@@ -119,7 +120,7 @@ class Correct:
         correction.correct(self.cascade.passes, work.estimate, work.observed[0], work.bounds)
 
     def __str__(self) -> str:
-        return f"correct by the camera's own classes ({passes(self.cascade)})"
+        return f"correct by the camera's own classes ({count_passes(self.cascade)})"
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,7 @@ class Crispen:
         chroma += correction.chroma_change(self.chroma, chroma, chroma, self.unit)
 
     def __str__(self) -> str:
-        return f"make crisp ({passes(self.luma)})"
+        return f"make crisp ({count_passes(self.luma)})"
 
 
 @dataclass(frozen=True)
@@ -159,15 +160,15 @@ class Refine:
     def __call__(self, work: Work) -> None:
         factor = math.sqrt(work.grid[0].factor * work.grid[1].factor)
         scale = len(work.estimate) // work.grid[0].coarse
-        while factor > scale * FAR:
+        while factor > scale * FAR_LIMIT:
             scale *= 2
             down, across = (Axis(axis.coarse, axis.coarse * scale, scale) for axis in work.grid)
             work.estimate = correction.refine(self.far, work.estimate, (down, across), work.bounds)
-        cascade = self.near if factor <= scale * NEAR else self.far
+        cascade = self.near if factor <= scale * NEAR_LIMIT else self.far
         work.estimate = correction.refine(cascade, work.estimate, work.grid, work.bounds)
 
     def __str__(self) -> str:
-        return f"resample and refine ({passes(self.far)})"
+        return f"resample and refine ({count_passes(self.far)})"
 
 
 @dataclass(frozen=True)

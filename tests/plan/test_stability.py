@@ -29,7 +29,7 @@ def in_the_dark(scene, seed=0, noise=5):
 
 
 @pytest.mark.parametrize("tone", [0, 16, 255])
-def test_a_frame_changes_nothing_inside_it(tone):
+def test_a_border_changes_nothing_inside_it(tone):
     small = in_the_dark(CAT)
     framed = np.pad(small, ((24, 24), (8, 8), (0, 0)), constant_values=tone)
     bare, inside = upscale.resize(small), upscale.resize(framed)[48:-48, 16:-16]
@@ -68,7 +68,7 @@ def test_a_cameras_frames_that_differ_in_noise_alone_come_out_alike_and_its_make
     assert np.mean([score(x, DIM) - score(y, DIM) for x, y in zip(named, bare, strict=True)]) > -0.1
 
 
-def spread_under_panning(photo):
+def variation_under_panning(photo):
     """Of the texture of one part of the scene, as a share of its least."""
     height, width = np.subtract(photo.shape[:2], 8)
     found = []
@@ -81,13 +81,13 @@ def spread_under_panning(photo):
 
 
 def test_panning_hardly_changes_the_texture():
-    assert spread_under_panning(np.asarray(jpeg(photographed(CAT, 0.3, noise=2), 85))) < 0.06
+    assert variation_under_panning(np.asarray(jpeg(photographed(CAT, 0.3, noise=2), 85))) < 0.06
 
 
 @pytest.mark.slow
-def test_nor_that_of_real_cameras_photos(data):
+def test_panning_hardly_changes_the_texture_of_real_photos(data):
     for path in sorted((data / "camera").glob("*.jpg")):
-        assert spread_under_panning(np.asarray(Image.open(path))) < 0.06, path.name
+        assert variation_under_panning(np.asarray(Image.open(path))) < 0.06, path.name
 
 
 @pytest.mark.parametrize("kind", ["reduced", "dim", "camera"])

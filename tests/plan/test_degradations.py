@@ -30,7 +30,7 @@ def resized(pixels, side, kernel):
     return np.asarray(Image.fromarray(pixels).resize((side, side), Image.Resampling[kernel]))
 
 
-def once(pixels, kind, quality):
+def recompressed(pixels, kind, quality):
     """The pixels of a lossy file that was cropped since."""
     file = io.BytesIO()
     padded = np.pad(pixels, ((3, 0), (5, 0), (0, 0)), "symmetric")
@@ -61,15 +61,15 @@ def oversharpened(pixels):
     return np.asarray(Image.fromarray(pixels).filter(ImageFilter.UnsharpMask(1.2, 170, 0)))
 
 
-HISTORIES = {
-    "copied": (lambda: once(SMALL, "JPEG", 50), "damage from JPEG"),
-    "resaved": (lambda: jpeg(once(SMALL, "JPEG", 50), 95), "damage from JPEG"),
+DEGRADATIONS = {
+    "copied": (lambda: recompressed(SMALL, "JPEG", 50), "damage from JPEG"),
+    "resaved": (lambda: jpeg(recompressed(SMALL, "JPEG", 50), 95), "damage from JPEG"),
     "shrunk": (
-        lambda: resized(once(resized(CUP, 220, "LANCZOS"), "JPEG", 35), 180, "BICUBIC"),
+        lambda: resized(recompressed(resized(CUP, 220, "LANCZOS"), "JPEG", 35), 180, "BICUBIC"),
         "damage from JPEG",
     ),
-    "WebP": (lambda: once(SMALL, "WEBP", 40), "WebP"),
-    "AVIF": (lambda: once(SMALL, "AVIF", 40), "AVIF"),
+    "WebP": (lambda: recompressed(SMALL, "WEBP", 40), "WebP"),
+    "AVIF": (lambda: recompressed(SMALL, "AVIF", 40), "AVIF"),
     "H.264": (lambda: transcode(SMALL, "libx264", qp="33"), "video"),
     "MPEG-4": (lambda: transcode(SMALL, "mpeg4", qmin="8", qmax="8"), "damage from"),
     "dithered": (lambda: dithered(SMALL), "dither"),
@@ -83,9 +83,9 @@ HISTORIES = {
 }
 
 
-@pytest.mark.parametrize("history", HISTORIES)
-def test_a_history_is_named_and_the_result_beats_lanczos(command, tmp_path, history):
-    make, words = HISTORIES[history]
+@pytest.mark.parametrize("degradation", DEGRADATIONS)
+def test_a_degradation_is_named_and_the_result_beats_lanczos(command, tmp_path, degradation):
+    make, words = DEGRADATIONS[degradation]
     source = small = make()
     if isinstance(small, Image.Image):
         small.save(source := tmp_path / "a.jpg", quality="keep")
@@ -96,13 +96,13 @@ def test_a_history_is_named_and_the_result_beats_lanczos(command, tmp_path, hist
 
 def test_a_jpegs_pixels_alone_come_out_nearly_as_well_as_its_file():
     opened = jpeg(SMALL, 60)
-    told, unaware = (score(upscale.resize(x), CUP) for x in (opened, np.asarray(opened)))
-    assert unaware > max(told - 0.2, score(lanczos(opened, CUP), CUP) + 1)
+    with_tables, pixels_only = (score(upscale.resize(x), CUP) for x in (opened, np.asarray(opened)))
+    assert pixels_only > max(with_tables - 0.2, score(lanczos(opened, CUP), CUP) + 1)
 
 
-@pytest.mark.parametrize("history", ["stretched", "in uneven blocks", "copied"])
-def test_tiles_leave_no_seam(history):
-    small = HISTORIES[history][0]()
+@pytest.mark.parametrize("degradation", ["stretched", "in uneven blocks", "copied"])
+def test_tiles_leave_no_seam(degradation):
+    small = DEGRADATIONS[degradation][0]()
     tiled, whole = (
         upscale.resize(small, config={"extends": "photo", "tile": n}) for n in (48, 384)
     )
@@ -132,7 +132,7 @@ def test_a_sky_loses_its_blotches_of_colour():
 
 def test_lettering_in_a_jpeg_loses_its_mosquito_noise(command):
     truth = lettering(paper="silver")
-    small = once(recorded(truth, 2, "box"), "JPEG", 50)
+    small = recompressed(recorded(truth, 2, "box"), "JPEG", 50)
     run, paper = command(small), ~ndimage.binary_dilation(truth[..., 0] != 192, iterations=3)
     assert run.acquisition["content"] == "drawing"
     assert luma(run.pixels)[paper].std() < 0.3 * luma(lanczos(small, truth))[paper].std()
@@ -145,11 +145,11 @@ def test_a_cameras_picture_is_recognised_by_its_look_alone(command):
     assert score(run.pixels, CUP) > score(command(small, "--sensor bicubic").pixels, CUP) + 0.3
 
 
-@pytest.mark.parametrize("history", ["copied", "WebP", "dithered", "grainy", "doubled"])
-def test_the_interval_allows_for_what_a_history_took(history):
-    result, spread = upscale.resize_with_uncertainty(HISTORIES[history][0]())
+@pytest.mark.parametrize("degradation", ["copied", "WebP", "dithered", "grainy", "doubled"])
+def test_the_interval_allows_for_what_a_degradation_took(degradation):
+    result, half_width = upscale.resize_with_uncertainty(DEGRADATIONS[degradation][0]())
     errors = np.abs(np.subtract(result, CUP, dtype=float) @ [0.299, 0.587, 0.114])
-    assert np.mean(errors <= spread) > 0.9 > np.mean(errors <= spread / 3)
+    assert np.mean(errors <= half_width) > 0.9 > np.mean(errors <= half_width / 3)
 
 
 @pytest.mark.parametrize("side", [43, 47, 51, 53])
