@@ -1,4 +1,4 @@
-"""Pictures that look alike come out alike, and only the scene is judged."""
+"""Pictures that look alike come out alike, and borders and overlays do not sway the estimate."""
 
 import numpy as np
 import pytest
@@ -69,7 +69,7 @@ def test_a_cameras_frames_that_differ_in_noise_alone_come_out_alike_and_its_make
 
 
 def variation_under_panning(photo):
-    """Of the texture of one part of the scene, as a share of its least."""
+    """The range of one area's texture as the view shifts, as a share of its least."""
     height, width = np.subtract(photo.shape[:2], 8)
     found = []
     for shift in range(8):
@@ -110,7 +110,7 @@ def test_a_control_moves_the_result_smoothly_over_its_whole_range(key, most):
 
 
 def test_an_animation_is_estimated_once(tmp_path):
-    """Its frames differ in noise, so they would be cleaned differently, each by itself."""
+    """The frames differ in noise, so each by itself would be cleaned differently."""
     frames = [in_the_dark(CAT, noise=noise)[:100, :100].copy() for noise in (0, 8)]
     for frame in frames:
         frame[:, :40] = frames[1][:, :40]

@@ -1,4 +1,4 @@
-"""Sensors of any shape that the user describes: motion, defocus, tables and measured spreads."""
+"""Sensors of any shape that the user describes: motion, defocus, tables and measured PSFs."""
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ from upscale.config import presets
 
 SCENE = samples.astronaut()[:304, 68:372]
 TRUTH = SCENE[32:-32, 32:-32]
-"""The scene goes on beyond the frame, as a real one does."""
+"""The scene without its border, since a real scene goes on beyond the frame."""
 Y, X = np.mgrid[-14:15, -14:15] / 2
 TIME = np.linspace(-0.5, 0.5, 200)
 
@@ -27,7 +27,7 @@ def streak(x, y):
 
 
 def on_a_pixel(psf):
-    """As a table of half pixels."""
+    """A PSF convolved with one pixel's box, as a table of half pixels."""
     return signal.convolve2d(psf / psf.sum(), np.full((2, 2), 0.25))
 
 

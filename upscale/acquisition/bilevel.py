@@ -1,4 +1,4 @@
-"""Recognising a picture of exact tones, such as a chart, a fax, a code or a dithered print."""
+"""Recognising a bilevel or rendered picture, such as a chart, a fax, a code or a dithered print."""
 
 from typing import NamedTuple
 
@@ -7,15 +7,15 @@ import numpy as np
 from upscale.core.arrays import Planes, ramp
 
 _RESIDUAL_LIMITS = 0.1, 0.03
-"""How far pixels lie from both tones, in all, for each step from one tone to the other. Antialiased
-text has a quarter of the step or more. Between these two, the picture has two tones in part."""
+"""The residuals between which a picture turns bilevel: the pixels' summed distance from both tones,
+over that of all steps between the tones. Antialiased text has a quarter or more."""
 _REPEAT_LIMITS = 0.6, 0.8
 """The share of pixels that equal their neighbour, between which a picture counts as rendered."""
 
 
 class Bilevel(NamedTuple):
     share: float
-    """From 0 to 1: how far the picture is made of them."""
+    """How far the picture is made of just the two colours `first` and `second`, from 0 to 1."""
     first: tuple[float, ...] = ()
     second: tuple[float, ...] = ()
 
@@ -24,13 +24,13 @@ NOT_BILEVEL = Bilevel(0)
 
 
 def rendered_share(squares: Planes) -> float:
-    """From 0 to 1: how far a picture's samples are made of runs of one value."""
+    """How far a picture's sampled squares are made of runs of one value, from 0 to 1."""
     luma = squares[0, :, ::4]
     return ramp(float(np.mean(luma[..., 1:] == luma[..., :-1])), *_REPEAT_LIMITS)
 
 
 def find_bilevel(squares: Planes) -> Bilevel:
-    """From the recorded planes of a picture's samples, as CxNxHxW."""
+    """Find the two tones of a picture, if it has just two, in its sampled squares of CxNxHxW."""
     rows = squares[:, :, ::8]
     pixels = rows.reshape(len(rows), -1)
     first = pixels[:, np.argpartition(pixels[0], pixels.shape[1] // 2)[pixels.shape[1] // 2]]

@@ -1,4 +1,4 @@
-"""What a picture's history did to it, in numbers. The estimator finds them, and a plan follows."""
+"""The estimator's output: the blur, noise and other degradations of a picture, in numbers."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -8,48 +8,49 @@ import numpy as np
 from upscale.core.arrays import Floats
 
 FREQUENCIES = np.array([0.08, 0.16, 0.25, 0.36])
-"""In cycles a pixel: where a picture's blur and sharpening are judged."""
+"""The frequencies, in cycles a pixel, at which blur and sharpening are compared."""
 
 
 class DegradationShares(NamedTuple):
-    """The share that each kind has in a picture's damage. They sum to 1."""
+    """The share that each kind has in the power of a picture's degradation. They sum to 1."""
 
     noise: float = 1
     grain: float = 0
     """Noise that is coarser than a pixel, or the texture of a print."""
     jpeg: float = 0
     codec: float = 0
-    """Of WebP, AVIF, HEIC or video."""
+    """The artefacts of WebP, AVIF, HEIC or a video codec."""
     dither: float = 0
-    """Or the steps of a few tones."""
+    """Dither, or the banding of a picture with few tones."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Each of the odds, from 0 to 1, is followed by the numbers that hold if it is true."""
+    """What the network finds in a picture: probabilities, and the sizes that hold if each is so."""
 
     degraded: float = 0
+    """The probability that the picture has noise or compression artefacts."""
     degradation: float = 0
     """The root mean square of luma's errors, in levels."""
     kinds: DegradationShares = field(default_factory=DegradationShares)
     chroma_degradation: tuple[float, float] = (0, 0)
-    """The same of chroma, and of chroma at half the size."""
+    """The root mean square of chroma's errors in levels, at the full size and at half of it."""
     subsampled: float = 0
-    """The odds that chroma was stored at half the size."""
+    """The probability that chroma was stored at half the size."""
 
     lens: float = 0
-    """The odds that more than a careful reduction by software has shaped its sharpness."""
+    """The probability of blur or sharpening, beyond that of a careful reduction by software."""
     blur: float = 0
-    """Beyond a bicubic footprint's, as `Sensor.blur`."""
+    """The standard deviation of a Gaussian blur on top of a bicubic footprint, in pixels."""
     sharpening: float = 0
     sharpening_radius: float = 1.3
     aliasing: float = 0
-    """From 0 for pixels that are averages, to 1 for point samples."""
+    """How aliased the pixels are: from 0 for averages, to 1 for point samples."""
 
     camera: float = 0
-    """The odds that the pixels are a camera's own."""
+    """The probability that the pixels are a camera's own."""
     drawn: float = 0
-    """The odds that it is text, a screenshot or a cartoon."""
+    """The probability that the picture is text, a screenshot or a cartoon."""
 
     enlarged: float = 0
     enlargement: float = 1

@@ -1,4 +1,4 @@
-"""From a picture's samples, and from what its file says, to an `Estimate`."""
+"""Blind estimation of a picture's degradation, from sampled squares and its file's metadata."""
 
 import math
 from typing import Any
@@ -12,23 +12,23 @@ from upscale.core.arrays import Planes, Singles
 from upscale.core.provenance import Provenance
 
 PROBABILITIES = "degraded", "subsampled", "lens", "aliasing", "camera", "drawn", "enlarged"
-"""The network's first outputs are the logits of these."""
+"""The fields of `Estimate` whose logits are the network's first outputs."""
 SIZES = "degradation", "fine chroma", "coarse chroma", "blur", "sharpening", "radius", "enlargement"
-"""The next are the logarithms of these, and the last the logits of the `DegradationShares`."""
+"""The sizes whose logarithms the network gives next. The logits of `DegradationShares` are last."""
 OUTPUTS = len(PROBABILITIES) + len(SIZES) + len(DegradationShares._fields)
 
 FULL_AREA = 120**2
-"""Of the pictures that the network was fitted on. It is less sure of smaller ones."""
+"""The area of the pictures that the network was fitted on. It is less sure of smaller ones."""
 
 _KIND_EXPONENT = 1.5
-"""The network hedges between kinds of damage. Raising their shares to this power saves the time of
-blending unlikely ones, and costs no PSNR on histories of training photos."""
+"""The power to which the shares of the kinds of degradation are raised, as the network hedges. It
+saves the time of blending unlikely ones, and costs no PSNR on degraded training photos."""
 
 
 def metadata_features(
     provenance: Provenance, area: float, is_reduced_again: bool = False
 ) -> Singles:
-    """What the network is given beside the samples."""
+    """The network's inputs beside the patches: the picture's size, and what its file says."""
     values = [
         math.log(min(area / FULL_AREA, 1)) / 2,
         is_reduced_again,
@@ -47,9 +47,9 @@ def metadata_features(
 def estimate(
     squares: Planes, provenance: Provenance, area: float, is_reduced_again: bool = False
 ) -> Estimate:
-    """From the `samples.squares` of a picture of `area` pixels.
+    """Estimate the degradation of a picture of `area` pixels, from its `samples.squares`.
 
-    One that `is_reduced_again` was enlarged smoothly, and has been reduced again.
+    `is_reduced_again` says that it had been enlarged smoothly, and that the squares undo that.
     """
     patches, metadata = patches_of(squares), metadata_features(provenance, area, is_reduced_again)
     outputs = np.mean([network(patches, metadata) for network in shipped_networks()], 0, float)

@@ -1,4 +1,4 @@
-"""The pixels that a picture had before it was enlarged, and finding them where they are blocks."""
+"""The native pixel grid of a picture that was enlarged before, and finding it if it has blocks."""
 
 import math
 from dataclasses import dataclass
@@ -9,42 +9,43 @@ from upscale.core.arrays import Floats, Indices, Pixels
 from upscale.core.grid import Axis
 
 _SAMPLED_LINES = 40
-"""So many rows are read to find the columns' blocks, and the other way round."""
+"""How many rows are read to find the blocks along the rows, and likewise for the columns."""
 _PITCHES = 1.3, 17
 _LEAST_BLOCKS = 10
 
 # Chosen on training photos that were enlarged in blocks and then compressed, and on others.
 _LEAST_PEAK, _LEAST_CORRELATION, _MOST_LEAK = 0.25, 0.75, 0.4
 _WHOLE_COUNT_SCORE = 0.96
-"""Programs differ in where they put a border that runs through a pixel's very middle."""
+"""A whole number of blocks is preferred if its borders have this share of the best fit's steps.
+Programs differ in where they put a border that runs through a pixel's very middle."""
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """Along one axis."""
+    """Where the native pixels of an enlarged picture lie, along one axis."""
 
     pitch: float
-    """The picture's pixels to one of the earlier ones."""
+    """The width of a native pixel, in the picture's pixels."""
     start: float = 0
-    """Where the first of those begins: at 0, or before it if the picture was cropped."""
+    """Where the first native pixel begins: at 0, or before it if the picture was cropped."""
     is_blocks: bool = False
-    """Whether each was repeated, and not interpolated."""
+    """Whether each native pixel was repeated, and not interpolated."""
 
     def native_axis(self, first: int, count: int) -> Axis:
-        """The earlier pixels under a run of the picture's. Like tiles, they begin at a fourth."""
+        """The native pixels under `count` pixels from `first` on. They begin at a multiple of 4."""
         begin, end = ((edge - self.start) / self.pitch for edge in (first, first + count))
         skipped = math.floor(begin + 1e-6) // 4 * 4
         last = max(math.ceil(end - 0.5 / self.pitch), skipped + 1)  # A sliver has no pixel.
         return Axis(last - skipped, count, self.pitch, round(begin - skipped, 11))
 
     def centre_pixels(self, length: int) -> Indices:
-        """The pixel at the middle of each earlier one."""
+        """The index of the picture's pixel at the centre of each native pixel."""
         centres = self.native_axis(0, length).coarse_centres()
         return np.rint(centres).astype(np.intp).clip(0, length - 1)
 
 
 Lattices = tuple[Lattice, Lattice]
-"""Down the rows, and across the columns."""
+"""A picture's native grid: its lattice down the rows, and that across the columns."""
 
 
 def find_blocks(image: Pixels) -> Lattices | None:
@@ -56,7 +57,7 @@ def find_blocks(image: Pixels) -> Lattices | None:
 
 
 def _blocks_along(plane: Pixels) -> Lattice | None:
-    """Steps between neighbours come at a fixed pitch, and there is next to nothing between them."""
+    """Find blocks along the rows: steps at a fixed pitch, with next to nothing between them."""
     if plane.shape[1] < 2 * _LEAST_BLOCKS:
         return None
     lines = plane[:: 1 + len(plane) // _SAMPLED_LINES].astype(float)
@@ -82,7 +83,7 @@ def _blocks_along(plane: Pixels) -> Lattice | None:
 
 
 def _fit_lattice(steps: Floats, pitch: float, first: float) -> tuple[float, Lattice]:
-    """How well a lattice of about this pitch, from the `first` step on, fits; and that lattice."""
+    """Fit a lattice of about this `pitch` from the `first` step on. Return its score, and it."""
     expected = np.arange(first, len(steps) - 1, pitch)
     below, above = (np.floor(expected + shift).astype(np.intp) for shift in (0.35, 0.65))
     places = np.where(steps[above] > steps[below], above, below)

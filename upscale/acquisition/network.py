@@ -2,7 +2,8 @@
 
 One perceptron describes each patch. It also sets gates, which say how much the patch counts: noise
 is read from calm areas, blur from edges, and neither from a caption. The gated means, and what the
-file says, go through a second perceptron.
+file says, go through a second perceptron. This resembles the attention pooling of multiple instance
+learning (Ilse, Tomczak and Welling, 2018), with one head for each gate.
 """
 
 from collections.abc import Sequence
@@ -22,21 +23,21 @@ KIND, VERSION = "estimator", 2
 
 GATES = 8
 MOST_OPEN = 4
-"""A gate's logit stays within this, so that a handful of patches cannot decide alone."""
+"""The bound on a gate's logit, so that a handful of patches cannot decide alone."""
 
 _load, _splat = loader(16), splatter(16)
 
 
 @dataclass(frozen=True)
 class Network:
-    """Each layer is a matrix of inputs by outputs, whose last row is the bias."""
+    """Two perceptrons. Each layer is a matrix of inputs by outputs, whose last row is the bias."""
 
     patch: tuple[Singles, ...]
-    """Its last input is the patch's rank in steepness, and its first outputs are the gates."""
+    """A patch's layers. Its rank in steepness is the last input, and the gates come out first."""
     picture: tuple[Singles, ...]
 
     def __call__(self, patches: Singles, metadata: Singles) -> Singles:
-        """The outputs for a picture's `patches_of`, and for what is `metadata` besides."""
+        """The raw outputs for a picture's `patches_of` and its `metadata_features`."""
         ranks = np.empty(len(patches), np.float32)
         ranks[np.argsort(patches[:, SIZES], kind="stable")] = np.linspace(-1.5, 1.5, len(ranks))
         rows = np.column_stack([patches, ranks])
@@ -68,7 +69,7 @@ def save_networks(networks: Sequence[Network], path: str | PathLike[str]) -> Non
 
 @cache
 def shipped_networks() -> list[Network]:
-    """They were fitted apart, and so err in different pictures."""
+    """The ensemble in `models/`. Its networks were fitted apart, and err on different pictures."""
     arrays = read_model(locate(KIND), KIND, VERSION)
 
     def layers(prefix: str) -> tuple[Singles, ...]:
@@ -80,9 +81,10 @@ def shipped_networks() -> list[Network]:
 
 @compiled
 def _dense_layer(layer: Singles, inputs: Singles, least: np.float32, outputs: Singles) -> None:
-    """Four rows and 32 outputs at a time, of which there must be at least so many, and a multiple.
+    """Apply a layer to each row of `inputs`, and raise any output that is below `least` to it.
 
-    BLAS would wake its threads, which then spin on the cores that the tiles need.
+    It needs at least 4 rows, and a multiple of 32 outputs. BLAS would wake its threads, which then
+    spin on the cores that the tiles need.
     """
     size = inputs.shape[1]
     for start in range(0, len(inputs), 4):

@@ -15,16 +15,16 @@ REACH, CELL = 5, 10
 _SIDE = 2 * REACH + 1
 
 LUMA = _SIDE**2
-"""A patch's first numbers are its luma. Then come 4x4 pixels of each chroma, and `SIZES`."""
+"""How many luma values a patch's row begins with. 4x4 pixels of each chroma follow them."""
 SIZES = LUMA + 32
-"""Where these begin: the logarithms of the steepness, the contrast, the roughness, the fine and
-coarse contrast of chroma, and the gaps between colours; the brightness; and how near that is to
-black or white."""
+"""The index at which a patch's statistics begin: the logarithms of the steepness, the contrast, the
+roughness, the fine and coarse contrast of chroma, and the gaps between colours; the brightness; and
+how near that is to black or white."""
 NUMBERS = SIZES + 8
 
 
 def patches_of(squares: Planes) -> Singles:
-    """From recorded planes, as CxNxHxW: a row for each cell of each square."""
+    """The network's input: a row for each cell of each square, from grey or RGB of CxNxHxW."""
     planes = luma_and_chroma(squares.clip(0, WHITE))
     cells = (planes.shape[2] - 2 * REACH) // CELL
     patches = np.zeros((planes.shape[1] * cells**2, NUMBERS), np.float32)
@@ -45,7 +45,7 @@ def _describe(planes: Planes, cells: int, patches: Singles) -> None:
             flat[centre + side] - flat[centre - side],
             flat[centre + 1] - flat[centre - 1],
         )
-        # It rises to the right, and less steeply downwards.
+        # Flip and transpose, so that the patch rises to the right, and less steeply downwards.
         row_step, step = side if down >= 0 else -side, 1 if across >= 0 else -1
         if abs(down) > abs(across):
             row_step, step = step, row_step
@@ -93,7 +93,7 @@ def _gather(
 
 @inlined
 def _subtract_mean(values: Singles) -> tuple[np.float32, np.float32]:
-    """Take their mean away. Return it, and their variance."""
+    """Subtract the mean from `values` in place. Return that mean, and their variance."""
     mean = power = np.float32(0)
     for k in range(len(values)):
         mean += values[k]
@@ -106,7 +106,7 @@ def _subtract_mean(values: Singles) -> tuple[np.float32, np.float32]:
 
 @inlined
 def _roughness(patch: Singles) -> np.float32:
-    """The mean size of the second difference along both axes, to which no level edge adds."""
+    """The mean size of the mixed second difference, which no upright or level edge adds to."""
     total, two = np.float32(0), np.float32(2)
     for y in range(_SIDE - 2):
         above, row, below = patch[y * _SIDE :], patch[(y + 1) * _SIDE :], patch[(y + 2) * _SIDE :]
@@ -121,7 +121,7 @@ def _roughness(patch: Singles) -> np.float32:
 
 @inlined
 def _colour_gaps(patch: Singles, luma: Singles) -> np.float32:
-    """The mean distance of the middle 4x4 colours to their nearest others. A palette has none."""
+    """The mean distance from each of the middle 4x4 colours to its nearest. A palette gives 0."""
     _gather(patch, (REACH - 1) * (_SIDE + 1), _SIDE, 1, 4, luma)
     red, blue, total = patch[LUMA:], patch[LUMA + 16 :], np.float32(0)
     for pixel in range(16):

@@ -15,41 +15,41 @@ from upscale.core.provenance import Compression
 from upscale.core.sensor import Sensor
 
 Source = Literal["declared", "file", "estimated", "assumed"]
-"""Where a part came from. One that is `assumed` has its usual value, for lack of evidence."""
+"""Where a part of an acquisition came from. `assumed` is the usual value, for lack of evidence."""
 
 _LOSS_NAMES = {"jpeg": "JPEG", "codec": "video, WebP or AVIF", "dither": "dither or few tones"}
 
 
 @dataclass(frozen=True)
 class Acquisition:
-    """Shares run from 0 to 1, and errors are root mean squares in levels."""
+    """How one image was recorded. Shares run from 0 to 1, and errors are RMS values in levels."""
 
     sensor: Sensor
-    """The footprint, blur, sharpening and noise. None of them is left open."""
+    """The footprint, blur, sharpening and noise, with nothing left as `auto`."""
     sources: Mapping[str, Source]
-    """For `footprint`, `blur`, `sharpening`, `noise`, `camera` and `range`."""
+    """Where `footprint`, `blur`, `sharpening`, `noise`, `camera` and `range` each came from."""
     values: Range
     compression: Compression | None = None
-    """As the file states it."""
+    """The JPEG compression that the file states, if any."""
 
     graininess: float = 0
     """The share of the noise that is coarser than a pixel."""
     losses: tuple[float, float, float] = (0, 0, 0)
     """Luma's errors from JPEG, other codecs and dither, whether or not the file says so."""
     chroma_degradation: tuple[float, float] = (0, 0)
-    """Chroma's errors, and those that are left at half the size."""
+    """Chroma's errors at the full size, and what is left of them at half the size."""
     subsampled: float = 0
     """How far chroma has lost the finer half of its resolution."""
 
     lens: float = 0
-    """How far blur and sharpening rest on an estimate."""
+    """How far blur and sharpening were estimated: 0 if none were found, or all are declared."""
     aliasing: float = 0
     camera: float = 0
     """How far the pixels are a camera's own, and no reduction by software."""
     drawn: float = 0
     bilevel: Bilevel = NOT_BILEVEL
     native_grid: Lattices | None = None
-    """The picture's pixels before it was enlarged. All the rest then describes those."""
+    """The pixel grid from before an earlier enlargement. The other fields then describe that."""
 
     @property
     def noise(self) -> float:
@@ -87,7 +87,7 @@ class Acquisition:
         return not (self.degradation or self.compression or self.camera or self.lens)
 
     def without_degradation(self) -> "Acquisition":
-        """The same picture without its noise and losses."""
+        """This acquisition without its noise and compression errors."""
         sensor = self.sensor.model_copy(update={"noise": None})
         zeros: dict[str, Any] = {"losses": (0, 0, 0), "chroma_degradation": (0, 0), "subsampled": 0}
         return replace(self, sensor=sensor, compression=None, **zeros)
@@ -99,7 +99,7 @@ class Acquisition:
         )
 
     def record(self) -> dict[str, Any]:
-        """As plain values, for JSON. Each part that has a source is a `value` and that `source`."""
+        """Plain values for JSON. Each part that has a source is a `value` and that `source`."""
         sensor, compression = self.sensor, self.compression
         values = {
             "footprint": "weights" if sensor.weights else sensor.shape,
@@ -124,7 +124,7 @@ class Acquisition:
         }
 
     def _history(self) -> list[str]:
-        """In plain words: what was found that a sensor's keys do not say."""
+        """Phrases for the degradations that were found, and that a sensor's keys do not express."""
         found = []
         if self.native_grid:
             pitches = dict.fromkeys(f"{each.pitch:.2g}" for each in self.native_grid[::-1])

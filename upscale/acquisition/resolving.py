@@ -1,7 +1,7 @@
-"""From the estimate, and from what the user declares, to an acquisition.
+"""Making an `Acquisition` from what the user declares, what the file says and what is estimated.
 
-Nothing here jumps: odds become shares by ramps, which are flat at both ends to spare the time of
-a blend that would change little.
+Nothing here jumps: probabilities become shares by ramps, which are flat at both ends to spare the
+time of a blend that would change little.
 """
 
 import math
@@ -23,31 +23,30 @@ from upscale.core.sensor import BICUBIC, BOX, Sensor
 from upscale.learned.lenses import aliasing_of, blur_of, psf_mismatch
 
 _SAMPLES, _SAMPLES_FOR_NOISE = 80, 12
+"""How many squares are sampled for a full estimate, and for one that leaves out the lens."""
 _STRONG_NOISE, _MORE_SAMPLES = 2.5, 4
-"""From so many levels of noise on, the luck of the samples would show, so more are taken."""
+"""Above this noise, in levels, the choice of squares would show. So many times more are taken."""
 
-# The odds between which each share rises from 0 to 1. Chosen on histories of images that were split
-# off from the training set, and on real pairs.
-_DEGRADED_RAMP, _LENS_RAMP, _ENLARGED_RAMP, _NEUTRAL_RAMP = (
-    (0.35, 0.9),
-    (0.35, 0.7),
-    (0.6, 0.95),
-    (0.25, 0.75),
-)
-_ALIASED_RAMP, _CAMERA_RAMP = (0.1, 0.42), (0.1, 0.55)
+# The probabilities between which each share rises from 0 to 1, and corrections to the estimate.
+# Chosen on degraded images that were split off from the training set, and on real pairs.
+_DEGRADED_RAMP, _LENS_RAMP, _ENLARGED_RAMP = (0.35, 0.9), (0.35, 0.7), (0.6, 0.95)
+_ALIASED_RAMP, _CAMERA_RAMP, _NEUTRAL_RAMP = (0.1, 0.42), (0.1, 0.55), (0.25, 0.75)
 _ENLARGEMENT_EXPONENT = 0.9
-"""An earlier factor is undone to this power: to go back too far loses more than too little."""
+"""An earlier enlargement is undone to this power, since to reduce too far is the worse error."""
 _SHARP_LENS_PENALTY, _CAMERA_BONUS = 0.08, 0.15
-"""Taken off the odds of a crisp lens, which a crisp scene passes for; added for a known camera."""
+"""Changes to the probability of a lens: less if it is sharp, as a sharp scene passes for that, and
+more if the picture is known to be a camera's."""
 _ONE_KIND_RAMP, _STRONG_RAMP, _OBVIOUS_BONUS = (0.75, 0.95), (1.8, 2.7), 0.4
-"""Texture that passes for damage is faint, or of no one kind. Other damage gains these odds."""
+"""Degradation that is mostly of one kind, and strong in levels, gains this much probability.
+Texture that passes for degradation is faint, or of no one kind."""
 _DEGRADED_RAMP_IF_DECLARED = 0.95, 0.99
-"""Behind a declared footprint. To remove damage is to give up reproducing the input, so it must
-be beyond doubt, or plain noise."""
+"""The probabilities of degradation that are needed if the user declares a footprint. Cleaning gives
+up reproducing the input, so the degradation must be beyond doubt, or plain noise."""
 _ROUNDING_RAMP = 0.3, 0.6
-"""Levels. Less damage than 8 bits have anyway counts as none."""
+"""The levels between which degradation begins to count. Less is lost in the rounding to 8 bits."""
 
-# Chosen on real pairs.
+# The blurs between which a lens counts as soft, those between which its estimate is pulled towards
+# a usual lens, and how far at most. Chosen on real pairs.
 _SOFT_LENS_RAMP, _SHRINKAGE_RAMP, _MOST_SHRINKAGE = (0.3, 0.6), (0.3, 0.5), 0.65
 _USUAL_LENS = {"blur": 0.73, "sharpening": 0.65, "sharpening_radius": 1.7}
 
@@ -78,11 +77,11 @@ def acquire(
     with_native_grid: bool = False,
     by_camera: bool = False,
 ) -> Acquisition:
-    """Resolve what `sensor` leaves open about an HxWxC image, or about several of one history.
+    """Estimate what `sensor` leaves unset, for HxWxC `frames` that were all recorded alike.
 
-    Only learned classes can undo blur and sharpening without ringing, so those are estimated
-    `with_lens` alone. `with_native_grid` looks for an earlier enlargement. `by_camera` says what
-    `auto-camera` does, whatever the sensor.
+    Blur and sharpening are estimated only `with_lens`, since only learned classes can undo them
+    without ringing. `with_native_grid` looks for an earlier enlargement. `by_camera` takes the
+    pixels as a camera's, as the sensor `auto-camera` does.
     """
     values = range_of(frames[0], provenance.white)
     usual = values.black == 0 and values.white in (1, WHITE if frames[0].itemsize == 1 else 65535)
@@ -119,8 +118,7 @@ def acquire(
         and squares.shape[1] >= count
     ):
         found = estimate(sample(pictures, count=_MORE_SAMPLES * count), provenance, area)
-    # A hard edge between exact tones has no halo, however much sharper it is than any lens leaves
-    # it.
+    # A rendered edge has no halo, although it is sharper than any lens would leave it.
     found = replace(found, sharpening=found.sharpening * (1 - rendered_share(squares)))
     if values.black and not provenance.from_camera:
         # Heights and temperatures have no black, and may be smooth without any lens.
@@ -139,9 +137,9 @@ def acquire(
 
 
 def _shrunk_to_usual_lens(found: Estimate) -> Estimate:
-    """A scene out of focus passes for a soft lens more often than the simulator has it.
+    """Pull the estimate of a soft lens towards a usual lens.
 
-    So the estimate of a soft lens is drawn towards a usual one.
+    A scene out of focus passes for a soft lens more often than the simulator has it.
     """
     share = _MOST_SHRINKAGE * ramp(found.blur, *_SHRINKAGE_RAMP)
     usual = {
@@ -159,13 +157,13 @@ def merge(acquisition: Acquisition, found: Estimate, with_lens: bool = True) -> 
     obvious = ramp(kind, *_ONE_KIND_RAMP) * ramp(found.degradation, *_STRONG_RAMP)
     degraded = ramp(found.degraded + _OBVIOUS_BONUS * obvious, low, high)
     degraded *= ramp(degraded * found.degradation, *_ROUNDING_RAMP)
-    # Undoing a strange footprint would turn even the faintest noise into ripples.
+    # Undoing an unusual PSF would turn even the faintest noise into ripples.
     mismatch = psf_mismatch(acquisition.sensor)
     degraded, is_usual = max(degraded, mismatch), not (mismatch or acquisition.sensor.is_smeared)
     noise, grain, jpeg, codec, dither = (
         degraded * found.degradation * np.sqrt(found.kinds)
     ).tolist()
-    chroma_noise = acquisition.noise * 0.6  # Chroma's, if each channel has that much.
+    chroma_noise = acquisition.noise * 0.6  # If each channel has the declared noise.
     acquisition = replace(
         acquisition,
         graininess=found.kinds.grain / (found.kinds.noise + found.kinds.grain + 1e-6),
@@ -201,7 +199,7 @@ def merge(acquisition: Acquisition, found: Estimate, with_lens: bool = True) -> 
         acquisition = replace(acquisition, sources={**acquisition.sources, "camera": "estimated"})
     if is_unset["footprint"]:
         acquisition = replace(acquisition, aliasing=aliased)
-    if is_unset["blur"]:  # Another footprint has more or less of it by itself.
+    if is_unset["blur"]:  # Less the blur that the footprint has by itself.
         blur = math.sqrt(max((lens * found.blur) ** 2 - blur_of(acquisition.sensor) ** 2, 0))
         acquisition = with_estimates(acquisition, blur=(round(blur, 2),) * 2)
     if is_unset["sharpening"]:

@@ -1,4 +1,4 @@
-"""The squares from all over a picture by which it is judged."""
+"""Sampling squares from all over a picture, for the estimator."""
 
 import math
 
@@ -14,11 +14,11 @@ from upscale.linear.resample import measurement
 SIDE = 4 * CELL + 2 * REACH
 
 _SAMPLES_PER_LINE = 96
-"""A row or column is flat if so many pixels along it are."""
+"""About how many pixels of a row or column are read to tell whether it is flat."""
 
 
 def inside_borders(image: Pixels) -> Window:
-    """An HxWxC picture without the flat rows and columns around it, such as a letterbox."""
+    """The window of an HxWxC picture inside any flat rows and columns, such as a letterbox."""
     rows, columns = (_between_flat_lines(each) for each in (image, image.swapaxes(0, 1)))
     return rows, columns
 
@@ -44,9 +44,9 @@ def corners(shape: tuple[int, ...], most: int, side: int = SIDE) -> list[tuple[i
 
 
 def squares(image: Pixels, levels: Levels, most: int, pitch: float = 1) -> Planes:
-    """The planes of the squares at `corners`, as CxNx50x50. A small picture is mirrored.
+    """Cut at most `most` squares from an HxWxC image, as CxNx50x50. A small image is mirrored.
 
-    With a `pitch`, they are those of the picture reduced by that factor.
+    With a `pitch`, they are those of the image reduced by that factor.
     """
     side = round(SIDE * pitch)
     if min(image.shape[:2]) < side:

@@ -16,12 +16,13 @@ from upscale.plan.stages.enclosing import Blend
 from upscale.plan.strengths import Strengths
 
 _QUICK_UNIT = 1.5
-"""A config that leaves out passes also skips cells of up to this many times the usual contrast.
-On training photos that saves a tenth of the time, for a sixtieth of a dB."""
+"""The factor on the contrast below which cells are skipped, if a config leaves out passes. On
+training photos that saves a tenth of the time, for a sixtieth of a dB."""
 
 _CHROMA_PASSES = 2
 _GRAIN_SHARE = 0.55
-"""Chosen by PSNR and by eye, on images split off from the training set."""
+"""The share of the classes for grain in the solver's denoiser. Chosen by PSNR and by eye, on images
+split off from the training set."""
 
 RESTORING_FAMILIES = "restoring", "blotches", "chroma"
 
@@ -29,7 +30,7 @@ RESTORING_FAMILIES = "restoring", "blotches", "chroma"
 def restoring_stages(
     name: str, family: Family, options: Learned, strengths: Strengths, has_chroma: bool
 ) -> Iterator[Stage]:
-    """Those of one of the `RESTORING_FAMILIES`, which take damage out at the input's size."""
+    """The stages that clean the input at its own size, by one of the `RESTORING_FAMILIES`."""
     blend = getattr(strengths, name)
     if name == "restoring":
         if blend.strength:
@@ -86,7 +87,7 @@ def learned_stages(
     elif factors != (2, 2) or any(acquisition.sensor.offset) or acquisition.native_grid:
         yield recovering.Regrid()
 
-    # At twice the size and more, classes agree well enough with their own sensor's pixels.
+    # At twice the size and more, the result fits bicubic pixels well enough without a projection.
     is_consistent = (
         sensors.for_clean_cascade == BICUBIC and min(factors) >= 2 and not sensors.must_reproduce
     )
@@ -109,7 +110,7 @@ def _clean_doubling(bank: Bank, options: Learned, sensors: StageSensors) -> Iter
 def stages_after_doubling(
     options: Learned, sensors: StageSensors, rest: tuple[float, float]
 ) -> Iterator[Stage]:
-    """From a picture at twice the input's size to one that is `rest` times larger, and crisp."""
+    """The stages that make a doubled picture crisp, if that is asked, and `rest` times larger."""
     strengths, factor = Strengths(sensors), math.sqrt(math.prod(rest))
     bank = current_bank(options.bank) or shipped_bank()
     near, far = (each.first(options.later_passes) for each in (bank.near, bank.far))
@@ -128,7 +129,7 @@ def stages_after_doubling(
 
 
 def solver_denoiser(options: Learned) -> Cascade:
-    """A fit's noise is coarse in part. Classes for white noise alone would join it into ripples."""
+    """The solver's classes. Its noise is partly coarse, and white-noise classes would ripple it."""
     weights = {"noise": 1 - _GRAIN_SHARE, "grain": _GRAIN_SHARE}
     return blended(
         (current_bank(options.bank) or shipped_bank()).restoring, weights, options.passes

@@ -22,7 +22,8 @@ from upscale.plan.stages.recovering import REFINE_FROM
 from upscale.plan.strengths import Strengths
 
 _LEAST_CAMERA_NOISE, _CAMERA_CONTRAST = 1.5, np.float32(0.7)
-"""The camera's cascade takes all sharpening away. This share of its coarser part is put back."""
+"""The least noise that is removed from a camera's photo, in levels, and the share of coarse
+contrast that is put back, since the camera's cascade takes all sharpening away."""
 
 
 def version_1_stages(options: Learned, sensors: StageSensors) -> Iterator[Stage]:

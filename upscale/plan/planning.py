@@ -35,10 +35,10 @@ from upscale.plan.stages import (
 from upscale.plan.tiles import MAX_ADAPTIVE_FACTOR
 
 _LINEAR_MARGIN = 6
-"""Input pixels. The error bounds need this many, even where the kernel does not."""
+"""A linear plan's least margin, in input pixels. The error bounds need it, if no kernel does."""
 
 _ADAPTIVE_MARGIN, _DEGRADED_MARGIN = 12, 16
-"""Input pixels. Each pass looks further, but what it sees there hardly reaches the tile."""
+"""The margins for classes, in input pixels. They look further, but that hardly affects a tile."""
 
 
 @dataclass(frozen=True)
@@ -47,15 +47,15 @@ class Plan:
 
     stages: tuple[Stage, ...]
     sensor: Sensor
-    """The sensor with all damage as its noise."""
+    """The sensor for linear filters and error bounds, with all degradation counted as noise."""
     bounds: Bounds
     margin: int
     """How many input pixels around a tile have a say in it."""
     is_adaptive: bool
-    """The stages build on one another, so they must fill a tile's margins too."""
+    """Whether the stages use classes. They then build on one another, and fill the margins too."""
 
     def __call__(self, planes: Planes, grid: Grid, corner: tuple[int, int] = (0, 0)) -> Planes:
-        """`corner` is the row and column of the whole input at which `planes` begin."""
+        """Run the stages on a tile, whose `planes` begin at this `corner` of the whole input."""
         return run(self.stages, Work(planes, grid, self.bounds, corner)).result
 
     def __str__(self) -> str:
@@ -63,7 +63,7 @@ class Plan:
 
 
 def is_adaptive(config: Config, factors: tuple[float, float]) -> bool:
-    """A reduction along either axis is always linear."""
+    """Whether the plan uses classes. A reduction along either axis is always linear."""
     return bool(config.learned or config.local) and min(factors) >= 1
 
 
@@ -125,7 +125,7 @@ def make_plan(
 
 
 def plan_after_doubling(sensors: StageSensors, rest: tuple[float, float], levels: Levels) -> Plan:
-    """For a picture that has been recovered at twice its size already, and is to be crisp."""
+    """The plan that makes a picture crisp and `rest` times larger, once it has been doubled."""
     config = sensors.config
     assert config.learned
     stages: list[Stage] = [preparing.Sharpen(config.sharpness)] * (config.sharpness != 1)
@@ -137,7 +137,7 @@ def plan_after_doubling(sensors: StageSensors, rest: tuple[float, float], levels
 
 
 def _deconvolution_margin(sensor: Sensor) -> int:
-    """What a footprint hides comes back from several times its width away."""
+    """The margin for undoing a PSF, in input pixels. The inverse reaches several PSF widths."""
     width = max(half_pixel_psf(sensor.model_copy(update={"sharpening": None})).shape) // 2
     return min(_ADAPTIVE_MARGIN + 4 * width, 2 * MAX_PSF_WIDTH)
 
@@ -202,16 +202,16 @@ def _recovering_stages(
 
     if sensors.must_reproduce and image is not None and not levels.has_alpha:
         yield finishing.ProjectClipped(sensors.for_linear, _clipping_rounds(image, levels))
-    # A box sees its own pixel alone. Behind any other footprint, flat pixels need no flat scene.
+    # A box measures its own pixel alone. With any other PSF, flat pixels imply no flat scene.
     is_boxed = not acquisition.is_described or sensors.footprint == BOX
-    # Where there is damage, the input's own flat areas are not flat.
+    # In a degraded input, even the flat areas are not flat.
     flat = acquisition.drawn * is_boxed * (1 - ramp(sensors.degradation, 0.5, 2))
     if config.learned and flat:
         yield finishing.KeepFlat(flat)
 
 
 def _clipping_rounds(image: Pixels, levels: Levels) -> int:
-    """Many only for an image with areas at black or white, as each takes a tenth of the time."""
+    """How often to project: often only if much is clipped, as a round takes a tenth of the time."""
     step = 1 + math.isqrt(image.shape[0] * image.shape[1]) // 100
     values = levels.planes(image[::step, ::step])[: levels.colours]
     saturated = (values < levels.bounds[0] + 3) | (values > levels.bounds[1] - 3)

@@ -13,19 +13,19 @@ from upscale.core.sensor import BICUBIC, Sensor, centred
 from upscale.learned import lenses
 
 _ILL_CONDITIONED = 0.04
-"""A sensor that passes less than this of some wave cannot be undone as if its pixels were exact."""
+"""The least gain, at any frequency, at which a PSF can be undone as if its pixels were exact."""
 _CRISP_EXTRA_DENOISE = 0.9
-"""Chosen by eye, on faces in scanned prints."""
+"""How much more noise is removed at full crispness. Chosen by eye, on faces in scanned prints."""
 _LINEAR_NOISE_SHARE = 0.8
 """The share of an estimated white noise that filters allow for: too much would cost them detail."""
 
 _ROUNDING, _LEAST_ESTIMATE = 0.3, 1.0
-"""Levels: the error of rounding to 8 bits, and the least that a guessed noise is taken to be."""
+"""The error of rounding to 8 bits, and the least noise to assume if none is declared, in levels."""
 
 
 @dataclass(frozen=True)
 class StageSensors:
-    """An acquisition as a config's stages see it."""
+    """The sensor and the errors that each stage assumes, given an acquisition and a config."""
 
     acquisition: Acquisition
     config: Config
@@ -43,7 +43,7 @@ class StageSensors:
 
     @property
     def degradation(self) -> float:
-        """Crisp classes would sharpen what is left of noise, so for them more of it goes."""
+        """Luma's errors to remove, in levels: more for crisp classes, which sharpen any noise."""
         acquisition = self.acquisition
         noisy = (acquisition.kinds.noise + acquisition.kinds.grain) * (1 - acquisition.camera / 2)
         return self._scaled(
@@ -56,7 +56,7 @@ class StageSensors:
         return self._scaled(fine), self._scaled(coarse)
 
     def _scaled(self, error: float) -> float:
-        """`denoise` scales errors. Above 1 it also finds some where none were estimated."""
+        """Scale an error by `denoise`, which above 1 also adds some where none was estimated."""
         return error * self.config.denoise + max(self.config.denoise - 1, 0)
 
     @property
@@ -65,7 +65,7 @@ class StageSensors:
 
     @property
     def subsampling(self) -> tuple[tuple[int, int], float] | None:
-        """Pixels per sample of chroma, and how sure that is: as the file says, else as it looks."""
+        """Pixels per sample of chroma, and how sure that is: from the file, else the estimate."""
         compression = self.acquisition.compression
         if compression and compression.subsampling != (1, 1):
             return compression.subsampling, 1
@@ -85,13 +85,12 @@ class StageSensors:
 
     @property
     def psf_mismatch(self) -> float:
-        """How far the footprint calls for a recovery with its own functionals."""
+        """How far the PSF is unlike those that classes were fitted for, and needs deconvolving."""
         return lenses.psf_mismatch(self.footprint)
 
     @cached_property
     def for_deconvolution(self) -> Sensor:
-        """For that recovery. Pixels that are not said to be exact allow for an inexact
-        footprint."""
+        """The sensor for deconvolution. Unless noise is declared, it allows for an inexact PSF."""
         least = _ROUNDING if self.acquisition.sources["noise"] == "declared" else _LEAST_ESTIMATE
         noise = max(math.hypot(self.noise, self.quantisation_error, _ROUNDING), least)
         return self.footprint.model_copy(update={"noise": noise})
@@ -105,10 +104,9 @@ class StageSensors:
 
     @cached_property
     def for_linear(self) -> Sensor:
-        """For linear filters and local classes, which take all damage as noise.
+        """The sensor for linear filters and local classes, which take all degradation as noise.
 
-        Even a finely quantised JPEG has usually been sharpened or compressed before, which counts
-        as one level.
+        Even a fine JPEG has usually been sharpened or compressed before, which counts as one level.
         """
         least = (
             min(self.config.denoise, 1)
@@ -122,7 +120,7 @@ class StageSensors:
 
     @cached_property
     def for_colour(self) -> Sensor:
-        """For the channels that follow luma, once learned classes have cleaned them.
+        """The sensor for the channels that follow luma, once learned classes have cleaned them.
 
         Cameras sharpen luma alone, and an estimated blur is undone through luma's new detail.
         """
@@ -132,7 +130,7 @@ class StageSensors:
 
     @cached_property
     def after_restoring(self) -> Sensor:
-        """Once classes have restored the pixels. They leave a third of the damage, or one level."""
+        """The sensor of restored pixels. Classes leave a third of the degradation, or one level."""
         return self.with_noise(max(self.degradation / 3, min(self.degradation, 1)))
 
     @cached_property

@@ -1,6 +1,6 @@
 """How much of which classes a picture gets. Every share is continuous in its acquisition.
 
-A bank's families are fitted through this same reckoning, so a change here calls for a refit.
+A bank's families are fitted with these same weights, so a change here calls for a refit.
 """
 
 import math
@@ -21,54 +21,57 @@ from upscale.plan.stage_sensors import StageSensors
 Weights = dict[str, float]
 
 _LEAST_UNIT = 0.6
-"""Levels. No file's pixels are more exact than this, as far as a model of their history goes."""
+"""The least unit of contrast, in levels. No model of a file's degradation is more exact."""
 
-# The levels of damage between which something begins and is whole. Chosen on histories of images
-# split off from the training set, for PSNR against time.
+# The levels of degradation between which a stage goes from no strength to all of it. These and the
+# factors were chosen on degraded images split off from the training set, for PSNR against time.
 _BLOTCH_RAMP, _FAINT_RAMP = (0.3, 0.9), (6, 16)
 _INEXACT_RAMPS = {"noisy": (0.4, 3.2), "compressed": (0.4, 1.4)}
 _LUMA_RAMPS = {"noisy": (0.3, 2.6), "compressed": (2.4, 4.2)}
 _CHROMA_RAMPS = {"noisy": (0.8, 1.6), "compressed": (3.0, 4.5)}
-"""Of a fine JPEG, the stages after these take out as much as they would."""
+"""Restoring begins late for compression, as the later stages clean a fine JPEG just as well."""
 _LEAST_STRENGTH = 0.1
 _UNIT_FACTORS = DegradationShares(noise=0.84, grain=1.15, jpeg=0.9, codec=0.95, dither=1.05)
-"""What the size of each kind of damage is multiplied by, to restore it best."""
+"""The factor on the estimated size of each kind of degradation at which it is restored best."""
 _BLOTCH_UNIT_FACTOR = 1.4
-"""Blotches of colour are taken to be so much stronger than they are. Up to this costs no PSNR."""
+"""Blotches of colour are ugly, so their size is overstated by this factor. It costs no PSNR."""
 
 _MOST_GRAIN = 6
-"""Levels. Of stronger noise no more is put back, or later classes would join it into worms."""
+"""The noise, in levels, beyond which no more is put back. Later classes would make worms of it."""
 
 # Chosen by eye on compact cameras' photos. Soft cameras need neither, and real pairs lose by both.
 _CRISP_UP_TO, _SOFT_FROM = 0.3, 0.6
 _CRISPNESS, _CRISPNESS_PER_SHARPENING = 0.5, 1.5
-"""At steep edges this takes the place of the camera's sharpening, without its halos."""
+"""The unsharp mask on steep edges that replaces a camera's sharpening, without its halos."""
 _TEXTURE_PER_GRAIN = 3.5, 1.5
 """The factor from `learned.grain` to `CameraLook.texture`, for a crisp and a soft camera."""
 
-# Where the crisp classes' members take over, and the share of the damage that reaches them.
+# The blurs and the levels of degradation between which the crisp classes' members `soft` and
+# `damaged` take over, and the share of the degradation that reaches those classes.
 _SOFT_RAMP, _DEGRADED_RAMP, _DEGRADATION_LEFT = (0.25, 0.75), (1, 5), 0.2
 _NOISE_DISCOUNTS = (2, 9), (0.18, 0.7)
-"""Two levels of noise, and how much less of those classes a photo gets at each. Chosen on faces."""
+"""Two levels of noise, and how much less crispness a photo gets at each. Chosen on faces."""
 _FURTHER_GAIN = 1.15
-"""So much more for the steps beyond x2, whose changes are too fine to harm a face."""
+"""The factor on crispness for the steps beyond x2, whose changes are too fine to harm a face."""
 _EXACT_DISCOUNT = 0.6
-"""So much less for exact pixels. Their edges come out steep, and more would make them waver."""
+"""How much less crispness exact pixels get. Their edges come out steep, and would waver."""
 _FAINT_DETAIL, _FAINT_PER_NOISE = 0.6, 0.4
 
 
 @dataclass(frozen=True)
 class BlendWeights:
-    """Of one family."""
+    """The blend weights and strength for one family of cascades."""
 
     weights: Weights
     unit: float
-    """The size of the damage, in which its passes measure contrast."""
+    """The size of the degradation in levels, in multiples of which the passes measure contrast."""
     strength: float
 
 
 @dataclass(frozen=True)
 class Strengths:
+    """The blend for each family of cascades, in a property of that family's name."""
+
     sensors: StageSensors
 
     @property
@@ -101,7 +104,7 @@ class Strengths:
 
     @property
     def _compression_share(self) -> float:
-        """Compression's share of the damage."""
+        """Compression's share of the degradation."""
         return self.sensors.acquisition.kinds.jpeg + self.sensors.acquisition.kinds.codec
 
     @property
@@ -111,7 +114,7 @@ class Strengths:
         return weights | {"drawn": drawn}
 
     def _strength_for(self, degradation: float, limits: dict[str, tuple[float, float]]) -> float:
-        """Whichever part of it calls for more. In a drawing, compression shows as noise does."""
+        """The strength that noise or compression calls for. In a drawing, all counts as noise."""
         share = self._compression_share * (1 - self.sensors.acquisition.drawn)
         noisy, compressed = (
             degradation * math.sqrt(max(1 - share, 0)),
@@ -121,7 +124,7 @@ class Strengths:
 
     @property
     def exactness(self) -> float:
-        """How far the pixels are undamaged measurements by a sensor that is not guessed at."""
+        """How far the pixels are exact measurements by a sensor that was not estimated."""
         acquisition = self.sensors.acquisition
         return (
             (1 - self._strength_for(self.sensors.degradation, _INEXACT_RAMPS))
@@ -131,14 +134,14 @@ class Strengths:
 
     @property
     def drawn(self) -> float:
-        """A user who says how it was recorded is believed."""
+        """How far to double the picture as a drawing: not at all if its sensor is declared."""
         return 0 if self.sensors.acquisition.is_described else self.sensors.acquisition.drawn
 
     @property
     def doubling(self) -> BlendWeights:
-        """Its strength is its share beside the clean cascade.
+        """The blend that doubles luma. Its strength is its share beside the clean cascade.
 
-        Exact pixels give up all but the softest blur to a linear filter, without ringing.
+        Noise-free input is deblurred by a linear filter, without ringing, unless it is very soft.
         """
         acquisition, blur = self.sensors.acquisition, lenses.blur_of(self.sensors.footprint)
         tents = (float(np.interp(blur, [*LENSES.values()], one)) for one in np.eye(len(LENSES)))
@@ -155,13 +158,13 @@ class Strengths:
         # Once faint noise is out, both cascades suit the pixels, and they err in different places.
         faint = acquisition.kinds.noise**2 * (1 - ramp(self.sensors.degradation, *_FAINT_RAMP))
         clean = max(self.exactness, 0.5 * faint * (1 - acquisition.lens) * (1 - self.drawn) - 0.05)
-        clean *= 1 - ramp(acquisition.aliasing, 0.2, 1) / 2  # The same holds for point samples.
+        clean *= 1 - ramp(acquisition.aliasing, 0.2, 1) / 2  # Point samples suit both too.
         strength = 1 if self.sensors.is_ill_conditioned else 1 - clean
         return BlendWeights(weights, _unit(self.sensors.degradation), strength)
 
     @property
     def doubled(self) -> BlendWeights:
-        """Of the crisp classes, as is `further`."""
+        """The blend of the crisp classes that run at twice the input's size."""
         drawn, soft = (
             self.sensors.acquisition.drawn,
             ramp(lenses.blur_of(self.sensors.footprint), *_SOFT_RAMP),
@@ -186,7 +189,7 @@ class Strengths:
         )
 
     def conversion(self, lens: Sensor) -> Responses | None:
-        """The filter, if one is needed, that suits the pixels to classes fitted for `lens`."""
+        """The filter, if one is needed, that converts the pixels to those of the sensor `lens`."""
         sensor, wanted = self.sensors.after_restoring, lenses.wanted(self.sensors.footprint, lens)
         is_alike = (sensor.shape, sensor.fill) == (wanted.shape, wanted.fill)
         if is_alike and np.allclose(sensor.blur, wanted.blur, atol=0.04):  # The lens's is rounded.
@@ -196,7 +199,7 @@ class Strengths:
         return conversion(sensor, wanted)
 
     def grain(self, options: Learned) -> float:
-        """The share of restoring that is taken back. Grain is a texture; blocks are not."""
+        """The share of the removed noise to put back. Grain is a texture, but blocks are not."""
         kinds = self.sensors.acquisition.kinds
         faint = min(_MOST_GRAIN / _unit(self.sensors.acquisition.degradation), 1)
         wanted = options.grain * (1 - self.sensors.config.crispness)
@@ -222,7 +225,7 @@ class Strengths:
         )
 
     def retained_share(self, share: float) -> float:
-        """Grain or texture that is kept is also noise that is kept, so `denoise` moves it."""
+        """Adjust a share of grain or texture to keep by `denoise`, since noise is kept with it."""
         denoise = self.sensors.config.denoise
         return share / denoise**2 if denoise >= 1 else 1 - (1 - share) * denoise
 

@@ -15,16 +15,16 @@ MAX_ADAPTIVE_FACTOR = 8
 """No class has anything to add beyond this factor. The rest of the way is linear."""
 
 _MAX_OUTPUT_SIDE = 1024
-"""Tiles shrink at large factors, which bounds the working set."""
+"""The longest side of a square tile, in output pixels. It bounds the working set."""
 
 _MAX_ROW_AREA = 20_000_000
-"""Output pixels in a row of tiles, which is what a streamed result holds in memory.
+"""The most output pixels in a row of tiles, which is what a streamed result holds in memory.
 
 Rows are made lower to keep to it, and their tiles wider. At 12 megapixels, it leaves x4 as it is,
 and the margins at x8 grow by 4% of the work.
 """
 _LEAST_ROW_HEIGHT = 256
-"""Output pixels. At x8, the margins of a row this low are already 3/7 of its work."""
+"""The least height of a row of tiles, in output pixels. At x8, margins are then 3/7 of its work."""
 
 _MARGINS_OF_A_PART = 2
 """A part that is cut from a tile reads this many of the plan's margins. With one, the default
@@ -42,17 +42,17 @@ class TileSpan:
     padded: Axis
     """All the output pixels that lie over `source`."""
     core: slice
-    """Where `target` lies among those."""
+    """Where `target` lies within `padded`."""
 
     @cached_property
     def unpadded(self) -> Axis:
-        """The pixels of `target` alone, over `source`."""
+        """The axis from `source` to the pixels of `target` alone."""
         origin = round(self.padded.origin + self.core.start / self.padded.factor, 11)
         return replace(self.padded, fine=self.core.stop - self.core.start, origin=origin)
 
     @property
     def capped(self) -> Axis:
-        """`source` at a whole factor, no larger than the adaptive stages go."""
+        """The axis from `source` at a whole factor, no larger than the adaptive stages go."""
         factor = min(math.ceil(self.padded.factor), MAX_ADAPTIVE_FACTOR)
         return Axis(self.padded.coarse, self.padded.coarse * factor, factor)
 
@@ -96,12 +96,12 @@ class Tile:
 
     @property
     def unpadded(self) -> Grid:
-        """From the source to the target alone: all that a single linear stage needs."""
+        """The grid from the source to the target alone: all that a single linear stage needs."""
         return self.down.unpadded, self.across.unpadded
 
     @property
     def working(self) -> Grid:
-        """From the source to all that lies over it, for stages that build on one another."""
+        """The grid from the source to all that lies over it, for the adaptive stages."""
         spans = self.down, self.across
         down, across = (span.capped if self._is_capped else span.padded for span in spans)
         return down, across
@@ -112,7 +112,7 @@ class Tile:
         return Tile(down, across) if down and across else None
 
     def finish(self, planes: Planes) -> tuple[Planes, Window]:
-        """Planes that hold the target's pixels, and where, from planes on the working grid."""
+        """Take planes from the working grid to the result's. Also return the target's window."""
         if self._is_capped:
             return regrid(planes, self.unpadded), WHOLE
         return planes, (self.down.core, self.across.core)
@@ -141,7 +141,7 @@ def _covering(grid: Grid, side: int, margin: int) -> list[Tile]:
 
 
 def _spans(axis: Axis, side: int, margin: int, longest: int) -> list[TileSpan]:
-    """`side` and `margin` are in input pixels, and `longest` in output pixels."""
+    """Cut one axis. `side` and `margin` are in input pixels, and `longest` in output pixels."""
     side = min(max(side, margin), math.ceil(longest / axis.factor))
     count = math.ceil(axis.coarse / side)
     # Cuts are at every fourth pixel, because restoring classifies cells of 2x2 at half the size.

@@ -1,1 +1,1 @@
-"""Optimal recovery from any measurements, in turn with classes."""
+"""Optimal recovery from any measurements, alternating with learned classes as a denoiser."""

@@ -1,7 +1,8 @@
-"""Undoing a declared footprint that no cascade was fitted for: motion, defocus, or any table.
+"""Non-blind deconvolution of a PSF that no cascade was fitted for: motion, defocus, or any table.
 
-The constants were chosen by PSNR, on images split off from the training set, behind random shakes,
-discs, ghosts and tables.
+A linear recovery makes the start. The plug-and-play rounds of `solver.py` follow, at noise levels
+that fall geometrically, as in DPIR (Zhang and others, 2021). The constants were chosen by PSNR, on
+images split off from the training set, behind random shakes, discs, ghosts and tables.
 """
 
 import numpy as np
@@ -20,15 +21,15 @@ _ROUGHNESS, _ROUGHNESS_OF_CHROMA = 250, 35
 _FIRST_STEPS, _STEPS = 12, 2
 
 _ROUNDS, _FIRST_NOISE, _LAST_NOISE = 8, 18, 3.2
-"""The levels of noise that the classes take out of the first fit, and out of the last."""
+"""The number of rounds, and the levels of noise that are removed in the first and in the last."""
 _VARIANCE_FACTOR = 5
-"""A guess's variance, in multiples of the squared error that it was cleaned of."""
+"""The variance of a round's guess, in multiples of that of the noise which the round removes."""
 _LAST_VARIANCE_FACTOR = 3
 _CHROMA_NOISE = 1.5
 
 
 def recover(planes: Planes, sensor: Sensor, classes: Cascade | None, bounds: Bounds) -> Planes:
-    """Luma, and then any chroma and alpha, at twice the size. Without `classes` it is linear."""
+    """Deconvolve luma, chroma and alpha to twice the size. Without `classes` it is linear."""
     noise, footprint = sensor.noise or 0, sensor.model_copy(update={"noise": None})
     smooth = representers(footprint, planes.shape[1:], is_smooth=True)
     starts = np.empty((len(planes), *np.multiply(2, smooth.shape)), np.float32)

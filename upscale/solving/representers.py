@@ -22,19 +22,19 @@ from upscale.solving.solver import conjugate_gradients
 Spectra = NDArray[np.complex64]
 
 _FLAT_BELOW = 0.35
-"""Radians a fine pixel. A photo's power falls as 1 / omega**2, but is taken as flat below this."""
+"""The frequency, in radians a fine pixel, below which a photo's 1 / omega**2 spectrum is flat."""
 
 
 @dataclass(frozen=True)
 class Representers:
-    """Those of a frame's pixels, on a periodic canvas that has twice their density."""
+    """The functionals and representers of a frame's pixels, as spectra on a periodic canvas."""
 
     frame: Window
     """Where the frame lies on the canvas, in its own pixels."""
     shape: tuple[int, int]
-    """The canvas's, likewise."""
+    """The canvas's height and width, in the frame's pixels. It has 2x2 fine pixels for each."""
     functional: Spectra
-    """For each of the four fine pixels under a coarse one."""
+    """The PSF's conjugate spectra: one for each of the four fine pixels under a coarse one."""
     representer: Spectra
     gram: Singles
 
@@ -76,7 +76,7 @@ class Representers:
 
 @dataclass(frozen=True)
 class FrameDataTerm:
-    """One plane of a frame, as measurements for `solver.py`."""
+    """The data term of one plane of one frame, for `half_quadratic_splitting`."""
 
     representers: Representers
     observed: Plane
@@ -99,9 +99,9 @@ class FrameDataTerm:
 
 @lru_cache(maxsize=8)
 def representers(sensor: Sensor, shape: tuple[int, ...], is_smooth: bool) -> Representers:
-    """For a guess whose errors are white noise or, if it `is_smooth`, have a photo's spectrum.
+    """The representers for a frame of `shape`, if the errors of a guess are white noise.
 
-    A variance is then that of the differences between neighbours.
+    With `is_smooth` they have a photo's spectrum, and a variance is that between neighbours.
     """
     table = half_pixel_psf(sensor)
     reaches = [side // 4 + 1 for side in table.shape]
@@ -127,5 +127,5 @@ def _polyphase_spectra(fine: Plane) -> Spectra:
 
 
 def _fast_fft_length(least: int) -> int:
-    """The next length that has no factor above 5."""
+    """The first length from `least` on that has no prime factor above 5."""
     return next(length for length in count(least) if 30**14 % length == 0)

@@ -1,7 +1,7 @@
-"""The picture that fits its measurements and is plausible too, for one frame or for many.
+"""Plug-and-play half-quadratic splitting, as in DPIR (Zhang and others, 2021).
 
-It alternates between fitting the measurements and cleaning the fit, as in half-quadratic splitting.
-Each fit is an optimal recovery about the last cleaned picture, found by conjugate gradients.
+Each round takes a proximal step on the data term of one frame or many, and denoises the result.
+Here that step is an optimal recovery by conjugate gradients, and learned classes are the denoiser.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,10 +19,10 @@ Operator = Callable[[Plane], Plane]
 
 
 class DataTerm(Protocol):
-    """One plane's measurements."""
+    """How well a plane fits the measurements of it."""
 
     def proximal_step(self, guess: Plane, variance: float, steps: int) -> Plane:
-        """About the likeliest plane, after so many `steps`, if `guess` errs by `variance`."""
+        """Approach, in `steps` iterations, the likeliest plane if `guess` errs by `variance`."""
 
 
 def half_quadratic_splitting(
@@ -33,9 +33,10 @@ def half_quadratic_splitting(
     classes: Cascade | None,
     bounds: Bounds,
 ) -> Plane:
-    """Each of the `rounds` has the variance of its guess, and the noise that its fit then loses.
+    """Alternate proximal steps of `steps` iterations with denoising, starting from `plane`.
 
-    `classes` remove that noise. Without them, a Wiener filter does.
+    Each of the `rounds` is the variance of its guess, and the level of noise to remove after its
+    step. `classes` remove that noise. Without them, a Wiener filter does.
     """
     for variance, noise in rounds:
         plane = data_term.proximal_step(plane, variance, steps).copy()
@@ -73,7 +74,7 @@ def conjugate_gradients(
 
 @compiled
 def _dot(first: Plane, second: Plane) -> float:
-    """Not by BLAS, whose sums depend on how many threads it has."""
+    """The dot product of two planes. BLAS's sum would depend on how many threads it has."""
     total = 0.0
     for y in range(len(first)):
         one, other, row = first[y], second[y], np.float32(0)

@@ -19,9 +19,9 @@ class Work:
     corner: tuple[int, int] = (0, 0)
     """The row and column of the whole input at which `recorded` begins."""
     decoded: Planes = field(init=False)
-    """The input's luma, and then its chroma."""
+    """The input's luma and then its chroma, before any cleaning."""
     observed: Planes = field(init=False)
-    """The same, as cleaned so far."""
+    """The input's luma and then its chroma, as cleaned so far."""
     estimate: Plane = field(init=False)
     """Luma as recovered so far. It covers the input's area, at the result's size in the end."""
     result: Planes = field(init=False)

@@ -1,4 +1,4 @@
-"""Stages that run others: two ways at once, or on a changed input."""
+"""Stages that run other stages: to blend two results, or on a changed input."""
 
 import copy
 from dataclasses import dataclass
@@ -18,18 +18,18 @@ from upscale.linear.resample import measurement, resampler, smooth
 from upscale.plan.stages import Stage, Work, describe, run
 
 _OUTLIER = 32
-"""Levels beyond black or white."""
+"""How far beyond black or white a pixel must lie to be an outlier, in levels."""
 
 _OVERLAY_RAMP = 1.5, 3
-"""Detail that the earlier pixels cannot hold is kept from so many times the damage on, and wholly
-from the second number. Chosen on enlarged and compressed training photos, with captions."""
+"""The multiples of the degradation between which detail finer than the native grid begins to be
+kept, and is kept wholly. Chosen on enlarged and compressed training photos, with captions."""
 _OVERLAY_FLOOR = 4
-"""Levels, which are added to the damage."""
+"""Levels that are added to the degradation, so that faint detail never counts as an overlay."""
 
 
 @dataclass(frozen=True)
 class Blend:
-    """Two ways to the same `part` of the work, of which the second has a `share`."""
+    """Runs two lists of stages, and mixes one `part` of their work. The second has `share`."""
 
     first: tuple[Stage, ...]
     second: tuple[Stage, ...]
@@ -51,7 +51,7 @@ class Blend:
 
 @dataclass(frozen=True)
 class ViaDoubleSize:
-    """Some stages make a whole picture of twice the size, which is the input of the others."""
+    """The `first` stages make a picture of twice the size, which is the input of the `second`."""
 
     first: tuple[Stage, ...]
     second: tuple[Stage, ...]
@@ -72,9 +72,9 @@ class ViaDoubleSize:
 
 @dataclass(frozen=True)
 class WithoutOutliers:
-    """A dead or hot pixel of deep data may lie thousands of levels off, and would ring as far.
+    """Keeps dead and hot pixels from the stages. In deep data they ring by thousands of levels.
 
-    Its excess is kept from the stages, and enlarged by a kernel that does not overshoot.
+    Their excess is enlarged apart, by a kernel that does not overshoot.
     """
 
     stages: tuple[Stage, ...]
@@ -92,7 +92,7 @@ class WithoutOutliers:
 
 @dataclass(frozen=True)
 class AtNativeResolution:
-    """A picture that was enlarged before is taken back to its true resolution for the stages.
+    """Takes a picture that was enlarged before back to its native resolution, for the stages.
 
     What was added to it since, such as a caption, is finer than that. There, Lanczos takes over.
     """
@@ -131,21 +131,20 @@ class AtNativeResolution:
 
 
 def _compose(first: Axis, second: Axis) -> Axis:
-    """From the coarse side of one axis to the fine side of the next."""
+    """The axis from the coarse side of `first` to the fine side of `second`."""
     origin = round(first.origin + second.origin / first.factor, 11)
     return Axis(first.coarse, second.fine, first.factor * second.factor, origin)
 
 
 def _block_interior(axis: Axis) -> Singles:
-    """1 for each pixel that surely belongs to its block, and 0 for one that a border runs
-    through."""
+    """1 for each pixel that is surely inside a block, and 0 for one that a border runs through."""
     places = (np.arange(axis.fine) - axis.coarse_centres()[0]) / axis.factor
     to_border = (0.5 - np.abs(places - np.rint(places))) * axis.factor
     return np.clip((to_border - 0.3) / 0.2, 0, 1).astype(np.float32)
 
 
 def _block_means(grid: Grid) -> Separable:
-    """A pixel near a block's border may belong to the next, and so counts less or not at all."""
+    """The operator that averages each block. Pixels near a border count less, or not at all."""
     matrices = []
     for axis in grid:
         centres, reach = axis.coarse_centres().clip(0, axis.fine - 1), axis.factor / 2

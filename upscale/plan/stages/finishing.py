@@ -1,4 +1,4 @@
-"""Stages that make the result's planes, and hold them to what the input allows."""
+"""Stages that make the result's planes, and clamp them to what the input allows."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ _FLAT_ALPHA = 16
 
 @dataclass(frozen=True)
 class Resample:
-    """A linear scheme, on every channel. With a `sensor`, its prefilter undoes that."""
+    """Resamples every channel linearly. With a `sensor`, the prefilter undoes its blur."""
 
     kernel: Kernel
     sensor: Sensor | None
@@ -35,7 +35,7 @@ class Resample:
 
 
 class Reduce(Resample):
-    """Both sides shrink. Neither the kernel nor the sensor's blur has a say in that."""
+    """Shrinks both sides by Lanczos, whatever the kernel and the sensor's blur."""
 
     def __str__(self) -> str:
         return "reduce by Lanczos"
@@ -43,7 +43,7 @@ class Reduce(Resample):
 
 @dataclass(frozen=True)
 class DrawContours:
-    """An image of two colours keeps them: the outline between them is drawn at the new size."""
+    """Enlarges a bilevel image by drawing the outline between its two colours at the new size."""
 
     colours: tuple[tuple[float, ...], tuple[float, ...]]
 
@@ -64,11 +64,11 @@ class DrawContours:
 
 @dataclass(frozen=True)
 class FollowLuma:
-    """The other channels are enlarged linearly, and get their shares of luma's new detail."""
+    """Enlarges colour and alpha linearly, and gives each channel its share of luma's new detail."""
 
     sensor: Sensor
     fits_gamut: bool
-    """Chroma is known less well than luma, so it gives way where a colour would be clipped."""
+    """Whether chroma, which is known less well than luma, gives way where a colour would clip."""
 
     def __call__(self, work: Work) -> None:
         if len(work.recorded) == len(work.observed):
@@ -95,7 +95,7 @@ class FollowLuma:
 
 @dataclass(frozen=True)
 class ProjectClipped:
-    """Measuring the result gives the input back, even once it is clipped at black and white."""
+    """Corrects the result so that measuring it gives the input back, even once it is clipped."""
 
     sensor: Sensor
     rounds: int
@@ -112,7 +112,7 @@ class ProjectClipped:
 
 @dataclass(frozen=True)
 class KeepFlat:
-    """What is flat in a drawing stays flat, such as the paper around letters.
+    """Keeps the flat areas of a drawing flat, such as the paper around letters.
 
     A pixel may leave the range of the 3x3 input pixels around it by no more than that range's size.
     """
@@ -131,7 +131,7 @@ class KeepFlat:
 
 @dataclass(frozen=True)
 class ClampAlpha:
-    """Alpha stays within what the 3x3 input pixels around it span.
+    """Clamps alpha to the range of the 3x3 input pixels around it.
 
     A ripple that is lost in a photo shows as a ghost outline in alpha. The premultiplied colours
     are scaled along, so they stay what they were.

@@ -16,7 +16,7 @@ from upscale.plan.stages import Work
 
 
 def count_passes(cascade: Cascade) -> str:
-    """Their number, in words."""
+    """The number of a cascade's passes as a phrase, such as "3 passes"."""
     return f"{len(cascade.passes)} pass{'es' * (len(cascade.passes) != 1)}"
 
 
@@ -26,7 +26,7 @@ def sharpened(planes: Planes, amount: float) -> Planes:
 
 @dataclass(frozen=True)
 class Sharpen:
-    """More or less sharpness, as if the lens had been softer or crisper than it was."""
+    """Sharpens or softens the input, as if the lens had been softer or crisper than it was."""
 
     sharpness: float
 
@@ -39,7 +39,7 @@ class Sharpen:
 
 @dataclass(frozen=True)
 class SplitLuma:
-    """From here on, stages work on luma and chroma."""
+    """Splits the input into luma and chroma, on which the later stages work."""
 
     def __call__(self, work: Work) -> None:
         work.observed = work.decoded = colour.luma_and_chroma(work.recorded)
@@ -51,7 +51,7 @@ class SplitLuma:
 
 @dataclass(frozen=True)
 class Restore:
-    """Learned classes take damage of a known size out of luma."""
+    """Removes noise and compression errors of a known size from luma, by learned classes."""
 
     cascade: Cascade
     unit: float
@@ -68,7 +68,7 @@ class Restore:
 
 @dataclass(frozen=True)
 class SharpenChroma:
-    """Subsampled chroma regains its share of luma's edges."""
+    """Gives subsampled chroma its share of luma's edges back."""
 
     subsampling: tuple[int, int]
     strength: float = 1
@@ -119,7 +119,7 @@ class CleanChroma:
 
 @dataclass(frozen=True)
 class SmoothChroma:
-    """Without classes for it, chroma loses what luma does not explain and noise could."""
+    """Denoises chroma without classes, by removing faint detail that luma does not explain."""
 
     noise: float
 

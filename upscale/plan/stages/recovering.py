@@ -24,7 +24,7 @@ from upscale.plan.stages.preparing import count_passes
 from upscale.solving import deconvolution
 
 REFINE_FROM = 1.15
-"""Classes are not worth their time when the factor that is left is below this."""
+"""The least factor beyond a doubling for which refining by classes is worth its time."""
 
 _FIRST_DOUBLING_PASSES = 3
 """Passes for a first doubling, which only has to take the aliasing out."""
@@ -44,7 +44,7 @@ class Double:
     unit: float = 1
     look: CameraLook | None = None
     reads_decoded: float = 0
-    """The share of what restoring removed that its passes see, as evidence."""
+    """The share of what restoring removed that the cascade's passes still see, as evidence."""
 
     def __call__(self, work: Work) -> None:
         planes = work.observed[:1]
@@ -68,7 +68,7 @@ class Double:
 
 @dataclass(frozen=True)
 class DoubleExactly:
-    """As `Double`, for exact pixels from another sensor than the cascade's.
+    """Doubles luma by learned classes, for exact pixels from another sensor than the cascade's.
 
     A filter cannot convert their aliasing. So a first doubling is made to agree with the pixels,
     and is then measured by the cascade's sensor.
@@ -92,7 +92,7 @@ class DoubleExactly:
 
 @dataclass(frozen=True)
 class Deconvolve:
-    """Optimal recovery with the sensor's own functionals makes a result of twice the size."""
+    """Deconvolves all planes to twice the size, by optimal recovery with the sensor's own PSF."""
 
     sensor: Sensor
     classes: Cascade | None
@@ -125,7 +125,7 @@ class CorrectForCamera:
 
 @dataclass(frozen=True)
 class Crispen:
-    """Classes that were fitted for the eye steepen edges and calm flat areas, at the same size."""
+    """Steepens edges and smooths flat areas at the same size, by classes fitted for the eye."""
 
     luma: Cascade
     chroma: Cascade
@@ -205,7 +205,7 @@ class LocalWhereRegular:
 
 @dataclass(frozen=True)
 class LocalClasses:
-    """The paper's figure 2: an initial estimate, then local classes, on the result's own grid."""
+    """AQua (Muresan and Parks, figure 2): a linear start, then local classes, at full size."""
 
     options: Local
     sensor: Sensor
@@ -233,7 +233,7 @@ class LocalClasses:
 
 @dataclass(frozen=True)
 class Project:
-    """Overlapping patches do not quite add up to the input. This makes them."""
+    """Projects the estimate onto the pictures that give the input back when they are measured."""
 
     sensor: Sensor
     strength: float = 1
