@@ -77,11 +77,11 @@ def presets(run: Run) -> None:
     means = {key: np.array([np.mean(seconds[key, f][1:]) for f in FACTORS]) for key in methods}
 
     def row(method: str, name: str) -> list[str]:
-        own, ours = means[method, name], means.get((method, run.versions[0].name))
+        times, ours = means[method, name], means.get((method, run.versions[0].name))
         cells = [
-            f"{1e3 * t:.1f} ({t / b:.2f})" for t, b in zip(own, means[LANCZOS, ""], strict=True)
+            f"{1e3 * t:.1f} ({t / b:.2f})" for t, b in zip(times, means[LANCZOS, ""], strict=True)
         ]
-        return [method, name, *cells, "" if ours is None else f"{own.sum() / ours.sum():.2f}"]
+        return [method, name, *cells, "" if ours is None else f"{times.sum() / ours.sum():.2f}"]
 
     show(
         f"{len(photos)} of kodak's photos in memory: mean milliseconds, and the ratio to {LANCZOS}",

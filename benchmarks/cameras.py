@@ -34,15 +34,15 @@ def pairs() -> Iterator[list[str]]:
     for name in "realsr", "drealsr":
         truths = photos(f"zoom/{name}/large")
         for kind, opened in ("a camera's JPEG", as_a_camera_saves), ("bare PNG", Image.fromarray):
-            gains, held = {preset: [] for preset in PRESETS}, []
+            gains, coverage = {preset: [] for preset in PRESETS}, []
             for small, truth in zip(map(opened, photos(f"zoom/{name}/small")), truths, strict=True):
                 baseline = score(small.resize(truth.shape[1::-1], Image.Resampling.LANCZOS), truth)
                 for preset, found in gains.items():
                     found.append(score(upscale.resize(small, 4, config=preset), truth) - baseline)
-                result, spread = upscale.resize_with_uncertainty(small, 4)
-                held.append(np.mean(np.abs(np.asarray(result) @ LUMA - truth @ LUMA) <= spread))
+                result, bound = upscale.resize_with_uncertainty(small, 4)
+                coverage.append(np.mean(np.abs(np.asarray(result) @ LUMA - truth @ LUMA) <= bound))
             cells = (f"{np.mean(g):+.2f} ({np.sum(np.less(g, -LOSS))})" for g in gains.values())
-            yield [f"{name}, {len(truths)} pairs", kind, *cells, f"{np.mean(held):.0%}"]
+            yield [f"{name}, {len(truths)} pairs", kind, *cells, f"{np.mean(coverage):.0%}"]
 
 
 def score(result: Image.Image, truth: np.ndarray) -> float:

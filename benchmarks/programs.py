@@ -67,8 +67,8 @@ class Version:
     @property
     def _environment(self) -> dict[str, str]:
         # An installed package has its bytecode.
-        kept = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
-        return kept | {"PYTHONPATH": str(self.root), "NUMBA_CACHE_DIR": str(self.cache)}
+        inherited = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+        return inherited | {"PYTHONPATH": str(self.root), "NUMBA_CACHE_DIR": str(self.cache)}
 
     def command(self, source: Path, result: Path, factor: float) -> Command:
         # Without -P, the package in the current folder would be taken for every version.

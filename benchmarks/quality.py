@@ -25,56 +25,56 @@ LUMA = [0.299, 0.587, 0.114]
 def scores(
     images: str,
     factor: float = 2,
-    taken: str = "bicubic",
+    shape: str = "bicubic",
     blind: bool = False,
     jpeg: int | None = None,
     noise: float | None = None,
 ) -> list[str]:
-    protocol = Protocol(factor, upscale.Sensor(shape=taken, noise=noise), jpeg)
-    configs = {name: upscale.load_config(name, sensor=None if blind else taken) for name in PRESETS}
+    protocol = Protocol(factor, upscale.Sensor(shape=shape, noise=noise), jpeg)
+    configs = {name: upscale.load_config(name, sensor=None if blind else shape) for name in PRESETS}
     random = np.random.default_rng(0)
     means = mean_scores([score_photo(photo, protocol, configs, random) for photo in photos(images)])
     return [f"{means[name].psnr:.2f}" for name in (BASELINE, *PRESETS)]
 
 
-def told() -> Iterator[list[str]]:
+def declared() -> Iterator[list[str]]:
     for images in "set5", "set14":
         for factor in 1.5, 2, 3, 4:
             yield [images, f"x{factor}", "bicubic", *scores(images, factor)]
-    for images, taken in [
-        *(("set14", taken) for taken in (*SENSORS[1:], "point")),
+    for images, sensor in [
+        *(("set14", sensor) for sensor in (*SENSORS[1:], "point")),
         ("urban20", "bicubic"),
         ("rings", "box"),
     ]:
-        yield [images, "x2", taken, *scores(images, taken=taken)]
+        yield [images, "x2", sensor, *scores(images, shape=sensor)]
 
 
 def blind() -> Iterator[list[str]]:
-    for taken in SENSORS:
-        yield [taken, *scores("set14", taken=taken, blind=True)]
+    for sensor in SENSORS:
+        yield [sensor, *scores("set14", shape=sensor, blind=True)]
     for quality in 50, 75, 90:
         yield [f"bicubic, JPEG {quality}", *scores("set14", blind=True, jpeg=quality)]
     yield ["bicubic, noise 5", *scores("set14", blind=True, noise=5)]
 
 
 def intervals(factor: float) -> list[str]:
-    errors, spreads = [], []
+    errors, bounds = [], []
     for photo in photos("kodak"):
         truth = photo[: len(photo) // 12 * 12, : photo.shape[1] // 12 * 12]
         size = truth.shape[1::-1]
         small = measure(truth, scaled_size(size, 1 / factor), upscale.Sensor(shape="bicubic"))
         small = np.rint(small.clip(0, 255)).astype(np.uint8)
-        result, spread = upscale.resize_with_uncertainty(small, size=size)
+        result, bound = upscale.resize_with_uncertainty(small, size=size)
         errors.append(np.abs(result @ LUMA - truth @ LUMA).ravel())
-        spreads.append(spread.ravel())
-    error, spread = np.concatenate(errors), np.concatenate(spreads)
-    quarter = np.digitize(spread, np.quantile(spread, [0.25, 0.5, 0.75]))
+        bounds.append(bound.ravel())
+    error, bound = np.concatenate(errors), np.concatenate(bounds)
+    quarter = np.digitize(bound, np.quantile(bound, [0.25, 0.5, 0.75]))
     means = (f"{error[quarter == k].mean():.1f}" for k in range(4))
-    return [f"x{factor}", f"{np.mean(error <= spread):.1%}", ", ".join(means)]
+    return [f"x{factor}", f"{np.mean(error <= bound):.1%}", ", ".join(means)]
 
 
 if __name__ == "__main__":
-    show("Told the sensor", ["Set", "Factor", "Sensor", *HEADER], told())
+    show("Told the sensor", ["Set", "Factor", "Sensor", *HEADER], declared())
     show("Not told: set14 at x2", ["Input", *HEADER], blind())
     show(
         "The 90% interval of `photo` on kodak",

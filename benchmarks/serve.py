@@ -58,8 +58,8 @@ def visible_part(page: Page, picture: Picture) -> np.ndarray:
     stage, zoom = page.locator("#stage").bounding_box(), int(page.inner_text("#zoom")[:-1]) / 100
     assert stage is not None
     rows, columns = (
-        slice(max(round(side - room) // 2, 0), round(side + room) // 2)
-        for side, room in (
+        slice(max(round(side - visible) // 2, 0), round(side + visible) // 2)
+        for side, visible in (
             (picture.size[1], stage["height"] / zoom / FACTOR),
             (picture.size[0], stage["width"] / zoom / FACTOR),
         )

@@ -99,10 +99,8 @@ def aqua(coarse, estimate, name, shifts, sigma, ridge, noise, decimated=False):
         gram += (ridge * np.trace(gram) / 9 + noise) * np.eye(9)
         c = np.linalg.solve(gram, f - f.mean())  # Equation 19.
         u = representers @ c + f.mean()  # Equation 16.
-        guided_filter = np.sum(representers.T * np.linalg.solve(gram, representers.T), axis=0)
+        explained = np.sum(representers.T * np.linalg.solve(gram, representers.T), axis=0)
         blend = np.outer(*blends)
-        for k, values in enumerate(
-            (u, np.sum(S * S, axis=1) - guided_filter, c @ gram @ c + 0 * u)
-        ):
+        for k, values in enumerate((u, np.sum(S * S, axis=1) - explained, c @ gram @ c + 0 * u)):
             sums[k][np.ix_(*places)] += blend * values.reshape(blend.shape)
     return sums[:, border:-border, border:-border]

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from tests import reference
 from upscale.aqua import patchwise
-from upscale.aqua.local import FLOOR, Classes, local_pass
+from upscale.aqua.local import NOISE_FLOOR, Classes, local_pass
 from upscale.core.grid import Axis
 from upscale.core.sensor import Sensor
 
@@ -25,7 +25,7 @@ def setting(name, shape, noise, coarse_shape=(10, 11)):
     estimate = ndimage.gaussian_filter(truth, 0.7).astype(np.float32)
     grid = tuple(Axis(n, m, m / n) for n, m in zip(coarse_shape, shape, strict=True))
     shifts = [CLASSES.shifts(axis.factor)[0] for axis in grid]
-    literal = (coarse, estimate, name, shifts, 0.9, 1e-3, FLOOR + noise**2)
+    literal = (coarse, estimate, name, shifts, 0.9, 1e-3, NOISE_FLOOR + noise**2)
     return Sensor(shape=name, noise=noise), grid, coarse, estimate, literal
 
 

@@ -77,11 +77,11 @@ def test_a_cameras_own_bank_beats_the_shipped_one(fit):
     result = fit()
     assert result.exit_code == 0 and "alone.png" in result.output
     truth = luma(portrait())
-    own, shipped = (
+    fitted, shipped = (
         upscale.resize(by_an_odd_camera(truth), config=config, sensor="auto-camera")
         for config in ({"extends": "photo", "learned": {"bank": "own.npz"}}, "photo")
     )
-    assert psnr(own, truth) > psnr(shipped, truth) + 0.3
+    assert psnr(fitted, truth) > psnr(shipped, truth) + 0.3
 
 
 def test_too_few_pairs_are_refused(fit):

@@ -17,8 +17,8 @@ def planes(image):
     return np.ascontiguousarray(np.moveaxis(image, 2, 0), np.float32)
 
 
-def measured(copy):
-    return truth.measured(planes(SCENE), copy, copy.pixels)
+def measure(degraded):
+    return truth.measure(planes(SCENE), degraded, degraded.pixels)
 
 
 def halved(sensor="bicubic", blur=0):
@@ -26,21 +26,23 @@ def halved(sensor="bicubic", blur=0):
     return Degraded(planes(reduce(soft, (128, 128), sensor)))
 
 
-def test_a_careful_reduction_has_no_history():
-    found = measured(halved())
+def test_a_careful_reduction_has_no_degradation():
+    found = measure(halved())
     assert (found.degraded, found.lens, found.aliasing, found.blur) == (0, 0, 0, 0)
 
 
 def test_blur_and_aliasing_are_measured():
-    assert measured(halved(blur=0.8)).blur == pytest.approx(0.8, abs=0.06)
-    assert measured(halved("point")).aliasing > 0.8
+    assert measure(halved(blur=0.8)).blur == pytest.approx(0.8, abs=0.06)
+    assert measure(halved("point")).aliasing > 0.8
 
 
-@pytest.mark.parametrize(("spread", "kind"), [(0, "noise"), (0.8, "grain")])
-def test_noise_is_measured_and_told_from_grain(spread, kind):
-    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(128, 128)), spread)
-    copy = halved()
-    found = measured(copy.with_error("noise", copy.pixels + np.float32(5 * noise / noise.std())))
+@pytest.mark.parametrize(("sigma", "kind"), [(0, "noise"), (0.8, "grain")])
+def test_noise_is_measured_and_distinguished_from_grain(sigma, kind):
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(128, 128)), sigma)
+    degraded = halved()
+    found = measure(
+        degraded.with_error("noise", degraded.pixels + np.float32(5 * noise / noise.std()))
+    )
     assert found.degradation == pytest.approx(5, rel=0.05) and getattr(found.kinds, kind) > 0.95
 
 
@@ -48,10 +50,10 @@ def test_noise_is_measured_and_told_from_grain(spread, kind):
 @pytest.mark.parametrize(
     ("code", "kind"), [(codecs.modern, "codec"), (codecs.few_colours, "dither")]
 )
-def test_a_lossy_format_gives_back_the_same_picture_with_its_own_kind_of_damage(code, kind, seed):
-    copy = code(halved(), np.random.default_rng(seed))
-    assert getattr(measured(copy).kinds, kind) > 0.95
-    ours, clean = (luma(np.moveaxis(each, 0, 2)) for each in (copy.pixels, copy.clean))
+def test_a_lossy_format_gives_back_the_picture_with_its_kind_of_degradation(code, kind, seed):
+    degraded = code(halved(), np.random.default_rng(seed))
+    assert getattr(measure(degraded).kinds, kind) > 0.95
+    ours, clean = (luma(np.moveaxis(each, 0, 2)) for each in (degraded.pixels, degraded.clean))
     assert np.std(ours - clean) < min(np.std(ours - np.roll(clean, 1, axis)) for axis in (0, 1))
 
 
@@ -60,7 +62,7 @@ def test_the_pictures_depend_on_the_seed_alone():
     subjects = Subjects(Scenes([data.coffee().astype(np.float16)], 0, 1), 3, 0, 1)
     simulator = Simulator(subjects, 60, per_view=3, overlays=True)
     first, again, other = (
-        np.array(simulator.map(lambda made, _: made.pixels, 90, seed, jobs))
+        np.array(simulator.map(lambda image, _: image.pixels, 90, seed, jobs))
         for seed, jobs in ((0, 1), (0, 2), (1, 1))
     )
     np.testing.assert_array_equal(first, again)

@@ -66,8 +66,8 @@ def test_every_degree_undoes_the_sensor_as_far_as_the_noise_allows(degree):
         return reference.psnr(upscale.resize(image, 3, config=config), truth)
 
     assert score(soft, shape="gaussian") > score(soft, shape="point") + 0.4
-    told, estimated, exact = (score(noisy, shape="gaussian", noise=n) for n in (8, None, 0))
-    assert min(told, estimated) > exact + 1
+    declared, estimated, exact = (score(noisy, shape="gaussian", noise=n) for n in (8, None, 0))
+    assert min(declared, estimated) > exact + 1
 
 
 @pytest.mark.parametrize("config", ["fast", "madani", "photo"])

@@ -31,11 +31,11 @@ def test_the_look_sharpens_edges_and_keeps_texture(shape):
     observed, (estimate, linear) = random(*shape), random(2, 2 * shape[0], 2 * shape[1])
     down, across = (ndimage.sobel(observed, axis, mode="nearest") / 8 for axis in (0, 1))
     a, b, c = mean(np.array([down**2, across**2, down * across]), (1, 3, 5, 6, 5, 3, 1))
-    power, floor, kept = a + b, 2.5 * 6**2 + 1, observed / 20
+    power, floor, boost = a + b, 2.5 * 6**2 + 1, observed / 20
     coherence = np.hypot(a - b, 2 * c) / (power + floor)
     shares = np.interp(coherence, (0.35, 0.8), (0.7, 0)) / (1 + (power / 40**2) ** 2)
     shares *= power**2 / (power**2 + floor**2)
-    added = kept * (1 - shares) * power / (power + floor) / (1 + (power / 22**2) ** 2)
+    added = boost * (1 - shares) * power / (power + floor) / (1 + (power / 22**2) ** 2)
     shares, added = (
         ndimage.zoom(each, 2, order=1, mode="nearest", grid_mode=True) for each in (shares, added)
     )
@@ -46,6 +46,6 @@ def test_the_look_sharpens_edges_and_keeps_texture(shape):
     )
 
     apply_look(
-        CameraLook(0.7, sharpening=1, crispness=0.25, noise=6), estimate, linear, observed, kept
+        CameraLook(0.7, sharpening=1, crispness=0.25, noise=6), estimate, linear, observed, boost
     )
     assert np.allclose(estimate, crisp + shares * (linear - crisp) + added, atol=1e-2)

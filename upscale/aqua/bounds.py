@@ -33,8 +33,8 @@ def half_width(
     growth = math.log(max(math.sqrt(grid[0].factor * grid[1].factor), 1.25))
     epsilon, grain = 5 + (19 if learned else 25) * growth, 1.2 + 0.6 * growth
     found = recover(_CLASSES, sensor, grid, observed, estimate)
-    room = np.maximum(epsilon - found.norm, epsilon / 4)
-    return np.sqrt(np.maximum(found.freedom, 0) * room + grain**2)
+    slack = np.maximum(epsilon - found.norm, epsilon / 4)
+    return np.sqrt(np.maximum(found.freedom, 0) * slack + grain**2)
 
 
 def misjudged_camera(observed: Plane, grid: Grid) -> Plane:

@@ -22,7 +22,7 @@ from upscale.core.simd.floats import LANES
 from upscale.linear.banded import Banded
 from upscale.linear.catalogue import load_kernel
 
-FLOOR = 0.02
+NOISE_FLOOR = 0.02
 """The least noise variance, in squared 8-bit levels. It keeps flat areas' classes regular."""
 
 _STRIP = 24
@@ -88,7 +88,7 @@ class LocalPass:
     """One pass: estimate the classes from an estimate, and recover."""
 
     def __init__(self, classes: Classes, sensor: Sensor, grid: Grid) -> None:
-        self._ridge, self._noise = classes.ridge, FLOOR + (sensor.noise or 0) ** 2
+        self._ridge, self._noise = classes.ridge, NOISE_FLOOR + (sensor.noise or 0) ** 2
         self._down, self._across = down, across = [
             AxisLayout(classes, sensor, number, axis) for number, axis in enumerate(grid)
         ]
@@ -96,7 +96,7 @@ class LocalPass:
         self._shifts = np.array(
             [(y, x) for y in down.shifts - down.shifts[0] for x in across.shifts - across.shifts[0]]
         )
-        self._known = np.ix_(
+        self._observed_at = np.ix_(
             *(mirror(layout.pixels, layout.axis.coarse) for layout in (down, across))
         )
         self._measure_across = across.shifted_functionals(slice(None), by_pixel=False)
@@ -112,7 +112,7 @@ class LocalPass:
         height, width = estimate.shape
         above, left, patches = self._down.shifts[-1], self._across.shifts[-1], len(self._window)
         padded = np.pad(estimate, ((above, above), (left, left + LANES)), "symmetric")
-        observed = coarse[self._known]
+        observed = coarse[self._observed_at]
         half_measured = [term.across(estimate) for term in self._measure_across]
         result = np.empty((height, _padded(width)), np.float32)
         for rows, pixels, measure_down in self._strips:

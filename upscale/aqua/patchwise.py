@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upscale.aqua.local import FLOOR, AxisLayout, Classes
+from upscale.aqua.local import NOISE_FLOOR, AxisLayout, Classes
 from upscale.aqua.recovery import FUNCTIONALS
 from upscale.core.arrays import Floats, Indices, Plane
 from upscale.core.footprint import is_separable
@@ -33,15 +33,15 @@ def recover(
     """One pass. The training patches come from `estimate`, or without one from `coarse` itself."""
     if not is_separable(sensor):
         # These loops take one term. A box stands in, with what it would have measured.
-        seen = resampler(SPLINE, sensor, grid)(coarse)
+        enlarged = resampler(SPLINE, sensor, grid)(coarse)
         sensor = Sensor(shape="box")
-        coarse = measurement(sensor, grid)(seen)
+        coarse = measurement(sensor, grid)(enlarged)
     layouts = [AxisLayout(classes, sensor, number, axis) for number, axis in enumerate(grid)]
     down, across = (_describe(layout, decimated=estimate is None) for layout in layouts)
     observed = coarse[np.ix_(*(mirror(layout.pixels, layout.axis.coarse) for layout in layouts))]
     window = np.sqrt(np.outer(layouts[0].shares, layouts[1].shares))
     sums = np.zeros((3, grid[0].fine, grid[1].fine), np.float32)
-    source, noise = coarse if estimate is None else estimate, FLOOR + (sensor.noise or 0) ** 2
+    source, noise = coarse if estimate is None else estimate, NOISE_FLOOR + (sensor.noise or 0) ** 2
     _recover(source, observed, down, across, window, classes.ridge, noise, sums)
     return Recovered(*sums)
 

@@ -46,8 +46,8 @@ def product(rows: Singles, matrix: Singles) -> Singles:
 def aligned_empty(shape: tuple[int, ...], kind: str) -> NDArray[Any]:
     """An empty array that begins on a cache line, so that no vector of it straddles two."""
     size = math.prod(shape) * np.dtype(kind).itemsize
-    room = np.empty(size + 64, np.uint8)
-    return room[-room.ctypes.data % 64 :][:size].view(kind).reshape(shape)
+    buffer = np.empty(size + 64, np.uint8)
+    return buffer[-buffer.ctypes.data % 64 :][:size].view(kind).reshape(shape)
 
 
 def aligned(array: NDArray[Any], kind: str) -> NDArray[Any]:

@@ -56,8 +56,8 @@ def _profiles(sensor: Sensor, axis: int) -> Floats:
     """One axis of the separable terms, largest first, whose sum is the normalised table."""
     table = np.array(sensor.weights)
     down, sizes, across = np.linalg.svd(table / table.sum(), full_matrices=False)
-    kept = sizes > 1e-3 * sizes[0]
-    down, across = down.T[kept] * sizes[kept, None], across[kept]
+    large = sizes > 1e-3 * sizes[0]
+    down, across = down.T[large] * sizes[large, None], across[large]
     return (down / (down.sum(axis=1) @ across.sum(axis=1)), across)[axis]
 
 
@@ -73,8 +73,8 @@ def half_pixel_psf(sensor: Sensor) -> Floats:
     for axis in 0, 1:
         terms = footprint(sensor, axis, np.array([0.5]), 2)
         weights, first = np.vstack([taps for _, taps in terms]), int(terms[0][0][0])
-        spare = first + first + weights.shape[1] - 2
-        profiles.append(np.pad(weights, ((0, 0), (max(spare, 0), max(-spare, 0)))))
+        excess = first + first + weights.shape[1] - 2
+        profiles.append(np.pad(weights, ((0, 0), (max(excess, 0), max(-excess, 0)))))
     return np.einsum("ty,tx", *profiles).T
 
 
@@ -85,8 +85,8 @@ def tabulated(sensor: Sensor) -> Sensor:
 
 @lru_cache(maxsize=32)
 def _tabulated(sensor: Sensor) -> Sensor:
-    is_open = sensor.shape.startswith("auto") and not sensor.weights
-    keys = {"shape": "box" if is_open else sensor.shape, "fill": sensor.fill}  # A camera's pixel.
+    is_auto = sensor.shape.startswith("auto") and not sensor.weights
+    keys = {"shape": "box" if is_auto else sensor.shape, "fill": sensor.fill}  # A camera's pixel.
     table = half_pixel_psf(
         Sensor().model_copy(update=keys | {"weights": sensor.weights, "cells": sensor.cells})
     )

@@ -63,12 +63,12 @@ def inlined(function: Function) -> Function:
 class _Announcer(event.Listener):
     """Explains the wait, once, when one of our loops is not in the cache."""
 
-    said = False
+    announced = False
 
     def on_start(self, started: event.Event) -> None:
         function = getattr(started.data.get("dispatcher"), "py_func", None)
-        if not self.said and str(getattr(function, "__module__", "")).startswith("upscale."):
-            self.said = True
+        if not self.announced and str(getattr(function, "__module__", "")).startswith("upscale."):
+            self.announced = True
             log.warning("compiling for this CPU; it takes some seconds, and only the first time")
 
     def on_end(self, ended: event.Event) -> None:

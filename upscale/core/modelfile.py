@@ -28,7 +28,7 @@ _LINE = 64
 """Bytes. Uncompressed arrays begin on a cache line, so they can be used where they lie."""
 _LOCAL_HEADER, _PADDING_FIELD = 30, 0xD935
 """Of ZIP: the size of a member's header without its name, and the field that Android pads with."""
-_DAMAGE = (
+_DAMAGE_ERRORS = (
     EOFError,
     OSError,
     OverflowError,
@@ -103,7 +103,7 @@ def read_model(path: str | PathLike[str], kind: str, version: int) -> dict[str, 
         found_kind, found_version = str(arrays.pop("kind").item()), int(arrays.pop("version"))
     except ConfigError:
         raise
-    except _DAMAGE as error:
+    except _DAMAGE_ERRORS as error:
         raise ConfigError(f"{path}: damaged, or not a model file; fit or copy it again") from error
     if found_kind != kind:
         raise ConfigError(f"{path}: holds a model of kind {found_kind[:40]!r}, not {kind!r}")

@@ -13,7 +13,7 @@ from upscale.core.grid import Axis
 from upscale.core.sensor import BICUBIC
 from upscale.linear.resample import measurement
 
-_LEAST_LIKENESS = 0.85
+_LEAST_CORRELATION = 0.85
 """The correlation of two aligned pictures. Real pairs have 0.9 and more, others far less."""
 _LEAST_FACTOR = 1.8
 _LEAST_MATCHES = 8
@@ -50,7 +50,7 @@ def align(small: Plane, large: Plane) -> Alignment:
     rows, columns = window = _inner_window(small.shape, large.shape, view)
     observed = small[window]
     moved = view @ np.array([[1, 0, columns.start], [0, 1, rows.start], [0, 0, 1]])
-    truth = _seen(large, moved @ _scaling(0.5, 0.5), (2 * len(observed), 2 * observed.shape[1]))
+    truth = _warp(large, moved @ _scaling(0.5, 0.5), (2 * len(observed), 2 * observed.shape[1]))
     gain = np.float32((observed.mean() + 1) / (truth.mean() + 1))
     reduced = cv2.resize(truth, observed.shape[::-1], interpolation=cv2.INTER_AREA)
     shading = cv2.GaussianBlur(observed - gain * reduced, (0, 0), _SHADING)
@@ -66,7 +66,7 @@ def _factor(view: Floats) -> float:
     return float(np.sqrt(abs(np.linalg.det(view[:2, :2] / view[2, 2]))))
 
 
-def _seen(large: Plane, view: Floats, shape: tuple[int, ...]) -> Plane:
+def _warp(large: Plane, view: Floats, shape: tuple[int, ...]) -> Plane:
     """`large` on another grid of `shape`, whose indices `view` takes to its own."""
     # It is warped at no less than its own density, and only then reduced.
     steps = int(np.ceil(_factor(view) - 0.05))
@@ -90,12 +90,12 @@ def _refined(small: Plane, large: Plane, view: Floats) -> Floats | None:
     criteria = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 60, 1e-6
     try:
         for blur in 11, 5:
-            likeness, warp = cv2.findTransformECC(
+            correlation, warp = cv2.findTransformECC(
                 small, reduced, warp / warp[2, 2], cv2.MOTION_HOMOGRAPHY, criteria, everywhere, blur
             )
     except cv2.error:
         return None
-    return to_large @ warp if likeness >= _LEAST_LIKENESS else None
+    return to_large @ warp if correlation >= _LEAST_CORRELATION else None
 
 
 def _by_keypoints(small: Plane, large: Plane) -> Floats | None:

@@ -26,7 +26,7 @@ _STEPS_PER_ROOT = 6
 _EARLY_EXIT = 0.04
 """How much the error after any pass counts, beside the last. A config may stop after any."""
 
-_SHARES = 2
+_PARTS = 2
 """A step's batches are summed in this many parts, whatever the workers, to get the same bits."""
 
 
@@ -34,14 +34,14 @@ def weighted_batches(
     examples: Callable[[int], list[Example]],
     per_batch: int,
     random: np.random.Generator,
-    chances: Floats,
+    weights: Floats,
     count: float,
 ) -> tuple[BatchSource, int]:
     """Batches of the `examples` of about `count` pictures, drawn by chance; and their number."""
-    batches = math.ceil(count / per_batch) if chances.any() else 0
+    batches = math.ceil(count / per_batch) if weights.any() else 0
     # Evenly along the running total, so that none comes again before all have come.
-    spots = (np.arange(batches * per_batch) + 0.5) / max(batches * per_batch, 1) * chances.sum()
-    chosen = random.permutation(np.searchsorted(chances.cumsum(), spots)).reshape(-1, per_batch)
+    spots = (np.arange(batches * per_batch) + 0.5) / max(batches * per_batch, 1) * weights.sum()
+    chosen = random.permutation(np.searchsorted(weights.cumsum(), spots)).reshape(-1, per_batch)
     return lambda k: Batch.of([each for number in chosen[k] for each in examples(number)]), batches
 
 
@@ -78,7 +78,7 @@ def fit_family(
         if batches:
             _descend(
                 fits,
-                _counts(exits, len(fits)),
+                _losses(exits, len(fits)),
                 supply,
                 batches,
                 _steps(batches),
@@ -106,12 +106,12 @@ def _fitted(
         fits.append(fit)
     del sample
     _descend(
-        fits, _counts(exits, len(fits)), supply, batches, max(_steps(batches), least), _RATE, jobs
+        fits, _losses(exits, len(fits)), supply, batches, max(_steps(batches), least), _RATE, jobs
     )
     return fits
 
 
-def _counts(exits: dict[int, float], passes: int) -> list[float]:
+def _losses(exits: dict[int, float], passes: int) -> list[float]:
     return [exits.get(number, _EARLY_EXIT) for number in range(1, passes)] + [1]
 
 
@@ -133,17 +133,17 @@ def _descend(
     jobs: int,
 ) -> None:
     """Go through the batches once, or more often if they are few, at a rate that falls to 0."""
-    per_step = _SHARES * max(round(batches / steps / _SHARES), 1)
-    steps = max(steps if batches < steps * _SHARES else 0, batches // per_step)
+    per_step = _PARTS * max(round(batches / steps / _PARTS), 1)
+    steps = max(steps if batches < steps * _PARTS else 0, batches // per_step)
     for fit in fits:
         fit.begin(batches)
 
     def share(step: int, part: int) -> list[Gradient]:
         sums = [fit.no_gradient() for fit in fits]
-        for k in range(part, per_step, _SHARES):
-            # Each share's first batch renews the Gram matrices of other passes, so none is shared.
-            turn = (step + 2 * k) % (2 * _SHARES)
-            observers = fits[turn :: 2 * _SHARES] if k < _SHARES else ()
+        for k in range(part, per_step, _PARTS):
+            # Each part's first batch renews the Gram matrices of other passes, so none is shared.
+            turn = (step + 2 * k) % (2 * _PARTS)
+            observers = fits[turn :: 2 * _PARTS] if k < _PARTS else ()
             _add_gradients(fits, exits, supply((step * per_step + k) % batches), sums, observers)
         return sums
 
@@ -154,7 +154,7 @@ def _descend(
         fits[number].move(total, per_step, size)
 
     for step in range(steps):
-        shares = parallel_map(partial(share, step), range(_SHARES), jobs)
+        shares = parallel_map(partial(share, step), range(_PARTS), jobs)
         size = rate * min((step + 1) / 4, 1) * (1 - step / steps)
         parallel_map(partial(move, shares, size), range(len(fits)), jobs)
 
@@ -173,10 +173,10 @@ def _add_gradients(
         if fit in observers:
             fit.observe(batch, cells, examples)
         batch = batch.corrected(fit.step, cells)
-        trail.append((cells, batch.weighed_errors()[0] * np.float32(count * ERROR_STEPS)))
+        trail.append((cells, batch.weighted_errors()[0] * np.float32(count * ERROR_STEPS)))
     errors: Fixed = np.zeros_like(batch.truths)
     for number in reversed(range(len(fits))):
-        cells, own = trail.pop()
-        inside = errors[:, BORDER:-BORDER, BORDER:-BORDER] + np.rint(own).astype(np.int16)
+        cells, direct = trail.pop()
+        inside = errors[:, BORDER:-BORDER, BORDER:-BORDER] + np.rint(direct).astype(np.int16)
         errors = np.pad(inside, ((0, 0), (BORDER, BORDER), (BORDER, BORDER)))
         errors = fits[number].add_gradient(cells, errors, sums[number], back=number > 0)

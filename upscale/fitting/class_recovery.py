@@ -68,7 +68,7 @@ class PassFit:
             chosen = np.random.default_rng([seed, number]).permutation(len(examples))
             chosen = chosen[: _TREE_PATCHES // len(batches)]
             units = (
-                cells.units[chosen] / np.array(batches[number].noises, np.float32)[examples[chosen]]
+                cells.units[chosen] / np.array(batches[number].units, np.float32)[examples[chosen]]
             )
             return np.multiply(
                 cells.patches[chosen, :ESTIMATED], units[:, None] / np.float32(STEPS)
@@ -102,7 +102,7 @@ class PassFit:
         self._batches_seen = min(self._batches_seen + 1, _GRAM_MEMORY)
         share = 1 / self._batches_seen
         self._grams *= 1 - share
-        add_grams(cells, np.sqrt(batch.weighed_errors()[1] * share)[examples], self._grams)
+        add_grams(cells, np.sqrt(batch.weighted_errors()[1] * share)[examples], self._grams)
         self._counts += share * (
             np.bincount(cells.labels, minlength=len(self._counts)) - self._counts
         )

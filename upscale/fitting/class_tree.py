@@ -89,10 +89,10 @@ def fit_tree(patches: Singles, shape: PassShape, random: np.random.Generator) ->
     metric = _metric(patches, shape.focus)
     features = patches @ metric.T
     contrast = np.linalg.norm(features, axis=1) + np.float32(1e-6)
-    kept = random.uniform(0, _FULL_CONTRAST, len(patches)) < contrast
+    sampled = random.uniform(0, _FULL_CONTRAST, len(patches)) < contrast
     if shape.thresholds[0] == 0:  # Noise is removed from flat areas too.
-        kept[:] = True
-    shapes, contrast = features[kept] / contrast[kept, None], contrast[kept]
+        sampled[:] = True
+    shapes, contrast = features[sampled] / contrast[sampled, None], contrast[sampled]
 
     root = _cluster_turned(shapes, random)
     sizes = np.abs(shapes @ root.T)
@@ -107,13 +107,13 @@ def fit_tree(patches: Singles, shape: PassShape, random: np.random.Generator) ->
         branches, level = level, []
         for parent, slot, members in branches:
             share = 1 if mean_count == BRANCHES else len(members) * len(branches) / len(shapes)
-            own = _cluster(shapes[members], round(mean_count * share), random)
+            clusters = _cluster(shapes[members], round(mean_count * share), random)
             node = children[parent][slot] = len(centres)
-            centres.append(np.pad(own, ((0, BRANCHES - len(own)), (0, 0))))
+            centres.append(np.pad(clusters, ((0, BRANCHES - len(clusters)), (0, 0))))
             children.append(np.full(BRANCHES, -1, np.int32))
             parents.append(parent)
-            nearest = np.abs(shapes[members] @ own.T).argmax(axis=1)
-            level += [(node, k, members[nearest == k]) for k in range(len(own))]
+            nearest = np.abs(shapes[members] @ clusters.T).argmax(axis=1)
+            level += [(node, k, members[nearest == k]) for k in range(len(clusters))]
     for label, (parent, slot, _) in enumerate(level):
         children[parent][slot] = label
         parents.append(parent)

@@ -78,8 +78,8 @@ def _clean_cascades(fitter: "_Fitter") -> dict[str, Any]:
     clean = fitter.fit("clean", _CLEAN, clean_examples.reduced, 1.7, stop=0.3)
 
     def refining(name: str, sides: Sequence[int]) -> Cascade:
-        recorder = partial(clean_examples.doubled_once, clean.first(_PHOTO_PASSES), sides)
-        return fitter.fit(name, _REFINING, recorder, 0.25, at=1)
+        maker = partial(clean_examples.doubled_once, clean.first(_PHOTO_PASSES), sides)
+        return fitter.fit(name, _REFINING, maker, 0.25, at=1)
 
     near, far = refining("near", range(40, 56)), refining("far", (28, 30, 32, 32, 32, 34, 36, 38))
     return {"clean": clean, "near": near, "far": far}
@@ -102,7 +102,7 @@ class _Fitter:
         self,
         name: str,
         shapes: Sequence[PassShape],
-        recorder: clean_examples.Recorder,
+        maker: clean_examples.ExampleMaker,
         visits: float,
         at: int = _PHOTO_PASSES,
         stop: float = 1,
@@ -118,7 +118,7 @@ class _Fitter:
             top, left = ((0, 0), (1, 1), (0, 1), (1, 0))[visit % 4]
             views = self._views[index][:, top : top + SIDE, left : left + SIDE]
             random = np.random.default_rng([*key, 1, number])
-            return Batch.of([recorder(scene, random) for scene in views * np.float32(1 / 256)])
+            return Batch.of([maker(scene, random) for scene in views * np.float32(1 / 256)])
 
         batches = max(round(visits * len(self._views)), 2)
         random = np.random.default_rng(key)

@@ -13,7 +13,7 @@ from upscale.learned import correction
 from upscale.learned.bank import Cascade
 from upscale.linear.resample import measurement
 
-Recorder = Callable[[Plane, Random], Example]
+ExampleMaker = Callable[[Plane, Random], Example]
 
 _BOUNDS = (0.0, 255.0)
 

@@ -59,10 +59,10 @@ _SHAPES = {
     ),
 }
 _WINDOWS = {"doubled": 8, "further": 12}
-_DOUBT = 0.25
+_CORRELATION_POWER = 0.25
 """A window's contrast is the truth's, times their correlation to this power. At 1 that is as much
 as least squares gives, and at 0 whatever is left of the damage gets the truth's contrast."""
-_BLURRED = {"photo": 0.5, "damaged": 0.76, "soft": 0.52, "drawn": 0.88}
+_BLURRED_SHARES = {"photo": 0.5, "damaged": 0.76, "soft": 0.52, "drawn": 0.88}
 """The chance of a blurred example. With more, skin cracks."""
 _BLURS, _MOST_MOTTLE = (0.6, 1.9), 2.2
 _GRAIN = 5
@@ -74,7 +74,7 @@ _BOUNDS = (0.0, float(WHITE))
 
 
 @dataclass(frozen=True)
-class Picture:
+class CrispSample:
     """The `packed` luma of a simulated one."""
 
     scene: NDArray[np.int16]
@@ -83,23 +83,23 @@ class Picture:
     strengths: Strengths
 
 
-def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Picture]:
+def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[CrispSample]:
     """Those that would be taken back to an earlier size, or have two tones, are left out."""
     simulator = Simulator(subjects, _SIDE, 2, _VARIETY, factor=_FACTOR, is_pristine=True)
     return [each for each in simulator.map(_picture, count, seed, jobs) if each]
 
 
-def _picture(made: SimulatedImage, _: Random) -> Picture | None:
-    pixels = np.rint(np.moveaxis(made.pixels, 0, 2)).astype(np.uint8, order="C")
-    job = enlargement(pixels, (2 * _SIDE,) * 2, load_config("crisp"), made.provenance)
+def _picture(image: SimulatedImage, _: Random) -> CrispSample | None:
+    pixels = np.rint(np.moveaxis(image.pixels, 0, 2)).astype(np.uint8, order="C")
+    job = enlargement(pixels, (2 * _SIDE,) * 2, load_config("crisp"), image.provenance)
     if not isinstance(stage := job.plan.stages[0], ViaDoubleSize):
         return None
-    doubled = luma_of(run(stage.first, Work(made.pixels, job.grid, _BOUNDS)).result)
+    doubled = luma_of(run(stage.first, Work(image.pixels, job.grid, _BOUNDS)).result)
     strengths = Strengths(StageSensors(job.acquisition, job.config))
-    return Picture(packed(luma_of(made.scene)), packed(doubled), strengths)
+    return CrispSample(packed(luma_of(image.scene)), packed(doubled), strengths)
 
 
-def with_tones_of(truth: Plane, estimate: Plane, side: int, doubt: float) -> Plane:
+def with_tones_of(truth: Plane, estimate: Plane, side: int, power: float) -> Plane:
     """In each window, the estimate's pixels take the truth's values in their own order.
 
     Windows overlap by half. Where the estimate has little to do with the truth, it turns flat.
@@ -114,7 +114,7 @@ def with_tones_of(truth: Plane, estimate: Plane, side: int, doubt: float) -> Pla
     means = truths.mean(axis=1, keepdims=True)
     truths, estimates = truths - means, estimates - estimates.mean(axis=1, keepdims=True)
     sizes = np.linalg.norm(truths, axis=1) * np.linalg.norm(estimates, axis=1) + 1
-    trust = (np.vecdot(truths, estimates) / sizes).clip(0, 1)[:, None] ** doubt
+    trust = (np.vecdot(truths, estimates) / sizes).clip(0, 1)[:, None] ** power
     windows = np.empty_like(truths)
     np.put_along_axis(windows, estimates.argsort(axis=1), means + trust * np.sort(truths), axis=1)
 
@@ -129,7 +129,7 @@ def with_tones_of(truth: Plane, estimate: Plane, side: int, doubt: float) -> Pla
     return np.asarray(sums).swapaxes(1, 2).reshape(truth.shape)
 
 
-def fit_crisp(pictures: Sequence[Picture], bank: Bank, seed: int, jobs: int) -> CrispClasses:
+def fit_crisp(pictures: Sequence[CrispSample], bank: Bank, seed: int, jobs: int) -> CrispClasses:
     """The second family is fitted on what the first, and the bank's refining, leave."""
     doubled = _fit("doubled", pictures, _doubled, seed, jobs)
     further = _fit("further", pictures, partial(_further, doubled, bank), seed, jobs)
@@ -139,14 +139,14 @@ def fit_crisp(pictures: Sequence[Picture], bank: Bank, seed: int, jobs: int) -> 
 Planes3 = tuple[Plane, Plane, Plane]
 
 
-def _doubled(picture: Picture, random: Random) -> Planes3:
+def _doubled(picture: CrispSample, random: Random) -> Planes3:
     """The truth, the known pixels and the estimate."""
     truth = reduced(unpacked(picture.scene), 2 * _SIDE, BICUBIC)
     estimate = _or_blurred(unpacked(picture.doubled), truth, picture, random)
     return truth, estimate, estimate
 
 
-def _further(doubled: Family, bank: Bank, picture: Picture, random: Random) -> Planes3:
+def _further(doubled: Family, bank: Bank, picture: CrispSample, random: Random) -> Planes3:
     """The middle of the picture at x4, or at x3."""
     before, blend = unpacked(picture.doubled), picture.strengths.doubled
     passes = blended(doubled, blend.weights, None, blend.strength).passes
@@ -166,10 +166,10 @@ def _further(doubled: Family, bank: Bank, picture: Picture, random: Random) -> P
     )
 
 
-def _or_blurred(real: Plane, truth: Plane, picture: Picture, random: Random) -> Plane:
+def _or_blurred(real: Plane, truth: Plane, picture: CrispSample, random: Random) -> Plane:
     """The `real` estimate or, by chance, the truth blurred and mottled."""
     shares = picture.strengths.doubled.weights
-    if random.random() > sum(chance * shares[name] for name, chance in _BLURRED.items()):
+    if random.random() > sum(p * shares[name] for name, p in _BLURRED_SHARES.items()):
         return real
     mottle = random.uniform(0, _MOST_MOTTLE) * luma_of(grain(len(truth), 1.5, random))
     return np.asarray(blurred(truth[None], random.uniform(*_BLURS))[0] + mottle, np.float32)
@@ -177,8 +177,8 @@ def _or_blurred(real: Plane, truth: Plane, picture: Picture, random: Random) -> 
 
 def _fit(
     job: str,
-    pictures: Sequence[Picture],
-    planes_of: Callable[[Picture, Random], Planes3],
+    pictures: Sequence[CrispSample],
+    planes_of: Callable[[CrispSample, Random], Planes3],
     seed: int,
     jobs: int,
 ) -> Family:
@@ -187,7 +187,7 @@ def _fit(
             pictures[number], np.random.default_rng([seed, number])
         )
         truth = np.asarray(cv2.bilateralFilter(truth, 5, _GRAIN, 1.5), np.float32)
-        wanted = with_tones_of(truth, estimate, _WINDOWS[job], _DOUBT)
+        wanted = with_tones_of(truth, estimate, _WINDOWS[job], _CORRELATION_POWER)
         return packed(np.array([wanted, observed, estimate]))
 
     planes = parallel_map(prepared, range(len(pictures)), jobs)
@@ -200,8 +200,8 @@ def _fit(
     random = np.random.default_rng([seed, *job.encode()])
     supply, members = partial(weighted_batches, examples, _PER_BATCH, random), {}
     for name in MEMBERS[job]:
-        chances = np.array([blend.weights[name] for blend in blends])
-        members[name] = supply(chances, max(chances.sum(), _LEAST_VISITS * len(pictures)))
+        weights = np.array([blend.weights[name] for blend in blends])
+        members[name] = supply(weights, max(weights.sum(), _LEAST_VISITS * len(pictures)))
     whole = supply(np.ones(len(pictures)), len(pictures))
     fitted = fit_family(_SHAPES[job], {}, whole, members, random, jobs)
     log.info(

@@ -27,7 +27,7 @@ class Example(NamedTuple):
     """The pixels that were recorded: as many as the truth has, or half as many a side."""
     estimate: Plane
     """What the cascade starts from, as large as the truth."""
-    noise: float = 1
+    unit: float = 1
     """The unit, in levels, in which contrast is measured."""
 
 
@@ -38,16 +38,16 @@ class Batch:
     truths: Fixed
     observations: Fixed
     estimates: Fixed
-    noises: list[float]
+    units: list[float]
 
     @classmethod
     def of(cls, examples: Sequence[Example]) -> Self:
-        truths, observations, estimates, noises = zip(*examples, strict=True)
+        truths, observations, estimates, units = zip(*examples, strict=True)
         return cls(
             np.array([lookup.fixed(plane, _BLACK, _WHITE) for plane in truths]),
             np.array([lookup.fixed(plane) for plane in observations]),
             np.array([lookup.fixed(plane, _BLACK, _WHITE) for plane in estimates]),
-            list(noises),
+            list(units),
         )
 
     def errors(self) -> Singles:
@@ -55,7 +55,7 @@ class Batch:
         inside = np.s_[:, BORDER:-BORDER, BORDER:-BORDER]
         return (self.truths[inside] - self.estimates[inside]) * np.float32(1 / STEPS)
 
-    def weighed_errors(self) -> tuple[Singles, Singles]:
+    def weighted_errors(self) -> tuple[Singles, Singles]:
         """The errors as a fit counts them, and each example's weight in that.
 
         Hard scenes count less, as they do in a mean PSNR. Rare, large errors are mostly chance, and
@@ -78,15 +78,15 @@ class Batch:
             self.estimates[0], self.observations[0], shift, shape.reads_observed
         )
         rows, columns = (lookup.cells_along(side, shift) for side in self.estimates.shape[1:])
-        cells = lookup.new_cells(len(self.noises) * rows * columns)
+        cells = lookup.new_cells(len(self.units) * rows * columns)
         counts: list[int] = []
-        for number, noise in enumerate(self.noises):
-            room = cells.part(slice(sum(counts), None))
-            planes, unit = (self.estimates[number], self.observations[number]), noise * STEPS
-            count = lookup.gather(*planes, layout, shift, (0, rows), shape.flat * unit, room)
+        for number, levels in enumerate(self.units):
+            free = cells.part(slice(sum(counts), None))
+            planes, unit = (self.estimates[number], self.observations[number]), levels * STEPS
+            count = lookup.gather(*planes, layout, shift, (0, rows), shape.flat * unit, free)
             if tree:
-                count = lookup.classify(room, count, layout, tree.in_units(unit))
-            room.corners[:count] += number * planes[0].size
+                count = lookup.classify(free, count, layout, tree.in_units(unit))
+            free.corners[:count] += number * planes[0].size
             counts.append(count)
         return cells.part(slice(sum(counts))), np.repeat(np.arange(len(counts)), counts)
 
@@ -97,7 +97,7 @@ class Batch:
         lookup.recover(cells, len(cells.labels), step.weights, step.scales, stacked)
         for target, estimate in zip(sums, estimates, strict=True):
             lookup.finish_pass(target, _BLACK, _WHITE, estimate)
-        return Batch(self.truths, self.observations, estimates, self.noises)
+        return Batch(self.truths, self.observations, estimates, self.units)
 
 
 def packed(planes: Planes) -> NDArray[np.int16]:

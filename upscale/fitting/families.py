@@ -70,7 +70,7 @@ _LEAST_VISITS = 0.12
 
 _SIDE = 128
 _COLOUR_SHARE, _VARIETY = 0.3, 0.35
-_TOLD_SHARE = 0.15
+_DECLARED_SHARE = 0.15
 """Of the pictures, those of which the truth is known, as when a user declares it."""
 _WHITE_BATCHES = 7
 """The member for noise gets so many batches for each of simulated pictures."""
@@ -96,26 +96,26 @@ def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Train
     return [each for each in simulator.map(_picture, count, seed, jobs) if each]
 
 
-def _picture(made: SimulatedImage, random: Random) -> TrainingPicture | None:
-    found = made.truth
-    if random.random() > _TOLD_SHARE:
-        found = estimate(made.pixels[:, None], made.provenance, _SIDE**2, made.is_reduced_again)
+def _picture(image: SimulatedImage, random: Random) -> TrainingPicture | None:
+    found = image.truth
+    if random.random() > _DECLARED_SHARE:
+        found = estimate(image.pixels[:, None], image.provenance, _SIDE**2, image.is_reduced_again)
     if found.enlarged * math.log(found.enlargement) > random.uniform(0.15, 0.5):
         return None
     unknown = as_declared(Sensor(), Range(0, WHITE, 0, WHITE))
-    unknown = replace(unknown, compression=made.provenance.compression)
-    judged, truth = (StageSensors(merge(unknown, each), Config()) for each in (found, made.truth))
-    has_colour = random.random() < _COLOUR_SHARE and np.ptp(made.pixels, axis=0).any()
+    unknown = replace(unknown, compression=image.provenance.compression)
+    assumed, truth = (StageSensors(merge(unknown, each), Config()) for each in (found, image.truth))
+    has_colour = random.random() < _COLOUR_SHARE and np.ptp(image.pixels, axis=0).any()
     clean, decoded = (
-        packed(colour.split(x)[: 3 if has_colour else 1]) for x in (made.clean, made.pixels)
+        packed(colour.split(x)[: 3 if has_colour else 1]) for x in (image.clean, image.pixels)
     )
     # A lens's members are for the blur that is estimated. The others are for what is truly there.
-    sensor = judged.acquisition.sensor.model_copy(update={"noise": truth.acquisition.noise})
+    sensor = assumed.acquisition.sensor.model_copy(update={"noise": truth.acquisition.noise})
     truth = replace(
-        truth, acquisition=replace(truth.acquisition, sensor=sensor, lens=judged.acquisition.lens)
+        truth, acquisition=replace(truth.acquisition, sensor=sensor, lens=assumed.acquisition.lens)
     )
-    scene = packed(colour.luma_of(made.scene))
-    return TrainingPicture(scene, clean, decoded, decoded, Strengths(judged), Strengths(truth))
+    scene = packed(colour.luma_of(image.scene))
+    return TrainingPicture(scene, clean, decoded, decoded, Strengths(assumed), Strengths(truth))
 
 
 def fit_families(pictures: list[TrainingPicture], seed: int, jobs: int) -> dict[str, Family]:
@@ -146,8 +146,8 @@ def fit_job(
     supply = partial(weighted_batches, lambda number: examples(usable[number]), per_batch, random)
     members, total = {}, max(totals.sum(), 2 * per_batch)
     for name in FAMILIES[job]:
-        chances = totals * [getattr(each.ideal, job).weights[name] for each in usable]
-        members[name] = supply(chances, max(chances.sum(), _LEAST_VISITS * total))
+        weights = totals * [getattr(each.ideal, job).weights[name] for each in usable]
+        members[name] = supply(weights, max(weights.sum(), _LEAST_VISITS * total))
     if job == "restoring" and members["noise"][1]:
         members["noise"] = (
             _white_noise(usable, *members["noise"], seed),
@@ -221,13 +221,13 @@ def _doubling(picture: TrainingPicture) -> list[Example]:
 
 
 def _white_noise(
-    pictures: Sequence[TrainingPicture], own: BatchSource, batches: int, seed: int
+    pictures: Sequence[TrainingPicture], simulated: BatchSource, batches: int, seed: int
 ) -> BatchSource:
     """Stacks lean on the member for noise, and its examples cost nothing to make."""
 
     def supply(number: int) -> Batch:
         if number % _WHITE_BATCHES == 0:
-            return own(number // _WHITE_BATCHES % batches)
+            return simulated(number // _WHITE_BATCHES % batches)
         random, examples = np.random.default_rng([seed, 4, number]), []
         for k in random.integers(len(pictures), size=_PICTURES_PER_BATCH["restoring"]):
             top, left = random.integers(_SIDE + 1, size=2)

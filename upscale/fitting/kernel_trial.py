@@ -17,7 +17,7 @@ from upscale.linear.resample import measurement, resampler
 MIN_SIDE = 32
 """Smaller images are mostly border."""
 
-_SET_ASIDE_EVERY = 5
+_HOLD_OUT_EVERY = 5
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,15 @@ def fit_and_try(planes: Sequence[Plane], sensor: Sensor, design: KernelDesign) -
     """Set every fifth grey image (0 to 255) aside, or the lower half of an only image."""
     if len(planes) == 1:
         planes = np.array_split(planes[0], 2)[::-1]
-    unseen = planes[::_SET_ASIDE_EVERY]
-    seen = [plane for index, plane in enumerate(planes) if index % _SET_ASIDE_EVERY]
+    held_out = planes[::_HOLD_OUT_EVERY]
+    training = [plane for index, plane in enumerate(planes) if index % _HOLD_OUT_EVERY]
     # Photos are taken either way up, so the kernel must not learn where the horizon lies.
-    kernel = fit_to_images([*seen, *(plane.T for plane in seen)], sensor, design)
+    kernel = fit_to_images([*training, *(plane.T for plane in training)], sensor, design)
     psnr, spline_psnr = (
-        float(np.mean([_psnr_at_x2(scheme, centred(sensor), plane) for plane in unseen]))
+        float(np.mean([_psnr_at_x2(scheme, centred(sensor), plane) for plane in held_out]))
         for scheme in (kernel, load_kernel("bspline3"))
     )
-    return Trial(kernel, len(unseen), psnr, spline_psnr)
+    return Trial(kernel, len(held_out), psnr, spline_psnr)
 
 
 def _psnr_at_x2(kernel: Kernel, sensor: Sensor, plane: Plane) -> float:

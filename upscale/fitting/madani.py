@@ -102,8 +102,8 @@ def fit_to_images(
         power = fft.dctn(np.asarray(plane, dtype=np.float64), norm="ortho") ** 2 / plane.size
         for factor in factors:
             # PSNR is averaged in decibels, so a smooth image counts as much as a busy one.
-            kept = power[: -(-power.shape[0] // factor), : -(-power.shape[1] // factor)]
-            weight = 1 / (power.sum() - kept.sum() + variance + 1)
+            low_band = power[: -(-power.shape[0] // factor), : -(-power.shape[1] // factor)]
+            weight = 1 / (power.sum() - low_band.sum() + variance + 1)
             with_itself, with_image = _image_correlations(power, factor, sensor, design)
             autocorrelation += weight * (with_itself + variance * white)
             correlation += weight * with_image

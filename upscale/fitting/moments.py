@@ -175,10 +175,10 @@ def add_centre_gradients(
         for _ in range(below):
             branch = largest(centre_products(pixels, cell, centres, other)) % BRANCHES
             other = tree.children[other, branch]
-        own_inner, own_outer = correction(pixels, cell, weights, runs, step.scales, label)
+        base_inner, base_outer = correction(pixels, cell, weights, runs, step.scales, label)
         inner, outer = correction(pixels, cell, weights, runs, step.scales, other)
-        store(rows, (0, 0), inner - own_inner)
-        store(rows, (0, 16), outer - own_outer)
+        store(rows, (0, 0), inner - base_inner)
+        store(rows, (0, 16), outer - base_outer)
         store(rows, (1, 0), to_floats(_errors_over(cells, cell, flat, width)))
         gain = np.float32(0)
         for k in range(ESTIMATED):

@@ -50,9 +50,9 @@ def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Case]
     )
 
 
-def _case(made: SimulatedImage, _: Random) -> Case:
-    patches = patches_of(made.pixels[:, None]).astype(np.float16)
-    return Case(patches, made.provenance, made.is_reduced_again, made.truth)
+def _case(image: SimulatedImage, _: Random) -> Case:
+    patches = patches_of(image.pixels[:, None]).astype(np.float16)
+    return Case(patches, image.provenance, image.is_reduced_again, image.truth)
 
 
 class _Model(nn.Module):
@@ -157,7 +157,7 @@ def _table(truths: Sequence[Estimate]) -> dict[str, Tensor]:
 def _losses(outputs: Tensor, true: dict[str, Tensor]) -> Tensor:
     """One for each of the odds, and for each group of numbers, where the truth is that it holds."""
 
-    def apart(found: Tensor, wanted: Tensor, floor: float) -> Tensor:
+    def log_loss(found: Tensor, wanted: Tensor, floor: float) -> Tensor:
         return functional.smooth_l1_loss(
             (found + floor).log(), (wanted + floor).log(), reduction="none", beta=0.25
         )
@@ -172,13 +172,13 @@ def _losses(outputs: Tensor, true: dict[str, Tensor]) -> Tensor:
     degradation, fine, coarse, blur, amount, radius, factor = (
         logarithms.clamp(max=5).exp().T[..., None]
     )
-    spread = torch.tensor(2 * (np.pi * FREQUENCIES) ** 2, dtype=torch.float32)
-    gains = (1 + amount * (1 - (-spread * radius**2).exp())) * (-spread * blur**2).exp()
+    decay = torch.tensor(2 * (np.pi * FREQUENCIES) ** 2, dtype=torch.float32)
+    gains = (1 + amount * (1 - (-decay * radius**2).exp())) * (-decay * blur**2).exp()
     gains = gains * torch.tensor(np.exp(log_gains(0, 0, 1)), dtype=torch.float32)
-    response = apart(gains, true["gains"], LEAST_GAIN).mean(1)
+    response = log_loss(gains, true["gains"], LEAST_GAIN).mean(1)
     # Blur and sharpening can cancel. Of the pairs that fit, the truth has the least.
-    response = response + 0.03 * apart(amount[:, 0], true["sharpening"], 0.5)
-    response = response + 0.03 * apart(radius[:, 0], true["sharpening_radius"], 0)
+    response = response + 0.03 * log_loss(amount[:, 0], true["sharpening"], 0.5)
+    response = response + 0.03 * log_loss(radius[:, 0], true["sharpening_radius"], 0)
     is_degraded, has_lens = true["degraded"] + 0.02, true["lens"] + 0.02
     caution = torch.where(degradation[:, 0] > true["degradation"], _OVERESTIMATE, 1)
     each = [
@@ -189,10 +189,10 @@ def _losses(outputs: Tensor, true: dict[str, Tensor]) -> Tensor:
         0.5 * camera,
         drawn,
         enlarged,
-        2.5 * apart(degradation[:, 0], true["degradation"], 0.3) * is_degraded * caution,
-        0.7 * apart(torch.cat([fine, coarse], 1), true["chroma_degradation"], 0.5).mean(1),
+        2.5 * log_loss(degradation[:, 0], true["degradation"], 0.3) * is_degraded * caution,
+        0.7 * log_loss(torch.cat([fine, coarse], 1), true["chroma_degradation"], 0.5).mean(1),
         functional.cross_entropy(kinds, true["kinds"], reduction="none") * is_degraded,
         10 * response * has_lens,
-        5 * apart(factor[:, 0], true["enlargement"], 0) * (true["enlarged"] + 0.01),
+        5 * log_loss(factor[:, 0], true["enlargement"], 0) * (true["enlarged"] + 0.01),
     ]
     return torch.stack(each).mean(1)

@@ -14,7 +14,7 @@ def log_uniform(random: Random, low: float, high: float) -> float:
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
-def one_of(random: Random, chances: Mapping[Choice, float]) -> Choice:
+def one_of(random: Random, weights: Mapping[Choice, float]) -> Choice:
     """A key, with a chance in proportion to its value."""
-    totals = np.cumsum(list(chances.values()))
-    return list(chances)[int(np.searchsorted(totals, random.uniform(0, totals[-1])))]
+    totals = np.cumsum(list(weights.values()))
+    return list(weights)[int(np.searchsorted(totals, random.uniform(0, totals[-1])))]

@@ -36,7 +36,7 @@ _REDUCERS = (Sensor(shape="lanczos"), Sensor(shape="bicubic"))
 class _Picture:
     pixels: NDArray[np.uint16]
     """HxWx3, in 256ths of a level."""
-    chances: Floats
+    cumulative: Floats
     """The running total, row by row, of how likely each place is to be viewed."""
     reductions: tuple[float, float]
 
@@ -47,8 +47,8 @@ class _Picture:
         grey = luma_of(np.moveaxis(rgb, 2, 0))
         busy = np.pad(np.minimum(np.abs(grey[2:, 2:] - grey[:-2, :-2]), 40), 1)
         busy = cv2.blur(busy, (SIDE, SIDE))[::_STEP, ::_STEP]
-        chances = np.minimum(0.02 + busy / 12, 1.5).cumsum(dtype=float)
-        return cls((rgb.clip(0, 255) * 256 + 0.5).astype(np.uint16), chances, reductions)
+        cumulative = np.minimum(0.02 + busy / 12, 1.5).cumsum(dtype=float)
+        return cls((rgb.clip(0, 255) * 256 + 0.5).astype(np.uint16), cumulative, reductions)
 
 
 class Scenes:
@@ -59,8 +59,8 @@ class Scenes:
         self._photos = parallel_map(
             lambda p: _Picture.of(p.astype(np.float32), (1, 3)), photos, jobs
         )
-        totals = np.array([photo.chances[-1] for photo in self._photos]) ** 0.75
-        self._chances = totals.cumsum()
+        totals = np.array([photo.cumulative[-1] for photo in self._photos]) ** 0.75
+        self._cumulative = totals.cumsum()
 
         def draw(number: int) -> _Picture:
             random = np.random.default_rng([seed, number])
@@ -82,13 +82,13 @@ class Scenes:
         if random.random() < drawn:
             picture = self._drawings[random.integers(len(self._drawings))]
         else:
-            picture = self._photos[_choose(self._chances, random)]
+            picture = self._photos[_choose(self._cumulative, random)]
         height, width = picture.pixels.shape[:2]
         least, most = picture.reductions
         # From few sizes, so that their resampling is planned once.
         span = 4 * round(side * least * (most / least) ** random.random() / 4)
         span = max(min(span, height // 4 * 4, width // 4 * 4), side)
-        place = np.array(divmod(_choose(picture.chances, random), -(-width // _STEP)))
+        place = np.array(divmod(_choose(picture.cumulative, random), -(-width // _STEP)))
         centre = place * _STEP + random.integers(_STEP, size=2)
         centre = np.minimum(np.maximum(centre, span // 2), np.array([height, width]) - span // 2)
 
@@ -106,13 +106,13 @@ class Scenes:
         mixed = cv2.transform(piece.astype(np.float32), mix / 256)
         matrix = np.column_stack([turn, (centre - (top, left))[::-1] - turn @ ([span // 2] * 2)])
         flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
-        seen = cv2.warpAffine(mixed, matrix, (span, span), None, flags, cv2.BORDER_REFLECT)
+        warped = cv2.warpAffine(mixed, matrix, (span, span), None, flags, cv2.BORDER_REFLECT)
         if random.random() < 0.15:  # Most photos are softer than a reduced one.
-            seen = cv2.GaussianBlur(seen, (0, 0), random.uniform(0.3, 0.8) * span / side)
+            warped = cv2.GaussianBlur(warped, (0, 0), random.uniform(0.3, 0.8) * span / side)
 
         axis = Axis(side, span, span / side)
         reducer = measurement(_REDUCERS[random.integers(len(_REDUCERS))], (axis, axis))
-        planes = reducer(np.ascontiguousarray(np.moveaxis(np.atleast_3d(seen), 2, 0)))
+        planes = reducer(np.ascontiguousarray(np.moveaxis(np.atleast_3d(warped), 2, 0)))
         return np.clip(planes, 0, 255, out=planes)
 
 

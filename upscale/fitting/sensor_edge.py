@@ -49,7 +49,7 @@ class _Response:
     """A step response fitted to a stretch."""
 
     angle: float
-    spread: float
+    variance: float
     mask: tuple[float, ...]
     contrast: float
     misfit: float
@@ -62,7 +62,7 @@ class _Response:
             self.has_both_sides
             and abs(math.remainder(self.angle, math.pi / 2)) > _LEAST_SLANT
             and self.contrast > max(_LEAST_CONTRAST, self.misfit / _MOST_MISFIT)
-            and self.spread < 0.99 * sensor_family.MOST_SPREAD
+            and self.variance < 0.99 * sensor_family.MAX_VARIANCE
         )
 
 
@@ -87,13 +87,13 @@ def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensor_family.Se
         masks = [_fitted(each, shape, None).mask for group in by_axis * sharpens for each in group]
         mask = np.median(masks, axis=0).tolist() if sharpens else ()
         groups = [[_fitted(stretch, shape, mask) for stretch in group] for group in by_axis]
-        spreads = [float(np.median([each.spread for each in group])) for group in groups]
+        variances = [float(np.median([each.variance for each in group])) for group in groups]
         responses = [each for group in groups for each in group]
         noise = float(np.median([each.noise for each in responses]))
         axes = "both axes" if len(groups) == 2 else "one axis"
         return sensor_family.SensorFit(
             sensor_family.finished(
-                sensor_family.sensor_with(shape, (spreads[0], spreads[-1]), mask), noise
+                sensor_family.sensor_with(shape, (variances[0], variances[-1]), mask), noise
             ),
             float(np.mean([each.misfit for each in responses])),
             f"{len(responses)} stretch{'es' * (len(responses) > 1)} of slanted edge on {axes}",
@@ -125,20 +125,20 @@ def _candidates(levels: NDArray[np.float32]) -> list[Iterator[_Stretch]]:
     coherence = np.hypot(xx - yy, 2 * xy) / (xx + yy + 1)
     angles = np.arctan2(2 * xy, xx - yy) / 2
     # The photo's border bends the gradients, and a frame's level edges would crowd out the rest.
-    promise = strength * coherence**8 * (np.abs(np.sin(2 * angles)) > _LEAST_SLANT)
+    score = strength * coherence**8 * (np.abs(np.sin(2 * angles)) > _LEAST_SLANT)
 
-    def ranked(promise: NDArray[np.float32]) -> Iterator[_Stretch]:
+    def ranked(score: NDArray[np.float32]) -> Iterator[_Stretch]:
         near = _RADIUS // _CELL
         for _ in range(_TRIES_PER_AXIS):
-            row, column = divmod(int(promise.argmax()), columns)
-            if promise[row, column] < 1:
+            row, column = divmod(int(score.argmax()), columns)
+            if score[row, column] < 1:
                 return
-            promise[_around(row, near), _around(column, near)] = 0
+            score[_around(row, near), _around(column, near)] = 0
             cell = np.s_[row * _CELL : (row + 1) * _CELL, column * _CELL : (column + 1) * _CELL]
             y, x = divmod(int(np.hypot(dx[cell], dy[cell]).argmax()), _CELL)
             yield _stretch(levels, row * _CELL + y, column * _CELL + x, angles[row, column])
 
-    return [ranked(promise * (xx > yy)), ranked(promise * (xx <= yy))]
+    return [ranked(score * (xx > yy)), ranked(score * (xx <= yy))]
 
 
 def _around(index: int, radius: int) -> slice:
@@ -170,12 +170,12 @@ def _fitted(stretch: _Stretch, shape: Shape, mask: Sequence[float] | None) -> _R
     """The response behind an unsharp `mask`, which may be empty. For None, that is fitted too."""
 
     def explain(parameters: Floats) -> tuple[Floats, Floats, float]:
-        angle, position, bend, spread, *own_mask = parameters
+        angle, position, bend, variance, *free_mask = parameters
         along = (stretch.y * math.cos(angle) - stretch.x * math.sin(angle)) / _RADIUS
         # The bend absorbs a lens's distortion, and the linear terms absorb uneven light.
         distance = stretch.x * math.cos(angle) + stretch.y * math.sin(angle)
         distance -= position + bend * along**2
-        sensor = sensor_family.sensor_with(shape, (spread, spread), mask or own_mask)
+        sensor = sensor_family.sensor_with(shape, (variance, variance), mask or free_mask)
         step = _step_response(sensor, angle, distance)
         terms = np.c_[step, np.ones_like(step), along, along * step]
         amounts = np.linalg.lstsq(terms, stretch.levels)[0]
@@ -186,8 +186,8 @@ def _fitted(stretch: _Stretch, shape: Shape, mask: Sequence[float] | None) -> _R
         lambda parameters: explain(parameters)[0],
         [stretch.angle, 0, 0, 0.3, *sensor_family.FIRST_MASK][:count],
         bounds=(
-            [-4, -4, -1, sensor_family.LEAST_SPREAD, *sensor_family.LEAST_MASK][:count],
-            [4, 4, 1, sensor_family.MOST_SPREAD, *sensor_family.MOST_MASK][:count],
+            [-4, -4, -1, sensor_family.MIN_VARIANCE, *sensor_family.LEAST_MASK][:count],
+            [4, 4, 1, sensor_family.MAX_VARIANCE, *sensor_family.MOST_MASK][:count],
         ),
         x_scale=[1 / _RADIUS, 1, 1, 1, 1, 1][:count],
         ftol=1e-5,
@@ -199,7 +199,7 @@ def _fitted(stretch: _Stretch, shape: Shape, mask: Sequence[float] | None) -> _R
     has_both_sides = min(map(len, sides)) >= _RADIUS
     return _Response(
         angle=solution.x[0],
-        spread=solution.x[3],
+        variance=solution.x[3],
         mask=tuple(solution.x[4:]),
         contrast=contrast,
         misfit=float(np.sqrt(np.mean(residuals[on_edge] ** 2))),

@@ -17,7 +17,7 @@ from upscale.core.levels import Levels, checked
 from upscale.core.sensor import Sensor, Shape
 from upscale.linear.colour import luma_of
 
-LEAST_SPREAD, MOST_SPREAD = -0.08, 9.0
+MIN_VARIANCE, MAX_VARIANCE = -0.08, 9.0
 
 FIRST_MASK, LEAST_MASK, MOST_MASK = (0.3, 1.3), (0.0, 0.6), (5.0, 3.0)
 """The amount and the radius of a camera's unsharp mask: where a fit starts, and its limits."""
@@ -25,8 +25,8 @@ FIRST_MASK, LEAST_MASK, MOST_MASK = (0.3, 1.3), (0.0, 0.6), (5.0, 3.0)
 _ROUNDING_VARIANCE = 1 / 12
 # Footprints with negative lobes imitate a box when blurred, so they must earn their place. So must
 # sharpening, which imitates those.
-_HANDICAPS: dict[Shape, float] = {"box": 1, "bicubic": 1.05, "lanczos": 1.05}
-_SHARPENING_HANDICAP = 1.06
+_PENALTIES: dict[Shape, float] = {"box": 1, "bicubic": 1.05, "lanczos": 1.05}
+_SHARPENING_PENALTY = 1.06
 _LEAST_SHARPENING = 0.1
 
 
@@ -41,10 +41,10 @@ class SensorFit:
     """What it was fitted to, in a few words."""
 
 
-def sensor_with(shape: Shape, spread: tuple[float, float], mask: Sequence[float] = ()) -> Sensor:
+def sensor_with(shape: Shape, variance: tuple[float, float], mask: Sequence[float] = ()) -> Sensor:
     """The member of the family with this footprint, (x, y) spread and, if any, unsharp mask."""
-    fill = [math.sqrt(1 + 12 * min(each, 0)) if shape != "point" else 1 for each in spread]
-    blur = [math.sqrt(max(each, 0)) for each in spread]
+    fill = [math.sqrt(1 + 12 * min(each, 0)) if shape != "point" else 1 for each in variance]
+    blur = [math.sqrt(max(each, 0)) for each in variance]
     sharpening: dict[str, Any] = dict(zip(("sharpening", "sharpening_radius"), mask, strict=False))
     return Sensor(shape=shape, fill=(fill[0], fill[1]), blur=(blur[0], blur[1]), **sharpening)
 
@@ -73,11 +73,11 @@ def best_fit(fit: Callable[[Shape, bool], SensorFit], shape: Shape) -> SensorFit
 
     `fit` takes a footprint, and whether the camera sharpens.
     """
-    handicaps = _HANDICAPS if Sensor(shape=shape).is_auto else {shape: 1.0}
-    fits = [(fit(each, False), handicap) for each, handicap in handicaps.items()]
-    sharpened = fit(next(iter(handicaps)), True)
+    penalties = _PENALTIES if Sensor(shape=shape).is_auto else {shape: 1.0}
+    fits = [(fit(each, False), penalty) for each, penalty in penalties.items()]
+    sharpened = fit(next(iter(penalties)), True)
     if (sharpened.sensor.sharpening or 0) >= _LEAST_SHARPENING:
-        fits.append((sharpened, _SHARPENING_HANDICAP))
+        fits.append((sharpened, _SHARPENING_PENALTY))
     return min(fits, key=lambda pair: pair[0].misfit * pair[1])[0]
 
 
@@ -90,5 +90,5 @@ def luma_levels(pixels: NDArray[Any]) -> NDArray[np.float32]:
 
 def robust_deviation(values: NDArray[np.float64]) -> float:
     """The standard deviation of `values` once dust and other outliers are left out."""
-    kept = np.abs(values) <= 4 * np.sqrt(np.mean(values**2))
-    return float(np.sqrt(np.mean(values[kept] ** 2)))
+    inliers = np.abs(values) <= 4 * np.sqrt(np.mean(values**2))
+    return float(np.sqrt(np.mean(values[inliers] ** 2)))

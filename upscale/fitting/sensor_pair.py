@@ -75,8 +75,8 @@ def fit_to_pair(
             [*plain, *mask * sharpens]
             for plain, mask in [
                 ((0.2, 0.2, 0.01, 0.01), sensor_family.FIRST_MASK),
-                ((sensor_family.LEAST_SPREAD,) * 2 + (-1, -1), sensor_family.LEAST_MASK),
-                ((sensor_family.MOST_SPREAD,) * 2 + (1, 1), sensor_family.MOST_MASK),
+                ((sensor_family.MIN_VARIANCE,) * 2 + (-1, -1), sensor_family.LEAST_MASK),
+                ((sensor_family.MAX_VARIANCE,) * 2 + (1, 1), sensor_family.MOST_MASK),
             ]
         )
         solution = optimize.least_squares(
@@ -117,7 +117,7 @@ def _functionals(
     centres = axis.coarse_centres()[window] + offset * axis.factor
     terms = footprint(sensor, index, centres, axis.factor)
     first, taps = terms[0][0], terms[0][1].shape[1]
-    seen = mirror(first[:, None] + np.arange(taps), axis.fine).ravel()
-    cells = np.repeat(np.arange(len(centres)), taps), seen - seen.min()
+    indices = mirror(first[:, None] + np.arange(taps), axis.fine).ravel()
+    cells = np.repeat(np.arange(len(centres)), taps), indices - indices.min()
     matrices = [sparse.csr_array((weights.ravel(), cells)) for _, weights in terms]
-    return slice(seen.min(), seen.max() + 1), matrices
+    return slice(indices.min(), indices.max() + 1), matrices

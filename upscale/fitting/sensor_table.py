@@ -41,8 +41,8 @@ def fit_table(coarse: NDArray[Any], fine: NDArray[Any]) -> sensor_family.SensorF
 
     fits = []
     for reach in _REACHES:
-        room = np.prod(np.maximum(np.subtract(recorded.shape, 2 * reach), 0))
-        if room < _SAMPLES_PER_CELL * (4 * reach) ** 2:
+        samples = np.prod(np.maximum(np.subtract(recorded.shape, 2 * reach), 0))
+        if samples < _SAMPLES_PER_CELL * (4 * reach) ** 2:
             break
         fits.append(_regressed(recorded, scene, reach))
         table, misfit = fits[-1]
@@ -71,8 +71,8 @@ def _regressed(recorded: Plane, scene: Plane, reach: int) -> tuple[Floats, float
     patches = sliding_window_view(scene - scene.mean(), (side, side))[::2, ::2]
     values = recorded[reach:-reach, reach:-reach] - recorded.mean()
     # Where either picture is clipped, the small one is no weighted sum.
-    is_fair = (recorded > 1) & (recorded < 254)
-    usable = np.flatnonzero(is_fair[reach:-reach, reach:-reach])
+    is_unclipped = (recorded > 1) & (recorded < 254)
+    usable = np.flatnonzero(is_unclipped[reach:-reach, reach:-reach])
     chosen = np.random.default_rng(0).permutation(usable)[:_MOST_SAMPLES]
     if len(chosen) < side * side:
         raise UpscaleError(TOO_FLAT)

@@ -92,7 +92,7 @@ class Separable:
         shape = planes.shape[-2:]
         assert shape == (self.down[0].length, self.across[0].length) and planes.flags.c_contiguous
         first, *others = (
-            _both(planes.reshape(-1, *shape), *down.rows, *across.blocks, len(across))
+            _sum_both_axes(planes.reshape(-1, *shape), *down.rows, *across.blocks, len(across))
             for down, across in zip(self.down, self.across, strict=True)
         )
         for other in others:
@@ -100,15 +100,15 @@ class Separable:
         return first if planes.ndim == 3 else first[0]
 
 
-def convolution(response: NDArray[np.float64], length: int, kept: range | None = None) -> Banded:
-    """Convolve with an odd-length `response`. Samples outside the signal can be `kept` too."""
-    centres = np.arange(kept.start, kept.stop) if kept else np.arange(length)
+def convolution(response: NDArray[np.float64], length: int, outputs: range | None = None) -> Banded:
+    """Convolve with an odd-length `response`. Samples outside the signal can be `outputs` too."""
+    centres = np.arange(outputs.start, outputs.stop) if outputs else np.arange(length)
     weights = np.broadcast_to(response[::-1], (len(centres), len(response)))
     return Banded((centres - len(response) // 2, weights), length)
 
 
 @compiled
-def _both(
+def _sum_both_axes(
     planes: Plane, tops: Indices, down: Plane, lefts: Indices, across: Plane, width: int
 ) -> Plane:
     result = np.empty((len(planes), len(tops), width), np.float32)

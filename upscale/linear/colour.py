@@ -27,7 +27,7 @@ _TAPS = window(_WINDOW)
 # Chosen by the PSNR of RGB, on images split off from the training set.
 _DAMPING = 60
 """Where luma's local variance is below this, in squared levels, it says little about colour."""
-_NOISE_ODDS = 8
+_NOISE_MULTIPLE = 8
 """Chroma that luma does not explain is half removed at this many times the noise's variance."""
 
 _SUBSAMPLING_BLUR = (1.0, 4.0, 6.0, 4.0, 1.0)
@@ -133,7 +133,7 @@ def guided_filter(planes: Planes) -> Planes:
 def chroma_noise(planes: Planes, noise: float) -> Planes:
     """For luma and chroma: the part of chroma that luma does not explain, as far as it is noise."""
     rest = planes[1:] - guided_filter(planes)
-    excess = smooth(rest * rest, _WINDOW) / np.float32(_NOISE_ODDS * noise**2)
+    excess = smooth(rest * rest, _WINDOW) / np.float32(_NOISE_MULTIPLE * noise**2)
     return rest / (1 + excess * excess)
 
 
@@ -164,17 +164,17 @@ def _follow(
     width = sharp.shape[1]
     soft, share = np.empty((1, width), np.float32), np.empty((1, width), np.float32)
     for y in range(len(sharp)):
-        row, own = slice(y, y + 1), sharp[y]
+        row, sharp_row = slice(y, y + 1), sharp[y]
         sum_down(planes[0], tops[row], weights[row], soft)
         for number in range(1, len(planes)):
             sum_down(planes[number], tops[row], weights[row], result[number][row])
             sum_down(shares[number - 1], share_tops[row], share_weights[row], share)
             line = result[number, y]
             for x in range(width):
-                line[x] += share[0, x] * (own[x] - soft[0, x])
+                line[x] += share[0, x] * (sharp_row[x] - soft[0, x])
         line = result[0, y]
         for x in range(width):
-            line[x] = own[x]
+            line[x] = sharp_row[x]
         if joins:
             _join(line, result[1, y], result[2, y], low, high)
 
@@ -189,8 +189,8 @@ def _join(
         luma, red, blue = min(max(first[k], low), high), second[k], third[k]
         green = -LUMA[0] / LUMA[1] * red - LUMA[2] / LUMA[1] * blue
         above, below = max(max(red, green), max(blue, tiny)), min(min(red, green), min(blue, -tiny))
-        kept = min(min((high - luma) / above, (low - luma) / below), np.float32(1))
-        first[k], second[k], third[k] = luma + kept * red, luma + kept * green, luma + kept * blue
+        gain = min(min((high - luma) / above, (low - luma) / below), np.float32(1))
+        first[k], second[k], third[k] = luma + gain * red, luma + gain * green, luma + gain * blue
 
 
 @compiled
@@ -200,21 +200,21 @@ def _fit_lines(planes: Planes, taps: Singles, damping: np.float32, slopes: Plane
     products = np.empty((count, RING, width), np.float32)
     means = np.empty((4, width), np.float32)
     level, square, mean, product = means[0], means[1], means[2], means[3]
-    room = np.empty(width + 2 * REACH, np.float32)
+    buffer = np.empty(width + 2 * REACH, np.float32)
     for ahead in range(height + REACH):
         for number in range(count if ahead < height else 0):
-            guide, own = planes[0, ahead], planes[number, ahead]
+            guide, values = planes[0, ahead], planes[number, ahead]
             line = products[number, ahead % RING]
             for x in range(width):
-                line[x] = own[x] * guide[x]
+                line[x] = values[x] * guide[x]
         y = ahead - REACH
         if y < 0:
             continue
-        mean_row(planes[0], y, height, taps, room, level)
-        mean_row(products[0], y, height, taps, room, square)
+        mean_row(planes[0], y, height, taps, buffer, level)
+        mean_row(products[0], y, height, taps, buffer, square)
         for number in range(1, count):
-            mean_row(planes[number], y, height, taps, room, mean)
-            mean_row(products[number], y, height, taps, room, product)
+            mean_row(planes[number], y, height, taps, buffer, mean)
+            mean_row(products[number], y, height, taps, buffer, product)
             line = slopes[number - 1, y]
             for x in range(width):
                 variance = max(square[x] - level[x] * level[x], np.float32(0))

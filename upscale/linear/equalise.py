@@ -46,23 +46,23 @@ def design(
         taps = _cut(np.fft.ifft(kernel.prefilter.response(_frequencies(2048))).real, _EXACT)
         return (taps,), (taps,)
     omega = _frequencies(128)
-    own = kernel.prefilter.response(omega)
-    seen: list[Spectrum] = []
+    prefilter = kernel.prefilter.response(omega)
+    recorded: list[Spectrum] = []
     bases: list[Floats | Spectrum] = []
     for axis, factor in enumerate(factors):
-        seen.append(_sensor_spectra(sensor, axis, factor, omega))
-        bases.append(own)
+        recorded.append(_sensor_spectra(sensor, axis, factor, omega))
+        bases.append(prefilter)
         if kernel.sensor:  # What a fitted kernel undoes by itself is not to be undone twice.
             undone = _sensor_spectra(kernel.sensor, axis, factor, omega).sum(axis=0)
-            bases[-1] = own / _wiener(undone, _noise_to_signal(kernel.sensor, omega))
-    if len(seen[0]) > 1:
-        spectra = np.einsum("tpi,tpj->pij", *seen)
+            bases[-1] = prefilter / _wiener(undone, _noise_to_signal(kernel.sensor, omega))
+    if len(recorded[0]) > 1:
+        spectra = np.einsum("tpi,tpj->pij", *recorded)
         noise = _noise_to_signal(sensor, omega[:, None], omega)
         return _separate(np.outer(*bases) * _wiener(spectra, noise), tolerance)
     # Each axis's filter meets the noise as the other one has amplified it.
     noise, gains = _noise_to_signal(sensor, omega), np.ones(2)
     for _ in range(8):
-        filters = [_wiener(seen[k][0], noise * gains[1 - k]) for k in (0, 1)]
+        filters = [_wiener(recorded[k][0], noise * gains[1 - k]) for k in (0, 1)]
         gains = np.sqrt(gains * np.mean(np.abs(filters) ** 2, axis=1).clip(1))
     down, across = (
         _cut(np.fft.ifft(base * equaliser).real, tolerance)
@@ -78,8 +78,8 @@ def conversion(sensor: Sensor, wanted: Sensor) -> Responses:
     Frequencies that are lost in the sensor's noise are left as they are.
     """
     omega = _frequencies(24)
-    seen, noise = response(sensor, omega), _noise_to_signal(sensor, omega[:, None], omega)
-    spectrum = (response(wanted, omega) * seen.conj() + noise) / (np.abs(seen) ** 2 + noise)
+    gain, noise = response(sensor, omega), _noise_to_signal(sensor, omega[:, None], omega)
+    spectrum = (response(wanted, omega) * gain.conj() + noise) / (np.abs(gain) ** 2 + noise)
     return _separate(_faded(spectrum, tolerance=0.05), tolerance=0.01, tails=1e-6)
 
 
@@ -135,8 +135,8 @@ def _radius(magnitudes: Floats, tolerance: float) -> int:
 
 def _cut(taps: Floats, tolerance: float) -> Floats:
     radius = _radius(np.abs(taps), tolerance)
-    kept = taps[np.arange(-radius, radius + 1)]
-    return kept * (taps.sum() / kept.sum())
+    cropped = taps[np.arange(-radius, radius + 1)]
+    return cropped * (taps.sum() / cropped.sum())
 
 
 def _faded(spectrum: Spectrum, tolerance: float) -> Spectrum:
@@ -144,16 +144,16 @@ def _faded(spectrum: Spectrum, tolerance: float) -> Spectrum:
     taps = np.fft.ifft2(spectrum).real
     lags = np.abs(np.fft.fftfreq(len(taps), 1 / len(taps))).astype(int)
     beyond = (np.bincount(lags, np.abs(taps).sum(axis))[::-1].cumsum()[::-1] for axis in (1, 0))
-    kept = taps * np.outer(*((sums[lags] / tolerance - 0.5).clip(0, 1) for sums in beyond))
-    return np.fft.fft2(kept * (taps.sum() / kept.sum()))
+    cropped = taps * np.outer(*((sums[lags] / tolerance - 0.5).clip(0, 1) for sums in beyond))
+    return np.fft.fft2(cropped * (taps.sum() / cropped.sum()))
 
 
 def _separate(spectrum: Spectrum, tolerance: float, tails: float | None = None) -> Responses:
     """A 2D filter as a few separable terms, with its gain for constants kept exactly."""
     taps = np.fft.ifft2(spectrum).real
     radii = (_radius(np.abs(taps).sum(axis=other), tails or 5 * tolerance) for other in (1, 0))
-    kept = taps[np.ix_(*(np.arange(-radius, radius + 1) for radius in radii))]
-    down, sizes, across = np.linalg.svd(kept, full_matrices=False)
+    cropped = taps[np.ix_(*(np.arange(-radius, radius + 1) for radius in radii))]
+    down, sizes, across = np.linalg.svd(cropped, full_matrices=False)
     large = sizes > tolerance * sizes[0]
     down, across = down.T[large] * sizes[large, None], across[large]
     down *= taps.sum() / (down.sum(axis=1) @ across.sum(axis=1))

@@ -23,7 +23,7 @@ _ANTIALIAS = Sensor(shape="lanczos")
 _MOMENTUM = np.float32(0.75)
 
 # Plans are kept by axis: the tiles of a row share one, and so do files of one width.
-_planned = lru_cache(maxsize=256)
+_cached = lru_cache(maxsize=256)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Resampler:
         return self.summing(self.filtering(coarse))
 
 
-@_planned
+@_cached
 def resampler(
     kernel: Kernel, sensor: Sensor | None, grid: Grid, tolerance: float = EQUALISED
 ) -> Resampler:
@@ -52,7 +52,7 @@ def resampler(
     return Resampler(*map(Separable, down, across))
 
 
-@_planned
+@_cached
 def _resampling(
     kernel: Kernel, prefilters: tuple[tuple[float, ...], ...], number: int, axis: Axis
 ) -> tuple[list[Banded], list[Banded]]:
@@ -122,12 +122,12 @@ def gaussian(sigma: float) -> tuple[float, ...]:
     return tuple(np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2).tolist())
 
 
-@_planned
+@_cached
 def _mean(weights: tuple[float, ...], length: int) -> Banded:
     return convolution(np.divide(weights, sum(weights)), length)
 
 
-@_planned
+@_cached
 def _convolution(taps: tuple[float, ...], length: int) -> Banded:
     return convolution(np.array(taps), length)
 
@@ -137,7 +137,7 @@ def measurement(sensor: Sensor, grid: Grid) -> Separable:
     return Separable(_functionals(sensor, 0, grid[0]), _functionals(sensor, 1, grid[1]))
 
 
-@_planned
+@_cached
 def _functionals(sensor: Sensor, number: int, axis: Axis) -> list[Banded]:
     terms = footprint(sensor, number, axis.coarse_centres(), axis.factor)
     return [Banded(taps, axis.fine) for taps in terms]

@@ -22,27 +22,27 @@ def window(weights: Sequence[float]) -> Singles:
 
 
 @compiled
-def mean_row(rows: Plane, y: int, height: int, taps: Singles, room: Singles, mean: Singles) -> None:
+def mean_row(rows: Plane, y: int, height: int, taps: Singles, temp: Singles, mean: Singles) -> None:
     """Row `y` of the means of a mirrored plane of `height` rows.
 
-    `rows` is the plane, or a ring that is filled up to row `y + REACH`. `room` is overwritten, and
+    `rows` is the plane, or a ring that is filled up to row `y + REACH`. `temp` is overwritten, and
     is `2 * REACH` longer than a row.
     """
     width, middle, near, far, last = len(mean), taps[0], taps[1], taps[2], taps[3]
-    count, line = len(rows), room[REACH:]
-    own = rows[y % count]
+    count, line = len(rows), temp[REACH:]
+    row = rows[y % count]
     a, b = rows[_mirror(y - 1, height) % count], rows[_mirror(y + 1, height) % count]
     c, d = rows[_mirror(y - 2, height) % count], rows[_mirror(y + 2, height) % count]
     e, f = rows[_mirror(y - 3, height) % count], rows[_mirror(y + 3, height) % count]
     for x in range(width):
         line[x] = (
-            middle * own[x] + near * (a[x] + b[x]) + far * (c[x] + d[x]) + last * (e[x] + f[x])
+            middle * row[x] + near * (a[x] + b[x]) + far * (c[x] + d[x]) + last * (e[x] + f[x])
         )
     for k in range(REACH):
-        room[k], line[width + k] = line[_mirror(k - REACH, width)], line[_mirror(width + k, width)]
+        temp[k], line[width + k] = line[_mirror(k - REACH, width)], line[_mirror(width + k, width)]
     for x in range(width):
-        total = middle * room[x + 3] + near * (room[x + 2] + room[x + 4])
-        mean[x] = total + far * (room[x + 1] + room[x + 5]) + last * (room[x] + room[x + 6])
+        total = middle * temp[x + 3] + near * (temp[x + 2] + temp[x + 4])
+        mean[x] = total + far * (temp[x + 1] + temp[x + 5]) + last * (temp[x] + temp[x + 6])
 
 
 @inlined

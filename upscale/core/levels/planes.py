@@ -28,12 +28,12 @@ class Levels:
         self.colours = 3 if channels >= 3 else 1
         self._range = values or range_of(pixels)
         self._linear_light, self._clip = linear_light, clip
-        self._whole = pixels.dtype.kind == "u"
+        self._is_integer = pixels.dtype.kind == "u"
         self.unit = self._range.unit
-        self.bounds = self._range.bounds if clip or self._whole else (-np.inf, np.inf)
+        self.bounds = self._range.bounds if clip or self._is_integer else (-np.inf, np.inf)
         """What the planes' values are kept within."""
         self._constant_alpha = None
-        self._opaque = float(np.iinfo(pixels.dtype).max) if self._whole else 1.0
+        self._opaque = float(np.iinfo(pixels.dtype).max) if self._is_integer else 1.0
         if channels > self.colours:
             alpha = pixels[..., -1]
             least, most = alpha.min(), alpha.max()
@@ -94,7 +94,7 @@ class Levels:
             pixels[..., -1] = self._constant_alpha
         for channel, plane in enumerate(planes):
             plane = np.clip(linear_to_srgb(plane) if self._linear_light else plane, *self.bounds)
-            if self._whole:
+            if self._is_integer:
                 pixels[..., channel] = np.rint(plane * np.float32(self.unit) + self._range.black)
             else:
                 values = plane * np.float64(self.unit) + self._range.black
@@ -115,7 +115,7 @@ class Levels:
         return low if low > -np.inf else 0, high if high < np.inf else WHITE
 
     def _rounded(self, values: Pixels) -> Pixels:
-        return np.rint(values) if self._whole else values
+        return np.rint(values) if self._is_integer else values
 
 
 def _plane(values: Pixels) -> Plane:

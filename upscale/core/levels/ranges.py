@@ -48,20 +48,20 @@ def range_of(image: Pixels, declared_white: float | None = None) -> Range:
         return Range(0, WHITE, 0, WHITE)
     colours = image[..., : 3 if image.shape[2] >= 3 else 1]
     least, most = float(colours.min()), float(colours.max())
-    whole = image.dtype.kind == "u"
-    if declared_white and least >= 0 and (whole or declared_white > most):
+    integer = image.dtype.kind == "u"
+    if declared_white and least >= 0 and (integer or declared_white > most):
         return Range(0, declared_white, 0, declared_white)
 
     low, high = _without_outliers(colours, least, most)
-    white = float(np.iinfo(image.dtype).max) if whole else 1.0
+    white = float(np.iinfo(image.dtype).max) if integer else 1.0
     floor, ceiling = 0 if least >= 0 else -np.inf, white if least >= 0 and most <= white else np.inf
     black = 0.0
     if low < 0 or high > white:  # Floats of no known scale.
         black, white = low if low < 0 or low > high / 2 else 0.0, high
-    elif 0 < high <= white / (4 if whole else 2):  # Fewer bits than the type has.
-        white = 2.0 ** max(int(high).bit_length(), 8) - 1 if whole else high
-        ceiling = white if whole and most <= white else ceiling
-    if 0 < high - low < _NARROW * (white - black) and (not whole or high - low >= WHITE):
+    elif 0 < high <= white / (4 if integer else 2):  # Fewer bits than the type has.
+        white = 2.0 ** max(int(high).bit_length(), 8) - 1 if integer else high
+        ceiling = white if integer and most <= white else ceiling
+    if 0 < high - low < _NARROW * (white - black) and (not integer or high - low >= WHITE):
         black, white = low, high
     white = max(white, black + (most - least) / _WIDEST)
     return Range(black, white if white > black else black + max(abs(white), 1), floor, ceiling)

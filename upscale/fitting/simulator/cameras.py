@@ -27,8 +27,8 @@ def photographed(scene: Planes, side: int, random: Random) -> Degraded:
     clean = _exposed(scene, side, blur**2 - is_plain * _DEMOSAICKING_VARIANCE, random)
     noise = log_uniform(random, 0.2, 3) if random.random() < 0.85 else log_uniform(random, 2, 14)
     # After the tone curve, shadows have more noise than highlights.
-    spread = noise * (1 + np.float32(random.uniform(0, 0.6) / 128) * (128 - clean))
-    noisy = clean + spread * grain(side, random.choice([0, 0.45, 0.6]), random)
+    deviation = noise * (1 + np.float32(random.uniform(0, 0.6) / 128) * (128 - clean))
+    noisy = clean + deviation * grain(side, random.choice([0, 0.45, 0.6]), random)
     pair = [clean, noisy.astype(np.float32, copy=False)]
     if is_plain or random.random() < 0.3:
         pair = [_demosaicked(planes, is_plain) for planes in pair]

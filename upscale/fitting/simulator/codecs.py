@@ -14,7 +14,7 @@ from PIL import Image
 from upscale.core.arrays import Bytes
 from upscale.core.provenance import Compression
 from upscale.fitting.random_choices import Random, log_uniform, one_of
-from upscale.fitting.simulator.degraded import Degraded, as_image, as_planes, size_of
+from upscale.fitting.simulator.degraded import Degraded, as_image, as_planes, rms_of
 from upscale.linear.colour import luma_of
 
 _SUBSAMPLINGS = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
@@ -38,17 +38,17 @@ def jpeg(degraded: Degraded, quality: float, random: Random, by_camera: bool = F
         return np.asarray(opened)
 
     saved = degraded.with_error(
-        "jpeg", as_planes(_cropped_since(code, as_image(degraded.pixels), random))
+        "jpeg", as_planes(_code_off_grid(code, as_image(degraded.pixels), random))
     )
     compression = Compression(tuple(tables[0]), tuple(tables[-1]), subsampling)
     before, after = (
-        size_of([luma_of(x.degradation.get("jpeg", 0 * x.clean))]) for x in (degraded, saved)
+        rms_of([luma_of(x.degradation.get("jpeg", 0 * x.clean))]) for x in (degraded, saved)
     )
-    usual = math.hypot(degraded.jpeg_gauge * before, _usual_error(compression))
+    usual = math.hypot(degraded.jpeg_scale * before, _usual_error(compression))
     return replace(
         saved,
         compression=compression,
-        jpeg_gauge=min(usual / (after + 0.01), 3),
+        jpeg_scale=min(usual / (after + 0.01), 3),
         is_subsampled=degraded.is_subsampled or subsampling != (1, 1),
     )
 
@@ -83,7 +83,7 @@ def modern(degraded: Degraded, random: Random) -> Degraded:
             video("mpeg4", frames, qmin=step, qmax=step): 0.15,
         },
     )
-    pixels = _cropped_since(code, as_image(degraded.pixels), random)
+    pixels = _code_off_grid(code, as_image(degraded.pixels), random)
     return replace(degraded.with_error("codec", as_planes(pixels)), is_subsampled=True)
 
 
@@ -107,7 +107,7 @@ def _reopened(image: Bytes, kind: str, **options: Any) -> Any:
     return Image.open(file)
 
 
-def _cropped_since(code: Callable[[Bytes], Bytes], image: Bytes, random: Random) -> Bytes:
+def _code_off_grid(code: Callable[[Bytes], Bytes], image: Bytes, random: Random) -> Bytes:
     """The blocks begin anywhere. The sides are made even, and long enough for every codec."""
     side, (top, left) = len(image), random.integers(16, size=2)
     more = [max(64 - side - start, (side + start) % 2) for start in (top, left)]

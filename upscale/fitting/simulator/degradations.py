@@ -54,7 +54,7 @@ class SimulatedImage:
 
 
 @dataclass(frozen=True)
-class _Past:
+class _State:
     degraded: Degraded
     is_plain: bool
     """Whether nothing but a careful reduction has shaped its sharpness."""
@@ -100,7 +100,7 @@ class Simulator:
         if multiprocessing.parent_process():
             cv2.setNumThreads(1)
         randoms = (np.random.default_rng([seed, 2, self.side, number]) for number in numbers)
-        return [function(made, random) for random in randoms for made in self._of_one_view(random)]
+        return [function(each, random) for random in randoms for each in self._of_one_view(random)]
 
     def _of_one_view(self, random: Random) -> Iterator[SimulatedImage]:
         view = self.subjects.view(self.factor * self.side, random)
@@ -113,10 +113,10 @@ class Simulator:
                 scene, origin = view, "drawing"
             else:
                 scene = photo(view, self.variety, self.is_pristine, random)
-            yield _recording(scene, self.side, origin, self.overlays, random)
+            yield _degrade(scene, self.side, origin, self.overlays, random)
 
 
-def _recording(
+def _degrade(
     scene: Planes, side: int, origin: str, overlays: bool, random: Random
 ) -> SimulatedImage:
     is_grey, is_overlaid = random.random() < 0.13, overlays and random.random() < 0.25
@@ -125,34 +125,34 @@ def _recording(
     is_untouched = origin != "camera" and random.random() < 0.3
     sides = [side] if is_untouched else _sides(side, random)
 
-    past = _first(scene, origin, sides[0], random)
+    state = _capture(scene, origin, sides[0], random)
     if not is_untouched:
-        past = _handled(past, random)
+        state = _publish(state, random)
     is_reduced_again = len(sides) == 3
     for next_side in sides[1 : len(sides) - is_reduced_again]:
-        past = _handled_again(_resized(past, next_side, random), random)
+        state = _repost(_resize(state, next_side, random), random)
     if is_reduced_again:
-        past = _resized(past, side, random)
+        state = _resize(state, side, random)
     if is_overlaid:
-        past = replace(past, degraded=edits.overlaid(past.degraded, random))
+        state = replace(state, degraded=edits.overlaid(state.degraded, random))
     if not is_untouched and len(sides) == 1 and random.random() < 0.2 + 0.3 * is_overlaid:
-        past = _handled_again(past, random)
+        state = _repost(state, random)
 
-    degraded = edits.without_colour(past.degraded) if is_grey else past.degraded
+    degraded = edits.without_colour(state.degraded) if is_grey else state.degraded
     compression = degraded.compression if random.random() < 0.65 else None  # Or it became a PNG.
     # Some editors keep a camera's make, and a few pictures have more than 8 bits.
     has_make = origin == "camera" and random.random() < (0.6 if compression else 0.15)
     pixels = degraded.pixels.clip(0, 255)
     pixels = np.rint(pixels) if compression or random.random() < 0.9 else pixels
     doubled = scene if scene.shape[1] == 2 * side else edits.reduced(scene, 2 * side, LANCZOS)
-    facts = truth.measured(doubled, degraded, pixels)
+    facts = truth.measure(doubled, degraded, pixels)
     facts = replace(
         facts,
-        lens=0 if past.is_plain else facts.lens,
-        camera=float(past.by_camera),
+        lens=0 if state.is_plain else facts.lens,
+        camera=float(state.by_camera),
         drawn=float(origin == "drawing"),
-        enlarged=ramp(past.enlargement, 1.2, 1.4),
-        enlargement=past.enlargement,
+        enlarged=ramp(state.enlargement, 1.2, 1.4),
+        enlargement=state.enlargement,
     )
     provenance = Provenance(compression, from_camera=has_make)
     return SimulatedImage(
@@ -174,27 +174,27 @@ def _sides(side: int, random: Random) -> list[int]:
     return [2 * math.ceil(side * share / 2) for share in shares] + [side]
 
 
-def _first(scene: Planes, origin: str, side: int, random: Random) -> _Past:
+def _capture(scene: Planes, origin: str, side: int, random: Random) -> _State:
     if origin == "camera":
-        return _Past(cameras.photographed(scene, side, random), is_plain=False, by_camera=True)
+        return _State(cameras.photographed(scene, side, random), is_plain=False, by_camera=True)
     sensor = one_of(random, _PLAIN | _OTHERS | ({BOX: 1} if origin == "drawing" else {}))
-    return _Past(Degraded(edits.reduced(scene, side, sensor)), is_plain=sensor in _PLAIN)
+    return _State(Degraded(edits.reduced(scene, side, sensor)), is_plain=sensor in _PLAIN)
 
 
-def _handled(past: _Past, random: Random) -> _Past:
+def _publish(state: _State, random: Random) -> _State:
     """By whoever first published it."""
-    degraded = past.degraded
-    if past.by_camera:
+    degraded = state.degraded
+    if state.by_camera:
         if random.random() < 0.68:
             quality = random.uniform(85, 99) if random.random() < 0.7 else random.uniform(45, 85)
             degraded = codecs.jpeg(degraded, quality, random, by_camera=True)
         elif random.random() < 0.2:
             degraded = codecs.modern(degraded, random)
-        return replace(past, degraded=degraded)
+        return replace(state, degraded=degraded)
     if random.random() < 0.35:
         degraded = edits.noisy(degraded, random)
     if random.random() < 0.17:
-        degraded, past = edits.sharpened(degraded, random), replace(past, is_plain=False)
+        degraded, state = edits.sharpened(degraded, random), replace(state, is_plain=False)
     match one_of(random, {"jpeg": 0.55, "modern": 0.16, "few colours": 0.08, "lossless": 0.25}):
         case "jpeg":
             degraded = codecs.jpeg(degraded, 100 - 88 * random.random() ** 1.5, random)
@@ -202,30 +202,30 @@ def _handled(past: _Past, random: Random) -> _Past:
             degraded = codecs.modern(degraded, random)
         case "few colours":
             degraded = codecs.few_colours(degraded, random)
-    return replace(past, degraded=degraded)
+    return replace(state, degraded=degraded)
 
 
-def _resized(past: _Past, side: int, random: Random) -> _Past:
-    factor = side / past.degraded.side
+def _resize(state: _State, side: int, random: Random) -> _State:
+    factor = side / state.degraded.side
     if factor > 1:
-        degraded = edits.enlarged(past.degraded, side, one_of(random, _ENLARGERS))
-        return _Past(degraded, is_plain=False, enlargement=factor)
-    filters = {LANCZOS: 1.0} if past.enlargement > 1 else _PLAIN | {_BILINEAR: 0.25}
+        degraded = edits.enlarged(state.degraded, side, one_of(random, _ENLARGERS))
+        return _State(degraded, is_plain=False, enlargement=factor)
+    filters = {LANCZOS: 1.0} if state.enlargement > 1 else _PLAIN | {_BILINEAR: 0.25}
     sensor = one_of(random, filters)
-    degraded = past.degraded.filtered(lambda planes: edits.reduced(planes, side, sensor))
-    is_plain = past.is_plain and sensor in _PLAIN
-    return _Past(degraded, is_plain, by_camera=past.by_camera and factor > 0.75)
+    degraded = state.degraded.filtered(lambda planes: edits.reduced(planes, side, sensor))
+    is_plain = state.is_plain and sensor in _PLAIN
+    return _State(degraded, is_plain, by_camera=state.by_camera and factor > 0.75)
 
 
-def _handled_again(past: _Past, random: Random) -> _Past:
+def _repost(state: _State, random: Random) -> _State:
     """By someone who passed it on."""
-    degraded = past.degraded
+    degraded = state.degraded
     if random.random() < 0.06:
         degraded = edits.noisy(degraded, random)
     if random.random() < 0.07:
-        degraded, past = (
+        degraded, state = (
             edits.sharpened(degraded, random),
-            replace(past, is_plain=False, by_camera=False),
+            replace(state, is_plain=False, by_camera=False),
         )
     match one_of(random, {"jpeg": 0.6, "modern": 0.1, "few colours": 0.02, "lossless": 0.28}):
         case "jpeg":
@@ -234,4 +234,4 @@ def _handled_again(past: _Past, random: Random) -> _Past:
             degraded = codecs.modern(degraded, random)
         case "few colours":
             degraded = codecs.few_colours(degraded, random)
-    return replace(past, degraded=degraded)
+    return replace(state, degraded=degraded)

@@ -24,7 +24,7 @@ class Degraded:
     """What its file would say, if it were saved as it stands."""
     is_subsampled: bool = False
     """Whether its chroma has had half the resolution of its luma, or less."""
-    jpeg_gauge: float = 1
+    jpeg_scale: float = 1
     """What JPEG's errors are in a usual picture, as a multiple of what they are in this one."""
 
     @property
@@ -46,7 +46,7 @@ class Degraded:
         return replace(self, degradation={**self.degradation, cause: added}, compression=None)
 
 
-def size_of(errors: Sequence[Plane]) -> float:
+def rms_of(errors: Sequence[Plane]) -> float:
     """Their root mean square where there are some, so that a clipped sky does not dilute it."""
     cells = (len(errors[0]) // 16 + 1,) * 2
     powers = np.array([cv2.resize(e * e, cells, interpolation=cv2.INTER_AREA) for e in errors])

@@ -114,8 +114,8 @@ def _as_an_original(scene: Planes, variety: float, random: Random) -> Planes:
     if random.random() < 0.55 * variety:
         scene = blurred(scene, log_uniform(random, 0.35, 0.9 if random.random() < 0.85 else 2.5))
     if random.random() < 0.65:
-        spread = random.choice([0, 0, 0.6, 0.9])
-        noise = np.float32(log_uniform(random, 0.7, 4)) * grain(scene.shape[1], spread, random)
+        sigma = random.choice([0, 0, 0.6, 0.9])
+        noise = np.float32(log_uniform(random, 0.7, 4)) * grain(scene.shape[1], sigma, random)
         scene += np.float32(0.3) * noise + np.float32(0.7) * luma_of(noise)
     luma = luma_of(scene)[None]
     chroma = (

@@ -9,7 +9,7 @@ import numpy as np
 
 from upscale.acquisition.estimate import FREQUENCIES, DegradationShares, Estimate, log_gains
 from upscale.core.arrays import Floats, Plane, Planes, ramp
-from upscale.fitting.simulator.degraded import Degraded, size_of
+from upscale.fitting.simulator.degraded import Degraded, rms_of
 from upscale.learned.correction import CHROMA_SCALE
 from upscale.learned.lenses import ALIASED_FREQUENCY, aliasing
 from upscale.linear.colour import luma_of, split
@@ -23,7 +23,7 @@ _WHITE, _COARSE = 0.15, 0.55
 """The correlation of neighbours up to which noise is white, and from which it is grain."""
 
 
-def measured(scene: Planes, degraded: Degraded, pixels: Planes) -> Estimate:
+def measure(scene: Planes, degraded: Degraded, pixels: Planes) -> Estimate:
     """All that can be measured, of a `degraded` that was saved as `pixels`."""
     errors = pixels - degraded.clean.clip(0, 255)
     if "overlay" in degraded.degradation:
@@ -34,13 +34,13 @@ def measured(scene: Planes, degraded: Degraded, pixels: Planes) -> Estimate:
     *gains, beyond = _gains(luma_of(scene), luma_of(degraded.clean))
     aliased = aliasing(beyond / max(gains[-1], 1))
     departure = np.abs(np.log(np.maximum(gains, LEAST_GAIN)) - log_gains(0, 0, 1)).max()
-    powers = _shares(degraded, luma) * DegradationShares(1, 1, degraded.jpeg_gauge**2, 1, 1)
+    powers = _shares(degraded, luma) * DegradationShares(1, 1, degraded.jpeg_scale**2, 1, 1)
     return replace(
         _response(np.array(gains)),
-        degraded=ramp(size_of([luma]), 0.5, 1.1),
-        degradation=size_of([luma]) * float(np.sqrt(powers.sum())),
+        degraded=ramp(rms_of([luma]), 0.5, 1.1),
+        degradation=rms_of([luma]) * float(np.sqrt(powers.sum())),
         kinds=DegradationShares(*(powers / powers.sum()).tolist()),
-        chroma_degradation=(CHROMA_SCALE * size_of(chroma), CHROMA_SCALE * size_of(halves)),
+        chroma_degradation=(CHROMA_SCALE * rms_of(chroma), CHROMA_SCALE * rms_of(halves)),
         subsampled=float(degraded.is_subsampled),
         lens=max(ramp(departure, *_DEPARTS), aliased),
         aliasing=aliased,
@@ -56,9 +56,9 @@ def _shares(degraded: Degraded, errors: Plane) -> Floats:
     )
     coarse = 0.0
     if noise:
-        own = planes["noise"]
-        near = np.mean(own[1:] * own[:-1]) + np.mean(own[:, 1:] * own[:, :-1])
-        coarse = ramp(float(near / 2 / np.mean(own * own)), _WHITE, _COARSE)
+        plane = planes["noise"]
+        near = np.mean(plane[1:] * plane[:-1]) + np.mean(plane[:, 1:] * plane[:, :-1])
+        coarse = ramp(float(near / 2 / np.mean(plane * plane)), _WHITE, _COARSE)
     powers = np.array([noise * (1 - coarse) + 1e-3, noise * coarse, jpeg, codec, dither])
     return powers / powers.sum()
 
@@ -73,10 +73,10 @@ def _gains(scene: Plane, clean: Plane) -> list[float]:
     gains = []
     for frequency in *FREQUENCIES, ALIASED_FREQUENCY:
         rows = np.arange(*np.rint((frequency + np.array([-0.04, 0.04])) * 2 * side).astype(int))
-        seen = coarse[rows] if frequency < 0.5 else -coarse[2 * side - rows]
+        band = coarse[rows] if frequency < 0.5 else -coarse[2 * side - rows]
         # A scene without this frequency says nothing, and counts as seen through a plain filter.
-        usual, doubt = np.exp(log_gains(0, 0, 1, np.array([frequency]))[0]), 0.02 * seen.size
-        gain = (np.sum(seen * fine[rows]) + doubt * usual) / (np.sum(fine[rows] ** 2) + doubt)
+        usual, prior = np.exp(log_gains(0, 0, 1, np.array([frequency]))[0]), 0.02 * band.size
+        gain = (np.sum(band * fine[rows]) + prior * usual) / (np.sum(fine[rows] ** 2) + prior)
         gains.append(float(gain))
     return gains
 

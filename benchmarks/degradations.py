@@ -1,6 +1,6 @@
 """Score and time the default on pictures with a history that their files do not state.
 
-    UPSCALE_DATA=FOLDER python benchmarks/histories.py
+    UPSCALE_DATA=FOLDER python benchmarks/degradations.py
 
 Each image of set14 is halved, put through a history by Pillow, and enlarged with nothing set.
 """
@@ -50,7 +50,7 @@ def dithered(image: Image.Image) -> Image.Image:
     return image.quantize(palette=image.quantize(48)).convert("RGB")
 
 
-HISTORIES: dict[str, Callable[[Image.Image], Image.Image]] = {
+DEGRADATIONS: dict[str, Callable[[Image.Image], Image.Image]] = {
     "JPEG 55 as a PNG": lambda t: copied(scaled(t, 0.5), 55),
     "JPEG 55 inside JPEG 95": lambda t: saved(copied(scaled(t, 0.5), 55), "JPEG", 95),
     "JPEG 40, reduced 1.3 times": lambda t: by_way_of(t, 1.3, 40),
@@ -81,21 +81,23 @@ def timed(work: Callable[..., Image.Image], *arguments: object) -> tuple[np.ndar
 def rows() -> Iterator[list[str]]:
     truths = [Image.fromarray(p[: len(p) // 4 * 4, : p.shape[1] // 4 * 4]) for p in photos("set14")]
     large = [Image.fromarray(photo) for photo in photos("kodak")[::8]]
-    for name, history in HISTORIES.items():
-        gains, held, ratios = [], [], []
+    for name, degrade in DEGRADATIONS.items():
+        gains, coverage, ratios = [], [], []
         for truth in (each.convert("RGB") for each in truths):
-            small = history(truth)
-            result, spread = upscale.resize_with_uncertainty(small)
+            small = degrade(truth)
+            result, bound = upscale.resize_with_uncertainty(small)
             ours, theirs = (
                 psnr(*(luma(np.asarray(each))[2:-2, 2:-2] for each in (enlarged, truth)))
                 for enlarged in (result, scaled(small, 2, "LANCZOS"))
             )
             gains.append(ours - theirs)
-            held.append(np.mean(np.abs(np.subtract(result, truth, dtype=float) @ LUMA) <= spread))
-        for image in (history(scaled(photo, 2, "LANCZOS")) for photo in large):
+            coverage.append(
+                np.mean(np.abs(np.subtract(result, truth, dtype=float) @ LUMA) <= bound)
+            )
+        for image in (degrade(scaled(photo, 2, "LANCZOS")) for photo in large):
             upscale.resize(image)
             ratios.append(timed(upscale.resize, image)[1] / timed(scaled, image, 2, "LANCZOS")[1])
-        cells = f"{np.mean(gains):+.2f}", f"{min(gains):+.2f}", f"{np.mean(held):.0%}"
+        cells = f"{np.mean(gains):+.2f}", f"{min(gains):+.2f}", f"{np.mean(coverage):.0%}"
         yield [name, *cells, f"{np.median(ratios):.1f}"]
 
 
