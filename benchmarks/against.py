@@ -34,7 +34,7 @@ LANCZOS = "Pillow Lanczos"
 class Run:
     options: argparse.Namespace
     versions: list[Version]
-    """The checkout comes first."""
+    """The versions of upscale to time, with the checkout first."""
     peers: list[Peer]
     scratch: Path
 
@@ -44,7 +44,7 @@ class Run:
 
 
 def start(run: Run) -> None:
-    """This part always runs, since it compiles what the others use."""
+    """Time the command's start. This part always runs, since it compiles what the others use."""
     source, result = camera_files()[0], run.scratch / "start.jpg"
     commands = [version.command(source, result, 2) for version in run.versions]
     first = [command.usage().seconds for command in commands]

@@ -20,7 +20,7 @@ from upscale.evaluation.metrics import luma, psnr
 PRESETS = ("fast", "photo", "best")
 LUMA = [0.299, 0.587, 0.114]
 LOSS = 0.3
-"""A photo that is this many dB below Lanczos counts as losing."""
+"""The dB below Lanczos at which a photo counts as losing."""
 
 
 def as_a_camera_saves(pixels: np.ndarray) -> Image.Image:
@@ -50,7 +50,7 @@ def score(result: Image.Image, truth: np.ndarray) -> float:
 
 
 def looks() -> Iterator[list[str]]:
-    """At x3: the 99th percentile of the gradient, and the contrast of middling texture."""
+    """Rows of ratios to Lanczos at x3: the gradient's 99th percentile, and middling texture."""
     for path in sorted((data_folder() / "camera").glob("*.jpg")):
         photo = Image.open(path)
         ours = upscale.resize(photo, 3)

@@ -33,14 +33,14 @@ def landscapes() -> list[NDArray[np.uint8]]:
 
 
 def mosaic(width: int, height: int) -> NDArray[np.uint8]:
-    """Strips of every photo, so that a small mosaic has the same content as a large one."""
+    """A mosaic of strips of every photo, so that a small one has the content of a large one."""
     column = np.vstack([photo[224:288] for photo in landscapes()])
     more = (0, max(height - len(column), 0)), (0, max(width - column.shape[1], 0)), (0, 0)
     return np.pad(column, more, "symmetric")[:height, :width].copy()
 
 
 def cpu_name() -> str:
-    """With its widest vectors, on Linux. A virtual machine may give only the family's name."""
+    """The CPU's name, on Linux with its widest vectors. A virtual machine may give a family."""
     with suppress(OSError, IndexError):
         info = Path("/proc/cpuinfo").read_text()
         name = re.findall(r"model name\s*: (.*)", info)[0]

@@ -1,8 +1,8 @@
-"""Score and time the default on pictures with a history that their files do not state.
+"""Score and time the default on pictures with degradations that their files do not state.
 
     UPSCALE_DATA=FOLDER python benchmarks/degradations.py
 
-Each image of set14 is halved, put through a history by Pillow, and enlarged with nothing set.
+Each image of set14 is halved, degraded by Pillow, and enlarged with nothing set.
 """
 
 import io
@@ -102,5 +102,11 @@ def rows() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    header = ["History", "Mean gain", "Least", "Inside the 90% interval", "Time against Lanczos"]
+    header = [
+        "Degradation",
+        "Mean gain",
+        "Least",
+        "Inside the 90% interval",
+        "Time against Lanczos",
+    ]
     show(f"`photo` over Lanczos at x2, in dB, on {cpu_name()}", header, rows())

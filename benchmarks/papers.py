@@ -96,7 +96,7 @@ def beside(ours: float, paper: float, style: str = ".2f") -> str:
 
 
 def aqua(data: Path) -> None:
-    """Samples as functionals, on a grid whose first pixels coincide, against the filtered image."""
+    """Rerun AQua's Table III: point samples of a filtered image, on a grid that starts on one."""
     classes, sensor, rows = Classes(Local().window, Local().ridge), Sensor(shape="point"), []
     for name, paper in AQUA.items():
         padded = np.pad(grey(data / f"{name}.png"), (0, 1), "edge")

@@ -43,7 +43,7 @@ class Command:
     environment: dict[str, str]
 
     def run(self, *before: str) -> str:
-        """What it prints, when started by the words `before`."""
+        """Run the command, prefixed by the words `before`, and return what it prints."""
         words = [*before, *map(str, self.words)]
         done = subprocess.run(words, env=self.environment, capture_output=True, text=True)
         if done.returncode:
@@ -57,12 +57,12 @@ class Command:
 
 @dataclass(frozen=True)
 class Version:
-    """The checkout, or a commit. It runs with this Python and its libraries."""
+    """A version of upscale: the checkout, or a commit. It runs with this Python and libraries."""
 
     name: str
     root: Path
     cache: Path
-    """For compiled code. It starts empty."""
+    """The folder for Numba's compiled code. It starts empty."""
 
     @property
     def _environment(self) -> dict[str, str]:
@@ -121,7 +121,7 @@ class Peer:
         return Command(words, os.environ | {self.threads_variable: str(threads)})
 
     def folder_seconds(self, source: Path, result: Path) -> float:
-        """One process a file and one file a core, as with `xargs -P`."""
+        """Time a folder with one process a file and one file a core, as with `xargs -P`."""
         result.mkdir(exist_ok=True)
         commands = [self.command(f, result / f.name, 2, threads=1) for f in source.iterdir()]
         start = time.perf_counter()
@@ -146,7 +146,7 @@ def _libvips(source: Path, result: Path, factor: float) -> list[object]:
 
 
 def installed_peers(imagemagick: str | None, vips: str | None) -> Iterator[Peer]:
-    """Each at the path that is given, or else under one of its usual names on PATH."""
+    """Find ImageMagick and libvips, at the given paths or under their usual names on PATH."""
     for name, given, usual, arguments, variable in (
         ("ImageMagick", imagemagick, ["magick", "convert-im6", "convert"], _imagemagick,
          "MAGICK_THREAD_LIMIT"),

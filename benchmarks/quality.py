@@ -74,8 +74,8 @@ def intervals(factor: float) -> list[str]:
 
 
 if __name__ == "__main__":
-    show("Told the sensor", ["Set", "Factor", "Sensor", *HEADER], declared())
-    show("Not told: set14 at x2", ["Input", *HEADER], blind())
+    show("With the sensor declared", ["Set", "Factor", "Sensor", *HEADER], declared())
+    show("Blind: set14 at x2", ["Input", *HEADER], blind())
     show(
         "The 90% interval of `photo` on kodak",
         ["Factor", "True pixels inside", "Mean error in levels, from the map's lowest quarter up"],

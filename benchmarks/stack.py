@@ -23,7 +23,7 @@ from upscale.evaluation.metrics import luma, psnr
 from upscale.jobs.resize import measure
 
 Case = tuple[np.ndarray, list[np.ndarray]]
-"""The truth, and the frames with the reference first."""
+"""A test burst: the truth, and the frames with the reference first."""
 
 
 def recorded(scene: np.ndarray, factor: int, sensor: str, noise: np.ndarray | int) -> np.ndarray:
@@ -33,7 +33,7 @@ def recorded(scene: np.ndarray, factor: int, sensor: str, noise: np.ndarray | in
 
 
 def handheld(photo: np.ndarray, factor: int, count: int = 8, moving: bool = False) -> Case:
-    """Shaken by up to 3 pixels and half a degree, exposed within 3%, and with noise of 2."""
+    """A burst shaken by up to 3 pixels and half a degree, exposed within 3%, with noise of 2."""
     height, width = (side - side % factor for side in photo.shape[:2])
     random, scenes, side = np.random.default_rng(0), [], min(height, width) // 4
     for number in range(count):
@@ -83,7 +83,7 @@ def quality() -> Iterator[list[str]]:
 
 
 def seconds(*runs: Callable[[], object]) -> np.ndarray:
-    """The median of each, taking turns, after one round to warm up."""
+    """The median time of each run. They take turns, after one round to warm up."""
     times = np.empty((4, len(runs)))
     for index in np.ndindex(times.shape):
         start = time.perf_counter()

@@ -54,7 +54,7 @@ def upscale(source: Path, result: Path, flags: str = "") -> Usage:
 
 
 def enlargements(source: Path) -> Iterator[np.ndarray]:
-    """Luma by Lanczos, and then by each of the settings."""
+    """A video's luma, doubled by Lanczos and then with each of `SETTINGS`."""
     planes = map(Image.fromarray, lumas(source))
     yield np.array([p.resize((2 * p.width, 2 * p.height), Image.LANCZOS) for p in planes], float)
     for flags in SETTINGS:

@@ -1,4 +1,4 @@
-"""Refit `estimator.npz`, which reads a picture's history off its pixels. It needs PyTorch.
+"""Refit `estimator.npz`, which estimates a picture's degradation. It needs PyTorch.
 
 python models/fit_estimator.py FOLDER
 """

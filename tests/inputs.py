@@ -17,7 +17,7 @@ def in_bytes(values):
 
 
 def noisy(image, level):
-    """With Gaussian noise in each channel, unrounded."""
+    """`image` with Gaussian noise of sigma `level` in each channel, unrounded."""
     return image + np.random.default_rng(0).normal(0, level, image.shape)
 
 
@@ -66,14 +66,14 @@ def detail(image, radius=1.5):
 
 
 def assert_no_seam(tiled, whole, factor, many_passes):
-    """Over many learned passes, one rounding tips the next. That is faint grain, and no line."""
+    """Assert that tiling left no lines. With `many_passes`, roundings may differ as faint grain."""
     difference = np.asarray(tiled, float) - whole
     assert psnr(difference, 0) > (51 if many_passes else 60)
     assert psnr(ndimage.uniform_filter(difference, round(2 * factor) + 1, axes=(0, 1)), 0) > 65
 
 
 def texture(ours, plain, factor=3):
-    """The ratio of fine contrast, in the blocks of which `plain` has a middling amount."""
+    """The ratio of `ours` to `plain` in fine contrast, in blocks where `plain`'s is middling."""
 
     def by_block(image):
         soft, softer = (ndimage.gaussian_filter(luma(image), s * factor) for s in (0.4, 1.2))

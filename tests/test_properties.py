@@ -1,4 +1,4 @@
-"""What holds for every preset."""
+"""Tests of the properties that hold for every preset."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The tree that a fit makes, as the compiled search uses it."""
+"""Tests of a fitted tree of classes, as the compiled search uses it."""
 
 import numpy as np
 import pytest

@@ -52,7 +52,7 @@ def test_a_wrong_pair_is_refused(large, cause):
 
 
 def by_an_odd_camera(scene):
-    """It smears along rows, which no estimate of a round lens allows for."""
+    """Record a scene with a PSF that smears along rows, which no isotropic estimate allows for."""
     return photographed(ndimage.gaussian_filter1d(scene.astype(float), 1.8, axis=1), 0.2, 0.3)
 
 

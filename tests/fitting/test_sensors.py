@@ -1,4 +1,4 @@
-"""Cameras are simulated here with SciPy on a much finer grid, apart from the product's sensors."""
+"""Tests of fitting a sensor's PSF, on cameras that SciPy simulates on a much finer grid."""
 
 import io
 
@@ -15,7 +15,7 @@ from upscale.fitting.sensor_pair import fit_to_pair
 
 
 def photograph(scene, factor, blur, noise=0.0):
-    """A Gaussian lens of `blur` = (x, y) coarse pixels, square photosites, noise and rounding."""
+    """Record a scene with a Gaussian `blur` of (x, y) coarse pixels, box pixels and noise."""
     blur_x, blur_y = np.broadcast_to(blur, 2)
     image = scene.astype(float)
     for sigma in blur_x, blur_y:  # Reducing one axis first saves most of the other's work.

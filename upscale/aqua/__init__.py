@@ -1,1 +1,1 @@
-"""Muresan and Parks's method: classes from the image itself, and their optimal recovery."""
+"""AQua (Muresan and Parks, 2004): optimal recovery with classes from the image itself."""

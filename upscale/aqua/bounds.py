@@ -22,7 +22,7 @@ _CLASSES = Classes(window=0.9, ridge=1e-3)
 def half_width(
     estimate: Plane, observed: Plane, sensor: Sensor, grid: Grid, learned: bool
 ) -> Plane:
-    """The bound for each pixel, in local classes that are made from `estimate`.
+    """The half-width of each pixel's 90% interval, from local classes of `estimate`.
 
     The paper leaves epsilon, the size of a class, open. It grows with the factor, because the
     estimate then lacks more of the truth's detail, and so it does without `learned` classes. No
@@ -38,10 +38,10 @@ def half_width(
 
 
 def misjudged_camera(observed: Plane, grid: Grid) -> Plane:
-    """The further half-width where a camera's response is only an estimate.
+    """The extra half-width of the interval when a camera's PSF is only estimated.
 
-    An error in that response is an error in the detail which the input shows. Denoising and the
-    tone curve add some in calm areas too. Both amounts were set on real pairs.
+    An error in the PSF is an error in the detail which the input shows. Denoising and the tone
+    curve add some in calm areas too. Both amounts were set on real pairs.
     """
     detail = observed - smooth(observed, (1, 4, 6, 4, 1))
     variance = 1.9**2 * smooth(detail * detail, (1, 2, 3, 2, 1)) + np.float32(4.2**2)

@@ -31,7 +31,7 @@ _STRIP = 24
 
 @dataclass(frozen=True)
 class Classes:
-    """How local classes are estimated."""
+    """The settings with which local classes are estimated."""
 
     window: float
     """The standard deviation of the Gaussian that weighs training patches, in input pixels."""
@@ -51,7 +51,7 @@ class Classes:
 
 
 class AxisLayout:
-    """The geometry of a pass along one axis."""
+    """The geometry of a local pass along one axis: its shifts, functionals and blending weights."""
 
     def __init__(self, classes: Classes, sensor: Sensor, number: int, axis: Axis) -> None:
         self.axis = axis
@@ -65,7 +65,10 @@ class AxisLayout:
         self.functionals = footprint(sensor, number, centres, axis.factor)
 
     def shifted_functionals(self, pixels: slice, by_pixel: bool) -> list[Banded]:
-        """For each term, a row for each of `pixels` at each shift: by pixel, or else by shift."""
+        """The functionals of `pixels` at every shift, as one matrix for each separable term.
+
+        Rows are grouped by pixel if `by_pixel`, and otherwise by shift.
+        """
         chosen = np.arange(len(self.pixels))[pixels]
         pairs = np.meshgrid(chosen, self.shifts, indexing="ij" if by_pixel else "xy")
         pixel, shift = pairs[0].ravel(), pairs[1].ravel()
@@ -85,7 +88,7 @@ def _padded_taps(taps: Taps) -> Taps:
 
 
 class LocalPass:
-    """One pass: estimate the classes from an estimate, and recover."""
+    """One AQua iteration: build local classes from an estimate, and recover the image from them."""
 
     def __init__(self, classes: Classes, sensor: Sensor, grid: Grid) -> None:
         self._ridge, self._noise = classes.ridge, NOISE_FLOOR + (sensor.noise or 0) ** 2

@@ -18,7 +18,7 @@ from upscale.linear.resample import SPLINE, measurement, resampler
 
 @dataclass(frozen=True)
 class Recovered:
-    """Optimal recovery and the two factors of its error bound, each averaged over the overlap."""
+    """The optimal recovery and the two factors of its error bound, averaged over the patches."""
 
     estimate: Plane
     freedom: Plane
@@ -30,7 +30,7 @@ class Recovered:
 def recover(
     classes: Classes, sensor: Sensor, grid: Grid, coarse: Plane, estimate: Plane | None
 ) -> Recovered:
-    """One pass. The training patches come from `estimate`, or without one from `coarse` itself."""
+    """Run one AQua pass. Training patches come from `estimate`, or without one from `coarse`."""
     if not is_separable(sensor):
         # These loops take one term. A box stands in, with what it would have measured.
         enlarged = resampler(SPLINE, sensor, grid)(coarse)
@@ -50,9 +50,10 @@ Description = tuple[Indices, Indices, Floats, Floats, Indices]
 
 
 def _describe(layout: AxisLayout, decimated: bool) -> Description:
-    """For each class along an axis: the patch's first fine pixel, the source pixels that its
-    shifted copies cover, its three functionals, and its pixels' shares in the average. Then the
-    shifts, counted from the first.
+    """The geometry of all classes along an axis, as arrays for the compiled loop.
+
+    Per class: its patch's first fine pixel, the source pixels that its shifted copies cover, its
+    three functionals, and its pixels' shares in the average. Last come the shifts, from the first.
     """
     ((first, taps),) = layout.functionals
     count, outputs = int(layout.first[-1]) + 3, np.arange(layout.axis.fine)
@@ -90,7 +91,7 @@ def _recover(
     scales = window.reshape(count)
     region = np.empty((source_rows.shape[1], source_columns.shape[1]))
     half = np.empty((3 * len(row_shifts), region.shape[1]))
-    # The last column is the known patch. The last row has the means.
+    # The last column is the observed patch. The last row has the means.
     measured, pixel = np.empty((FUNCTIONALS + 1, count + 1)), np.empty(count)
     for row in range(len(tops)):
         for column in range(len(lefts)):

@@ -12,7 +12,7 @@ from upscale.core.jit import compiled, inlined
 from upscale.core.simd.floats import LANES, load, splat, sqrt, store
 
 FUNCTIONALS = 9
-"""The 3x3 input pixels around a class's own."""
+"""The number of functionals of a class: the 3x3 input pixels around its centre."""
 
 
 @compiled
@@ -70,7 +70,7 @@ def _centre(patches: Singles, patch: int, scale: np.float32) -> None:
 
 @inlined
 def _fill_gram(patches: Singles, count: int, gram: Singles) -> None:
-    """The lower triangle, in 3x3 blocks, whose nine sums fit in registers."""
+    """Fill the Gram matrix's lower triangle, in 3x3 blocks whose nine sums fit in registers."""
     for j in range(0, FUNCTIONALS, 3):
         for k in range(0, j + 1, 3):
             aa = ab = ac = ba = bb = bc = ca = cb = cc = splat(0.0)

@@ -1,1 +1,1 @@
-"""The values and tools that everything else is given."""
+"""The basic values and tools that all other layers use: grids, sensors, levels and workers."""

@@ -1,4 +1,4 @@
-"""What glibc does with freed planes; see mallopt(3). A user's own tuning is left alone."""
+"""Tuning glibc's malloc to reuse freed planes; see mallopt(3). A user's tuning is left alone."""
 
 import ctypes
 import os
@@ -10,22 +10,25 @@ from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGEST_HEAP_BLOCK = 32 << 20
-"""The most that glibc allows, and what it rises to by itself once such a block has been freed."""
+"""glibc's highest mmap threshold, which it reaches by itself once such a block has been freed."""
 _LARGEST_TILE_PLANE = 5 << 20
 
 
 @cache
 def keep_freed_memory() -> None:
-    """At first glibc returns freed planes to the system.
+    """Make glibc keep freed planes for reuse, where by default it returns them to the system.
 
-    Each tile would then fault its planes in afresh, at a fifth of its time.
+    Otherwise each tile would fault its planes in afresh, at a fifth of its time.
     """
     _keep_up_to(_LARGEST_HEAP_BLOCK)
 
 
 @contextmanager
 def keeping_only_tiles() -> Iterator[None]:
-    """For whole frames, which pass from thread to thread and would leave holes in every heap."""
+    """Within this context, glibc keeps freed blocks only up to the size of a tile's plane.
+
+    Whole frames pass from thread to thread, and would leave holes in every heap.
+    """
     keep_freed_memory()
     _keep_up_to(_LARGEST_TILE_PLANE)
     try:

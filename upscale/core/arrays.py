@@ -1,4 +1,4 @@
-"""The names of the arrays that the layers hand to one another."""
+"""Type aliases for the arrays that the layers hand to one another, and small array helpers."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Pixels = NDArray[Any]
-"""HxW grey, or HxWxC grey and alpha, RGB or RGBA; of uint8, uint16, float32 or float64."""
+"""An image: HxW grey, or HxWxC grey and alpha, RGB or RGBA; uint8, uint16, float32 or float64."""
 
 Plane = NDArray[np.float32]
 """One channel, HxW and C-contiguous, in 8-bit levels."""
@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 """Filter taps, positions and other numbers that are computed while planning."""
 
 Singles = NDArray[np.float32]
-"""Any other array of float32. Its shape is given where it is used."""
+"""An array of float32 that is not a plane. Its shape is given where it is used."""
 
 Indices = NDArray[np.intp]
 
@@ -51,7 +51,10 @@ def aligned_empty(shape: tuple[int, ...], kind: str) -> NDArray[Any]:
 
 
 def aligned(array: NDArray[Any], kind: str) -> NDArray[Any]:
-    """As in `aligned_empty`. Raises TypeError unless its type is `kind`, in any byte order."""
+    """`array`, copied if need be so that it begins on a cache line.
+
+    Raises TypeError unless its type is `kind`, in either byte order.
+    """
     if array.dtype == kind and array.flags.carray and array.ctypes.data % 64 == 0:
         return array
     copy = aligned_empty(array.shape, kind)
@@ -60,7 +63,7 @@ def aligned(array: NDArray[Any], kind: str) -> NDArray[Any]:
 
 
 def ramp(value: float, low: float, high: float) -> float:
-    """0 up to `low`, 1 from `high` on, and a straight line between."""
+    """A linear ramp of `value`: 0 up to `low`, 1 from `high` on, and a straight line between."""
     return min(max((value - low) / (high - low), 0.0), 1.0)
 
 

@@ -1,4 +1,7 @@
-"""A sensor's functionals as weights on a finer grid (Muresan and Parks, figures 1 and 3)."""
+"""A sensor's footprint, or point spread function (PSF), as weights on a finer grid.
+
+These weights are the functionals of Muresan and Parks, figures 1 and 3.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,7 +14,7 @@ from upscale.core.arrays import Floats, Indices
 from upscale.core.sensor import Sensor
 
 Taps = tuple[Indices, Floats]
-"""For each of n outputs: the index of its first input, and the (n, k) weights from there on."""
+"""A filter with n outputs: each one's first input index, and the (n, k) weights from there on."""
 
 
 def _box(distance: Floats, width: float) -> Floats:
@@ -35,7 +38,7 @@ def _lanczos(distance: Floats, width: float) -> Floats:
 
 
 def _point(distance: Floats, width: float) -> Floats:
-    """A point between fine pixels is interpolated from them."""
+    """The weights of a point sample, which is interpolated from the fine pixels around it."""
     return _bicubic(distance, 1)
 
 
@@ -53,7 +56,7 @@ _SHAPES: dict[str, tuple[Callable[[Floats, float], Floats], float]] = {
 
 @lru_cache(maxsize=32)
 def _profiles(sensor: Sensor, axis: int) -> Floats:
-    """One axis of the separable terms, largest first, whose sum is the normalised table."""
+    """The profiles along `axis` of the normalised table's separable (SVD) terms, largest first."""
     table = np.array(sensor.weights)
     down, sizes, across = np.linalg.svd(table / table.sum(), full_matrices=False)
     large = sizes > 1e-3 * sizes[0]
@@ -68,7 +71,7 @@ def is_separable(sensor: Sensor) -> bool:
 
 
 def half_pixel_psf(sensor: Sensor) -> Floats:
-    """The weights of the half pixels around a pixel's centre. Both sides are even."""
+    """The sensor's PSF as a table of half pixels around a pixel's centre. Both sides are even."""
     profiles = []
     for axis in 0, 1:
         terms = footprint(sensor, axis, np.array([0.5]), 2)
@@ -79,7 +82,7 @@ def half_pixel_psf(sensor: Sensor) -> Floats:
 
 
 def tabulated(sensor: Sensor) -> Sensor:
-    """The same sensor, whose motion and defocus have become part of a table of half pixels."""
+    """An equivalent sensor, whose motion and defocus are folded into a PSF table of half pixels."""
     return _tabulated(sensor) if sensor.is_smeared else sensor
 
 
@@ -99,7 +102,7 @@ def _tabulated(sensor: Sensor) -> Sensor:
 
 
 def _streak(right: float, down: float) -> Floats:
-    """On half pixels. Each point of the path is shared among the four around it."""
+    """The PSF of linear motion, on half pixels. Each point of the path is shared among four."""
     times = (np.arange(512) + 0.5) / 256 - 1
     rows, columns = (
         np.maximum(1 - np.abs(np.arange(-(n := math.ceil(abs(d))), n + 1)[:, None] - d * times), 0)
@@ -109,7 +112,7 @@ def _streak(right: float, down: float) -> Floats:
 
 
 def _disc(radius: float) -> Floats:
-    """On half pixels, each of which has about the share of it that the disc covers."""
+    """The PSF of defocus: a disc on half pixels, each weighted by about the share it covers."""
     reach = math.ceil(2 * radius - 0.5)
     distances = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1])
     shares = np.clip(2 * radius + 0.5 - distances, 0, 1)
@@ -117,7 +120,7 @@ def _disc(radius: float) -> Floats:
 
 
 def response(sensor: Sensor, omega: Floats, factor: float = 2) -> NDArray[np.complex128]:
-    """The sensor's gain for waves of `omega` radians an input pixel, down by across.
+    """The sensor's transfer function (OTF) at `omega` radians an input pixel, down by across.
 
     The waves are sampled on a grid that is `factor` times finer.
     """
@@ -132,12 +135,12 @@ def response(sensor: Sensor, omega: Floats, factor: float = 2) -> NDArray[np.com
 
 @lru_cache(maxsize=64)
 def weakest_response(sensor: Sensor) -> float:
-    """The least that the sensor passes of any wave that its pixels can hold, from 0 to 1."""
+    """The minimum of the sensor's MTF up to the Nyquist frequency, from 0 to 1."""
     return float(np.abs(response(sensor, np.linspace(-np.pi, np.pi, 65), 8)).min())
 
 
 def _blurred(weights: Floats, sigma: float) -> Floats:
-    """Convolve along the last axis, which has room for it, with a Gaussian."""
+    """Convolve with a Gaussian along the last axis, which must already be padded for it."""
     reach = math.ceil(4 * sigma)
     lens = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     if sigma < 0.55:  # Too narrow to be sampled; three taps keep its variance.
@@ -146,7 +149,7 @@ def _blurred(weights: Floats, sigma: float) -> Floats:
 
 
 def footprint(sensor: Sensor, axis: int, centres: Floats, factor: float) -> list[Taps]:
-    """The functionals at `centres`, fractional indices of pixels that are `factor` times finer.
+    """The PSF's weights around `centres`, fractional indices of pixels `factor` times finer.
 
     `axis` is 0 down the rows and 1 across. There is one entry for each separable term of the
     footprint, so one unless the sensor has a table or sharpens. Its offset is not applied.

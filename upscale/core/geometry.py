@@ -1,4 +1,4 @@
-"""The one geometry: where each point of an input lies in a result.
+"""The affine map that says where each point of an input lies in a result.
 
 Coordinates are (x, y) in pixels from the top left corner, so pixel centres are at half-integers.
 Pixels, masks, and all metadata that holds a position or a length are moved by the same value.
@@ -49,7 +49,7 @@ class Geometry:
     source: Size
     target: Size
     matrix: NDArray[np.float64]
-    """3x3: from (x, y, 1) in the source to (x, y, 1) in the target."""
+    """The 3x3 matrix from (x, y, 1) in the source to (x, y, 1) in the target."""
 
     @staticmethod
     def resizing(source: Size, target: Size) -> "Geometry":
@@ -57,7 +57,7 @@ class Geometry:
 
     @staticmethod
     def upright(source: Size, orientation: int) -> "Geometry":
-        """Undoes one of EXIF's orientations: 1 is upright, and 5 to 8 swap the axes."""
+        """The map that undoes an EXIF orientation: 1 is upright, and 5 to 8 swap the axes."""
         signs = [-1 if orientation in flips else 1 for flips in ((2, 3, 6, 7), (3, 4, 7, 8))]
         if orientation < 5:
             return Geometry._about_centres(source, source, np.diag(signs))
@@ -67,7 +67,7 @@ class Geometry:
     def rotation(
         source: Size, degrees: float, canvas: Canvas = "same", shift: Point = (0, 0)
     ) -> "Geometry":
-        """Counter-clockwise about the centre, and then right and down by `shift`."""
+        """A counter-clockwise rotation about the centre, and then a `shift` right and down."""
         numbers = (degrees, *shift) if isinstance(shift, tuple | list) else ()
         if len(numbers) != 3 or not all(isinstance(n, Real) and abs(n) < 1e9 for n in numbers):
             raise UpscaleError(
@@ -90,7 +90,7 @@ class Geometry:
         return Geometry(self.source, following.target, following.matrix @ self.matrix)
 
     def starting_from(self, size: Size) -> "Geometry":
-        """The same map for coordinates in which the source has this size."""
+        """This map, for source coordinates that are scaled to an image of `size`."""
         return Geometry.resizing(size, self.source).then(self)
 
     @cached_property
@@ -99,7 +99,7 @@ class Geometry:
 
     @cached_property
     def normalised(self) -> "Geometry":
-        """The same map for coordinates that run from 0 to 1 across each image."""
+        """This map, for coordinates that run from 0 to 1 across each image."""
         return self.starting_from((1, 1)).then(Geometry.resizing(self.target, (1, 1)))
 
     @cached_property
@@ -109,7 +109,7 @@ class Geometry:
 
     @cached_property
     def may_cut(self) -> bool:
-        """False if the source's corners become the target's."""
+        """Whether part of the source may be cut off: false if its corners become the target's."""
         corners = [self.normalised.point(x, y) for x in (0, 1) for y in (0, 1)]
         return not np.allclose(np.abs(np.subtract(corners, 0.5)), 0.5, rtol=0, atol=1e-9)
 
@@ -119,12 +119,12 @@ class Geometry:
 
     @property
     def is_slanted(self) -> bool:
-        """Whether it turns by something other than quarters."""
+        """Whether the map rotates by an angle that is not a multiple of 90 degrees."""
         return bool(self.matrix[0, 0] and self.matrix[0, 1])
 
     @property
     def source_indices(self) -> NDArray[np.float64]:
-        """2x3: from a target pixel's (row, column, 1) to fractional indices of the source."""
+        """The 2x3 matrix from a target pixel's (row, column, 1) to fractional source indices."""
         linear, offset = self.inverse.matrix[1::-1, 1::-1], self.inverse.matrix[1::-1, 2]
         return np.column_stack([linear, offset + linear.sum(axis=1) / 2 - 0.5])
 
@@ -133,11 +133,11 @@ class Geometry:
         return new_x, new_y
 
     def length(self, length: float) -> float:
-        """What becomes of a length with no direction, such as a radius: the most that it can."""
+        """Scale a length that has no direction, such as a radius, by the map's largest stretch."""
         return length * float(np.linalg.norm(self.matrix[:2, :2], 2))
 
     def rectangle(self, rectangle: Rectangle) -> Rectangle | None:
-        """The bounds of a rectangle, less what is cut off; None if all of it is."""
+        """The bounding box of a mapped rectangle, cut to the target; None if nothing is left."""
         centre = self.point(*rectangle.centre)
         reach = np.abs(self.matrix[:2, :2]) @ np.abs(rectangle[2:]) / 2
         low, high = centre - reach, centre + reach
@@ -146,13 +146,13 @@ class Geometry:
         return Rectangle(*low.tolist(), *(high - low).tolist()) if all(low <= high) else None
 
     def density(self, density: Density) -> Density:
-        """The density at which everything in the target is as long as it is in the source."""
+        """The target's pixel density at which everything keeps its physical size."""
         pixel = np.hypot(*(self.inverse.matrix[:2, :2] / np.reshape(density, (2, 1))))
         across, down = (float(f"{1 / side:.12g}") for side in pixel)
         return across, down
 
     def print_density(self, density: Density) -> Density:
-        """As `density`, except that rounding a size to whole pixels leaves square pixels square."""
+        """The target's density for printing. Unlike `density`, rounding keeps pixels square."""
         (width, height), (across, down) = self.source, np.diag(self.matrix)[:2].tolist()
         if not self.is_resizing or abs(across - down) > 0.5 / width + 0.5 / height:
             return self.density(density)
@@ -160,7 +160,7 @@ class Geometry:
         return density[0] * factor, density[1] * factor
 
     def mask(self, mask: Mask) -> Mask:
-        """An HxW or HxWxC mask on the target: each pixel takes the value under its centre.
+        """Map an HxW or HxWxC mask to the target: each pixel takes the value under its centre.
 
         It is true wherever the source does not cover the pixel.
         """

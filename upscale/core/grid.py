@@ -1,4 +1,4 @@
-"""The one grid: pixel centres at half-integers, and input and output cover the same area."""
+"""Sizes, factors and grids. Pixel centres are at half-integers; input and output share an area."""
 
 import math
 import re
@@ -24,7 +24,7 @@ Window = tuple[slice, slice]
 """The rows and the columns of a part of an array."""
 
 Scale = float | tuple[float, float]
-"""One factor, or one for the width and one for the height."""
+"""An enlargement: one factor, or one for the width and one for the height."""
 
 MAX_FACTOR = 1000
 
@@ -41,7 +41,7 @@ def factors(scale: Scale) -> tuple[float, float]:
 
 
 def parse_scale(text: str) -> Scale:
-    """`2`, `2.5`, `250%`, or `2x3` with the width's factor first."""
+    """Parse a factor such as `2`, `2.5`, `250%`, or `2x3` with the width's factor first."""
     parts = re.split("[x\N{MULTIPLICATION SIGN}]", text.strip().lower().strip("x"))
     # As in ImageMagick, one per cent sign serves both axes.
     unit = 100 if "%" in text else 1
@@ -99,7 +99,7 @@ class Axis:
 
 
 Grid = tuple[Axis, Axis]
-"""The axis down the rows, then the axis across the columns, in the order of an array's shape."""
+"""How output pixels lie over input pixels: the axis down the rows, then the one across."""
 
 
 def doubling(shape: Sequence[int]) -> Grid:
@@ -113,7 +113,7 @@ def halving(shape: Sequence[int]) -> Grid:
 
 
 def resampled(grid: Grid, shape: Sequence[int]) -> Grid:
-    """`grid` as seen from a plane of `shape` that covers the same area as its coarse side."""
+    """`grid`, with its coarse side replaced by a plane of `shape` that covers the same area."""
     down, across = (
         Axis(side, axis.fine, axis.factor / (side / axis.coarse), axis.origin * side / axis.coarse)
         for axis, side in zip(grid, shape, strict=True)

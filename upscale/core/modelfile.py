@@ -25,9 +25,9 @@ MAX_BYTES = 256 * 2**20
 
 _MAX_ARRAYS = 1000
 _LINE = 64
-"""Bytes. Uncompressed arrays begin on a cache line, so they can be used where they lie."""
+"""The bytes of a cache line. Uncompressed arrays begin on one, so they can be used in place."""
 _LOCAL_HEADER, _PADDING_FIELD = 30, 0xD935
-"""Of ZIP: the size of a member's header without its name, and the field that Android pads with."""
+"""The size of a ZIP member's header less its name, and the extra field that Android pads with."""
 _DAMAGE_ERRORS = (
     EOFError,
     OSError,
@@ -54,7 +54,7 @@ def locate(name_or_path: str | PathLike[str]) -> Path:
 def write_model(
     path: str | PathLike[str], kind: str, version: int, arrays: Mapping[str, ArrayLike]
 ) -> None:
-    """Write the file whole or not at all. The same arrays give the same bytes."""
+    """Write a model's file atomically. The same arrays give the same bytes."""
     path = Path(path)
     partial = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
@@ -81,7 +81,7 @@ def read_model(path: str | PathLike[str], kind: str, version: int) -> dict[str, 
     """The arrays given to `write_model`, if the file is of this kind and `version` or older.
 
     A shipped model is mapped, so that a run pays only for the classes that it uses. Any other is
-    read whole, and so meets its checksums.
+    read whole, which verifies its checksums.
     """
     path = Path(path)
     try:
@@ -118,7 +118,7 @@ def read_model(path: str | PathLike[str], kind: str, version: int) -> dict[str, 
 def _read_array(
     archive: zipfile.ZipFile, member: zipfile.ZipInfo, mapped: mmap.mmap | None
 ) -> NDArray[Any]:
-    """One array. NumPy allocates whatever a header claims, so the claim is checked first."""
+    """Read one array. NumPy allocates whatever a header claims, so the claim is checked first."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError("other compressions are unpacked without a bound")
     with archive.open(member) as stream:
@@ -137,7 +137,7 @@ def _read_array(
 
 
 def digest(path: Path) -> str:
-    """Of a model's content, from the checksums that its archive holds."""
+    """A hash of a model's content, made from the checksums that its archive holds."""
     with zipfile.ZipFile(path) as archive:
         sums = [(member.filename, member.CRC) for member in archive.infolist()]
     return hashlib.sha256(repr(sorted(sums)).encode()).hexdigest()

@@ -10,7 +10,7 @@ from upscale.core.errors import ConfigError
 
 
 class InvalidOptions(ValidationError, ConfigError):
-    """Both pydantic's error and ours, so that a caller may catch either. It reads as one line."""
+    """A validation error that is both pydantic's and ours, so either is caught. It is one line."""
 
     def __str__(self) -> str:
         problems = (
@@ -29,7 +29,7 @@ def _as_our_error() -> Iterator[None]:
 
 
 class Options(BaseModel):
-    """Each field declares its range, default and help once; the manual is made from them."""
+    """The base of config sections. Each field declares its range, default and help, once."""
 
     model_config = ConfigDict(
         frozen=True,

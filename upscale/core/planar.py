@@ -13,7 +13,7 @@ class Siting(NamedTuple):
 
     step: int
     first: float
-    """The centre of the first one."""
+    """The centre of the first chroma sample, in luma's pixels from the frame's edge."""
 
     @staticmethod
     def centred(step: int) -> "Siting":
@@ -21,11 +21,11 @@ class Siting(NamedTuple):
 
     @staticmethod
     def cosited(step: int) -> "Siting":
-        """On luma's first pixel."""
+        """The siting whose first chroma sample lies on the centre of the first luma pixel."""
         return Siting(step, 0.5)
 
     def count(self, length: int) -> int:
-        """How many samples cover so many of luma's pixels."""
+        """The number of chroma samples that cover `length` luma pixels."""
         return -(-length // self.step)
 
     def flipped(self, length: int) -> "Siting":
@@ -39,7 +39,7 @@ class FrameLayout:
     size: Size
     bits: int
     sitings: tuple[Siting, Siting]
-    """Down, and then across."""
+    """The siting of chroma down the rows, and then across."""
 
     @property
     def chroma_shape(self) -> tuple[int, int]:
@@ -47,18 +47,18 @@ class FrameLayout:
 
     @property
     def unit(self) -> int:
-        """The size of one level. Deeper video has the same black and white, with more digits."""
+        """The code values to one 8-bit level. Deeper video only adds digits to black and white."""
         return 1 << (self.bits - 8)
 
 
 @dataclass(frozen=True)
 class VideoFrame:
-    """Upright and progressive."""
+    """One decoded frame of video, upright and progressive."""
 
     layout: FrameLayout
     luma: Pixels
     chroma: Pixels | None
-    """2xHxW: Cb and Cr. Grey video has none."""
+    """The Cb and Cr planes, 2xHxW. Grey video has none."""
     time: Fraction
     duration: Fraction
-    """In seconds, as is `time`."""
+    """How long the frame is shown. This and `time` are in seconds."""

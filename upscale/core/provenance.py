@@ -24,18 +24,18 @@ class Compression:
 
 
 def _rounding_error(table: tuple[int, ...]) -> float:
-    """That of the ten lowest frequencies. Most higher ones are zero before they are rounded."""
+    """The quantisation error of the ten lowest frequencies. Most higher ones are zero anyway."""
     lowest = [step for index, step in enumerate(table) if index // 8 + index % 8 < 4]
     return sum(lowest) / len(lowest) / 12**0.5
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """All that a file says. An array says nothing."""
+    """What a file's metadata says of its pixels' origin. An array in memory has only defaults."""
 
     compression: Compression | None = None
     from_camera: bool = False
-    """The file names a camera's make."""
+    """Whether the file names a camera's make."""
     white: float | None = None
     """The value that the file declares as its maximum."""
 

@@ -1,4 +1,7 @@
-"""The acquisition model: what one input pixel measured (Muresan and Parks, section III-A.2)."""
+"""The acquisition model: a pixel's point spread function (PSF), or footprint, and its noise.
+
+It follows Muresan and Parks, section III-A.2.
+"""
 
 import os
 from typing import Annotated, Any, Literal, Self
@@ -12,7 +15,7 @@ Shape = Literal["auto", "auto-camera", "point", "box", "gaussian", "bicubic", "l
 
 MAX_TABLE_CELLS = 257
 MAX_PSF_WIDTH = 48
-"""Input pixels across: the table, the motion and the defocus together."""
+"""The widest PSF, in input pixels: the table, the motion and the defocus together."""
 
 _Fill = Annotated[float, Field(ge=0.05, le=4)]
 _Blur = Annotated[float, Field(ge=0, le=3)]
@@ -80,7 +83,7 @@ class Sensor(Options):
             spans += np.divide(_checked(self.weights)[::-1], self.cells or np.inf)
         if spans.max() > MAX_PSF_WIDTH:
             raise ValueError(
-                f"the spread is {spans.max():.3g} pixels across, but `weights`, `motion` and "
+                f"the PSF is {spans.max():.3g} pixels across, but `weights`, `motion` and "
                 f"`defocus` together may span at most {MAX_PSF_WIDTH} pixels"
             )
         return self
@@ -96,7 +99,7 @@ class Sensor(Options):
 
 
 def _checked(weights: tuple[tuple[float, ...], ...]) -> tuple[int, ...]:
-    """The shape of a table that is a footprint."""
+    """Check that a table of weights is a usable PSF, and return its shape."""
     if len({len(row) for row in weights}) != 1 or not weights[0]:
         raise ValueError("`weights` must be rows of one length")
     table = np.array(weights)

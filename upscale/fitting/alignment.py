@@ -1,4 +1,7 @@
-"""Laying a large picture over a small one of the same scene, to serve as its truth."""
+"""Registering a large picture to a small one of the same scene, to serve as its ground truth.
+
+A homography is refined by ECC (Evangelidis and Psarakis, 2008), if need be from SIFT matches.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,12 +17,12 @@ from upscale.core.sensor import BICUBIC
 from upscale.linear.resample import measurement
 
 _LEAST_CORRELATION = 0.85
-"""The correlation of two aligned pictures. Real pairs have 0.9 and more, others far less."""
+"""The least correlation of two aligned pictures. Real pairs have 0.9 and more, others far less."""
 _LEAST_FACTOR = 1.8
 _LEAST_MATCHES = 8
 _SEARCHED_SIDE = 1500
 _SHADING = 6
-"""Small pixels. Differences wider than this are put down to exposure and vignetting."""
+"""The sigma, in small pixels, beyond which differences are put down to exposure and vignetting."""
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,14 @@ class Alignment:
 
     window: tuple[slice, slice]
     truth: Plane
-    """That part of the large picture, at twice the small one's density and with its exposure."""
+    """The large picture within `window`, at twice the small one's density and with its exposure."""
 
 
 def align(small: Plane, large: Plane) -> Alignment:
-    """The pictures may be turned against each other, and the large may show less, as after zooming.
+    """Register the luma of a `large` picture to that of a `small` one.
 
-    Both are luma. Raises `UpscaleError` if they do not match.
+    They may be rotated against each other, and the large may show less, as after zooming. Raises
+    `UpscaleError` if they do not match.
     """
     same_area = _scaling(*np.divide(large.shape, small.shape)[::-1])
     view = _refined(small, large, same_area)
@@ -58,7 +62,7 @@ def align(small: Plane, large: Plane) -> Alignment:
 
 
 def _scaling(across: float, down: float) -> Floats:
-    """From (x, y, 1) indices to those of pixels that are so many times finer."""
+    """The matrix from (x, y, 1) indices to those of a grid `across` and `down` times finer."""
     return np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
 
 
@@ -67,7 +71,7 @@ def _factor(view: Floats) -> float:
 
 
 def _warp(large: Plane, view: Floats, shape: tuple[int, ...]) -> Plane:
-    """`large` on another grid of `shape`, whose indices `view` takes to its own."""
+    """Resample `large` onto a grid of `shape`, whose indices the homography `view` maps to it."""
     # It is warped at no less than its own density, and only then reduced.
     steps = int(np.ceil(_factor(view) - 0.05))
     flags = cv2.INTER_LANCZOS4 | cv2.WARP_INVERSE_MAP
@@ -80,7 +84,7 @@ def _warp(large: Plane, view: Floats, shape: tuple[int, ...]) -> Plane:
 
 
 def _refined(small: Plane, large: Plane, view: Floats) -> Floats | None:
-    """`view` improved by maximising the correlation, or None if that stays low."""
+    """The homography `view`, refined by maximising the correlation; None if that stays low."""
     if not 1 <= _factor(view) <= 16:
         return None
     reduced = cv2.resize(large, None, None, 1 / _factor(view), 1 / _factor(view), cv2.INTER_AREA)

@@ -16,18 +16,18 @@ from upscale.learned.bank import Pass
 from upscale.learned.lookup import BORDER, Fixed
 
 BatchSource = Callable[[int], Batch]
-"""The batch of each number."""
+"""A function that returns the training batch with a given number."""
 
 # The constants of this file were chosen by the PSNR of images split off from the training set.
 _FIRST_BATCHES, _FIRST_STEPS, _FIRST_RATE = 64, 32, 0.15
 _RATE, _MEMBER_RATE = 0.1, 0.05
 _STEPS_PER_ROOT = 6
-"""The joint fit takes this many steps, times the square root of its number of batches."""
+"""The joint fit's number of steps, over the square root of its number of batches."""
 _EARLY_EXIT = 0.04
-"""How much the error after any pass counts, beside the last. A config may stop after any."""
+"""The loss weight of each earlier pass, relative to the last, since a config may stop after any."""
 
 _PARTS = 2
-"""A step's batches are summed in this many parts, whatever the workers, to get the same bits."""
+"""The number of partial sums in a step. It is fixed, so any number of workers gives one result."""
 
 
 def weighted_batches(
@@ -37,7 +37,7 @@ def weighted_batches(
     weights: Floats,
     count: float,
 ) -> tuple[BatchSource, int]:
-    """Batches of the `examples` of about `count` pictures, drawn by chance; and their number."""
+    """Sample about `count` pictures by `weights`; return their batches' source and number."""
     batches = math.ceil(count / per_batch) if weights.any() else 0
     # Evenly along the running total, so that none comes again before all have come.
     spots = (np.arange(batches * per_batch) + 0.5) / max(batches * per_batch, 1) * weights.sum()
@@ -53,9 +53,10 @@ def fit_cascade(
     random: np.random.Generator,
     jobs: int,
 ) -> tuple[Pass, ...]:
-    """Passes of these shapes that correct the estimates of so many batches.
+    """Fit passes of these `shapes` to the first `batches` batches of `supply`.
 
-    `exits` has numbers of passes at which presets stop, and how much the error there counts.
+    `exits` maps each number of passes at which a preset stops to the loss weight of the error
+    there.
     """
     return tuple(fit.step for fit in _fitted(shapes, exits, supply, batches, random, jobs))
 
@@ -68,7 +69,7 @@ def fit_family(
     random: np.random.Generator,
     jobs: int,
 ) -> dict[str, tuple[Pass, ...]]:
-    """One cascade for the `whole` of the examples, and from it one for each member's.
+    """Fit one cascade to the `whole` of the examples, and fine-tune a copy for each member.
 
     Only their weights differ, and those by little, so the mean of two members lies between them.
     """
@@ -132,7 +133,7 @@ def _descend(
     rate: float,
     jobs: int,
 ) -> None:
-    """Go through the batches once, or more often if they are few, at a rate that falls to 0."""
+    """Run gradient descent through the batches, once or more if few, at a rate that falls to 0."""
     per_step = _PARTS * max(round(batches / steps / _PARTS), 1)
     steps = max(steps if batches < steps * _PARTS else 0, batches // per_step)
     for fit in fits:
@@ -166,7 +167,7 @@ def _add_gradients(
     sums: list[Gradient],
     observers: Sequence[PassFit],
 ) -> None:
-    """Run the passes on a batch, and then take its errors back through them."""
+    """Run the passes on a batch, and backpropagate its errors into the gradients `sums`."""
     trail = []
     for fit, count in zip(fits, exits, strict=True):
         cells, examples = fit.cells(batch)

@@ -24,9 +24,9 @@ from upscale.learned.patch_layout import DISTANCES, ESTIMATED, OBSERVED
 # The constants of this file were chosen by the PSNR of images split off from the training set.
 _TREE_PATCHES = 250_000
 _MOMENTUM, _SMOOTHING = np.float32(0.8), np.float32(0.95)
-"""How much of the last steps' directions, and of their squared sizes, a step remembers."""
+"""The decay rates of the running means of the steps and of their squares, as Adam's betas."""
 _CENTRE_RATE = 0.1
-"""How far centres move, for each level by which corrections do."""
+"""The learning rate of the tree's centres, relative to that of the corrections."""
 _RIDGE = 3
 _GRAM_MEMORY = 30
 """The batches over which a class's Gram matrix is averaged. It changes as earlier passes do."""
@@ -39,12 +39,12 @@ _WINDOW *= 4 / _WINDOW.sum()
 
 @dataclass
 class Gradient:
-    """Sums over some batches, of which way a pass should change."""
+    """The direction in which a pass should change, summed over some batches."""
 
     weights: Singles
-    """By class, pixel and output: B C A', where the wanted output is the error that is left."""
+    """The weights' direction, by class, pixel and output: B C A' for the remaining error."""
     centres: Singles
-    """By node, branch and pixel."""
+    """The centres' direction, by node, branch and pixel."""
 
     def __iadd__(self, other: "Gradient") -> "Gradient":
         self.weights += other.weights
@@ -86,7 +86,7 @@ class PassFit:
             self.observe(batch, *self.cells(batch))
 
     def specialised(self) -> "PassFit":
-        """A copy whose tree stays as it is, and whose weights are drawn towards these."""
+        """A copy for fine-tuning: its tree is frozen, and its weights are drawn towards these."""
         other = copy.copy(self)
         other._prior, other._weights = self._weights, self._weights.copy()
         other._grams, other._counts = self._grams.copy(), self._counts.copy()
@@ -108,7 +108,7 @@ class PassFit:
         )
 
     def begin(self, batches: int) -> None:
-        """Get ready for a run of steps that will see this many batches in all."""
+        """Reset the optimiser, for a run of steps that will see `batches` batches in all."""
         self._batches, self._steps = batches, 0
         self._velocity = np.zeros_like(self._weights)
         self._centre_velocity = np.zeros_like(self._tree.centres)
@@ -119,7 +119,7 @@ class PassFit:
         return Gradient(np.zeros_like(self._weights), np.zeros_like(self._tree.centres))
 
     def add_gradient(self, cells: Cells, errors: Fixed, sums: Gradient, back: bool) -> Fixed:
-        """Add a batch's gradient. With `back`, return the errors that fall on the pass before."""
+        """Add a batch's gradient to `sums`. With `back`, return the backpropagated errors."""
         earlier = errors.copy() if back else errors
         add_gradients(cells, errors, self._transposed, sums.weights, earlier, back)
         if self._prior is None:
@@ -133,7 +133,7 @@ class PassFit:
         self._steps += 1
         unbias = 1 - float(_SMOOTHING) ** self._steps
 
-        # As in Adam, a step's size does not depend on the gradient's. So no class is flung far off.
+        # As in Adam (Kingma and Ba), steps are normalised, so that no class is flung far off.
         departure = self._weights if self._prior is None else self._weights - self._prior
         wanted = gradient.weights * np.float32(self._batches / batches) - self._ridge * departure
         recovery = self._inverses @ wanted
@@ -169,7 +169,7 @@ class PassFit:
         self._inverses, self._ridge = inverses.astype(np.float32), ridge.astype(np.float32)
 
     def _round(self, weights: Singles) -> None:
-        """Make `step` from the weights and the centres."""
+        """Quantise the weights and the centres to 8 bits, and store that pass as `step`."""
         weights -= weights.mean(axis=1, keepdims=True)
         units = np.abs(weights).max(axis=1) / 126 + np.float32(1e-12)
         whole = round_to_zero_sum(weights / units[:, None], axis=1).astype(np.int8)

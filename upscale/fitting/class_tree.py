@@ -1,4 +1,4 @@
-"""Fitting the tree that sorts patches into classes, by their shape.
+"""Fitting the tree that sorts patches into classes by their shape, with hierarchical k-means.
 
 A shape, its negative, and its flips and quarter turns all count as one.
 """
@@ -17,9 +17,9 @@ from upscale.learned.patch_layout import DISTANCES, ESTIMATED, ORIENTATIONS, TUR
 
 # These two were chosen on images split off from the training set. Neither is critical.
 _WHITENING = 0.7
-"""How far principal components are brought to one variance. Fine detail then has its say."""
+"""The degree of whitening of the patches' principal components, which lets fine detail count."""
 _FULL_CONTRAST = 10
-"""Patches count in proportion to their contrast, up to this many levels."""
+"""The contrast, in levels, up to which patches are sampled in proportion to their contrast."""
 
 _PATCHES_PER_CLUSTERING = 10_000
 _PATCHES_PER_CLASS = 20
@@ -28,12 +28,12 @@ _ROUNDS = 15
 
 @dataclass(frozen=True)
 class PassShape:
-    """What a pass looks at, and how many classes it has."""
+    """The hyperparameters of a pass: what it looks at, and how many classes it has."""
 
     shift: int
-    """1 puts the cells' corners on odd pixels. Passes that alternate see the image differently."""
+    """The cells' offset: 1 puts their corners on odd pixels. Passes alternate, to see more."""
     focus: float
-    """Pixels count less in the search with their distance, by a Gaussian of this deviation."""
+    """The sigma of the Gaussian that weights a patch's pixels in the search, by their distance."""
     thresholds: tuple[float, ...]
     """The contrast at which each band begins. Each has classes of its own."""
     branching: tuple[float, ...]
@@ -42,7 +42,7 @@ class PassShape:
 
     @property
     def flat(self) -> float:
-        """A patch that spans less than this hardly ever reaches the first band."""
+        """The span below which a patch is skipped, as it hardly ever reaches the first band."""
         return 2.0 * self.thresholds[0]
 
 
@@ -57,9 +57,9 @@ class FittedTree:
 
     shape: PassShape
     metric: Singles
-    """32x32: from a patch to its features."""
+    """The 32x32 matrix that takes a patch to its features."""
     centres: Singles
-    """By node, branch and feature."""
+    """The cluster centres, by node, branch and feature."""
     children: NDArray[np.int32]
     parents: Indices
     """The node above each node, and then that above each class."""
@@ -69,7 +69,7 @@ class FittedTree:
         return len(self.parents) - len(self.children)
 
     def rounded(self) -> Tree:
-        """The tree as a bank holds it."""
+        """The tree quantised to 8 bits, as a bank holds it."""
         centres = (self.centres @ self.metric).astype(float)
         units = np.abs(centres).max(axis=(1, 2)) / 126 + 1e-12
         whole = round_to_zero_sum(centres / units[:, None, None], -1)
@@ -142,12 +142,12 @@ def _metric(patches: Singles, focus: float) -> Singles:
 
 
 def _turned(centres: Sequence[Singles] | Singles) -> Singles:
-    """For each centre and orientation: what meets a patch as the centre meets the turned patch."""
+    """Each centre in all 8 orientations, so that one product tries every turn of a patch."""
     return np.asarray(centres)[:, np.argsort(TURNS)].reshape(-1, ESTIMATED)
 
 
 def _cluster_turned(shapes: Singles, random: np.random.Generator) -> Singles:
-    """The root: two centres in every orientation, by k-means of patches that are free to turn."""
+    """Fit the root's two centres, in every orientation, by k-means of patches that may turn."""
     shapes = shapes[:_PATCHES_PER_CLUSTERING]
     centres = random.standard_normal((BRANCHES // ORIENTATIONS, ESTIMATED), np.float32)
     for _ in range(2 * _ROUNDS):

@@ -67,7 +67,7 @@ def fit_bank(photos: Sequence[NDArray[np.float16]], count: int, seed: int, jobs:
         scenes = Scenes(photos, seed, jobs)
         without_degradation = _clean_cascades(_Fitter(scenes, math.ceil(count / BATCH), seed, jobs))
         pictures = math.ceil(count / _SCENES_PER_PICTURE)
-        log.info("simulating %d pictures with a history", pictures)
+        log.info("simulating %d degraded pictures", pictures)
         subjects = Subjects(scenes, 2 + pictures // _PICTURES_PER_DRAWING, seed, jobs)
         families = fit_families(simulate(subjects, pictures, seed, jobs), seed, jobs)
         parts: dict[str, Any] = without_degradation | families
@@ -86,14 +86,14 @@ def _clean_cascades(fitter: "_Fitter") -> dict[str, Any]:
 
 
 class _Fitter:
-    """Holds the scenes that all cascades share."""
+    """Fits the cascades for undegraded pictures, from one shared set of scenes."""
 
     def __init__(self, scenes: Scenes, batches: int, seed: int, jobs: int) -> None:
         self._scenes, self._seed, self._jobs = scenes, seed, jobs
         self._views = parallel_map(self._some_views, range(batches), jobs)
 
     def _some_views(self, number: int) -> NDArray[np.uint16]:
-        """A batch of scenes with a row and a column to spare, in 256ths of a level."""
+        """A batch of scenes in 256ths of a level, with a spare row and column for shifting."""
         random = np.random.default_rng([self._seed, 0, number])
         views = np.array([self._scenes.view(random, side=SIDE + 4)[0] for _ in range(BATCH)])
         return (views[:, : SIDE + 1, : SIDE + 1] * 256 + 0.5).astype(np.uint16)
@@ -107,9 +107,10 @@ class _Fitter:
         at: int = _PHOTO_PASSES,
         stop: float = 1,
     ) -> Cascade:
-        """A cascade that sees each scene `visits` times in the mean, shifted when it comes again.
+        """Fit a cascade, using each scene `visits` times on average, shifted when it recurs.
 
-        `photo` stops `at` some pass, where the error counts `stop` times as much as after the last.
+        `photo` stops after `at` passes. The error there has the loss weight `stop`, and the last
+        has 1.
         """
         key = [self._seed, *name.encode()]
 

@@ -1,4 +1,4 @@
-"""For the cascades of undamaged pictures: how a scene becomes an example of their job."""
+"""Making training examples from scenes, for the cascades that enlarge undegraded pictures."""
 
 from collections.abc import Callable, Sequence
 
@@ -19,7 +19,7 @@ _BOUNDS = (0.0, 255.0)
 
 
 def reduced(scene: Plane, random: Random) -> Example:
-    """Halved by software. In luma, the roundings of three channels partly cancel."""
+    """An example that software halved. In luma, the roundings of three channels partly cancel."""
     exact = measurement(BICUBIC, halving(scene.shape))(scene).clip(*_BOUNDS)
     share = np.float32(0.67 if random.random() < 0.75 else 1)
     observed = exact + share * (np.rint(exact) - exact)
@@ -27,7 +27,7 @@ def reduced(scene: Plane, random: Random) -> Example:
 
 
 def doubled_once(doubler: Cascade, sides: Sequence[int], scene: Plane, random: Random) -> Example:
-    """Reduced to one of `sides`, doubled by classes, and resampled to the scene's size."""
+    """An example for refining: the scene reduced to one of `sides`, doubled, and resampled."""
     side = int(random.choice(sides))
     grid = (Axis(side, len(scene), len(scene) / side),) * 2
     observed = np.floor(measurement(BICUBIC, grid)(scene).clip(*_BOUNDS) + np.float32(0.5))

@@ -1,9 +1,9 @@
 """Fitting the crisp classes, on what the default makes of simulated pictures.
 
 Least squares leaves an edge as soft as its place is uncertain, and the eye prefers a steep edge
-that is a little out of place. So these classes are not fitted to the truth, but to a picture that
-has the estimate's shapes and the truth's tones. Some examples are the truth itself, blurred. They
-make the classes bolder, and the real ones teach them what is left of damage.
+that is a little out of place. So these classes are not fitted to the truth, but to the estimate,
+with its histogram matched locally to the truth's. Some examples are the truth itself, blurred. They
+make the classes bolder, and the real ones teach them what is left of noise and compression.
 """
 
 import logging
@@ -42,8 +42,8 @@ from upscale.plan.strengths import Strengths
 
 log = logging.getLogger("upscale")
 
-# All of this file's constants were chosen by eye and by LPIPS, on histories of images split off
-# from the training set and on real pairs.
+# All of this file's constants were chosen by eye and by LPIPS, on degraded copies of images split
+# off from the training set and on real pairs.
 _SHAPES = {
     "doubled": (
         PassShape(0, 2.2, thresholds=(0, 1.5, 4, 10), branching=(12,), reads_observed=False),
@@ -60,13 +60,13 @@ _SHAPES = {
 }
 _WINDOWS = {"doubled": 8, "further": 12}
 _CORRELATION_POWER = 0.25
-"""A window's contrast is the truth's, times their correlation to this power. At 1 that is as much
-as least squares gives, and at 0 whatever is left of the damage gets the truth's contrast."""
+"""The power of the correlation with the truth by which a target window's contrast is scaled. At 1
+it is what least squares gives, and at 0 even leftover noise gets the truth's contrast."""
 _BLURRED_SHARES = {"photo": 0.5, "damaged": 0.76, "soft": 0.52, "drawn": 0.88}
-"""The chance of a blurred example. With more, skin cracks."""
+"""The probability, by member, that an example is the blurred truth. With more, skin cracks."""
 _BLURS, _MOST_MOTTLE = (0.6, 1.9), 2.2
 _GRAIN = 5
-"""Levels. The truth is smoothed over differences of about this size."""
+"""The range sigma, in levels, of the bilateral filter that takes grain out of the truth."""
 
 _SIDE, _FACTOR, _VARIETY = 96, 4, 0.3
 _PER_BATCH, _LEAST_VISITS, _AT_X3 = 12, 0.3, 0.25
@@ -75,16 +75,16 @@ _BOUNDS = (0.0, float(WHITE))
 
 @dataclass(frozen=True)
 class CrispSample:
-    """The `packed` luma of a simulated one."""
+    """The `packed` luma of a simulated picture and of its true scene, and the strengths for it."""
 
     scene: NDArray[np.int16]
     doubled: NDArray[np.int16]
-    """As the usual stages leave it."""
+    """The picture at twice its size, as the stages before the crisp classes leave it."""
     strengths: Strengths
 
 
 def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[CrispSample]:
-    """Those that would be taken back to an earlier size, or have two tones, are left out."""
+    """Simulate training pictures, leaving out bilevel ones and those found enlarged before."""
     simulator = Simulator(subjects, _SIDE, 2, _VARIETY, factor=_FACTOR, is_pristine=True)
     return [each for each in simulator.map(_picture, count, seed, jobs) if each]
 
@@ -100,7 +100,7 @@ def _picture(image: SimulatedImage, _: Random) -> CrispSample | None:
 
 
 def with_tones_of(truth: Plane, estimate: Plane, side: int, power: float) -> Plane:
-    """In each window, the estimate's pixels take the truth's values in their own order.
+    """`estimate`, with its histogram matched to that of `truth` in each window of `side` pixels.
 
     Windows overlap by half. Where the estimate has little to do with the truth, it turns flat.
     """
@@ -130,7 +130,7 @@ def with_tones_of(truth: Plane, estimate: Plane, side: int, power: float) -> Pla
 
 
 def fit_crisp(pictures: Sequence[CrispSample], bank: Bank, seed: int, jobs: int) -> CrispClasses:
-    """The second family is fitted on what the first, and the bank's refining, leave."""
+    """Fit both crisp families: `further` on the output of `doubled` and of the bank's refining."""
     doubled = _fit("doubled", pictures, _doubled, seed, jobs)
     further = _fit("further", pictures, partial(_further, doubled, bank), seed, jobs)
     return CrispClasses(doubled, further)
@@ -140,14 +140,14 @@ Planes3 = tuple[Plane, Plane, Plane]
 
 
 def _doubled(picture: CrispSample, random: Random) -> Planes3:
-    """The truth, the known pixels and the estimate."""
+    """The truth, the observed plane and the estimate, for an example at x2."""
     truth = reduced(unpacked(picture.scene), 2 * _SIDE, BICUBIC)
     estimate = _or_blurred(unpacked(picture.doubled), truth, picture, random)
     return truth, estimate, estimate
 
 
 def _further(doubled: Family, bank: Bank, picture: CrispSample, random: Random) -> Planes3:
-    """The middle of the picture at x4, or at x3."""
+    """The truth, the observed plane and the estimate, for the picture's middle at x4 or x3."""
     before, blend = unpacked(picture.doubled), picture.strengths.doubled
     passes = blended(doubled, blend.weights, None, blend.strength).passes
     plane = correction.correct(passes, before.copy(), before, _BOUNDS, blend.unit)
@@ -167,7 +167,7 @@ def _further(doubled: Family, bank: Bank, picture: CrispSample, random: Random) 
 
 
 def _or_blurred(real: Plane, truth: Plane, picture: CrispSample, random: Random) -> Plane:
-    """The `real` estimate or, by chance, the truth blurred and mottled."""
+    """The `real` estimate or, at random, the truth blurred and mottled."""
     shares = picture.strengths.doubled.weights
     if random.random() > sum(p * shares[name] for name, p in _BLURRED_SHARES.items()):
         return real

@@ -14,13 +14,13 @@ from upscale.learned.bank import Pass, Tree
 from upscale.learned.lookup import BORDER, STEPS, Cells, Fixed
 
 BATCH = 32
-"""Examples to a batch."""
+"""The number of examples in a batch."""
 
 _BLACK, _WHITE = ((level - lookup.MIDDLE) * STEPS for level in (0, 255))
 
 
 class Example(NamedTuple):
-    """One scene."""
+    """One training example: a true scene, what was recorded of it, and the estimate to correct."""
 
     truth: Plane
     observed: Plane
@@ -51,15 +51,15 @@ class Batch:
         )
 
     def errors(self) -> Singles:
-        """Truth less estimate, in levels and without the border."""
+        """The truths less the estimates, in levels and without the border."""
         inside = np.s_[:, BORDER:-BORDER, BORDER:-BORDER]
         return (self.truths[inside] - self.estimates[inside]) * np.float32(1 / STEPS)
 
     def weighted_errors(self) -> tuple[Singles, Singles]:
-        """The errors as a fit counts them, and each example's weight in that.
+        """The errors, clipped and weighted for the loss, and each example's weight.
 
-        Hard scenes count less, as they do in a mean PSNR. Rare, large errors are mostly chance, and
-        cutting them short makes a fit much less noisy.
+        Hard scenes count less, as they do in a mean PSNR. Rare, large errors are mostly random, and
+        clipping them makes a fit much less noisy.
         """
         errors = self.errors()
         power = np.einsum("nyx,nyx->n", errors, errors)[:, None, None] / errors[0].size + 5
@@ -101,7 +101,7 @@ class Batch:
 
 
 def packed(planes: Planes) -> NDArray[np.int16]:
-    """In half the memory."""
+    """Planes as int16 fixed point, which takes half the memory."""
     return np.rint(planes * STEPS).astype(np.int16)
 
 

@@ -38,8 +38,8 @@ from upscale.plan.strengths import Strengths
 
 log = logging.getLogger("upscale")
 
-# The shapes were chosen on histories of images split off from the training set, for PSNR against
-# time and size.
+# The shapes were chosen on degraded copies of images split off from the training set, for PSNR
+# against time and size.
 _SHAPES = {
     "restoring": (
         PassShape(0, 1.8, thresholds=(0, 1.5, 3, 7), branching=(16, 1.7), reads_observed=False),
@@ -64,21 +64,21 @@ _SHAPES = {
 _PICTURES_PER_BATCH = {"restoring": 32, "blotches": 32, "chroma": 16, "doubling": 8}
 _PHOTO_PASSES = {"restoring": 3, "blotches": 2, "chroma": 1, "doubling": 3}
 _GENERAL_SHARE = 0.7
-"""Of the pictures, those from which a family's trees and common weights are fitted."""
+"""The share of the pictures from which the trees and common weights of `doubling` are fitted."""
 _LEAST_VISITS = 0.12
-"""A rare member sees its pictures again until they come to this share of all."""
+"""The least share of all examples that a member is fitted on. A rare one's are repeated."""
 
 _SIDE = 128
 _COLOUR_SHARE, _VARIETY = 0.3, 0.35
 _DECLARED_SHARE = 0.15
-"""Of the pictures, those of which the truth is known, as when a user declares it."""
+"""The share of the pictures whose true degradation is given, as when a user declares it."""
 _WHITE_BATCHES = 7
-"""The member for noise gets so many batches for each of simulated pictures."""
+"""The noise member's batches for each one of simulated pictures. The others are white noise."""
 
 
 @dataclass(frozen=True)
 class TrainingPicture:
-    """A simulated one. Its planes are luma and perhaps chroma, in 64ths of a level."""
+    """A simulated picture, as planes of luma and perhaps chroma, in 64ths of a level."""
 
     scene: NDArray[np.int16]
     clean: NDArray[np.int16]
@@ -87,11 +87,11 @@ class TrainingPicture:
     """`decoded`, after the stages that have been fitted so far."""
     strengths: Strengths
     ideal: Strengths
-    """Its shares say which members should learn from the picture."""
+    """The strengths for the true degradation. They say which members learn from the picture."""
 
 
 def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[TrainingPicture]:
-    """Those that would be taken back to an earlier size are left out."""
+    """Simulate training pictures, leaving out those that are estimated to have been enlarged."""
     simulator = Simulator(subjects, _SIDE, per_view=2, variety=_VARIETY)
     return [each for each in simulator.map(_picture, count, seed, jobs) if each]
 
@@ -119,7 +119,7 @@ def _picture(image: SimulatedImage, random: Random) -> TrainingPicture | None:
 
 
 def fit_families(pictures: list[TrainingPicture], seed: int, jobs: int) -> dict[str, Family]:
-    """In the order in which a plan runs them."""
+    """Fit the families in the order in which a plan runs them, each on the output of the last."""
     families: dict[str, Family] = {}
     for job, examples in _EXAMPLES.items():
         families[job] = fit_job(job, pictures, examples, seed, jobs)
@@ -135,7 +135,7 @@ def fit_job(
     seed: int,
     jobs: int,
 ) -> Family:
-    """Each picture goes to a member with the chance of its share."""
+    """Fit one family. Each member samples the pictures in proportion to its weight in them."""
     random = np.random.default_rng([seed, *job.encode()])
     usable = [
         each for each in pictures if len(each.observed) == 3 or job in ("restoring", "doubling")
@@ -165,12 +165,12 @@ def fit_job(
 
 
 def _lens(blur: float) -> Sensor:
-    """The noise keeps the first guess from ringing."""
+    """A bicubic sensor with this Gaussian blur, and noise that keeps its estimate from ringing."""
     return Sensor(shape="bicubic", blur=(round(20 * blur) / 20,) * 2, noise=2)
 
 
 def _restored(families: dict[str, Family], picture: TrainingPicture) -> TrainingPicture:
-    """After the family that was fitted last."""
+    """The picture after the stages of the family that was fitted last."""
     job, options = list(families)[-1], Learned(passes=_PHOTO_PASSES["restoring"], later_passes=1)
     work = Work(unpacked(picture.decoded), doubling(picture.decoded.shape[1:]), (0, WHITE))
     work.decoded, work.observed = work.recorded, unpacked(picture.observed)
@@ -223,7 +223,7 @@ def _doubling(picture: TrainingPicture) -> list[Example]:
 def _white_noise(
     pictures: Sequence[TrainingPicture], simulated: BatchSource, batches: int, seed: int
 ) -> BatchSource:
-    """Stacks lean on the member for noise, and its examples cost nothing to make."""
+    """Add batches of white noise to the `simulated`: they are cheap, and stacks rely on them."""
 
     def supply(number: int) -> Batch:
         if number % _WHITE_BATCHES == 0:

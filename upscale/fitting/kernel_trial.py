@@ -31,7 +31,10 @@ class Trial:
 
 
 def fit_and_try(planes: Sequence[Plane], sensor: Sensor, design: KernelDesign) -> Trial:
-    """Set every fifth grey image (0 to 255) aside, or the lower half of an only image."""
+    """Fit a kernel to grey images (0 to 255), and score it on every fifth, which is held out.
+
+    Of a single image, the lower half is held out.
+    """
     if len(planes) == 1:
         planes = np.array_split(planes[0], 2)[::-1]
     held_out = planes[::_HOLD_OUT_EVERY]

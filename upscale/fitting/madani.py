@@ -36,7 +36,7 @@ def snr_against_sinc(kernel: Kernel | str) -> float:
 
 
 def fit_to_table(table: ArrayLike, cells: float, design: KernelDesign) -> Kernel:
-    """The same for an impulse response that is tabulated about its centre, `cells` to a pixel.
+    """Fit a kernel to an impulse response that is tabulated about its centre, `cells` to a pixel.
 
     One row is a 1D filter for both axes. More rows are a 2D one, which need not be separable.
     The table is scaled to unit area.
@@ -73,7 +73,7 @@ def _prefiltered_noise(design: KernelDesign) -> Floats:
 
 
 def _filter_correlation(target: Filter, design: KernelDesign) -> Floats:
-    """The right side of (17)."""
+    """The correlation of the target with the prefilter: the right side of the paper's (17)."""
     taps = fft.fftshift(fft.irfft(design.prefilter(2 * np.pi * fft.rfftfreq(_PREFILTER_TAPS))))
     used = np.flatnonzero(np.abs(taps) > 1e-13)
     distances = design.points(_FILTER_PHASES)[..., None] + (used - _PREFILTER_TAPS // 2)
@@ -122,7 +122,7 @@ def fit_to_images(
 def _image_correlations(
     power: Floats, factor: int, sensor: Sensor, design: KernelDesign
 ) -> tuple[Floats, Floats]:
-    """(18) and (19), averaged over all places of the sampling grid, from a power spectrum."""
+    """The correlations (18) and (19) from a power spectrum, averaged over the grid's placements."""
     points = design.points(_IMAGE_PHASES)
     omegas = [np.pi * factor * np.arange(side) / side for side in power.shape]
     down, across = (

@@ -1,4 +1,4 @@
-"""The compiled sums over each class's patches, by which a fit improves it."""
+"""Compiled loops that sum each class's Gram matrix and gradients over its patches."""
 
 from typing import Any
 
@@ -24,13 +24,13 @@ from upscale.learned.lookup import (
 from upscale.learned.patch_layout import ESTIMATED
 
 ERROR_STEPS = 256
-"""The integers of a plane of errors to one level."""
+"""The fixed-point steps to one level, in a plane of errors."""
 
 _AT_ONCE = 64
-"""Patches to one matrix product: few enough to stay in the first cache."""
+"""The number of patches in one matrix product: few enough to stay in the L1 cache."""
 
 _NEAR_TIE = 0.05
-"""A search is nearly tied if its two largest products differ by less than this share."""
+"""The relative gap between a search's two largest products below which it is nearly tied."""
 
 _ERROR_ORDERS = patch_layout.byte_order(patch_layout.TURNS, 2)
 _load16, _load32, _load64 = loader(16), loader(32), loader(64)
@@ -55,7 +55,7 @@ def _by_class(labels: NDArray[np.int32], classes: int) -> tuple[Indices, Indices
 def _unpack(
     pixels: NDArray[np.uint8], cell: int, unit: np.float32, rows: Singles, row: int
 ) -> None:
-    """A patch in levels, less its first pixel, which keeps the sums small."""
+    """Write a patch to `rows[row]` in levels, less its first pixel, which keeps the sums small."""
     first, gain = _splat16(np.float32(pixels[cell, 0])), _splat16(unit / np.float32(STEPS))
     for k in range(0, rows.shape[1], 16):
         store(rows, (row, k), (to_floats(_load16(pixels, (cell, k))) - first) * gain)
@@ -63,7 +63,7 @@ def _unpack(
 
 @inlined
 def _errors_over(cells: Cells, cell: int, errors: Fixed, width: int) -> Any:
-    """The 32 errors over a cell's patch, turned as that is, as a vector of shorts."""
+    """The 32 errors over a cell's patch, turned as the patch is, as a vector of shorts."""
     turn = _load64(_ERROR_ORDERS, (cells.orientations[cell], 0))
     return permuted(gather_estimate(errors, cells.corners[cell], width), turn)
 
@@ -88,8 +88,8 @@ def add_gradients(
 ) -> None:
     """Add to each class's `sums` the outer products of its patches and the errors over them.
 
-    With `back`, also add to `earlier` what the errors ask of the estimate that the pass read. That
-    is the transposed pass, whose `weights` are by class, output and pixel of the estimate.
+    With `back`, also backpropagate the errors into `earlier`, through the transposed pass, whose
+    `weights` are by class, output and pixel of the estimate.
     """
     flat, target, width = errors.reshape(errors.size), earlier.reshape(errors.size), errors.shape[2]
     order, starts = _by_class(cells.labels, len(sums))

@@ -26,16 +26,16 @@ _PATCH_WIDTHS, _PICTURE_WIDTHS = (128, 128, 128), (128, 128)
 _PICTURES, _RATE, _DECAY = 64, 3e-3, 0.1
 _WHITENING = 0.7
 _CELLS = {11: 0.5, 8: 0.3, 5: 0.1, 3: 0.06, 2: 0.04}
-"""Along each side of the part of the pictures that a step sees, and the chance of that."""
+"""The sides, in cells, of the crops that a training step sees, and each one's probability."""
 
 _PICTURES_PER_VIEW = 6
 _OVERESTIMATE = 1.7
-"""To remove damage that is not there costs so many times as much as to leave some."""
+"""The loss weight of overestimating the degradation, relative to underestimating it."""
 
 
 @dataclass(frozen=True)
 class Case:
-    """A simulated picture."""
+    """A simulated picture as the network reads it, and the true estimate for it."""
 
     patches: NDArray[np.float16]
     provenance: Provenance
@@ -56,7 +56,7 @@ def _case(image: SimulatedImage, _: Random) -> Case:
 
 
 class _Model(nn.Module):
-    """`Network`, with gradients. Luma is partly whitened, or its finest detail is overlooked."""
+    """`Network` in PyTorch. Luma is partly whitened, or its finest detail would be overlooked."""
 
     def __init__(self, patches: Tensor) -> None:
         super().__init__()
@@ -99,7 +99,7 @@ class _Model(nn.Module):
 
 
 def fit_network(cases: Sequence[Case], steps: int, seed: int) -> Network:
-    """By Muon, which in the same time gets much further than Adam."""
+    """Train a network with Muon (Jordan and others, 2024), which here is much faster than Adam."""
     torch.manual_seed(seed)
     random = np.random.default_rng(seed)
     model = _Model(torch.from_numpy(np.vstack([case.patches for case in cases[:2000]])).float())
@@ -127,7 +127,7 @@ def fit_network(cases: Sequence[Case], steps: int, seed: int) -> Network:
 
 
 def _part_of(cases: Sequence[Case], random: Random) -> tuple[Tensor, Tensor]:
-    """The patches of one square of cells in each picture, and what is told of that square."""
+    """The patches of one square of cells in each picture, and their metadata features."""
     cells, most = one_of(random, _CELLS), max(_CELLS)
     top, left = random.integers(most - cells + 1, size=2)
     grids = [
@@ -146,7 +146,7 @@ def _part_of(cases: Sequence[Case], random: Random) -> tuple[Tensor, Tensor]:
 
 
 def _table(truths: Sequence[Estimate]) -> dict[str, Tensor]:
-    """A column for each of their fields, and for their `gains`."""
+    """The true estimates as tensors: one for each of their fields, and one for their `gains`."""
     columns = {name: [getattr(truth, name) for truth in truths] for name in vars(truths[0])}
     columns["gains"] = [
         np.exp(log_gains(t.blur, t.sharpening, t.sharpening_radius)) for t in truths
@@ -155,7 +155,7 @@ def _table(truths: Sequence[Estimate]) -> dict[str, Tensor]:
 
 
 def _losses(outputs: Tensor, true: dict[str, Tensor]) -> Tensor:
-    """One for each of the odds, and for each group of numbers, where the truth is that it holds."""
+    """The loss terms: one for each probability, and one for each group of numbers that applies."""
 
     def log_loss(found: Tensor, wanted: Tensor, floor: float) -> Tensor:
         return functional.smooth_l1_loss(

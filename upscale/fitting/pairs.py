@@ -30,9 +30,9 @@ from upscale.learned.bankfile import shipped_bank
 log = logging.getLogger("upscale")
 
 _SIDE = 32
-"""Of an example, in small pixels."""
+"""The side of an example, in the small picture's pixels."""
 _MOST_EXAMPLES = 600
-"""From one pair."""
+"""The most examples that are taken from one pair."""
 _EXAMPLES_PER_CLASS = 40
 _FOLDS = 3
 
@@ -88,7 +88,7 @@ def fit_own_bank(pairs: Sequence[Sequence[Example]], seed: int, jobs: int) -> Ba
 def _fit(
     pairs: Sequence[Sequence[Example]], random: np.random.Generator, jobs: int
 ) -> tuple[Pass, ...]:
-    """Four passes. More examples get more classes."""
+    """Fit four passes to the pairs' examples. More examples get more classes."""
     examples = list(chain(*pairs))
     examples = [examples[k] for k in random.permutation(len(examples))]
     batches = [Batch.of(examples[k : k + BATCH]) for k in range(0, len(examples), BATCH)]

@@ -22,12 +22,12 @@ from upscale.linear.kernel import Generator, Kernel, Prefilter
 
 MAX_DEGREE = 3
 MAX_GAIN = 1.0025
-"""(52): the most that a frequency below Nyquist may be amplified."""
+"""The most that a frequency below Nyquist may be amplified: the paper's (52)."""
 MAX_ALIAS = 0.025
-"""(53): the most that may pass from 0.75 cycles a sample on. It does not bind degree 1."""
+"""The most gain from 0.75 cycles a sample on: the paper's (53). It does not bind degree 1."""
 
 _LEAST_DIVISOR = 0.02
-"""The prefilter divides by at least this, which keeps it stable and its ringing short."""
+"""The least that the prefilter divides by, which keeps it stable and its ringing short."""
 
 
 def optimise(degree: int, sensor: Sensor | None = None) -> tuple[Kernel, float]:
@@ -52,7 +52,7 @@ def optimal_over(band: float, degree: int) -> Kernel:
 
 
 def objective(kernel: Kernel, band: float) -> float:
-    """(46): the error on an image whose power falls with frequency squared, up to `band`."""
+    """The paper's objective (46): the error, up to `band`, on a spectrum that falls as 1 / f**2."""
     frequencies, shares = quadrature(0, band, 48)
     return float(error_kernel(kernel, 2 * np.pi * frequencies) / frequencies**2 @ shares)
 
@@ -84,7 +84,7 @@ class _Problem:
         phases, shares = quadrature(0, 1, 24)
 
         def waves(frequencies: Floats) -> Complexes:
-            """Frequencies x phases x basis: the response without the prefilter."""
+            """The response without the prefilter, as frequencies x phases x basis."""
             recorded = 2 * np.pi * (frequencies - np.round(frequencies))
             each = [wave_response(g, 2 * np.pi * frequencies, phases) for g in self._basis]
             return np.stack(each, axis=-1) * _blur(sensor, recorded)[:, None, None]
@@ -110,7 +110,7 @@ class _Problem:
         return np.asarray(np.where(self._checked <= 0.5, MAX_GAIN, MAX_ALIAS) - gain)
 
     def free_optimum(self) -> Floats:
-        """Only the prefilter is searched for, where the paper searches everything at random."""
+        """The unconstrained optimum. Only the prefilter is searched; the paper searches all."""
 
         def completed(divisors: Floats) -> Floats:
             return np.append(divisors, linalg.lstsq(*self._system(divisors))[0])
@@ -157,7 +157,7 @@ class _Problem:
         return np.vstack([columns.real, columns.imag])[:, 1:], np.append(wanted.real, wanted.imag)
 
     def _errors(self, unknowns: Floats) -> Floats:
-        """Their squares sum to the objective."""
+        """The residuals, whose squares sum to the objective."""
         matrix, wanted = self._system(unknowns)
         return wanted - matrix @ unknowns[2:]
 
@@ -186,7 +186,7 @@ def _blur(sensor: Sensor | None, omega: Floats) -> Floats:
 
 
 def _same_on_both_axes(sensor: Sensor) -> Sensor:
-    """The sensor that the scheme will undo. One even filter serves both axes, so it must suit."""
+    """The sensor to undo, checked to be even and separable, since one filter serves both axes."""
     omega = np.linspace(0, np.pi, 9)
     gains = sensor_response(sensor, 0, omega).T @ sensor_response(sensor, 1, omega)
     if not np.allclose(gains, np.outer(gains[0].real, gains[0].real), atol=0.01):

@@ -28,21 +28,21 @@ SIDE = 128
 _DRAWN_SIDE = 768
 _DRAWINGS_PER_PHOTO = 1.5
 _STEP = 8
-"""Views are centred on every so many pixels."""
+"""The spacing, in pixels, of the grid of places on which views are centred."""
 _REDUCERS = (Sensor(shape="lanczos"), Sensor(shape="bicubic"))
 
 
 @dataclass(frozen=True)
 class _Picture:
     pixels: NDArray[np.uint16]
-    """HxWx3, in 256ths of a level."""
+    """The RGB image, HxWx3, in 256ths of a level."""
     cumulative: Floats
     """The running total, row by row, of how likely each place is to be viewed."""
     reductions: tuple[float, float]
 
     @classmethod
     def of(cls, levels: Singles, reductions: tuple[float, float]) -> Self:
-        """Busy places are likelier to be viewed: flat ones teach little."""
+        """Prepare an image for viewing. Busy places are likelier views: flat ones teach little."""
         rgb = np.broadcast_to(levels, (*levels.shape[:2], 3))
         grey = luma_of(np.moveaxis(rgb, 2, 0))
         busy = np.pad(np.minimum(np.abs(grey[2:, 2:] - grey[:-2, :-2]), 40), 1)
@@ -52,10 +52,10 @@ class _Picture:
 
 
 class Scenes:
-    """An endless supply of scenes."""
+    """A source of random sharp training crops, from photos and from generated drawings."""
 
     def __init__(self, photos: Sequence[NDArray[np.float16]], seed: int, jobs: int) -> None:
-        """The photos are HxWx1 or HxWx3, from 0 to 255."""
+        """Prepare the photos, HxWx1 or HxWx3 from 0 to 255, and generate drawings beside them."""
         self._photos = parallel_map(
             lambda p: _Picture.of(p.astype(np.float32), (1, 3)), photos, jobs
         )
@@ -77,7 +77,7 @@ class Scenes:
     ) -> Planes:
         """A square scene from 0 to 255: one plane, or three for `colour`.
 
-        `drawn` is the chance that it shows a drawing.
+        `drawn` is the probability that it shows a drawing.
         """
         if random.random() < drawn:
             picture = self._drawings[random.integers(len(self._drawings))]

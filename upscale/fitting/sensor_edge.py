@@ -1,8 +1,8 @@
-"""A sensor from a photo of a straight, slanted edge.
+"""Fitting a sensor's PSF to a photo of a slanted edge, after ISO 12233's method (Burns, 2000).
 
-Because the edge is slanted, the pixels along it sample the camera's response to a step at every
-phase. The response of a candidate sensor is fitted to those pixels directly, with no binning and
-no differentiation, on several stretches of edge that are found by their structure tensor.
+Because the edge is slanted, the pixels along it sample the camera's edge spread function at every
+phase. The response of a candidate sensor is fitted to those pixels directly, with no binning and no
+differentiation, on several stretches of edge that are found by their structure tensor.
 """
 
 import math
@@ -24,13 +24,13 @@ _CELL = 8
 _RADIUS = 24
 _HALF_BAND = 12
 _STEPS = 32
-"""Samples per pixel of the step response."""
+"""The samples per pixel with which the step response is computed."""
 _TRIES_PER_AXIS = 12
 _STRETCHES_PER_AXIS = 5
 _LEAST_SLANT = math.radians(1.5)
 _LEAST_CONTRAST = 15
 _MOST_MISFIT = 0.08
-"""As a share of the contrast. More is a line, a corner or texture."""
+"""The largest misfit of an edge, as a share of its contrast. More is a line, corner or texture."""
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ class _Stretch:
     y: Floats
     levels: Floats
     angle: float
-    """Of the edge's normal, from the x axis."""
+    """The angle of the edge's normal from the x axis, in radians."""
 
 
 @dataclass(frozen=True)
 class _Response:
-    """A step response fitted to a stretch."""
+    """An edge spread function (step response) that was fitted to one stretch of edge."""
 
     angle: float
     variance: float
@@ -167,7 +167,7 @@ def _step_response(sensor: Sensor, angle: float, distance: Floats) -> Floats:
 
 
 def _fitted(stretch: _Stretch, shape: Shape, mask: Sequence[float] | None) -> _Response:
-    """The response behind an unsharp `mask`, which may be empty. For None, that is fitted too."""
+    """Fit a step response to a stretch, with the unsharp `mask`: empty for none, None to fit it."""
 
     def explain(parameters: Floats) -> tuple[Floats, Floats, float]:
         angle, position, bend, variance, *free_mask = parameters

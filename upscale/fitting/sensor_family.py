@@ -1,8 +1,8 @@
-"""What the two ways of fitting a sensor share: the family of footprints, and the choice in it.
+"""The parametric family of PSFs that is fitted to an edge or to a pair, and the choice in it.
 
 Pixels alone cannot tell a footprint's width from the lens's blur, so the two are fitted as one
-number per axis, the spread: the variance that is added to a footprint of full width. A positive
-spread is blur, and a negative one narrows the footprint.
+number per axis: the variance that is added to a footprint of full width. A positive variance is
+blur, and a negative one narrows the footprint.
 """
 
 import math
@@ -42,7 +42,7 @@ class SensorFit:
 
 
 def sensor_with(shape: Shape, variance: tuple[float, float], mask: Sequence[float] = ()) -> Sensor:
-    """The member of the family with this footprint, (x, y) spread and, if any, unsharp mask."""
+    """The sensor with this footprint, added (x, y) variance and, if any, unsharp mask."""
     fill = [math.sqrt(1 + 12 * min(each, 0)) if shape != "point" else 1 for each in variance]
     blur = [math.sqrt(max(each, 0)) for each in variance]
     sharpening: dict[str, Any] = dict(zip(("sharpening", "sharpening_radius"), mask, strict=False))
@@ -59,12 +59,12 @@ def finished(sensor: Sensor, noise: float, offset: tuple[float, float] = (0, 0))
 
 
 def noise_in(misfit: float) -> float | None:
-    """No noise is left unset, since 0 would call the pixels exact, even those of a JPEG."""
+    """The noise in an RMS `misfit`, less rounding. None for 0, which would mean exact pixels."""
     return round(min(math.sqrt(max(misfit**2 - _ROUNDING_VARIANCE, 0)), 100), 1) or None
 
 
 def white_noise_in(plane: NDArray[np.float32]) -> float:
-    """Roughly, from the median of the second differences along both axes."""
+    """Estimate the sigma of white noise roughly, from the median of the second differences."""
     return 1.48 / 6 * float(np.median(np.abs(np.diff(np.diff(plane, 2, 0), 2, 1)))) + 0.1
 
 

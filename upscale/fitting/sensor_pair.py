@@ -1,4 +1,4 @@
-"""A sensor from two aligned pictures of one scene: its own, and a sharper and larger one."""
+"""Fitting a sensor's PSF to two aligned pictures of a scene: its own, and a sharp, larger one."""
 
 from typing import Any
 
@@ -17,9 +17,9 @@ _LEAST_SIDE = 16
 _LEAST_FACTOR = 1.2
 _WINDOW = 192
 _MARGIN = 3
-"""Coarse pixels this near the border saw a part of the scene that the sharp picture lacks."""
+"""The border of coarse pixels that is left out: they saw scene that the sharp picture lacks."""
 MOST_MISFIT = 0.5
-"""As a share of the coarse picture's standard deviation."""
+"""The largest misfit of a matching pair, as a share of the coarse picture's standard deviation."""
 
 TOO_FLAT = "the pictures have too little detail to tell one sensor from another"
 MISMATCH = (
@@ -29,7 +29,7 @@ MISMATCH = (
 
 
 def checked_pair(coarse: NDArray[Any], fine: NDArray[Any]) -> tuple[Plane, Plane]:
-    """The luma of both, if their sizes allow a fit."""
+    """The luma of both pictures. Raises `UpscaleError` if they are too small or flat for a fit."""
     recorded, scene = sensor_family.luma_levels(coarse), sensor_family.luma_levels(fine)
     if min(recorded.shape) < _LEAST_SIDE:
         raise UpscaleError(f"the smaller picture must be at least {_LEAST_SIDE} pixels a side")
@@ -57,7 +57,7 @@ def fit_to_pair(
     wanted = recorded[window].astype(float).ravel()
 
     def residuals(parameters: Floats, shape: Shape) -> Floats:
-        """For the spread along x and y, the offset along x and y, and then any mask."""
+        """The residuals for the parameters: (x, y) variance, (x, y) offset, and then any mask."""
         sensor = sensor_family.sensor_with(
             shape, (parameters[0], parameters[1]), parameters[4:].tolist()
         )

@@ -1,8 +1,8 @@
-"""A sensor's whole table of weights, from its own picture and a sharper and larger one.
+"""Fitting a non-parametric PSF, a table of weights, to a picture and a sharper, larger one.
 
 Each small pixel is a weighted sum of the half pixels around it, so the table is a linear
 regression. Most cells are zero, and fitting them would only add noise. So each cell's prior
-variance is learnt from its neighbourhood, as in Tipping's sparse Bayesian learning.
+variance is learnt from its neighbourhood, as in Tipping's sparse Bayesian learning (2001).
 """
 
 from typing import Any
@@ -21,11 +21,11 @@ from upscale.fitting.sensor_pair import MISMATCH, MOST_MISFIT, TOO_FLAT, checked
 from upscale.linear.resample import measurement, regrid
 
 _REACHES = 5, 10, 17
-"""Input pixels from the centre. The next is tried while the table fills the one before."""
+"""The table's radii to try, in input pixels. The next is tried while the PSF fills the last."""
 _MOST_SAMPLES, _SAMPLES_PER_CELL = 40_000, 2
 _ROUNDS = 8
 _NEGLIGIBLE = 0.004
-"""As a share of the largest weight."""
+"""The share of the largest weight below which a cell is taken to be zero."""
 
 
 def fit_table(coarse: NDArray[Any], fine: NDArray[Any]) -> sensor_family.SensorFit:
@@ -66,7 +66,7 @@ def fit_table(coarse: NDArray[Any], fine: NDArray[Any]) -> sensor_family.SensorF
 
 
 def _regressed(recorded: Plane, scene: Plane, reach: int) -> tuple[Floats, float]:
-    """A square table of half pixels, and the root mean square of what it leaves unexplained."""
+    """Fit a square PSF of half pixels by regression. Return it, and the RMS of the residuals."""
     side = 4 * reach + 2
     patches = sliding_window_view(scene - scene.mean(), (side, side))[::2, ::2]
     values = recorded[reach:-reach, reach:-reach] - recorded.mean()

@@ -21,12 +21,12 @@ from upscale.linear.kernel import Generator, Kernel, fitting_phases, symmetric_i
 MAX_SUPPORT = 16
 MAX_TERMS = 16
 _CIRCLE_MARGIN = 0.01
-"""A zero this near the unit circle makes the prefilter ring for a thousand pixels."""
+"""How far zeros must keep from the unit circle, or the prefilter rings for a thousand pixels."""
 
 
 @dataclass(frozen=True)
 class KernelDesign:
-    """What is chosen before a fit."""
+    """The settings that are chosen before a kernel is fitted."""
 
     support: int = 6
     """The kernel's width in pixels, m + 1 in the paper."""
@@ -35,7 +35,7 @@ class KernelDesign:
     terms: int = 8
     """The most separable terms of a 2D solution that are kept."""
     flat: bool = True
-    """Constrain the kernel to reproduce constants, which the paper's does not."""
+    """Whether the kernel must reproduce constants, which the paper's does not."""
 
     def __post_init__(self) -> None:
         if not 2 <= self.support <= MAX_SUPPORT:
@@ -95,7 +95,7 @@ class KernelDesign:
 
 
 def _check_proper(samples: Floats) -> None:
-    """Definition 3: the samples must have a bounded inverse."""
+    """Check that the samples are proper (the paper's definition 3): their inverse is bounded."""
     if not (np.isfinite(samples).all() and samples.any()):
         raise ConfigError("the samples must be finite, and not all zero")
     for zero in np.roots(np.round(samples / np.abs(samples).max(), 15)):
@@ -142,7 +142,7 @@ def squared_error(values: Floats, autocorrelation: Floats, correlation: Floats) 
 
 
 def _toeplitz(autocorrelation: Floats, support: int) -> Floats:
-    """(20) in 1D and (25) in 2D."""
+    """The Toeplitz matrix of an autocorrelation: the paper's (20) in 1D and (25) in 2D."""
     taps = np.indices((support,) * autocorrelation.ndim).reshape(autocorrelation.ndim, -1)
     return autocorrelation[tuple(taps[:, :, None] - taps[:, None, :] + support - 1)]
 

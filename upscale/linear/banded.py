@@ -1,4 +1,4 @@
-"""The one compiled resampling path: a banded matrix applied down or across a plane.
+"""The compiled core of all resampling: a banded matrix applied down or across a plane.
 
 Kernels, prefilters and sensors all become such matrices, with the mirrored borders folded in.
 """
@@ -28,14 +28,14 @@ class Banded:
         return len(self.taps[0])
 
     def down(self, plane: Plane) -> Plane:
-        """`matrix @ plane`."""
+        """Apply the matrix down the rows: `matrix @ plane`."""
         assert plane.shape[0] == self.length and plane.flags.c_contiguous
         result = np.empty((len(self), plane.shape[1]), np.float32)
         sum_down(plane, *self.rows, result)
         return result
 
     def across(self, plane: Plane) -> Plane:
-        """`plane @ matrix.T`."""
+        """Apply the matrix across the columns: `plane @ matrix.T`."""
         assert plane.shape[1] == self.length and plane.flags.c_contiguous
         result = np.empty((plane.shape[0], len(self)), np.float32)
         sum_across(plane, *self.blocks, result)
@@ -55,12 +55,12 @@ class Banded:
 
     @cached_property
     def rows(self) -> tuple[Indices, Plane]:
-        """The form for going down: a first column and a run of weights for each row."""
+        """The matrix as `sum_down` takes it: a first column and a run of weights for each row."""
         return self._grouped(np.arange(len(self))[:, None])
 
     @cached_property
     def blocks(self) -> tuple[Indices, Plane]:
-        """The form for going across, eight rows to a block. The last overlaps the one before."""
+        """The matrix as `sum_across` takes it: blocks of eight rows. The last two may overlap."""
         starts = np.minimum(np.arange(0, len(self), LANES), max(len(self) - LANES, 0))
         return self._grouped(np.minimum(starts[:, None] + np.arange(LANES), len(self) - 1))
 
@@ -80,7 +80,7 @@ class Banded:
 
 @dataclass(frozen=True)
 class Separable:
-    """A sum of terms, each one banded matrix down the rows and one across."""
+    """A 2D linear operator: a sum of terms, each a banded matrix down the rows and one across."""
 
     down: Sequence[Banded]
     across: Sequence[Banded]
@@ -101,7 +101,7 @@ class Separable:
 
 
 def convolution(response: NDArray[np.float64], length: int, outputs: range | None = None) -> Banded:
-    """Convolve with an odd-length `response`. Samples outside the signal can be `outputs` too."""
+    """The matrix that convolves with an odd-length `response`. `outputs` may pass the borders."""
     centres = np.arange(outputs.start, outputs.stop) if outputs else np.arange(length)
     weights = np.broadcast_to(response[::-1], (len(centres), len(response)))
     return Banded((centres - len(response) // 2, weights), length)

@@ -18,7 +18,7 @@ from upscale.linear.kernel import Generator, Kernel, Prefilter, symmetric_invers
 from upscale.linear.kernelfile import read_kernel
 
 OPTIMAL_SHIFT = (1 - math.sqrt(3) / 3) / 2
-"""Blu, Thévenaz and Unser, (15)."""
+"""The optimal shift of shifted linear interpolation: Blu, Thévenaz and Unser, (15)."""
 
 _KEYS = ((1, 0, -2.5, 1.5), (2, -4, 2.5, -0.5))
 
@@ -55,7 +55,7 @@ def _condat(name: str, degree: int, design: Callable[[int], Prefilter]) -> Kerne
 
 @lru_cache(maxsize=16)
 def _shifted_linear(name: str, shift: float = OPTIMAL_SHIFT) -> Kernel:
-    """Blu, Thévenaz and Unser, theorem 1."""
+    """Shifted linear interpolation: Blu, Thévenaz and Unser, theorem 1."""
     hat = replace(bspline(1), start=shift - 1)
     return Kernel.separable(name, 2, *symmetric_inverse(hat, np.array([1 - shift, shift]), 0))
 
@@ -126,5 +126,5 @@ def _named(name: str) -> Kernel:
 
 @lru_cache(maxsize=16)
 def _from_file(path: Path, stamp: tuple[int, ...]) -> Kernel:
-    """`stamp` is only part of the cache's key, so that a refitted file is read again."""
+    """Read a kernel. `stamp` only keys the cache, so that a refitted file is read again."""
     return read_kernel(path)

@@ -1,4 +1,4 @@
-"""Making colour follow luma.
+"""Enlarging colour with luma as its guide, by the guided filter's model (He, Sun and Tang, 2013).
 
 The adaptive stages run on luma alone. Near an edge every other channel is, locally, a multiple of
 luma plus a constant, so it gets that multiple of the detail that luma gained. Edges then fall at
@@ -26,12 +26,12 @@ _TAPS = window(_WINDOW)
 
 # Chosen by the PSNR of RGB, on images split off from the training set.
 _DAMPING = 60
-"""Where luma's local variance is below this, in squared levels, it says little about colour."""
+"""The regulariser of the slopes, in squared levels: luma that varies less says little of colour."""
 _NOISE_MULTIPLE = 8
-"""Chroma that luma does not explain is half removed at this many times the noise's variance."""
+"""The multiple of the noise's variance at which chroma that luma does not explain is halved."""
 
 _SUBSAMPLING_BLUR = (1.0, 4.0, 6.0, 4.0, 1.0)
-"""Averaging pairs of pixels and then interpolating them, as JPEG does, blurs about this much."""
+"""A filter that blurs about as much as JPEG's chroma subsampling and interpolation do."""
 
 
 def luma_of(colours: Sequence[Plane] | Planes) -> Plane:
@@ -42,7 +42,7 @@ def luma_of(colours: Sequence[Plane] | Planes) -> Plane:
 
 
 def split(colours: Planes) -> Planes:
-    """Luma, and then how far red and blue lie above it. Grey has luma alone."""
+    """Convert RGB to luma, red less luma, and blue less luma. Grey has luma alone."""
     if len(colours) == 1:
         return colours.copy()
     planes = np.empty_like(colours)
@@ -51,7 +51,7 @@ def split(colours: Planes) -> Planes:
 
 
 def separated(planes: Planes, subsampling: tuple[int, int] = (1, 1)) -> Planes:
-    """Grey or RGB, and then any alpha, as luma, chroma and alpha."""
+    """Convert grey or RGB, and any alpha, to luma, chroma and alpha; sharpen subsampled chroma."""
     count = 3 if len(planes) >= 3 else 1
     colours = split(planes[:count])
     if count == 3 and subsampling != (1, 1):
@@ -60,7 +60,7 @@ def separated(planes: Planes, subsampling: tuple[int, int] = (1, 1)) -> Planes:
 
 
 def joined(planes: Planes) -> Planes:
-    """The way back from `separated`."""
+    """Convert luma, chroma and any alpha back to RGB and alpha. Grey is returned as it is."""
     if len(planes) < 3:
         return planes
     luma, red, blue = planes[:3]
@@ -69,7 +69,7 @@ def joined(planes: Planes) -> Planes:
 
 
 def luma_and_chroma(recorded: Planes) -> Planes:
-    """`split` of grey or RGB planes. If alpha follows them, they are seen on a grey ground.
+    """The luma and chroma of grey or RGB planes, laid on a grey ground if alpha follows them.
 
     On grey, the outline of a white shape shows as well as that of a black one.
     """
@@ -106,14 +106,14 @@ def _enlarged_across(scheme: Resampler, planes: Planes) -> tuple[Planes, Indices
 
 
 def slopes(planes: Planes) -> Planes:
-    """How much each later plane changes with the first, around each pixel, by least squares."""
+    """The local slope of each later plane against the first, by regularised least squares."""
     result = np.empty((len(planes) - 1, *planes.shape[1:]), np.float32)
     _fit_lines(planes, _TAPS, np.float32(_DAMPING), result)
     return result
 
 
 def guided_upsample(planes: Planes, subsampling: tuple[int, int], strength: float = 1) -> Planes:
-    """Luma and subsampled chroma, where chroma has regained its share of what luma would lose."""
+    """Luma and chroma, with the detail that subsampling took from chroma restored from luma's."""
     across, down = (_SUBSAMPLING_BLUR if step > 1 else (1.0,) for step in subsampling)
     result = planes.copy()
     result[0] = smooth(planes[0], down, across)
@@ -125,13 +125,13 @@ def guided_upsample(planes: Planes, subsampling: tuple[int, int], strength: floa
 
 
 def guided_filter(planes: Planes) -> Planes:
-    """For luma and chroma: the part of chroma that luma explains. It is He's guided filter."""
+    """Smooth the chroma planes with He's guided filter. The first plane, luma, is the guide."""
     slope, means = slopes(planes), smooth(planes, _WINDOW)
     return smooth(slope, _WINDOW) * planes[0] + smooth(means[1:] - slope * means[0], _WINDOW)
 
 
 def chroma_noise(planes: Planes, noise: float) -> Planes:
-    """For luma and chroma: the part of chroma that luma does not explain, as far as it is noise."""
+    """Estimate the noise in the chroma planes: the faint part of what the guided filter removes."""
     rest = planes[1:] - guided_filter(planes)
     excess = smooth(rest * rest, _WINDOW) / np.float32(_NOISE_MULTIPLE * noise**2)
     return rest / (1 + excess * excess)
@@ -183,7 +183,7 @@ def _follow(
 def _join(
     first: Singles, second: Singles, third: Singles, low: np.float32, high: np.float32
 ) -> None:
-    """The way back from `split`, for a row of each plane."""
+    """Convert a row of luma and chroma to RGB in place, desaturating colours beyond the bounds."""
     tiny = np.float32(1e-6)
     for k in range(len(first)):
         luma, red, blue = min(max(first[k], low), high), second[k], third[k]
@@ -195,7 +195,7 @@ def _join(
 
 @compiled
 def _fit_lines(planes: Planes, taps: Singles, damping: np.float32, slopes: Planes) -> None:
-    """From the local means of each plane, and of its product with the first."""
+    """Fill `slopes` with each later plane's local regression slope against the first."""
     count, height, width = planes.shape
     products = np.empty((count, RING, width), np.float32)
     means = np.empty((4, width), np.float32)

@@ -15,13 +15,13 @@ from upscale.linear.kernel import Prefilter
 
 
 def all_pole_prefilter(degree: int) -> Prefilter:
-    """The paper's own IIR prefilter: Table 1 for degrees 0 to 3."""
+    """Condat's IIR prefilter for a B-spline: Table 1 for degrees 0 to 3."""
     spectrum, autocorrelation = _spline_series(degree)
     return Prefilter(denominator=_taps_following(autocorrelation, spectrum))
 
 
 def fir_prefilter(degree: int) -> Prefilter:
-    """The FIR prefilter of the same length, which the paper compares it with."""
+    """The FIR prefilter for a B-spline that Condat compares with the equally long IIR one."""
     spectrum, autocorrelation = _spline_series(degree)
     return Prefilter(numerator=_taps_following(spectrum, autocorrelation))
 

@@ -1,4 +1,4 @@
-"""Prefilters designed for a sensor.
+"""Prefilters that undo a sensor's blur (its PSF), by Wiener deconvolution.
 
 Condat's rule (his equation 12) asks for the prefilter that, after the sampling, acts as the dual
 of the kernel. For point samples that is the kernel's own prefilter. A sensor that averages puts
@@ -73,9 +73,10 @@ def design(
 
 @lru_cache(maxsize=4096)
 def conversion(sensor: Sensor, wanted: Sensor) -> Responses:
-    """The filter from what `sensor` recorded to what the `wanted` one would have.
+    """The filter that converts pixels recorded by `sensor` to those of the `wanted` sensor.
 
-    Frequencies that are lost in the sensor's noise are left as they are.
+    It is like the correction filter of Abu Hussein, Tirer and Giryes (2020). Frequencies that are
+    lost in the sensor's noise are left as they are.
     """
     omega = _frequencies(24)
     gain, noise = response(sensor, omega), _noise_to_signal(sensor, omega[:, None], omega)
@@ -84,7 +85,7 @@ def conversion(sensor: Sensor, wanted: Sensor) -> Responses:
 
 
 def _noise_to_signal(sensor: Sensor, *omegas: Floats) -> Floats:
-    """The ratio of their powers at each frequency. Exact point samples have no noise at all."""
+    """The noise-to-signal power ratio at each frequency. Exact point samples have no noise."""
     roughness = np.sum(np.broadcast_arrays(*(2 - 2 * np.cos(omega) for omega in omegas)), axis=0)
     rounding = 0 if sensor == Sensor(shape="point") else _ROUNDING_VARIANCE
     # Noise shows most in calm areas, whose spectrum falls faster than that of a whole photo.
@@ -122,7 +123,7 @@ def _sensor_spectra(sensor: Sensor, axis: int, factor: float, omega: Floats) -> 
 
 
 def _wiener(spectra: Spectrum, noise_to_signal: Floats) -> Spectrum:
-    """The filter that best undoes all phases' `spectra` at once."""
+    """The Wiener filter that best undoes the `spectra` of all sampling phases at once."""
     return spectra.mean(axis=0).conj() / ((np.abs(spectra) ** 2).mean(axis=0) + noise_to_signal)
 
 
@@ -140,7 +141,7 @@ def _cut(taps: Floats, tolerance: float) -> Floats:
 
 
 def _faded(spectrum: Spectrum, tolerance: float) -> Spectrum:
-    """A 2D filter without its tails. They fade out, so that alike filters stay alike."""
+    """A 2D filter's spectrum with its tails faded out, so that similar filters stay similar."""
     taps = np.fft.ifft2(spectrum).real
     lags = np.abs(np.fft.fftfreq(len(taps), 1 / len(taps))).astype(int)
     beyond = (np.bincount(lags, np.abs(taps).sum(axis))[::-1].cumsum()[::-1] for axis in (1, 0))

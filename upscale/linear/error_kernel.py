@@ -51,7 +51,7 @@ def _along_rows(kernel: Kernel) -> Generator:
 
 
 def wave_response(generator: Generator, omega: ArrayLike, phases: Floats) -> Complexes:
-    """What the generator makes of a sampled wave at each phase (last axis), over the true value.
+    """A generator's output for a sampled wave, divided by the true value, by phase (last axis).
 
     The mean over all phases is the generator's Fourier transform.
     """
@@ -61,7 +61,7 @@ def wave_response(generator: Generator, omega: ArrayLike, phases: Floats) -> Com
 
 
 def sensor_response(sensor: Sensor, axis: int, omega: ArrayLike, factor: int = 32) -> Complexes:
-    """A wave's measurement over its value at the centre, for each separable term (first axis).
+    """The sensor's frequency response along `axis`, for each separable term (first axis).
 
     The wave is drawn on pixels `factor` times finer than the sensor's.
     """

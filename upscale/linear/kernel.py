@@ -1,4 +1,4 @@
-"""The one description of a linear scheme: a digital prefilter, then a compact generator.
+"""A linear interpolation scheme: a digital prefilter, then a compact generator.
 
 Condat, Blu and Unser, (2) and (3): coefficients are the prefiltered samples, and the estimate is
 the sum of the generator's integer translates, each weighted by its coefficient.
@@ -15,7 +15,7 @@ from upscale.core.arrays import Floats
 from upscale.core.sensor import Sensor
 
 KNOT_TOLERANCE = 1e-9
-"""A position this near a knot is on it: only rounding put it to one side."""
+"""The distance within which a position counts as on a knot: only rounding put it to one side."""
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ class Generator:
     start: float
     """Where the first piece begins."""
     pieces: Floats
-    """A row for each piece: its coefficients in rising powers of the phase, which runs 0 to 1."""
+    """The coefficients of each piece (rows), in rising powers of the phase, from 0 to 1."""
     blends_jumps: bool = True
-    """On a jump, take the mean of both sides, which keeps symmetry, rather than the right side."""
+    """Whether a jump takes the mean of both sides, which keeps symmetry, or its right side."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pieces", np.array(self.pieces, dtype=np.float64, order="C"))
@@ -106,7 +106,7 @@ def fitting_phases(count: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """A scheme for images. The prefilter runs along both axes."""
+    """A 2D interpolation scheme: a prefilter along both axes, and a generator."""
 
     name: str
     order: int

@@ -28,7 +28,7 @@ _cached = lru_cache(maxsize=256)
 
 @dataclass(frozen=True)
 class Resampler:
-    """Coarse to fine: prefilter, then sum shifted kernels (Condat, equations 2 and 3)."""
+    """An operator that enlarges: prefilter, then sum shifted kernels (Condat, (2) and (3))."""
 
     filtering: Separable
     summing: Separable
@@ -42,7 +42,7 @@ class Resampler:
 def resampler(
     kernel: Kernel, sensor: Sensor | None, grid: Grid, tolerance: float = EQUALISED
 ) -> Resampler:
-    """With a `sensor` the prefilter undoes it. An axis whose factor is below 1 is antialiased."""
+    """Plan a resampling that undoes `sensor`, if given. An axis that is reduced is antialiased."""
     factors = grid[0].factor, grid[1].factor
     responses = design(kernel, sensor, factors, tolerance)
     down, across = (
@@ -117,7 +117,7 @@ def smooth(
 
 
 def gaussian(sigma: float) -> tuple[float, ...]:
-    """Weights for `smooth`."""
+    """The unnormalised weights of a Gaussian, as `smooth` takes them."""
     reach = round(2.4 * sigma)
     return tuple(np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2).tolist())
 
@@ -133,7 +133,7 @@ def _convolution(taps: tuple[float, ...], length: int) -> Banded:
 
 
 def measurement(sensor: Sensor, grid: Grid) -> Separable:
-    """Fine to coarse: what the sensor records."""
+    """The forward operator: it blurs a fine plane by the sensor's PSF, and samples it on `grid`."""
     return Separable(_functionals(sensor, 0, grid[0]), _functionals(sensor, 1, grid[1]))
 
 
@@ -146,7 +146,8 @@ def _functionals(sensor: Sensor, number: int, axis: Axis) -> list[Banded]:
 def project(fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid) -> Plane:
     """Add to `fine` the smooth image that makes it measure as `coarse`, within the noise.
 
-    One step is exact at whole factors. At others it leaves a small part of the misfit.
+    This is a step of back-projection (Irani and Peleg, 1991). One step is exact at whole factors.
+    At others it leaves a small part of the misfit.
     """
     misfit = coarse - measurement(sensor, grid)(fine)
     if sensor.noise:  # A misfit has all of the noise and little of the signal: trust it less.
@@ -159,7 +160,7 @@ def project(fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid) -> Plane:
 def project_clipped(
     fine: Plane, coarse: Plane, sensor: Sensor, grid: Grid, bounds: Bounds, rounds: int
 ) -> Plane:
-    """As `project`, and then make up for what clipping the result to `bounds` will take away."""
+    """Back-project as `project` does, then make up for what clipping to `bounds` will take away."""
     record, fine = measurement(sensor, grid), project(fine, coarse, sensor, grid)
     if bounds[0] <= fine.min() and fine.max() <= bounds[1]:
         return fine

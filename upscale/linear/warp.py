@@ -32,7 +32,7 @@ def warp(coefficients: Plane, kernel: Kernel, matrix: ArrayLike, shape: tuple[in
 def _warp(
     coefficients: Plane, pieces: Floats, knots: Floats, start: float, matrix: Floats, result: Plane
 ) -> None:
-    """The arithmetic of `Generator.taps`, for one position at a time.
+    """The compiled loop of `warp`. It computes `Generator.taps` for one position at a time.
 
     `pieces` is axes x terms x pieces x powers, and `knots` is axes x terms x (pieces + 1).
     """

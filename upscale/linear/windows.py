@@ -23,7 +23,7 @@ def window(weights: Sequence[float]) -> Singles:
 
 @compiled
 def mean_row(rows: Plane, y: int, height: int, taps: Singles, temp: Singles, mean: Singles) -> None:
-    """Row `y` of the means of a mirrored plane of `height` rows.
+    """Write to `mean` row `y` of the windowed means of a mirrored plane of `height` rows.
 
     `rows` is the plane, or a ring that is filled up to row `y + REACH`. `temp` is overwritten, and
     is `2 * REACH` longer than a row.
@@ -47,7 +47,7 @@ def mean_row(rows: Plane, y: int, height: int, taps: Singles, temp: Singles, mea
 
 @inlined
 def _mirror(index: int, length: int) -> int:
-    """As `grid.mirror`, without a division."""
+    """Fold an index into `range(length)` by mirroring, without the division of `grid.mirror`."""
     while not 0 <= index < length:
         index = -1 - index if index < 0 else 2 * length - 1 - index
     return index

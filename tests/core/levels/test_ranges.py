@@ -13,7 +13,7 @@ from tests.reference import luma, portrait, reduce
 TRUTH = luma(portrait())
 SMALL = noisy(reduce(TRUTH, (120, 120), "bicubic"), 5).clip(0, 255) / 255
 AWAY = np.s_[30:, 30:]
-"""From the corner in which a test puts a hot pixel."""
+"""The part of a result that is away from the corner in which a test puts a hot pixel."""
 
 
 @cache

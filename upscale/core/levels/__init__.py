@@ -1,4 +1,4 @@
-"""Between an image's pixels and the planes that the numerics work on.
+"""Converting between an image's pixels and the planes that the numerics work on.
 
 Planes are float32, and run from 0 to 255 whatever the image's type, so that noise and contrast
 have one unit: the *level*. Colour is premultiplied by alpha.

@@ -1,4 +1,4 @@
-"""Continuing an image smoothly into its missing samples."""
+"""Inpainting: filling an image's missing samples smoothly from those around them."""
 
 from typing import Any
 
@@ -9,11 +9,11 @@ from upscale.core.geometry import Mask
 from upscale.core.levels.images import checked
 
 _SWEEPS = 4
-"""Smoothings at each scale: enough to remove the steps that doubling a coarser one leaves."""
+"""The smoothing sweeps at each scale: enough to remove the steps left by doubling the coarser."""
 
 
 def inpainted(pixels: NDArray[Any]) -> NDArray[Any]:
-    """An HxW or HxWxC image as a plain array, with each channel continued into its holes."""
+    """A masked HxW or HxWxC image as a plain array, with each channel's holes inpainted."""
     if not np.ma.is_masked(pixels):
         return np.ma.getdata(pixels)
     image = checked(np.ma.filled(pixels, 0))
@@ -26,7 +26,7 @@ def inpainted(pixels: NDArray[Any]) -> NDArray[Any]:
 
 
 def _membrane(plane: NDArray[np.floating], valid: Mask) -> NDArray[np.floating]:
-    """A membrane over the holes of an HxW plane, which hold 0, solved from coarse to fine.
+    """Fill an HxW plane's holes, which hold 0, by membrane interpolation from coarse to fine.
 
     Each new value is a mean of valid ones, so none leaves their range.
     """

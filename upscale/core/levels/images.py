@@ -1,4 +1,4 @@
-"""Checking an image in memory, and making room for a new one."""
+"""Checking an image in memory, and allocating a new one."""
 
 import os
 from contextlib import suppress
@@ -12,7 +12,7 @@ from upscale.core.grid import Size
 
 
 def checked(pixels: Pixels) -> Pixels:
-    """The image as HxWxC, if it is one that we can enlarge."""
+    """The image as HxWxC. Raises `UpscaleError` if its type, shape or values cannot be used."""
     if pixels.dtype.newbyteorder("=") not in (np.uint8, np.uint16, np.float32, np.float64):
         raise UpscaleError(f"pixels must be uint8, uint16, float32 or float64, not {pixels.dtype}")
     if pixels.ndim not in (2, 3) or (pixels.ndim == 3 and not 1 <= pixels.shape[2] <= 4):
@@ -27,7 +27,7 @@ def checked(pixels: Pixels) -> Pixels:
 
 
 def new_image(size: Size, channels: int, dtype: np.dtype[Any]) -> Pixels:
-    """Room for a result, or a clear error if this machine has none."""
+    """Allocate a result, or raise a clear error if this machine has too little memory."""
     needed = size[0] * size[1] * channels * dtype.itemsize
     with suppress(MemoryError):
         if not hasattr(os, "sysconf") or needed < os.sysconf("SC_PAGE_SIZE") * os.sysconf(

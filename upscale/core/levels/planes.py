@@ -31,7 +31,7 @@ class Levels:
         self._is_integer = pixels.dtype.kind == "u"
         self.unit = self._range.unit
         self.bounds = self._range.bounds if clip or self._is_integer else (-np.inf, np.inf)
-        """What the planes' values are kept within."""
+        """The least and the greatest value that the planes may have, in levels."""
         self._constant_alpha = None
         self._opaque = float(np.iinfo(pixels.dtype).max) if self._is_integer else 1.0
         if channels > self.colours:
@@ -71,7 +71,7 @@ class Levels:
         image: Pixels,
         target: tuple[slice, slice],
     ) -> None:
-        """Put the `core` of the planes at `target` in the image."""
+        """Convert the window `core` of the planes to pixels, and write them to `image[target]`."""
         if self._is_plane:
             np.clip(planes[0][core], *self.bounds, out=image[target][..., 0])
             return
@@ -102,7 +102,7 @@ class Levels:
                 pixels[..., channel] = values.clip(0 if self.bounds[0] > -np.inf else -most, most)
 
     def encoded_half_width(self, plane: Plane, half_width: Plane) -> Plane:
-        """What plus or minus `half_width` around `plane` comes to in the image's own encoding."""
+        """Convert a `half_width` around `plane` from linear light, if that is in use."""
         if not self._linear_light:
             return half_width
         return (

@@ -1,6 +1,6 @@
-"""Which of an image's values are black and white.
+"""Finding which of an image's values are black and white.
 
-Noise and contrast are judged in levels, so the scale must come from the data where the type says
+Noise and contrast are measured in levels, so the scale must come from the data where the type says
 little: a camera's 11 bits in uint16, or heights and temperatures as floats.
 """
 
@@ -14,31 +14,31 @@ WHITE = 255.0
 
 _SAMPLED_SIDE = 400
 _OUTLIER_SHARE = 5e-4
-"""At most so many values may be hot or dead pixels, or specks of glare."""
+"""The largest share of the values that may be hot or dead pixels, or specks of glare."""
 _NARROW = 1 / 16
-"""Data that spans less of its scale than this rides on an offset, as a thermal image does."""
+"""The share of the scale below which data is taken to ride on an offset, as thermal images do."""
 _WIDEST = 2**21
-"""Outliers lie within this many times the scale, so that their fourth powers fit a float32."""
+"""The most that the data may span, in multiples of the scale, so that fourth powers fit float32."""
 
 
 @dataclass(frozen=True)
 class Range:
-    """In the image's own values."""
+    """An image's black and white points, and the limits of a result, in the image's own values."""
 
     black: float
     white: float
     least: float
     most: float
-    """With `least`, what a result is held within. They may lie beyond black and white."""
+    """The upper limit of a result, as `least` is the lower. They may lie beyond black and white."""
 
     @property
     def unit(self) -> float:
-        """The size of one level."""
+        """The size of one level, a 255th of the range, in the image's own values."""
         return (self.white - self.black) / WHITE
 
     @property
     def bounds(self) -> Bounds:
-        """`least` and `most`, in levels."""
+        """The limits of a result, `least` and `most`, in levels."""
         return (self.least - self.black) / self.unit, (self.most - self.black) / self.unit
 
 

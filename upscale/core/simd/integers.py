@@ -45,7 +45,7 @@ _BYTE_SHUFFLES = [
 
 
 def _row_pointers(context: Any, builder: Any, kinds: Any, values: Any, places: Places) -> list[Any]:
-    """Eight shorts of each row that `places` has. The arguments are (flat array, corner, width)."""
+    """Pointers to 8 shorts in each row of `places`. `values` are (flat array, corner, width)."""
     corner, width = (context.cast(builder, values[k], kinds[k], types.intp) for k in (1, 2))
     pointers = []
     for row in range(1 + max(row for row, _ in places)):
@@ -108,7 +108,7 @@ minimum, maximum = _lane_by_lane("smin"), _lane_by_lane("smax")
 
 @intrinsic
 def narrowed(_: Any, vector: Any, low: Any, gain: Any) -> Any:
-    """`(vector - low) * gain >> 15`, as bytes. Differences and `gain` are unsigned shorts."""
+    """Scale shorts to bytes: `(vector - low) * gain >> 15`. Both factors are unsigned shorts."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lows, gains = (
@@ -187,7 +187,7 @@ def add_dots(_: Any, totals: Any, pixels: Any, weights: Any) -> Any:
 
 
 def _dots(context: Any, builder: Any, pixels: Any, weights: Any) -> Any:
-    """`add_dots` without an instruction for it. With pixels of 7 bits, two products fit a short."""
+    """Dot products of runs of 4 bytes, without VNNI. Two products of 7-bit pixels fit a short."""
     for feature, size, name in _X86:
         if cpu_has(context, feature):
             shorts, ints = ir.VectorType(I16, size // 2), ir.VectorType(I32, size // 4)

@@ -62,7 +62,7 @@ def pointer(
 
 
 def shuffle(builder: Any, first: Any, lanes: Sequence[int], second: Any = None) -> Any:
-    """The chosen lanes of `first`, after which those of `second` are numbered."""
+    """A vector of the chosen `lanes`. Indices beyond those of `first` pick from `second`."""
     mask = ir.Constant(ir.VectorType(I32, len(lanes)), list(lanes))
     return builder.shuffle_vector(first, first if second is None else second, mask)
 
@@ -80,7 +80,7 @@ def split(builder: Any, vector: Any, count: int) -> list[Any]:
 
 
 def joined(builder: Any, parts: Sequence[Any]) -> Any:
-    """The way back from `split`. The number of parts is a power of two."""
+    """Concatenate vectors. The number of parts is a power of two."""
     if len(parts) == 1:
         return parts[0]
     low, high = joined(builder, parts[: len(parts) // 2]), joined(builder, parts[len(parts) // 2 :])

@@ -1,4 +1,7 @@
-"""The simulator of histories, on which the estimator and the classes for damage are fitted.
+"""The degradation simulator, whose pictures the estimator and the bank's families are fitted on.
+
+It resembles the random degradation models of BSRGAN (Zhang and others, 2021) and Real-ESRGAN (Wang
+and others, 2021), and also measures what it did to each picture.
 
 A picture that `auto` misjudges calls for a new step here, or a wider range, and not for a rule.
 """

@@ -20,7 +20,7 @@ _DEMOSAICKING_VARIANCE = 0.2
 
 
 def photographed(scene: Planes, side: int, random: Random) -> Degraded:
-    """Softer cameras sharpen more, and over a wider radius."""
+    """Record a scene with a random camera. Softer ones sharpen more, and over a wider radius."""
     # A small picture from a large sensor has no blur to speak of.
     blur = random.uniform(0, 1.45) if random.random() < 0.78 else random.uniform(0, 0.2)
     is_plain = blur**2 > _DEMOSAICKING_VARIANCE + 0.05 and random.random() < 0.3
@@ -49,7 +49,7 @@ def photographed(scene: Planes, side: int, random: Random) -> Degraded:
 
 
 def _exposed(scene: Planes, side: int, variance: float, random: Random) -> Planes:
-    """A lens blurs light, which is about the square of the encoded value."""
+    """Blur and sample a scene, mostly in linear light: about the square of the encoded value."""
     in_light = random.random() < 0.7
     light = np.square(scene) if in_light else scene
     if variance < 0.02 and random.random() < 0.5:  # A camera that skips photosites aliases.
@@ -62,7 +62,7 @@ def _exposed(scene: Planes, side: int, variance: float, random: Random) -> Plane
 
 
 def _demosaicked(planes: Planes, plainly: bool) -> Planes:
-    """Plain demosaicking interpolates red and blue alone. Better ones lean them on green."""
+    """Bayer-sample and demosaick: each colour alone if `plainly`, or else guided by green."""
     mosaic = planes[1].copy()
     mosaic[::2, ::2], mosaic[1::2, 1::2] = planes[0, ::2, ::2], planes[2, 1::2, 1::2]
     whole = cv2.demosaicing((mosaic.clip(0, 255) * 256).astype(np.uint16), cv2.COLOR_BayerBG2RGB_EA)
@@ -71,7 +71,7 @@ def _demosaicked(planes: Planes, plainly: bool) -> Planes:
 
 
 def _with_blotches(degraded: Degraded, random: Random) -> Degraded:
-    """A camera smooths the colour of its noise, which leaves the coarse part of it."""
+    """Replace the noise's chroma by coarse blotches, as a camera's chroma denoising does."""
     noise = degraded.degradation["noise"]
     luma, sigma = luma_of(noise), random.uniform(1, 3)
     coarse = blurred(noise - luma, sigma) * np.float32(sigma * random.uniform(1, 3))

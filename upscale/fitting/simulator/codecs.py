@@ -1,4 +1,4 @@
-"""Saving a copy in a lossy format, and opening it again."""
+"""Simulated compression: saving a picture in a lossy format, and opening it again."""
 
 import io
 import math
@@ -22,7 +22,7 @@ _BAYER = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]]
 
 
 def jpeg(degraded: Degraded, quality: float, random: Random, by_camera: bool = False) -> Degraded:
-    """Cameras, and some editors, have tables of their own, and subsample in other ways."""
+    """Compress as JPEG, at times with other tables and subsampling, as cameras and editors use."""
     subsampling = one_of(random, {(2, 2): 0.7, (2, 1): 0.05 + by_camera, (1, 1): 0.25})
     options: dict[str, Any] = {"quality": round(quality), "subsampling": _SUBSAMPLINGS[subsampling]}
     if random.random() < 0.2:
@@ -54,14 +54,15 @@ def jpeg(degraded: Degraded, quality: float, random: Random, by_camera: bool = F
 
 
 def _usual_error(compression: Compression) -> float:
-    """Fitted to training photos. Classes gain more from a JPEG's steps than from its true error,
-    which is mostly a measure of how busy the picture is.
+    """The RMS error that these JPEG tables cause in a usual picture, as fitted to training photos.
+
+    Classes gain more from this than from the true error, which mostly says how busy the picture is.
     """
     return float(3 * compression.luma_error**0.58)
 
 
 def modern(degraded: Degraded, random: Random) -> Degraded:
-    """By a codec that predicts blocks and smooths their borders. HEIC is a frame of HEVC."""
+    """Compress with a random one of WebP, AVIF, H.264, HEVC (as in HEIC) and MPEG-4."""
 
     def still(kind: str, low: int, high: int, **options: int) -> Callable[[Bytes], Bytes]:
         quality = int(random.integers(low, high))
@@ -88,7 +89,7 @@ def modern(degraded: Degraded, random: Random) -> Degraded:
 
 
 def few_colours(degraded: Degraded, random: Random) -> Degraded:
-    """A palette or a few bits, mostly with dither: by error diffusion, or by an ordered pattern."""
+    """Quantise to a palette or a few bits, mostly with error diffusion or ordered dither."""
     if random.random() < 0.7:
         image = Image.fromarray(as_image(degraded.pixels))
         palette = image.reduce(2).quantize(round(log_uniform(random, 6, 256)))
@@ -108,7 +109,7 @@ def _reopened(image: Bytes, kind: str, **options: Any) -> Any:
 
 
 def _code_off_grid(code: Callable[[Bytes], Bytes], image: Bytes, random: Random) -> Bytes:
-    """The blocks begin anywhere. The sides are made even, and long enough for every codec."""
+    """Apply `code` with its blocks at a random offset, padding to sizes that every codec takes."""
     side, (top, left) = len(image), random.integers(16, size=2)
     more = [max(64 - side - start, (side + start) % 2) for start in (top, left)]
     padded = cv2.copyMakeBorder(image, top, more[0], left, more[1], cv2.BORDER_REFLECT)
@@ -118,7 +119,7 @@ def _code_off_grid(code: Callable[[Bytes], Bytes], image: Bytes, random: Random)
 def _last_frame(
     image: Bytes, codec: str, frames: int, options: dict[str, object], random: Random
 ) -> Bytes:
-    """Of a video that drifts towards `image`."""
+    """Encode a short video that drifts towards `image`, and return its last decoded frame."""
     height, width = image.shape[:2]
     encoder: Any = av.CodecContext.create(codec, "w")
     encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"

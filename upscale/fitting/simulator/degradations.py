@@ -1,6 +1,6 @@
-"""Drawing a history at random, and putting a scene through it.
+"""Choosing a random chain of degradations, and putting a scene through it.
 
-The chances are a guess at the pictures that people bring. They are the estimator's prior.
+The probabilities are a guess at the pictures that people bring. They are the estimator's prior.
 """
 
 import math
@@ -43,10 +43,10 @@ class SimulatedImage:
     """A picture as its file gives it, and the truth about it."""
 
     scene: Planes
-    """RGB, at the simulator's `factor`."""
+    """The true scene, in RGB, `Simulator.factor` times as large as `pixels`."""
     pixels: Planes
     clean: Planes
-    """`pixels` without their damage."""
+    """`pixels` without their noise and compression errors."""
     provenance: Provenance
     is_reduced_again: bool
     """Whether it was enlarged, and then reduced as `auto` does."""
@@ -65,25 +65,25 @@ class _State:
 
 @dataclass(frozen=True)
 class Simulator:
-    """An endless supply of square pictures."""
+    """A source of random degraded square pictures, with the truth about each."""
 
     subjects: Subjects
     side: int
     per_view: int
-    """So many pictures share one view of a photo, to save time."""
+    """The number of pictures that share one view of a photo, to save time."""
     variety: float = 1
-    """Below 1, fewer scenes are soft, dim or empty. Classes learn little from those."""
+    """Scales how often scenes are soft, dim or empty. Classes learn little from those."""
     overlays: bool = False
-    """Whether some have frames, captions or hot pixels."""
+    """Whether some pictures get frames, captions or hot pixels."""
     factor: int = 2
-    """A scene has so many times the pixels along each side."""
+    """The ratio of a true scene's side to its picture's."""
     is_pristine: bool = False
     """Whether no scene has grain or halos of its own."""
 
     def map(
         self, function: Callable[[SimulatedImage, Random], Value], count: int, seed: int, jobs: int
     ) -> list[Value]:
-        """`function` of about `count` pictures. The result depends on the seed alone.
+        """Apply `function` to about `count` pictures. The result depends on the seed alone.
 
         They are made in processes, since threads would wait for one another.
         """
@@ -161,7 +161,7 @@ def _degrade(
 
 
 def _sides(side: int, random: Random) -> list[int]:
-    """The sizes that a picture has had. The last kind is what `auto` makes of an enlarged one."""
+    """A random sequence of sides that ends at `side`. Three mimic `auto` undoing an enlargement."""
     shares = one_of(
         random,
         {
@@ -182,7 +182,7 @@ def _capture(scene: Planes, origin: str, side: int, random: Random) -> _State:
 
 
 def _publish(state: _State, random: Random) -> _State:
-    """By whoever first published it."""
+    """Apply the noise, sharpening and compression of a picture's first saving."""
     degraded = state.degraded
     if state.by_camera:
         if random.random() < 0.68:
@@ -218,7 +218,7 @@ def _resize(state: _State, side: int, random: Random) -> _State:
 
 
 def _repost(state: _State, random: Random) -> _State:
-    """By someone who passed it on."""
+    """Apply the noise, sharpening and compression of a later copy."""
     degraded = state.degraded
     if random.random() < 0.06:
         degraded = edits.noisy(degraded, random)

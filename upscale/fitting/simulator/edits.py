@@ -28,13 +28,13 @@ def enlarged(degraded: Degraded, side: int, kernel: str) -> Degraded:
 
 
 def sharpened(degraded: Degraded, random: Random) -> Degraded:
-    """By an editor's unsharp mask."""
+    """Sharpen with a random unsharp mask, as an editor does."""
     amount, radius = np.float32(log_uniform(random, 0.4, 2.5)), log_uniform(random, 0.5, 2.2)
     return degraded.filtered(lambda planes: planes + amount * (planes - blurred(planes, radius)))
 
 
 def grain(side: int, sigma: float, random: Random) -> Planes:
-    """Noise whose luma has variance 1, spread by a Gaussian. It is anything from grey to gaudy."""
+    """RGB noise, blurred by `sigma`, whose luma has variance 1. Its saturation is random."""
     noise = random.standard_normal((4, side, side), np.float32)
     noise = noise[1:] + noise[0] * np.float32(random.choice([0, 0, 1, 2, 20, 20]))
     if sigma:
@@ -43,7 +43,7 @@ def grain(side: int, sigma: float, random: Random) -> Planes:
 
 
 def noisy(degraded: Degraded, random: Random) -> Degraded:
-    """White noise, the grain of film and of small sensors, or the texture of a print."""
+    """Add white noise, the grain of film and of small sensors, or the texture of a print."""
     kind = one_of(random, {"white": 0.42, "grain": 0.4, "paper": 0.18})
     noise = grain(degraded.side, 0 if kind == "white" else log_uniform(random, 0.4, 1.3), random)
     if kind == "paper":
@@ -69,13 +69,13 @@ def _paper(side: int, random: Random) -> Planes:
 
 
 def without_colour(degraded: Degraded) -> Degraded:
-    """As a file of one channel has it."""
+    """Convert to grey, as a file of one channel holds it."""
     grey = degraded.filtered(lambda planes: np.array([luma_of(planes)] * 3))
     return replace(grey, compression=degraded.compression, is_subsampled=False)
 
 
 def overlaid(degraded: Degraded, random: Random) -> Degraded:
-    """With things that are no part of the scene: a frame, captions, or hot and dead pixels."""
+    """Overlay what is no part of the scene: a frame, captions, or hot and dead pixels."""
     side, cover = degraded.side, np.zeros((2, degraded.side, degraded.side), np.uint8)
     tone, covered = cover
     kind = one_of(random, {"frame": 0.3, "caption": 0.45, "pixels": 0.25})

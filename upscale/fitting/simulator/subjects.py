@@ -17,7 +17,7 @@ _DRAWN_SIDE = 448
 
 
 class Subjects:
-    """An endless supply of sharp RGB squares."""
+    """A source of random sharp RGB squares: views of photos, and drawings."""
 
     def __init__(self, scenes: Scenes, drawings: int, seed: int, jobs: int) -> None:
         def draw(number: int) -> np.ndarray:
@@ -32,7 +32,7 @@ class Subjects:
         self._scenes, self._drawings = scenes, parallel_map(draw, range(drawings), jobs)
 
     def drawing(self, side: int, random: Random) -> Planes:
-        """Straight edges of screenshots stay on every second pixel."""
+        """A random crop of a drawing. Straight edges of screenshots stay on every second pixel."""
         top, left = 2 * random.integers((_DRAWN_SIDE - side) // 2 + 1, size=2)
         chosen = self._drawings[random.integers(len(self._drawings))]
         planes = as_planes(chosen[top : top + side, left : left + side, random.permutation(3)])
@@ -47,12 +47,12 @@ class Subjects:
         return planes.clip(0, 255)
 
     def view(self, side: int, random: Random) -> Planes:
-        """For `photo`."""
+        """A random colour view of a training image, from which `photo` makes a scene."""
         return self._scenes.view(random, 0.1, side, colour=True)
 
 
 def is_drawn(view: Planes) -> bool:
-    """Some training photos are screenshots. Those are flat right up to their edges."""
+    """Whether a view looks like a screenshot, by being flat right up to its edges."""
     luma, square = luma_of(view), np.ones((9, 9), np.uint8)
     near_edge = cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, square) > 30
     is_flat = cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, square[:2, :2]) < 1
@@ -60,7 +60,7 @@ def is_drawn(view: Planes) -> bool:
 
 
 def photo(view: Planes, variety: float, is_pristine: bool, random: Random) -> Planes:
-    """A scene made of a view. `variety` scales the chances of what takes its detail away."""
+    """Vary a view at random into a scene. `variety` scales how often it loses detail."""
     side = view.shape[1]
     kind = one_of(random, {"view": 0.96, "sky": 0.02 * variety, "field": 0.02 * variety})
     if kind == "field":
@@ -78,7 +78,7 @@ def photo(view: Planes, variety: float, is_pristine: bool, random: Random) -> Pl
 
 
 def _roughened(scene: Planes, random: Random) -> Planes:
-    """Sand, fur or far foliage all over. Unlike noise it follows the light, and comes and goes."""
+    """Add texture like sand, fur or foliage. Unlike noise it follows the light, and is patchy."""
     side = scene.shape[1]
     is_natural = random.random() < 0.7
     texture = _natural_texture(scene, random) if is_natural else _specks(side, random)
@@ -106,10 +106,10 @@ def _specks(side: int, random: Random) -> Planes:
 
 
 def _as_an_original(scene: Planes, variety: float, random: Random) -> Planes:
-    """Training photos were reduced, which most originals were not.
+    """Give a scene the look of an original, since the training photos were reduced.
 
-    Those are softer, have a grain and halos of their own, and less detail in colour than in luma.
-    That is no damage: the truth has it too.
+    Originals are softer, have grain and halos, and less detail in colour than in luma. That counts
+    as no degradation: the truth has it too.
     """
     if random.random() < 0.55 * variety:
         scene = blurred(scene, log_uniform(random, 0.35, 0.9 if random.random() < 0.85 else 2.5))
@@ -153,14 +153,14 @@ def _patchwork(side: int, cells: int, random: Random) -> np.ndarray:
 
 
 def _partly_out_of_focus(scene: Planes, random: Random) -> Planes:
-    """A blurred background is no sign of a soft lens."""
+    """Blur random regions, to teach the estimator that a soft background is not a soft lens."""
     regions = _patchwork(scene.shape[1], 4, random)
     share = np.clip((regions - np.quantile(regions[::8, ::8], random.uniform(0.15, 0.6))) * 8, 0, 1)
     return scene + share.astype(np.float32) * (blurred(scene, random.uniform(1, 5)) - scene)
 
 
 def _night_sky(scene: Planes, random: Random) -> Planes:
-    """Stars, and perhaps a disc that is cut from the scene."""
+    """A night sky: stars, and perhaps a disc that is cut from the scene."""
     side = scene.shape[1]
     stars, count = np.zeros((1, side, side), np.float32), int(random.integers(side))
     stars[0][tuple(random.integers(side, size=(2, count)))] = 3000 * random.random(count) ** 3
@@ -171,6 +171,6 @@ def _night_sky(scene: Planes, random: Random) -> Planes:
 
 
 def _field(side: int, random: Random) -> Planes:
-    """Heights, temperatures or a gradient: smooth by itself, and not for having been enlarged."""
+    """A smooth field, like heights or temperatures, which must not pass for an enlargement."""
     values = blurred(_patchwork(side, int(random.integers(2, side // 16)), random)[None], 4)
     return (values * random.uniform(20, 255, (3, 1, 1)).astype(np.float32)).clip(0, 255)

@@ -1,4 +1,4 @@
-"""Measuring what a history did to a scene: the numbers that the estimator has to find."""
+"""Measuring what the simulator did to a scene: the numbers that the estimator has to find."""
 
 from dataclasses import replace
 from functools import cache
@@ -15,16 +15,16 @@ from upscale.learned.lenses import ALIASED_FREQUENCY, aliasing
 from upscale.linear.colour import luma_of, split
 
 LEAST_GAIN = 0.08
-"""Below about this, a frequency is lost, and it does not matter how far."""
+"""The gain below which a frequency counts as lost, however much lower it is."""
 
 _DEPARTS = 0.1, 0.25
-"""By how much a logarithm of the gain must differ from a bicubic footprint's to matter."""
+"""The range of log-gain differences from a bicubic PSF over which a lens begins to count."""
 _WHITE, _COARSE = 0.15, 0.55
 """The correlation of neighbours up to which noise is white, and from which it is grain."""
 
 
 def measure(scene: Planes, degraded: Degraded, pixels: Planes) -> Estimate:
-    """All that can be measured, of a `degraded` that was saved as `pixels`."""
+    """Measure the blur, aliasing, noise and compression of `degraded`, saved as `pixels`."""
     errors = pixels - degraded.clean.clip(0, 255)
     if "overlay" in degraded.degradation:
         covered = np.abs(degraded.degradation["overlay"]).max(axis=0) > 0.5
@@ -64,8 +64,9 @@ def _shares(degraded: Degraded, errors: Plane) -> Floats:
 
 
 def _gains(scene: Plane, clean: Plane) -> list[float]:
-    """At `FREQUENCIES` and `ALIASED_FREQUENCY`, near the axes, by regressing one DCT on the
-    other. A frequency beyond half a cycle shows at its mirror image, with the other sign.
+    """The MTF from `scene` to `clean` near the axes, at `FREQUENCIES` and `ALIASED_FREQUENCY`.
+
+    One DCT is regressed on the other. Beyond half a cycle, a frequency shows mirrored and negated.
     """
     side = len(clean)
     spectra = cv2.dct(scene) / 2, cv2.dct(clean)
