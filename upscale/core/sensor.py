@@ -116,7 +116,7 @@ BOX, LANCZOS, POINT = (Sensor(shape=shape) for shape in ("box", "lanczos", "poin
 
 
 def centred(sensor: Sensor) -> Sensor:
-    """`sensor` as filters are designed for it: `auto` is bicubic, and the grid takes the offset."""
+    """`sensor` normalised for filter design: `auto` becomes bicubic, and the offset is dropped."""
     changes = {
         "shape": BICUBIC.shape if sensor.is_auto else sensor.shape,
         "offset": (0.0, 0.0),

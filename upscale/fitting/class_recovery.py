@@ -98,7 +98,7 @@ class PassFit:
         return batch.cells(self._tree.shape, self.step.tree)
 
     def observe(self, batch: Batch, cells: Cells, examples: Indices) -> None:
-        """Take a batch into the running means of each class's A C A' and of its size."""
+        """Update each class's running means of its Gram matrix, A C A', and of its patch count."""
         self._batches_seen = min(self._batches_seen + 1, _GRAM_MEMORY)
         share = 1 / self._batches_seen
         self._grams *= 1 - share

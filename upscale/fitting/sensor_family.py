@@ -59,7 +59,7 @@ def finished(sensor: Sensor, noise: float, offset: tuple[float, float] = (0, 0))
 
 
 def noise_in(misfit: float) -> float | None:
-    """The noise in an RMS `misfit`, less rounding. None for 0, which would mean exact pixels."""
+    """A sensor's `noise` for an RMS `misfit`, less 8-bit rounding. Never 0, which means exact."""
     return round(min(math.sqrt(max(misfit**2 - _ROUNDING_VARIANCE, 0)), 100), 1) or None
 
 

@@ -98,7 +98,7 @@ def aliasing_of(sensor: Sensor) -> float:
 
 @lru_cache(maxsize=256)
 def wanted(sensor: Sensor, lens: Sensor) -> Sensor:
-    """The sensor to which pixels are converted for the classes of `lens`."""
+    """The sensor to convert pixels to for the classes of `lens`: it, or a softer one if need be."""
     left = _LEAST_BLUR_LEFT * equivalent_sigma(sensor)
     return (
         lens.model_copy(update={"blur": (min(left, 3),) * 2})

@@ -160,7 +160,7 @@ def _follow(
     high: np.float32,
     result: Planes,
 ) -> None:
-    """Finish `follow` a row at a time, in the cache. Both stacks are enlarged across already."""
+    """The loop of `follow`: enlarge `planes` and `shares` downwards, and add luma's detail."""
     width = sharp.shape[1]
     soft, share = np.empty((1, width), np.float32), np.empty((1, width), np.float32)
     for y in range(len(sharp)):

@@ -44,7 +44,7 @@ def cpu_has(context: Any, feature: str) -> bool:
 def pointer(
     context: Any, builder: Any, kinds: Any, values: Any, target: ir.Type, extent: int | None = None
 ) -> Any:
-    """A pointer to `target` at `array[index]`, the first two of an intrinsic's arguments.
+    """An LLVM pointer of type `target` to `array[index]`, where `values` begin with these two.
 
     It covers `extent` of the array's elements, by default one for each lane.
     """

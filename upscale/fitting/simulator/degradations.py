@@ -49,7 +49,7 @@ class SimulatedImage:
     """`pixels` without their noise and compression errors."""
     provenance: Provenance
     is_reduced_again: bool
-    """Whether it was enlarged, and then reduced as `auto` does."""
+    """Whether the picture was enlarged, and then reduced again as `auto` does."""
     truth: Estimate
 
 

@@ -48,7 +48,7 @@ def measure(scene: Planes, degraded: Degraded, pixels: Planes) -> Estimate:
 
 
 def _shares(degraded: Degraded, errors: Plane) -> Floats:
-    """Each kind's share of the errors. Noise that compression has removed has none."""
+    """Each kind of degradation's share of the errors. Noise that compression removed has none."""
     planes = {cause: luma_of(degradation) for cause, degradation in degraded.degradation.items()}
     noise, jpeg, codec, dither = (
         max(float(np.mean(planes[cause] * errors)), 0) if cause in planes else 0

@@ -46,7 +46,7 @@ def double(cascade: OldCascade, orientations: int, bounds: Bounds, observed: Pla
 
 
 def denoise(cascade: OldCascade, noisy: Plane, noise: float, bounds: Bounds) -> Plane:
-    """What the sensor would have recorded without noise, whose standard deviation is given."""
+    """Denoise a plane with a cascade. `noise` is the standard deviation, in levels."""
     height, width = noisy.shape
     even = np.pad(noisy, ((0, height % 2), (0, width % 2)), "edge")
     return np.ascontiguousarray(correct(cascade, even, even, bounds, noise)[:height, :width])
