@@ -25,15 +25,17 @@ _Cells = Annotated[float, Field(ge=1, le=32)]
 
 
 class Sensor(Options):
-    """What one input pixel measured. Lengths are in input pixels, and pairs are (x, y).
+    """What one input pixel measured: its PSF and its noise.
+
+    Lengths are in input pixels, and pairs are (x, y).
 
     >>> Sensor(shape="box", fill=0.8, blur=(0.3, 0.4), noise=2).fill
     (0.8, 0.8)
     """
 
     shape: Annotated[Shape, AnyCase] = "auto"
-    """The pixel's footprint. `auto` works it out for each image, and so does `auto-camera`, which
-    adds that a camera took it."""
+    """The pixel's footprint, or point spread function (PSF). `auto` works it out for each image,
+    and so does `auto-camera`, which adds that a camera took it."""
     fill: Annotated[tuple[_Fill, _Fill], PerAxis] = (1.0, 1.0)
     """The footprint's width as a share of its usual one: a box's fill factor along each axis."""
     blur: Annotated[tuple[_Blur, _Blur], PerAxis] = (0.0, 0.0)
@@ -45,10 +47,10 @@ class Sensor(Options):
     )
     """How far the picture moved to the right, and down, while it was taken."""
     defocus: Annotated[float, Field(ge=0, le=MAX_PSF_WIDTH / 2)] = 0.0
-    """The radius of the disc into which a point was spread, for being out of focus."""
+    """The radius of the disc that a point became, for being out of focus."""
     weights: tuple[tuple[float, ...], ...] | str | None = None
-    """A footprint of your own in place of `shape`: rows of weights, centred on the pixel. Or the
-    path of a picture of a point, such as a star."""
+    """A PSF of your own in place of `shape`: rows of weights, centred on the pixel. Or the path of
+    a picture of a point, such as a star."""
     cells: Annotated[tuple[_Cells, _Cells], PerAxis] | None = None
     """How many cells of `weights` span one pixel. Unset, all the rows span one pixel, and a
     picture has the input's own scale."""
@@ -60,7 +62,7 @@ class Sensor(Options):
     sharpening: Annotated[float, Field(ge=0, le=5)] | None = None
     """The amount of the camera's unsharp mask: 1 doubles fine detail. Unset, it is estimated."""
     sharpening_radius: Annotated[float, Field(ge=0.5, le=4)] = 1.3
-    """The standard deviation of that mask's Gaussian."""
+    """The standard deviation of the Gaussian in the camera's unsharp mask."""
 
     @model_validator(mode="before")
     @classmethod
