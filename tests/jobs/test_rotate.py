@@ -9,7 +9,7 @@ from upscale.config import presets
 
 
 @pytest.mark.parametrize("config", presets())
-def test_it_turns_as_pillow_does(config):
+def test_a_picture_turns_as_in_pillow(config):
     image = portrait()[:100, :150]
     kernel = Image.Resampling.NEAREST if config == "pixels" else Image.Resampling.BICUBIC
     expected = np.asarray(Image.fromarray(image).rotate(17, kernel))

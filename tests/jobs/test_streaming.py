@@ -106,16 +106,16 @@ def test_each_page_is_streamed(tmp_path):
             assert np.array_equal(found.asarray(), upscale.resize(page, 4, config="fast"))
 
 
-def test_holes_and_inks_survive_in_a_large_result(tmp_path):
+def test_holes_and_cmyk_survive_in_a_large_result(tmp_path):
     heights = noisy(1, np.float32)
     heights[:100] = -9999
     as_tiff(tmp_path / "a.tif", heights, extratags=[(42113, "s", 0, "-9999")])
     as_tiff(tmp_path / "b.tif", np.full((30, 30, 4), (9, 80, 0, 200), np.uint8), photometric=5)
-    holed, inked = (
+    holed, cmyk = (
         tifffile.imread(enlarged(tmp_path / name, None).destination) for name in ("a.tif", "b.tif")
     )
     assert (holed[:349] == -9999).all() and holed[351:].min() >= 0
-    assert (inked == (9, 80, 0, 200)).all()
+    assert (cmyk == (9, 80, 0, 200)).all()
 
 
 def test_a_pngs_strips_make_one_zlib_stream():

@@ -26,7 +26,7 @@ from upscale.jobs.streaming import Stream
 MAP_GAIN = 8
 """A viewable uncertainty map shows an 8-bit level of uncertainty as this many levels of grey."""
 
-_JUDGED_FRAMES = 8
+_SAMPLED_FRAMES = 8
 
 _LEAST_STREAMED = 1 << 21
 """Pixels. A smaller result is two of an encoder's strips at most, so there is nothing to save."""
@@ -48,8 +48,8 @@ class Computed(NamedTuple):
 
 def computed(pictures: Sequence[Picture], task: Task, workers: Workers) -> Computed:
     """The crew is busy until the picture has been written."""
-    first, spread = pictures[0], None
-    geometries, streams = task.geometries[: len(first.frames)], _streams(first, task)
+    first, uncertainty = pictures[0], None
+    geometries, streams = task.geometries[: len(first.frames)], _can_stream(first, task)
     frames: list[Pixels] = []
     sources: list[Stream] = []
     for number, (job, its_workers) in enumerate(_jobs(pictures, task, geometries, workers)):
@@ -61,7 +61,7 @@ def computed(pictures: Sequence[Picture], task: Task, workers: Workers) -> Compu
             continue
         result = render(job, its_workers, uncertainty=bool(task.uncertainty and not number))
         if task.uncertainty and not number:
-            spread = _uncertainty_map(result, task.uncertainty)
+            uncertainty = _uncertainty_map(result, task.uncertainty)
         if first.durations and number:  # Filters reach far, so what stands still would flicker.
             still = ~job.geometry.mask(
                 _near_change(first.frames[number - 1], job.source, job.geometry)
@@ -69,10 +69,10 @@ def computed(pictures: Sequence[Picture], task: Task, workers: Workers) -> Compu
             result.pixels[still] = frames[-1][still]
         frames.append(result.pixels)
     picture = pictures[first_job.reference].transformed(frames, geometries)
-    return Computed(replace(picture, sources=tuple(sources)), first_job, spread)
+    return Computed(replace(picture, sources=tuple(sources)), first_job, uncertainty)
 
 
-def _streams(picture: Picture, task: Task) -> bool:
+def _can_stream(picture: Picture, task: Task) -> bool:
     area = sum(math.prod(geometry.target) for geometry in task.geometries[: len(picture.frames)])
     has_holes = any(map(np.ma.isMaskedArray, picture.frames))
     needs_whole_frames = picture.durations or picture.cmyk or has_holes or task.uncertainty
@@ -99,10 +99,10 @@ def _of_an_animation(picture: Picture, task: Task) -> Acquisition | None:
     """One estimate for all its frames, or the result would flicker."""
     if not picture.durations or picture.cmyk:
         return None
-    some = picture.frames[:: math.ceil(len(picture.frames) / _JUDGED_FRAMES)]
+    some = picture.frames[:: math.ceil(len(picture.frames) / _SAMPLED_FRAMES)]
     scale = task.size[1] / picture.size[1], task.size[0] / picture.size[0]
-    judged = [checked(inpainted(frame)) for frame in some]
-    return acquisition_for(judged, task.settings.config, scale, picture.provenance)
+    sampled = [checked(inpainted(frame)) for frame in some]
+    return acquisition_for(sampled, task.settings.config, scale, picture.provenance)
 
 
 def _near_change(before: Pixels, after: Pixels, geometry: Geometry) -> Mask:
@@ -122,5 +122,5 @@ def _uncertainty_map(result: Result, path: Path) -> Picture:
         return Picture((result.uncertainty,), nodata=nodata)
     values = result.job.acquisition.values
     white = values.white - values.black
-    spread = np.ma.filled(result.uncertainty, white)
-    return Picture((with_depth(spread, np.uint8, (0, white / MAP_GAIN)),))
+    widths = np.ma.filled(result.uncertainty, white)
+    return Picture((with_depth(widths, np.uint8, (0, white / MAP_GAIN)),))

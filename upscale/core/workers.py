@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_BEFORE_POOLS_END = 20
+_EXIT_PRIORITY = 20
 """At exit, `multiprocessing` ends all pools at priority 15. Results that they have not handed in by
 then never come."""
 
@@ -57,7 +57,7 @@ def for_each(
             errors.append(error)
 
     keep_freed_memory()
-    with _helping(drain, min(jobs, len(items)) - 1):
+    with _helper_threads(drain, min(jobs, len(items)) - 1):
         drain()  # It also catches Ctrl-C, which then stops the others.
     if errors:
         raise errors[0]
@@ -116,7 +116,7 @@ def in_order(
 
 
 @contextmanager
-def _helping(task: Callable[[], None], count: int) -> Iterator[None]:
+def _helper_threads(task: Callable[[], None], count: int) -> Iterator[None]:
     """Other threads run `task` while this one runs the block. They have ended when it is left."""
     ended = threading.Semaphore(0)
 
@@ -155,7 +155,7 @@ class _Pools:
         from joblib import Parallel, delayed
 
         if not self._idle:
-            Finalize(None, self._close, exitpriority=_BEFORE_POOLS_END)
+            Finalize(None, self._close, exitpriority=_EXIT_PRIORITY)
         try:
             parallel, results = self._idle[count].pop(-2)
             deque(results, 0)

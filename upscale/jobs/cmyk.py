@@ -6,7 +6,7 @@ from dataclasses import replace
 from upscale.core.arrays import Pixels, Plane
 from upscale.core.grid import Window
 from upscale.files.conversions import white_of
-from upscale.jobs.driver import render, within
+from upscale.jobs.driver import relative_to, render
 from upscale.jobs.job import Input, Job, JobTile, Workers
 
 
@@ -35,7 +35,7 @@ class CmykJob(Job):
         return self._colours.tiles(window)
 
     def run(self, tile: JobTile, result: Pixels, place: Window, half_width: Plane | None) -> None:
-        colours, all_of_it = self._colours.empty(tile.target), within(tile.target, tile.target)
+        colours, all_of_it = self._colours.empty(tile.target), relative_to(tile.target, tile.target)
         self._colours.run(
             tile, colours, all_of_it, None if half_width is None else half_width[place]
         )

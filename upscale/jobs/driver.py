@@ -32,7 +32,7 @@ def render(
     tiles = job.tiles(window)
 
     def run(tile: JobTile) -> None:
-        compute(job, tile, len(tiles), workers, pixels, (rows, columns), half_width)
+        compute_tile(job, tile, len(tiles), workers, pixels, (rows, columns), half_width)
 
     # A window cuts tiles into unequal parts. The largest go first, so that workers end together.
     for_each(run, sorted(tiles, key=_area)[::-1] if window else tiles, workers.count, workers.stop)
@@ -40,7 +40,7 @@ def render(
     return _masked(result) if np.ma.isMaskedArray(job.source) and not window else result
 
 
-def compute(
+def compute_tile(
     job: Job,
     tile: JobTile,
     count: int,
@@ -50,15 +50,15 @@ def compute(
     half_width: Plane | None = None,
 ) -> None:
     """One of `count` tiles, into `pixels` that hold a `window` of the result."""
-    job.run(tile, pixels, within(tile.target, window), half_width)
+    job.run(tile, pixels, relative_to(tile.target, window), half_width)
     workers.progress(job.share_left / count)
 
 
-def within(inner: Window, outer: Window) -> Window:
+def relative_to(inner: Window, outer: Window) -> Window:
     """`inner`, counted from the corner of `outer`."""
     rows, columns = (
-        slice(own.start - other.start, own.stop - other.start)
-        for own, other in zip(inner, outer, strict=True)
+        slice(side.start - other.start, side.stop - other.start)
+        for side, other in zip(inner, outer, strict=True)
     )
     return rows, columns
 

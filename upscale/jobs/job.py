@@ -41,7 +41,7 @@ class Input:
         if not self.frames:
             raise UpscaleError("there are no frames to stack")
         names = self.names or [f"frame {number}" for number in range(len(self.frames))]
-        kinds = list(map(_described, self.frames))
+        kinds = list(map(_describe, self.frames))
         for name, kind in zip(names, kinds, strict=False):
             if kind != kinds[0]:
                 raise UpscaleError(
@@ -59,7 +59,7 @@ class Input:
         return self.provenances[number] if self.provenances else NO_PROVENANCE
 
 
-def _described(frame: Pixels) -> str:
+def _describe(frame: Pixels) -> str:
     channels = "" if frame.ndim < 3 or frame.shape[2] == 1 else f" with {frame.shape[2]} channels"
     return f"{'x'.join(map(str, frame.shape[1::-1]))} {frame.dtype.name}{channels}"
 

@@ -27,7 +27,7 @@ from upscale.plan.unused import unused_keys
 Matrix = NDArray[np.float64]
 """2x3: from an output (row, column, 1) to fractional input (row, column) indices."""
 
-_BEYOND = 8
+_PAD = 8
 """Half pixels past the border at which the sensor is applied too, for the spline to rest on."""
 
 
@@ -73,14 +73,14 @@ class Rotation(Job):
         stop = np.ceil(places.max(axis=(1, 2))).astype(int) + self._margin + 1
         local[:, 2] -= start
         planes = self._levels.planes(self.image[start[0] : stop[0], start[1] : stop[1]])
-        turned = [plane * covered for plane in self._turned(planes, local, shape)]
-        self._levels.write(turned, WHOLE, result, place)
+        rotated = [plane * covered for plane in self._rotate(planes, local, shape)]
+        self._levels.write(rotated, WHOLE, result, place)
 
-    def _turned(self, planes: Planes, matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
+    def _rotate(self, planes: Planes, matrix: Matrix, shape: tuple[int, int]) -> list[Plane]:
         if not self._recovers:
             return [warp(prefilter(x, self._kernel), self._kernel, matrix, shape) for x in planes]
         measure = _at_every_half_pixel(centred(self.acquisition.sensor), planes[0].shape)
-        doubled = 2 * matrix + [[0, 0, _BEYOND], [0, 0, _BEYOND]]
+        doubled = 2 * matrix + [[0, 0, _PAD], [0, 0, _PAD]]
         return [
             warp(prefilter(measure(plane), SPLINE), SPLINE, doubled, shape)
             for plane in self._plan(planes, doubling(planes[0].shape))
@@ -101,7 +101,7 @@ def _at_every_half_pixel(sensor: Sensor, shape: tuple[int, ...]) -> Separable:
         [
             Banded(taps, 2 * side)
             for taps in footprint(
-                sensor, number, np.arange(0.5 - _BEYOND, 2 * side + _BEYOND, dtype=float), 2
+                sensor, number, np.arange(0.5 - _PAD, 2 * side + _PAD, dtype=float), 2
             )
         ]
         for number, side in enumerate(shape)

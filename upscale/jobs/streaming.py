@@ -16,7 +16,7 @@ from upscale.core.arrays import Pixels
 from upscale.core.errors import Stopped
 from upscale.core.grid import Window
 from upscale.core.workers import for_each
-from upscale.jobs.driver import compute
+from upscale.jobs.driver import compute_tile
 from upscale.jobs.job import Job, Workers
 
 Coded = TypeVar("Coded")
@@ -102,7 +102,7 @@ class _Schedule(Generic[Coded]):
         tile = self._tiles[number]
         rows, columns = tile.target
         pixels = self._job.empty(tile.target)
-        compute(self._job, tile, len(self._tiles), self._workers, pixels, tile.target)
+        compute_tile(self._job, tile, len(self._tiles), self._workers, pixels, tile.target)
         for strip in self._feeds[number]:
             whole = self._strips[strip]
             top, bottom = max(whole.start, rows.start), min(whole.stop, rows.stop)

@@ -16,12 +16,12 @@ from upscale.plan.tiles import Tile
 _ROUNDING = 0.4
 """The least half-width, in levels: the truth of an 8-bit photo is itself rounded."""
 
-_NINE_IN_TEN = 1.645
+_Z_SCORE = 1.645
 """Standard deviations of Gaussian noise."""
 
 # Set on histories of images split off from the training set.
-_GROWTH_PER_LEVEL, _LOST_PER_LEVEL, _IF_ENLARGED = 0.11, 0.9, 1.3
-_DOUBTS = (0.1, 0.6), (0.55, 1.2)
+_GROWTH_PER_LEVEL, _LOST_PER_LEVEL, _ENLARGED_GROWTH = 0.11, 0.9, 1.3
+_BLUR_ERRORS = (0.1, 0.6), (0.55, 1.2)
 """Two blurs, and the doubt at each. Set on the same, and on real pairs."""
 
 
@@ -38,12 +38,12 @@ class Uncertainty:
         """`fine` is what the plan made of `coarse`."""
         grid, colours, sensor = tile.working, self.levels.colours, self.plan.sensor
         if min(axis.factor for axis in tile.unpadded) < 1:  # A reduction guesses nothing.
-            return self.levels.unit * math.hypot(_ROUNDING, _NINE_IN_TEN * (sensor.noise or 0))
+            return self.levels.unit * math.hypot(_ROUNDING, _Z_SCORE * (sensor.noise or 0))
         estimate = luma_of((fine if self.plan.is_adaptive else self.plan(coarse, grid))[:colours])
         observed = luma_of(coarse[:colours])
         width = half_width(estimate, observed, sensor, grid, self.learned)
-        if doubt := self._doubt():
-            width = np.hypot(width, np.float32(doubt) * misjudged_camera(observed, grid))
+        if blur_error := self._blur_error():
+            width = np.hypot(width, np.float32(blur_error) * misjudged_camera(observed, grid))
         if self.learned:
             width = self._with_losses(width)
         (width,), core = tile.finish(self.levels.encoded_half_width(estimate, width)[None])
@@ -56,11 +56,11 @@ class Uncertainty:
         """
         lost = self.acquisition.degradation * (1 - self.acquisition.lens)
         growth = (1 + _GROWTH_PER_LEVEL * lost) * (
-            _IF_ENLARGED if self.acquisition.native_grid else 1
+            _ENLARGED_GROWTH if self.acquisition.native_grid else 1
         )
         return np.hypot(width * np.float32(growth), np.float32(_LOST_PER_LEVEL * lost))
 
-    def _doubt(self) -> float:
+    def _blur_error(self) -> float:
         """About 1 where the picture's blur is only guessed. A crisp lens leaves less to guess."""
         if self.acquisition.native_grid:
             return 1
@@ -68,5 +68,5 @@ class Uncertainty:
         return (
             self.acquisition.lens
             * is_guessed
-            * float(np.interp(self.acquisition.sensor.blur[0], *_DOUBTS))
+            * float(np.interp(self.acquisition.sensor.blur[0], *_BLUR_ERRORS))
         )

@@ -122,7 +122,7 @@ def test_a_rerun_skips_and_never_takes_its_own_result_for_a_frame():
     assert Path("mine.png").read_bytes() == b"precious" and not Path("planned.png").exists()
 
 
-def test_a_stranger_is_named_and_a_map_is_written():
+def test_another_scene_is_named_and_a_map_is_written():
     Image.fromarray(np.rot90(handheld()[0], 2)).save("burst/7.png")
     said = run("burst --reference 1 -o out.png --uncertainty map.tif").stderr
     assert "6 of 7 frames used" in said and f"left out {Path('burst/7.png')}" in said

@@ -18,7 +18,7 @@ def registered(pixels, reference=REFERENCE, **options):
     return Registrar(StackFrame(reference, levels), Stack(**options))(StackFrame(pixels, levels))
 
 
-def seen_at(places, gain=1, offset=0):
+def sampled_at(places, gain=1, offset=0):
     values = ndimage.map_coordinates(PHOTO[..., 0].astype(float), places + 48, mode="reflect")
     noise = np.random.default_rng(0).normal(0, 2, values.shape)
     return np.rint(gain * values + offset + noise).clip(0, 255).astype(np.uint8)[..., None]
@@ -44,7 +44,7 @@ MOTIONS = {
 @pytest.mark.parametrize(("gain", "offset"), [(1, 0), (0.6, 5), (1.3, 0)])
 def test_motion_and_exposure_are_found(name, gain, offset):
     places = transform.warp_coords(MOTIONS[name], REFERENCE.shape[:2])
-    frame = registered(seen_at(places, gain, offset), motion="global")
+    frame = registered(sampled_at(places, gain, offset), motion="global")
     assert error(frame, places).mean() < 0.05
     found_gain, found_offset = frame.exposure.ravel()
     for level in 40, 160:
@@ -53,10 +53,10 @@ def test_motion_and_exposure_are_found(name, gain, offset):
 
 def test_local_motion_is_found_only_where_there_is_some():
     places = np.indices((160, 160)) + 0.3
-    assert registered(seen_at(places)).motion.flow is None
+    assert registered(sampled_at(places)).motion.flow is None
     places[1] += 2.5 * np.exp(-np.square(places - 80).sum(axis=0) / 1200)
-    assert np.quantile(error(registered(seen_at(places), motion="global"), places), 0.8) > 0.8
-    assert np.quantile(error(registered(seen_at(places)), places), 0.8) < 0.4
+    assert np.quantile(error(registered(sampled_at(places), motion="global"), places), 0.8) > 0.8
+    assert np.quantile(error(registered(sampled_at(places)), places), 0.8) < 0.4
 
 
 def test_a_small_thing_that_moves_far_is_followed():

@@ -29,7 +29,7 @@ def usual():
     return stack(handheld())
 
 
-def details(frames, **options):
+def stack_result(frames, **options):
     config = upscale.load_config(**options)
     return stacked(frames, (SIDE, SIDE), config, reference=0, uncertainty=True)
 
@@ -170,8 +170,8 @@ def test_moire_is_not_taken_for_motion():
 
 
 def test_another_scene_is_left_out_and_named_even_if_it_is_the_sharpest(caplog):
-    stranger = np.dstack([data.grass()[:80, :80]] * 3)
-    result = upscale.stack([*handheld()[:3], stranger, *handheld()[3:]], sensor="box")
+    other_scene = np.dstack([data.grass()[:80, :80]] * 3)
+    result = upscale.stack([*handheld()[:3], other_scene, *handheld()[3:]], sensor="box")
     assert "left out frame 3: it shows another scene" in caplog.text
     assert np.array_equal(result, upscale.stack(handheld(), sensor="box"))
 
@@ -186,13 +186,13 @@ def test_on_a_tripod_noise_falls_and_there_is_a_warning(caplog):
 
 @pytest.mark.parametrize("noise", [2, 9])
 def test_noise_is_estimated_from_the_frames(noise):
-    found = details(burst([scene()] * 4, noise), sensor="box").job.acquisition
+    found = stack_result(burst([scene()] * 4, noise), sensor="box").job.acquisition
     assert found.noise == pytest.approx(0.669 * noise, rel=0.2)  # Luma has that share of it.
 
 
 def test_a_soft_lens_is_estimated_from_the_frames():
     frames = burst([ndimage.gaussian_filter(scene().astype(float), (0.9, 0.9, 0))] * 6, noise=1)
-    result = details(frames)
+    result = stack_result(frames)
     assert result.job.acquisition.sensor.blur[0] == pytest.approx(0.45, abs=0.15)
     assert score(result.pixels) > score(stack(frames, sensor={"shape": "box", "noise": 1})) + 1
 
@@ -201,7 +201,7 @@ def test_uncertainty_narrows_where_frames_agree_and_still_holds_the_truth():
     covered = scene().copy()
     covered[20:70, 20:70] = 0
     frames = burst([scene(), *[covered] * 5])
-    result = details(frames, sensor="box")
+    result = stack_result(frames, sensor="box")
     ratio = result.uncertainty / upscale.resize_with_uncertainty(frames[0], sensor="box")[1]
     assert ratio[32:58, 32:58].mean() > 0.85 and ratio[90:140, 90:140].mean() < 0.75
     inside = np.abs(luma(result.pixels) - luma(scene())) <= result.uncertainty
@@ -300,6 +300,5 @@ def test_undoing_a_lens_leaves_no_ripples_on_a_flat_sky():
     sky = scene().copy()
     sky[:80] = 120
     frames, sensor = burst([sky] * 8, noise=6), {"shape": "box", "blur": 0.4}
-    assert (
-        luma(stack(frames, sensor=sensor))[10:65, 10:-10].std() < 6 / 4
-    )  # Averaging alone leaves more.
+    # Averaging alone leaves more noise than this.
+    assert luma(stack(frames, sensor=sensor))[10:65, 10:-10].std() < 6 / 4

@@ -118,7 +118,7 @@ def test_a_format_applies_to_its_own_kind(mixed):
     assert names("maps") == ["b.png"]
 
 
-def test_the_library_does_the_same(mixed):
+def test_the_library_enlarges_videos_and_folders_with_them(mixed):
     outcome = upscale.resize_file("in/trip/a.mp4", "a.webm", scale=1.5, frames=slice(1, None))
     assert outcome.size == (144, 96) and len(videos.times("a.webm")) == 1
     outcomes = upscale.resize_folder("in", config="fast", videos=True)

@@ -15,7 +15,7 @@ from upscale.jobs.stack.frames import StackFrame
 from upscale.jobs.stack.motion import novelty
 from upscale.jobs.stack.registration import ANOTHER_SCENE, Registrar, Unusable, sharpness
 
-_CELLS, _ODD, _ALIKE = 6, 1.5, 3
+_CELLS, _OUTLIER_RATIO, _OUTLIER_LEVELS = 6, 1.5, 3
 """A frame is odd if its mean colours, in so many cells a side, lie more than so many times as far
 from the median frame's as usual, and so many levels more. Chosen on hand-held and bracketed
 bursts."""
@@ -31,7 +31,7 @@ class Burst:
     """By place in the list: why, in words that complete "it ..."."""
 
     @property
-    def strangers(self) -> set[int]:
+    def other_scenes(self) -> set[int]:
         """The frames that show another scene."""
         return {number for number, cause in self.left_out.items() if cause == ANOTHER_SCENE}
 
@@ -56,32 +56,34 @@ def register(
 ) -> Burst:
     """Unless one is named, the reference is the sharpest typical frame of the main scene."""
 
-    def around(number: int, report: Callable[[float], object]) -> Burst:
+    def register_to(number: int, report: Callable[[float], object]) -> Burst:
         registrar, left_out = Registrar(frames[number], options), {}
         used = {number: frames[number]}
 
-        def one(other: int) -> None:
+        def register_one(other: int) -> None:
             try:
                 used[other] = registrar(frames[other])
             except Unusable as cause:
                 left_out[other] = str(cause)
             report(1 / (len(frames) - 1))
 
-        for_each(one, [k for k in range(len(frames)) if k != number], workers.count, workers.stop)
+        others = [k for k in range(len(frames)) if k != number]
+        for_each(register_one, others, workers.count, workers.stop)
         nearest_first = sorted(used, key=lambda k: (abs(k - number), k))
         return Burst(number, tuple(used[k] for k in nearest_first), dict(sorted(left_out.items())))
 
     if reference is not None:
-        return around(reference, workers.progress)
+        return register_to(reference, workers.progress)
     scores = parallel_map(lambda frame: sharpness(frame.luma_in_bytes()), frames, workers.count)
-    best = around(max(_typical(frames, workers.count), key=scores.__getitem__), workers.progress)
-    untried = best.strangers
+    sharpest = max(_typical(frames, workers.count), key=scores.__getitem__)
+    best = register_to(sharpest, workers.progress)
+    untried = best.other_scenes
     for _ in range(math.ceil(math.log2(len(frames)))):
-        if len(untried) <= len(frames) - len(best.strangers):
+        if len(untried) <= len(frames) - len(best.other_scenes):
             break
-        other = around(max(sorted(untried), key=scores.__getitem__), lambda _: None)
-        best = min(best, other, key=lambda burst: len(burst.strangers))
-        untried &= other.strangers
+        other = register_to(max(sorted(untried), key=scores.__getitem__), lambda _: None)
+        best = min(best, other, key=lambda burst: len(burst.other_scenes))
+        untried &= other.other_scenes
     return best
 
 
@@ -95,4 +97,5 @@ def _typical(frames: Sequence[StackFrame], jobs: int) -> list[int]:
 
     cells = np.array(parallel_map(colours, frames, jobs))
     distances = np.abs(cells - np.median(cells, axis=0)).mean(axis=(1, 2, 3))
-    return list(np.flatnonzero(distances <= _ODD * np.median(distances) + _ALIKE).tolist())
+    limit = _OUTLIER_RATIO * np.median(distances) + _OUTLIER_LEVELS
+    return list(np.flatnonzero(distances <= limit).tolist())

@@ -14,11 +14,11 @@ _Fit = Callable[[Floats, Floats, Floats], Floats]
 LEAST_TRACKS = 6
 
 # Chosen on simulated bursts with known motion, in which a patch crosses the scene.
-_AGREEMENT = 0.4
+_TOLERANCE = 0.4
 """Pixels by which a track may miss a motion, and still count for it."""
 _LEAST_SCATTER = 0.02
 """Pixels. No tracks are taken to be more exact than this."""
-_PRICE = 3
+_PARAMETER_COST = 3
 """Each further parameter must pay for itself with this many tracks' worth of misfit."""
 
 
@@ -33,43 +33,44 @@ def consensus(points: Floats, targets: Floats, strengths: Floats) -> Consensus |
     """The motion of Nx2 `points` to `targets`. A strong corner's track counts more."""
     if len(points) < LEAST_TRACKS:
         return None
-    rows = cv2.estimateAffinePartial2D(points, targets, ransacReprojThreshold=_AGREEMENT)[0]
+    rows = cv2.estimateAffinePartial2D(points, targets, ransacReprojThreshold=_TOLERANCE)[0]
     if rows is None:
         return None
     similarity = np.vstack([rows, (0, 0, 1)], dtype=float)
     starts: list[tuple[_Fit, int, Floats]] = [(_shift, 2, similarity), (_similarity, 4, similarity)]
-    homography = cv2.findHomography(points, targets, cv2.RANSAC, _AGREEMENT)[0]
+    homography = cv2.findHomography(points, targets, cv2.RANSAC, _TOLERANCE)[0]
     if homography is not None and len(points) >= 2 * LEAST_TRACKS:
         starts.append((_homography, 8, homography.astype(float)))
     weights = np.minimum(strengths / np.median(strengths), 2)
-    models = [_robust(fit, start, points, targets, weights) for fit, _, start in starts]
-    misses = [_misses(model, points, targets) for model in models]
-    scatter = min(map(_scatter, misses))
+    models = [_reweighted_fit(fit, start, points, targets, weights) for fit, _, start in starts]
+    errors = [_errors(model, points, targets) for model in models]
+    scatter = min(map(_scatter, errors))
     costs = [
-        weights @ np.log1p(np.minimum(each, _AGREEMENT) ** 2 / scatter**2) + _PRICE * parameters
-        for each, (_, parameters, _) in zip(misses, starts, strict=True)
+        weights @ np.log1p(np.minimum(each, _TOLERANCE) ** 2 / scatter**2)
+        + _PARAMETER_COST * parameters
+        for each, (_, parameters, _) in zip(errors, starts, strict=True)
     ]
     best = int(np.argmin(costs))
-    tracks = int((misses[best] < _AGREEMENT).sum())
+    tracks = int((errors[best] < _TOLERANCE).sum())
     return Consensus(models[best], tracks) if tracks >= LEAST_TRACKS else None
 
 
-def mapped(homography: Floats, points: Floats) -> Floats:
+def project(homography: Floats, points: Floats) -> Floats:
     moved = points @ homography[:, :2].T + homography[:, 2]
     return moved[:, :2] / moved[:, 2:]
 
 
-def _misses(homography: Floats, points: Floats, targets: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(mapped(homography, points) - targets, axis=1))
+def _errors(homography: Floats, points: Floats, targets: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(project(homography, points) - targets, axis=1))
 
 
-def _scatter(misses: Floats) -> float:
+def _scatter(errors: Floats) -> float:
     """How far the tracks that agree lie off."""
-    agreeing = misses[misses < _AGREEMENT]
-    return max(float(np.median(agreeing)), _LEAST_SCATTER) if len(agreeing) else _AGREEMENT
+    inliers = errors[errors < _TOLERANCE]
+    return max(float(np.median(inliers)), _LEAST_SCATTER) if len(inliers) else _TOLERANCE
 
 
-def _robust(
+def _reweighted_fit(
     fit: _Fit,
     model: Floats,
     points: Floats,
@@ -78,8 +79,8 @@ def _robust(
 ) -> Floats:
     """Iteratively reweighted least squares, with the Geman-McClure weight."""
     for _ in range(3):
-        misses = _misses(model, points, targets)
-        model = fit(points, targets, weights / (1 + (misses / (2 * _scatter(misses))) ** 2) ** 2)
+        errors = _errors(model, points, targets)
+        model = fit(points, targets, weights / (1 + (errors / (2 * _scatter(errors))) ** 2) ** 2)
     return model
 
 

@@ -12,7 +12,7 @@ from upscale.jobs.stack.functionals import NormalEquations
 from upscale.linear.resample import filtered, smooth
 from upscale.solving.solver import conjugate_gradients
 
-_DEEPEST = 0.25
+_LEAST_POWER = 0.25
 """The preconditioner undoes the sensor down to about this share of its power."""
 
 
@@ -44,16 +44,16 @@ class StackDataTerm:
     """Of the normal equations alone."""
 
     def proximal_step(self, guess: Plane, variance: float, steps: int) -> Plane:
-        pull, times = np.float32(1 / variance), self.solver.equations.times
-        scale = np.reciprocal(np.sqrt(self.solver.density + pull))
+        ridge, times = np.float32(1 / variance), self.solver.equations.times
+        scale = np.reciprocal(np.sqrt(self.solver.density + ridge))
 
         def precondition(residual: Plane) -> Plane:
             descent = filtered(scale * residual, self.solver.unblur)
             return np.multiply(descent, scale, out=descent)
 
-        self.residual += pull * (guess - self.estimate)
-        conjugate_gradients(times, float(pull), precondition, self.estimate, self.residual, steps)
-        self.residual -= pull * (guess - self.estimate)
+        self.residual += ridge * (guess - self.estimate)
+        conjugate_gradients(times, float(ridge), precondition, self.estimate, self.residual, steps)
+        self.residual -= ridge * (guess - self.estimate)
         return self.estimate
 
 
@@ -62,5 +62,5 @@ def _unblurring(sensor: Sensor, axis: int) -> Floats:
     """Nine taps. They are the square of a shorter filter, and so are positive definite."""
     gains = response(sensor, 4 * np.pi * np.fft.fftfreq(64))
     power = np.abs(gains[0] if axis else gains[:, 0]) ** 2
-    root = np.roll(np.fft.ifft((power + _DEEPEST) ** -0.5).real, 2)[:5]
+    root = np.roll(np.fft.ifft((power + _LEAST_POWER) ** -0.5).real, 2)[:5]
     return np.convolve(root, root)

@@ -33,7 +33,7 @@ from upscale.linear.resample import smooth
 _SIDE, _PATCHES, _FRAMES = 96, 3, 12
 """The trial merge takes so many squares of so many frames."""
 
-_AS_THEY_ARE = Levels(np.zeros((1, 1, 1), np.float32), Range(0, WHITE, 0, WHITE))
+_IDENTITY_LEVELS = Levels(np.zeros((1, 1, 1), np.float32), Range(0, WHITE, 0, WHITE))
 
 _FREQUENCIES = np.array([0.16, 0.34])
 """In cycles a pixel of a merge, which has twice the size. The first shows a camera's sharpening,
@@ -60,18 +60,18 @@ def noise_between(burst: Burst) -> float | None:
     """The noise of luma, or None if the frames share no calm area."""
     reference, differences, calms = burst.frames[0], [], []
     for window in _squares(reference.pixels.shape, 16):
-        own = reference.luma(window)
+        luma = reference.luma(window)
         for frame in burst.frames[1:4]:
             other = _nearest_pixels(frame, window)
             # The sum and the difference of two equal noises are independent.
-            mean, difference = (own + other) / 2, own - other
+            mean, difference = (luma + other) / 2, luma - other
             busy = cv2.blur(np.square(mean - cv2.blur(mean, (5, 5))), (7, 7))
             fine = difference - cv2.blur(difference, (5, 5))
             power = cv2.blur(np.square(fine), (5, 5))[::3, ::3] * (25 / 24)
             low, high = reference.levels.bounds
-            shows = (mean > low + 8) & (mean < high - 8) & (busy > 1e-3)
-            differences.append(power[shows[::3, ::3]])
-            calms.append(busy[::3, ::3][shows[::3, ::3]])
+            usable = (mean > low + 8) & (mean < high - 8) & (busy > 1e-3)
+            differences.append(power[usable[::3, ::3]])
+            calms.append(busy[::3, ::3][usable[::3, ::3]])
     power, busy = np.concatenate(differences), np.concatenate(calms)
     if len(power) < 20:
         return None
@@ -82,15 +82,15 @@ def noise_between(burst: Burst) -> float | None:
 def _nearest_pixels(frame: StackFrame, window: Window) -> Plane:
     """The frame's luma nearest to each pixel of the reference. Interpolating would lower noise."""
     shape = frame.pixels.shape
-    own = frame.motion.window_over(window, shape)
+    part = frame.motion.window_over(window, shape)
     size = window[1].stop - window[1].start, window[0].stop - window[0].start
-    if own is None:
+    if part is None:
         return np.full(size[::-1], -1e3, np.float32)
-    shift = [np.array([[1, 0, w[1].start], [0, 1, w[0].start], [0, 0, 1]]) for w in (window, own)]
+    shift = [np.array([[1, 0, w[1].start], [0, 1, w[0].start], [0, 0, 1]]) for w in (window, part)]
     homography = np.linalg.inv(shift[0]) @ frame.motion.homography @ shift[1]
-    luma = frame.luma(own)
-    seen = cv2.warpPerspective(luma, homography, size, flags=cv2.INTER_NEAREST, borderValue=-1e3)
-    return np.asarray(seen)
+    luma = frame.luma(part)
+    warped = cv2.warpPerspective(luma, homography, size, flags=cv2.INTER_NEAREST, borderValue=-1e3)
+    return np.asarray(warped)
 
 
 def _squares(shape: tuple[int, ...], most: int) -> list[Window]:
@@ -149,8 +149,8 @@ def trial_merge(merger: Merger, jobs: int) -> TrialMerge:
 
         merged = trial(window, start[None], observe)
         grid = doubling(reference.pixels[window].shape)
-        seen = smooth(blur(POINT, grid).forward(merged.planes[0]), (1, 6, 1))
-        return samples.squares(seen[..., None], _AS_THEY_ARE, 40), np.hstack(misfits)
+        blurred = smooth(blur(POINT, grid).forward(merged.planes[0]), (1, 6, 1))
+        return samples.squares(blurred[..., None], _IDENTITY_LEVELS, 40), np.hstack(misfits)
 
     windows = sorted(_squares(reference.pixels.shape, 64), key=busyness)[-_PATCHES:]
     squares, misfits = zip(*parallel_map(merge, windows, jobs), strict=True)
@@ -168,7 +168,7 @@ def with_footprint(acquisition: Acquisition, squares: Singles) -> Acquisition:
     is_soft = equivalent_sigma(acquisition.sensor) > _SOFT
     if high / low < _LEAST_FALL and acquisition.sources["blur"] == "estimated" and is_soft:
         return acquisition
-    sensor = _fitting(float(low), float(high))
+    sensor = _sensor_with_gains(float(low), float(high))
     if not is_named:
         acquisition = with_estimates(acquisition, shape="box")
         if acquisition.sensor.fill == (1, 1) and acquisition.sources["blur"] != "declared":
@@ -177,9 +177,9 @@ def with_footprint(acquisition: Acquisition, squares: Singles) -> Acquisition:
             )
     if acquisition.sources["blur"] != "declared":
         # Another footprint than a box has more or less of that blur by itself.
-        own = equivalent_sigma(acquisition.sensor.model_copy(update={"blur": (0, 0)}))
-        spread = max(equivalent_sigma(sensor) ** 2 - own**2, 0)
-        acquisition = with_estimates(acquisition, blur=(round(20 * math.sqrt(spread)) / 20,) * 2)
+        sigma = equivalent_sigma(acquisition.sensor.model_copy(update={"blur": (0, 0)}))
+        excess = max(equivalent_sigma(sensor) ** 2 - sigma**2, 0)
+        acquisition = with_estimates(acquisition, blur=(round(20 * math.sqrt(excess)) / 20,) * 2)
     if acquisition.sources["sharpening"] != "declared":
         acquisition = with_estimates(acquisition, sharpening=sensor.sharpening)
     return acquisition
@@ -190,7 +190,7 @@ def merged_gains(squares: Singles) -> Floats:
     return np.exp(log_gains(found.blur, found.sharpening, found.sharpening_radius, _FREQUENCIES))
 
 
-def _fitting(low: float, high: float) -> Sensor:
+def _sensor_with_gains(low: float, high: float) -> Sensor:
     """The sensor with these gains at the estimator's frequencies, or the nearest that suits."""
     lower, higher = 4 * np.pi * _FREQUENCIES
     omega = np.array([0, lower, _TEXTURE])

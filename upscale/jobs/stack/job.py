@@ -35,9 +35,9 @@ _MARGIN = 12
 # Chosen on bursts simulated from training photos.
 _ENOUGH_SUPPORT, _ENOUGH_NOVELTY = 0.5, 0.6
 """In frames. With less, the result turns gradually into what one frame gives."""
-_FACTORS, _LEAST_SPREAD = (2, 4, 8), (0.35, 0.45, 0.7)
+_FACTORS, _LEAST_WIDTHS = (2, 4, 8), (0.35, 0.45, 0.7)
 """The share of one frame's uncertainty that any number of frames leaves, at some factors."""
-_COARSE = 0.35
+_GRAIN_SHARE = 0.35
 """A fit's noise is coarse in part. Classes for white noise alone would join it into ripples."""
 
 
@@ -53,7 +53,9 @@ def merger_for(
         Errors(max(acquisition.noise, acquisition.quantisation_error), model_error),
         acquisition.compression.subsampling if acquisition.compression else (1, 1),
         config.stack.rounds,
-        blended(bank.restoring, {"noise": 1 - _COARSE, "grain": _COARSE}) if bank else None,
+        blended(bank.restoring, {"noise": 1 - _GRAIN_SHARE, "grain": _GRAIN_SHARE})
+        if bank
+        else None,
         config.denoise,
     )
 
@@ -91,13 +93,13 @@ class StackJob(Job):
             (2, 2),
             levels,
         )
-        self._onward = self._onward_plan()
-        onward = self._onward.stages if self._onward else ()
-        self.stages = tuple(map(str, (*self._alone.stages, self._merge, *onward)))
-        whole = replace(self._alone, stages=self._alone.stages + onward)
+        self._rest = self._plan_rest()
+        later = self._rest.stages if self._rest else ()
+        self.stages = tuple(map(str, (*self._alone.stages, self._merge, *later)))
+        whole = replace(self._alone, stages=self._alone.stages + later)
         self.unused_keys = unused_keys(config, whole, is_stack=True)
 
-    def _onward_plan(self) -> Plan | None:
+    def _plan_rest(self) -> Plan | None:
         """From the merge to the result, unless they are the same."""
         config, rest = self.config, (self._grid[0].factor / 2, self._grid[1].factor / 2)
         if config.crispness and config.learned and min(rest) >= 0.5:
@@ -105,15 +107,15 @@ class StackJob(Job):
             return plan_after_doubling(sensors, rest, self._levels)
         if rest != (1, 1):
             # A merge is as crisp as a reduction by Lanczos.
-            onward, sensor = config.model_copy(update={"denoise": 1.0}), LANCZOS
+            later, sensor = config.model_copy(update={"denoise": 1.0}), LANCZOS
         elif config.sharpness != 1 or any(config.sensor.offset):
-            onward, sensor = Config(sharpness=config.sharpness), Sensor(shape="point")
+            later, sensor = Config(sharpness=config.sharpness), Sensor(shape="point")
         else:
             return None
-        return make_plan(onward, as_declared(sensor, self.acquisition.values), rest, self._levels)
+        return make_plan(later, as_declared(sensor, self.acquisition.values), rest, self._levels)
 
     def tiles(self, window: Window | None = None) -> Sequence[Tile]:
-        margin = max(_MARGIN, self._alone.margin, self._onward.margin if self._onward else 0)
+        margin = max(_MARGIN, self._alone.margin, self._rest.margin if self._rest else 0)
         return cut_tiles(self._grid, min(self.config.tile, _TILE), margin, window)
 
     def run(self, tile: Tile, result: Pixels, place: Window, half_width: Plane | None) -> None:
@@ -121,10 +123,10 @@ class StackJob(Job):
         alone = separated(self._alone(coarse, doubling(coarse.shape[1:])))
         merged = self._merged(tile, alone)
         fine = joined(self._best_of(alone, merged))
-        if self._onward:
-            fine = self._onward(fine, resampled(tile.working, fine.shape[1:]))
+        if self._rest:
+            fine = self._rest(fine, resampled(tile.working, fine.shape[1:]))
         if half_width is not None:
-            half_width[place] = self._spread(tile, coarse, fine, merged)
+            half_width[place] = self._half_width(tile, coarse, fine, merged)
         self._levels.write(*tile.finish(fine), result, place)
 
     def _merged(self, tile: Tile, alone: Planes) -> Merged:
@@ -158,14 +160,13 @@ class StackJob(Job):
             planes += averaged * (separated(self._averaged(average, grid)) - alone)
         return planes
 
-    def _spread(self, tile: Tile, coarse: Planes, fine: Planes, merged: Merged) -> Plane:
+    def _half_width(self, tile: Tile, coarse: Planes, fine: Planes, merged: Merged) -> Plane:
         plan = replace(self._alone, is_adaptive=True)
-        acquisition = with_estimates(
-            self.acquisition, noise=None
-        )  # Frames average out what it would hide.
+        # The frames average the noise out, so it hides no detail.
+        acquisition = with_estimates(self.acquisition, noise=None)
         single = Uncertainty(plan, acquisition, self._levels, bool(self.config.learned))
         factor = math.sqrt(self._grid[0].factor * self._grid[1].factor)
-        least = float(np.interp(factor, _FACTORS, _LEAST_SPREAD))
+        least = float(np.interp(factor, _FACTORS, _LEAST_WIDTHS))
         agreeing = merged.novelty + np.float32(0.1) * merged.support
         left = np.sqrt(least**2 + (1 - least**2) / (1 + np.float32(0.6) * agreeing))
         (left,), core = tile.finish(regrid(left, tile.working)[None])

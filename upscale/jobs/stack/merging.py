@@ -27,20 +27,20 @@ from upscale.linear.resample import gaussian, smooth
 from upscale.plan.tiles import Window
 from upscale.solving.solver import half_quadratic_splitting
 
-_FIRST_ERROR, _LAST_ERROR = 8, 2.2
+_FIRST_NOISE, _LAST_NOISE = 8, 2.2
 """Levels: what the first and the last fit are cleaned of, for `_USUAL_FRAMES` of `_USUAL_NOISE`."""
 _USUAL_FRAMES, _USUAL_NOISE = 8, 1.35
 _LAST_CLEANING = 0.55
 """No fit follows the last cleaning to restore what it took, so it is this much gentler."""
-_DOUBT, _DOUBT_OF_CHROMA = 3.6, 9
+_VARIANCE_FACTOR, _CHROMA_VARIANCE_FACTOR = 3.6, 9
 """A guess's variance, in multiples of the squared error that it was cleaned of."""
 _EARLY_PASSES = 2
 """Of the classes, before the last round. All of them would gain a twentieth of a dB."""
 _STEPS = 4
 """Of conjugate gradients, for each fit."""
 
-_LEAST_TRUSTED_FRAMES = 5
-_TRUSTED_VARIANCE = 10
+_LEAST_STATIC_FRAMES = 5
+_STATIC_VARIANCE = 10
 
 
 @dataclass(frozen=True)
@@ -82,43 +82,43 @@ class Merger:
         reference, shape = self.frames[0], self.frames[0].pixels.shape
         observed = separated(reference.planes(tile), self.subsampling)[: len(start)]
         places = STILL.places(tile, shape, (tile[0].start, tile[1].start))
-        own = Samples(
+        ref = Samples(
             places, observed, np.reciprocal(self.errors.variances(detail_power(observed[0])))
         )
         windows = ((frame, frame.motion.window_over(tile, shape)) for frame in self.frames[1:])
         overlaps = [Overlap(frame, window, tile) for frame, window in windows if window]
-        sensing, errors = blur(self.sensor, doubling(observed.shape[1:])), self._error_schedule()
+        sensing, sigmas = blur(self.sensor, doubling(observed.shape[1:])), self._noise_schedule()
 
         luma = start[0]
-        if len(self.frames) >= _LEAST_TRUSTED_FRAMES:
-            luma = self._trusted_where_static(luma, sensing, own, overlaps)
+        if len(self.frames) >= _LEAST_STATIC_FRAMES:
+            luma = self._static_start(luma, sensing, ref, overlaps)
         for number in range(self.rounds - 1):
             prediction = Prediction(sensing, sensing.forward(luma[None]), number == 0)
             equations = NormalEquations(sensing, 1)
-            equations.add(places, observed[:1], own.weights)
+            equations.add(places, observed[:1], ref.weights)
             for overlap in overlaps:
-                samples, _ = overlap.weighed(prediction, self.errors, self.subsampling)
+                samples, _ = overlap.weighted(prediction, self.errors, self.subsampling)
                 equations.add(samples.places, samples.values, samples.weights)
-            luma = self._fitted(Solver(equations, self.sensor), luma, errors[number], False)
+            luma = self._solve(Solver(equations, self.sensor), luma, sigmas[number], False)
 
         # The last round also sums the other planes, and one that measures novelty.
         planes = np.concatenate([luma[None], start[1:]])
         prediction = Prediction(sensing, sensing.forward(planes), self.rounds == 1)
         equations = NormalEquations(sensing, len(planes) + 1)
-        equations.add(places, observed, own.weights)
+        equations.add(places, observed, ref.weights)
         for overlap in overlaps:
-            samples, misfit = overlap.weighed(prediction, self.errors, self.subsampling)
+            samples, misfit = overlap.weighted(prediction, self.errors, self.subsampling)
             values = np.concatenate([samples.values, novelty(samples.places)[None]])
             equations.add(samples.places, values, samples.weights)
             observe(samples, misfit)
         solver = Solver(equations, self.sensor)
-        planes[0] = self._fitted(solver, luma, errors[-1], True)
+        planes[0] = self._solve(solver, luma, sigmas[-1], True)
         if len(planes) > 1:
             planes[1:] += colour.slopes(start) * (planes[0] - start[0])
-            self._fit_after_luma(solver, planes, errors[-1][-1])
+            self._fit_after_luma(solver, planes, sigmas[-1][-1])
 
         # A coarse pixel's weight is spread over four fine ones.
-        in_frames = np.float32(4) / _doubled(smooth(own.weights, gaussian(1)))
+        in_frames = np.float32(4) / _doubled(smooth(ref.weights, gaussian(1)))
         support = smooth(in_frames * solver.density - 1, gaussian(1.5))
         new = smooth(in_frames * equations.right_side(len(planes)), gaussian(2.5))
         return Merged(planes, np.maximum(support, 0), np.maximum(new, 0))
@@ -127,17 +127,19 @@ class Merger:
         cleaner = "classes" if self.classes else "a Wiener filter"
         return f"merge {len(self.frames)} frames ({self.rounds} rounds, cleaned by {cleaner})"
 
-    def _error_schedule(self) -> list[list[float]]:
+    def _noise_schedule(self) -> list[list[float]]:
         """For each round: the errors, in levels, that its two fits are cleaned of."""
         growth = (max(self.errors.noise, 1) / _USUAL_NOISE) ** 0.6
         growth *= (_USUAL_FRAMES / len(self.frames)) ** 0.25
-        first, last = _FIRST_ERROR * max(growth, 1) ** 0.5, _LAST_ERROR * growth
+        first, last = _FIRST_NOISE * max(growth, 1) ** 0.5, _LAST_NOISE * growth
         return list(np.geomspace(first, last, 2 * self.rounds).reshape(-1, 2).tolist())
 
-    def _fitted(self, solver: Solver, luma: Plane, errors: list[float], is_last: bool) -> Plane:
+    def _solve(self, solver: Solver, luma: Plane, sigmas: list[float], is_last: bool) -> Plane:
         """Fit and clean, twice."""
         shares = 1, _LAST_CLEANING * self.denoise if is_last else 1
-        rounds = [(_DOUBT * e**2, share * e) for e, share in zip(errors, shares, strict=True)]
+        rounds = [
+            (_VARIANCE_FACTOR * s**2, share * s) for s, share in zip(sigmas, shares, strict=True)
+        ]
         classes = self.classes and self.classes.first(None if is_last else _EARLY_PASSES)
         bounds = self.frames[0].levels.bounds
         return half_quadratic_splitting(solver.fit(0, luma), luma, rounds, _STEPS, classes, bounds)
@@ -146,34 +148,34 @@ class Merger:
         """Chroma and alpha, in place. They hold their shares of luma's new detail already."""
         for number, guess in enumerate(planes[1:], 1):
             guess[:] = solver.fit(number, guess).proximal_step(
-                guess, _DOUBT_OF_CHROMA * error**2, _STEPS - 1
+                guess, _CHROMA_VARIANCE_FACTOR * error**2, _STEPS - 1
             )
         if len(planes) >= 3 and self.denoise:
             planes[1:3] -= colour.chroma_noise(planes[:3], error * self.denoise)
 
-    def _trusted_where_static(
-        self, luma: Plane, sensing: Blur, own: Samples, overlaps: Sequence[Overlap]
+    def _static_start(
+        self, luma: Plane, sensing: Blur, ref: Samples, overlaps: Sequence[Overlap]
     ) -> Plane:
         """A better start: all frames trusted alike, wherever that explains them all.
 
         Moire differs from frame to frame as much as what moves does. Only a merge tells them apart.
         """
         equations, spline = NormalEquations(sensing, 2), sensing.forward(luma[None])
-        for samples in chain([own], (overlap.trusted() for overlap in overlaps)):
+        for samples in chain([ref], (overlap.unweighted() for overlap in overlaps)):
             misfit = samples.values[0] - sensing.sampled(spline, samples.places)[0]
             trust = (samples.weights > 0).astype(np.float32)
             equations.add(samples.places, np.array([misfit, np.square(misfit)]), trust)
         solver = Solver(equations, self.sensor)
         fit = solver.fit(0)
-        change = fit.proximal_step(np.zeros_like(luma), _TRUSTED_VARIANCE, _STEPS - 1)
+        change = fit.proximal_step(np.zeros_like(luma), _STATIC_VARIANCE, _STEPS - 1)
 
-        guided_filter = change * (equations.right_side(0) + fit.residual)
+        explained = change * (equations.right_side(0) + fit.residual)
         # The others may all agree on what the reference does not show, so it is judged by itself.
-        seen = sensing.sampled(sensing.forward((luma + change)[None]), own.places)[0]
-        own_left = 2 * solver.density * _doubled(np.square(own.values[0] - seen))
-        terms = np.array([guided_filter, equations.right_side(1), own_left])
-        guided_filter, total, own_left = smooth(terms, gaussian(3))
-        left = np.maximum(total - guided_filter, own_left) / (np.abs(total) + np.float32(1e-3))
+        predicted = sensing.sampled(sensing.forward((luma + change)[None]), ref.places)[0]
+        ref_left = 2 * solver.density * _doubled(np.square(ref.values[0] - predicted))
+        terms = np.array([explained, equations.right_side(1), ref_left])
+        explained, total, ref_left = smooth(terms, gaussian(3))
+        left = np.maximum(total - explained, ref_left) / (np.abs(total) + np.float32(1e-3))
         # A merge explains about three frames' worth of any misfit by chance.
         most = np.float32((1 - 3 / len(self.frames)) / 2)
         return luma + smooth(np.clip(10 * (most - left), 0, 1), gaussian(1.5)) * change

@@ -25,11 +25,11 @@ _LEAST_NOISE = 0.7
 # What a frame that shows the same scene may have, as shares of the detail and of the noise.
 _NEW_AT_FIRST, _NEW_LATER, _NOISE = 1.5, 0.08, 1.5
 _COARSE_NEW, _COARSE_NOISE = 0.03, 0.15
-_TINT_NEW, _TINT_NOISE, _TINT_FLOOR = 0.1, 7, 7
+_CHROMA_NEW, _CHROMA_NOISE, _CHROMA_FLOOR = 0.1, 7, 7
 _LOST, _LOST_NOISE = 0.2, 0.1
 
 # How many times its own size an excess adds to the variance. Neighbours share these errors.
-_OWN_GAIN, _COARSE_GAIN, _TINT_GAIN, _LOST_GAIN = 2, 5, 0.3, 20
+_SAMPLE_GAIN, _COARSE_GAIN, _CHROMA_GAIN, _LOST_GAIN = 2, 5, 0.3, 20
 _GHOST = 30
 """Squared levels. Beyond this, a sample's weight falls so fast that it leaves no ghost."""
 
@@ -64,7 +64,7 @@ def detail_power(luma: Plane) -> Plane:
 class Misfit(NamedTuple):
     """Mean squares around each sample."""
 
-    own: Plane
+    sample: Plane
     """The square of the sample's own misfit in luma, which is no mean."""
     detail: Plane
     """Of the finest detail that was predicted."""
@@ -74,7 +74,7 @@ class Misfit(NamedTuple):
     """The same without the finest part, which aliasing leaves."""
     lost: Plane
     """Of the part of the predicted detail that the frame lacks, as where it is blurred."""
-    tint: Plane | None = None
+    chroma: Plane | None = None
     """As `coarse`, for the planes after luma."""
 
     @classmethod
@@ -101,13 +101,13 @@ class Misfit(NamedTuple):
 
         new = (_NEW_AT_FIRST if is_first else _NEW_LATER) + errors.model
         gross = np.maximum(beyond(self.coarse, _COARSE_NEW, _COARSE_NOISE), 0)
-        if self.tint is not None:
-            tint = beyond(self.tint, _TINT_NEW, _TINT_NOISE, _TINT_FLOOR)
-            gross += np.float32(_TINT_GAIN) * np.maximum(tint, 0)
+        if self.chroma is not None:
+            chroma = beyond(self.chroma, _CHROMA_NEW, _CHROMA_NOISE, _CHROMA_FLOOR)
+            gross += np.float32(_CHROMA_GAIN) * np.maximum(chroma, 0)
         variances = np.maximum(beyond(self.total, new, _NOISE), 0)
         variances += _COARSE_GAIN * gross * (1 + gross / _GHOST)
         variances += _LOST_GAIN * np.maximum(smooth(beyond(self.lost, _LOST, _LOST_NOISE), WIDE), 0)
         # Each mean reaches further than the misfit in it. A sample's own says if it is affected.
         variances = np.asarray(cv2.erode(variances, np.ones((3, 3))))
-        variances += _OWN_GAIN * np.maximum(beyond(self.own, 4 * new, 9), 0)
+        variances += _SAMPLE_GAIN * np.maximum(beyond(self.sample, 4 * new, 9), 0)
         return np.asarray(variances + errors.variances(self.detail), np.float32)

@@ -19,7 +19,7 @@ _BORDER = 0.2
 """Pixels. A sample further outside the tile than this saw too much of what lies there."""
 
 # Chosen by PSNR, on video clips and on simulated bursts in which a patch crosses the scene.
-_CLEARLY = 0.55
+_MOST_MISFIT = 0.55
 """Local motion is taken where it leaves less than this share of the misfit."""
 _SLIP, _CHANGE = 0.003, 1.5
 """The variance of a local motion, in squared pixels, and that of what moves, in squared levels."""
@@ -65,14 +65,14 @@ class Overlap:
         self._local = None if is_rigid else self._places(frame.motion)
         """The places by local motion. Each round refines them."""
 
-    def trusted(self) -> Samples:
+    def unweighted(self) -> Samples:
         """Of luma alone, by the frame's motion as a whole, and each with a weight of 1."""
         planes = self._frame.planes(self._window)
         places = self._places(FrameMotion(self._frame.motion.homography))
         luma = luma_of(planes[: self._frame.levels.colours])
-        return Samples(places, luma[None], self._measuring(places, planes).astype(np.float32))
+        return Samples(places, luma[None], self._is_valid(places, planes).astype(np.float32))
 
-    def weighed(
+    def weighted(
         self, prediction: Prediction, errors: Errors, subsampling: tuple[int, int]
     ) -> tuple[Samples, Misfit]:
         """With as many planes as the prediction has."""
@@ -80,10 +80,10 @@ class Overlap:
         values = separated(planes, subsampling if count > 1 else (1, 1))[:count]
         places = self._places(FrameMotion(self._frame.motion.homography))
         moving = 0 if self._local is None else self._follow(prediction, values[0], places, errors)
-        counts = self._measuring(places, planes)
+        is_valid = self._is_valid(places, planes)
         predicted = prediction.blur.sampled(prediction.splines, places)
-        misfit = Misfit.of((values - predicted) * counts, predicted[0])
-        weights = counts / (misfit.variances(errors, prediction.is_first) + moving)
+        misfit = Misfit.of((values - predicted) * is_valid, predicted[0])
+        weights = is_valid / (misfit.variances(errors, prediction.is_first) + moving)
         return Samples(places, values, weights), misfit
 
     def _places(self, motion: FrameMotion) -> Planes:
@@ -96,7 +96,7 @@ class Overlap:
         )
         return np.asarray(down & across)
 
-    def _measuring(self, places: Planes, planes: Planes) -> Mask:
+    def _is_valid(self, places: Planes, planes: Planes) -> Mask:
         unmeasured = self._frame.unmeasured(self._window, planes)
         return self._inside(places) if unmeasured is None else self._inside(places) & ~unmeasured
 
@@ -112,7 +112,7 @@ class Overlap:
 
         both = [(luma - prediction.luma_at(at)) * self._inside(at) for at in (places, self._local)]
         whole, local = smooth(np.square(smooth(np.array(both), FINE)), WIDE)
-        is_local = local + np.float32(0.05 * errors.variance) < np.float32(_CLEARLY) * whole
+        is_local = local + np.float32(0.05 * errors.variance) < np.float32(_MOST_MISFIT) * whole
         np.copyto(places, self._local, where=is_local)
 
         share = np.minimum(2 * smooth(is_local.astype(np.float32), WIDE), 1)

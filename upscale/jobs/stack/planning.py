@@ -20,7 +20,7 @@ from upscale.jobs.stack.burst import Burst, register
 from upscale.jobs.stack.frames import StackFrame
 from upscale.jobs.stack.job import StackJob, merger_for
 
-_STILL = (
+_TRIPOD_WARNING = (
     "the frames hardly differ in position, as on a tripod: noise falls, but no detail is gained"
 )
 
@@ -41,11 +41,11 @@ def plan_stack(inputs: Input, geometry: Geometry, config: Config, workers: Worke
     inputs = replace(inputs, reference=burst.reference)
     job: Job
     if len(burst.frames) > 1:
-        acquisition, model_error = _estimated(
+        acquisition, model_error = _estimate(
             burst, config, inputs.provenance(burst.reference), workers.count
         )
         job = StackJob(inputs, geometry, config, burst, acquisition, model_error)
-        job.notes = (_STILL,) * burst.is_still
+        job.notes = (_TRIPOD_WARNING,) * burst.is_still
     else:
         job = Enlargement(inputs, geometry, config, workers)
     job.left_out, job.share_left = burst.left_out, 1 - _REGISTERING * (len(frames) > 1)
@@ -66,7 +66,7 @@ def _frames(images: Sequence[Pixels], config: Config, provenance: Provenance) ->
     ]
 
 
-def _estimated(
+def _estimate(
     burst: Burst, config: Config, provenance: Provenance, jobs: int
 ) -> tuple[Acquisition, float]:
     """The acquisition as the reference shows it and then all frames do, and `Errors.model`."""

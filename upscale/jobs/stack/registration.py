@@ -9,11 +9,11 @@ import numpy as np
 from upscale.config.schema import Stack
 from upscale.core.arrays import Bytes, Floats, Plane, Singles
 from upscale.core.geometry import Mask
-from upscale.jobs.stack.consensus import mapped
+from upscale.jobs.stack.consensus import project
 from upscale.jobs.stack.flow import local_motion
 from upscale.jobs.stack.frames import StackFrame
 from upscale.jobs.stack.motion import FrameMotion
-from upscale.jobs.stack.thumbnails import exposed_like, scaling, seen_through, shape_within, shrunk
+from upscale.jobs.stack.thumbnails import match_exposure, scaling, shape_within, shrink, warp_masked
 from upscale.jobs.stack.tracking import Tracker
 
 ANOTHER_SCENE = "shows another scene"
@@ -25,7 +25,7 @@ _MOST_ZOOM = 1.5
 _LEAST_SHARPNESS = 0.72
 """Of the reference's. Aliasing alone can lower it to about 0.85, and a blur of 3 pixels to 0.6."""
 
-_MOST_UNLIKENESS = 0.6
+_MOST_MISMATCH = 0.6
 """Frames of one scene stay below about 0.4 even if much of it moves. Other scenes are near 1."""
 
 
@@ -51,7 +51,7 @@ class Registrar:
         self._options, self._luma = options, reference.luma_in_bytes()
         self._tracker, self._sharpness = Tracker(self._luma), sharpness(self._luma)
         self._shape = shape_within(self._luma.shape, _THUMBNAIL_AREA)
-        self._thumbnail = shrunk(self._luma, self._shape)
+        self._thumbnail = shrink(self._luma, self._shape)
         self._colours = self._colour_thumbnail(reference)
 
     def __call__(self, frame: StackFrame) -> StackFrame:
@@ -62,9 +62,9 @@ class Registrar:
             raise Unusable(ANOTHER_SCENE)
         outward = scaling(self._shape, luma.shape)
         small = np.linalg.inv(outward) @ homography @ outward
-        seen, inside = seen_through(self._thumbnail, small)
-        own = shrunk(luma, self._shape)
-        if inside.mean() < _LEAST_OVERLAP or _unlikeness(seen, own, inside) > _MOST_UNLIKENESS:
+        warped, inside = warp_masked(self._thumbnail, small)
+        image = shrink(luma, self._shape)
+        if inside.mean() < _LEAST_OVERLAP or _mismatch(warped, image, inside) > _MOST_MISMATCH:
             raise Unusable(ANOTHER_SCENE)
         if sharpness(luma) < _LEAST_SHARPNESS * self._sharpness:
             raise Unusable("is much blurrier than the reference")
@@ -92,9 +92,11 @@ class Registrar:
         size, flags = self._shape[::-1], cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR
         clear = cv2.erode(inside.view(np.uint8), np.ones((5, 5)), borderValue=0)[::2, ::2] > 0
         lines = []
-        for own, model in zip(self._colour_thumbnail(frame), self._colours, strict=True):
-            seen = np.asarray(cv2.warpPerspective(model, homography, size, flags=flags), np.float32)
-            lines.append(_robust_line(own[::2, ::2][clear], seen[::2, ::2][clear]))
+        for image, model in zip(self._colour_thumbnail(frame), self._colours, strict=True):
+            warped = np.asarray(
+                cv2.warpPerspective(model, homography, size, flags=flags), np.float32
+            )
+            lines.append(_robust_line(image[::2, ::2][clear], warped[::2, ::2][clear]))
         return np.array(lines, np.float32).T[..., None, None]
 
 
@@ -105,18 +107,18 @@ def _is_plausible(homography: Floats, shape: tuple[int, ...]) -> bool:
         return False
     before, after = (
         np.linalg.norm(each - np.roll(each, 1, axis=0), axis=1)
-        for each in (corners, mapped(homography, corners))
+        for each in (corners, project(homography, corners))
     )
     return bool((np.abs(np.log(after / before)) < math.log(_MOST_ZOOM)).all())
 
 
-def _unlikeness(reference: Bytes, frame: Bytes, inside: Mask) -> float:
+def _mismatch(reference: Bytes, frame: Bytes, inside: Mask) -> float:
     """How far their shapes differ, from 0 to about 1. What noise could explain does not count."""
     levels = reference.astype(np.float32)
     noise = 1 + np.median(np.abs(levels - cv2.blur(levels, (3, 3))))
     first, second = (
         (cv2.GaussianBlur(each, (0, 0), 1.5) - cv2.GaussianBlur(each, (0, 0), 5))
-        for each in (levels, exposed_like(reference, frame, inside).astype(np.float32))
+        for each in (levels, match_exposure(reference, frame, inside).astype(np.float32))
     )
     differing, present = (
         cv2.blur(each, (15, 15))[inside] for each in ((first - second) ** 2, first**2 + second**2)
@@ -126,21 +128,21 @@ def _unlikeness(reference: Bytes, frame: Bytes, inside: Mask) -> float:
     return float(np.average(differing / (present + noise**2), weights=votes + 1e-9))
 
 
-def _robust_line(own: Singles, wanted: Singles) -> tuple[float, float]:
-    """The gain and the offset from `own` to `wanted`, whatever moved or was clipped."""
-    unclipped = np.minimum(own, wanted) > 4  # Nor is it NaN.
-    own, wanted = own[unclipped].astype(float), wanted[unclipped].astype(float)
-    if len(own) < 8:
+def _robust_line(image: Singles, wanted: Singles) -> tuple[float, float]:
+    """The gain and the offset from `image` to `wanted`, whatever moved or was clipped."""
+    unclipped = np.minimum(image, wanted) > 4  # Nor is it NaN.
+    image, wanted = image[unclipped].astype(float), wanted[unclipped].astype(float)
+    if len(image) < 8:
         return 1, 0
-    ratio = float(np.median(wanted / own))
+    ratio = float(np.median(wanted / image))
     gain, offset = ratio, 0.0
     for _ in range(5):
-        misses = np.abs(wanted - gain * own - offset)
-        weights = 1 / (1 + (misses / (3 * np.median(misses) + 0.1)) ** 2) ** 2
+        errors = np.abs(wanted - gain * image - offset)
+        weights = 1 / (1 + (errors / (3 * np.median(errors) + 0.1)) ** 2) ** 2
         weights /= weights.sum()
-        middle, target = weights @ own, weights @ wanted
-        spread = weights * (own - middle)
+        middle, target = weights @ image, weights @ wanted
+        deviations = weights * (image - middle)
         # In a flat picture the slope is mostly noise, and the ratio of the levels decides.
-        gain = float((spread @ wanted + 50 * ratio) / (spread @ own + 50))
+        gain = float((deviations @ wanted + 50 * ratio) / (deviations @ image + 50))
         offset = float(target - gain * middle)
     return gain, offset

@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 
 from upscale.core.arrays import Bytes, Floats, Singles
-from upscale.jobs.stack.consensus import LEAST_TRACKS, Consensus, consensus, mapped
-from upscale.jobs.stack.thumbnails import detail, exposed_like, scaling, seen_through, shrunk
+from upscale.jobs.stack.consensus import LEAST_TRACKS, Consensus, consensus, project
+from upscale.jobs.stack.thumbnails import high_pass, match_exposure, scaling, shrink, warp_masked
 
 _THUMBNAIL = 160
 """The longest side at which the search begins. Tracks reach about 20 pixels there."""
@@ -35,11 +35,11 @@ class Tracker:
     def __call__(self, frame: Bytes) -> Floats:
         """The homography from the frame's pixels to the reference's."""
         coarse = self._levels[0]
-        thumbnail = shrunk(frame, coarse.picture.shape)
-        fits = [coarse.tracked(thumbnail, guess, 2) for guess in coarse.guesses(thumbnail)]
+        thumbnail = shrink(frame, coarse.picture.shape)
+        fits = [coarse.track(thumbnail, guess, 2) for guess in coarse.guesses(thumbnail)]
         to_frame = max(fits, key=lambda fit: fit.tracks).homography
         for level in self._levels:
-            to_frame = level.tracked(shrunk(frame, level.picture.shape), to_frame, 0).homography
+            to_frame = level.track(shrink(frame, level.picture.shape), to_frame, 0).homography
         return np.asarray(np.linalg.inv(to_frame), float)
 
 
@@ -48,8 +48,8 @@ class _Level:
 
     def __init__(self, reference: Bytes, step: float) -> None:
         shape = tuple(max(round(side / step), 1) for side in reference.shape)
-        self.picture = shrunk(reference, shape)
-        self._detail = detail(self.picture)
+        self.picture = shrink(reference, shape)
+        self._detail = high_pass(self.picture)
         self._outward = scaling(shape, reference.shape)
         self._inward = np.linalg.inv(self._outward)
         self._corners, self._strengths = _corners(self.picture)
@@ -64,21 +64,21 @@ class _Level:
         shift = self._outward @ [[1, 0, right], [0, 1, down], [0, 0, 1]] @ self._inward
         return [np.eye(3), shift] if math.hypot(right, down) > 2 else [shift]
 
-    def tracked(self, frame: Bytes, guess: Floats, pyramid: int) -> Consensus:
+    def track(self, frame: Bytes, guess: Floats, pyramid: int) -> Consensus:
         """Improve on a guess, looking about 5 pixels far, and twice that for each `pyramid`."""
         to_frame = self._inward @ guess @ self._outward
-        seen, inside = seen_through(frame, to_frame)
-        is_seen = np.ones(len(self._corners), bool)
+        warped, inside = warp_masked(frame, to_frame)
+        is_visible = np.ones(len(self._corners), bool)
         for offset in (-4, -4), (-4, 4), (4, -4), (4, 4):
             x, y = (self._corners + offset).astype(np.intp).T
-            is_seen &= (x >= 0) & (x < frame.shape[1]) & (y >= 0) & (y < frame.shape[0])
-            is_seen[is_seen] = inside[y[is_seen], x[is_seen]]
-        corners = self._corners[is_seen]
+            is_visible &= (x >= 0) & (x < frame.shape[1]) & (y >= 0) & (y < frame.shape[0])
+            is_visible[is_visible] = inside[y[is_visible], x[is_visible]]
+        corners = self._corners[is_visible]
         if len(corners) < LEAST_TRACKS:
             return Consensus(guess)
         moved, status, _ = cv2.calcOpticalFlowPyrLK(
             self._detail,
-            detail(exposed_like(self.picture, seen, inside)),
+            high_pass(match_exposure(self.picture, warped, inside)),
             corners,
             corners.copy(),
             winSize=(_WINDOW, _WINDOW),
@@ -86,8 +86,9 @@ class _Level:
             criteria=_CRITERIA,
         )
         found = status.ravel() > 0
-        points, targets = corners[found].astype(float), mapped(to_frame, moved[found].astype(float))
-        fit = consensus(points, targets, self._strengths[is_seen][found])
+        points = corners[found].astype(float)
+        targets = project(to_frame, moved[found].astype(float))
+        fit = consensus(points, targets, self._strengths[is_visible][found])
         if fit is None:
             return Consensus(guess)
         return Consensus(self._outward @ fit.homography @ self._inward, fit.tracks)

@@ -76,25 +76,25 @@ class Clip:
 
         def finish(enlarged: _Enlarged) -> None:
             temporal_filter(enlarged.planes, enlarged.motion, enlarged.frame.layout.size)
-            luma, *chroma = (_coded(plane, self._target) for plane in enlarged.planes)
+            luma, *chroma = (_to_samples(plane, self._target) for plane in enlarged.planes)
             times = enlarged.frame.time, enlarged.frame.duration
             write(VideoFrame(self._target, luma, np.array(chroma) if chroma else None, *times))
 
-        work = partial(self._enlarged, Workers(1, workers.stop))
+        work = partial(self._enlarge, Workers(1, workers.stop))
         with keeping_only_tiles():
             in_order(work, _with_previous(frames), finish, workers.count, workers.stop)
 
-    def _enlarged(self, workers: Workers, pair: tuple[VideoFrame | None, VideoFrame]) -> _Enlarged:
+    def _enlarge(self, workers: Workers, pair: tuple[VideoFrame | None, VideoFrame]) -> _Enlarged:
         earlier, frame = pair
         job, follow = self._planned(frame.layout)
-        luma = _levels(frame.luma, frame.layout)
+        luma = _to_levels(frame.luma, frame.layout)
         sharp = sharpened(luma, self._softening) if self._softening else luma
         planes: tuple[Plane, ...] = (render(job.for_frame(sharp), workers).pixels,)
         if frame.chroma is not None:
-            planes += (*follow(_levels(frame.chroma, frame.layout), luma, planes[0]),)
+            planes += (*follow(_to_levels(frame.chroma, frame.layout), luma, planes[0]),)
         if not (earlier and self._steadiness):
             return _Enlarged(frame, planes, None)
-        before = _levels(earlier.luma, earlier.layout)
+        before = _to_levels(earlier.luma, earlier.layout)
         return _Enlarged(frame, planes, motion_between(before, luma, self._noise))
 
     def _plan(self, source: FrameLayout) -> tuple[Enlargement, Chroma]:
@@ -123,11 +123,11 @@ def _with_previous(frames: Iterable[VideoFrame]) -> Iterator[tuple[VideoFrame | 
         last = frame
 
 
-def _levels(samples: Pixels, layout: FrameLayout) -> Plane:
+def _to_levels(samples: Pixels, layout: FrameLayout) -> Plane:
     return np.multiply(samples, np.float32(1 / layout.unit), dtype=np.float32, order="C")
 
 
-def _coded(plane: Plane, layout: FrameLayout) -> Pixels:
+def _to_samples(plane: Plane, layout: FrameLayout) -> Pixels:
     samples = np.empty(plane.shape, np.uint8 if layout.bits == 8 else np.uint16)
     _round(plane.ravel(), np.float32(layout.unit), np.float32(2**layout.bits - 1), samples.ravel())
     return samples

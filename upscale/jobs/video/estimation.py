@@ -37,9 +37,8 @@ def clip_acquisition(
     # does. So the worse half decides.
     ranked = sorted(pictures, key=lambda each: estimate(each).degradation)
     acquisition = estimate(*ranked[len(ranked) // 2 :])
-    if is_predicted and (
-        error := math.hypot(*acquisition.losses)
-    ):  # Its blocks may pass for JPEG's.
+    # A video codec's blocks may pass for JPEG's, so all losses count as the codec's.
+    if is_predicted and (error := math.hypot(*acquisition.losses)):
         error *= _RECOVERABLE + (1 - _RECOVERABLE) * acquisition.drawn
         acquisition = replace(acquisition, losses=(0, max(error, _LEAST_LOSS), 0))
     # Luma is taken as it is coded, so that what lies beyond video's black and white stays.

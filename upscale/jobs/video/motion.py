@@ -21,7 +21,7 @@ _LEAST_SIDE = _WINDOW + 2
 _STEPS = 2
 _DAMPING = 0.1
 """Times the noise's variance: the squared gradient below which a block hardly moves."""
-_BETTER = 0.9
+_MOST_MISFIT = 0.9
 """A block stands still unless moving it leaves less than this share of its misfit."""
 
 _TEXTURED, _UNEXPLAINED, _CUT = 4, 0.7, 0.5
@@ -57,17 +57,17 @@ def motion_between(earlier: Plane, luma: Plane, noise: float) -> BlockMotion | N
     """None at a cut, and for a frame too small to tell. `noise` is in levels."""
     if min(luma.shape) < _LEAST_SIDE:
         return None
-    motion, misfits, variances = _matched(earlier, luma, noise)
+    motion, misfits, variances = _match_pyramid(earlier, luma, noise)
     is_textured = variances > _TEXTURED * noise**2
     is_unexplained = is_textured & (misfits > _UNEXPLAINED * variances)
     return None if is_unexplained.sum() > _CUT * is_textured.sum() else motion
 
 
-def _matched(earlier: Plane, luma: Plane, noise: float) -> tuple[BlockMotion, Plane, Plane]:
+def _match_pyramid(earlier: Plane, luma: Plane, noise: float) -> tuple[BlockMotion, Plane, Plane]:
     """With each block's mean squared misfit, and its own variance."""
     guess = BlockMotion(np.zeros((1, 1, 2), np.float32))
     if min(luma.shape) >= 2 * _LEAST_SIDE:
-        guess, *_ = _matched(_halved(earlier), _halved(luma), noise / 2)
+        guess, *_ = _match_pyramid(_halved(earlier), _halved(luma), noise / 2)
     shifts = guess.for_blocks_of(luma)
     misfits, variances = np.empty((2, *shifts.shape[:2]), np.float32)
     _match(earlier, luma, np.float32(_DAMPING * noise**2), shifts, misfits, variances)
@@ -95,7 +95,7 @@ def _match(
         for column in range(shifts.shape[1]):
             top = min(max(row * _BLOCK - _BLOCK // 2, 1), luma.shape[0] - _WINDOW - 1)
             left = min(max(column * _BLOCK - _BLOCK // 2, 1), luma.shape[1] - _WINDOW - 1)
-            variance, xx, xy, yy = _structure(luma, top, left, sums)
+            variance, xx, xy, yy = _structure_tensor(luma, top, left, sums)
             xx, yy = xx + damping, yy + damping
             determinant = xx * yy - xy * xy
 
@@ -118,14 +118,14 @@ def _match(
                 if found[0] >= misfit:
                     break
                 x, y, (misfit, pull_x, pull_y) = x + step_x, y + step_y, found
-            if misfit >= _BETTER * still:
+            if misfit >= _MOST_MISFIT * still:
                 x, y, misfit = np.float32(0), np.float32(0), still
             shifts[row, column, 0], shifts[row, column, 1] = x, y
             misfits[row, column], variances[row, column] = misfit, variance
 
 
 @inlined
-def _structure(
+def _structure_tensor(
     luma: Plane, top: int, left: int, sums: Singles
 ) -> tuple[np.float32, np.float32, np.float32, np.float32]:
     """A window's variance, and the means of the products of its gradients."""

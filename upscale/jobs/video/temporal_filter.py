@@ -17,11 +17,11 @@ from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import gaussian, resampler, smooth
 
 # Chosen by PSNR and flicker, on real clips and on simulated pans, and then by eye for ghosts.
-_MOST = 0.65
+_MOST_WEIGHT = 0.65
 """The earlier result's weight where it agrees."""
 _MISFIT, _BIAS = 3.0, 0.7
 """Times the noise: the local root mean square, and the local mean, that halve the weight."""
-_CELL, _SPREAD = 2, 0.8
+_CELL, _SIGMA = 2, 0.8
 """Weights are found for cells of so many input pixels, in a Gaussian window of so many cells."""
 
 _BILINEAR = load_kernel("bilinear")
@@ -42,23 +42,22 @@ class TemporalFilter:
         if motion is None:
             return
         cells = -(-source[0] // _CELL), -(-source[1] // _CELL)
-        changes = [
-            motion.change(earlier.pop(0), plane) for plane in planes
-        ]  # Each is freed at once.
-        drifts, misfits = zip(*(self._judged(change, cells) for change in changes), strict=True)
+        # Popping frees each earlier plane at once.
+        changes = [motion.change(earlier.pop(0), plane) for plane in planes]
+        drifts, misfits = zip(*(self._compare(change, cells) for change in changes), strict=True)
         # What shows in any plane has moved in all of them.
         misfit = np.maximum.reduce(misfits)
-        weights = np.float32(_MOST * self.steadiness) / (1 + misfit * misfit)
+        weights = np.float32(_MOST_WEIGHT * self.steadiness) / (1 + misfit * misfit)
         for plane, change, drift in zip(planes, changes, drifts, strict=True):
             wide = Axis(cells[0], plane.shape[1], plane.shape[1] / cells[0])
             across = resampler(_BILINEAR, None, (Axis(cells[1], cells[1], 1), wide))(weights)
-            _lean(plane, change, across, drift, np.float32(_MISFIT * self.noise))
+            _mix(plane, change, across, drift, np.float32(_MISFIT * self.noise))
 
-    def _judged(self, change: Plane, cells: Size) -> tuple[np.float32, Plane]:
+    def _compare(self, change: Plane, cells: Size) -> tuple[np.float32, Plane]:
         """The change of the whole plane, as in a fade, and each cell's misfit beyond that."""
         moments = np.empty((2, *cells[::-1]), np.float32)
         _moments(change, moments)
-        mean, square = smooth(moments, gaussian(_SPREAD))
+        mean, square = smooth(moments, gaussian(_SIGMA))
         drift = np.float32(np.median(mean[::4, ::4]))
         bias = np.square(mean - drift)
         power = square - mean * mean + bias
@@ -90,7 +89,7 @@ def _moments(plane: Plane, moments: Planes) -> None:
 
 
 @compiled
-def _lean(plane: Plane, change: Plane, weights: Plane, drift: np.float32, most: np.float32) -> None:
+def _mix(plane: Plane, change: Plane, weights: Plane, drift: np.float32, most: np.float32) -> None:
     """`weights` have the plane's width already, and are interpolated down it here."""
     last = len(weights) - 1
     for y in range(len(plane)):
