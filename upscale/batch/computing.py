@@ -1,4 +1,4 @@
-"""A task's picture through its job: while it is written where that can be done, else beforehand."""
+"""Running a task's job on each frame of its picture: before it is written, or while it is."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -29,7 +29,7 @@ MAP_GAIN = 8
 _SAMPLED_FRAMES = 8
 
 _LEAST_STREAMED = 1 << 21
-"""Pixels. A smaller result is two of an encoder's strips at most, so there is nothing to save."""
+"""The least area that is streamed, in pixels. Less is two strips at most, and saves no memory."""
 
 _REACH = 3
 """How far a change spreads in an animation, in pixels of the smaller of input and result.
@@ -40,14 +40,14 @@ That is as far as it does under Lanczos. What our filters would add beyond is fa
 
 class Computed(NamedTuple):
     picture: Picture
-    """Ready to be written, with metadata that is true of it."""
+    """The result, ready to be written, with metadata that is true of it."""
     job: Job
-    """That of its first frame."""
+    """The job of the result's first frame, which says what was assumed and done."""
     uncertainty: Picture | None
 
 
 def computed(pictures: Sequence[Picture], task: Task, workers: Workers) -> Computed:
-    """The crew is busy until the picture has been written."""
+    """Compute a task's result. A large one is streamed, and uses `workers` until it is written."""
     first, uncertainty = pictures[0], None
     geometries, streams = task.geometries[: len(first.frames)], _can_stream(first, task)
     frames: list[Pixels] = []
@@ -82,7 +82,7 @@ def _can_stream(picture: Picture, task: Task) -> bool:
 def _jobs(
     pictures: Sequence[Picture], task: Task, geometries: Sequence[Geometry], workers: Workers
 ) -> Iterator[tuple[Job, Workers]]:
-    """One for each frame of the result."""
+    """Plan a job for each frame of the result, with workers that report its share of progress."""
     area, first = sum(math.prod(geometry.target) for geometry in geometries), pictures[0]
     provenances, shared = [each.provenance for each in pictures], _of_an_animation(first, task)
     names = task.source.names()

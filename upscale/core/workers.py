@@ -20,12 +20,12 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 _EXIT_PRIORITY = 20
-"""At exit, `multiprocessing` ends all pools at priority 15. Results that they have not handed in by
-then never come."""
+"""The priority at which our pools close at exit. `multiprocessing` ends all pools at 15, and
+results that they have not handed in by then never come."""
 
 
 def worker_count(jobs: int | None) -> int:
-    """The number of threads. -1 is every core, and so is None, unless `parallel_config` says."""
+    """The number of threads for `jobs`. -1 is every core, as is None outside `parallel_config`."""
     if jobs is None:
         from joblib.parallel import get_active_backend
 
@@ -64,7 +64,7 @@ def for_each(
 
 
 def parallel_map(work: Callable[[Item], Value], items: Sequence[Item], jobs: int) -> list[Value]:
-    """`work` of each item, in order."""
+    """Apply `work` to each item on `jobs` threads, and return the values in the items' order."""
     values: dict[int, Value] = {}
     for_each(lambda k: values.update({k: work(items[k])}), range(len(items)), jobs, None)
     return [values[k] for k in range(len(items))]
@@ -117,7 +117,7 @@ def in_order(
 
 @contextmanager
 def _helper_threads(task: Callable[[], None], count: int) -> Iterator[None]:
-    """Other threads run `task` while this one runs the block. They have ended when it is left."""
+    """Run `task` on `count` other threads during the block, and wait for them at its end."""
     ended = threading.Semaphore(0)
 
     def help_out() -> None:
@@ -136,7 +136,7 @@ def _helper_threads(task: Callable[[], None], count: int) -> Iterator[None]:
 
 
 class _Pools:
-    """Open `Parallel` objects, which are used again since starting their threads takes 4 ms.
+    """A cache of open `Parallel` objects, since starting their threads takes 4 ms.
 
     Asking one for its results right after its work would take 10 ms. So two take turns, and the
     next user of each does the asking.
@@ -175,7 +175,7 @@ class _Pools:
         self._idle.clear()
 
     def _forget(self) -> None:
-        """A forked child has none of their threads, and would wait for them if it closed them."""
+        """Drop the pools in a forked child. It lacks their threads, so closing them would hang."""
         self._inherited.append(self._idle)
         self._idle = defaultdict(list)
 
@@ -185,7 +185,7 @@ _POOLS = _Pools()
 
 @cache
 def _has_threads() -> bool:
-    """joblib has none without semaphores, or under JOBLIB_MULTIPROCESSING=0."""
+    """Whether joblib has threads: not without semaphores, or under JOBLIB_MULTIPROCESSING=0."""
     import joblib
 
     with joblib.parallel_config("threading"):
@@ -194,7 +194,7 @@ def _has_threads() -> bool:
 
 @cache
 def _cpu_count() -> int:
-    """joblib's count allows for affinity and for a container's quota."""
+    """The number of usable cores, allowing for affinity and for a container's quota."""
     import joblib
 
     return joblib.cpu_count()

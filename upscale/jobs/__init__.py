@@ -20,11 +20,11 @@ JOBS = {
     "rotate": "rotate.Rotation",
     "stack": "stack.plan_stack",
 }
-"""For each name: what takes an `Input`, a `Geometry`, a `Config` and a `Workers` to a `Job`."""
+"""By name, the callable that makes a `Job` from an `Input`, `Geometry`, `Config` and `Workers`."""
 
 
 def plan_job(name: str, inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> Job:
-    """The job of that name, with all decided that needs the whole picture."""
+    """Plan the job of that name: make every decision that needs the whole picture."""
     module, _, maker = JOBS[name].partition(".")
     make = getattr(import_module(f"upscale.jobs.{module}"), maker)
     if not inputs.is_cmyk:

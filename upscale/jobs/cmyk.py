@@ -1,4 +1,4 @@
-"""CMYK, as two jobs: on the light that the three colours let through, and on what black does."""
+"""CMYK as two jobs: one on the inverted C, M and Y as if they were RGB, and one on inverted K."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from upscale.jobs.job import Input, Job, JobTile, Workers
 
 
 class CmykJob(Job):
-    """It has the tiles, the acquisition and the uncertainty of its colours."""
+    """Joins the jobs for CMY and for K. Its tiles, acquisition and uncertainty are those of CMY."""
 
     def __init__(self, inputs: Input, colours: Job, black: Job) -> None:
         super().__init__(

@@ -15,15 +15,15 @@ from upscale.jobs.job import Job, JobTile, Workers
 class Result:
     job: Job
     pixels: Pixels
-    """Of the source's kind: HxW or HxWxC, and masked if that is."""
+    """The result, of the source's kind: HxW or HxWxC, and masked if the source is."""
     uncertainty: Plane | None
-    """If asked for: half the width of each pixel's 90% interval for luma, in the pixels' units."""
+    """Half the width of each pixel's 90% interval for luma, in the pixels' units, if asked for."""
 
 
 def render(
     job: Job, workers: Workers, window: Window | None = None, uncertainty: bool = False
 ) -> Result:
-    """The whole result, or a `window` of it, outside which nothing is computed or masked."""
+    """Compute the whole result, or only a `window` of it. A window gets no mask."""
     width, height = job.geometry.target
     rows, columns = window or (slice(0, height), slice(0, width))
     size = columns.stop - columns.start, rows.stop - rows.start
@@ -49,7 +49,7 @@ def compute_tile(
     window: Window,
     half_width: Plane | None = None,
 ) -> None:
-    """One of `count` tiles, into `pixels` that hold a `window` of the result."""
+    """Compute one of `count` tiles into `pixels`, which hold a `window` of the result."""
     job.run(tile, pixels, relative_to(tile.target, window), half_width)
     workers.progress(job.share_left / count)
 
@@ -69,9 +69,9 @@ def _area(tile: JobTile) -> int:
 
 
 def _masked(result: Result) -> Result:
-    """Where a pixel's centre lies in a hole of the source, or beyond the source.
+    """Mask each pixel of the result whose centre lies in a hole of the source, or beyond it.
 
-    The job saw the valid samples continued into the holes, so what lay under the mask had no say.
+    The job saw the holes inpainted, so what lay under the mask had no effect.
     """
     source = np.ma.asarray(result.job.source)
     holes = result.job.geometry.mask(np.ma.getmaskarray(source))

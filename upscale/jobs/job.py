@@ -26,13 +26,13 @@ class Input:
     """The frames that make one picture: many for a stack, and otherwise one."""
 
     frames: tuple[Pixels, ...]
-    """HxW or HxWxC. They may be masked."""
+    """The images, as HxW or HxWxC arrays. They may be masked."""
     provenances: Sequence[Provenance] = ()
     reference: int | None = None
     """The frame whose framing the result has, if the user chose one."""
     is_cmyk: bool = False
     acquisition: Acquisition | None = None
-    """If it is known already, as for a frame of an animation."""
+    """How the frames were recorded, if that has been estimated already, as in an animation."""
     names: Sequence[str] = ()
     """What messages call the frames."""
 
@@ -66,20 +66,20 @@ def _describe(frame: Pixels) -> str:
 
 @dataclass(frozen=True)
 class Workers:
-    """Who does the work, and who hears of it."""
+    """The thread count, the stop flag and the progress callback."""
 
     count: int
     stop: threading.Event | None = None
-    """Once it is set, the work soon raises `Stopped`."""
+    """The flag that, once it is set, soon makes the work raise `Stopped`."""
     progress: Callable[[float], object] = lambda share: None
-    """It is called, on any thread, with each further share of the work that is done."""
+    """The callback that gets each further share of the work that is done, on any thread."""
 
     @staticmethod
     def of(jobs: int | None, stop: threading.Event | None = None) -> "Workers":
         return Workers(worker_count(jobs), stop)
 
     def for_share(self, share: float) -> "Workers":
-        """For a piece that is this share of the work."""
+        """The same workers for a part of the work, which is this `share` of the whole."""
         return Workers(self.count, self.stop, lambda done: self.progress(share * done))
 
 
@@ -88,7 +88,7 @@ class JobTile(Protocol):
 
     @property
     def target(self) -> Window:
-        """Its pixels in the result."""
+        """The tile's window in the result."""
 
 
 class SquareTile(NamedTuple):
@@ -100,15 +100,15 @@ class Job(ABC):
 
     acquisition: Acquisition
     stages: tuple[str, ...] = ()
-    """What is done, in order."""
+    """A phrase for each thing that is done, in order, for `-v` and `--json`."""
     unused_keys: tuple[str, ...] = ()
     """A warning for each key of the config that has no effect."""
     notes: tuple[str, ...] = ()
-    """Other warnings."""
+    """Warnings about the input, as opposed to the config."""
     left_out: Mapping[int, str] = {}
-    """By frame of the input: why it is not used, in words that complete "it ..."."""
+    """Why each unused frame of the input is left out, in words that complete "it ..."."""
     share_left: float = 1
-    """Of the work, once the job has been planned."""
+    """The share of the work that remains once the job has been planned."""
 
     def __init__(self, inputs: Input, geometry: Geometry, config: Config) -> None:
         self.reference, self.geometry, self.config = inputs.reference or 0, geometry, config
@@ -116,11 +116,11 @@ class Job(ABC):
 
     @cached_property
     def image(self) -> Pixels:
-        """`source` as HxWxC, and continued into any holes. The result has its channels and type."""
+        """`source` as HxWxC, with any holes inpainted. The result has its channels and type."""
         return checked(inpainted(self.source))
 
     def tiles(self, window: Window | None = None) -> Sequence[JobTile]:
-        """Those that cover the result, or a window of it, row by row. By default, squares."""
+        """The tiles that cover the result, or a window of it, row by row. By default, squares."""
         (width, height), side = self.geometry.target, self.config.tile
         down, across = (
             [slice(at, min(at + side, each.stop)) for at in range(each.start, each.stop, side)]

@@ -22,7 +22,7 @@ from upscale.plan.unused import unused_keys
 
 
 class Enlargement(Job):
-    """To the geometry's size, which may also be smaller."""
+    """The job of resizing one picture to the geometry's size, which may also be smaller."""
 
     def __init__(self, inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> None:
         super().__init__(inputs, geometry, config)
@@ -42,7 +42,7 @@ class Enlargement(Job):
         self.unused_keys = unused_keys(config, self.plan)
 
     def for_frame(self, frame: Plane) -> "Enlargement":
-        """The same plan for another grey frame of this size and type."""
+        """A copy of this job, with the same plan, for another grey frame of this size and type."""
         job = copy.copy(self)
         job.source, job.image = frame, frame[..., None]
         return job
@@ -70,7 +70,7 @@ def acquisition_for(
     provenance: Provenance,
     with_native_grid: bool = True,
 ) -> Acquisition:
-    """As much of the acquisition of HxWxC frames as the config's stages can use."""
+    """Estimate as much of the acquisition of HxWxC frames as the config's stages can use."""
     bank = camera_bank(config, scale)
     return acquire(
         config.sensor,

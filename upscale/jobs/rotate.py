@@ -25,15 +25,14 @@ from upscale.plan.tiles import WHOLE
 from upscale.plan.unused import unused_keys
 
 Matrix = NDArray[np.float64]
-"""2x3: from an output (row, column, 1) to fractional input (row, column) indices."""
+"""A 2x3 affine map from an output (row, column, 1) to fractional input (row, column) indices."""
 
 _PAD = 8
-"""Half pixels past the border at which the sensor is applied too, for the spline to rest on."""
+"""How many half pixels past the border are measured too, for the spline to rest on."""
 
 
 class Rotation(Job):
-    """By any geometry that keeps lengths. What the image does not cover is black, or
-    transparent."""
+    """The job of rotating or shifting a picture. What it does not cover is black or transparent."""
 
     def __init__(self, inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> None:
         super().__init__(inputs, geometry, config)
@@ -68,7 +67,7 @@ class Rotation(Job):
         if not covered.any():
             result[place] = 0
             return
-        # At even pixels, as in an enlargement.
+        # The source begins at even pixels, as an enlargement's tiles do.
         start = np.maximum(np.floor(places.min(axis=(1, 2))).astype(int) - self._margin, 0) // 2 * 2
         stop = np.ceil(places.max(axis=(1, 2))).astype(int) + self._margin + 1
         local[:, 2] -= start

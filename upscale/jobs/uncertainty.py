@@ -17,12 +17,13 @@ _ROUNDING = 0.4
 """The least half-width, in levels: the truth of an 8-bit photo is itself rounded."""
 
 _Z_SCORE = 1.645
-"""Standard deviations of Gaussian noise."""
+"""The half-width of a Gaussian's 90% interval, in standard deviations."""
 
-# Set on histories of images split off from the training set.
+# How intervals widen: by a share and by levels for each level of degradation, and by a factor
+# after an earlier enlargement. Set on degraded images split off from the training set.
 _GROWTH_PER_LEVEL, _LOST_PER_LEVEL, _ENLARGED_GROWTH = 0.11, 0.9, 1.3
 _BLUR_ERRORS = (0.1, 0.6), (0.55, 1.2)
-"""Two blurs, and the doubt at each. Set on the same, and on real pairs."""
+"""Two estimated blurs, and the `_blur_error` at each. Set on degraded images and real pairs."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Uncertainty:
     learned: bool
 
     def __call__(self, tile: Tile, coarse: Planes, fine: Planes) -> Plane | float:
-        """`fine` is what the plan made of `coarse`."""
+        """The half-widths for a tile, whose input planes `coarse` the plan has made into `fine`."""
         grid, colours, sensor = tile.working, self.levels.colours, self.plan.sensor
         if min(axis.factor for axis in tile.unpadded) < 1:  # A reduction guesses nothing.
             return self.levels.unit * math.hypot(_ROUNDING, _Z_SCORE * (sensor.noise or 0))
@@ -50,9 +51,9 @@ class Uncertainty:
         return np.maximum(width[core], _ROUNDING) * np.float32(self.levels.unit)
 
     def _with_losses(self, width: Plane) -> Plane:
-        """Damage and an earlier enlargement take detail with them, which no class can know of.
+        """Widen intervals for the detail that degradation or an earlier enlargement destroyed.
 
-        The doubt about a camera's response allows for its damage already.
+        Where a lens was estimated, `_blur_error` allows for the degradation already.
         """
         lost = self.acquisition.degradation * (1 - self.acquisition.lens)
         growth = (1 + _GROWTH_PER_LEVEL * lost) * (
@@ -61,7 +62,7 @@ class Uncertainty:
         return np.hypot(width * np.float32(growth), np.float32(_LOST_PER_LEVEL * lost))
 
     def _blur_error(self) -> float:
-        """About 1 where the picture's blur is only guessed. A crisp lens leaves less to guess."""
+        """The weight of the error from a misjudged blur: about 1, and less for a sharp lens."""
         if self.acquisition.native_grid:
             return 1
         is_guessed = self.acquisition.sources["blur"] != "declared"

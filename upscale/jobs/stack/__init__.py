@@ -1,4 +1,8 @@
-"""Several frames of one scene, recovered as one image. Each frame is more functionals."""
+"""Multi-frame super-resolution: several frames of one scene, recovered as one image.
+
+Each frame is the scene warped, blurred and sampled, as in Elad and Feuer (1997). The shake of a
+hand supplies the offsets, as in Wronski and others (2019).
+"""
 
 from upscale.jobs.stack.planning import plan_stack
 

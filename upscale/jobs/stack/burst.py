@@ -16,19 +16,19 @@ from upscale.jobs.stack.motion import novelty
 from upscale.jobs.stack.registration import ANOTHER_SCENE, Registrar, Unusable, sharpness
 
 _CELLS, _OUTLIER_RATIO, _OUTLIER_LEVELS = 6, 1.5, 3
-"""A frame is odd if its mean colours, in so many cells a side, lie more than so many times as far
-from the median frame's as usual, and so many levels more. Chosen on hand-held and bracketed
-bursts."""
+"""A frame is atypical if its mean colours, in `_CELLS` cells a side, lie further from the median
+frame's than the usual distance times this ratio, plus these levels. Chosen on hand-held and
+bracketed bursts."""
 
 
 @dataclass(frozen=True)
 class Burst:
     reference: int
-    """Its place in the list."""
+    """The reference's index among the input frames."""
     frames: tuple[StackFrame, ...]
     """The reference, and then the others that are used."""
     left_out: Mapping[int, str]
-    """By place in the list: why, in words that complete "it ..."."""
+    """Why each unused frame is left out, by its index, in words that complete "it ..."."""
 
     @property
     def other_scenes(self) -> set[int]:
@@ -54,7 +54,7 @@ def register(
     options: Stack,
     workers: Workers,
 ) -> Burst:
-    """Unless one is named, the reference is the sharpest typical frame of the main scene."""
+    """Register frames to `reference`: by default, the sharpest typical frame of the main scene."""
 
     def register_to(number: int, report: Callable[[float], object]) -> Burst:
         registrar, left_out = Registrar(frames[number], options), {}

@@ -1,4 +1,7 @@
-"""The simplest motion that most tracks agree on: a shift, a similarity or a homography."""
+"""The simplest motion that most tracks agree on: a shift, a similarity or a homography.
+
+RANSAC (Fischler and Bolles, 1981) starts each model, and reweighted least squares refines it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,15 +12,15 @@ import numpy as np
 from upscale.core.arrays import Floats
 
 _Fit = Callable[[Floats, Floats, Floats], Floats]
-"""From points, their targets and their weights to a homography."""
+"""A function that fits a homography to points, their targets and their weights."""
 
 LEAST_TRACKS = 6
 
 # Chosen on simulated bursts with known motion, in which a patch crosses the scene.
 _TOLERANCE = 0.4
-"""Pixels by which a track may miss a motion, and still count for it."""
+"""How many pixels a track may miss a motion by, and still be an inlier."""
 _LEAST_SCATTER = 0.02
-"""Pixels. No tracks are taken to be more exact than this."""
+"""The least error that tracks are taken to have, in pixels."""
 _PARAMETER_COST = 3
 """Each further parameter must pay for itself with this many tracks' worth of misfit."""
 
@@ -26,11 +29,11 @@ _PARAMETER_COST = 3
 class Consensus:
     homography: Floats
     tracks: int = 0
-    """How many agree with it."""
+    """How many tracks agree with the homography."""
 
 
 def consensus(points: Floats, targets: Floats, strengths: Floats) -> Consensus | None:
-    """The motion of Nx2 `points` to `targets`. A strong corner's track counts more."""
+    """Fit the motion of Nx2 `points` to `targets`. A strong corner's track counts more."""
     if len(points) < LEAST_TRACKS:
         return None
     rows = cv2.estimateAffinePartial2D(points, targets, ransacReprojThreshold=_TOLERANCE)[0]
@@ -65,17 +68,13 @@ def _errors(homography: Floats, points: Floats, targets: Floats) -> Floats:
 
 
 def _scatter(errors: Floats) -> float:
-    """How far the tracks that agree lie off."""
+    """The median error of the inliers, in pixels."""
     inliers = errors[errors < _TOLERANCE]
     return max(float(np.median(inliers)), _LEAST_SCATTER) if len(inliers) else _TOLERANCE
 
 
 def _reweighted_fit(
-    fit: _Fit,
-    model: Floats,
-    points: Floats,
-    targets: Floats,
-    weights: Floats,
+    fit: _Fit, model: Floats, points: Floats, targets: Floats, weights: Floats
 ) -> Floats:
     """Iteratively reweighted least squares, with the Geman-McClure weight."""
     for _ in range(3):

@@ -1,4 +1,4 @@
-"""The samples of all frames, as measurements for `solving/solver.py`."""
+"""The samples of all frames, as the data term of `solving/solver.py`."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -27,7 +27,7 @@ class Solver:
         """The sum of the samples' weights for each fine pixel."""
 
     def fit(self, number: int, start: Plane | None = None) -> "StackDataTerm":
-        """The fit of plane `number`, from a `start` or from zero."""
+        """The data term of plane `number`, whose iterations begin at `start` or at zero."""
         side = self.equations.right_side(number)
         if start is None:
             return StackDataTerm(self, np.zeros_like(side), side)
@@ -36,12 +36,12 @@ class Solver:
 
 @dataclass
 class StackDataTerm:
-    """One plane on its way to fitting the samples. Each fit goes on from the last."""
+    """The data term of one plane of a stack. Each proximal step goes on from the last one."""
 
     solver: Solver
     estimate: Plane
     residual: Plane
-    """Of the normal equations alone."""
+    """The residual of the normal equations at `estimate`, without the pull towards a guess."""
 
     def proximal_step(self, guess: Plane, variance: float, steps: int) -> Plane:
         ridge, times = np.float32(1 / variance), self.solver.equations.times
@@ -59,7 +59,7 @@ class StackDataTerm:
 
 @lru_cache(maxsize=16)
 def _unblurring(sensor: Sensor, axis: int) -> Floats:
-    """Nine taps. They are the square of a shorter filter, and so are positive definite."""
+    """The preconditioner's nine taps: the square of a shorter filter, and so positive definite."""
     gains = response(sensor, 4 * np.pi * np.fft.fftfreq(64))
     power = np.abs(gains[0] if axis else gains[:, 0]) ** 2
     root = np.roll(np.fft.ifft((power + _LEAST_POWER) ** -0.5).real, 2)[:5]

@@ -1,7 +1,7 @@
-"""What several frames tell of their acquisition, and one frame cannot.
+"""Estimating noise and PSF from several frames, which show more of both than one frame does.
 
-Noise is what differs between them where the scene is calm. The footprint shows in a first merge of
-a few busy patches, which is free of aliasing: how sharp are its edges?
+Noise is what differs between them where the scene is calm. The PSF shows in the edges of a trial
+merge of a few busy patches, which is free of aliasing.
 """
 
 import math
@@ -31,33 +31,34 @@ from upscale.learned.lenses import equivalent_sigma
 from upscale.linear.resample import smooth
 
 _SIDE, _PATCHES, _FRAMES = 96, 3, 12
-"""The trial merge takes so many squares of so many frames."""
+"""The side of a trial merge's squares, how many it takes, and from how many frames at most."""
 
 _IDENTITY_LEVELS = Levels(np.zeros((1, 1, 1), np.float32), Range(0, WHITE, 0, WHITE))
 
 _FREQUENCIES = np.array([0.16, 0.34])
-"""In cycles a pixel of a merge, which has twice the size. The first shows a camera's sharpening,
-and the second its blur."""
+"""The frequencies that show a camera's sharpening and its blur, in cycles a pixel of a merge, which
+has twice the size."""
 _LEAST_CONTRAST = 12
-"""Levels. If most of a picture spans less, it has no edges to judge. Stars would pass for blur."""
+"""The least span of levels at which a picture has edges to measure. Stars would pass for blur."""
 
 # Fitted to bursts that were simulated from training photos, with known footprints.
 _ESTIMATOR_GAIN = 1.05
 """The estimator finds a merged image this much crisper than it is."""
 _FALL_OF_BOX, _FALL_OF_HALF_BOX = 0.54, 0.75
-"""The ratio of its two gains, for a box without blur and for one of half the width."""
+"""The ratio of the gains at `_FREQUENCIES`, for a box without blur and one of half the width."""
 _LEAST_FALL, _SOFT = 0.12, 0.55
-"""Behind a softer lens nothing is aliased. One frame that shows such a blur is believed."""
+"""The ratio of gains below which, and the blur above which, a lens is too soft to alias. The
+estimate from one frame then stands."""
 
 _FITTED_NOISE = 1.3
 """Noise is at most this many times the misfit that a merge leaves in its calmer parts."""
 
 _TEXTURE, _MOST_TEXTURE_GAIN = 2 * np.pi * 0.2, 1.1
-"""Undoing sharpening may make texture at that frequency this much fainter. Chosen by eye."""
+"""A frequency of texture, and how much fainter undoing sharpening may make it. Chosen by eye."""
 
 
 def noise_between(burst: Burst) -> float | None:
-    """The noise of luma, or None if the frames share no calm area."""
+    """Estimate luma's noise from the frames' differences. None if they share no calm area."""
     reference, differences, calms = burst.frames[0], [], []
     for window in _squares(reference.pixels.shape, 16):
         luma = reference.luma(window)
@@ -105,24 +106,24 @@ def _squares(shape: tuple[int, ...], most: int) -> list[Window]:
 
 @dataclass(frozen=True)
 class TrialMerge:
-    """What a first merge shows."""
+    """The result and the misfit of merging a few squares, which show the PSF and the errors."""
 
     squares: Singles
-    """Of the merged luma, as the estimator takes them."""
+    """Squares of the merged luma, as the estimator takes them."""
     detail: Singles
     """The mean square of detail around each sample."""
     misfit: Singles
-    """The same of what the merge leaves unexplained."""
+    """The mean square of what the merge leaves unexplained around each sample."""
 
     @property
     def most_noise(self) -> float:
-        """Fine texture differs between frames as noise does, but a merge explains it."""
+        """A bound on the noise. Texture differs between frames too, but a merge explains it."""
         if not len(self.misfit):
             return math.inf
         return round(4 * _FITTED_NOISE * math.sqrt(np.quantile(self.misfit, 0.3))) / 4
 
     def model_error(self, noise: float) -> float:
-        """`Errors.model`. It is a low quantile, since what moved is no error of the model."""
+        """Estimate `Errors.model`, by a low quantile, since what moved is no error of the model."""
         if not len(self.detail):
             return 0
         is_busy = self.detail >= np.quantile(self.detail, 0.8)
@@ -176,7 +177,7 @@ def with_footprint(acquisition: Acquisition, squares: Singles) -> Acquisition:
                 acquisition, sensor=acquisition.sensor.model_copy(update={"fill": sensor.fill})
             )
     if acquisition.sources["blur"] != "declared":
-        # Another footprint than a box has more or less of that blur by itself.
+        # Take away the blur that the footprint has by itself, which may not be a box's.
         sigma = equivalent_sigma(acquisition.sensor.model_copy(update={"blur": (0, 0)}))
         excess = max(equivalent_sigma(sensor) ** 2 - sigma**2, 0)
         acquisition = with_estimates(acquisition, blur=(round(20 * math.sqrt(excess)) / 20,) * 2)

@@ -1,7 +1,7 @@
-"""Local motion, on top of a frame's homography.
+"""Local motion, as optical flow on top of a frame's homography.
 
-Dense inverse search (Kroeger and others) follows what moves a little. It loses a small thing that
-moves far, such as a passing car. Phase correlation of what is still unexplained finds one such.
+Dense inverse search (Kroeger and others, 2016) follows what moves a little. It loses a small object
+that moves far, such as a passing car. Phase correlation of what is still unexplained finds one.
 """
 
 import cv2
@@ -20,14 +20,14 @@ from upscale.jobs.stack.thumbnails import (
 )
 
 _SEARCH_AREA, _FLOW_AREA = 1_000_000, 250_000
-"""The most pixels on which flow is sought, and kept. Tiles refine it at the full size."""
+"""The most pixels on which flow is sought, and stored. Tiles refine it at the full size."""
 _FINE_SEARCH_AREA = 100_000
 """Above so many pixels the search stops at half the size, which takes a quarter of the time."""
 _LEAST_SIDE = 16
 
 # Chosen on video clips, and on simulated bursts with and without a patch that crosses the scene.
 _LEAST_SHARE = 0.005
-"""Of the frame. Less is not worth following."""
+"""The least share of the frame that is worth following."""
 _LEAST_GAIN = 1.5
 """Flow is kept around the places where it divides the misfit by this."""
 _TOLERANCE = 0.15
@@ -61,7 +61,7 @@ def local_motion(reference: Bytes, frame: Bytes, homography: Floats) -> NDArray[
         misfit = _misfit(image, np.asarray(moved))
         explains = (misfit < 2 * allowed) & (4 * misfit < before) & (2 * misfit < after)
         if explains.mean() >= _LEAST_SHARE / 4:
-            # A misfit's window reaches past a thing's outline, so the thing is larger than this.
+            # A misfit's window reaches past an object's outline, so the object is larger.
             is_object = cv2.dilate(explains.view(np.uint8), np.ones((11, 11))).view(np.bool_)
             flow[is_object], after[explains] = shift, misfit[explains]
     is_better = np.float32(_LEAST_GAIN) * after + noise < before
@@ -75,7 +75,7 @@ def local_motion(reference: Bytes, frame: Bytes, homography: Floats) -> NDArray[
 
 
 def _dense_flow(image: Bytes, warped: Bytes) -> tuple[Singles, Plane]:
-    """HxWx2: how far across and down `warped` has what `image` has. And the misfit that is left."""
+    """The HxWx2 flow across and down from `image` to `warped`, and the misfit that it leaves."""
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
     search.setFinestScale(int(image.size > _FINE_SEARCH_AREA))
     search.setVariationalRefinementIterations(2)
@@ -88,13 +88,13 @@ def _dense_flow(image: Bytes, warped: Bytes) -> tuple[Singles, Plane]:
 
 
 def _shift_of(image: Bytes, warped: Bytes, where: Bytes) -> Floats:
-    """How far across and down `warped` has most of what `image` has, within a mask.
+    """The main shift across and down from `image` to `warped`, within the mask `where`.
 
     This is phase correlation, with the spectrum only partly whitened.
     """
     left, top, width, height = cv2.boundingRect(where)
     part = np.s_[top : top + height, left : left + width]
-    # With room beside them, or a long shift would wrap round.
+    # Zero padding keeps a long shift from wrapping round.
     shape = [cv2.getOptimalDFTSize(3 * side // 2 + 8) for side in (height, width)]
     first, second = (
         fft.rfft2((high_pass(each[part]) - np.float32(128)) * where[part], shape)
@@ -111,6 +111,6 @@ def _shift_of(image: Bytes, warped: Bytes, where: Bytes) -> Floats:
 
 
 def _misfit(first: Bytes, second: Bytes) -> Plane:
-    """The mean square of their difference around each pixel, without what aliasing leaves."""
+    """The local mean square of the difference of two planes, blurred to leave aliasing out."""
     difference = cv2.GaussianBlur(cv2.subtract(first, second, dtype=cv2.CV_32F), (5, 5), 0.8)
     return np.asarray(cv2.blur(np.square(difference), (9, 9)))

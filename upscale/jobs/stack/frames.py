@@ -1,4 +1,4 @@
-"""One frame of a stack, with where it looked and how it was exposed."""
+"""One frame of a stack, with its motion and its exposure."""
 
 from dataclasses import dataclass
 
@@ -17,19 +17,19 @@ _OTHER_EXPOSURE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class StackFrame:
-    """All frames of a stack share their size, type and `levels`."""
+    """A frame and its registration. All frames of a stack share their size, type and `levels`."""
 
     pixels: Pixels
-    """HxWxC."""
+    """The frame's pixels, as HxWxC."""
     levels: Levels
     holes: Mask | None = None
-    """HxW: the pixels that measured nothing."""
+    """An HxW mask of the pixels that measured nothing."""
     motion: FrameMotion = STILL
     exposure: Singles | None = None
     """2xCx1x1: the gain and the offset that take each colour plane to the reference's."""
 
     def planes(self, window: Window = WHOLE) -> Planes:
-        """In levels, and exposed like the reference."""
+        """The planes of a window of the frame, in levels, and exposed like the reference."""
         planes = self.levels.planes(self.pixels[window])
         if self.exposure is not None:
             colours = planes[: self.levels.colours]
@@ -41,7 +41,7 @@ class StackFrame:
         return colour.luma_of(self.planes(window)[: self.levels.colours])
 
     def luma_in_bytes(self) -> Bytes:
-        """Made in strips, so that no frame is ever whole in floats."""
+        """The frame's luma in 8 bits. It is made in strips, so it is never whole in floats."""
         luma = np.empty(self.pixels.shape[:2], np.uint8)
         step = 1 + 2**17 // self.pixels.shape[1]
         for top in range(0, len(luma), step):
@@ -50,7 +50,7 @@ class StackFrame:
         return luma
 
     def unmeasured(self, window: Window, planes: Planes) -> Mask | None:
-        """Among a window's `planes`: the holes, and what a longer exposure burnt out."""
+        """The mask of a window's holes, and of what a longer exposure burnt out in its `planes`."""
         holes = None if self.holes is None else self.holes[window]
         if self.exposure is None or self.exposure[0].min() > 1 - _OTHER_EXPOSURE:
             return holes

@@ -21,10 +21,10 @@ from upscale.core.simd.floats import LANES, load, splat, store
 from upscale.linear.banded import Banded, Separable
 
 _PAD = 6
-"""Nodes beyond the reference's first and last pixel. With fewer, a row may not fill a vector."""
+"""How many nodes lie beyond the reference's border. With fewer, a row may not fill a vector."""
 
 _PREFILTER = np.sqrt(2) * (np.sqrt(8) - 3) ** np.abs(np.arange(-3, 4))
-"""Makes a quadratic B-spline interpolate, to within a part in a thousand."""
+"""The filter that makes a quadratic B-spline interpolate, to within a part in a thousand."""
 
 # A node shares samples with the 5x5 nodes around it. A sample's weights are separable, so the sums
 # for the 3x3 below and right of each node are all that there are. For a sample that lies `off` from
@@ -43,7 +43,7 @@ _LANES = np.array(
 
 @dataclass(frozen=True)
 class Blur:
-    """From an image on the fine side of a grid to the spline of what the sensor sees, and back."""
+    """The sensor's blur as an operator from a fine image to a spline's nodes, and its transpose."""
 
     forward: Separable
     transposed: Separable
@@ -61,7 +61,7 @@ class Blur:
 
 
 def blur(sensor: Sensor, grid: Grid) -> Blur:
-    """For a grid with one whole factor. A node lies at the centre of each coarse pixel."""
+    """The `Blur` for a grid with one whole factor. A node lies at each coarse pixel's centre."""
     down, across = (_matrices(sensor, number, axis) for number, axis in enumerate(grid))
     forward, transposed = map(Separable, down, across)
     return Blur(forward, transposed, round(grid[0].factor))
@@ -85,19 +85,19 @@ class NormalEquations:
     def __init__(self, blur: Blur, count: int) -> None:
         self._blur = blur
         self.shape = blur.forward.down[0].length, blur.forward.across[0].length
-        """That of the fine grid."""
+        """The height and width of the fine grid."""
         height, width = blur.nodes
         self._sums = np.zeros((height, 3, 3 * (width + LANES)), np.float32)
-        """By row, by rows down, and then by column and columns across."""
+        """The normal matrix's entries: by row, by rows down, then by column and columns across."""
         self._sides = np.zeros((count, height, width + LANES), np.float32)
 
     def add(self, places: Planes, values: Planes, weights: Plane) -> None:
-        """A sample's weight is one over its variance. Planes after those in `values` count as 0."""
+        """Add samples, weighted by one over their variance. Planes not in `values` count as 0."""
         flat = places.reshape(2, -1), values.reshape(len(values), -1), weights.ravel()
         _add(*flat, self._blur.factor, _LANES, self._sums, self._sides)
 
     def right_side(self, number: int) -> Plane:
-        """For one plane, on the fine grid."""
+        """The right-hand side of the equations for plane `number`, on the fine grid."""
         return self._blur.transposed(self._sides[number, :, :-LANES].copy())
 
     def times(self, fine: Plane) -> Plane:
@@ -191,7 +191,7 @@ def _add(
 
 @compiled
 def _by_coupling(sums: Singles) -> Singles:
-    """By row, by rows down times 3 plus columns across, and by column."""
+    """Reorder the sums: by row, by rows down times 3 plus columns across, and by column."""
     matrix = np.empty((len(sums), 9, sums.shape[2] // 3), np.float32)
     for row in range(len(sums)):
         for down in range(3):
@@ -215,7 +215,7 @@ def _row_times(matrix: Singles, row: int, down: int, spline: Plane, other: int, 
 
 @compiled
 def _times(matrix: Singles, spline: Plane) -> Plane:
-    """No sample reaches the two outermost nodes."""
+    """Multiply a spline by the normal matrix. No sample reaches the two outermost nodes."""
     height, width = spline.shape
     product = np.zeros((height, width), np.float32)
     for y in range(2, height - 2):

@@ -27,18 +27,19 @@ from upscale.plan.tiles import Tile, cut_tiles
 from upscale.plan.unused import unused_keys
 
 _TILE = 256
-"""Input pixels. The normal equations of a larger tile fall out of the cache."""
+"""The longest side of a tile, in input pixels. Larger normal equations fall out of the cache."""
 
 _MARGIN = 12
-"""Input pixels. Further samples change few of a tile's pixels by over two levels."""
+"""A tile's least margin, in input pixels. Further samples change few pixels by over two levels."""
 
 # Chosen on bursts simulated from training photos.
 _ENOUGH_SUPPORT, _ENOUGH_NOVELTY = 0.5, 0.6
-"""In frames. With less, the result turns gradually into what one frame gives."""
+"""The support and novelty, in frames, below which the result turns into what one frame gives."""
 _FACTORS, _LEAST_WIDTHS = (2, 4, 8), (0.35, 0.45, 0.7)
 """The share of one frame's uncertainty that any number of frames leaves, at some factors."""
 _GRAIN_SHARE = 0.35
-"""A fit's noise is coarse in part. Classes for white noise alone would join it into ripples."""
+"""The share of the classes for grain in the denoiser. A fit's noise is coarse in part, and classes
+for white noise alone would join it into ripples."""
 
 
 def merger_for(
@@ -61,7 +62,7 @@ def merger_for(
 
 
 class StackJob(Job):
-    """The frames are merged at twice their size. The config's usual stages go on from there.
+    """The job of merging frames at twice their size, and enlarging on by the config's usual stages.
 
     A pixel's footprint passes next to nothing that a finer grid could hold.
     """
@@ -100,7 +101,7 @@ class StackJob(Job):
         self.unused_keys = unused_keys(config, whole, is_stack=True)
 
     def _plan_rest(self) -> Plan | None:
-        """From the merge to the result, unless they are the same."""
+        """The plan from the merge to the result, or None if they are the same."""
         config, rest = self.config, (self._grid[0].factor / 2, self._grid[1].factor / 2)
         if config.crispness and config.learned and min(rest) >= 0.5:
             sensors = StageSensors(self.acquisition.without_degradation(), config)
@@ -130,9 +131,10 @@ class StackJob(Job):
         self._levels.write(*tile.finish(fine), result, place)
 
     def _merged(self, tile: Tile, alone: Planes) -> Merged:
-        """A camera's sharpening would widen the footprint in every step of the merge.
+        """Merge a tile, starting from the reference's own enlargement, `alone`.
 
-        So it is put into the luma that the merge starts from, and taken out of what comes back.
+        A camera's sharpening would widen the PSF in every step. So it is put into the luma that the
+        merge starts from, and taken out of what comes back.
         """
         amount = np.float32(self._footprint.sharpening or 0)
         if not amount:
@@ -147,9 +149,9 @@ class StackJob(Job):
         return merged
 
     def _best_of(self, alone: Planes, merged: Merged) -> Planes:
-        """The merge where frames brought new samples, and one frame's classes where they did not.
+        """Take the merge where frames brought new samples, and single-frame classes elsewhere.
 
-        Those enlarge the average of the frames, or the reference where no other frame counts.
+        The classes enlarge the average of the frames, or the reference where no other frame counts.
         """
         new = np.minimum(merged.novelty / np.float32(_ENOUGH_NOVELTY), 1)
         averaged = np.minimum(merged.support / np.float32(_ENOUGH_SUPPORT), 1) * (1 - new)

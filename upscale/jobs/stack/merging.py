@@ -1,6 +1,7 @@
 """One tile's recovery from all frames, at twice their size.
 
-Each round weighs the samples anew, against the better estimate, and then runs `solving/solver.py`.
+Each round weighs the samples anew, against the better estimate, and then takes two plug-and-play
+steps of `solving/solver.py`.
 
 The constants were chosen by PSNR, on bursts simulated from training photos and on video clips.
 """
@@ -28,16 +29,16 @@ from upscale.plan.tiles import Window
 from upscale.solving.solver import half_quadratic_splitting
 
 _FIRST_NOISE, _LAST_NOISE = 8, 2.2
-"""Levels: what the first and the last fit are cleaned of, for `_USUAL_FRAMES` of `_USUAL_NOISE`."""
+"""The levels of noise removed after the first and last fit, for the usual frames and noise."""
 _USUAL_FRAMES, _USUAL_NOISE = 8, 1.35
 _LAST_CLEANING = 0.55
-"""No fit follows the last cleaning to restore what it took, so it is this much gentler."""
+"""The factor on the last denoising, which is gentler as no fit follows to restore what it took."""
 _VARIANCE_FACTOR, _CHROMA_VARIANCE_FACTOR = 3.6, 9
-"""A guess's variance, in multiples of the squared error that it was cleaned of."""
+"""A guess's variance, in multiples of that of the noise which is removed: luma's and chroma's."""
 _EARLY_PASSES = 2
-"""Of the classes, before the last round. All of them would gain a twentieth of a dB."""
+"""How many passes denoise before the last round. All of them would gain a twentieth of a dB."""
 _STEPS = 4
-"""Of conjugate gradients, for each fit."""
+"""The number of steps of conjugate gradients in each fit."""
 
 _LEAST_STATIC_FRAMES = 5
 _STATIC_VARIANCE = 10
@@ -45,22 +46,22 @@ _STATIC_VARIANCE = 10
 
 @dataclass(frozen=True)
 class Merged:
-    """A tile at twice its size."""
+    """A tile that has been merged at twice its size, and how much the other frames gave it."""
 
     planes: Planes
     """Luma, and then any chroma and alpha."""
     support: Plane
     """How many frames besides the reference count at each pixel."""
     novelty: Plane
-    """The same, but a frame whose pixels lie on the reference's counts for nothing."""
+    """How many frames bring new samples at each pixel. One on the reference's grid brings none."""
 
 
 @dataclass(frozen=True)
 class Merger:
-    """What holds for every tile."""
+    """Merges any tile of a burst. It holds the frames, and the settings that all tiles share."""
 
     frames: Sequence[StackFrame]
-    """The reference is the first."""
+    """The registered frames, with the reference first."""
     sensor: Sensor
     errors: Errors
     subsampling: tuple[int, int]
@@ -75,9 +76,9 @@ class Merger:
         start: Planes,
         observe: Callable[[Samples, Misfit], object] = lambda samples, misfit: None,
     ) -> Merged:
-        """`start` is what the reference alone gives at twice its size, `separated`.
+        """Merge a tile, from the `start` that the reference alone gives as luma and chroma.
 
-        `observe` is shown each frame but the reference, in the last round.
+        `observe` gets the samples and the misfit of each other frame, in the last round.
         """
         reference, shape = self.frames[0], self.frames[0].pixels.shape
         observed = separated(reference.planes(tile), self.subsampling)[: len(start)]
@@ -128,14 +129,14 @@ class Merger:
         return f"merge {len(self.frames)} frames ({self.rounds} rounds, cleaned by {cleaner})"
 
     def _noise_schedule(self) -> list[list[float]]:
-        """For each round: the errors, in levels, that its two fits are cleaned of."""
+        """For each round, the levels of noise that are removed after its two fits."""
         growth = (max(self.errors.noise, 1) / _USUAL_NOISE) ** 0.6
         growth *= (_USUAL_FRAMES / len(self.frames)) ** 0.25
         first, last = _FIRST_NOISE * max(growth, 1) ** 0.5, _LAST_NOISE * growth
         return list(np.geomspace(first, last, 2 * self.rounds).reshape(-1, 2).tolist())
 
     def _solve(self, solver: Solver, luma: Plane, sigmas: list[float], is_last: bool) -> Plane:
-        """Fit and clean, twice."""
+        """Run one round on luma: fit the samples and denoise, twice."""
         shares = 1, _LAST_CLEANING * self.denoise if is_last else 1
         rounds = [
             (_VARIANCE_FACTOR * s**2, share * s) for s, share in zip(sigmas, shares, strict=True)
@@ -145,7 +146,7 @@ class Merger:
         return half_quadratic_splitting(solver.fit(0, luma), luma, rounds, _STEPS, classes, bounds)
 
     def _fit_after_luma(self, solver: Solver, planes: Planes, error: float) -> None:
-        """Chroma and alpha, in place. They hold their shares of luma's new detail already."""
+        """Fit chroma and alpha in place. They hold their shares of luma's new detail already."""
         for number, guess in enumerate(planes[1:], 1):
             guess[:] = solver.fit(number, guess).proximal_step(
                 guess, _CHROMA_VARIANCE_FACTOR * error**2, _STEPS - 1
@@ -156,7 +157,7 @@ class Merger:
     def _static_start(
         self, luma: Plane, sensing: Blur, ref: Samples, overlaps: Sequence[Overlap]
     ) -> Plane:
-        """A better start: all frames trusted alike, wherever that explains them all.
+        """A better start for luma: an unweighted merge, wherever that explains all the frames.
 
         Moire differs from frame to frame as much as what moves does. Only a merge tells them apart.
         """
@@ -170,7 +171,7 @@ class Merger:
         change = fit.proximal_step(np.zeros_like(luma), _STATIC_VARIANCE, _STEPS - 1)
 
         explained = change * (equations.right_side(0) + fit.residual)
-        # The others may all agree on what the reference does not show, so it is judged by itself.
+        # The others may all agree on what the reference does not show, so its misfit counts apart.
         predicted = sensing.sampled(sensing.forward((luma + change)[None]), ref.places)[0]
         ref_left = 2 * solver.density * _doubled(np.square(ref.values[0] - predicted))
         terms = np.array([explained, equations.right_side(1), ref_left])

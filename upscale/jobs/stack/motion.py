@@ -1,4 +1,4 @@
-"""Where a frame looked: the map from its pixels to the reference's."""
+"""A frame's motion: the map from its pixels to the reference's."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from upscale.linear.resample import resampler
 from upscale.plan.tiles import Window
 
 _BLOCK = 6
-"""Every so many cells of a flow are enough to tell where it leads."""
+"""The stride, in cells, at which a flow is sampled to tell where it leads."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class FrameMotion:
         return (rows, columns) if min(p.stop - p.start for p in (rows, columns)) >= 2 else None
 
     def _flowing_into(self, corners: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-        """2xN twice: the corners of the blocks of the frame that the flow moves among `corners`."""
+        """The 2xN first and last corners of the blocks that the flow moves among `corners`."""
         assert self.flow is not None
         coarse = self.flow[::-1, ::_BLOCK, ::_BLOCK]
         side = _BLOCK * np.divide(shape[:2], self.flow.shape[1:])[:, None]
@@ -85,7 +85,7 @@ STILL = FrameMotion(np.eye(3))
 
 
 def novelty(places: Planes) -> Plane:
-    """0 for a sample on one of the reference's pixels, and 1 in the mean for one anywhere."""
+    """How far samples lie off the reference's grid: 0 on it, and 1 on average for random places."""
     return np.asarray(6 * np.square(places - np.rint(places)).sum(axis=0))
 
 
@@ -95,7 +95,7 @@ def _ends(part: slice) -> tuple[int, int]:
 
 @compiled
 def _project(homography: Floats, top: int, left: int, places: Singles) -> None:
-    """`places` holds the flow across and down at first."""
+    """Replace the flow across and down in `places` by the row and column that each pixel shows."""
     (a, b, c), (d, e, f), (g, h, i) = homography[0], homography[1], homography[2]
     for row in range(places.shape[1]):
         first, second = places[0, row], places[1, row]

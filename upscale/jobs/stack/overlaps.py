@@ -16,7 +16,7 @@ from upscale.linear.resample import smooth
 from upscale.plan.tiles import Window
 
 _BORDER = 0.2
-"""Pixels. A sample further outside the tile than this saw too much of what lies there."""
+"""How far outside the tile a sample may lie, in pixels, before it sees too much beyond it."""
 
 # Chosen by PSNR, on video clips and on simulated bursts in which a patch crosses the scene.
 _MOST_MISFIT = 0.55
@@ -24,18 +24,18 @@ _MOST_MISFIT = 0.55
 _SLIP, _CHANGE = 0.003, 1.5
 """The variance of a local motion, in squared pixels, and that of what moves, in squared levels."""
 _DAMPING = 3.5
-"""One over the variance of a step, in squared pixels."""
+"""The damping of a Lucas-Kanade step: one over the step's variance in squared pixels."""
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """The estimate, as the sensor would see it from anywhere."""
+    """The current estimate blurred by the sensor, which predicts a sample at any place."""
 
     blur: Blur
     splines: Planes
-    """Of luma, and then of any other planes."""
+    """The blurred estimate's splines: luma's, and then those of any other planes."""
     is_first: bool
-    """It rests mostly on the reference."""
+    """Whether the estimate still rests mostly on the reference."""
 
     @cached_property
     def slopes(self) -> Planes:
@@ -63,10 +63,10 @@ class Overlap:
         self._last = [part.stop - part.start - 1 for part in tile]
         is_rigid = frame.motion.is_rigid(window, frame.pixels.shape)
         self._local = None if is_rigid else self._places(frame.motion)
-        """The places by local motion. Each round refines them."""
+        """The samples' places under local motion, if there is any. Each round refines them."""
 
     def unweighted(self) -> Samples:
-        """Of luma alone, by the frame's motion as a whole, and each with a weight of 1."""
+        """The frame's samples of luma, placed by its homography alone, each with a weight of 1."""
         planes = self._frame.planes(self._window)
         places = self._places(FrameMotion(self._frame.motion.homography))
         luma = luma_of(planes[: self._frame.levels.colours])
@@ -75,7 +75,7 @@ class Overlap:
     def weighted(
         self, prediction: Prediction, errors: Errors, subsampling: tuple[int, int]
     ) -> tuple[Samples, Misfit]:
-        """With as many planes as the prediction has."""
+        """The frame's samples of each predicted plane, weighted by misfit, and that misfit."""
         planes, count = self._frame.planes(self._window), len(prediction.splines)
         values = separated(planes, subsampling if count > 1 else (1, 1))[:count]
         places = self._places(FrameMotion(self._frame.motion.homography))

@@ -25,10 +25,10 @@ _TRIPOD_WARNING = (
 )
 
 _ROUNDING = 0.5
-"""Levels. Frames may differ by this much for being rounded alone."""
+"""How much frames may differ by rounding alone, in levels."""
 
 _REGISTERING = 0.3
-"""Its share of the time, for the progress bar."""
+"""Registration's share of a stack's time, for the progress bar."""
 
 
 def plan_stack(inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> Job:
@@ -53,7 +53,7 @@ def plan_stack(inputs: Input, geometry: Geometry, config: Config, workers: Worke
 
 
 def _frames(images: Sequence[Pixels], config: Config, provenance: Provenance) -> list[StackFrame]:
-    """Their levels are those of the brightest, so that none is clipped."""
+    """Wrap images as frames. All get the levels of the widest range, so that none is clipped."""
     plain = [checked(inpainted(image)) for image in images]
     ranges = [range_of(pixels, provenance.white) for pixels in plain]
     widest = max(ranges, key=lambda values: values.white - values.black)
@@ -69,7 +69,7 @@ def _frames(images: Sequence[Pixels], config: Config, provenance: Provenance) ->
 def _estimate(
     burst: Burst, config: Config, provenance: Provenance, jobs: int
 ) -> tuple[Acquisition, float]:
-    """The acquisition as the reference shows it and then all frames do, and `Errors.model`."""
+    """Estimate the acquisition from the reference and then from all frames, and `Errors.model`."""
     first = [burst.frames[0].pixels]
     acquisition = alone = acquisition_for(first, config, (2, 2), provenance, with_native_grid=False)
 

@@ -23,10 +23,11 @@ _LEAST_OVERLAP = 0.2
 _MOST_ZOOM = 1.5
 
 _LEAST_SHARPNESS = 0.72
-"""Of the reference's. Aliasing alone can lower it to about 0.85, and a blur of 3 pixels to 0.6."""
+"""The least share of the reference's sharpness that a frame must have. Aliasing alone can lower it
+to about 0.85, and a blur of 3 pixels to 0.6."""
 
 _MOST_MISMATCH = 0.6
-"""Frames of one scene stay below about 0.4 even if much of it moves. Other scenes are near 1."""
+"""The most `_mismatch` of one scene. That stays below about 0.4, and other scenes are near 1."""
 
 
 class Unusable(Exception):
@@ -113,7 +114,7 @@ def _is_plausible(homography: Floats, shape: tuple[int, ...]) -> bool:
 
 
 def _mismatch(reference: Bytes, frame: Bytes, inside: Mask) -> float:
-    """How far their shapes differ, from 0 to about 1. What noise could explain does not count."""
+    """How far two registered thumbnails differ in shape, from 0 to about 1, beyond their noise."""
     levels = reference.astype(np.float32)
     noise = 1 + np.median(np.abs(levels - cv2.blur(levels, (3, 3))))
     first, second = (
@@ -129,7 +130,7 @@ def _mismatch(reference: Bytes, frame: Bytes, inside: Mask) -> float:
 
 
 def _robust_line(image: Singles, wanted: Singles) -> tuple[float, float]:
-    """The gain and the offset from `image` to `wanted`, whatever moved or was clipped."""
+    """Fit the gain and the offset from `image` to `wanted`, ignoring what moved or was clipped."""
     unclipped = np.minimum(image, wanted) > 4  # Nor is it NaN.
     image, wanted = image[unclipped].astype(float), wanted[unclipped].astype(float)
     if len(image) < 8:

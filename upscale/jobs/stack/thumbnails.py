@@ -1,4 +1,4 @@
-"""Planes of luma in bytes, as OpenCV's registration takes them: shrunk, moved and re-exposed."""
+"""Shrinking, warping and exposing planes of 8-bit luma, as OpenCV's registration takes them."""
 
 import math
 
@@ -16,14 +16,14 @@ def shape_within(shape: tuple[int, ...], area: int) -> tuple[int, ...]:
 
 
 def shrink(picture: Bytes, shape: tuple[int, ...], blur: float = 0.9) -> Bytes:
-    """At a size, and blurred a little, since aliasing pulls a match towards whole pixels."""
+    """Resize to `shape` and blur a little, since aliasing pulls a match towards whole pixels."""
     if picture.shape != shape:
         picture = np.asarray(cv2.resize(picture, shape[::-1], interpolation=cv2.INTER_AREA))
     return np.asarray(cv2.GaussianBlur(picture, (5, 5), blur))
 
 
 def high_pass(picture: Bytes) -> Bytes:
-    """Without its local mean, around 128. Uneven light and flicker then mislead no match."""
+    """Subtract the local mean and add 128, so that uneven light and flicker mislead no match."""
     return np.asarray(cv2.addWeighted(picture, 1, cv2.blur(picture, (15, 15)), -1, 128))
 
 

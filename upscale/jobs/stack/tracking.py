@@ -1,8 +1,8 @@
-"""A frame's motion as a whole: shake, rotation, zoom and perspective.
+"""A frame's global motion: shake, rotation, zoom and perspective.
 
-Phase correlation finds the shift. Corners of the reference are then tracked into the frame (Lucas
-and Kanade), from a thumbnail up to the full size. The tracks that agree give the simplest motion
-that fits them: a shift, a similarity or a homography.
+Phase correlation (Kuglin and Hines, 1975) finds the shift. The reference's corners (Shi and Tomasi,
+1994) are then tracked into the frame (Lucas and Kanade, 1981), from a thumbnail up to the full
+size. `consensus.py` fits the simplest motion to the tracks that agree.
 """
 
 import math
@@ -24,7 +24,7 @@ _CRITERIA = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 0.005
 
 
 class Tracker:
-    """Follows one reference into other frames. All are planes of luma."""
+    """Finds the homography from other frames to one reference. All are planes of 8-bit luma."""
 
     def __init__(self, reference: Bytes) -> None:
         side, steps = max(reference.shape), [1.0]
@@ -44,7 +44,7 @@ class Tracker:
 
 
 class _Level:
-    """The reference at one size. Homographies go in and out at the full size."""
+    """One level of the reference's pyramid. Homographies go in and out at the full size."""
 
     def __init__(self, reference: Bytes, step: float) -> None:
         shape = tuple(max(round(side / step), 1) for side in reference.shape)
@@ -55,7 +55,7 @@ class _Level:
         self._corners, self._strengths = _corners(self.picture)
 
     def guesses(self, frame: Bytes) -> list[Floats]:
-        """No motion, and the shift that phase correlation finds, which a pattern can mislead."""
+        """Starts for tracking: no motion, and phase correlation's, which patterns can mislead."""
         if min(frame.shape) < _WINDOW:
             return [np.eye(3)]
         window = np.sqrt(cv2.createHanningWindow(frame.shape[::-1], cv2.CV_32F))
@@ -95,7 +95,7 @@ class _Level:
 
 
 def _corners(picture: Bytes) -> tuple[Singles, Floats]:
-    """Nx2, as (x, y), and their strengths. They are sought among a million pixels at most."""
+    """Corners to track, as Nx2 of (x, y), and their strengths, from a megapixel at most."""
     stride = 1 + max(picture.shape) // 1000
     sample = np.ascontiguousarray(picture[::stride, ::stride])
     gap = max(math.sqrt(sample.size / _CORNERS) / 2, 2)

@@ -19,14 +19,14 @@ NEUTRAL = np.float32(128)
 
 @dataclass(frozen=True)
 class Chroma:
-    """From one layout to another."""
+    """Enlarges the chroma planes of video frames from one layout to another."""
 
     source: FrameLayout
     target: FrameLayout
     offset: tuple[float, float]
-    """The sensor's."""
+    """The sensor's offset to the right and down, in luma's pixels."""
     kernel: Kernel | None
-    """Of a linear scheme. Without one, chroma gets its share of the detail that luma has gained."""
+    """The kernel for linear resampling. Without one, chroma gets its share of luma's new detail."""
     cleaning: RemoveBlotches | None = None
 
     def __call__(self, chroma: Planes, luma: Plane, enlarged_luma: Plane) -> Planes:
@@ -64,5 +64,5 @@ def _grid_between(source: FrameLayout, target: FrameLayout, offset: tuple[float,
 
 
 def _edge(siting: Siting) -> float:
-    """Where the first sample begins."""
+    """Where the first sample of chroma begins, in luma's pixels."""
     return siting.first - siting.step / 2

@@ -1,4 +1,4 @@
-"""The way of each frame of a video, from its own planes to the result's."""
+"""Enlarging a video frame by frame: luma, chroma, motion, and the temporal filter."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache, partial
@@ -29,9 +29,9 @@ from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages.preparing import sharpened
 
 _LEAST_NOISE = 1.0
-"""Levels. So much changes from frame to frame even where no damage is found."""
+"""The least change from frame to frame, in levels, even where no degradation is found."""
 _VISIBLE_BLOTCHES = 1.0
-"""Levels. To remove fainter ones would take a tenth of the time, for nothing that shows."""
+"""The faintest blotches that are worth the tenth of the time that removing takes, in levels."""
 _FOLLOW = "colour follows luma"
 
 
@@ -42,7 +42,7 @@ class _Enlarged(NamedTuple):
 
 
 class Clip:
-    """The enlargement of frames of `source`'s layout. Others may come, and are planned then."""
+    """A video's enlargement, planned for `source`'s layout. Any other is planned when it comes."""
 
     def __init__(
         self, source: FrameLayout, target: FrameLayout, acquisition: Acquisition, config: Config
@@ -50,7 +50,7 @@ class Clip:
         self._target, self._acquisition, self._config = target, acquisition, config
         self._planned = lru_cache(maxsize=2)(self._plan)
         self.job, chroma = self._planned(source)
-        """That of luma, which also says what was assumed."""
+        """The job for luma, which also says what was assumed."""
 
         job, degradation = self.job, StageSensors(acquisition, config).degradation
         self._noise = max(degradation, _LEAST_NOISE * min(config.denoise, 1))
@@ -115,7 +115,7 @@ class Clip:
 
 
 def _with_previous(frames: Iterable[VideoFrame]) -> Iterator[tuple[VideoFrame | None, VideoFrame]]:
-    """Each frame, after the one before it if that is of the same kind."""
+    """Pair each frame with the one before it, or with None if that has another layout."""
     last = None
     for frame in frames:
         kind = frame.layout, frame.chroma is None

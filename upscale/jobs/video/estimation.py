@@ -1,4 +1,4 @@
-"""One acquisition for a whole video. One for each frame would flicker."""
+"""Estimating one acquisition for a whole video, since one for each frame would flicker."""
 
 import math
 from collections.abc import Sequence
@@ -15,25 +15,25 @@ from upscale.jobs.resize import acquisition_for
 
 # Chosen by PSNR, on real clips and simulated pans, as H.264 of four qualities and as MPEG-4.
 _RECOVERABLE = 0.7
-"""The share of a video codec's damage that is treated in a photo. The rest is texture that is gone,
-and to look for it would only smooth more."""
+"""The share of a video codec's estimated error that is removed, unless it is a drawing. The rest is
+texture that is gone, and to look for it would only smooth more."""
 _SOFTENING = 0.1
-"""The share of fine detail that deblocking and the prediction between pixels take."""
+"""The share of fine detail that a codec's deblocking and sub-pixel prediction take away."""
 
 _LEAST_LOSS = 1.4
-"""Levels. Less would bring in the classes for exact pixels too, which doubles the time."""
+"""The least codec error, in levels. Less would add the clean cascade, and double the time."""
 
 
 def clip_acquisition(
     pictures: Sequence[Pixels], config: Config, size: Size, is_predicted: bool
 ) -> Acquisition:
-    """From RGB pictures taken all over a video, whose codec `is_predicted` from frame to frame."""
+    """Estimate a video's acquisition from RGB frames. `is_predicted` means an inter-frame codec."""
     height, width = pictures[0].shape[:2]
 
     def estimate(*some: Pixels) -> Acquisition:
         return acquisition_for(some, config, (size[1] / height, size[0] / width), NO_PROVENANCE)
 
-    # Titles, fades and key frames seem clean, and damage that is left shows more than smoothing
+    # Titles, fades and key frames seem clean, and artefacts that are left show more than smoothing
     # does. So the worse half decides.
     ranked = sorted(pictures, key=lambda each: estimate(each).degradation)
     acquisition = estimate(*ranked[len(ranked) // 2 :])
@@ -46,7 +46,7 @@ def clip_acquisition(
 
 
 def softening(acquisition: Acquisition) -> float:
-    """How much fine detail to add. Where a lens was found, its blur accounts for the codec's."""
+    """How much sharpening makes up for the codec. An estimated lens's blur includes that."""
     if acquisition.is_described:
         return 0
     return round(

@@ -1,7 +1,7 @@
-"""How each block of a frame has moved since the frame before, and that frame moved accordingly.
+"""Block motion estimation and compensation between two frames of a video.
 
-This is Lucas and Kanade's method on blocks, from coarse to fine, with the neighbours' answers as
-further guesses. OpenCV's dense flow takes over ten times as long to be as exact.
+This is the method of Lucas and Kanade (1981) on blocks, from coarse to fine, with the neighbours'
+vectors as further candidates. OpenCV's dense flow takes over ten times as long to be as exact.
 """
 
 from dataclasses import dataclass
@@ -14,19 +14,19 @@ from upscale.core.simd.floats import LANES, load, splat, store
 
 _BLOCK = LANES
 _WINDOW = 2 * _BLOCK
-"""A block is matched by the pixels around it too."""
+"""The side of the window by which a block is matched, which includes the pixels around it."""
 _LEAST_SIDE = _WINDOW + 2
 
 # Chosen by PSNR and flicker, on real clips and on simulated pans.
 _STEPS = 2
 _DAMPING = 0.1
-"""Times the noise's variance: the squared gradient below which a block hardly moves."""
+"""The squared gradient below which a block hardly moves, in multiples of the noise's variance."""
 _MOST_MISFIT = 0.9
 """A block stands still unless moving it leaves less than this share of its misfit."""
 
 _TEXTURED, _UNEXPLAINED, _CUT = 4, 0.7, 0.5
-"""A block has texture from so many times the noise's variance on. It is unexplained if its misfit
-is over the second share of its own variance. At a cut, the third share of such blocks are."""
+"""The thresholds for a cut. A block is textured above the first, times the noise's variance, and
+unexplained if its misfit is over the second share of its variance. At a cut, the third share is."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,7 @@ class BlockMotion:
     """For each block, how far across and down the earlier frame has it, in frame sizes."""
 
     def change(self, earlier: Plane, plane: Plane) -> Plane:
-        """How a plane of the earlier frame, of any size, differs from this one's once it is
-        moved."""
+        """The motion-compensated `earlier` plane minus `plane`. The two may have any size."""
         height, width = plane.shape
         if min(height, width) < _BLOCK + 3:
             return earlier - plane
@@ -54,7 +53,7 @@ class BlockMotion:
 
 
 def motion_between(earlier: Plane, luma: Plane, noise: float) -> BlockMotion | None:
-    """None at a cut, and for a frame too small to tell. `noise` is in levels."""
+    """Estimate block motion, given `noise` in levels. None at a cut, or for a very small frame."""
     if min(luma.shape) < _LEAST_SIDE:
         return None
     motion, misfits, variances = _match_pyramid(earlier, luma, noise)
@@ -64,7 +63,7 @@ def motion_between(earlier: Plane, luma: Plane, noise: float) -> BlockMotion | N
 
 
 def _match_pyramid(earlier: Plane, luma: Plane, noise: float) -> tuple[BlockMotion, Plane, Plane]:
-    """With each block's mean squared misfit, and its own variance."""
+    """Match from coarse to fine. Also return each block's mean squared misfit and its variance."""
     guess = BlockMotion(np.zeros((1, 1, 2), np.float32))
     if min(luma.shape) >= 2 * _LEAST_SIDE:
         guess, *_ = _match_pyramid(_halved(earlier), _halved(luma), noise / 2)

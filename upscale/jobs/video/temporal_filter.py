@@ -1,8 +1,8 @@
-"""A recursive filter along the motion: each result leans on the one before, where the two agree.
+"""A motion-compensated recursive temporal filter, of the kind of Dubois and Sabri (1984).
 
-It runs on the enlarged planes, since classes answer faint noise with changes of their own. Its
-weight falls off so steeply with the misfit that no pixel moves by much more than the noise, and
-so nothing leaves a ghost.
+Each result is mixed with the one before, where the two agree. It runs on the enlarged planes, since
+classes answer faint noise with changes of their own. Its weight falls off so steeply with the
+misfit that no pixel moves by much more than the noise, and so nothing leaves a ghost.
 """
 
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ from upscale.linear.resample import gaussian, resampler, smooth
 _MOST_WEIGHT = 0.65
 """The earlier result's weight where it agrees."""
 _MISFIT, _BIAS = 3.0, 0.7
-"""Times the noise: the local root mean square, and the local mean, that halve the weight."""
+"""The local RMS and the local mean of a change that halve its weight, in multiples of the noise."""
 _CELL, _SIGMA = 2, 0.8
 """Weights are found for cells of so many input pixels, in a Gaussian window of so many cells."""
 
@@ -29,10 +29,10 @@ _BILINEAR = load_kernel("bilinear")
 
 @dataclass
 class TemporalFilter:
-    """Takes the frames of a video in order."""
+    """Calms noise and flicker in the enlarged frames of a video, which it must get in order."""
 
     noise: float
-    """In levels."""
+    """The noise of the input frames, in levels."""
     steadiness: float
     _earlier: list[Plane] = field(default_factory=list)
 
@@ -90,7 +90,7 @@ def _moments(plane: Plane, moments: Planes) -> None:
 
 @compiled
 def _mix(plane: Plane, change: Plane, weights: Plane, drift: np.float32, most: np.float32) -> None:
-    """`weights` have the plane's width already, and are interpolated down it here."""
+    """Add the weighted `change` to `plane`. `weights` have its width, and are stretched down it."""
     last = len(weights) - 1
     for y in range(len(plane)):
         place = min(max((y + 0.5) * len(weights) / len(plane) - 0.5, 0), last)
