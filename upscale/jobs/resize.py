@@ -39,7 +39,7 @@ class Enlargement(Job):
         is_plain = config.sensor == Sensor() and config.sharpness == config.denoise == 1
         self.is_copy = scale == (1, 1) and is_plain and not (config.crispness and config.learned)
         self.stages = ("copy",) if self.is_copy else tuple(map(str, self.plan.stages))
-        self.unused_keys = unused_keys(config, self.plan)
+        self.unused_keys = unused_keys(config, self.plan.uses)
 
     def for_frame(self, frame: Plane) -> "Enlargement":
         """A copy of this job, with the same plan, for another grey frame of this size and type."""

@@ -42,7 +42,7 @@ class Rotation(Job):
         # Noise is not removed: straightening a photo should change nothing else.
         self.acquisition = as_declared(config.sensor.model_copy(update={"noise": 0}), values)
         self._plan = make_plan(config, self.acquisition, (2, 2), self._levels)
-        self.unused_keys = unused_keys(config, self._plan)
+        self.unused_keys = unused_keys(config, self._plan.uses)
         is_lossless = bool(np.all(self._matrix % 1 == 0))
         self._recovers = self._plan.is_adaptive and not is_lossless
         initial = config.initial

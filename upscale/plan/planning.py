@@ -28,6 +28,7 @@ from upscale.plan.stages import (
     describe,
     enclosing,
     finishing,
+    keys_used,
     preparing,
     recovering,
     run,
@@ -60,6 +61,12 @@ class Plan:
 
     def __str__(self) -> str:
         return describe(self.stages)
+
+    @property
+    def uses(self) -> tuple[str, ...]:
+        """The config's keys that have an effect. Some decide what all adaptive stages assume."""
+        assumed = ("sensor", "denoise", "local.functionals") if self.is_adaptive else ()
+        return *assumed, *keys_used(self.stages)
 
 
 def is_adaptive(config: Config, factors: tuple[float, float]) -> bool:

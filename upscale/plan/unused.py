@@ -1,18 +1,16 @@
 """Warnings for the keys that a user set and a plan does not use."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from functools import cache
 from typing import Any
 
 from upscale.config import Config, load_config, presets
 from upscale.config.schema import Initial, Learned, Local, Stack
 from upscale.learned.bankfile import load_bank
-from upscale.plan.planning import Plan
-from upscale.plan.stages import Stage, finishing, preparing, recovering
 
 _SECTIONS = {"initial": Initial, "learned": Learned, "local": Local, "stack": Stack}
 
-_USED_BY = {
+_HINTS = {
     "initial": "`-c fast` and `-c aqua` use it to enlarge",
     "local": "`-c aqua` uses it",
     "stack": "`upscale stack` uses it",
@@ -27,13 +25,12 @@ _USED_BY = {
 }
 
 
-def unused_keys(config: Config, plan: Plan, is_stack: bool = False) -> tuple[str, ...]:
-    """One line for each."""
-    used = set(_used(plan))
+def unused_keys(config: Config, used: Collection[str]) -> tuple[str, ...]:
+    """A warning for each key that the user set and is not `used`, or that asks for too much."""
     lines = [
-        f"{key} has no effect here; {_USED_BY.get(key) or _USED_BY[key.partition('.')[0]]}"
+        f"{key} has no effect here; {_HINTS.get(key) or _HINTS[key.partition('.')[0]]}"
         for key in _set_keys(config)
-        if key not in used and not (is_stack and key.startswith("stack."))
+        if key not in used
     ]
     return (*lines, *_too_many_passes(config))
 
@@ -58,41 +55,6 @@ def _set_keys(config: Config) -> list[str]:
             if all(value != getattr(each, key) for each in usual):
                 keys.append(f"{name}.{key}")
     return keys
-
-
-def _innermost(stages: Iterable[Stage]) -> Iterator[Stage]:
-    for stage in stages:
-        yield from _innermost(stage.stages) if hasattr(stage, "stages") else [stage]
-
-
-def _used(plan: Plan) -> Iterator[str]:
-    if plan.is_adaptive:
-        yield from ("sensor", "denoise", "local.functionals")
-    initial = "initial.kernel", "initial.shift", "initial.deblur"
-    local = "local.passes", "local.window", "local.ridge"
-    for stage in _innermost(plan.stages):
-        match stage:
-            case finishing.Reduce():
-                yield "sensor"  # Its offset.
-            case finishing.Resample(sensor=sensor):
-                yield from (*initial, "sensor", "denoise") if sensor else initial
-            case recovering.LocalClasses(options=options):
-                yield from (*local, "local.patches", *initial * (options.patches != "decimated"))
-            case recovering.LocalWhereRegular():
-                yield from local
-            case recovering.Double() | recovering.DoubleExactly():
-                yield from ("learned.bank", "learned.passes")
-                yield from ["learned.grain"] * bool(getattr(stage, "look", None))
-            case preparing.Restore():
-                yield "learned.grain"
-            case recovering.Deconvolve():
-                yield from ("sensor", "denoise", "learned.bank", "learned.passes")
-            case recovering.Crispen():
-                yield "crispness"
-            case recovering.Refine() | recovering.Regrid() | preparing.CleanChroma():
-                yield "learned.later_passes"
-            case _:
-                yield from getattr(stage, "uses", ())
 
 
 def _too_many_passes(config: Config) -> Iterator[str]:

@@ -115,6 +115,14 @@ def test_every_preset_keeps_a_videos_colours_at_any_factor(preset, scale):
     assert np.abs(after - before).max() < 1.5
 
 
+def test_the_record_lists_each_stage_once_and_warns_only_of_keys_without_effect():
+    videos.write("a.mkv", videos.panning(3))
+    (record,) = run("a.mkv --json --set steadiness=0.5 --set initial.kernel=keys").records
+    assert [each.split()[0] for each in record["warnings"]] == ["initial.kernel"]
+    assert record["stages"][-2:] == ["colour follows luma", "steady along the motion"]
+    assert len(set(record["stages"])) == len(record["stages"])
+
+
 def test_a_declared_sensor_is_used():
     videos.write("a.mkv", videos.panning(3))
     (record,) = run("a.mkv --json --set sensor.blur=0.8 -o declared.mkv --quality 100").records

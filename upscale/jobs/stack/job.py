@@ -23,6 +23,7 @@ from upscale.linear.colour import joined, separated
 from upscale.linear.resample import gaussian, measurement, regrid, smooth
 from upscale.plan.planning import Plan, camera_bank, make_plan, plan_after_doubling
 from upscale.plan.stage_sensors import StageSensors
+from upscale.plan.stages import keys_used
 from upscale.plan.tiles import Tile, cut_tiles
 from upscale.plan.unused import unused_keys
 
@@ -97,8 +98,7 @@ class StackJob(Job):
         self._rest = self._plan_rest()
         later = self._rest.stages if self._rest else ()
         self.stages = tuple(map(str, (*self._alone.stages, self._merge, *later)))
-        whole = replace(self._alone, stages=self._alone.stages + later)
-        self.unused_keys = unused_keys(config, whole, is_stack=True)
+        self.unused_keys = unused_keys(config, (*self._alone.uses, *keys_used(later), *Merger.uses))
 
     def _plan_rest(self) -> Plan | None:
         """The plan from the merge to the result, or None if they are the same."""

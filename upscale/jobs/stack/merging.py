@@ -12,6 +12,7 @@ from itertools import chain
 
 import numpy as np
 
+from upscale.config.schema import Stack
 from upscale.core.arrays import Plane, Planes
 from upscale.core.grid import doubling
 from upscale.core.sensor import Sensor
@@ -59,6 +60,8 @@ class Merged:
 @dataclass(frozen=True)
 class Merger:
     """Merges any tile of a burst. It holds the frames, and the settings that all tiles share."""
+
+    uses = tuple(f"stack.{key}" for key in Stack.model_fields)
 
     frames: Sequence[StackFrame]
     """The registered frames, with the reference first."""

@@ -26,13 +26,14 @@ from upscale.learned.bankfile import current_bank
 from upscale.linear.catalogue import load_kernel
 from upscale.plan.learned_stages import blotch_removal
 from upscale.plan.stage_sensors import StageSensors
+from upscale.plan.stages.finishing import FollowLuma
 from upscale.plan.stages.preparing import sharpened
+from upscale.plan.unused import unused_keys
 
 _LEAST_NOISE = 1.0
 """The least change from frame to frame, in levels, even where no degradation is found."""
 _VISIBLE_BLOTCHES = 1.0
 """The faintest blotches that are worth the tenth of the time that removing takes, in levels."""
-_FOLLOW = "colour follows luma"
 
 
 class _Enlarged(NamedTuple):
@@ -59,12 +60,14 @@ class Clip:
         self._steadiness = 0 if is_plain or is_exact else config.steadiness
         self._softening = softening(acquisition) if job.plan.is_adaptive and not job.is_copy else 0
 
-        job.unused_keys = tuple(each for each in job.unused_keys if "steadiness" not in each)
+        job.unused_keys = unused_keys(config, (*job.plan.uses, *TemporalFilter.uses))
+        # Luma's plan gets a grey frame, so its stage for colour does nothing.
+        luma = (str(stage) for stage in job.plan.stages if not isinstance(stage, FollowLuma))
         self.stages = (
             *["undo the codec's softening"] * bool(self._softening),
-            *(stage for stage in job.stages if stage != _FOLLOW),
+            *(job.stages if job.is_copy else luma),
             *[str(chroma.cleaning)] * bool(chroma.cleaning),
-            *[_FOLLOW] * (not chroma.kernel),
+            *["colour follows luma"] * (not chroma.kernel),
             *["steady along the motion"] * bool(self._steadiness),
         )
 

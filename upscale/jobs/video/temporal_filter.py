@@ -31,6 +31,8 @@ _BILINEAR = load_kernel("bilinear")
 class TemporalFilter:
     """Calms noise and flicker in the enlarged frames of a video, which it must get in order."""
 
+    uses = ("steadiness",)
+
     noise: float
     """The noise of the input frames, in levels."""
     steadiness: float

@@ -1,11 +1,13 @@
 """The stages of a plan. Each is a frozen value that changes a tile's `Work`, and names itself."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from upscale.core.arrays import Bounds, Plane, Planes
 from upscale.core.grid import Grid
+
+INITIAL_KEYS = "initial.kernel", "initial.shift", "initial.deblur"
 
 
 @dataclass
@@ -34,6 +36,8 @@ class Work:
 
 
 class Stage(Protocol):
+    """A step of a plan. It may list the config's keys that it `uses`, and `stages` that it runs."""
+
     def __call__(self, work: Work) -> None: ...
 
     def __str__(self) -> str:
@@ -44,6 +48,13 @@ def run(stages: Iterable[Stage], work: Work) -> Work:
     for stage in stages:
         stage(work)
     return work
+
+
+def keys_used(stages: Iterable[Stage]) -> Iterator[str]:
+    """The config's keys that have an effect through these stages, or through any within them."""
+    for stage in stages:
+        yield from getattr(stage, "uses", ())
+        yield from keys_used(getattr(stage, "stages", ()))
 
 
 def describe(stages: Iterable[Stage]) -> str:

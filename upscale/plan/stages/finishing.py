@@ -12,7 +12,7 @@ from upscale.linear import colour
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.kernel import Kernel
 from upscale.linear.resample import project_clipped, resampler, smooth
-from upscale.plan.stages import Work
+from upscale.plan.stages import INITIAL_KEYS, Work
 
 _UNBOUNDED = (-np.inf, np.inf)
 
@@ -30,12 +30,18 @@ class Resample:
     def __call__(self, work: Work) -> None:
         work.result = resampler(self.kernel, self.sensor, work.grid)(work.recorded)
 
+    @property
+    def uses(self) -> tuple[str, ...]:
+        return (*INITIAL_KEYS, "sensor", "denoise") if self.sensor else INITIAL_KEYS
+
     def __str__(self) -> str:
         return f"resample by {self.kernel.name}"
 
 
 class Reduce(Resample):
     """Shrinks both sides by Lanczos, whatever the kernel and the sensor's blur."""
+
+    uses = ("sensor",)  # Its offset.
 
     def __str__(self) -> str:
         return "reduce by Lanczos"

@@ -53,6 +53,8 @@ class SplitLuma:
 class Restore:
     """Removes noise and compression errors of a known size from luma, by learned classes."""
 
+    uses = ("learned.grain",)
+
     cascade: Cascade
     unit: float
     grain: float
@@ -105,6 +107,8 @@ class RemoveBlotches:
 @dataclass(frozen=True)
 class CleanChroma:
     """Learned classes take noise, blocks and what is left of subsampling out of chroma."""
+
+    uses = ("learned.later_passes",)
 
     cascade: Cascade
     unit: float

@@ -19,7 +19,7 @@ from upscale.linear import colour
 from upscale.linear.equalise import Responses
 from upscale.linear.kernel import Kernel
 from upscale.linear.resample import filtered, measurement, project, regrid, resampler
-from upscale.plan.stages import Work
+from upscale.plan.stages import INITIAL_KEYS, Work
 from upscale.plan.stages.preparing import count_passes
 from upscale.solving import deconvolution
 
@@ -31,6 +31,9 @@ _FIRST_DOUBLING_PASSES = 3
 
 NEAR_LIMIT, FAR_LIMIT = 1.6, 2.3
 """The largest factors that a bank's `near` and `far` cascades were fitted for."""
+
+_BANK_KEYS = "learned.bank", "learned.passes"
+_LOCAL_KEYS = "local.passes", "local.window", "local.ridge"
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,10 @@ class Double:
             linear = correction.initial_estimate(sharpened, self.cascade.sensor)
             apply_look(self.look, work.estimate, linear, sharpened, sharpening)
 
+    @property
+    def uses(self) -> tuple[str, ...]:
+        return (*_BANK_KEYS, "learned.grain") if self.look else _BANK_KEYS
+
     def __str__(self) -> str:
         doubling = f"double by {self.name} classes ({count_passes(self.cascade)})"
         return doubling + ", keeping texture" * bool(self.look)
@@ -73,6 +80,8 @@ class DoubleExactly:
     A filter cannot convert their aliasing. So a first doubling is made to agree with the pixels,
     and is then measured by the cascade's sensor.
     """
+
+    uses = _BANK_KEYS
 
     cascade: Cascade
     sensor: Sensor
@@ -93,6 +102,8 @@ class DoubleExactly:
 @dataclass(frozen=True)
 class Deconvolve:
     """Deconvolves all planes to twice the size, by optimal recovery with the sensor's own PSF."""
+
+    uses = ("sensor", "denoise", *_BANK_KEYS)
 
     sensor: Sensor
     classes: Cascade | None
@@ -127,6 +138,8 @@ class CorrectForCamera:
 class Crispen:
     """Steepens edges and smooths flat areas at the same size, by classes fitted for the eye."""
 
+    uses = ("crispness",)
+
     luma: Cascade
     chroma: Cascade
     unit: float
@@ -154,6 +167,8 @@ class Refine:
     At large factors that takes several steps.
     """
 
+    uses = ("learned.later_passes",)
+
     near: Cascade
     far: Cascade
 
@@ -175,6 +190,8 @@ class Refine:
 class Regrid:
     """A spline takes the estimate to the result's size."""
 
+    uses = ("learned.later_passes",)
+
     def __call__(self, work: Work) -> None:
         work.estimate = regrid(work.estimate, work.grid)
 
@@ -189,6 +206,8 @@ def _local(options: Local, sensor: Sensor, estimate: Plane, observed: Plane, gri
 @dataclass(frozen=True)
 class LocalWhereRegular:
     """Local classes improve the doubled estimate where the image repeats itself."""
+
+    uses = _LOCAL_KEYS
 
     options: Local
     sensor: Sensor
@@ -225,6 +244,10 @@ class LocalClasses:
                 options, sensor, project(estimate, observed, sensor, grid), observed, grid
             )
         work.estimate = estimate
+
+    @property
+    def uses(self) -> tuple[str, ...]:
+        return *_LOCAL_KEYS, "local.patches", *INITIAL_KEYS * (self.options.patches != "decimated")
 
     def __str__(self) -> str:
         start = "decimated patches" if self.options.patches == "decimated" else self.kernel.name
