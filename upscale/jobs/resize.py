@@ -16,7 +16,7 @@ from upscale.core.sensor import Sensor
 from upscale.jobs.job import Input, Job, Workers
 from upscale.jobs.uncertainty import Uncertainty
 from upscale.linear.resample import measurement
-from upscale.plan.planning import camera_bank, make_plan
+from upscale.plan.planning import is_adaptive, make_plan, restoring_bank
 from upscale.plan.tiles import WHOLE, Tile, Window, cut_tiles
 from upscale.plan.unused import unused_keys
 
@@ -71,7 +71,7 @@ def acquisition_for(
     with_native_grid: bool = True,
 ) -> Acquisition:
     """Estimate as much of the acquisition of HxWxC frames as the config's stages can use."""
-    bank = camera_bank(config, scale)
+    bank = restoring_bank(config) if is_adaptive(config, scale) else None
     return acquire(
         config.sensor,
         frames,

@@ -66,12 +66,6 @@ def load_bank(name_or_path: str | PathLike[str]) -> Bank | BankOfVersion1:
     return _read(path, (status.st_ino, status.st_size, status.st_mtime_ns))
 
 
-def current_bank(name_or_path: str | PathLike[str]) -> Bank | None:
-    """Load a bank, converting version 2. Return None for version 1, which cannot be converted."""
-    bank = load_bank(name_or_path)
-    return bank if isinstance(bank, Bank) else None
-
-
 def shipped_bank() -> Bank:
     return cast(Bank, load_bank("photo"))
 

@@ -7,7 +7,6 @@ from upscale.config.schema import Learned
 from upscale.core.arrays import ramp
 from upscale.core.sensor import BICUBIC
 from upscale.learned.bank import Bank, Cascade, Family
-from upscale.learned.bankfile import current_bank, shipped_bank
 from upscale.learned.blending import blended
 from upscale.learned.crisp import shipped_crisp
 from upscale.plan.stage_sensors import StageSensors
@@ -108,11 +107,10 @@ def _clean_doubling(bank: Bank, options: Learned, sensors: StageSensors) -> Iter
 
 
 def stages_after_doubling(
-    options: Learned, sensors: StageSensors, rest: tuple[float, float]
+    bank: Bank, options: Learned, sensors: StageSensors, rest: tuple[float, float]
 ) -> Iterator[Stage]:
     """The stages that make a doubled picture crisp, if that is asked, and `rest` times larger."""
     strengths, factor = Strengths(sensors), math.sqrt(math.prod(rest))
-    bank = current_bank(options.bank) or shipped_bank()
     near, far = (each.first(options.later_passes) for each in (bank.near, bank.far))
     yield preparing.SplitLuma()
     if sensors.config.crispness:
@@ -128,9 +126,7 @@ def stages_after_doubling(
     yield finishing.FollowLuma(BICUBIC, fits_gamut=True)
 
 
-def solver_denoiser(options: Learned) -> Cascade:
+def solver_denoiser(bank: Bank, options: Learned) -> Cascade:
     """The solver's classes. Its noise is partly coarse, and white-noise classes would ripple it."""
     weights = {"noise": 1 - _GRAIN_SHARE, "grain": _GRAIN_SHARE}
-    return blended(
-        (current_bank(options.bank) or shipped_bank()).restoring, weights, options.passes
-    )
+    return blended(bank.restoring, weights, options.passes)

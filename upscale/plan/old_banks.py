@@ -1,9 +1,10 @@
-"""All that a plan does with a bank of version 1, which has a lookup and stages of its own."""
+"""The one place where a plan asks for a bank's version, and the stages that only version 1 has."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from upscale.acquisition import Acquisition
 from upscale.config.schema import Learned
 from upscale.core.grid import Axis, doubling
 from upscale.core.sensor import BICUBIC, Sensor
-from upscale.learned.bankfile import load_bank
+from upscale.learned.bank import Bank
+from upscale.learned.bankfile import load_bank, shipped_bank
 from upscale.learned.correction import initial_estimate
 from upscale.learned.version1 import old_correction
 from upscale.learned.version1.old_bank import BankOfVersion1
 from upscale.linear.resample import measurement, project, smooth
+from upscale.plan.learned_stages import learned_stages
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import Stage, Work, recovering
 from upscale.plan.stages.recovering import REFINE_FROM
@@ -26,15 +29,31 @@ _LEAST_CAMERA_NOISE, _CAMERA_CONTRAST = 1.5, np.float32(0.7)
 contrast that is put back, since the camera's cascade takes all sharpening away."""
 
 
-def version_1_stages(options: Learned, sensors: StageSensors) -> Iterator[Stage]:
-    """From the input's luma to its recovery. Such a bank cleans first, and knows one factor."""
-    bank, sensor = load_bank(options.bank), sensors.for_linear
-    assert isinstance(bank, BankOfVersion1)
+class BankRoles(NamedTuple):
+    """What a plan takes from a config's bank, whatever its version."""
+
+    stages: Callable[[StageSensors, tuple[float, float], bool], Iterator[Stage]]
+    """Plans luma's recovery, given the sensors, the factors and whether there is chroma."""
+    later: Bank
+    """The bank for deconvolution and for the steps after a doubled picture."""
+    restoring: Bank | None
+    """The bank for lenses, chroma and stacks, if it has classes for those."""
+
+
+def bank_roles(options: Learned) -> BankRoles:
+    """Load a config's bank. The shipped one stands in for some of what version 1 lacks."""
+    bank = load_bank(options.bank)
+    if isinstance(bank, Bank):
+        return BankRoles(partial(learned_stages, bank, options), bank, bank)
+    return BankRoles(lambda sensors, *_: _stages(bank, options, sensors), shipped_bank(), None)
+
+
+def _stages(bank: BankOfVersion1, options: Learned, sensors: StageSensors) -> Iterator[Stage]:
+    """The stages that recover luma by a bank of version 1. It cleans first, and only doubles."""
+    sensor = sensors.for_linear
     if not sensors.is_exact:
-        noise, grain = (
-            max(sensors.noise, sensors.quantisation_error),
-            Strengths(sensors).retained_share(options.grain),
-        )
+        noise = max(sensors.noise, sensors.quantisation_error)
+        grain = Strengths(sensors).retained_share(options.grain)
         yield CleanByVersion1(bank, sensors.acquisition, noise, grain)
         is_cameras = sensors.footprint.shape == "point" and sensors.acquisition.camera
         sensor = BICUBIC if is_cameras else sensors.for_colour

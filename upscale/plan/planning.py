@@ -12,15 +12,10 @@ from upscale.core.grid import Grid
 from upscale.core.levels import WHITE, Levels
 from upscale.core.sensor import BOX, MAX_PSF_WIDTH, POINT, Sensor
 from upscale.learned.bank import Bank, Cascade
-from upscale.learned.bankfile import current_bank
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, reach
-from upscale.plan.learned_stages import (
-    learned_stages,
-    solver_denoiser,
-    stages_after_doubling,
-)
-from upscale.plan.old_banks import version_1_stages
+from upscale.plan.learned_stages import solver_denoiser, stages_after_doubling
+from upscale.plan.old_banks import bank_roles
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import (
     Stage,
@@ -74,10 +69,9 @@ def is_adaptive(config: Config, factors: tuple[float, float]) -> bool:
     return bool(config.learned or config.local) and min(factors) >= 1
 
 
-def camera_bank(config: Config, factors: tuple[float, float]) -> Bank | None:
-    """The bank that the plan will use, if it has classes for cameras."""
-    learned = config.learned if is_adaptive(config, factors) else None
-    return current_bank(learned.bank) if learned else None
+def restoring_bank(config: Config) -> Bank | None:
+    """The config's bank, if it has one with classes for lenses, chroma and stacks."""
+    return bank_roles(config.learned).restoring if config.learned else None
 
 
 def make_plan(
@@ -136,7 +130,7 @@ def plan_after_doubling(sensors: StageSensors, rest: tuple[float, float], levels
     config = sensors.config
     assert config.learned
     stages: list[Stage] = [preparing.Sharpen(config.sharpness)] * (config.sharpness != 1)
-    stages += stages_after_doubling(config.learned, sensors, rest)
+    stages += stages_after_doubling(bank_roles(config.learned).later, config.learned, sensors, rest)
     stages += [finishing.ClampAlpha()] * (levels.has_alpha and min(rest) >= 1)
     return Plan(
         tuple(stages), sensors.for_linear, levels.bounds, _DEGRADED_MARGIN, is_adaptive=True
@@ -164,9 +158,10 @@ def _continuous_tone_stages(
     config, share = sensors.config, sensors.psf_mismatch
     if not (config.learned and (config.crispness or share)):
         return tuple(_recovering_stages(sensors, factors, levels, image))
+    bank = bank_roles(config.learned).later
     first = tuple(_recovering_stages(sensors, (2, 2), levels, image)) if share < 1 else ()
-    first = _blend(first, (_deconvolution(sensors, solver_denoiser(config.learned)),), share)
-    second = stages_after_doubling(config.learned, sensors, (factors[0] / 2, factors[1] / 2))
+    first = _blend(first, (_deconvolution(sensors, solver_denoiser(bank, config.learned)),), share)
+    second = stages_after_doubling(bank, config.learned, sensors, (factors[0] / 2, factors[1] / 2))
     return (enclosing.ViaDoubleSize(first, tuple(second)),)
 
 
@@ -185,17 +180,14 @@ def _recovering_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
 ) -> Iterator[Stage]:
     config, acquisition = sensors.config, sensors.acquisition
-    bank = current_bank(config.learned.bank) if config.learned else None
     yield preparing.SplitLuma()
-    if levels.colours == 3 and not bank:
+    if levels.colours == 3 and not restoring_bank(config):
         if subsampling := sensors.subsampling:
             yield preparing.SharpenChroma(*subsampling)
         if noise := sensors.chroma_degradation[0]:
             yield preparing.SmoothChroma(noise)
-    if config.learned and bank:
-        yield from learned_stages(bank, config.learned, sensors, factors, levels.colours == 3)
-    elif config.learned:
-        yield from version_1_stages(config.learned, sensors)
+    if config.learned:
+        yield from bank_roles(config.learned).stages(sensors, factors, levels.colours == 3)
     elif config.local:
         kernel = load_kernel(config.initial.kernel, config.initial.shift)
         yield recovering.LocalClasses(

@@ -21,7 +21,7 @@ from upscale.jobs.uncertainty import Uncertainty
 from upscale.learned.blending import blended
 from upscale.linear.colour import joined, separated
 from upscale.linear.resample import gaussian, measurement, regrid, smooth
-from upscale.plan.planning import Plan, camera_bank, make_plan, plan_after_doubling
+from upscale.plan.planning import Plan, make_plan, plan_after_doubling, restoring_bank
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import keys_used
 from upscale.plan.tiles import Tile, cut_tiles
@@ -46,7 +46,7 @@ for white noise alone would join it into ripples."""
 def merger_for(
     burst: Burst, acquisition: Acquisition, config: Config, model_error: float = 0
 ) -> Merger:
-    sensors, bank = StageSensors(acquisition, config), camera_bank(config, (2, 2))
+    sensors, bank = StageSensors(acquisition, config), restoring_bank(config)
     footprint = sensors.footprint.model_copy(update={"sharpening": None})
     is_undone = config.learned or config.local or config.initial.deblur
     return Merger(

@@ -22,9 +22,9 @@ from upscale.jobs.video.chroma import Chroma
 from upscale.jobs.video.estimation import softening
 from upscale.jobs.video.motion import BlockMotion, motion_between
 from upscale.jobs.video.temporal_filter import TemporalFilter
-from upscale.learned.bankfile import current_bank
 from upscale.linear.catalogue import load_kernel
 from upscale.plan.learned_stages import blotch_removal
+from upscale.plan.planning import restoring_bank
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages.finishing import FollowLuma
 from upscale.plan.stages.preparing import sharpened
@@ -61,7 +61,7 @@ class Clip:
         self._softening = softening(acquisition) if job.plan.is_adaptive and not job.is_copy else 0
 
         job.unused_keys = unused_keys(config, (*job.plan.uses, *TemporalFilter.uses))
-        # Luma's plan gets a grey frame, so its stage for colour does nothing.
+        # Luma's plan has no colour to carry, so `chroma` speaks for that stage.
         luma = (str(stage) for stage in job.plan.stages if not isinstance(stage, FollowLuma))
         self.stages = (
             *["undo the codec's softening"] * bool(self._softening),
@@ -110,8 +110,7 @@ class Clip:
         if job.is_copy or not job.plan.is_adaptive:
             name = "keys" if job.is_copy or config.initial.deblur else config.initial.kernel
             return job, chroma(load_kernel(name))
-        bank = config.learned and current_bank(config.learned.bank)
-        sensors = StageSensors(self._acquisition, config)
+        bank, sensors = restoring_bank(config), StageSensors(self._acquisition, config)
         if not bank or sensors.chroma_degradation[1] < _VISIBLE_BLOTCHES:
             return job, chroma(None)
         return job, chroma(None, blotch_removal(bank.blotches, sensors))
