@@ -8,34 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upscale.acquisition import Acquisition
 from upscale.batch.tasks import Task
 from upscale.core.arrays import Pixels
 from upscale.core.errors import Stopped
-from upscale.core.geometry import Geometry, Mask
-from upscale.core.levels import checked
-from upscale.core.levels.holes import inpainted
+from upscale.core.geometry import Geometry
 from upscale.files.conversions import with_depth
 from upscale.files.formats import TIFF, format_named
-from upscale.files.picture import Picture, differing
+from upscale.files.picture import Picture
 from upscale.files.sources import blank
 from upscale.jobs import Input, Job, Result, Workers, plan_job, render
-from upscale.jobs.resize import acquisition_for
+from upscale.jobs.animation import hold_still_areas, shared_acquisition
 from upscale.jobs.streaming import Stream
 
 MAP_GAIN = 8
 """A viewable uncertainty map shows an 8-bit level of uncertainty as this many levels of grey."""
 
-_SAMPLED_FRAMES = 8
-
 _LEAST_STREAMED = 1 << 21
 """The least area that is streamed, in pixels. Less is two strips at most, and saves no memory."""
-
-_REACH = 3
-"""How far a change spreads in an animation, in pixels of the smaller of input and result.
-
-That is as far as it does under Lanczos. What our filters would add beyond is faint.
-"""
 
 
 class Computed(NamedTuple):
@@ -48,7 +37,7 @@ class Computed(NamedTuple):
 
 def computed(pictures: Sequence[Picture], task: Task, workers: Workers) -> Computed:
     """Compute a task's result. A large one is streamed, and uses `workers` until it is written."""
-    first, uncertainty = pictures[0], None
+    first, previous, uncertainty = pictures[0], None, None
     geometries, streams = task.geometries[: len(first.frames)], _can_stream(first, task)
     frames: list[Pixels] = []
     sources: list[Stream] = []
@@ -62,12 +51,10 @@ def computed(pictures: Sequence[Picture], task: Task, workers: Workers) -> Compu
         result = render(job, its_workers, uncertainty=bool(task.uncertainty and not number))
         if task.uncertainty and not number:
             uncertainty = _uncertainty_map(result, task.uncertainty)
-        if first.durations and number:  # Filters reach far, so what stands still would flicker.
-            still = ~job.geometry.mask(
-                _near_change(first.frames[number - 1], job.source, job.geometry)
-            )
-            result.pixels[still] = frames[-1][still]
+        if previous and first.durations:
+            hold_still_areas(result, previous)
         frames.append(result.pixels)
+        previous = result
     picture = pictures[first_job.reference].transformed(frames, geometries)
     return Computed(replace(picture, sources=tuple(sources)), first_job, uncertainty)
 
@@ -84,8 +71,8 @@ def _jobs(
 ) -> Iterator[tuple[Job, Workers]]:
     """Plan a job for each frame of the result, with workers that report its share of progress."""
     area, first = sum(math.prod(geometry.target) for geometry in geometries), pictures[0]
-    provenances, shared = [each.provenance for each in pictures], _of_an_animation(first, task)
-    names = task.source.names()
+    provenances, names = [each.provenance for each in pictures], task.source.names()
+    shared = shared_acquisition(first, task.size, task.settings.config)
     for number, geometry in enumerate(geometries):
         if workers.stop and workers.stop.is_set():
             raise Stopped
@@ -93,25 +80,6 @@ def _jobs(
         inputs = Input(frames, provenances, task.source.reference_place, first.cmyk, shared, names)
         its_workers = workers.for_share(math.prod(geometry.target) / area)
         yield plan_job(task.job, inputs, geometry, task.settings.config, its_workers), its_workers
-
-
-def _of_an_animation(picture: Picture, task: Task) -> Acquisition | None:
-    """One estimate for all its frames, or the result would flicker."""
-    if not picture.durations or picture.cmyk:
-        return None
-    some = picture.frames[:: math.ceil(len(picture.frames) / _SAMPLED_FRAMES)]
-    scale = task.size[1] / picture.size[1], task.size[0] / picture.size[0]
-    sampled = [checked(inpainted(frame)) for frame in some]
-    return acquisition_for(sampled, task.settings.config, scale, picture.provenance)
-
-
-def _near_change(before: Pixels, after: Pixels, geometry: Geometry) -> Mask:
-    near = differing(before, after)
-    reach = math.ceil(_REACH * max(geometry.inverse.length(1) - 1e-9, 1))
-    for _ in range(2):  # Down the columns, and then along the rows.
-        counts = np.pad(near, ((reach + 1, reach), (0, 0))).cumsum(axis=0, dtype=np.int32)
-        near = (counts[2 * reach + 1 :] > counts[: len(near)]).T
-    return near
 
 
 def _uncertainty_map(result: Result, path: Path) -> Picture:
