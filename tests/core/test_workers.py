@@ -1,6 +1,7 @@
 import itertools
 import threading
 import time
+from functools import partial
 from importlib.metadata import requires
 
 import joblib
@@ -15,7 +16,7 @@ from upscale.acquisition import network, patches
 from upscale.aqua import recovery
 from upscale.core.errors import Stopped
 from upscale.core.levels import planes
-from upscale.core.workers import for_each, in_order
+from upscale.core.workers import Step, for_each, in_order
 from upscale.jobs import Workers, enlargement, render
 from upscale.learned import blending, lookup, regularity, texture
 from upscale.linear import banded, colour
@@ -97,7 +98,7 @@ def test_a_stream_is_finished_in_order_and_never_read_far_ahead(jobs):
         time.sleep(0.001 * (number % 3 == 0))
         return -number
 
-    in_order(work, items(), finished.append, jobs, None)
+    in_order((Step(partial(work, k), finished.append) for k in items()), jobs, jobs, None)
     assert finished == [-number for number in range(40)]
 
 
@@ -106,5 +107,27 @@ def test_an_error_anywhere_ends_a_stream(failing):
     steps = dict.fromkeys(("items", "work", "finish"), int) | {
         failing: lambda k: k * (5 - k) // (5 - k)
     }
+    items = map(steps["items"], itertools.count())
     with pytest.raises(ZeroDivisionError):
-        in_order(steps["work"], map(steps["items"], itertools.count()), steps["finish"], 3, None)
+        in_order((Step(partial(steps["work"], k), steps["finish"]) for k in items), 3, 3, None)
+
+
+def test_a_slow_step_without_a_finish_holds_up_no_other():
+    finished, last_is_finished = [], threading.Event()
+    slow = Step(lambda: finished.append(last_is_finished.wait(30)))
+    quick = [Step(partial(int, k), finished.append) for k in range(9)]
+    in_order(iter([slow, *quick, Step(int, lambda _: last_is_finished.set())]), 2, 2, None)
+    assert finished == [*range(9), True]
+
+
+def test_an_error_ends_the_threads_that_wait_for_its_work():
+    is_waiting = threading.Event()
+
+    def steps():
+        yield Step(lambda: is_waiting.wait(30) / 0)
+        while True:
+            is_waiting.set()
+            yield None
+
+    with pytest.raises(ZeroDivisionError):
+        in_order(steps(), 3, 3, None)

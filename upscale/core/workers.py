@@ -5,10 +5,10 @@ import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from numbers import Integral
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from upscale.core.allocator import keep_freed_memory
 from upscale.core.errors import Stopped, UpscaleError
@@ -70,46 +70,57 @@ def parallel_map(work: Callable[[Item], Value], items: Sequence[Item], jobs: int
     return [values[k] for k in range(len(items))]
 
 
+class Step(NamedTuple):
+    """A piece of work for `in_order`, and the function that takes its value, if there is one."""
+
+    work: Callable[[], Any]
+    finish: Callable[[Any], object] | None = None
+
+
 def in_order(
-    work: Callable[[Item], Value],
-    items: Iterator[Item],
-    finish: Callable[[Value], object],
-    jobs: int,
-    stop: threading.Event | None,
+    steps: Iterator[Step | None], most_unfinished: int, jobs: int, stop: threading.Event | None
 ) -> None:
-    """`finish(work(item))` for a stream of items, of which each thread holds one at a time.
+    """Run the `work` of steps on `jobs` threads, and each `finish` alone and in the steps' order.
 
-    Only `work` runs on several threads at once. `finish` gets the values in order.
+    To bound memory, no step is read while `most_unfinished` have a `finish` to come. `steps` may
+    yield None to wait for running work. An error stops all threads.
     """
-    numbered, reading, turn = enumerate(items), threading.Lock(), threading.Condition()
-    due: int | None = 0  # The number of the item to finish next, or None after an error.
+    reading, finishing, changed = threading.Lock(), threading.Lock(), threading.Semaphore(0)
+    unfinished: deque[list[Callable[[], object]]] = deque()  # Each is empty until its work is done.
+    has_failed = threading.Event()
 
-    def step() -> bool:
-        nonlocal due
+    def run_next() -> bool:
+        call: list[Callable[[], object]] = []
         with reading:
-            taken = next(numbered, None)
-        if taken is None:
-            return False
-        number, value = taken[0], work(taken[1])
-        with turn:
-            turn.wait_for(lambda: due in (number, None))
-            if due is None:
+            try:
+                while not (step := next(steps) if len(unfinished) < most_unfinished else None):
+                    if has_failed.is_set():
+                        return False
+                    changed.acquire()
+            except StopIteration:
                 return False
-            finish(value)
-            due += 1
-            turn.notify_all()
+            if step.finish:
+                unfinished.append(call)
+        if step.finish:
+            call.append(partial(step.finish, step.work()))
+            with finishing:
+                while unfinished and unfinished[0]:
+                    unfinished[0].pop()()
+                    unfinished.popleft()
+                    changed.release()
+        else:
+            step.work()
+            changed.release()
         return True
 
     def drain(_: int) -> None:
-        nonlocal due
         try:
-            while step():
+            while not has_failed.is_set() and run_next():
                 if stop and stop.is_set():
                     raise Stopped
         except BaseException:
-            with turn:
-                due = None
-                turn.notify_all()
+            has_failed.set()
+            changed.release()
             raise
 
     for_each(drain, range(jobs), jobs, stop)

@@ -14,7 +14,7 @@ from upscale.core.geometry import Geometry
 from upscale.core.jit import compiled
 from upscale.core.levels import WHITE
 from upscale.core.planar import FrameLayout, VideoFrame
-from upscale.core.workers import in_order
+from upscale.core.workers import Step, in_order
 from upscale.jobs.driver import render
 from upscale.jobs.job import Input, Workers
 from upscale.jobs.resize import Enlargement
@@ -84,8 +84,9 @@ class Clip:
             write(VideoFrame(self._target, luma, np.array(chroma) if chroma else None, *times))
 
         work = partial(self._enlarge, Workers(1, workers.stop))
+        steps = (Step(partial(work, pair), finish) for pair in _with_previous(frames))
         with keeping_only_tiles():
-            in_order(work, _with_previous(frames), finish, workers.count, workers.stop)
+            in_order(steps, workers.count, workers.count, workers.stop)
 
     def _enlarge(self, workers: Workers, pair: tuple[VideoFrame | None, VideoFrame]) -> _Enlarged:
         earlier, frame = pair
