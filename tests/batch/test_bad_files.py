@@ -8,6 +8,7 @@ import tifffile
 
 from tests.batch.test_folders import batch, contents
 from tests.files.samples import chunk, enlarged, save, scene, upscale_command
+from tests.system import touch_or_skip
 from upscale.batch import folders, resize_folder
 from upscale.core.errors import UpscaleError
 from upscale.files import read_image, write_image
@@ -47,7 +48,7 @@ def test_a_batch_finishes_around_files_with_damaged_headers(tmp_path, format):
 
 
 def test_two_widths_and_names_that_are_too_long_fail_alone(tmp_path):
-    good, long = save(tmp_path / "a.png"), save(tmp_path / ("x" * 250 + ".png"))
+    good, long = save(tmp_path / "a.png"), save(touch_or_skip(tmp_path / ("x" * 250 + ".png")))
     tifffile.imwrite(wide := tmp_path / "b.tif", scene())
     with tifffile.TiffFile(wide, mode="r+b") as file:
         file.pages[0].tags["ImageWidth"].overwrite((48, 48), dtype="H")

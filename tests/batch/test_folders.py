@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 from tests.files.samples import encoded, enlarged, gap, halved, load, save, scene
+from tests.system import link_or_skip, touch_or_skip
 from upscale.batch import budget, resize_folder
 from upscale.core.errors import ConfigError, UpscaleError
 from upscale.files.formats import WRITABLE
@@ -32,7 +33,7 @@ def photos(tmp_path):
 
 
 def test_a_folder_is_mirrored_with_its_names(tmp_path):
-    folder, names = tmp_path / "in.put", ["A.JPG", "Ö/照片 [1].jpg", "*?.png", "x" * 251 + ".png"]
+    folder, names = tmp_path / "in.put", ["A.JPG", "Ö/照片 [1].jpg"]
     for name in names:
         save(folder / name)
     save(folder / "really-png.jpg", format="PNG")
@@ -44,20 +45,35 @@ def test_a_folder_is_mirrored_with_its_names(tmp_path):
         assert image.format == "PNG"
 
 
+@pytest.mark.parametrize("name", ["*?.png", "x" * 251 + ".png"], ids=["wildcards", "longest"])
+def test_an_unusual_name_is_mirrored(tmp_path, name):
+    save(touch_or_skip(tmp_path / "in" / name))
+    assert batch(tmp_path / "in") == {name: "done"}
+    assert set(contents(tmp_path / "in_x2")) == {name}
+
+
 def test_litter_is_passed_over_and_counted(photos):
     litter = ["Thumbs.db", "._a.jpg", ".DS_Store", "clip.mp4", "a.xmp", "BMW.txt"]
     for name in litter:
         (photos / name).write_bytes(b"BM\0\5 not an image at all")
     save(photos / "raw.nef", format="TIFF")
-    os.mkfifo(photos / "pipe.jpg")
-    (photos / "trip" / "circle").symlink_to(photos)
     statuses = batch(photos)
-    assert {name for name in statuses if statuses[name] == "ignored"} == {
-        *litter,
-        "raw.nef",
-        "pipe.jpg",
-    }
+    assert {name for name in statuses if statuses[name] == "ignored"} == {*litter, "raw.nef"}
     assert set(contents(photos.with_name("photos_x2"))) == {"a.jpg", "b.png", "trip/c.webp"}
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes among files")
+def test_a_named_pipe_is_passed_over(photos):
+    os.mkfifo(photos / "pipe.jpg")
+    assert batch(photos)["pipe.jpg"] == "ignored"
+
+
+def test_a_circle_of_links_ends_and_a_broken_link_fails_alone(photos, tmp_path):
+    link_or_skip(photos / "trip/circle", photos)
+    link_or_skip(photos / "gone.jpg", tmp_path / "nowhere")
+    done = dict.fromkeys(["a.jpg", "b.png", "trip/c.webp"], "done")
+    assert batch(photos, tmp_path / "out") == {**done, "gone.jpg": "failed"}
+    assert set(contents(tmp_path / "out")) == set(done)
 
 
 def test_clashing_names_become_distinct(photos, tmp_path):
@@ -71,11 +87,10 @@ def test_clashing_names_become_distinct(photos, tmp_path):
 def test_bad_files_fail_alone(photos, tmp_path):
     (photos / "empty.jpg").touch()
     (photos / "cut.jpg").write_bytes(encoded(scene(), "JPEG")[:-200])
-    (photos / "gone.jpg").symlink_to(tmp_path / "nowhere")
     observed = []
     outcomes = resize_folder(photos, tmp_path / "out", config="fast", progress=observed.append)
     errors = {each.source.name: each.error for each in outcomes if each.status == "failed"}
-    assert set(observed) == set(outcomes) and len(errors) == 3
+    assert set(observed) == set(outcomes) and len(errors) == 2
     assert "empty" in errors["empty.jpg"] and "truncated" in errors["cut.jpg"]
     assert set(contents(tmp_path / "out")) == {"a.jpg", "b.png", "trip/c.webp"}
 
@@ -122,16 +137,16 @@ def test_what_cannot_be_made_again_is_replaced_only_if_asked(photos, tmp_path):
     assert set(batch(photos, out, scale=3, overwrite=True).values()) == {"done"}
 
 
-def test_an_input_is_never_overwritten(photos, tmp_path):
+@pytest.mark.parametrize("through_link", [False, True])
+def test_an_input_is_never_overwritten(photos, tmp_path, through_link):
+    destination = link_or_skip(tmp_path / "link", photos) if through_link else photos
     save(photos / "trip/a.jpg", scene(seed=7))
     before = contents(photos)
     assert batch(photos, photos / "trip", overwrite=True)["a.jpg"] == "failed"
-    (tmp_path / "link").symlink_to(photos)
-    for destination in photos, tmp_path / "link":
-        with pytest.raises(ConfigError, match="never overwritten"):
-            batch(photos, destination, overwrite=True)
-        with pytest.raises(ConfigError, match="never overwritten"):
-            enlarged(photos / "a.jpg", destination / "a.jpg", overwrite=True)
+    with pytest.raises(ConfigError, match="never overwritten"):
+        batch(photos, destination, overwrite=True)
+    with pytest.raises(ConfigError, match="never overwritten"):
+        enlarged(photos / "a.jpg", destination / "a.jpg", overwrite=True)
     assert batch(photos, photos, format="png", overwrite=True)["b.png"] == "failed"
     assert before.items() <= contents(photos).items()
 

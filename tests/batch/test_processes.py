@@ -1,22 +1,21 @@
 """Real processes: killed, interrupted, and in a Dask cluster on loopback."""
 
 import json
-import signal
 import socket
 import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
 from tests import videos
 from tests.batch.test_folders import contents
 from tests.files.samples import save, scene
+from tests.system import CtrlC
 from upscale.batch import resize_file, resize_folder
 from upscale.core.errors import ConfigError
-
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
 
 @pytest.fixture(scope="module")
@@ -38,11 +37,11 @@ def unbroken(photos, tmp_path_factory):
 
 @pytest.fixture
 def start():
-    """A function that starts a Python module as a process, which is killed when the test ends."""
+    """A function that starts a Python process, which is killed when the test ends."""
     with ExitStack() as stack:
 
         def started(*arguments, **options):
-            command = [sys.executable, "-m", *map(str, arguments)]
+            command = [sys.executable, *map(str, arguments)]
             process = stack.enter_context(subprocess.Popen(command, text=True, **options))
             stack.callback(process.kill)
             return process
@@ -52,7 +51,7 @@ def start():
 
 def command(start, photos, out, *flags):
     arguments = photos, "-o", out, "-c", "fast", "--json", *flags
-    return start("upscale", *arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    return start("-m", "upscale", *arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
 
 
 def wait_for_results(process, count):
@@ -89,22 +88,24 @@ def test_a_write_cut_off_by_a_kill_is_cleared_away(photos, tmp_path):
 
 
 def test_ctrl_c_stops_cleanly(start, photos, unbroken, tmp_path):
-    process = start("upscale", photos, "-o", tmp_path, "-c", "fast", stderr=subprocess.PIPE)
+    ctrl_c, out = CtrlC(tmp_path), tmp_path / "out"
+    process = start(*ctrl_c.arguments, photos, "-o", out, "-c", "fast", stderr=subprocess.PIPE)
     process.stderr.readline()
-    process.send_signal(signal.SIGINT)
+    ctrl_c.press(process)
     messages = process.communicate(timeout=30)[1]
     assert process.returncode == 130
     assert "Traceback" not in messages and "resumes" in messages
-    assert contents(tmp_path).items() < unbroken.items()
+    assert contents(out).items() < unbroken.items()
 
 
 def test_ctrl_c_leaves_nothing_of_a_video(start, tmp_path):
     source = videos.write(tmp_path / "a.mp4", videos.still(1500), crf=40, preset="ultrafast")
-    process = start("upscale", source, "-s", 8, "-o", tmp_path / "out/", stderr=subprocess.PIPE)
+    ctrl_c, out = CtrlC(tmp_path), tmp_path / "out"
+    process = start(*ctrl_c.arguments, source, "-s", 8, "-o", out, stderr=subprocess.PIPE)
     while not any(tmp_path.glob("out/.*")):
         assert process.poll() is None
         time.sleep(0.02)
-    process.send_signal(signal.SIGINT)
+    ctrl_c.press(process)
     messages = process.communicate(timeout=30)[1]
     assert process.returncode == 130 and "Traceback" not in messages
     assert not contents(tmp_path / "out")
@@ -119,9 +120,10 @@ def cluster(start, tmp_path_factory):
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     local += ["--scheduler-file", file]
     quiet = {"stderr": subprocess.DEVNULL, "cwd": folder}
-    processes = [start("dask", "scheduler", "--port", 0, *local, **quiet)]
+    processes = [start("-m", "dask", "scheduler", "--port", 0, *local, **quiet)]
     processes += [
-        start("dask", "worker", "--nthreads", 1, "--no-nanny", *local, **quiet) for _ in range(2)
+        start("-m", "dask", "worker", "--nthreads", 1, "--no-nanny", *local, **quiet)
+        for _ in range(2)
     ]
     deadline = time.monotonic() + 60
     while not (file.exists() and file.read_text().endswith("}")):
@@ -165,7 +167,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+@pytest.mark.skipif(not Path("/proc/self/cwd").exists(), reason="needs /proc")
 def test_a_worker_that_cannot_see_the_files_is_named(cluster, photos, tmp_path, monkeypatch):
     # This path leads to another folder in each process, like a disk that is not shared.
     monkeypatch.chdir(photos)

@@ -13,6 +13,7 @@ import tifffile
 from click.testing import CliRunner
 
 from tests.files.samples import load, save, scene
+from tests.system import touch_or_skip
 from upscale.cli import main
 from upscale.config import load_config
 
@@ -146,7 +147,7 @@ def on_terminal(*arguments, **variables):
 
 def test_on_a_terminal_names_stay_text_and_no_color_is_obeyed():
     name = "[bold]a\x1b[2J\n:smile:.png"
-    Path(name).touch()
+    touch_or_skip(Path(name))
     colour = re.compile(r"\x1b\[(\d+;)*[39]\d[;m]")
     shown = on_terminal("photo.png", name)
     assert r"[bold]a\x1b[2J\n:smile:.png" in shown and "\x1b[2J" not in shown

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import signal
 import socket
 import subprocess
@@ -12,23 +13,26 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+from tests.system import CtrlC
 from upscale.serve import running
 
-# A command that stands in for the user's browser.
-BROWSER = f"{sys.executable} -c \"import sys; print('opened', sys.argv[1])\" %s"
+# A command that stands in for the user's browser. On Windows a `;` would split it in two.
+BROWSER = shlex.join([sys.executable, "-c", "print('opened', __import__('sys').argv[1])", "%s"])
 
 
-@pytest.mark.skipif(os.name != "posix", reason="it sends signals")
 @pytest.mark.parametrize(("end", "flags"), [("SIGINT", []), ("SIGTERM", ["--no-browser"])])
 def test_it_prints_its_url_serves_the_photo_and_leaves_nothing(photo, tmp_path, end, flags):
-    scratch, original = tmp_path / "scratch", photo.read_bytes()
+    is_posix = os.name == "posix"
+    if end == "SIGTERM" and not is_posix:
+        pytest.skip("needs a `kill` that a process can catch")
+    scratch, original, ctrl_c = tmp_path / "scratch", photo.read_bytes(), CtrlC(tmp_path)
     scratch.mkdir()
     with subprocess.Popen(
-        [sys.executable, "-m", "upscale", "serve", photo, *flags],
+        [sys.executable, *ctrl_c.arguments, "serve", photo, *flags],
         env=os.environ | {"TMPDIR": str(scratch), "BROWSER": BROWSER},
         stdout=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=(lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) if is_posix else None,
     ) as process:
         try:
             url = process.stdout.readline().strip()
@@ -37,8 +41,8 @@ def test_it_prints_its_url_serves_the_photo_and_leaves_nothing(photo, tmp_path, 
             with build_opener(ProxyHandler({})).open(url + "photos") as response:
                 assert [each["name"] for each in json.load(response)["photos"]] == ["photo.jpg"]
             (folder,) = scratch.iterdir()
-            assert folder.stat().st_mode & 0o077 == 0
-            process.send_signal(getattr(signal, end))
+            assert not is_posix or folder.stat().st_mode & 0o077 == 0
+            ctrl_c.press(process) if end == "SIGINT" else process.terminate()
             assert process.wait(60) == 0 and process.stdout.read() == ""
         finally:
             process.kill()
