@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import shutil
@@ -52,3 +53,23 @@ def browser():
     playwright.expect.set_options(timeout=120_000)  # A first enlargement may have to compile.
     with playwright.sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+
+
+@pytest.fixture
+def open_files_stay(monkeypatch):
+    """Windows' rule, on any system: a file cannot be deleted while `Path.open` has it open."""
+    if os.name == "nt":
+        return
+    files, open_file, unlink = [], Path.open, Path.unlink
+
+    def recording(path, *arguments, **options):
+        files.append(file := open_file(path, *arguments, **options))
+        return file
+
+    def refusing(path, *arguments, **options):
+        if any(file.name == str(path) and not file.closed for file in files):
+            raise PermissionError(errno.EACCES, "the file is open", str(path))
+        unlink(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", recording)
+    monkeypatch.setattr(Path, "unlink", refusing)

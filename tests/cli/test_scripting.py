@@ -13,9 +13,8 @@ from PIL import Image
 
 from tests.files.samples import camera_jpeg, encoded, enlarged, info, load, save, scene, tags_of
 from tests.files.samples import upscale_command as upscale
+from tests.system import permissions_or_skip
 from upscale.core.errors import ConfigError
-
-posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
 
 
 @pytest.fixture(autouse=True)
@@ -158,9 +157,9 @@ def test_keep_times_leaves_the_time_of_an_edited_result(photo):
     assert Path("a_x2.png").stat().st_mtime == 2e9
 
 
-@posix
 @pytest.mark.parametrize(("mode", "expected"), [(0o600, 0o600), (0o440, 0o640), (0o777, 0o644)])
 def test_a_result_is_never_more_readable_than_its_input(photo, mode, expected):
+    permissions_or_skip(".")
     photo.chmod(mode)
     umask = os.umask(0o022)
     try:
@@ -171,16 +170,16 @@ def test_a_result_is_never_more_readable_than_its_input(photo, mode, expected):
     assert [stat.S_IMODE(Path(name).stat().st_mode) for name in names()] == [expected] * 3
 
 
-@posix
 def test_the_mirror_of_a_private_folder_is_private():
+    permissions_or_skip(".")
     save(Path("in/private/b.png")).parent.chmod(0o700)
     upscale("in", "-o", "out")
     assert stat.S_IMODE(Path("out/private").stat().st_mode) == 0o700
     assert Path("out").stat().st_mode == Path("in").stat().st_mode
 
 
-@posix
 def test_a_groups_rights_go_to_that_group_or_to_none(photo, monkeypatch):
+    permissions_or_skip(".")
     group = os.getegid() + 1
     try:
         os.chown(photo, -1, group)
@@ -194,3 +193,5 @@ def test_a_groups_rights_go_to_that_group_or_to_none(photo, monkeypatch):
 
     monkeypatch.setattr(os, "chown", refuse)
     assert stat.S_IMODE(enlarged(photo, scale=3).destination.stat().st_mode) == 0o600
+    monkeypatch.delattr(os, "chown")
+    assert stat.S_IMODE(enlarged(photo, scale=4).destination.stat().st_mode) == 0o600

@@ -1,6 +1,7 @@
 """Runs a plan on this machine's cores, or hands it to a cluster."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
@@ -14,6 +15,10 @@ from upscale.batch.tasks import Outcome, Task
 from upscale.batch.waiting import as_finished
 from upscale.core.workers import worker_count
 from upscale.files.atomic import remove_leftovers
+
+_GRACE_SECONDS = 1
+"""How long stopped threads get to close and delete their temporary files, which Windows lets
+nobody else delete. It is a choice, not a measurement: longer would make Ctrl-C feel slow."""
 
 
 def run(
@@ -64,14 +69,19 @@ def _run_on_threads(
                 except BaseException as error:
                     future.set_exception(error)
 
+    # The spare threads take over the cores of files that are waiting for the disk.
+    # Daemons, unlike the threads of an executor, do not hold up an interrupted program's exit.
+    count = min(jobs + jobs // 2, len(tasks))
+    threads = [threading.Thread(target=work, daemon=True) for _ in range(count)]
     try:
-        # The spare threads take over the cores of files that are waiting for the disk.
-        # Daemons, unlike the threads of an executor, do not hold up an interrupted program's exit.
-        for _ in range(min(jobs + jobs // 2, len(tasks))):
-            threading.Thread(target=work, daemon=True).start()
+        for thread in threads:
+            thread.start()
         yield from (future.result() for future in as_finished(futures))
     finally:
         budget.stop.set()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join(max(deadline - time.monotonic(), 0))
 
 
 def run_alone(

@@ -16,6 +16,7 @@ from upscale.cli.flags import (
     set_option,
 )
 from upscale.cli.inputs import check_output, named_configs
+from upscale.cli.patterns import existing
 from upscale.cli.printing import printable, say
 from upscale.cli.stack import say_excerpt
 from upscale.core.errors import UpscaleError
@@ -47,7 +48,8 @@ def _parse_crop(text: str) -> tuple[int, int, int, int]:
     nargs=-1,
     required=True,
     metavar="PHOTO|FRAME...|FOLDER|VIDEO",
-    type=click.Path(exists=True, path_type=Path),
+    type=click.Path(),
+    callback=existing,
 )
 @click.option("-s", "--scale", type=SCALE, default="2", show_default=True, help="The factor.")
 @click.option(

@@ -10,7 +10,7 @@ import click
 
 from upscale.cli.flags import SCALE, jobs_option, set_option
 from upscale.cli.inputs import named_configs
-from upscale.cli.patterns import expand
+from upscale.cli.patterns import existing
 from upscale.cli.printing import printable, say
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Scale, factors
@@ -28,11 +28,6 @@ Examples:
 """
 
 
-def _existing(ctx: click.Context, param: click.Parameter, names: tuple[str, ...]) -> list[Path]:
-    existing = click.Path(exists=True, path_type=Path)
-    return [Path(existing(name, param, ctx)) for name in expand(names)]
-
-
 @click.command("evaluate", epilog=_EXAMPLES)
 @click.argument(
     "inputs",
@@ -40,7 +35,7 @@ def _existing(ctx: click.Context, param: click.Parameter, names: tuple[str, ...]
     nargs=-1,
     required=True,
     type=click.Path(),
-    callback=_existing,
+    callback=existing,
 )
 @click.option("-s", "--scale", type=SCALE, default="2", show_default=True, help="The factor.")
 @click.option(
@@ -116,7 +111,7 @@ def command(
         }
         click.echo(json.dumps(report, indent=2))
     elif photos:
-        click.echo(_table(means))
+        click.echo(_table(means).encode())  # A redirect's code page may lack a name's letters.
     return 1 if failures else 0
 
 

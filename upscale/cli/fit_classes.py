@@ -9,6 +9,7 @@ from upscale.cli.flags import jobs_option, model_output_option, overwrite_option
 from upscale.cli.inputs import check_model_output, read_training_images, skipping_on_error
 from upscale.cli.printing import say
 from upscale.core.errors import UpscaleError
+from upscale.core.shell import command_line
 
 if TYPE_CHECKING:
     from upscale.fitting.examples import Example
@@ -77,7 +78,7 @@ def command(
         bank = fit_bank(photos, scenes, seed, worker_count(jobs))
     output.parent.mkdir(parents=True, exist_ok=True)
     save_bank(bank, output)
-    say(f"Use it with: upscale PHOTO --set learned.bank={output}")
+    say("Use it with: " + command_line("upscale", "PHOTO", "--set", f"learned.bank={output}"))
 
 
 def _read_pairs(folder: Path, sharp: Path) -> list[list["Example"]]:

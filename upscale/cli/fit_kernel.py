@@ -1,6 +1,5 @@
 """`upscale fit kernel`: a kernel file from images, from a filter, or from the optimiser."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +10,7 @@ from upscale.cli.flags import Parsed, model_output_option, overwrite_option
 from upscale.cli.inputs import check_model_output, read_training_images
 from upscale.cli.printing import say
 from upscale.core.errors import ConfigError, UpscaleError
+from upscale.core.shell import command_line
 
 if TYPE_CHECKING:
     from upscale.core.sensor import Sensor
@@ -124,7 +124,7 @@ def command(
     words = ["upscale", "PHOTO", "-c", "madani", "--set", f"initial.kernel={output}"]
     if context.get_parameter_source("sensor") == click.core.ParameterSource.COMMANDLINE:
         words += ["--sensor", sensor]
-    say(f"Use it with: {shlex.join(words)}")
+    say(f"Use it with: {command_line(*words)}")
 
 
 def _check_options(context: click.Context) -> None:

@@ -9,6 +9,7 @@ from upscale.cli.flags import overwrite_option
 from upscale.cli.inputs import IMAGE_FILE, check_output
 from upscale.cli.printing import printable, say
 from upscale.core.sensor import Shape
+from upscale.core.shell import command_line
 from upscale.files.failures import naming
 
 _POOR_MISFIT = 5
@@ -92,4 +93,4 @@ def command(
     if fit.misfit > _POOR_MISFIT:
         say("texture or grain make this a rough estimate", label="warning")
     if output:
-        say(f"Use it with: upscale PHOTO --sensor {output}")
+        say("Use it with: " + command_line("upscale", "PHOTO", "--sensor", output))

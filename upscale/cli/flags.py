@@ -69,7 +69,7 @@ scale_option = click.option(
 size_option = click.option(
     "--size",
     metavar="WxH",
-    help="Fit inside 1920x1080, 1920x or x1080. 1920x1080! is exact; '1920x1080<' never reduces.",
+    help='Fit inside 1920x1080, 1920x or x1080. 1920x1080! is exact; "1920x1080<" never reduces.',
 )
 reference_option = click.option(
     "--reference",

@@ -28,7 +28,9 @@ def say(message: object, *, label: str | None = None) -> None:
     """Print one line on stderr. `label` is "error" or "warning"."""
     line = printable(message)
     if label:
-        coloured = sys.stderr.isatty() and not os.environ.get("NO_COLOR")
+        # Windows' old console would show the codes. Windows Terminal, which obeys them, sets this.
+        has_colour = os.name != "nt" or "WT_SESSION" in os.environ
+        coloured = has_colour and sys.stderr.isatty() and not os.environ.get("NO_COLOR")
         prefix = click.style(f"{label}:", fg=_COLOURS[label]) if coloured else f"{label}:"
         line = f"{prefix} {line}"
     # Looked up on each call: a live progress bar replaces the stream to stay below the messages.

@@ -31,9 +31,9 @@ def command(photo: Path | None, port: int, no_browser: bool) -> None:
 
     from upscale.serve import serving
 
-    # `kill` and a closed terminal must delete the temporary files too, as Ctrl-C does.
-    for number in filter(None, (signal.SIGTERM, getattr(signal, "SIGHUP", None))):
-        if signal.getsignal(number) != signal.SIG_IGN:
+    # `kill`, a closed terminal and Windows' Ctrl-Break delete the temporary files, as Ctrl-C does.
+    for name in "SIGTERM", "SIGHUP", "SIGBREAK":
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
     with serving(photo, port) as url, suppress(KeyboardInterrupt):
         print(url, flush=True)

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from upscale.files.failures import is_too_long
+
 _PART = ".upscale-part"
 
 
@@ -53,8 +55,14 @@ def atomic_write(path: str | os.PathLike[str], origin: Origin | None = None) -> 
             raise
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
-        with suppress(OSError):
-            part.unlink()
+        try_delete(part)
+
+
+def try_delete(path: Path) -> bool:
+    """Delete a file, and return whether it is gone. Windows deletes no file that is open."""
+    with suppress(OSError):
+        path.unlink()
+    return not os.path.lexists(path)
 
 
 def make_folders(path: Path, origin: Origin | None) -> None:
@@ -74,8 +82,12 @@ def temporary_name(path: Path) -> Path:
 
 def check_writable(path: Path) -> None:
     """Raise now, before any work, the error that writing `path` is sure to give."""
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if path.is_dir():  # This also raises for a name that is too long.
+    folder = next((parent for parent in path.absolute().parents if parent.exists()), None)
+    if folder is None:  # On Windows, a drive may be missing.
+        code, culprit = errno.ENOENT, Path(path.absolute().anchor)
+    elif is_too_long(path):
+        code, culprit = errno.ENAMETOOLONG, path
+    elif path.is_dir():  # This also raises if the file system has a lower limit on names.
         code, culprit = errno.EISDIR, path
     elif not folder.is_dir():
         code, culprit = errno.ENOTDIR, folder
@@ -95,7 +107,7 @@ def remove_leftovers(paths: Iterable[Path]) -> None:
         with suppress(OSError):
             for part in folder.glob(f".*{_PART}"):
                 if part.name.split(".")[1] in wanted:
-                    part.unlink()
+                    try_delete(part)
 
 
 def _permitted_mode(original: Path) -> int:
@@ -110,7 +122,7 @@ def _share_group(path: Path, original: Path) -> None:
     if privileges and ours.st_gid != theirs.st_gid:
         try:
             os.chown(path, -1, theirs.st_gid)
-        except OSError:
+        except (OSError, AttributeError):  # Windows has no `chown`.
             with suppress(OSError):  # Some disks have no permissions.
                 path.chmod(stat.S_IMODE(ours.st_mode) & ~(privileges << 3))
 

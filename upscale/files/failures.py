@@ -1,8 +1,10 @@
 """Error messages about files: one line with the cause and what to do about it."""
 
 import errno
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import PurePath
 
 from upscale.core.errors import ConfigError, UpscaleError
 
@@ -13,6 +15,13 @@ _ADVICE = {
     errno.EACCES: "permission denied; change the permissions or choose another place",
     errno.ENAMETOOLONG: "the name is too long; choose a shorter one",
 }
+if sys.platform == "win32":
+    _ADVICE[errno.EACCES] = (
+        "permission denied; close any program that has the file open, or choose another place"
+    )
+
+_MAX_NAME = 255
+"""The most characters in one file's name on NTFS, APFS and ext4."""
 
 
 class Truncated(EOFError):
@@ -25,11 +34,17 @@ def explain(error: BaseException, about: object = None) -> str:
     if isinstance(error, MemoryError):
         return "not enough memory; try a smaller factor or fewer jobs"
     if isinstance(error, OSError) and error.errno and error.strerror:
-        cause = _ADVICE.get(error.errno, error.strerror.lower())
+        code = errno.ENAMETOOLONG if is_too_long(str(error.filename)) else error.errno
+        cause = _ADVICE.get(code, error.strerror.lower())
         return f"{error.filename}: {cause}" if error.filename not in (None, str(about)) else cause
     if isinstance(error, UpscaleError | OSError):
         return str(error)
     return " ".join(f"{type(error).__name__}: {error}".split())
+
+
+def is_too_long(path: str | PurePath) -> bool:
+    """Whether a name in the path is too long. Windows would call the file missing or invalid."""
+    return any(len(name) > _MAX_NAME for name in PurePath(path).parts)
 
 
 @contextmanager

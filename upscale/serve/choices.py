@@ -1,6 +1,5 @@
 """Turns the values of the page's controls into settings, a YAML config and a command line."""
 
-import shlex
 from typing import Any
 
 import yaml
@@ -13,6 +12,7 @@ from upscale.core.errors import ConfigError
 from upscale.core.grid import parse_scale
 from upscale.core.options import Options
 from upscale.core.sensor import Shape
+from upscale.core.shell import command_line
 
 SETTINGS_FILE = "upscale-settings.yaml"
 
@@ -52,7 +52,7 @@ class Choices(Options):
         else:
             flags["--size"] = (self.size or "").strip()
         flags |= _without_none({"--format": self.format, "--quality": self.quality})
-        return shlex.join(["upscale", "photos", *(str(w) for flag in flags.items() for w in flag)])
+        return command_line("upscale", "photos", *(word for flag in flags.items() for word in flag))
 
     def yaml(self) -> str:
         """These choices as a config file. Unset keys are left out, to be estimated per photo."""

@@ -9,7 +9,6 @@ import json
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import suppress
 from functools import lru_cache
 from typing import Annotated, Any, Literal, TypeVar
 from urllib.parse import quote
@@ -122,8 +121,7 @@ class Routes:
                     file.write(chunk)
             return web.json_response(await self.add_photo(photo))
         except BaseException:
-            with suppress(OSError):
-                photo.path.unlink()
+            self._store.discard(photo.path)
             raise
 
     async def _remove(self, request: web.Request) -> web.Response:

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from upscale.files.atomic import try_delete
+
 MAX_UPLOAD_BYTES = 2 * 10**9
 MAX_TOTAL_BYTES = 20 * 10**9
 MAX_PHOTOS = 1000
@@ -50,6 +52,7 @@ class Store:
         self.photos: dict[str, StoredFile] = {}
         self.results: dict[str, StoredFile] = {}
         self._jobs: deque[Path] = deque()
+        self._undeleted: list[Path] = []
 
     def upload_allowance(self) -> int:
         """How many bytes the next upload may have."""
@@ -60,14 +63,21 @@ class Store:
 
     def remove(self, photo: StoredFile) -> None:
         del self.photos[photo.key]
-        photo.path.unlink()
+        self.discard(photo.path)
+
+    def discard(self, path: Path) -> None:
+        """Delete a file or folder. What Windows keeps for being open is tried again next time."""
+        paths = [*self._undeleted, path]
+        for folder in filter(Path.is_dir, paths):
+            shutil.rmtree(folder, ignore_errors=True)
+        self._undeleted = [each for each in paths if not try_delete(each)]
 
     def job_folder(self) -> Path:
         """Make a folder for a new job's results, and delete the oldest job's if enough are kept."""
         if len(self._jobs) == _KEPT_JOBS:
             oldest = self._jobs.popleft()
             self.results = {k: f for k, f in self.results.items() if f.path.parent != oldest}
-            shutil.rmtree(oldest, ignore_errors=True)
+            self.discard(oldest)
         folder = self.folder / new_key()
         folder.mkdir()
         self._jobs.append(folder)
