@@ -5,8 +5,8 @@ import pytest
 
 from tests.reference import luma, portrait
 from upscale.acquisition.estimator import metadata_features
-from upscale.acquisition.network import GATES, MOST_OPEN, shipped_networks
-from upscale.acquisition.patches import CELL, LUMA, REACH, SIZES, patches_of
+from upscale.acquisition.network import GATES, MOST_GATE_LOGIT, shipped_networks
+from upscale.acquisition.patches import CELL, LUMA, REACH, STATISTICS, patches_of
 from upscale.core.provenance import Provenance
 
 SQUARE = (portrait()[60:110, 80:130] * 0.9 + np.random.default_rng(0).random((50, 50, 3))).astype(
@@ -35,7 +35,7 @@ def test_a_patch_is_the_luma_around_its_cells_steepest_place_in_a_standard_pose(
 @pytest.mark.parametrize("turned", [SQUARE[::-1], SQUARE[:, ::-1], SQUARE.swapaxes(0, 1)])
 def test_a_turned_picture_has_the_same_patches(turned):
     first, second = (patches_of(planes(each)) for each in (SQUARE, turned))
-    first, second = (each[np.argsort(each[:, SIZES])] for each in (first, second))
+    first, second = (each[np.argsort(each[:, STATISTICS])] for each in (first, second))
     np.testing.assert_allclose(first, second, atol=2e-3)
 
 
@@ -47,9 +47,9 @@ def test_the_compiled_network_is_the_plain_one(count):
         return values @ layers[-1][:-1] + layers[-1][-1]
 
     network, patches = shipped_networks()[0], patches_of(planes(SQUARE))[:count]
-    ranks = np.linspace(-1.5, 1.5, count)[patches[:, SIZES].argsort().argsort()]
+    ranks = np.linspace(-1.5, 1.5, count)[patches[:, STATISTICS].argsort().argsort()]
     gates, rows = np.hsplit(perceptron(network.patch, np.column_stack([patches, ranks])), [GATES])
-    gates = np.exp(MOST_OPEN * np.tanh(gates / MOST_OPEN))
+    gates = np.exp(MOST_GATE_LOGIT * np.tanh(gates / MOST_GATE_LOGIT))
     means = [g @ part / g.sum() for part, g in zip(np.hsplit(rows, GATES), gates.T, strict=True)]
     metadata = metadata_features(Provenance(), 50**2)
     expected = perceptron(

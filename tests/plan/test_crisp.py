@@ -11,7 +11,7 @@ import upscale
 from tests.inputs import detail, in_bytes, jpeg, lanczos, lettering, noisy, photographed, score
 from tests.jobs.stack.bursts import burst
 from tests.reference import luma, portrait, psnr, recorded
-from upscale.fitting.crisp_classes import with_tones_of
+from upscale.fitting.crisp_classes import match_histograms
 from upscale.plan.strengths import Strengths
 
 Y, X = np.indices((240, 240))
@@ -126,10 +126,10 @@ def test_the_fit_aims_at_the_estimate_with_the_truths_local_histogram():
     ragged = np.random.default_rng(0).uniform(-1, 1, (48, 1))
     truth = np.where(X[:48, :48] + ragged > 23.5, 200, 50).astype(np.float32)
     estimate = ndimage.gaussian_filter(truth.mean(axis=0), 1.5) + np.zeros_like(truth)
-    wanted = with_tones_of(truth, estimate, 12, 0)
+    wanted = match_histograms(truth, estimate, 12, 0)
     assert np.diff(wanted).max(axis=1).mean() > 1.8 * np.diff(estimate).max()
     assert wanted.std(axis=0).max() < 0.6 * truth.std(axis=0).max()
-    np.testing.assert_allclose(with_tones_of(estimate, estimate, 12, 0), estimate, atol=0.01)
+    np.testing.assert_allclose(match_histograms(estimate, estimate, 12, 0), estimate, atol=0.01)
 
 
 def test_no_grain_is_put_back():

@@ -13,9 +13,17 @@ from upscale.core.provenance import Provenance
 
 PROBABILITIES = "degraded", "subsampled", "lens", "aliasing", "camera", "drawn", "enlarged"
 """The fields of `Estimate` whose logits are the network's first outputs."""
-SIZES = "degradation", "fine chroma", "coarse chroma", "blur", "sharpening", "radius", "enlargement"
+MAGNITUDES = (
+    "degradation",
+    "fine chroma",
+    "coarse chroma",
+    "blur",
+    "sharpening",
+    "radius",
+    "enlargement",
+)
 """The sizes whose logarithms the network gives next. The logits of `DegradationShares` are last."""
-OUTPUTS = len(PROBABILITIES) + len(SIZES) + len(DegradationShares._fields)
+OUTPUTS = len(PROBABILITIES) + len(MAGNITUDES) + len(DegradationShares._fields)
 
 FULL_AREA = 120**2
 """The area of the pictures that the network was fitted on. It is less sure of smaller ones."""
@@ -54,7 +62,7 @@ def estimate(
     patches, metadata = patches_of(squares), metadata_features(provenance, area, is_reduced_again)
     outputs = np.mean([network(patches, metadata) for network in shipped_networks()], 0, float)
     logits, logarithms, kinds = np.split(
-        outputs, [len(PROBABILITIES), len(PROBABILITIES) + len(SIZES)]
+        outputs, [len(PROBABILITIES), len(PROBABILITIES) + len(MAGNITUDES)]
     )
     probabilities: dict[str, Any] = dict(
         zip(PROBABILITIES, (0.5 + 0.5 * np.tanh(logits / 2)).tolist(), strict=True)

@@ -13,7 +13,7 @@ from os import PathLike
 
 import numpy as np
 
-from upscale.acquisition.patches import SIZES
+from upscale.acquisition.patches import STATISTICS
 from upscale.core.arrays import Singles, aligned
 from upscale.core.jit import compiled
 from upscale.core.modelfile import locate, read_model, write_model
@@ -22,7 +22,7 @@ from upscale.core.simd.vectors import loader, splatter, store
 KIND, VERSION = "estimator", 2
 
 GATES = 8
-MOST_OPEN = 4
+MOST_GATE_LOGIT = 4
 """The bound on a gate's logit, so that a handful of patches cannot decide alone."""
 
 _load, _splat = loader(16), splatter(16)
@@ -39,12 +39,14 @@ class Network:
     def __call__(self, patches: Singles, metadata: Singles) -> Singles:
         """The raw outputs for a picture's `patches_of` and its `metadata_features`."""
         ranks = np.empty(len(patches), np.float32)
-        ranks[np.argsort(patches[:, SIZES], kind="stable")] = np.linspace(-1.5, 1.5, len(ranks))
+        ranks[np.argsort(patches[:, STATISTICS], kind="stable")] = np.linspace(
+            -1.5, 1.5, len(ranks)
+        )
         rows = np.column_stack([patches, ranks])
         for layer in self.patch:
             inputs, rows = rows, np.empty((len(rows), layer.shape[1]), np.float32)
             _dense_layer(layer, inputs, np.float32(-np.inf if layer is self.patch[-1] else 0), rows)
-        gates = np.exp(MOST_OPEN * np.tanh(rows[:, :GATES] / MOST_OPEN))
+        gates = np.exp(MOST_GATE_LOGIT * np.tanh(rows[:, :GATES] / MOST_GATE_LOGIT))
         sums = np.einsum("pg,pgk->gk", gates, rows[:, GATES:].reshape(len(rows), GATES, -1))
         means = sums / gates.sum(axis=0)[:, None]
         values = np.concatenate([means.ravel(), np.log(gates.mean(axis=0)), metadata])

@@ -16,20 +16,20 @@ _SIDE = 2 * REACH + 1
 
 LUMA = _SIDE**2
 """How many luma values a patch's row begins with. 4x4 pixels of each chroma follow them."""
-SIZES = LUMA + 32
+STATISTICS = LUMA + 32
 """The index at which a patch's statistics begin: the logarithms of the steepness, the contrast, the
 roughness, the fine and coarse contrast of chroma, and the gaps between colours; the brightness; and
 how near that is to black or white."""
-NUMBERS = SIZES + 8
+FEATURES = STATISTICS + 8
 
 
 def patches_of(squares: Planes) -> Singles:
     """The network's input: a row for each cell of each square, from grey or RGB of CxNxHxW."""
     planes = luma_and_chroma(squares.clip(0, WHITE))
     cells = (planes.shape[2] - 2 * REACH) // CELL
-    patches = np.zeros((planes.shape[1] * cells**2, NUMBERS), np.float32)
+    patches = np.zeros((planes.shape[1] * cells**2, FEATURES), np.float32)
     _describe(planes, cells, patches)
-    np.log(patches[:, SIZES:-2], out=patches[:, SIZES:-2])
+    np.log(patches[:, STATISTICS:-2], out=patches[:, STATISTICS:-2])
     return patches
 
 
@@ -59,14 +59,14 @@ def _describe(planes: Planes, cells: int, patches: Singles) -> None:
             fine += _subtract_mean(chroma)[1] / 2
             coarse += _subtract_mean(buffer[:9])[1] / 2
         contrast, colour = np.sqrt(variance) + 0.3, np.sqrt(fine) + 0.2
-        sizes = patch[SIZES:]
+        sizes = patch[STATISTICS:]
         sizes[0], sizes[1] = (np.hypot(down, across) + 0.5) / 16, contrast / 8
         sizes[2], sizes[3] = _roughness(patch) / 6 + 0.1, colour / 2
         sizes[4], sizes[5] = np.sqrt(coarse) / 4 + 0.05, _colour_gaps(patch, buffer) / 2 + 0.25
         sizes[6], sizes[7] = level / 64 - 2, max(abs(float(level) - 128) - 100, 0) / 14
         for k in range(LUMA):
             patch[k] /= np.float32(contrast)
-        for k in range(LUMA, SIZES):
+        for k in range(LUMA, STATISTICS):
             patch[k] /= np.float32(colour)
 
 

@@ -37,7 +37,7 @@ def half_width(
     return np.sqrt(np.maximum(found.freedom, 0) * slack + grain**2)
 
 
-def misjudged_camera(observed: Plane, grid: Grid) -> Plane:
+def camera_half_width(observed: Plane, grid: Grid) -> Plane:
     """The extra half-width of the interval when a camera's PSF is only estimated.
 
     An error in the PSF is an error in the detail which the input shows. Denoising and the tone

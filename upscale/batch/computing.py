@@ -35,7 +35,7 @@ class Computed(NamedTuple):
     uncertainty: Picture | None
 
 
-def computed(pictures: Sequence[Picture], task: Task, workers: Workers) -> Computed:
+def compute_picture(pictures: Sequence[Picture], task: Task, workers: Workers) -> Computed:
     """Compute a task's result. A large one is streamed, and uses `workers` until it is written."""
     first, previous, uncertainty = pictures[0], None, None
     geometries, streams = task.geometries[: len(first.frames)], _can_stream(first, task)
@@ -77,7 +77,7 @@ def _jobs(
         if workers.stop and workers.stop.is_set():
             raise Stopped
         frames = tuple(each.frames[number] for each in pictures)
-        inputs = Input(frames, provenances, task.source.reference_place, first.cmyk, shared, names)
+        inputs = Input(frames, provenances, task.source.reference_index, first.cmyk, shared, names)
         its_workers = workers.for_share(math.prod(geometry.target) / area)
         yield plan_job(task.job, inputs, geometry, task.settings.config, its_workers), its_workers
 

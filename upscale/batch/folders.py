@@ -24,9 +24,9 @@ from upscale.files.formats import (
 )
 from upscale.files.read import read_header
 from upscale.files.stamp import digest, read_stamp
-from upscale.files.unread import why_unread
+from upscale.files.unsupported import why_unsupported
 from upscale.files.video.containers import is_named_video, is_video
-from upscale.files.walk import is_litter, walk
+from upscale.files.walk import is_non_image, walk
 
 
 @dataclass
@@ -118,8 +118,8 @@ def _gather(
         if not os.path.isdir(path):
             # A shell's `*` names the sidecars and videos too.
             is_wanted = settings.videos and (len(defaults) == 1 or is_named_video(path))
-            if len(defaults) > 1 and is_litter(path) and not is_wanted:
-                batch.ignore(path, why_unread(path))
+            if len(defaults) > 1 and is_non_image(path) and not is_wanted:
+                batch.ignore(path, why_unsupported(path))
             else:
                 name = Path(path.name)
                 place = default if output is None else Path(output) / name
@@ -131,7 +131,7 @@ def _gather(
         videos = dict.fromkeys(filter(is_named_video, found.others if settings.videos else ()))
         for other in found.others:
             if other not in videos:
-                batch.ignore(other, why_unread(other))
+                batch.ignore(other, why_unsupported(other))
         for error in found.errors:
             batch.refuse(Path(error.filename or path), error)
         top = Path(path.resolve().name if len(defaults) > 1 else "")

@@ -21,7 +21,7 @@ from upscale.files.picture import Picture
 from upscale.files.read import Header, decode, read_header
 from upscale.files.stamp import digest, read_stamp
 from upscale.files.video.containers import CUT_OFF, is_video
-from upscale.files.walk import is_litter, walk
+from upscale.files.walk import is_non_image, walk
 
 if TYPE_CHECKING:
     from upscale.files.video.header import Video
@@ -65,9 +65,9 @@ class FrameSource:
         return _size(*_locate(self.files, self.numbers[0]))
 
     @property
-    def shown(self) -> Extent:
+    def display_size(self) -> Extent:
         """The size at which a frame is displayed, in square pixels."""
-        return self.size if isinstance(self.files[0], Header) else self.files[0].shown
+        return self.size if isinstance(self.files[0], Header) else self.files[0].display_size
 
     @property
     def format(self) -> Format:
@@ -76,7 +76,7 @@ class FrameSource:
         return first.format if isinstance(first, Header) and first.format != GIF else PNG
 
     @property
-    def reference_place(self) -> int | None:
+    def reference_index(self) -> int | None:
         """The index within `numbers` of the reference frame, if the user chose one."""
         return None if self.reference is None else self.reference - self.numbers.start
 
@@ -118,7 +118,7 @@ class FrameSource:
                     from upscale.files.video.decoding import Decoder
 
                     pictures = Decoder(file).pictures(self.numbers)[: len(self.numbers)]
-                    if len(pictures) <= (self.reference_place or 0):
+                    if len(pictures) <= (self.reference_index or 0):
                         raise UpscaleError(f"the video ends before frame {self.reference}")
                     return pictures
                 whole = decode(file)
@@ -183,7 +183,7 @@ def _paths(sources: Sequence[Path]) -> list[Path]:
             if found.errors:
                 raise found.errors[0]
             paths += sorted(found.images, key=_natural_order)
-        elif len(sources) == 1 or not is_litter(source):  # A shell's `*` names sidecars too.
+        elif len(sources) == 1 or not is_non_image(source):  # A shell's `*` names sidecars too.
             paths.append(source)
     if not paths:
         several = len(sources) > 1 and any(map(is_video, sources))

@@ -63,7 +63,7 @@ def read_for_format(source: Source, format: Format, strip: bool) -> list[Picture
 
 def _make_picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
     # These import Numba, which a run with nothing left to do has no need of.
-    from upscale.batch.computing import computed
+    from upscale.batch.computing import compute_picture
     from upscale.jobs import Workers
 
     settings = task.settings
@@ -72,7 +72,7 @@ def _make_picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Pro
 
     with ExitStack() as cores:
         workers = Workers(cores.enter_context(budget.cores(task.weight)), budget.stop, progress)
-        picture, job, uncertainty = computed(pictures, task, workers)
+        picture, job, uncertainty = compute_picture(pictures, task, workers)
         outcome = _done_outcome(task, job, len(pictures))
         origin = task.origin(outcome.source)
         if not picture.sources:  # All is computed, and one core does the encoding.

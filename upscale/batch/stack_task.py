@@ -37,7 +37,9 @@ def stack_task(
     if map_path and identity(map_path) == identity(destination):
         raise ConfigError(f"{map_path}: a map needs another place than the result")
     geometries = (
-        Geometry.resizing(frame_source.size, settings.sizing.result_size(frame_source.shown)),
+        Geometry.resizing(
+            frame_source.size, settings.sizing.result_size(frame_source.display_size)
+        ),
     )
     task = Task("stack", frame_source, destination, format, geometries, settings)
     return replace(

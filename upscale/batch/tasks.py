@@ -89,7 +89,7 @@ class Source(Protocol):
         """The total number of pixels in the input frames that are used."""
 
     @property
-    def reference_place(self) -> int | None:
+    def reference_index(self) -> int | None:
         """The index in `read()` of the picture that the user chose as the reference, if any."""
 
     def digest(self) -> str: ...
@@ -107,7 +107,7 @@ class Source(Protocol):
 @dataclass(frozen=True)
 class OneFile:
     header: Header
-    reference_place = None
+    reference_index = None
 
     @property
     def path(self) -> Path:

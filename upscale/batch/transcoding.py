@@ -46,7 +46,7 @@ def _span(source: VideoSource) -> TimeSpan:
     if len(numbers) == video.count:
         return TimeSpan(video.start)
     last = min(numbers.stop, video.count - 1)
-    ends = list(Decoder(video).timed(sorted({numbers.start, last})))
+    ends = list(Decoder(video).timed_frames(sorted({numbers.start, last})))
     if not ends:
         raise unreadable(f"frame {numbers.start} cannot be decoded")
     if len(ends) == 1 and last > numbers.start:  # The video ends sooner than its packets said.

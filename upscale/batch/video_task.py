@@ -36,7 +36,7 @@ class VideoSource:
     encoding: Encoding
     numbers: range
     notes: tuple[str, ...]
-    reference_place = None
+    reference_index = None
 
     @property
     def video(self) -> Video:
@@ -76,7 +76,7 @@ class VideoSource:
 def video_task(video: Video, destination: Path, format: Format, settings: Settings) -> Task:
     """Plan a video's enlargement. A factor keeps the pixel aspect; a size, or WebM, makes it 1."""
     keeps_shape = isinstance(settings.sizing, Factor) and format != WEBM
-    asked = settings.sizing.result_size(video.size if keeps_shape else video.shown)
+    asked = settings.sizing.result_size(video.size if keeps_shape else video.display_size)
     size = max(asked[0] // 2 * 2, 2), max(asked[1] // 2 * 2, 2)
     rounded = "{}x{} is rounded to {}x{}, since video needs even sides".format(*asked, *size)
     notes = [rounded] * (size != asked) + ["--dpi has no effect on a video"] * bool(settings.dpi)

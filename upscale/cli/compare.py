@@ -139,7 +139,7 @@ def command(
         if frame_source:
             say_excerpt(frame_source)
             comparison, job = compare_stack(
-                pictures, box, scale, configs, frame_source.reference_place, jobs
+                pictures, box, scale, configs, frame_source.reference_index, jobs
             )
             for warning in (
                 *frame_source.warnings_for(job, len(pictures)),

@@ -67,12 +67,12 @@ def command(
 
     from upscale.core.workers import worker_count
     from upscale.fitting.classes import fit_bank, training_image
-    from upscale.fitting.pairs import fit_own_bank
+    from upscale.fitting.pairs import fit_camera_bank
     from upscale.fitting.scenes import SIDE
     from upscale.learned.bankfile import save_bank
 
     if sharp:
-        bank = fit_own_bank(_read_pairs(folder, sharp), seed, worker_count(jobs))
+        bank = fit_camera_bank(_read_pairs(folder, sharp), seed, worker_count(jobs))
     else:
         photos = read_training_images(folder, training_image, _MAX_IMAGES, (SIDE // 2, _MAX_SIDE))
         bank = fit_bank(photos, scenes, seed, worker_count(jobs))

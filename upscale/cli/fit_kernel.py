@@ -149,7 +149,9 @@ def _from_images(folder: Path, sensor: "Sensor", design: "KernelDesign") -> tupl
 
     planes = read_training_images(folder, luma_levels, _MAX_IMAGES, (MIN_SIDE, _MAX_SIDE))
     trial = fit_and_try(planes, sensor, design)
-    held_out = f"{trial.set_aside} of {len(planes)} images" if len(planes) > 1 else "half the image"
+    held_out = (
+        f"{trial.held_out_count} of {len(planes)} images" if len(planes) > 1 else "half the image"
+    )
     return trial.kernel, (
         f"Gain over cubic spline: {trial.psnr - trial.spline_psnr:+.2f} dB "
         f"({trial.psnr:.2f} against {trial.spline_psnr:.2f} at x2, on {held_out} set aside)."

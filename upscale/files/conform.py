@@ -34,14 +34,14 @@ def bilevel(picture: Picture) -> Picture:
     """A grey picture as booleans, which are true for white. Only PBM's encoder takes them."""
     pixels, white = picture.pixels, conversions.white_of(picture.pixels.dtype)
     if ((pixels != 0) & (pixels != white)).any():
-        picture = picture.warned("greys become black or white in PBM; pgm would keep them")
+        picture = picture.with_warnings("greys become black or white in PBM; pgm would keep them")
     return replace(picture, frames=(pixels > white / 2,))
 
 
 def at_dpi(picture: Picture, dpi: float, format: Format) -> Picture:
     """Set the resolution of a picture that conforms to `format`, wherever that can state one."""
     if not format.has_resolution and "exif" not in format.metadata:
-        return picture.warned(f"{format.name} cannot state a resolution; png or tif would")
+        return picture.with_warnings(f"{format.name} cannot state a resolution; png or tif would")
     if isinstance(picture.hyperstack, ImageJ) and picture.hyperstack.scale:
         picture = replace(picture, hyperstack=picture.hyperstack.uncalibrated())
         picture = picture.with_losses("ImageJ's scale, whose place the resolution takes")
@@ -56,10 +56,12 @@ def _frames(picture: Picture, format: Format) -> Picture:
         return picture
     if format.pages:
         if picture.durations:
-            picture = picture.warned(f"{format.name} holds the frames as pages, without timing")
+            picture = picture.with_warnings(
+                f"{format.name} holds the frames as pages, without timing"
+            )
         return replace(picture, durations=())
     what, instead = ("frames", "png, webp or gif") if picture.durations else ("pages", "tif")
-    return picture.only(0).warned(
+    return picture.only(0).with_warnings(
         f"only the first of {count} {what} is kept in {format.name}; {instead} would keep all"
     )
 
@@ -69,7 +71,7 @@ def _holes(picture: Picture, format: Format) -> Picture:
         return picture
     if any(map(np.ma.is_masked, picture.frames)):
         shown = "transparent" if format.alpha and not picture.cmyk else "white"
-        picture = picture.warned(
+        picture = picture.with_warnings(
             f"missing samples are {shown} in {format.name}; tif would keep them"
         )
     frames = tuple(conversions.holes_as_alpha(frame, picture.cmyk) for frame in picture.frames)
@@ -82,7 +84,7 @@ def _depth(picture: Picture, format: Format) -> Picture:
         return picture
     dtype = np.dtype(format.dtypes[-1])
     kind = "floating-point" if deep[0].dtype.kind == "f" else "16-bit"
-    picture = picture.warned(
+    picture = picture.with_warnings(
         f"{kind} samples are reduced to {8 * dtype.itemsize} bits in {format.name}; "
         "tif would keep them"
     )
@@ -91,7 +93,7 @@ def _depth(picture: Picture, format: Format) -> Picture:
         low = min(0.0, *(float(frame.min()) for frame in deep))
         high = max(1.0, *(float(frame.max()) for frame in deep))
         if (low, high) != (0, 1):
-            picture = picture.warned(f"values from {low:g} to {high:g} are scaled to fit")
+            picture = picture.with_warnings(f"values from {low:g} to {high:g} are scaled to fit")
         span = (high, low) if picture.white_is_zero else (low, high)
     frames = []
     for frame in picture.frames:
@@ -119,7 +121,7 @@ def _alpha(picture: Picture, format: Format) -> Picture:
     if format.alpha or picture.cmyk or not layered:
         return picture
     if any(frame[..., -1].min() < conversions.white_of(frame.dtype) for frame in layered):
-        picture = picture.warned(
+        picture = picture.with_warnings(
             f"transparent areas are laid on white in {format.name}; png would keep them"
         )
     return replace(picture, frames=tuple(conversions.on_white(frame) for frame in picture.frames))
@@ -132,7 +134,9 @@ def _colour_mode(picture: Picture, format: Format) -> Picture:
     if format.colour_mode == "rgb":
         return replace(picture, frames=(np.dstack([pixels] * 3),))
     if (pixels != pixels[..., :1]).any():
-        picture = picture.warned(f"colours become grey in {format.name}; ppm would keep them")
+        picture = picture.with_warnings(
+            f"colours become grey in {format.name}; ppm would keep them"
+        )
     return replace(picture, frames=(conversions.in_grey(pixels),))
 
 
@@ -141,7 +145,7 @@ def _aspect(picture: Picture, format: Format) -> Picture:
     is_in_exif = "exif" in format.metadata and exif.aspect(metadata.exif)
     if not metadata.aspect or metadata.dpi or format in (JPEG, PNG, TIFF) or is_in_exif:
         return picture
-    return picture.with_metadata(lambda page: replace(page, aspect=None)).warned(
+    return picture.with_metadata(lambda page: replace(page, aspect=None)).with_warnings(
         "not kept in {}: the pixels' aspect of {}:{}".format(format.name, *metadata.integer_aspect)
     )
 
@@ -159,4 +163,6 @@ def _metadata(picture: Picture, format: Format) -> Picture:
         metadata=Metadata(**kept, dpi=picture.metadata.dpi, aspect=picture.metadata.aspect),
         **gone,
     )
-    return picture.warned(f"not kept in {format.name}: {', '.join(names[key] for key in lost)}")
+    return picture.with_warnings(
+        f"not kept in {format.name}: {', '.join(names[key] for key in lost)}"
+    )

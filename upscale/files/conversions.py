@@ -99,11 +99,11 @@ def in_srgb(picture: Picture) -> Picture:
                 profile, ImageCms.createProfile("sRGB"), mode, "RGB"
             )
         except ImageCms.PyCMSError:
-            picture = picture.warned("the colour profile is damaged and was not applied")
+            picture = picture.with_warnings("the colour profile is damaged and was not applied")
     if transform is None and not picture.cmyk:
         return replace(picture, profile=b"")
     if picture.pixels.dtype != np.uint8:
-        picture = picture.warned("converting the colours to sRGB left 8 bits")
+        picture = picture.with_warnings("converting the colours to sRGB left 8 bits")
 
     def convert(strip: Pixels) -> Pixels:
         strip = np.atleast_3d(with_depth(strip, np.uint8))

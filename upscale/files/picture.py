@@ -76,11 +76,11 @@ class Picture:
         """The source from which an encoder gets a frame's pixels, strip by strip."""
         return self.sources[number] if self.sources else in_memory(self.frames[number])
 
-    def warned(self, *warnings: str) -> "Picture":
+    def with_warnings(self, *warnings: str) -> "Picture":
         return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
 
     def with_losses(self, *things: str) -> "Picture":
-        return self.warned(*(f"not kept: {thing}" for thing in things))
+        return self.with_warnings(*(f"not kept: {thing}" for thing in things))
 
     def stripped(self) -> "Picture":
         """A copy without metadata. The profile, resolution and gain map stay: they set its look."""
@@ -133,7 +133,7 @@ def drop_opaque_alpha(frames: Sequence[Pixels]) -> tuple[Pixels, ...]:
     return tuple(frames)
 
 
-def differing(before: Pixels, after: Pixels) -> Mask:
+def changed_pixels(before: Pixels, after: Pixels) -> Mask:
     """An HxW mask of the pixels in which two frames differ."""
     return np.atleast_3d(before != after).max(axis=2)
 

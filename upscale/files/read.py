@@ -18,7 +18,7 @@ from upscale.files.limits import MAX_MEGAPIXELS, check_input
 from upscale.files.metadata import exif
 from upscale.files.picture import Picture, size_of
 from upscale.files.pillow import decoding_settings
-from upscale.files.unread import why_unread
+from upscale.files.unsupported import why_unsupported
 from upscale.files.video.containers import is_video
 
 _UNSUPPORTED = re.compile("unsupported|not supported|not implemented", re.IGNORECASE)
@@ -63,7 +63,7 @@ def read_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Header:
                 "and `upscale stack FILE` makes one picture of its frames"
             )
         names = ", ".join(each.name for each in FORMATS)
-        raise UpscaleError(why_unread(path) or f"not an image in any of {names}")
+        raise UpscaleError(why_unsupported(path) or f"not an image in any of {names}")
     with _decoding(format):
         sizes = tuple(format.codec.sizes(path))
     check_input(sizes, max_megapixels)

@@ -33,7 +33,7 @@ def walk(folder: Path, leave_out: Callable[[Path], bool] = lambda path: False) -
     """
     found = FolderContents()
     for path in _files(folder, leave_out, found.errors, parents=()):
-        (found.others if is_litter(path) else found.images).append(path)
+        (found.others if is_non_image(path) else found.images).append(path)
     return found
 
 
@@ -48,7 +48,7 @@ def find_images(path: str | os.PathLike[str]) -> list[Path]:
     return found.images
 
 
-def is_litter(path: Path) -> bool:
+def is_non_image(path: Path) -> bool:
     """Whether a file is no image by name or by content. A missing file gives False."""
     suffix = path.suffix.lower()
     if path.name.startswith(".") or suffix in _LOOKALIKES:

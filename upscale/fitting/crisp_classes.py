@@ -99,7 +99,7 @@ def _picture(image: SimulatedImage, _: Random) -> CrispSample | None:
     return CrispSample(packed(luma_of(image.scene)), packed(doubled), strengths)
 
 
-def with_tones_of(truth: Plane, estimate: Plane, side: int, power: float) -> Plane:
+def match_histograms(truth: Plane, estimate: Plane, side: int, power: float) -> Plane:
     """`estimate`, with its histogram matched to that of `truth` in each window of `side` pixels.
 
     Windows overlap by half. Where the estimate has little to do with the truth, it turns flat.
@@ -151,7 +151,7 @@ def _further(doubled: Family, bank: Bank, picture: CrispSample, random: Random) 
     before, blend = unpacked(picture.doubled), picture.strengths.doubled
     passes = blended(doubled, blend.weights, None, blend.strength).passes
     plane = correction.correct(passes, before.copy(), before, _BOUNDS, blend.unit)
-    smooth_flat_areas(plane, before, *picture.strengths.calming)
+    smooth_flat_areas(plane, before, *picture.strengths.flat_smoothing)
     truth, refining = unpacked(picture.scene), bank.far
     if random.random() < _AT_X3:
         truth, refining = reduced(truth, 3 * _SIDE, BICUBIC), bank.near
@@ -187,7 +187,7 @@ def _fit(
             pictures[number], np.random.default_rng([seed, number])
         )
         truth = np.asarray(cv2.bilateralFilter(truth, 5, _GRAIN, 1.5), np.float32)
-        wanted = with_tones_of(truth, estimate, _WINDOWS[job], _CORRELATION_POWER)
+        wanted = match_histograms(truth, estimate, _WINDOWS[job], _CORRELATION_POWER)
         return packed(np.array([wanted, observed, estimate]))
 
     planes = parallel_map(prepared, range(len(pictures)), jobs)

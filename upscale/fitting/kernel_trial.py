@@ -25,7 +25,7 @@ class Trial:
     """A fitted kernel, and mean PSNRs in dB at x2 on images that the fit did not see."""
 
     kernel: Kernel
-    set_aside: int
+    held_out_count: int
     psnr: float
     spline_psnr: float
 

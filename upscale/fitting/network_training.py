@@ -12,8 +12,8 @@ from torch.nn import functional
 
 from upscale.acquisition import estimator
 from upscale.acquisition.estimate import FREQUENCIES, Estimate, log_gains
-from upscale.acquisition.network import GATES, MOST_OPEN, Network
-from upscale.acquisition.patches import CELL, LUMA, NUMBERS, REACH, SIZES, patches_of
+from upscale.acquisition.network import GATES, MOST_GATE_LOGIT, Network
+from upscale.acquisition.patches import CELL, FEATURES, LUMA, REACH, STATISTICS, patches_of
 from upscale.core.provenance import Provenance
 from upscale.fitting.random_choices import Random, one_of
 from upscale.fitting.simulator import SimulatedImage, Simulator, Subjects
@@ -63,8 +63,8 @@ class _Model(nn.Module):
         luma = patches[:, :LUMA]
         variances, components = torch.linalg.eigh(luma.T @ luma / len(luma))
         whitening = components * (variances + 0.01) ** (-_WHITENING / 2) @ components.T
-        self.whitening = torch.block_diag(whitening, torch.eye(NUMBERS + 1 - LUMA))
-        widths = NUMBERS + 1, *_PATCH_WIDTHS
+        self.whitening = torch.block_diag(whitening, torch.eye(FEATURES + 1 - LUMA))
+        widths = FEATURES + 1, *_PATCH_WIDTHS
         self.patch = nn.ModuleList(map(nn.Linear, widths, widths[1:]))
         widths = (
             widths[-1] + len(estimator.metadata_features(Provenance(), 1)),
@@ -74,14 +74,14 @@ class _Model(nn.Module):
         self.picture = nn.ModuleList(map(nn.Linear, widths, widths[1:]))
 
     def forward(self, patches: Tensor, metadata: Tensor) -> Tensor:
-        order = patches[..., SIZES].argsort(1).argsort(1)
+        order = patches[..., STATISTICS].argsort(1).argsort(1)
         rows = torch.cat([patches, torch.linspace(-1.5, 1.5, order.shape[1])[order, None]], 2)
         rows = functional.linear(rows, self.patch[0].weight @ self.whitening, self.patch[0].bias)
         with torch.autocast("cpu"):
             for layer in self.patch[1:]:
                 rows = layer(rows.relu())
         gates, rows = rows.float().tensor_split([GATES], dim=2)
-        gates = torch.exp(MOST_OPEN * torch.tanh(gates / MOST_OPEN))
+        gates = torch.exp(MOST_GATE_LOGIT * torch.tanh(gates / MOST_GATE_LOGIT))
         means = (gates[..., None] * rows.unflatten(2, (GATES, -1))).sum(1) / gates.sum(1)[..., None]
         values = torch.cat([means.flatten(1), gates.mean(1).log(), metadata], 1)
         for number, layer in enumerate(self.picture):
@@ -163,7 +163,8 @@ def _losses(outputs: Tensor, true: dict[str, Tensor]) -> Tensor:
         )
 
     logits, logarithms, kinds = outputs.tensor_split(
-        [len(estimator.PROBABILITIES), len(estimator.PROBABILITIES) + len(estimator.SIZES)], dim=1
+        [len(estimator.PROBABILITIES), len(estimator.PROBABILITIES) + len(estimator.MAGNITUDES)],
+        dim=1,
     )
     probabilities = functional.binary_cross_entropy_with_logits(
         logits, torch.stack([true[name] for name in estimator.PROBABILITIES], 1), reduction="none"

@@ -59,7 +59,7 @@ def examples_of(small: Pixels, large: Pixels, provenance: Provenance) -> list[Ex
     return sorted(examples, key=lambda example: -example.observed.std())[:_MOST_EXAMPLES]
 
 
-def fit_own_bank(pairs: Sequence[Sequence[Example]], seed: int, jobs: int) -> Bank:
+def fit_camera_bank(pairs: Sequence[Sequence[Example]], seed: int, jobs: int) -> Bank:
     """The shipped bank, and classes for the camera whose pairs gave these examples.
 
     Focus and light differ from pair to pair, and classes learn those accidents too. So their

@@ -9,7 +9,7 @@ from upscale.config import Config
 from upscale.core.grid import Size
 from upscale.core.levels import checked
 from upscale.core.levels.holes import inpainted
-from upscale.files.picture import Picture, differing
+from upscale.files.picture import Picture, changed_pixels
 from upscale.jobs.driver import Result
 from upscale.jobs.resize import acquisition_for
 
@@ -33,7 +33,7 @@ def shared_acquisition(picture: Picture, size: Size, config: Config) -> Acquisit
 
 def hold_still_areas(result: Result, previous: Result) -> None:
     """Give `result` the previous frame's pixels wherever the input has not changed nearby."""
-    near, geometry = differing(previous.job.source, result.job.source), result.job.geometry
+    near, geometry = changed_pixels(previous.job.source, result.job.source), result.job.geometry
     reach = math.ceil(_REACH * max(geometry.inverse.length(1) - 1e-9, 1))
     for _ in range(2):  # Down the columns, and then along the rows.
         counts = np.pad(near, ((reach + 1, reach), (0, 0))).cumsum(axis=0, dtype=np.int32)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from upscale.acquisition import Acquisition
-from upscale.aqua.bounds import half_width, misjudged_camera
+from upscale.aqua.bounds import camera_half_width, half_width
 from upscale.core.arrays import Plane, Planes
 from upscale.core.levels import Levels
 from upscale.linear.colour import luma_of
@@ -44,7 +44,7 @@ class Uncertainty:
         observed = luma_of(coarse[:colours])
         width = half_width(estimate, observed, sensor, grid, self.learned)
         if blur_error := self._blur_error():
-            width = np.hypot(width, np.float32(blur_error) * misjudged_camera(observed, grid))
+            width = np.hypot(width, np.float32(blur_error) * camera_half_width(observed, grid))
         if self.learned:
             width = self._with_losses(width)
         (width,), core = tile.finish(self.levels.encoded_half_width(estimate, width)[None])

@@ -97,7 +97,7 @@ def aliasing_of(sensor: Sensor) -> float:
 
 
 @lru_cache(maxsize=256)
-def wanted(sensor: Sensor, lens: Sensor) -> Sensor:
+def conversion_target(sensor: Sensor, lens: Sensor) -> Sensor:
     """The sensor to convert pixels to for the classes of `lens`: it, or a softer one if need be."""
     left = _LEAST_BLUR_LEFT * equivalent_sigma(sensor)
     return (

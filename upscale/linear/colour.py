@@ -50,7 +50,7 @@ def split(colours: Planes) -> Planes:
     return planes
 
 
-def separated(planes: Planes, subsampling: tuple[int, int] = (1, 1)) -> Planes:
+def to_luma_chroma(planes: Planes, subsampling: tuple[int, int] = (1, 1)) -> Planes:
     """Convert grey or RGB, and any alpha, to luma, chroma and alpha; sharpen subsampled chroma."""
     count = 3 if len(planes) >= 3 else 1
     colours = split(planes[:count])
@@ -59,7 +59,7 @@ def separated(planes: Planes, subsampling: tuple[int, int] = (1, 1)) -> Planes:
     return np.concatenate([colours, planes[count:]]) if len(planes) > count else colours
 
 
-def joined(planes: Planes) -> Planes:
+def from_luma_chroma(planes: Planes) -> Planes:
     """Convert luma, chroma and any alpha back to RGB and alpha. Grey is returned as it is."""
     if len(planes) < 3:
         return planes

@@ -117,7 +117,7 @@ def stages_after_doubling(
         classes, blend = shipped_crisp(), strengths.doubled
         luma = blended(classes.doubled, blend.weights, None, blend.strength)
         chroma = blended(classes.doubled, {"soft": 1}, _CHROMA_PASSES, blend.strength)
-        yield recovering.Crispen(luma, chroma, blend.unit, strengths.calming)
+        yield recovering.Crispen(luma, chroma, blend.unit, strengths.flat_smoothing)
         blend = strengths.further
         strength = blend.strength * ramp(factor, 1, recovering.NEAR_LIMIT)
         further = blended(classes.further, blend.weights, None, strength)

@@ -178,7 +178,7 @@ class Strengths:
         return BlendWeights(weights, unit, self.sensors.config.crispness * needed)
 
     @property
-    def calming(self) -> tuple[float, float]:
+    def flat_smoothing(self) -> tuple[float, float]:
         return _FAINT_DETAIL + _FAINT_PER_NOISE * self.sensors.noise, self.sensors.config.crispness
 
     @property
@@ -190,7 +190,10 @@ class Strengths:
 
     def conversion(self, lens: Sensor) -> Responses | None:
         """The filter, if one is needed, that converts the pixels to those of the sensor `lens`."""
-        sensor, wanted = self.sensors.after_restoring, lenses.wanted(self.sensors.footprint, lens)
+        sensor, wanted = (
+            self.sensors.after_restoring,
+            lenses.conversion_target(self.sensors.footprint, lens),
+        )
         is_alike = (sensor.shape, sensor.fill) == (wanted.shape, wanted.fill)
         if is_alike and np.allclose(sensor.blur, wanted.blur, atol=0.04):  # The lens's is rounded.
             if not sensor.sharpening:

@@ -47,7 +47,7 @@ def read(path: Path) -> Picture:
         deep = stretch_bits(deep, 12 if ord(coding[1]) & 0x20 else 10)
         picture = replace(picture, frames=tuple(deep) if len(frames) > 1 else (deep,))
     if transfer in profiles.HDR_CURVES:
-        picture = picture.warned(profiles.HDR_WARNING)
+        picture = picture.with_warnings(profiles.HDR_WARNING)
     return upright(picture, metadata.orientation)
 
 

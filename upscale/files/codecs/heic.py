@@ -40,7 +40,7 @@ def read(path: Path) -> Picture:
     picture = Picture(frames, info.get("icc_profile") or implied, metadata=metadata.upright())
     picture = picture.with_losses(*iso_boxes.attachments(boxes))
     if transfer in profiles.HDR_CURVES:
-        picture = picture.warned(profiles.HDR_WARNING)
+        picture = picture.with_warnings(profiles.HDR_WARNING)
     # The decoder turns the pixels by the file's boxes, which EXIF's orientation only repeats.
     orientation = metadata.orientation if iso_boxes.has_orientation(boxes) else 1
     stored = (upright_size(size_of(frame), orientation) for frame in frames)

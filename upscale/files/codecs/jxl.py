@@ -59,7 +59,7 @@ def read(path: Path) -> Picture:
     if header.is_animated:
         picture = picture.with_losses("the frames after the first, which are not read from JPEG XL")
     if header.is_hdr:
-        picture = picture.warned(profiles.HDR_WARNING)
+        picture = picture.with_warnings(profiles.HDR_WARNING)
     return upright(picture, header.orientation)
 
 

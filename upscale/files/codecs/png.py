@@ -23,8 +23,8 @@ from upscale.files.picture import (
     Picture,
     Pixels,
     bounding_slices,
+    changed_pixels,
     channels_of,
-    differing,
     size_of,
 )
 from upscale.files.pillow import animation_of
@@ -66,7 +66,7 @@ def read(path: Path) -> Picture:
             plays = image.info.get("loop", 0)
         picture = replace(picture, frames=frames, durations=durations, plays=plays)
         if depth == 16 and colour_type != _GREY:
-            picture = picture.warned("an animation in 16-bit colour is read with 8 bits")
+            picture = picture.with_warnings("an animation in 16-bit colour is read with 8 bits")
     # Pillow leaves the rest black when a well-formed stream is too short.
     if not picture.pixels[-1].any() and _inflated_length(stream, needed) < needed:
         raise Truncated
@@ -94,7 +94,7 @@ def write(file: BinaryIO, picture: Picture, quality: None) -> None:
     for index, frame in enumerate(picture.frames):
         corner, source = (0, 0), picture.source(index)
         if index:  # A later frame replaces just the rectangle that has changed.
-            rows, columns = bounding_slices(differing(picture.frames[index - 1], frame))
+            rows, columns = bounding_slices(changed_pixels(picture.frames[index - 1], frame))
             frame, corner = frame[rows, columns], (columns.start, rows.start)
             source = in_memory(frame)
         if picture.durations:

@@ -145,7 +145,7 @@ def _interpret(samples: Pixels, page: TiffPage, picture: Picture) -> Picture:
     extra = page.extrasamples[0] if page.extrasamples else EXTRASAMPLE.UNASSALPHA
     channels = colours + (samples.shape[3] > colours and extra != EXTRASAMPLE.UNSPECIFIED)
     if samples.shape[3] > channels:
-        picture = picture.warned("channels that are neither colour nor alpha are not kept")
+        picture = picture.with_warnings("channels that are neither colour nor alpha are not kept")
     if page.photometric == PHOTOMETRIC.PALETTE:
         pixels = _expand_palette(samples[..., :channels], page)
     else:
@@ -162,7 +162,11 @@ def _interpret(samples: Pixels, page: TiffPage, picture: Picture) -> Picture:
     elif page.photometric == PHOTOMETRIC.MINISWHITE:
         picture = replace(picture, white_is_zero=True)
     picture = replace(picture, frames=tuple(f[..., 0] if f.shape[2] == 1 else f for f in frames))
-    return in_srgb(picture).warned("CMYK with alpha is read as RGBA") if channels == 5 else picture
+    return (
+        in_srgb(picture).with_warnings("CMYK with alpha is read as RGBA")
+        if channels == 5
+        else picture
+    )
 
 
 def _scale_to_type(samples: Pixels, page: TiffPage) -> Pixels:

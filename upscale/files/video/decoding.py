@@ -45,7 +45,7 @@ class Decoder:
 
     def frames(self, numbers: range) -> Iterator[VideoFrame]:
         """Decode frames to luma and chroma planes. An interlaced frame gives one per field."""
-        for each in _progressive(self.timed(numbers), "field"):
+        for each in _progressive(self.timed_frames(numbers), "field"):
             yield VideoFrame(*self.video.converter.planes(each.frame), each.time, each.duration)
 
     def pictures(self, numbers: Sequence[int]) -> list[Picture]:
@@ -63,13 +63,13 @@ class Decoder:
                 from_camera=True,
                 warnings=(profiles.HDR_WARNING,) * (colours.transfer in profiles.HDR_CURVES),
             )
-            for each in _progressive(self.timed(numbers), "frame")
+            for each in _progressive(self.timed_frames(numbers), "frame")
         ]
         if not pictures:
             raise unreadable(f"frame {numbers[0]} cannot be decoded")
         return pictures
 
-    def timed(self, numbers: Sequence[int]) -> Iterator[TimedFrame]:
+    def timed_frames(self, numbers: Sequence[int]) -> Iterator[TimedFrame]:
         """Decode the frames with these ascending numbers, and give each its time and duration.
 
         A range that reaches the header's frame count also takes any frames beyond that count.
@@ -111,7 +111,9 @@ class Decoder:
 
 
 def _progressive(frames: Iterable[TimedFrame], unit: str) -> Iterator[TimedFrame]:
-    for is_interlaced, run in groupby(frames, lambda timed: timed.frame.interlaced_frame):
+    for is_interlaced, run in groupby(
+        frames, lambda timed_frames: timed_frames.frame.interlaced_frame
+    ):
         yield from _deinterlace(run, unit) if is_interlaced else run  # noqa: B031
 
 
@@ -129,7 +131,7 @@ def _deinterlace(frames: Iterator[TimedFrame], unit: str) -> Iterator[TimedFrame
         )
 
 
-def _set_times(timed: TimedFrame) -> av.VideoFrame:
-    timed.frame.pts, timed.frame.time_base = round(timed.time / _TICK), _TICK
-    timed.frame.duration = round(timed.duration / _TICK)
-    return timed.frame
+def _set_times(timed_frames: TimedFrame) -> av.VideoFrame:
+    timed_frames.frame.pts, timed_frames.frame.time_base = round(timed_frames.time / _TICK), _TICK
+    timed_frames.frame.duration = round(timed_frames.duration / _TICK)
+    return timed_frames.frame

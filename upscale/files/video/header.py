@@ -77,7 +77,7 @@ class Video:
         return self.layout.size
 
     @property
-    def shown(self) -> Extent:
+    def display_size(self) -> Extent:
         """The display size in square pixels. One side is stretched, and neither shrinks."""
         (width, height), aspect = self.size, float(self.aspect)
         return width * max(aspect, 1), height / min(aspect, 1)

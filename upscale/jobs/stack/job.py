@@ -19,7 +19,7 @@ from upscale.jobs.stack.merging import Merged, Merger
 from upscale.jobs.stack.misfit import Errors
 from upscale.jobs.uncertainty import Uncertainty
 from upscale.learned.blending import blended
-from upscale.linear.colour import joined, separated
+from upscale.linear.colour import from_luma_chroma, to_luma_chroma
 from upscale.linear.resample import gaussian, measurement, regrid, smooth
 from upscale.plan.planning import Plan, make_plan, plan_after_doubling, restoring_bank
 from upscale.plan.stage_sensors import StageSensors
@@ -121,9 +121,9 @@ class StackJob(Job):
 
     def run(self, tile: Tile, result: Pixels, place: Window, half_width: Plane | None) -> None:
         coarse = self._reference.planes(tile.source)
-        alone = separated(self._alone(coarse, doubling(coarse.shape[1:])))
+        alone = to_luma_chroma(self._alone(coarse, doubling(coarse.shape[1:])))
         merged = self._merged(tile, alone)
-        fine = joined(self._best_of(alone, merged))
+        fine = from_luma_chroma(self._best_of(alone, merged))
         if self._rest:
             fine = self._rest(fine, resampled(tile.working, fine.shape[1:]))
         if half_width is not None:
@@ -158,8 +158,8 @@ class StackJob(Job):
         planes = alone + new * (merged.planes - alone)
         if averaged.max() > 0.02:
             grid = doubling([side // 2 for side in alone.shape[1:]])
-            average = joined(measurement(self._footprint, grid)(merged.planes))
-            planes += averaged * (separated(self._averaged(average, grid)) - alone)
+            average = from_luma_chroma(measurement(self._footprint, grid)(merged.planes))
+            planes += averaged * (to_luma_chroma(self._averaged(average, grid)) - alone)
         return planes
 
     def _half_width(self, tile: Tile, coarse: Planes, fine: Planes, merged: Merged) -> Plane:

@@ -24,7 +24,7 @@ from upscale.jobs.stack.motion import STILL, novelty
 from upscale.jobs.stack.overlaps import Overlap, Prediction, Samples
 from upscale.learned.bank import Cascade
 from upscale.linear import colour
-from upscale.linear.colour import separated
+from upscale.linear.colour import to_luma_chroma
 from upscale.linear.resample import gaussian, smooth
 from upscale.plan.tiles import Window
 from upscale.solving.solver import half_quadratic_splitting
@@ -84,7 +84,7 @@ class Merger:
         `observe` gets the samples and the misfit of each other frame, in the last round.
         """
         reference, shape = self.frames[0], self.frames[0].pixels.shape
-        observed = separated(reference.planes(tile), self.subsampling)[: len(start)]
+        observed = to_luma_chroma(reference.planes(tile), self.subsampling)[: len(start)]
         places = STILL.places(tile, shape, (tile[0].start, tile[1].start))
         ref = Samples(
             places, observed, np.reciprocal(self.errors.variances(detail_power(observed[0])))

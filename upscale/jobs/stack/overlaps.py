@@ -11,7 +11,7 @@ from upscale.jobs.stack.frames import StackFrame
 from upscale.jobs.stack.functionals import Blur
 from upscale.jobs.stack.misfit import COARSE, FINE, LOCAL, WIDE, Errors, Misfit
 from upscale.jobs.stack.motion import FrameMotion
-from upscale.linear.colour import luma_of, separated
+from upscale.linear.colour import luma_of, to_luma_chroma
 from upscale.linear.resample import smooth
 from upscale.plan.tiles import Window
 
@@ -77,7 +77,7 @@ class Overlap:
     ) -> tuple[Samples, Misfit]:
         """The frame's samples of each predicted plane, weighted by misfit, and that misfit."""
         planes, count = self._frame.planes(self._window), len(prediction.splines)
-        values = separated(planes, subsampling if count > 1 else (1, 1))[:count]
+        values = to_luma_chroma(planes, subsampling if count > 1 else (1, 1))[:count]
         places = self._places(FrameMotion(self._frame.motion.homography))
         moving = 0 if self._local is None else self._follow(prediction, values[0], places, errors)
         is_valid = self._is_valid(places, planes)

@@ -121,12 +121,12 @@ def _mismatch(reference: Bytes, frame: Bytes, inside: Mask) -> float:
         (cv2.GaussianBlur(each, (0, 0), 1.5) - cv2.GaussianBlur(each, (0, 0), 5))
         for each in (levels, match_exposure(reference, frame, inside).astype(np.float32))
     )
-    differing, present = (
+    changed_pixels, present = (
         cv2.blur(each, (15, 15))[inside] for each in ((first - second) ** 2, first**2 + second**2)
     )
     # Each place has one vote, so that a bright thing that moves does not outweigh the scene.
     votes = present / (present + 4 * noise**2)
-    return float(np.average(differing / (present + noise**2), weights=votes + 1e-9))
+    return float(np.average(changed_pixels / (present + noise**2), weights=votes + 1e-9))
 
 
 def _robust_line(image: Singles, wanted: Singles) -> tuple[float, float]:

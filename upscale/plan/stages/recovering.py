@@ -110,8 +110,8 @@ class Deconvolve:
     subsampling: tuple[int, int]
 
     def __call__(self, work: Work) -> None:
-        planes = colour.separated(work.recorded, self.subsampling)
-        work.result = colour.joined(
+        planes = colour.to_luma_chroma(work.recorded, self.subsampling)
+        work.result = colour.from_luma_chroma(
             deconvolution.recover(planes, self.sensor, self.classes, work.bounds)
         )
 
@@ -143,7 +143,7 @@ class Crispen:
     luma: Cascade
     chroma: Cascade
     unit: float
-    calming: tuple[float, float]
+    flat_smoothing: tuple[float, float]
     """The levels of detail below which an area is flat, and how far it is then smoothed."""
 
     def __call__(self, work: Work) -> None:
@@ -152,7 +152,7 @@ class Crispen:
         work.estimate = correction.correct(
             self.luma.passes, luma.copy(), luma, work.bounds, self.unit
         )
-        smooth_flat_areas(work.estimate, luma, *self.calming)
+        smooth_flat_areas(work.estimate, luma, *self.flat_smoothing)
         luma[:] = work.estimate
         chroma += correction.chroma_change(self.chroma, chroma, chroma, self.unit)
 

@@ -33,7 +33,7 @@ _FORMATS: dict[str, tuple[str, bytes | None]] = {
 # fmt: on
 
 
-def why_unread(path: Path) -> str | None:
+def why_unsupported(path: Path) -> str | None:
     """The error message for an image in an unsupported format, or None for any other file."""
     if path.name.startswith(".") or not os.path.isfile(path):
         return None
