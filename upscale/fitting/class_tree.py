@@ -126,7 +126,7 @@ def fit_tree(patches: Singles, shape: PassShape, random: np.random.Generator) ->
 def _metric(patches: Singles, focus: float) -> Singles:
     """The map from a patch to its features: mean removed, centre-weighted, partly whitened.
 
-    It commutes with the turns, so features are turned as pixels are.
+    It commutes with flips and quarter turns, so features can be reordered like pixels.
     """
     window = np.exp(-0.25 * (DISTANCES / focus) ** 2)
     window /= np.linalg.norm(window)

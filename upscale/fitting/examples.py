@@ -91,7 +91,7 @@ class Batch:
         return cells.part(slice(sum(counts))), np.repeat(np.arange(len(counts)), counts)
 
     def corrected(self, step: Pass, cells: Cells) -> "Batch":
-        """The batch after a pass, given its `cells`."""
+        """Apply one pass to the estimates. `cells` are their patches, classified by its tree."""
         sums, estimates = self.estimates.copy(), np.empty_like(self.estimates)
         stacked = sums.reshape(-1, sums.shape[2])
         lookup.recover(cells, len(cells.labels), step.weights, step.scales, stacked)

@@ -135,7 +135,7 @@ class StageSensors:
 
     @cached_property
     def for_clean_cascade(self) -> Sensor:
-        """The sensor for the clean cascade. An estimated lens is left to the other classes."""
+        """The sensor for the classes of exact pixels. It omits an estimated lens blur."""
         return (
             BICUBIC if self.acquisition.lens or self.footprint == BICUBIC else self.after_restoring
         )
