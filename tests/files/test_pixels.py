@@ -40,6 +40,14 @@ def displayed(path):
         return np.asarray(image.convert("RGB"))
 
 
+def test_a_linear_profile_is_applied_though_it_is_named_after_srgb(tmp_path, monkeypatch):
+    monkeypatch.setattr(profiles, "_NAME", "sRGB linear!".encode("utf-16-be"))
+    linear = profiles.build(profiles.SRGB_PRIMARIES, (1.0,), grey=False)
+    Image.new("RGB", (4, 4), (55, 55, 55)).save(tmp_path / "in.png", icc_profile=linear)
+    write_image(tmp_path / "out.bmp", read_image(tmp_path / "in.png"))
+    assert np.abs(displayed(tmp_path / "out.bmp") - 128.0).max() <= 1
+
+
 def test_a_built_profile_has_the_published_colours(tmp_path):
     # sRGB's red in Display P3, from CSS Color 4.
     red = np.full((2, 2, 3), np.rint(255 * np.array([0.9175, 0.2003, 0.1386])), np.uint8)

@@ -93,11 +93,14 @@ def in_srgb(picture: Picture) -> Picture:
     if describes(picture.profile, len(mode), picture.cmyk):
         try:
             profile = ImageCms.getOpenProfile(io.BytesIO(picture.profile))
-            if not picture.cmyk and ImageCms.getProfileDescription(profile).startswith("sRGB"):
-                return replace(picture, profile=b"")
             transform = ImageCms.buildTransform(
                 profile, ImageCms.createProfile("sRGB"), mode, "RGB"
             )
+            if not picture.cmyk and ImageCms.getProfileDescription(profile).startswith("sRGB"):
+                # Profiles of linear light have such names too.
+                dark = np.asarray(transform.apply(Image.new(mode, (1, 1), "#404040")), int)
+                if np.abs(dark - 0x40).max() <= 2:
+                    return replace(picture, profile=b"")
         except ImageCms.PyCMSError:
             picture = picture.with_warnings("the colour profile is damaged and was not applied")
     if transform is None and not picture.cmyk:
