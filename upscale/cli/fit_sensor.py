@@ -18,7 +18,7 @@ _EXAMPLES = """\b
 Examples:
   upscale fit sensor edge.jpg -o camera.yaml
   upscale fit sensor small.png large.png -o scanner.yaml
-  upscale fit sensor shaken.png large.png --shape table -o shake.yaml
+  upscale fit sensor shaken.png sharp.png --shape table -o shake.yaml
   upscale photo.jpg --sensor camera.yaml
 """
 
@@ -50,14 +50,14 @@ def command(
 ) -> None:
     """Estimate a camera's blur, sharpening and noise.
 
-    PHOTO alone must show a straight, sharp edge tilted by about 5 degrees. With SHARP, a larger
-    picture of exactly the same area, it may show anything.
+    PHOTO alone must show a straight, sharp edge tilted by about 5 degrees. With SHARP, a sharp
+    picture of the same area, it may show anything. Two pictures of one size give a table.
     """
     from upscale.config.describe import to_yaml
     from upscale.files import atomic_write, read_image
     from upscale.fitting.sensor_edge import fit_to_edge
     from upscale.fitting.sensor_pair import fit_to_pair
-    from upscale.fitting.sensor_table import fit_table
+    from upscale.fitting.sensor_table import fit_table, sharpness
 
     if shape == "table" and not sharp:
         raise click.UsageError(
@@ -66,23 +66,24 @@ def command(
     paths = [photo, sharp] if sharp else [photo]
     if output:
         check_output(output, paths, overwrite)
-    images = sorted((read_image(path).pixels for path in paths), key=len)
+    pixels = {path: read_image(path).pixels for path in paths}
     with naming(" and ".join(map(str, paths))):
-        if shape == "table":
-            fit = fit_table(*images)
+        is_one_size = sharp and pixels[photo].shape[:2] == pixels[sharp].shape[:2]
+        paths.sort(key=lambda path: sharpness(pixels[path]) if is_one_size else len(pixels[path]))
+        coarse, fine = pixels[paths[0]], pixels[paths[-1]]
+        if shape == "table" or (is_one_size and shape.startswith("auto")):
+            fit = fit_table(coarse, fine)
         else:
-            fit = (
-                fit_to_pair(images[0], images[1], shape) if sharp else fit_to_edge(images[0], shape)
-            )
+            fit = fit_to_pair(coarse, fine, shape) if sharp else fit_to_edge(coarse, shape)
     sensor = fit.sensor
-    text = to_yaml(sensor, f"Fitted to {printable(photo.name)}: {fit.source}").encode()
+    text = to_yaml(sensor, f"Fitted to {printable(paths[0].name)}: {fit.source}").encode()
     if output:
         with atomic_write(output) as file:
             file.write(text)
     else:
         click.echo(text, nl=False)
     if sensor.weights:
-        found = f"a table of {len(sensor.weights[0]) / 2:g}x{len(sensor.weights) / 2:g} pixels"
+        found = f"a table of {len(sensor.weights[0])}x{len(sensor.weights)} weights"
     else:
         found = "{}, blur {:g} along x and {:g} along y".format(sensor.shape, *sensor.blur)
         found += f", sharpening {sensor.sharpening:g}"

@@ -24,20 +24,21 @@ MOST_MISFIT = 0.5
 TOO_FLAT = "the pictures have too little detail to tell one sensor from another"
 MISMATCH = (
     "the two pictures do not match; they must show the same area, "
-    "aligned to within one pixel of the smaller"
+    "aligned to within one pixel of the smaller, or a few for --shape table"
 )
 
 
-def checked_pair(coarse: NDArray[Any], fine: NDArray[Any]) -> tuple[Plane, Plane]:
-    """The luma of both pictures. Raises `UpscaleError` if they are too small or flat for a fit."""
+def checked_pair(coarse: NDArray[Any], fine: NDArray[Any], or_equal: bool) -> tuple[Plane, Plane]:
+    """The luma of both pictures, checked for a fit. `or_equal` allows them to have one size."""
     recorded, scene = sensor_family.luma_levels(coarse), sensor_family.luma_levels(fine)
     if min(recorded.shape) < _LEAST_SIDE:
         raise UpscaleError(f"the smaller picture must be at least {_LEAST_SIDE} pixels a side")
-    if np.divide(scene.shape, recorded.shape).min() < _LEAST_FACTOR:
+    is_larger = np.divide(scene.shape, recorded.shape).min() >= _LEAST_FACTOR
+    if not is_larger and not (or_equal and scene.shape == recorded.shape):
         raise UpscaleError(
             f"the sharp picture must be at least {_LEAST_FACTOR} times as wide and high as the "
             f"other, but they are {fine.shape[1]}x{fine.shape[0]} and "
-            f"{coarse.shape[1]}x{coarse.shape[0]}"
+            f"{coarse.shape[1]}x{coarse.shape[0]}; only --shape table takes two of one size"
         )
     if recorded.std() < 2:
         raise UpscaleError(TOO_FLAT)
@@ -51,7 +52,7 @@ def fit_to_pair(
 
     They may differ in exposure, and be out of register by less than one coarse pixel.
     """
-    recorded, scene = checked_pair(coarse, fine)
+    recorded, scene = checked_pair(coarse, fine, or_equal=False)
     axes = [Axis(n, m, m / n) for n, m in zip(recorded.shape, scene.shape, strict=True)]
     window = _busiest_window(recorded)
     wanted = recorded[window].astype(float).ravel()

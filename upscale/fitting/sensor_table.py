@@ -1,6 +1,6 @@
-"""Fitting a non-parametric PSF, a table of weights, to a picture and a sharper, larger one.
+"""Fitting a non-parametric PSF, a table of weights, to a picture and a sharper one.
 
-Each small pixel is a weighted sum of the half pixels around it, so the table is a linear
+Each blurred pixel is a weighted sum of the sharp scene around it, so the table is a linear
 regression. Most cells are zero, and fitting them would only add noise. So each cell's prior
 variance is learnt from its neighbourhood, as in Tipping's sparse Bayesian learning (2001).
 """
@@ -20,8 +20,8 @@ from upscale.fitting import sensor_family
 from upscale.fitting.sensor_pair import MISMATCH, MOST_MISFIT, TOO_FLAT, checked_pair
 from upscale.linear.resample import measurement, regrid
 
-_REACHES = 5, 10, 17
-"""The table's radii to try, in input pixels. The next is tried while the PSF fills the last."""
+_REACHES = {1: (5, 10, 17, 23), 2: (5, 10, 17)}
+"""The table's radii to try, in pixels, for cells of a whole and of half a pixel, smallest first."""
 _MOST_SAMPLES, _SAMPLES_PER_CELL = 40_000, 2
 _ROUNDS = 8
 _NEGLIGIBLE = 0.004
@@ -30,21 +30,22 @@ _NEGLIGIBLE = 0.004
 
 def fit_table(coarse: NDArray[Any], fine: NDArray[Any]) -> sensor_family.SensorFit:
     """The table that turns `fine` into `coarse`. They show the same area, at any exposure."""
-    recorded, scene = checked_pair(coarse, fine)
+    recorded, scene = checked_pair(coarse, fine, or_equal=True)
+    cells = 1 if recorded.shape == scene.shape else 2
     down, across = (
         Axis(2 * n, m, m / n / 2) for n, m in zip(recorded.shape, scene.shape, strict=True)
     )
     if min(down.factor, across.factor) >= 1:
         scene = measurement(LANCZOS, (down, across))(scene)
-    else:
+    elif cells == 2:
         scene = regrid(scene, doubling(recorded.shape))
 
     fits = []
-    for reach in _REACHES:
+    for reach in _REACHES[cells]:
         samples = np.prod(np.maximum(np.subtract(recorded.shape, 2 * reach), 0))
-        if samples < _SAMPLES_PER_CELL * (4 * reach) ** 2:
+        if samples < _SAMPLES_PER_CELL * (2 * cells * reach) ** 2:
             break
-        fits.append(_regressed(recorded, scene, reach))
+        fits.append(_regressed(recorded, scene, reach, cells))
         table, misfit = fits[-1]
         rim = np.abs(table).sum() - np.abs(table[2:-2, 2:-2]).sum()
         # A ghost may lie beyond an empty rim, but it would leave a misfit.
@@ -61,14 +62,20 @@ def fit_table(coarse: NDArray[Any], fine: NDArray[Any]) -> sensor_family.SensorF
     while table.shape[1] > 2 and not table[:, [0, -1]].any():
         table = table[:, 1:-1]
     rows = tuple(map(tuple, ((table / table.sum()).round(5) + 0.0).tolist()))
-    sensor = Sensor(weights=rows, cells=(2, 2), noise=sensor_family.noise_in(misfit))
+    sensor = Sensor(weights=rows, cells=(cells, cells), noise=sensor_family.noise_in(misfit))
     return sensor_family.SensorFit(sensor, misfit, f"an aligned pair at x{2 * across.factor:.3g}")
 
 
-def _regressed(recorded: Plane, scene: Plane, reach: int) -> tuple[Floats, float]:
-    """Fit a square PSF of half pixels by regression. Return it, and the RMS of the residuals."""
-    side = 4 * reach + 2
-    patches = sliding_window_view(scene - scene.mean(), (side, side))[::2, ::2]
+def sharpness(pixels: NDArray[Any]) -> float:
+    """Luma's mean squared slope over its variance, which blur lowers and exposure does not."""
+    luma = ndimage.gaussian_filter(sensor_family.luma_levels(pixels), 1)
+    return float(np.mean(np.square(np.gradient(luma))) / max(luma.var(), 1))
+
+
+def _regressed(recorded: Plane, scene: Plane, reach: int, cells: int) -> tuple[Floats, float]:
+    """Fit a square PSF of `cells` cells a pixel. Return it, and the RMS of the residuals."""
+    side = cells * (2 * reach + 1)
+    patches = sliding_window_view(scene - scene.mean(), (side, side))[::cells, ::cells]
     values = recorded[reach:-reach, reach:-reach] - recorded.mean()
     # Where either picture is clipped, the small one is no weighted sum.
     is_unclipped = (recorded > 1) & (recorded < 254)
