@@ -1,5 +1,6 @@
 """The arguments that several commands share, each declared once."""
 
+import logging
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -219,6 +220,8 @@ def settings_of(values: Mapping[str, Any]) -> "Settings":
         sizing_of(values.get("scale"), values.get("size"))
     except UpscaleError as error:
         raise click.UsageError(str(error)) from error
+    if values.get("verbose"):
+        logging.getLogger("upscale").setLevel(logging.DEBUG)
     tile = [] if values.get("tile") is None else [f"tile={values['tile']}"]
     settings = Settings.of(values, [*values["overrides"], *tile])
     if values.get("uncertainty") == STREAM:

@@ -40,7 +40,7 @@ def say(message: object, *, label: str | None = None) -> None:
 
 class _Say(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        say(record.getMessage(), label=getattr(record, "label", None))
 
 
 @contextmanager

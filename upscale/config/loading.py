@@ -9,11 +9,10 @@ from typing import Any, get_args
 from upscale.config.keys import normalise_keys, validated
 from upscale.config.messages import error_context, quoted, suggestion
 from upscale.config.models import check_models, resolve_models, resolve_path
-from upscale.config.psf_images import read_psf
 from upscale.config.reader import canonical_key, parse, read_mapping
 from upscale.config.schema import Config
 from upscale.core.errors import ConfigError
-from upscale.core.sensor import Sensor, Shape
+from upscale.core.sensor import Sensor, Shape, with_psf
 from upscale.core.shipped import CONFIGS
 
 VERSION = 1
@@ -140,12 +139,12 @@ def _with_table(sensor: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A sensor's keys, with `weights` read from the image of a PSF if it is a path."""
     if not isinstance(path := sensor.get("weights"), str):
         return sensor
-    with error_context("weights"):
-        table = read_psf(resolve_path(path, folder))
-    return sensor | {
-        "weights": table,
-        "cells": 1 if sensor.get("cells") is None else sensor["cells"],
-    }
+    from upscale.config.psf_images import read_psf
+
+    cells = 1 if sensor.get("cells") is None else sensor["cells"]
+    declared, file = validated(Sensor, sensor | {"cells": cells}), resolve_path(path, folder)
+    with error_context("weights"), error_context(file):
+        return with_psf(declared, read_psf(file)).model_dump()
 
 
 def _override(text: str) -> dict[str, Any]:

@@ -7,8 +7,11 @@ import os
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
+from upscale.core.arrays import Floats
+from upscale.core.errors import ConfigError
 from upscale.core.options import AnyCase, Options, PerAxis
 
 Shape = Literal["auto", "auto-camera", "point", "box", "gaussian", "bicubic", "lanczos"]
@@ -16,6 +19,8 @@ Shape = Literal["auto", "auto-camera", "point", "box", "gaussian", "bicubic", "l
 MAX_TABLE_CELLS = 257
 MAX_PSF_WIDTH = 48
 """The widest PSF, in input pixels: the table, the motion and the defocus together."""
+_NEGLIGIBLE_WEIGHT, _MOST_CROPPED = 1e-4, 0.05
+"""The shares of a PSF's weight that cropping aims to lose, and may lose (Airy rings lose 2%)."""
 
 _Fill = Annotated[float, Field(ge=0.05, le=4)]
 _Blur = Annotated[float, Field(ge=0, le=3)]
@@ -64,6 +69,22 @@ class Sensor(Options):
     sharpening_radius: Annotated[float, Field(ge=0.5, le=4)] = 1.3
     """The standard deviation of the Gaussian in the camera's unsharp mask."""
 
+    @classmethod
+    def from_psf(cls, psf: ArrayLike, **keys: Any) -> "Sensor":
+        """The sensor that blurs as `scipy.ndimage.convolve(scene, psf)` does.
+
+        `psf` is the 2-D picture of a point, as scikit-image takes it, whose centre is the element
+        at `shape // 2`. `keys` are the sensor's other keys, such as `noise`.
+        """
+        try:
+            array = np.asarray_chkfinite(np.ma.filled(psf, 0)).astype(float, casting="same_kind")
+        except (TypeError, ValueError) as error:
+            raise ConfigError("a PSF must be an array of real numbers, not NaN or inf") from error
+        if array.ndim != 2 or not array.size:
+            raise ConfigError(f"a PSF must be one 2-D plane, not an array of shape {array.shape}")
+        odd = np.pad(array, [(0, 1 - side % 2) for side in array.shape])
+        return with_psf(cls.model_validate({"weights": [[1]], "cells": 1} | keys), odd)
+
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, value: Any) -> Any:
@@ -98,6 +119,28 @@ class Sensor(Options):
     def is_auto(self) -> bool:
         """Whether the footprint is left to be worked out from the image."""
         return self.shape in ("auto", "auto-camera") and not (self.weights or self.is_smeared)
+
+
+def with_psf(sensor: Sensor, psf: Floats) -> Sensor:
+    """`sensor` with the weights for a centred picture of a point, which is cropped if too wide.
+
+    A pixel to the right of a star gets that star's light, so it sees what is on its own left. The
+    weights are therefore the picture turned by half a turn.
+    """
+    spans = MAX_PSF_WIDTH - np.abs(sensor.motion) - 2 * sensor.defocus
+    limits = np.minimum(spans * (sensor.cells or np.inf), MAX_TABLE_CELLS).astype(int)[::-1]
+    table, total = psf[::-1, ::-1], np.abs(psf).sum()
+    for axis in np.flatnonzero(psf.shape > limits):
+        profile = np.abs(psf).sum(axis=1 - axis)
+        faint = np.searchsorted(np.cumsum(profile + profile[::-1]), _NEGLIGIBLE_WEIGHT * total)
+        margin = max(faint, (len(profile) - limits[axis] + 1) // 2)
+        table = table.take(range(margin, len(profile) - margin), axis)
+    if np.abs(table).sum() < (1 - _MOST_CROPPED) * total:
+        raise ConfigError(
+            f"the PSF is {psf.shape[1]}x{psf.shape[0]} cells, but may span at most "
+            f"{MAX_PSF_WIDTH} pixels and {MAX_TABLE_CELLS} cells; crop it to one point"
+        )
+    return Sensor(**sensor.model_dump() | {"weights": table.tolist()})
 
 
 def _checked(weights: tuple[tuple[float, ...], ...]) -> tuple[int, ...]:
