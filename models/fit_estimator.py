@@ -11,7 +11,7 @@ from upscale.acquisition.network import save_networks
 from upscale.core.workers import worker_count
 from upscale.files import find_images, read_image
 from upscale.fitting.classes import training_image
-from upscale.fitting.network_training import fit_network, simulate
+from upscale.fitting.estimator_training import fit_network, simulate
 from upscale.fitting.scenes import Scenes
 from upscale.fitting.simulator import Subjects
 

@@ -2,10 +2,12 @@
 
 import io
 from functools import cache
+from itertools import product
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
-from scipy import ndimage
+from scipy import ndimage, signal
+from skimage.feature import match_template
 
 from tests.reference import luma, psnr, reduce
 
@@ -82,3 +84,43 @@ def texture(ours, plain, factor=3):
 
     mine, theirs = by_block(ours), by_block(plain)
     return np.mean((mine / theirs)[np.argsort(theirs)[len(theirs) // 4 : 3 * len(theirs) // 4]])
+
+
+def hand_path(width, seed):
+    """The picture of a point behind a hand's shake that is `width` pixels across."""
+    random, time = np.random.default_rng(seed), np.linspace(0, 1, 300)[:, None]
+    waves = (np.sin(k * np.pi * time + random.uniform(0, 7, 2)) / k**1.5 for k in range(1, 5))
+    path = random.normal(size=2) * time + sum(random.normal(size=2) * wave for wave in waves) / 2
+    path = (path - path.mean(axis=0)) * width / np.ptp(path, axis=0).max()
+    reach = int(np.abs(path).max()) + 1
+    tents = np.maximum(1 - np.abs(np.arange(-reach, reach + 1)[:, None, None] - path), 0)
+    return tents[..., 0] @ tents[..., 1].T / len(path)
+
+
+def disc(radius):
+    reach = int(radius) + 1
+    shares = (radius + 0.5 - np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1])).clip(0, 1)
+    return shares / shares.sum()
+
+
+def as_light(levels):
+    return (np.asarray(levels) / 255) ** 2.2
+
+
+def as_levels(light):
+    return 255 * np.clip(light, 0, 1) ** (1 / 2.2)
+
+
+def convolved(scene, psf):
+    """An HxWxC scene behind a PSF of odd sides. It is mirrored beyond its borders."""
+    padding = [(side // 2,) * 2 for side in psf.shape] + [(0, 0)]
+    return signal.fftconvolve(np.pad(scene, padding, "symmetric"), psf[..., None], "valid")
+
+
+def aligned_score(result, truth, border=16):
+    """`score` at the best shift, to half a pixel, since a blur does not say where its centre is."""
+    ours, inner = luma(np.asarray(result)), luma(truth)[border:-border, border:-border]
+    y, x = np.unravel_index(match_template(ours, inner).argmax(), (2 * border + 1,) * 2)
+    steps = product((-0.5, 0, 0.5), repeat=2)
+    moved = (ndimage.shift(ours, (-y - down, -x - right), order=2) for down, right in steps)
+    return max(psnr(each[: len(inner), : inner.shape[1]], inner) for each in moved)

@@ -26,4 +26,4 @@ def save_panels(name: str, *rows: Mapping[str, NDArray[np.uint8]], zoom: int = 1
             panel = Image.fromarray(pixels).resize((width, height), Image.Resampling.NEAREST)
             sheet.paste(panel, (left, top + _CAPTION))
     IMAGES.mkdir(exist_ok=True)
-    sheet.save(IMAGES / name, optimize=True)
+    sheet.save(IMAGES / name, optimize=True, quality=92, subsampling=0)

@@ -6,7 +6,7 @@ import pytest
 from tests.reference import luma, portrait
 from upscale.acquisition.estimator import metadata_features
 from upscale.acquisition.network import GATES, MOST_GATE_LOGIT, shipped_networks
-from upscale.acquisition.patches import CELL, LUMA, REACH, STATISTICS, patches_of
+from upscale.acquisition.patches import CELL, LUMA, REACH, STATISTICS, patches_of, with_ranks
 from upscale.core.provenance import Provenance
 
 SQUARE = (portrait()[60:110, 80:130] * 0.9 + np.random.default_rng(0).random((50, 50, 3))).astype(
@@ -55,4 +55,4 @@ def test_the_compiled_network_is_the_plain_one(count):
     expected = perceptron(
         network.picture, np.hstack([*means, np.log(gates.mean(axis=0)), metadata])
     )
-    np.testing.assert_allclose(network(patches, metadata), expected, atol=2e-3)
+    np.testing.assert_allclose(network(with_ranks(patches), metadata), expected, atol=2e-3)

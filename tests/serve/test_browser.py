@@ -13,6 +13,7 @@ import yaml
 from PIL import Image
 from skimage import data as samples
 
+from tests.inputs import as_levels, as_light, convolved, detail, hand_path, in_bytes, jpeg
 from upscale.serve import saving
 from upscale.serve.preview import Preview
 
@@ -319,3 +320,19 @@ def test_a_phone_keeps_the_picture_in_sight_and_a_reload_keeps_the_photos(page, 
     assert stage["y"] > 0 and stage["width"] == 360 and stage["height"] > 240
     page.tap("#clear")
     expect(page.locator("#pick")).to_be_visible()
+
+
+def test_the_switch_undoes_shake_and_draws_what_was_found(page, photo, command):
+    light = convolved(as_light(Image.open(photo)), hand_path(11, 1))
+    jpeg(in_bytes(as_levels(light)), 92, file=photo)
+    drop(page, photo)
+    before = shown(page, (480, 360))
+    expect(page.locator("#psf")).to_be_hidden()
+    page.check("#deblur")
+    expect(page.locator("#psf")).to_contain_text("Shake of")
+    expect(page.locator("#psf img")).to_be_visible()
+    command(photo, "--deblur", "-o", "exact.png")
+    after = shown(page, (480, 360))
+    assert np.abs(after - right_part(Image.open("exact.png")).astype(int)).max() <= 1
+    assert detail(after) > 1.3 * detail(before)
+    assert b"deblur: true" in download(page, "#save-settings")[1]

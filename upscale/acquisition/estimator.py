@@ -7,7 +7,7 @@ import numpy as np
 
 from upscale.acquisition.estimate import DegradationShares, Estimate
 from upscale.acquisition.network import shipped_networks
-from upscale.acquisition.patches import patches_of
+from upscale.acquisition.patches import patches_of, with_ranks
 from upscale.core.arrays import Planes, Singles
 from upscale.core.provenance import Provenance
 
@@ -59,7 +59,10 @@ def estimate(
 
     `is_reduced_again` says that it had been enlarged smoothly, and that the squares undo that.
     """
-    patches, metadata = patches_of(squares), metadata_features(provenance, area, is_reduced_again)
+    patches, metadata = (
+        with_ranks(patches_of(squares)),
+        metadata_features(provenance, area, is_reduced_again),
+    )
     outputs = np.mean([network(patches, metadata) for network in shipped_networks()], 0, float)
     logits, logarithms, kinds = np.split(
         outputs, [len(PROBABILITIES), len(PROBABILITIES) + len(MAGNITUDES)]

@@ -1,4 +1,4 @@
-"""The small neural networks behind the estimate. `fitting/network_training.py` fits them.
+"""The small neural networks behind the estimate. `fitting/estimator_training.py` fits them.
 
 One perceptron describes each patch. It also sets gates, which say how much the patch counts: noise
 is read from calm areas, blur from edges, and neither from a caption. The gated means, and what the
@@ -6,14 +6,13 @@ file says, go through a second perceptron. This resembles the attention pooling 
 learning (Ilse, Tomczak and Welling, 2018), with one head for each gate.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from os import PathLike
 
 import numpy as np
 
-from upscale.acquisition.patches import STATISTICS
 from upscale.core.arrays import Singles, aligned
 from upscale.core.jit import compiled
 from upscale.core.modelfile import locate, read_model, write_model
@@ -33,19 +32,14 @@ class Network:
     """Two perceptrons. Each layer is a matrix of inputs by outputs, whose last row is the bias."""
 
     patch: tuple[Singles, ...]
-    """A patch's layers. Its rank in steepness is the last input, and the gates come out first."""
+    """A patch's layers. The gates come out first."""
     picture: tuple[Singles, ...]
 
-    def __call__(self, patches: Singles, metadata: Singles) -> Singles:
-        """The raw outputs for a picture's `patches_of` and its `metadata_features`."""
-        ranks = np.empty(len(patches), np.float32)
-        ranks[np.argsort(patches[:, STATISTICS], kind="stable")] = np.linspace(
-            -1.5, 1.5, len(ranks)
-        )
-        rows = np.column_stack([patches, ranks])
+    def __call__(self, rows: Singles, metadata: Singles) -> Singles:
+        """The raw outputs for a picture, given a row for each patch, and what else is known."""
         for layer in self.patch:
             inputs, rows = rows, np.empty((len(rows), layer.shape[1]), np.float32)
-            _dense_layer(layer, inputs, np.float32(-np.inf if layer is self.patch[-1] else 0), rows)
+            dense_layer(layer, inputs, np.float32(-np.inf if layer is self.patch[-1] else 0), rows)
         gates = np.exp(MOST_GATE_LOGIT * np.tanh(rows[:, :GATES] / MOST_GATE_LOGIT))
         sums = np.einsum("pg,pgk->gk", gates, rows[:, GATES:].reshape(len(rows), GATES, -1))
         means = sums / gates.sum(axis=0)[:, None]
@@ -69,20 +63,23 @@ def save_networks(networks: Sequence[Network], path: str | PathLike[str]) -> Non
     write_model(path, KIND, VERSION, arrays)
 
 
+def layers_in(arrays: Mapping[str, Singles], prefix: str) -> tuple[Singles, ...]:
+    """Those arrays of a model whose names have this prefix, in order."""
+    return tuple(aligned(arrays[name], "f4") for name in sorted(arrays) if name.startswith(prefix))
+
+
 @cache
 def shipped_networks() -> list[Network]:
     """The ensemble in `models/`. Its networks were fitted apart, and err on different pictures."""
     arrays = read_model(locate(KIND), KIND, VERSION)
-
-    def layers(prefix: str) -> tuple[Singles, ...]:
-        return tuple(aligned(arrays[n], "f4") for n in sorted(arrays) if n.startswith(prefix))
-
     numbers = sorted({name.partition(".")[0] for name in arrays})
-    return [Network(layers(f"{n}.patch"), layers(f"{n}.picture")) for n in numbers]
+    return [
+        Network(*(layers_in(arrays, f"{n}.{x}") for x in ("patch", "picture"))) for n in numbers
+    ]
 
 
 @compiled
-def _dense_layer(layer: Singles, inputs: Singles, least: np.float32, outputs: Singles) -> None:
+def dense_layer(layer: Singles, inputs: Singles, least: np.float32, outputs: Singles) -> None:
     """Apply a layer to each row of `inputs`, and raise any output that is below `least` to it.
 
     It needs at least 4 rows, and a multiple of 32 outputs. BLAS would wake its threads, which then

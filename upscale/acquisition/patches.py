@@ -33,6 +33,13 @@ def patches_of(squares: Planes) -> Singles:
     return patches
 
 
+def with_ranks(patches: Singles) -> Singles:
+    """The patches with one more column: each one's rank in steepness, from -1.5 to 1.5."""
+    ranks = np.empty(len(patches), np.float32)
+    ranks[np.argsort(patches[:, STATISTICS], kind="stable")] = np.linspace(-1.5, 1.5, len(ranks))
+    return np.column_stack([patches, ranks])
+
+
 @compiled
 def _describe(planes: Planes, cells: int, patches: Singles) -> None:
     side, size = planes.shape[3], planes[0].size

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from upscale.acquisition.estimate import DegradationShares
 from upscale.acquisition.lattice import Lattices
 from upscale.core.levels import Range
 from upscale.core.provenance import Compression
-from upscale.core.sensor import Sensor
+from upscale.core.psf import BlurSearch
+from upscale.core.sensor import BOX, Sensor
 
 Source = Literal["declared", "file", "estimated", "assumed"]
 """Where a part of an acquisition came from. `assumed` is the usual value, for lack of evidence."""
@@ -50,6 +51,8 @@ class Acquisition:
     bilevel: Bilevel = NOT_BILEVEL
     native_grid: Lattices | None = None
     """The pixel grid from before an earlier enlargement. The other fields then describe that."""
+    blur: BlurSearch | None = None
+    """What `deblur` found, if it looked."""
 
     @property
     def noise(self) -> float:
@@ -82,6 +85,11 @@ class Acquisition:
         return "declared" in self.sources.values()
 
     @property
+    def names_camera(self) -> bool:
+        """Whether the user or the file says that a camera took it."""
+        return self.sources["camera"] in ("declared", "file")
+
+    @property
     def is_exact(self) -> bool:
         """Whether the pixels can be taken as exact measurements by `sensor`."""
         return not (self.degradation or self.compression or self.camera or self.lens)
@@ -91,6 +99,12 @@ class Acquisition:
         sensor = self.sensor.model_copy(update={"noise": None})
         zeros: dict[str, Any] = {"losses": (0, 0, 0), "chroma_degradation": (0, 0), "subsampled": 0}
         return replace(self, sensor=sensor, compression=None, **zeros)
+
+    def deconvolved(self) -> "Acquisition":
+        """This acquisition once its PSF and its errors have been undone, at the same size."""
+        sources = {**self.sources, "footprint": "declared", "blur": "assumed", "noise": "declared"}
+        sensor = BOX.model_copy(update={"offset": self.sensor.offset})
+        return Acquisition(sensor, cast(Mapping[str, Source], sources), self.values)
 
     @property
     def _content(self) -> str:
@@ -121,6 +135,7 @@ class Acquisition:
             if self.native_grid
             else None,
             "history": self._history(),
+            "deblur": self.blur.record() if self.blur else None,
         }
 
     def _history(self) -> list[str]:
@@ -152,6 +167,8 @@ class Acquisition:
             parts.append("motion {:g}, {:g} (declared)".format(*sensor.motion))
         if sensor.defocus:
             parts.append(f"defocus {sensor.defocus:g} (declared)")
+        if self.blur:
+            parts.append(str(self.blur))
         if sensor.sharpening:
             parts.append(f"sharpening {sensor.sharpening:g} ({sources['sharpening']})")
         parts += [f"noise {self.noise:g} ({sources['noise']})", *self._history()]

@@ -17,9 +17,10 @@ from upscale.acquisition.estimator import estimate
 from upscale.acquisition.lattice import Lattice, find_blocks
 from upscale.acquisition.record import Acquisition, Source
 from upscale.core.arrays import Pixels, Planes, ramp
+from upscale.core.errors import ConfigError
 from upscale.core.levels import WHITE, Levels, Range, range_of
 from upscale.core.provenance import Provenance
-from upscale.core.sensor import BICUBIC, BOX, Sensor
+from upscale.core.sensor import BICUBIC, BOX, Sensor, is_coarse
 from upscale.learned.lenses import aliasing_of, blur_of, psf_mismatch
 
 _SAMPLES, _SAMPLES_FOR_NOISE = 80, 12
@@ -53,6 +54,8 @@ _USUAL_LENS = {"blur": 0.73, "sharpening": 0.65, "sharpening_radius": 1.7}
 
 def as_declared(sensor: Sensor, values: Range, source: Source = "assumed") -> Acquisition:
     """The acquisition that has what `sensor` declares, and the usual value for all else."""
+    if is_coarse(sensor):
+        raise ConfigError("`cells` below 1 is only for single photos, with learned classes")
     declared = {
         "footprint": not sensor.is_auto,
         "blur": any(sensor.blur),

@@ -8,6 +8,7 @@ import click
 from upscale.cli.flags import (
     SCALE,
     Parsed,
+    deblur_option,
     frames_option,
     jobs_option,
     overwrite_option,
@@ -78,6 +79,7 @@ def _parse_crop(text: str) -> tuple[int, int, int, int]:
 @reference_option
 @frames_option()
 @sensor_option
+@deblur_option
 @set_option
 @jobs_option
 @overwrite_option
@@ -91,6 +93,7 @@ def command(
     reference: int | Path | None,
     frames: slice | None,
     sensor: str | None,
+    deblur: bool,
     overrides: tuple[str, ...],
     jobs: int | None,
     overwrite: bool,
@@ -105,6 +108,7 @@ def command(
     photo = inputs[0]
     stack = stack or len(inputs) > 1 or photo.is_dir() or is_video(photo)
     stack = stack or (frames, reference) != (None, None)
+    overrides += ("deblur=true",) * deblur
     configs = named_configs(sources or DEFAULT_CONFIGS[: 1 if stack else None], sensor, overrides)
 
     from upscale.batch.frame_sources import find_frame_source

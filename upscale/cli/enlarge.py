@@ -17,6 +17,7 @@ Examples:
   upscale photo.jpg                       twice the size, as photo_x2.jpg
   upscale photo.jpg -s 2.5 -o large.png   any factor, another format
   upscale photo.jpg --size 3840x2160      fit a screen
+  upscale shaken.jpg --deblur             find its shake or defocus, and undo it
   upscale a.jpg --size 1800x --dpi 300    print 6 inches wide
   cat photo.jpg | upscale - > large.jpg   in a pipe
   upscale clip.mp4 --frames 0:50          try a video's first frames, with their sound

@@ -92,6 +92,9 @@ sensor_option = click.option(
     help="How the pixels were recorded: auto, auto-camera, point, box, gaussian, bicubic, lanczos "
     "or a file.",
 )
+deblur_option = click.option(
+    "--deblur", is_flag=True, help="Find each photo's shake or defocus, and undo it."
+)
 set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override one config key."
 )
@@ -184,7 +187,7 @@ def combined(*options: Decorator) -> Decorator:
 
 
 sizing_options = combined(scale_option, size_option)
-config_options = combined(config_option, sensor_option, set_option)
+config_options = combined(config_option, sensor_option, deblur_option, set_option)
 file_options = combined(
     quality_option, dpi_option, strip_option, keep_times_option, overwrite_option
 )
@@ -223,7 +226,8 @@ def settings_of(values: Mapping[str, Any]) -> "Settings":
     if values.get("verbose"):
         logging.getLogger("upscale").setLevel(logging.DEBUG)
     tile = [] if values.get("tile") is None else [f"tile={values['tile']}"]
-    settings = Settings.of(values, [*values["overrides"], *tile])
+    deblur = ["deblur=true"] * values.get("deblur", False)
+    settings = Settings.of(values, [*values["overrides"], *tile, *deblur])
     if values.get("uncertainty") == STREAM:
         raise click.UsageError("the map cannot go to a pipe; name a file, or ./- for a folder")
     return settings

@@ -67,6 +67,9 @@ class Config(Options):
 
     sensor: Sensor = Sensor()
     """What one input pixel measured: a name, a sensor file's path, or these keys."""
+    deblur: bool = False
+    """Find each photo's shake or defocus, and undo it. A photo that is sharp, or whose blur cannot
+    be found, comes out as without this. It needs `learned`."""
     sharpness: Annotated[float, Field(ge=0, le=3)] = 1.0
     """The contrast of fine detail: above 1 crisper than the sensor calls for, below 1 softer."""
     denoise: Annotated[float, Field(ge=0, le=4)] = 1.0

@@ -21,12 +21,13 @@ MAX_PSF_WIDTH = 48
 """The widest PSF, in input pixels: the table, the motion and the defocus together."""
 _NEGLIGIBLE_WEIGHT, _MOST_CROPPED = 1e-4, 0.05
 """The shares of a PSF's weight that cropping aims to lose, and may lose (Airy rings lose 2%)."""
+_COARSE_KEYS = {"shape", "weights", "cells", "noise"}
 
 _Fill = Annotated[float, Field(ge=0.05, le=4)]
 _Blur = Annotated[float, Field(ge=0, le=3)]
 _Offset = Annotated[float, Field(ge=-1, le=1)]
 _Motion = Annotated[float, Field(ge=-MAX_PSF_WIDTH, le=MAX_PSF_WIDTH)]
-_Cells = Annotated[float, Field(ge=1, le=32)]
+_Cells = Annotated[float, Field(ge=0.01, le=32)]
 
 
 class Sensor(Options):
@@ -58,7 +59,7 @@ class Sensor(Options):
     a picture of a point, such as a star."""
     cells: Annotated[tuple[_Cells, _Cells], PerAxis] | None = None
     """How many cells of `weights` span one pixel. Unset, all the rows span one pixel, and a
-    picture has the input's own scale."""
+    picture has the input's own scale. Below 1, the photo is recovered at that reduced size."""
     offset: Annotated[tuple[_Offset, _Offset], PerAxis] = (0.0, 0.0)
     """How far right of and below its pixel's centre each measurement was taken."""
     noise: Annotated[float, Field(ge=0, le=100)] | None = None
@@ -99,11 +100,13 @@ class Sensor(Options):
     def _check(self) -> Self:
         if self.weights is None and self.cells is not None:
             raise ValueError("`cells` describes `weights`, which is not given")
-        if self.weights is not None and self.shape != "auto":
+        if self.weights is not None and not self.shape.startswith("auto"):
             raise ValueError("give `shape` or `weights`, not both")
+        if is_coarse(self) and self.model_dump(exclude_defaults=True).keys() - _COARSE_KEYS:
+            raise ValueError("with `cells` below 1, only `weights` and `noise` can be given")
         spans = np.abs(self.motion) + 2 * self.defocus
         if isinstance(self.weights, tuple):
-            spans += np.divide(_checked(self.weights)[::-1], self.cells or np.inf)
+            spans += _checked(self.weights)[::-1] / np.maximum(self.cells or np.inf, 1)
         if spans.max() > MAX_PSF_WIDTH:
             raise ValueError(
                 f"the PSF is {spans.max():.3g} pixels across, but `weights`, `motion` and "
@@ -121,6 +124,11 @@ class Sensor(Options):
         return self.shape in ("auto", "auto-camera") and not (self.weights or self.is_smeared)
 
 
+def is_coarse(sensor: Sensor) -> bool:
+    """Whether a cell of the sensor's table is wider than a pixel, as that of a long shake is."""
+    return min(sensor.cells or (1,)) < 1
+
+
 def with_psf(sensor: Sensor, psf: Floats) -> Sensor:
     """`sensor` with the weights for a centred picture of a point, which is cropped if too wide.
 
@@ -128,7 +136,9 @@ def with_psf(sensor: Sensor, psf: Floats) -> Sensor:
     weights are therefore the picture turned by half a turn.
     """
     spans = MAX_PSF_WIDTH - np.abs(sensor.motion) - 2 * sensor.defocus
-    limits = np.minimum(spans * (sensor.cells or np.inf), MAX_TABLE_CELLS).astype(int)[::-1]
+    limits = np.minimum(spans * np.maximum(sensor.cells or np.inf, 1), MAX_TABLE_CELLS).astype(int)[
+        ::-1
+    ]
     table, total = psf[::-1, ::-1], np.abs(psf).sum()
     for axis in np.flatnonzero(psf.shape > limits):
         profile = np.abs(psf).sum(axis=1 - axis)

@@ -37,7 +37,7 @@ from upscale.learned.crisp import MEMBERS, CrispClasses, smooth_flat_areas
 from upscale.linear.colour import luma_of
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import Work, run
-from upscale.plan.stages.enclosing import ViaDoubleSize
+from upscale.plan.stages.enclosing import Chain
 from upscale.plan.strengths import Strengths
 
 log = logging.getLogger("upscale")
@@ -92,7 +92,7 @@ def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Crisp
 def _picture(image: SimulatedImage, _: Random) -> CrispSample | None:
     pixels = np.rint(np.moveaxis(image.pixels, 0, 2)).astype(np.uint8, order="C")
     job = enlargement(pixels, (2 * _SIDE,) * 2, load_config("crisp"), image.provenance)
-    if not isinstance(stage := job.plan.stages[0], ViaDoubleSize):
+    if not isinstance(stage := job.plan.stages[0], Chain):
         return None
     doubled = luma_of(run(stage.first, Work(image.pixels, job.grid, _BOUNDS)).result)
     strengths = Strengths(StageSensors(job.acquisition, job.config))

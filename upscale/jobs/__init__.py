@@ -13,10 +13,10 @@ from upscale.core.provenance import NO_PROVENANCE, Provenance
 from upscale.jobs.cmyk import CmykJob
 from upscale.jobs.driver import Result, render
 from upscale.jobs.job import Input, Job, Workers
-from upscale.jobs.resize import Enlargement
+from upscale.jobs.resize import Enlargement, plan_resize
 
 JOBS = {
-    "resize": "resize.Enlargement",
+    "resize": "resize.plan_resize",
     "rotate": "rotate.Rotation",
     "stack": "stack.plan_stack",
 }
@@ -31,7 +31,8 @@ def plan_job(name: str, inputs: Input, geometry: Geometry, config: Config, worke
         return make(inputs, geometry, config, workers)
     colours, blacks = CmykJob.split(inputs)
     first = make(colours, geometry, config, workers)
-    blacks, quiet = replace(blacks, reference=first.reference), Workers(workers.count, workers.stop)
+    blacks = replace(blacks, reference=first.reference, blur=first.acquisition.blur)
+    quiet = Workers(workers.count, workers.stop)
     return CmykJob(inputs, first, make(blacks, geometry, config, quiet))
 
 
@@ -40,7 +41,7 @@ def enlargement(
 ) -> Enlargement:
     """The job of taking one array to `size`."""
     inputs = Input((pixels,), (provenance,))
-    return Enlargement(inputs, Geometry.resizing(inputs.size, size), config, Workers(1))
+    return plan_resize(inputs, Geometry.resizing(inputs.size, size), config, Workers(1))
 
 
 def enlarge(

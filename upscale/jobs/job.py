@@ -18,6 +18,7 @@ from upscale.core.grid import Size, Window
 from upscale.core.levels import checked
 from upscale.core.levels.holes import inpainted
 from upscale.core.provenance import NO_PROVENANCE, Provenance
+from upscale.core.psf import BlurSearch
 from upscale.core.workers import worker_count
 
 
@@ -35,6 +36,8 @@ class Input:
     """How the frames were recorded, if that has been estimated already, as in an animation."""
     names: Sequence[str] = ()
     """What messages call the frames."""
+    blur: BlurSearch | None = None
+    """What `deblur` finds in the frame, if it has looked already."""
 
     def __post_init__(self) -> None:
         """Refuse a frame that differs from the first in size, channels or type, and name both."""

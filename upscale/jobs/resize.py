@@ -7,12 +7,12 @@ import numpy as np
 
 from upscale.acquisition import Acquisition, acquire
 from upscale.config import Config
-from upscale.core.arrays import Pixels, Plane, Singles
+from upscale.core.arrays import Pixels, Plane, Planes, Singles
 from upscale.core.geometry import Geometry
-from upscale.core.grid import Axis, Grid, Size, factors
+from upscale.core.grid import Axis, Grid, Size, factors, resampled
 from upscale.core.levels import Levels, checked
 from upscale.core.provenance import Provenance
-from upscale.core.sensor import Sensor
+from upscale.core.sensor import Sensor, is_coarse
 from upscale.jobs.job import Input, Job, Workers
 from upscale.jobs.uncertainty import Uncertainty
 from upscale.linear.resample import measurement
@@ -24,17 +24,22 @@ from upscale.plan.unused import unused_keys
 class Enlargement(Job):
     """The job of resizing one picture to the geometry's size, which may also be smaller."""
 
+    _shape: tuple[int, int] | None = None
+    """The shape of the picture that `_planes` reads, if that is not the image."""
+
     def __init__(self, inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> None:
         super().__init__(inputs, geometry, config)
-        self.grid = grid_for(self.image.shape[:2], geometry.target[::-1], config.sensor)
+        grid = grid_for(self.image.shape[:2], geometry.target[::-1], config.sensor)
+        self.grid = resampled(grid, self._shape) if self._shape else grid
         scale = factors((self.grid[0].factor, self.grid[1].factor))
         provenance = inputs.provenance(self.reference)
         acquisition = inputs.acquisition or acquisition_for([self.image], config, scale, provenance)
         self._levels = Levels(self.image, acquisition.values, config.linear_light, config.clip)
-        self.acquisition, self.plan = (
-            acquisition,
-            make_plan(config, acquisition, scale, self._levels, self.image),
+        self.acquisition = acquisition
+        self.plan = make_plan(
+            config, acquisition, scale, self._levels, None if self._shape else self.image
         )
+        self._uncertainty = Uncertainty(self.plan, acquisition, self._levels, bool(config.learned))
         # In a mixed folder, a photo that has the size already stays as it is.
         is_plain = config.sensor == Sensor() and config.sharpness == config.denoise == 1
         self.is_copy = scale == (1, 1) and is_plain and not (config.crispness and config.learned)
@@ -54,13 +59,26 @@ class Enlargement(Job):
         if self.is_copy and half_width is None:
             result[place] = self.image[tile.target]
             return
-        plan, coarse = self.plan, self._levels.planes(self.image[tile.source])
+        plan, coarse = self.plan, self._planes(tile.source)
         fine = plan(coarse, tile.working if plan.is_adaptive else tile.unpadded, tile.corner)
         if half_width is not None:
-            bounds = Uncertainty(plan, self.acquisition, self._levels, bool(self.config.learned))
-            half_width[place] = bounds(tile, coarse, fine)
+            half_width[place] = self._uncertainty(tile, coarse, fine)
         fine, core = tile.finish(fine) if plan.is_adaptive else (fine, WHOLE)
         self._levels.write(fine, core, result, place)
+
+    def _planes(self, window: Window) -> Planes:
+        return self._levels.planes(self.image[window])
+
+
+def plan_resize(inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> Enlargement:
+    """The job for one picture, which may be deblurred first. An animation's frames are not."""
+    sensor = config.sensor
+    may_search = config.deblur and not (sensor.weights or sensor.is_smeared)
+    if config.learned and not inputs.acquisition and (may_search or is_coarse(sensor)):
+        from upscale.jobs.deblur import plan_deblurring  # It imports OpenCV.
+
+        return plan_deblurring(inputs, geometry, config, workers)
+    return Enlargement(inputs, geometry, config, workers)
 
 
 def acquisition_for(

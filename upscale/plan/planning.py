@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from upscale.acquisition import Acquisition
 from upscale.config import Config
@@ -11,10 +12,10 @@ from upscale.core.footprint import half_pixel_psf
 from upscale.core.grid import Grid
 from upscale.core.levels import WHITE, Levels
 from upscale.core.sensor import BOX, MAX_PSF_WIDTH, POINT, Sensor
-from upscale.learned.bank import Bank, Cascade
+from upscale.learned.bank import Bank
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, reach
-from upscale.plan.learned_stages import solver_denoiser, stages_after_doubling
+from upscale.plan.learned_stages import stages_after_doubling
 from upscale.plan.old_banks import bank_roles
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import (
@@ -29,6 +30,9 @@ from upscale.plan.stages import (
     run,
 )
 from upscale.plan.tiles import MAX_ADAPTIVE_FACTOR
+
+if TYPE_CHECKING:
+    from upscale.plan.deconvolving import Deconvolve
 
 _LINEAR_MARGIN = 6
 """A linear plan's least margin, in input pixels. The error bounds need it, if no kernel does."""
@@ -113,9 +117,8 @@ def make_plan(
         resample = scheme(kernel, sensors.for_linear if config.initial.deblur else None)
         if resample.sensor and max(factors) >= 1 and sensors.psf_mismatch:
             margin = max(_deconvolution_margin(sensors.footprint), reach(kernel, None, factors))
-            recovery = enclosing.ViaDoubleSize(
-                (_deconvolution(sensors),), (finishing.Resample(kernel, POINT),)
-            )
+            deconvolve = _deconvolution(sensors, levels, image, has_classes=False)
+            recovery = enclosing.Chain((deconvolve,), (finishing.Resample(kernel, POINT),))
             stages += _blend((resample,), (recovery,), sensors.psf_mismatch)
         else:
             margin = max(_LINEAR_MARGIN, reach(kernel, resample.sensor, factors) + len(stages))
@@ -156,18 +159,43 @@ def _continuous_tone_stages(
     sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
 ) -> tuple[Stage, ...]:
     config, share = sensors.config, sensors.psf_mismatch
-    if not (config.learned and (config.crispness or share)):
+    if not (config.learned and share):
+        return _fitted_stages(sensors, factors, levels, image)
+    deconvolve = _deconvolution(sensors, levels, image, has_classes=True)
+    if deconvolve.blur.density == 2:
+        onward = _after_doubling(sensors, factors)
+    elif factors == (1, 1) and not config.crispness:
+        onward = (finishing.Resample(SPLINE, None),)  # It only applies the sensor's offset.
+    else:
+        sharp = StageSensors(sensors.acquisition.deconvolved(), config)
+        onward = _fitted_stages(sharp, factors, levels, None)
+    share = 1 if deconvolve.dark_field else share
+    fitted = _fitted_stages(sensors, factors, levels, image) if share < 1 else ()
+    return _blend(fitted, (enclosing.Chain((deconvolve,), onward),), share)
+
+
+def _fitted_stages(
+    sensors: StageSensors, factors: tuple[float, float], levels: Levels, image: Pixels | None
+) -> tuple[Stage, ...]:
+    """The stages for a sensor that is like those which classes were fitted for."""
+    if not (sensors.config.learned and sensors.config.crispness):
         return tuple(_recovering_stages(sensors, factors, levels, image))
-    bank = bank_roles(config.learned).later
-    first = tuple(_recovering_stages(sensors, (2, 2), levels, image)) if share < 1 else ()
-    first = _blend(first, (_deconvolution(sensors, solver_denoiser(bank, config.learned)),), share)
-    second = stages_after_doubling(bank, config.learned, sensors, (factors[0] / 2, factors[1] / 2))
-    return (enclosing.ViaDoubleSize(first, tuple(second)),)
+    first = tuple(_recovering_stages(sensors, (2, 2), levels, image))
+    return (enclosing.Chain(first, _after_doubling(sensors, factors)),)
 
 
-def _deconvolution(sensors: StageSensors, classes: Cascade | None = None) -> Stage:
-    subsampling = sensors.subsampling[0] if sensors.subsampling else (1, 1)
-    return recovering.Deconvolve(sensors.for_deconvolution, classes, subsampling)
+def _after_doubling(sensors: StageSensors, factors: tuple[float, float]) -> tuple[Stage, ...]:
+    options, rest = sensors.config.learned, (factors[0] / 2, factors[1] / 2)
+    assert options
+    return tuple(stages_after_doubling(bank_roles(options).later, options, sensors, rest))
+
+
+def _deconvolution(
+    sensors: StageSensors, levels: Levels, image: Pixels | None, has_classes: bool
+) -> "Deconvolve":
+    from upscale.plan.deconvolving import declared_deconvolution  # It imports OpenCV.
+
+    return declared_deconvolution(sensors, levels, image, has_classes)
 
 
 def _blend(first: tuple[Stage, ...], second: tuple[Stage, ...], share: float) -> tuple[Stage, ...]:

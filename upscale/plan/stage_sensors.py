@@ -88,12 +88,15 @@ class StageSensors:
         """How far the PSF is unlike those that classes were fitted for, and needs deconvolving."""
         return lenses.psf_mismatch(self.footprint)
 
-    @cached_property
-    def for_deconvolution(self) -> Sensor:
-        """The sensor for deconvolution. Unless noise is declared, it allows for an inexact PSF."""
-        least = _ROUNDING if self.acquisition.sources["noise"] == "declared" else _LEAST_ESTIMATE
-        noise = max(math.hypot(self.noise, self.quantisation_error, _ROUNDING), least)
-        return self.footprint.model_copy(update={"noise": noise})
+    @property
+    def deconvolution_noise(self) -> float:
+        """The noise for deconvolution. Unless it is declared, it allows for an inexact PSF."""
+        if self.acquisition.sources["noise"] == "declared":
+            return math.hypot(self.noise, self.quantisation_error, _ROUNDING)
+        # A blurred picture loses less to a coarse quantiser than a sharp one does.
+        loss = math.hypot(*self.acquisition.losses)
+        error = math.hypot(self.acquisition.noise, min(loss, (loss + 6) / 4))
+        return max(self._scaled(error), _LEAST_ESTIMATE)
 
     @property
     def must_reproduce(self) -> bool:

@@ -16,6 +16,7 @@ _HINTS = {
     "stack": "`upscale stack` uses it",
     "steadiness": "it is for enlarging videos",
     "sensor": "`-c fast` uses it",
+    "deblur": "`-c photo` uses it on a single photo whose PSF is not declared",
     "denoise": "`-c photo` uses it to enlarge",
     "crispness": "`-c crisp` uses it to enlarge a photo, or at `-s 1`",
     "learned": "`-c photo` uses it to enlarge a photo",
@@ -46,7 +47,7 @@ def _set_keys(config: Config) -> list[str]:
     ]
     keys = [
         key
-        for key in ("sensor", "denoise", "crispness", "steadiness")
+        for key in ("sensor", "deblur", "denoise", "crispness", "steadiness")
         if all(getattr(config, key) != getattr(each, key) for each in (Config(), *alike))
     ]
     for name, kind in _SECTIONS.items():

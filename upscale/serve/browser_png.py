@@ -8,6 +8,7 @@ import numpy as np
 
 from upscale.core.arrays import Bytes
 from upscale.core.footprint import footprint, half_pixel_psf
+from upscale.core.psf import BlurSearch
 from upscale.core.sensor import Sensor
 from upscale.files.codecs.png_chunks import packed
 
@@ -31,6 +32,11 @@ def png(pixels: Bytes, profile: bytes = b"") -> bytes:
 
 def data_url(image: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(image).decode()
+
+
+def psf_picture(found: BlurSearch) -> Bytes:
+    """Draw an estimated PSF as the streak or the disc that a point of light became."""
+    return footprint_picture(found.sensor.model_copy(update={"cells": (1, 1)}))[::-1, ::-1]
 
 
 def footprint_picture(sensor: Sensor) -> Bytes:

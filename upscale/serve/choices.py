@@ -29,6 +29,7 @@ class Choices(Options):
     """The result's size, as it would be typed after `--size`."""
     format: str | None = None
     quality: int | None = None
+    deblur: bool | None = None
     crispness: float | None = None
     sharpness: float | None = None
     denoise: float | None = None
@@ -65,7 +66,7 @@ class Choices(Options):
         # `extends` would take any other name for a path.
         if self.preset not in presets():
             raise ConfigError(f"{self.preset!r} is no preset; choose {', '.join(presets())}")
-        keys = {key: getattr(self, key) for key in ("crispness", "sharpness", "denoise")}
+        keys = {key: getattr(self, key) for key in ("deblur", "crispness", "sharpness", "denoise")}
         keys["sensor"] = _without_none({key: getattr(self, key) for key in _SENSOR_KEYS}) or None
         return {"version": VERSION, "extends": self.preset, **_without_none(keys)}
 

@@ -17,6 +17,7 @@ from upscale.core.geometry import Geometry
 from upscale.core.grid import Box, Size
 from upscale.core.levels import checked, range_of
 from upscale.core.levels.holes import inpainted
+from upscale.core.psf import BlurSearch
 from upscale.files.conversions import in_srgb, with_depth
 from upscale.files.formats import TIFF, Format, format_named
 from upscale.files.limits import check_result
@@ -41,6 +42,8 @@ class Original:
         values = range_of(checked(self.pixels), self.picture.white)
         span = values.black, values.white
         self._span = span[::-1] if self.picture.white_is_zero else span
+        self.blur: BlurSearch | None = None
+        """What `deblur` found. It is kept, so that other settings need no new search."""
 
     def overview(self, side: int) -> bytes:
         """The whole picture as a PNG, reduced until no side is over `side`."""
@@ -86,15 +89,18 @@ class Original:
 class Preview:
     """An enlargement that is planned for the whole picture, and computed one part at a time."""
 
-    def __init__(self, original: Original, settings: Settings) -> None:
+    def __init__(self, original: Original, settings: Settings, stop: threading.Event) -> None:
         self.original, self.settings = original, settings
         picture = original.picture
         self.size = settings.sizing.result_size(picture.size)
         check_result([self.size], settings.max_megapixels)
         original.format.check_size(self.size)
-        given = Input((original.pixels,), (picture.provenance,), is_cmyk=picture.cmyk)
+        inputs = Input(
+            (original.pixels,), (picture.provenance,), is_cmyk=picture.cmyk, blur=original.blur
+        )
         geometry = Geometry.resizing(picture.size, self.size)
-        self.job = plan_job("resize", given, geometry, settings.config, Workers.of(None))
+        self.job = plan_job("resize", inputs, geometry, settings.config, Workers.of(None, stop))
+        original.blur = self.job.acquisition.blur or original.blur
         self.warnings = (*self.job.unused_keys, *picture.warnings)
 
     def part(self, box: Box, stop: threading.Event) -> bytes:
@@ -111,7 +117,7 @@ class PreviewCache:
         self._original: Original | None = None
         self._preview: Preview | None = None
 
-    def of(self, path: Path, settings: Settings) -> Preview:
+    def of(self, path: Path, settings: Settings, stop: threading.Event) -> Preview:
         original, preview = self._original, self._preview
         header = original.header if original and original.header.path == path else read_header(path)
         format = _result_format(header, settings)
@@ -119,7 +125,7 @@ class PreviewCache:
             original = preview = self._original = self._preview = None  # Free its memory first.
             original = self._original = Original(path, format)
         if preview is None or preview.settings != settings:
-            preview = self._preview = Preview(original, settings)
+            preview = self._preview = Preview(original, settings, stop)
         return preview
 
 

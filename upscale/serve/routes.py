@@ -22,7 +22,7 @@ from upscale.core.grid import Box
 from upscale.core.options import Options
 from upscale.files.failures import explain
 from upscale.serve import page, saving
-from upscale.serve.browser_png import data_url, footprint_picture, png
+from upscale.serve.browser_png import data_url, footprint_picture, png, psf_picture
 from upscale.serve.choices import Choices
 from upscale.serve.preview import Original, PreviewCache
 from upscale.serve.store import Store, StoredFile, new_file_in, with_user_names
@@ -135,7 +135,8 @@ class Routes:
         settings = (await _body(request, Choices)).settings()
 
         def describe(stop: threading.Event) -> dict[str, Any]:
-            preview = self._previews.of(photo.path, settings)
+            preview = self._previews.of(photo.path, settings, stop)
+            found = preview.job.acquisition.blur
             return {
                 "input": preview.original.picture.size,
                 "size": preview.size,
@@ -145,6 +146,8 @@ class Routes:
                 "acquisition": preview.job.acquisition.record(),
                 "assumed": str(preview.job.acquisition),
                 "footprint": data_url(png(footprint_picture(preview.job.acquisition.sensor))),
+                "deblur": found and str(found),
+                "psf": found and found.psf and data_url(png(psf_picture(found))),
                 "stages": preview.job.stages,
                 "warnings": preview.warnings,
             }
@@ -157,7 +160,7 @@ class Routes:
         settings = view.choices.settings()
 
         def draw(stop: threading.Event) -> bytes:
-            preview = self._previews.of(photo.path, settings)
+            preview = self._previews.of(photo.path, settings, stop)
             match view.layer:
                 case "result":
                     return preview.part(view.box, stop)

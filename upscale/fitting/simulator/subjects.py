@@ -83,7 +83,7 @@ def _roughened(scene: Planes, random: Random) -> Planes:
     is_natural = random.random() < 0.7
     texture = _natural_texture(scene, random) if is_natural else _specks(side, random)
     envelope = (
-        _patchwork(side, 4, random) + _patchwork(side, int(random.integers(10, 60)), random) - 1
+        patchwork(side, 4, random) + patchwork(side, int(random.integers(10, 60)), random) - 1
     )
     strength = log_uniform(random, *(0.08, 0.5) if is_natural else (0.03, 0.3))
     unevenness = random.uniform(*(0, 1.5) if is_natural else (1.2, 2.5))
@@ -147,14 +147,14 @@ def _lit(scene: Planes, variety: float, random: Random) -> Planes:
     return scene
 
 
-def _patchwork(side: int, cells: int, random: Random) -> np.ndarray:
+def patchwork(side: int, cells: int, random: Random) -> np.ndarray:
     values = random.random((cells, cells), np.float32)
     return cv2.resize(values, (side, side), interpolation=cv2.INTER_CUBIC)
 
 
 def _partly_out_of_focus(scene: Planes, random: Random) -> Planes:
     """Blur random regions, to teach the estimator that a soft background is not a soft lens."""
-    regions = _patchwork(scene.shape[1], 4, random)
+    regions = patchwork(scene.shape[1], 4, random)
     share = np.clip((regions - np.quantile(regions[::8, ::8], random.uniform(0.15, 0.6))) * 8, 0, 1)
     return scene + share.astype(np.float32) * (blurred(scene, random.uniform(1, 5)) - scene)
 
@@ -172,5 +172,5 @@ def _night_sky(scene: Planes, random: Random) -> Planes:
 
 def _field(side: int, random: Random) -> Planes:
     """A smooth field, like heights or temperatures, which must not pass for an enlargement."""
-    values = blurred(_patchwork(side, int(random.integers(2, side // 16)), random)[None], 4)
+    values = blurred(patchwork(side, int(random.integers(2, side // 16)), random)[None], 4)
     return (values * random.uniform(20, 255, (3, 1, 1)).astype(np.float32)).clip(0, 255)

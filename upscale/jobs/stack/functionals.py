@@ -42,7 +42,7 @@ _LANES = np.array(
 
 
 @dataclass(frozen=True)
-class Blur:
+class SplineBlur:
     """The sensor's blur as an operator from a fine image to a spline's nodes, and its transpose."""
 
     forward: Separable
@@ -60,11 +60,11 @@ class Blur:
         return values
 
 
-def blur(sensor: Sensor, grid: Grid) -> Blur:
-    """The `Blur` for a grid with one whole factor. A node lies at each coarse pixel's centre."""
+def blur(sensor: Sensor, grid: Grid) -> SplineBlur:
+    """The `SplineBlur` for a grid with one whole factor. A node lies at each coarse pixel's centre."""
     down, across = (_matrices(sensor, number, axis) for number, axis in enumerate(grid))
     forward, transposed = map(Separable, down, across)
-    return Blur(forward, transposed, round(grid[0].factor))
+    return SplineBlur(forward, transposed, round(grid[0].factor))
 
 
 @lru_cache(maxsize=64)
@@ -82,7 +82,7 @@ def _matrices(sensor: Sensor, number: int, axis: Axis) -> tuple[list[Banded], li
 class NormalEquations:
     """Weighted least squares for the splines of `count` planes, which share their samples."""
 
-    def __init__(self, blur: Blur, count: int) -> None:
+    def __init__(self, blur: SplineBlur, count: int) -> None:
         self._blur = blur
         self.shape = blur.forward.down[0].length, blur.forward.across[0].length
         """The height and width of the fine grid."""

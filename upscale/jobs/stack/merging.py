@@ -18,7 +18,7 @@ from upscale.core.grid import doubling
 from upscale.core.sensor import Sensor
 from upscale.jobs.stack.data_term import Solver
 from upscale.jobs.stack.frames import StackFrame
-from upscale.jobs.stack.functionals import Blur, NormalEquations, blur
+from upscale.jobs.stack.functionals import NormalEquations, SplineBlur, blur
 from upscale.jobs.stack.misfit import Errors, Misfit, detail_power
 from upscale.jobs.stack.motion import STILL, novelty
 from upscale.jobs.stack.overlaps import Overlap, Prediction, Samples
@@ -158,7 +158,7 @@ class Merger:
             planes[1:3] -= colour.chroma_noise(planes[:3], error * self.denoise)
 
     def _static_start(
-        self, luma: Plane, sensing: Blur, ref: Samples, overlaps: Sequence[Overlap]
+        self, luma: Plane, sensing: SplineBlur, ref: Samples, overlaps: Sequence[Overlap]
     ) -> Plane:
         """A better start for luma: an unweighted merge, wherever that explains all the frames.
 

@@ -8,7 +8,7 @@ import numpy as np
 from upscale.core.arrays import Plane, Planes
 from upscale.core.geometry import Mask
 from upscale.jobs.stack.frames import StackFrame
-from upscale.jobs.stack.functionals import Blur
+from upscale.jobs.stack.functionals import SplineBlur
 from upscale.jobs.stack.misfit import COARSE, FINE, LOCAL, WIDE, Errors, Misfit
 from upscale.jobs.stack.motion import FrameMotion
 from upscale.linear.colour import luma_of, to_luma_chroma
@@ -31,7 +31,7 @@ _DAMPING = 3.5
 class Prediction:
     """The current estimate blurred by the sensor, which predicts a sample at any place."""
 
-    blur: Blur
+    blur: SplineBlur
     splines: Planes
     """The blurred estimate's splines: luma's, and then those of any other planes."""
     is_first: bool

@@ -50,17 +50,17 @@ class Blend:
 
 
 @dataclass(frozen=True)
-class ViaDoubleSize:
-    """The `first` stages make a picture of twice the size, which is the input of the `second`."""
+class Chain:
+    """The `first` stages make a whole picture, by default twice as large, for the `second`."""
 
     first: tuple[Stage, ...]
     second: tuple[Stage, ...]
 
     def __call__(self, work: Work) -> None:
         grid = doubling(work.recorded.shape[1:])
-        doubled = run(self.first, Work(work.recorded, grid, work.bounds, work.corner)).result
-        rest = resampled(work.grid, doubled.shape[1:])
-        work.result = run(self.second, Work(doubled, rest, work.bounds)).result
+        halfway = run(self.first, Work(work.recorded, grid, work.bounds, work.corner)).result
+        rest = resampled(work.grid, halfway.shape[1:])
+        work.result = run(self.second, Work(halfway, rest, work.bounds)).result
 
     def __str__(self) -> str:
         return describe(self.stages)

@@ -15,13 +15,11 @@ from upscale.learned import correction, regularity
 from upscale.learned.bank import Cascade
 from upscale.learned.crisp import smooth_flat_areas
 from upscale.learned.texture import CameraLook, apply_look
-from upscale.linear import colour
 from upscale.linear.equalise import Responses
 from upscale.linear.kernel import Kernel
 from upscale.linear.resample import filtered, measurement, project, regrid, resampler
 from upscale.plan.stages import INITIAL_KEYS, Work
 from upscale.plan.stages.preparing import count_passes
-from upscale.solving import deconvolution
 
 REFINE_FROM = 1.15
 """The least factor beyond a doubling for which refining by classes is worth its time."""
@@ -97,28 +95,6 @@ class DoubleExactly:
 
     def __str__(self) -> str:
         return f"double by clean classes ({count_passes(self.cascade)}), measured anew"
-
-
-@dataclass(frozen=True)
-class Deconvolve:
-    """Deconvolves all planes to twice the size, by optimal recovery with the sensor's own PSF."""
-
-    uses = ("sensor", "denoise", *_BANK_KEYS)
-
-    sensor: Sensor
-    classes: Cascade | None
-    subsampling: tuple[int, int]
-
-    def __call__(self, work: Work) -> None:
-        planes = colour.to_luma_chroma(work.recorded, self.subsampling)
-        work.result = colour.from_luma_chroma(
-            deconvolution.recover(planes, self.sensor, self.classes, work.bounds)
-        )
-
-    def __str__(self) -> str:
-        return "recover with the declared functionals" + ", in turn with classes" * bool(
-            self.classes
-        )
 
 
 @dataclass(frozen=True)

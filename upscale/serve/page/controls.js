@@ -37,6 +37,7 @@ export function choices() {
     format: byId("format").value || null,
     quality: quality.value && !quality.hidden ? Math.round(quality.valueAsNumber) : null,
     shape: byId("shape").value || null,
+    deblur: byId("deblur").checked || null,
     motion: motion ? [along(Math.cos(turn)), along(-Math.sin(turn))] : null,
     ...others,
   };
@@ -71,6 +72,11 @@ export function showPlan(plan) {
   byId("footprint").querySelector("img").src = plan.footprint;
   byId("summary").textContent =
     `${footprint.value}, blur ${blur.value[0]}, sharpening ${sharpening.value}`;
+  const [picture, caption] = byId("psf").children;
+  byId("psf").hidden = !plan.deblur;
+  picture.hidden = !plan.psf;
+  if (plan.psf) picture.src = plan.psf;
+  caption.textContent = plan.deblur ? `${plan.deblur[0].toUpperCase()}${plan.deblur.slice(1)}.` : "";
   const { history, content } = plan.acquisition;
   const found = content === "photo" ? history : [content, ...history];
   byId("noise").textContent =

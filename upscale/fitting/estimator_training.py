@@ -1,6 +1,5 @@
-"""Fitting the estimator's network to simulated pictures. Only this needs PyTorch."""
+"""Fitting the estimator's network to simulated pictures. It needs PyTorch."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,18 +11,17 @@ from torch.nn import functional
 
 from upscale.acquisition import estimator
 from upscale.acquisition.estimate import FREQUENCIES, Estimate, log_gains
-from upscale.acquisition.network import GATES, MOST_GATE_LOGIT, Network
+from upscale.acquisition.network import Network
 from upscale.acquisition.patches import CELL, FEATURES, LUMA, REACH, STATISTICS, patches_of
 from upscale.core.provenance import Provenance
+from upscale.fitting.networks import Pooling, train
 from upscale.fitting.random_choices import Random, one_of
 from upscale.fitting.simulator import SimulatedImage, Simulator, Subjects
 from upscale.fitting.simulator.truth import LEAST_GAIN
 
-log = logging.getLogger("upscale")
-
 # The widths are what a picture's time allows. The rest was chosen by the loss on other photos.
 _PATCH_WIDTHS, _PICTURE_WIDTHS = (128, 128, 128), (128, 128)
-_PICTURES, _RATE, _DECAY = 64, 3e-3, 0.1
+_PICTURES = 64
 _WHITENING = 0.7
 _CELLS = {11: 0.5, 8: 0.3, 5: 0.1, 3: 0.06, 2: 0.04}
 """The sides, in cells, of the crops that a training step sees, and each one's probability."""
@@ -64,66 +62,29 @@ class _Model(nn.Module):
         variances, components = torch.linalg.eigh(luma.T @ luma / len(luma))
         whitening = components * (variances + 0.01) ** (-_WHITENING / 2) @ components.T
         self.whitening = torch.block_diag(whitening, torch.eye(FEATURES + 1 - LUMA))
-        widths = FEATURES + 1, *_PATCH_WIDTHS
-        self.patch = nn.ModuleList(map(nn.Linear, widths, widths[1:]))
-        widths = (
-            widths[-1] + len(estimator.metadata_features(Provenance(), 1)),
-            *_PICTURE_WIDTHS,
-            estimator.OUTPUTS,
+        extras = len(estimator.metadata_features(Provenance(), 1))
+        self.pooling = Pooling(
+            (FEATURES + 1, *_PATCH_WIDTHS), extras, (*_PICTURE_WIDTHS, estimator.OUTPUTS)
         )
-        self.picture = nn.ModuleList(map(nn.Linear, widths, widths[1:]))
 
     def forward(self, patches: Tensor, metadata: Tensor) -> Tensor:
         order = patches[..., STATISTICS].argsort(1).argsort(1)
         rows = torch.cat([patches, torch.linspace(-1.5, 1.5, order.shape[1])[order, None]], 2)
-        rows = functional.linear(rows, self.patch[0].weight @ self.whitening, self.patch[0].bias)
-        with torch.autocast("cpu"):
-            for layer in self.patch[1:]:
-                rows = layer(rows.relu())
-        gates, rows = rows.float().tensor_split([GATES], dim=2)
-        gates = torch.exp(MOST_GATE_LOGIT * torch.tanh(gates / MOST_GATE_LOGIT))
-        means = (gates[..., None] * rows.unflatten(2, (GATES, -1))).sum(1) / gates.sum(1)[..., None]
-        values = torch.cat([means.flatten(1), gates.mean(1).log(), metadata], 1)
-        for number, layer in enumerate(self.picture):
-            values = layer(values.relu() if number else values)
-        return values
-
-    @torch.no_grad()
-    def exported(self) -> Network:
-        patch, picture = (
-            [torch.vstack([layer.weight.T, layer.bias]) for layer in part]
-            for part in (self.patch, self.picture)
-        )
-        patch[0][:-1] = self.whitening @ patch[0][:-1]
-        return Network(*(tuple(layer.numpy() for layer in part) for part in (patch, picture)))
+        return self.pooling(rows, metadata, self.whitening)
 
 
 def fit_network(cases: Sequence[Case], steps: int, seed: int) -> Network:
-    """Train a network with Muon (Jordan and others, 2024), which here is much faster than Adam."""
     torch.manual_seed(seed)
-    random = np.random.default_rng(seed)
+    random, truths = np.random.default_rng(seed), _table([case.truth for case in cases])
     model = _Model(torch.from_numpy(np.vstack([case.patches for case in cases[:2000]])).float())
-    inner = [layer.weight for layer in (*model.patch, *model.picture[:-1])]
-    others = [each for each in model.parameters() if all(each is not matrix for matrix in inner)]
-    optimisers = (
-        torch.optim.Muon(inner, _RATE, _DECAY, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(others, _RATE, (0.9, 0.98), weight_decay=_DECAY),
-    )
-    losses, truths = [], _table([case.truth for case in cases])
-    for step in range(steps):
+
+    def loss() -> Tensor:
         chosen = random.integers(len(cases), size=_PICTURES)
         outputs = model(*_part_of([cases[k] for k in chosen], random))
-        loss = _losses(outputs, {name: column[chosen] for name, column in truths.items()}).sum()
-        model.zero_grad()
-        loss.backward()
-        nn.utils.clip_grad_norm_(model.parameters(), 3)
-        for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = _RATE * min((step + 1) / 100, 1 - step / steps)
-            optimiser.step()
-        losses.append(loss.item())
-        if (step + 1) % 1000 == 0:
-            log.info("step %d of %d: the loss is %.3f", step + 1, steps, np.mean(losses[-1000:]))
-    return model.exported()
+        return _losses(outputs, {name: column[chosen] for name, column in truths.items()}).sum()
+
+    train(model, model.pooling.inner_layers, loss, steps)
+    return model.pooling.exported(model.whitening)
 
 
 def _part_of(cases: Sequence[Case], random: Random) -> tuple[Tensor, Tensor]:
