@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 from skimage import data as samples
 
 import upscale
-from tests.inputs import in_bytes, jpeg, lanczos, noisy, score
+from tests.inputs import as_levels, as_light, in_bytes, jpeg, lanczos, noisy, score
 from tests.reference import luma, psnr
 from upscale.cli import main
 from upscale.config import presets
@@ -43,6 +43,13 @@ def shoot(table, noise=1.5, scene=SCENE):
     top, left = 33 - np.array(table.shape) // 2
     exact = signal.fftconvolve(scene.astype(float), table[::-1, ::-1, None], "valid")
     return in_bytes(noisy(exact[top::2, left::2][:120, :120], noise))
+
+
+def shoot_light(table, light):
+    """As `shoot`, but as a camera does: it blurs the light, clips it, and then encodes it."""
+    top, left = 33 - np.array(table.shape) // 2
+    exact = signal.fftconvolve(light, table[::-1, ::-1, None], "valid")
+    return in_bytes(noisy(as_levels(exact[top::2, left::2][:120, :120]), 1.5))
 
 
 def as_sensor(table, **more):
@@ -116,7 +123,7 @@ def test_any_factor_shows_the_sharp_scene_in_colour(factor):
 
 @pytest.mark.parametrize("quality", [70, 92])
 def test_a_jpeg_is_recovered_without_its_errors_being_blown_up(quality):
-    opened = jpeg(shoot(TABLES["motion"]), quality, by_camera=True)
+    opened = jpeg(shoot_light(TABLES["motion"], as_light(SCENE)), quality, by_camera=True)
     assert gain(opened, sensor={"motion": (4, -3)}) > max(gain(opened), 0) + 0.5
 
 
@@ -252,3 +259,32 @@ def test_noise_that_is_not_declared_is_allowed_for():
         gain(small, sensor=as_sensor(TABLES["motion"], noise=n)) for n in (1.9, None)
     )
     assert estimated > declared - 0.1
+
+
+def test_a_cameras_blur_is_undone_in_light():
+    small, sensor = shoot_light(TABLES["shake"], as_light(SCENE)), as_sensor(TABLES["shake"])
+    assert gain(small, sensor=sensor | {"shape": "auto-camera"}) > gain(small, sensor=sensor) + 2
+
+
+def test_lamps_beyond_white_draw_no_rings():
+    light, unlit = 0.3 * as_light(SCENE), 0.3 * as_light(SCENE)
+    for y, x in np.random.default_rng(1).integers(40, 260, (8, 2)):
+        light[y : y + 4, x : x + 4] = 30, 24, 15
+    truth = as_levels(light)[32:-32, 32:-32]
+    photos = [jpeg(shoot_light(TABLES["motion"], x), 92, by_camera=True) for x in (light, unlit)]
+    ours, without = (np.asarray(upscale.resize(x, sensor={"motion": (4, -3)})) for x in photos)
+    assert score(ours, truth) > score(upscale.resize(photos[0]), truth) + 1
+    assert np.mean(luma(without) - luma(ours) > 20) < 0.005  # Lamps can darken nothing.
+
+
+def test_stars_keep_their_flux_and_draw_no_rings():
+    places, fluxes = np.ix_(range(20, 100, 30), range(20, 100, 30)), np.geomspace(3e4, 6e5, 9)
+    sky, psf = np.zeros((100, 100)), ndimage.gaussian_filter(np.pad([[1.0]], 7), 1.6)
+    sky[places] = fluxes.reshape(3, 3)
+    frame = np.random.default_rng(0).poisson(500 + ndimage.convolve(sky, psf)).astype(np.uint16)
+    above = upscale.resize(frame, 1, sensor=upscale.Sensor.from_psf(psf)) - 500.0
+    np.testing.assert_allclose(
+        225 * ndimage.uniform_filter(above, 15)[places].ravel(), fluxes, 0.02
+    )
+    assert above.min() > frame.min() - 500.0 - 50
+    assert above[20, 20] > 3 * (frame[20, 20] - 500)
