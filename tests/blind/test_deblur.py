@@ -29,7 +29,7 @@ from upscale.blind import shake
 from upscale.cli import main
 from upscale.core.errors import Stopped
 from upscale.core.geometry import Geometry
-from upscale.jobs import Input, Workers, plan_job, render
+from upscale.jobs import Input, Workers, enlargement, plan_job, render
 
 SCENE = in_bytes(reduce(samples.coffee()[:384, 60:540].astype(float), (256, 320), "lanczos"))
 OTHER = in_bytes(reduce(samples.astronaut().astype(float), (256, 256), "lanczos"))
@@ -135,9 +135,11 @@ def test_workers_change_no_bit_and_tiles_leave_no_seam():
     np.testing.assert_array_equal(one, three)
     difference = luma(one) - luma(np.asarray(upscale.resize(photo, config=DEBLUR)))
     assert psnr(difference, 0) > 42
-    for steps in np.diff(difference, axis=0), np.diff(difference, axis=1).T:
-        lines = np.abs(steps).mean(axis=1)
-        assert lines.max() < 3 * np.median(lines)  # No row or column stands out.
+    job = enlargement(np.asarray(photo), one.shape[1::-1], upscale.load_config(tiled))
+    for axis in 0, 1:
+        lines = np.abs(np.diff(difference, axis=axis)).mean(axis=1 - axis)
+        seams = np.setdiff1d([2 * part.tile.target[axis].start - 1 for part in job._parts], -1)
+        assert len(seams) and (lines[seams] < 1.3 * lines[seams - 2] + 0.05).all()
 
 
 def test_the_interval_allows_for_what_deblurring_guessed():

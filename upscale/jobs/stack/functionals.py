@@ -61,7 +61,7 @@ class SplineBlur:
 
 
 def blur(sensor: Sensor, grid: Grid) -> SplineBlur:
-    """The `SplineBlur` for a grid with one whole factor. A node lies at each coarse pixel's centre."""
+    """The `SplineBlur` for a grid with one whole factor. Each coarse pixel has a node."""
     down, across = (_matrices(sensor, number, axis) for number, axis in enumerate(grid))
     forward, transposed = map(Separable, down, across)
     return SplineBlur(forward, transposed, round(grid[0].factor))
