@@ -1,13 +1,19 @@
-"""Reading and writing JPEG XL, and reading AVIF of more than 8 bits."""
+"""Reading and writing JPEG XL, and reading AVIF that is cropped or has more than 8 bits."""
+
+import struct
 
 import imagecodecs
 import numpy as np
 import pytest
+import skimage.color
 import tifffile
+from PIL import Image
 
 from tests.files.samples import camera_jpeg, encoded, enlarged, gap, halved, save, scene, tags_of
 from upscale import UpscaleError
 from upscale.files import read_image
+from upscale.files.codecs import jxl
+from upscale.files.codecs.jxl_header import read_header, with_12_bits
 
 
 @pytest.mark.parametrize("channels", [1, 3, 4])
@@ -64,3 +70,54 @@ def test_a_jpeg_xl_beyond_the_limit_is_refused_by_its_header(tmp_path):
     (tmp_path / "a.jxl").write_bytes(coded[:60])
     with pytest.raises(UpscaleError, match="megapixel"):
         enlarged(tmp_path / "a.jxl", max_megapixels=1)
+
+
+def test_a_lossy_jpeg_xl_with_a_profile_has_every_dark_level(data):
+    """No encoder here writes such a file."""
+    source = data / "faults/files/patches.jxl"
+    pixels = read_image(source).pixels
+    assert pixels.dtype == np.uint8 and set(range(32)) <= set(np.unique(pixels[..., :3]))
+    linear = imagecodecs.jpegxl_decode(source.read_bytes())
+    light = skimage.color.rgb2xyz(pixels[::4, ::4, :3])[..., 1]
+    assert np.abs(255 * light - linear[::4, ::4, :3] @ [0.2127, 0.7152, 0.0722]).max() < 2
+    assert np.array_equal(pixels[..., 3], linear[..., 3])
+
+
+@pytest.mark.parametrize("bits", [8, 10, 12, 16])
+def test_a_lossy_jpeg_xl_keeps_its_colours_when_it_claims_12_bits(bits):
+    # Alpha, like a profile, makes the header state its depth.
+    pixels = scene(channels=2) if bits == 8 else scene(dtype=np.uint16) >> 16 - bits
+    coded = bytes(imagecodecs.jpegxl_encode(pixels, 95, bitspersample=bits, usecontainer=False))
+    coded = jxl._codestream(coded)
+    deeper = imagecodecs.jpegxl_decode(with_12_bits(coded, read_header(coded)))
+    plain = imagecodecs.jpegxl_decode(coded) / (2**bits - 1)
+    assert np.abs(deeper / (2 ** max(bits, 12) - 1) - plain).max() < 1.5 / 255  # 8 are dithered.
+
+
+def cropped_avif(pixels, aperture, is_used=True, **options):
+    """An AVIF whose `colr` box has become a `clap`, with this width, height and offsets."""
+    data = encoded(pixels, "AVIF", quality=100, icc_profile=bytes(28), **options)
+    start = data.index(b"colrprof")
+    clap = b"clap" + struct.pack(">iIiIiIiI", *(x for each in aperture for x in (2 * each, 2)))
+    data = data[:start] + clap + data[start + len(clap) :]
+    table = data.index(b"ipma") + 12  # The image's entry, whose fourth property is that box.
+    place = data.index(b"\4", table + 3)
+    return data[:place] + (b"\x84" if is_used else b"\0") + data[place + 1 :]
+
+
+@pytest.mark.parametrize("quarters", [0, 1])
+def test_an_avifs_crop_is_applied_before_its_rotation(tmp_path, quarters):
+    exif = Image.Exif()
+    exif[0x112] = (1, 8)[quarters]
+    (source := tmp_path / "a.avif").write_bytes(cropped_avif(scene(), (20, 12, 6, -8), exif=exif))
+    wanted = np.rot90(scene()[2:14, 20:40], quarters)
+    assert gap(read_image(source).pixels, wanted) < 3
+    assert enlarged(source).size == (2 * wanted.shape[1], 2 * len(wanted))
+
+
+@pytest.mark.parametrize(
+    ("aperture", "is_used"), [((60, 90, 0, 0), True), ((20, 12, 6, -8), False)]
+)
+def test_a_crop_that_is_invalid_or_not_the_pictures_own_is_ignored(tmp_path, aperture, is_used):
+    (source := tmp_path / "a.avif").write_bytes(cropped_avif(scene(), aperture, is_used))
+    assert read_image(source).size == (48, 32)

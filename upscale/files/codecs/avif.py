@@ -20,12 +20,15 @@ from upscale.files.pillow import animation_of, metadata_of, to_image
 
 def sizes(path: Path) -> list[Size]:
     with path.open("rb") as file, AvifImageFile(file) as image:
-        size = upright_size(image.size, metadata_of(image).orientation)
+        boxes = iso_boxes.header_boxes(path.read_bytes())
+        rows, columns = iso_boxes.clean_aperture(boxes, image.size)
+        size = columns.stop - columns.start, rows.stop - rows.start
+        size = upright_size(size, metadata_of(image).orientation)
         return [size] * min(image.n_frames, MAX_FRAMES + 1)
 
 
 def read(path: Path) -> Picture:
-    # Pillow reports neither the colour codes nor the depth, which come before the coded data.
+    # Pillow reports neither colour codes, depth nor crop, which come before the coded data.
     boxes = iso_boxes.header_boxes(path.read_bytes())
     codes = re.search(rb"colrnclx\0(.)\0(.)", boxes, re.DOTALL)
     primaries, transfer = (ord(codes[1]), ord(codes[2])) if codes else (1, 13)
@@ -46,6 +49,8 @@ def read(path: Path) -> Picture:
         deep = imagecodecs.avif_decode(path.read_bytes())  # Pillow gave only 8 bits.
         deep = stretch_bits(deep, 12 if ord(coding[1]) & 0x20 else 10)
         picture = replace(picture, frames=tuple(deep) if len(frames) > 1 else (deep,))
+    shown = iso_boxes.clean_aperture(boxes, picture.size)
+    picture = replace(picture, frames=tuple(frame[shown] for frame in picture.frames))
     if transfer in profiles.HDR_CURVES:
         picture = picture.with_warnings(profiles.HDR_WARNING)
     return upright(picture, metadata.orientation)

@@ -5,21 +5,23 @@ Quality 100 is lossless. Only 8 bits are written, as imagecodecs labels 16 bits 
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
 
+from upscale.core.arrays import Pixels
 from upscale.core.grid import Size
+from upscale.core.levels import WHITE
+from upscale.core.levels.light import linear_to_srgb
 from upscale.files import profiles
 from upscale.files.codecs import jpeg
-from upscale.files.codecs.jxl_header import ALPHA, BLACK, ImageHeader, read_header
-from upscale.files.conversions import in_srgb, stretch_bits, with_straight_alpha
+from upscale.files.codecs.jxl_header import ALPHA, BLACK, ImageHeader, read_header, with_12_bits
+from upscale.files.conversions import stretch_bits, white_of, with_depth, with_straight_alpha
 from upscale.files.metadata import Metadata
 from upscale.files.orientation import upright, upright_size
-from upscale.files.picture import Picture, channels_of
+from upscale.files.picture import Picture, channels_of, has_alpha
 
 _MAX_METADATA_BYTES = 1 << 24
 """The limit on the size of a metadata box after Brotli decompression."""
@@ -40,8 +42,7 @@ def read(path: Path) -> Picture:
                 return picture
     if BLACK in header.extra_channels or header.extra_channels not in ((), (ALPHA,)):
         raise NotImplementedError("it has channels that are neither colour nor alpha")
-    pixels = imagecodecs.jpegxl_decode(data, index=0, keeporientation=True)
-    pixels = stretch_bits(pixels, header.bits) if pixels.dtype.kind == "u" else pixels.astype("f4")
+    pixels = _pixels(data, header)
     block = boxes.get(b"Exif", b"")
     picture = Picture(
         (with_straight_alpha(pixels) if header.is_premultiplied else pixels,),
@@ -53,9 +54,6 @@ def read(path: Path) -> Picture:
     )
     if header.profile is None:
         picture = picture.with_losses("the colour profile, which is not read from JPEG XL")
-        if header.is_lossy:  # The decoder then gives linear sRGB.
-            linear = profiles.build(profiles.SRGB_PRIMARIES, (1.0,), channels_of(pixels) < 3)
-            picture = in_srgb(replace(picture, profile=linear))
     if header.is_animated:
         picture = picture.with_losses("the frames after the first, which are not read from JPEG XL")
     if header.is_hdr:
@@ -82,13 +80,29 @@ def write(file: BinaryIO, picture: Picture, quality: int) -> None:
         file.writelines([(8 + len(body)).to_bytes(4), kind, body])
 
 
-def _header(data: bytes) -> ImageHeader:
-    parts = (
-        body[4 * (kind == b"jxlp") :][:4096]
-        for kind, body in _boxes(data)
-        if kind in (b"jxlc", b"jxlp")
+def _pixels(data: bytes, header: ImageHeader) -> Pixels:
+    # A lossy file with a profile is decoded to linear sRGB, in which 8 bits lack the dark levels.
+    is_linear = header.is_lossy and header.profile is None
+    data = with_12_bits(_codestream(data), header) if is_linear else data
+    pixels, bits = (
+        imagecodecs.jpegxl_decode(data, index=0, keeporientation=True),
+        _header(data).bits,
     )
-    return read_header(b"".join(parts))
+    pixels = stretch_bits(pixels, bits) if pixels.dtype.kind == "u" else pixels.astype("f4")
+    if is_linear:
+        colours, white = pixels[..., :-1] if has_alpha(pixels) else pixels, white_of(pixels.dtype)
+        encoded = linear_to_srgb(colours / np.float32(white / WHITE)) * (white / WHITE)
+        colours[:] = encoded if white == 1 else encoded.round()
+    return with_depth(pixels, np.uint8) if is_linear and header.bits <= 8 else pixels
+
+
+def _header(data: bytes) -> ImageHeader:
+    return read_header(_codestream(data))
+
+
+def _codestream(data: bytes) -> bytes:
+    parts = (each for each in _boxes(data) if each[0] in (b"jxlc", b"jxlp"))
+    return b"".join(body[4 * (kind == b"jxlp") :] for kind, body in parts)
 
 
 def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:

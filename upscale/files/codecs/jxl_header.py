@@ -27,6 +27,8 @@ class ImageHeader:
     orientation: int = 1
     is_animated: bool = False
     bits: int = 8
+    depth_position: int = 0
+    """Where the field for `bits` begins, in bits after the codestream's signature."""
     extra_channels: tuple[int, ...] = ()
     """The type of each channel beyond the colours, such as `ALPHA`."""
     is_premultiplied: bool = False
@@ -39,13 +41,13 @@ class ImageHeader:
 
 class _BitReader:
     def __init__(self, data: bytes) -> None:
-        self._rest, self._count = int.from_bytes(data, "little"), 8 * len(data)
+        self._rest, self._count, self.position = int.from_bytes(data, "little"), 8 * len(data), 0
 
     def __call__(self, count: int = 1) -> int:
-        if count > self._count:
+        if self.position + count > self._count:
             raise ValueError("its header is cut short")
         value, self._rest = self._rest % (1 << count), self._rest >> count
-        self._count -= count
+        self.position += count
         return value
 
     def number(self, *choices: _Choice) -> int:
@@ -73,7 +75,7 @@ def read_header(codestream: bytes) -> ImageHeader:
             bits.number((1, 0), (1001, 0), (1, 8), (1, 10))
             bits.number((0, 0), (0, 3), (0, 16), (0, 32))
             bits()
-    header.bits = _depth(bits)
+    header.depth_position, header.bits = bits.position, _depth(bits)
     bits()
     count = bits.number((0, 0), (1, 0), (2, 4), (1, 12))
     header.extra_channels = tuple(_extra_channel(bits, header) for _ in range(count))
@@ -81,6 +83,18 @@ def read_header(codestream: bytes) -> ImageHeader:
     if not bits():
         _colours(bits, header)
     return header
+
+
+def with_12_bits(codestream: bytes, header: ImageHeader) -> bytes:
+    """A lossy codestream that claims 12 bits in place of 8 or 10, so that a decoder gives more.
+
+    The coded colours do not depend on the depth, and these three depths have codes of one length.
+    """
+    start, shift = int.from_bytes(codestream[2:64], "little"), header.depth_position
+    if start >> shift & 0b111 not in (0b000, 0b010):
+        return codestream
+    start = start & ~(0b111 << shift) | 0b100 << shift
+    return codestream[:2] + start.to_bytes(len(codestream[2:64]), "little") + codestream[64:]
 
 
 def _size(bits: _BitReader) -> Size:
