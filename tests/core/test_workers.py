@@ -16,7 +16,7 @@ from upscale.acquisition import network, patches
 from upscale.aqua import recovery
 from upscale.core.errors import Stopped
 from upscale.core.levels import planes
-from upscale.core.workers import Step, for_each, in_order
+from upscale.core.workers import Step, for_each, in_order, worker_count
 from upscale.jobs import Workers, enlargement, render
 from upscale.learned import blending, lookup, regularity, texture
 from upscale.linear import banded, colour
@@ -76,6 +76,25 @@ def test_joblibs_config_sets_the_workers_unless_they_are_given(monkeypatch, coun
         upscale.resize(portrait(), config=config)
         upscale.resize(portrait(), config=config, jobs=4)
     assert sizes == ([4] if count == 1 else [3, 4])
+
+
+@pytest.mark.parametrize("hint", [{"prefer": "threads"}, {"require": "sharedmem"}])
+def test_joblibs_hints_do_not_change_the_number_of_workers(hint, monkeypatch):
+    monkeypatch.setattr("upscale.core.workers._cpu_count", lambda: 6)
+    with joblib.parallel_config(**hint):
+        assert worker_count(None) == 6
+    with joblib.parallel_config(n_jobs=3, **hint):
+        assert worker_count(None) == 3
+
+
+def test_joblibs_verbosity_does_not_outlast_its_config(capfd):
+    work = partial(for_each, int, range(20), 11, None)  # No other test has a pool of this size.
+    with joblib.parallel_config(verbose=10):
+        work()
+    capfd.readouterr()
+    for _ in range(4):
+        work()
+    assert capfd.readouterr() == ("", "")
 
 
 def test_the_oldest_threadpoolctl_that_is_allowed_sees_numpys_blas():

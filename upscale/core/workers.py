@@ -27,9 +27,10 @@ results that they have not handed in by then never come."""
 def worker_count(jobs: int | None) -> int:
     """The number of threads for `jobs`. -1 is every core, as is None outside `parallel_config`."""
     if jobs is None:
-        from joblib.parallel import get_active_backend
+        from joblib.parallel import get_active_backend, parallel_config
 
-        jobs = get_active_backend()[1] or -1
+        with parallel_config(prefer=None, require=None):  # With these hints, joblib reports 1.
+            jobs = get_active_backend()[1] or -1
     if not isinstance(jobs, Integral) or jobs == 0:
         raise UpscaleError(f"jobs must be a number of workers, or -1 for all cores, not {jobs!r}")
     count = int(jobs)
@@ -171,7 +172,8 @@ class _Pools:
             parallel, results = self._idle[count].pop(-2)
             deque(results, 0)
         except IndexError:
-            parallel = Parallel(count + 1, "threading", return_as="generator", batch_size=1)
+            # The pool outlives the caller's `parallel_config`, so it must not inherit from that.
+            parallel = Parallel(count + 1, "threading", "generator", verbose=0, batch_size=1)
             parallel.__enter__()
         results = parallel([delayed(task)()] * count)
         try:
