@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from tests.files.samples import encoded, enlarged, gap, halved, load, save, scene
+from tests.files.samples import encoded, enlarged, gap, halved, load, save, scene, upscale_command
 from tests.system import link_or_skip, touch_or_skip
 from upscale.batch import budget, resize_folder
 from upscale.core.errors import ConfigError, UpscaleError
@@ -217,3 +217,14 @@ def test_files_too_large_to_share_the_memory_run_one_at_a_time(photos, monkeypat
     )
     batch(photos, jobs=3)
     assert events == ["in", "out"] * 3
+
+
+def test_a_folder_that_is_named_like_a_video_gets_a_warning(photos, tmp_path, caplog):
+    line = photos, "-c", "fast", "-o"
+    assert "will be a folder" in upscale_command(*line, tmp_path / "a.mp4").stderr
+    assert (tmp_path / "a.mp4/a.jpg").is_file()
+    for output in tmp_path / "a.mp4", f"{tmp_path}/b.mp4/", tmp_path / "v1.2":
+        assert "warning" not in upscale_command(*line, output).stderr
+    caplog.clear()
+    batch(photos, tmp_path / "c.mkv")
+    assert "c.mkv will be a folder" in caplog.text

@@ -34,6 +34,8 @@ class BatchPlan:
     tasks: list[Task] = field(default_factory=list)
     without_task: list[Outcome] = field(default_factory=list)
     """The outcomes that planning already settled: files that are ignored or refused."""
+    warnings: list[str] = field(default_factory=list)
+    """Warnings about the whole request."""
 
     def ignore(self, path: Path, warning: str | None = None) -> None:
         self.without_task.append(Outcome(path, "ignored", warnings=(warning,) if warning else ()))
@@ -88,6 +90,8 @@ def plan(
     settings = replace(settings, videos=settings.videos or is_of_videos)
 
     batch = BatchPlan()
+    if output and not result_file and naming.looks_like_file(output):
+        batch.warnings.append(f"{output} will be a folder, with one result for each input")
     found = list(_gather(inputs, output, uncertainty, settings, batch))
     _check_kinds(found, settings)
     found = _without_results(found, settings, batch)

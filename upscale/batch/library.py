@@ -100,6 +100,8 @@ def _run_and_log(
     progress: Callable[[Outcome], object] | None = None,
 ) -> Iterator[Outcome]:
     batch = plan([Path(source)], destination, settings)
+    for warning in batch.warnings:
+        _log.warning("%s", warning)
     reported: set[str] = set()
     with closing(run(batch, jobs=jobs, cluster=cluster)) as outcomes:
         for outcome in outcomes:

@@ -24,7 +24,7 @@ PathLike = str | os.PathLike[str]
 def names_file(path: PathLike, inputs: Sequence[Path], of_video: bool = False) -> bool:
     """Whether the user's `path` for the results of `inputs` means one file, and not a folder."""
     suffix = Path(path).suffix.lower()
-    if os.path.isdir(path) or os.fspath(path).endswith(("/", os.sep)):
+    if _names_folder(path):
         return False
     if len(inputs) > 1 or os.path.isdir(inputs[0]):
         if suffix in (ANY_BY_SUFFIX if of_video else BY_SUFFIX) or os.path.exists(path):
@@ -38,6 +38,15 @@ def names_file(path: PathLike, inputs: Sequence[Path], of_video: bool = False) -
         names = ", ".join(WRITABLE_VIDEO if of_video else WRITABLE)
         raise ConfigError(f"{path}: end the name in one of {names}, or in / to mean a folder")
     return False
+
+
+def looks_like_file(path: PathLike) -> bool:
+    """Whether a path has an image's or a video's extension, and nothing marks it as a folder."""
+    return Path(path).suffix.lower() in ANY_BY_SUFFIX and not _names_folder(path)
+
+
+def _names_folder(path: PathLike) -> bool:
+    return os.path.isdir(path) or os.fspath(path).endswith(("/", os.sep))
 
 
 def default_output(path: Path, label: str) -> Path:

@@ -80,6 +80,8 @@ def command(
         if cluster and (files.from_stdin or files.to_stdout):
             raise click.UsageError("a cluster cannot reach a pipe; name files that it can see")
         planned = plan(files.inputs, files.output, settings, values["uncertainty"])
+        for warning in planned.warnings:
+            say(warning, label="warning")
         progress = Progress(planned, verbose=values["verbose"], as_json=as_json)
         outcomes = run(
             planned,
