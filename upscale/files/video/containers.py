@@ -12,19 +12,24 @@ CUT_OFF = "the recording was cut off; these are the frames that it has"
 _SUFFIXES = {
     *(".mp4", ".m4v", ".mov", ".qt", ".3gp", ".3g2", ".mkv", ".webm", ".avi", ".dv", ".m2ts"),
     *(".m2t", ".mpg", ".mpeg", ".vob", ".wmv", ".asf", ".flv", ".mxf", ".ogv", ".y4m", ".dav"),
-    *(".h264", ".264", ".h265", ".265", ".hevc"),
+    *(".h264", ".264", ".h265", ".265", ".hevc", ".m1v", ".m2v", ".vro", ".divx", ".f4v", ".ogm"),
 }
-_SHARED_SUFFIXES = {".ts", ".mts", ".mod", ".tod"}
-"""Video extensions that source code uses too, so that the file's content must confirm them."""
+_SHARED_SUFFIXES = {".ts", ".mts", ".mod", ".tod", ".ogg"}
+"""Video extensions that source code or sound use too, so that the content must confirm them."""
 _MJPEG_SUFFIXES = {".mjpeg", ".mjpg"}
 
 _BOXES = rb"....(ftyp|moov|mdat|wide|free|skip)"
 _MATROSKA, _AVI = b"\x1aE\xdf\xa3", rb"RIFF....AVI "
 _TRANSPORT = {188: rb"(G.{187}){3}", 192: rb"(....G.{187}){3}"}
 _DV, _DV_FRAMES = rb"\x1f\x07\0[\x3f\xbf]", (120_000, 144_000)
-_OTHERS = rb"\0\0\1\xba|\0\0\0\1[\x09\x27\x40\x46\x67]|FLV\1|0&\xb2u|YUV4MPEG2"
+_OTHERS = (
+    rb"\0{2,}\x01[\xba\xb3\xb0]",  # MPEG's program stream, and bare MPEG-1, 2 or 4
+    rb"\0{2,3}\x01[\x06\x09\x27\x40\x46\x47\x67]",  # Bare H.264 or HEVC
+    rb".{1,191}?(G.{187}){4}G",  # A transport stream that begins within a packet
+    rb"FLV\x01|0&\xb2u|YUV4MPEG2|OggS.*\x80theora|DHAV|DAHUA|\x06\x0e\+4\x02\x05\x01\x01",
+)
 _SIGNATURE = re.compile(
-    b"|".join([_BOXES, _MATROSKA, _AVI, _DV, *_TRANSPORT.values(), _OTHERS]), re.S
+    b"|".join([_BOXES, _MATROSKA, _AVI, _DV, *_TRANSPORT.values(), *_OTHERS]), re.S
 )
 _NEXT_JPEG = re.compile(rb"\xff\xd9\0*\xff\xd8\xff")
 _LONGEST_JPEG = 1 << 24
