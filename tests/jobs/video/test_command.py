@@ -153,7 +153,7 @@ def test_refusals(mixed, line, status, message):
 
 
 def test_a_failure_midway_leaves_the_earlier_result(monkeypatch):
-    run(videos.write("a.mp4", videos.still(6)), "-c fast")
+    run(videos.write("a.mp4", videos.panning(6)), "-c fast")
     before = Path("a_x2.mp4").read_bytes()
     monkeypatch.setattr("upscale.jobs.video.clip.motion_between", lambda *_: 1 / 0)
     run("a.mp4", status=1)
