@@ -4,7 +4,7 @@ import os
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from itertools import chain
 from numbers import Integral
@@ -90,6 +90,11 @@ def in_order(
     unfinished: deque[list[Callable[[], object]]] = deque()  # Each is empty until its work is done.
     has_failed = threading.Event()
 
+    def is_due() -> bool:
+        with suppress(IndexError):
+            return bool(unfinished[0])
+        return False
+
     def run_next() -> bool:
         call: list[Callable[[], object]] = []
         with reading:
@@ -104,11 +109,13 @@ def in_order(
                 unfinished.append(call)
         if step.finish:
             call.append(partial(step.finish, step.work()))
-            with finishing:
-                while unfinished and unfinished[0]:
+            # No thread waits to finish its step: the one that is finishing will come to it.
+            while is_due() and finishing.acquire(blocking=False):
+                if is_due():
                     unfinished[0].pop()()
                     unfinished.popleft()
                     changed.release()
+                finishing.release()
         else:
             step.work()
             changed.release()
