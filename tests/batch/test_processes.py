@@ -98,17 +98,44 @@ def test_ctrl_c_stops_cleanly(start, photos, unbroken, tmp_path):
     assert contents(out).items() < unbroken.items()
 
 
-def test_ctrl_c_leaves_nothing_of_a_video(start, tmp_path):
-    source = videos.write(tmp_path / "a.mp4", videos.still(1500), crf=40, preset="ultrafast")
-    ctrl_c, out = CtrlC(tmp_path), tmp_path / "out"
-    process = start(*ctrl_c.arguments, source, "-s", 8, "-o", out, stderr=subprocess.PIPE)
-    while not any(tmp_path.glob("out/.*")):
+def finished_parts(folder, process, count=1):
+    """Wait until a running command has made so many parts of a video, and return their times."""
+    while len(parts := list(folder.glob(".*/[!.]*"))) < count:
         assert process.poll() is None
         time.sleep(0.02)
+    return {part: part.stat().st_mtime_ns for part in parts}
+
+
+def test_ctrl_c_leaves_only_the_finished_parts_of_a_video(start, tmp_path):
+    frames = [videos.view(size=(16, 16))] * 3000
+    source = videos.write(tmp_path / "a.mp4", frames, crf=40, preset="ultrafast")
+    ctrl_c, out = CtrlC(tmp_path), tmp_path / "out"
+    process = start(*ctrl_c.arguments, source, "-s", 16, "-o", out, stderr=subprocess.PIPE)
+    parts = finished_parts(out, process)
     ctrl_c.press(process)
     messages = process.communicate(timeout=30)[1]
-    assert process.returncode == 130 and "Traceback" not in messages
-    assert not contents(tmp_path / "out")
+    assert process.returncode == 130 and "Traceback" not in messages and "resumes" in messages
+    left = {out / name for name in contents(out)}
+    assert parts.keys() <= left == set(out.glob(".*/[!.]*"))
+
+
+@pytest.fixture(scope="module")
+def long_video(tmp_path_factory):
+    """A video of four parts, and the bytes of its unbroken result."""
+    source = tmp_path_factory.mktemp("long") / "a.mp4"
+    videos.write(source, 10 * videos.numbered(200), sound="aac", preset="ultrafast")
+    return source, resize_file(source, config="fast", jobs=1).destination.read_bytes()
+
+
+@pytest.mark.slow
+def test_a_killed_video_goes_on_from_its_last_part(start, long_video, tmp_path):
+    process = command(start, long_video[0], tmp_path, "-j", 1)
+    parts = finished_parts(tmp_path, process, 2)
+    process.kill()
+    process.wait()
+    process = command(start, long_video[0], tmp_path, "-j", 1)
+    assert parts.items() < finished_parts(tmp_path, process, len(parts) + 1).items()
+    assert process.wait() == 0 and contents(tmp_path) == {"a.mp4": long_video[1]}
 
 
 @pytest.fixture
@@ -142,6 +169,19 @@ def test_a_cluster_takes_videos(cluster, tmp_path, monkeypatch):
     (outcome,) = resize_folder("in", videos=True, config="fast", cluster=cluster[0])
     assert outcome.status == "done"
     assert len(videos.times("in_x2/a.mkv")) == 6 and len(videos.sound("in_x2/a.mkv"))
+
+
+@pytest.mark.slow
+def test_two_workers_share_one_video_and_one_of_them_may_die(start, cluster, long_video, tmp_path):
+    import distributed
+
+    address, (_, worker, _) = cluster
+    with distributed.Client(address, set_as_default=False) as client:
+        process = command(start, long_video[0], tmp_path, "--cluster", address)
+        while not all(client.run(lambda dask_worker: dask_worker.state.executing_count).values()):
+            assert process.poll() is None
+        worker.kill()
+    assert process.wait(120) == 0 and contents(tmp_path) == {"a.mp4": long_video[1]}
 
 
 @pytest.mark.slow

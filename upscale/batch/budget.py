@@ -39,8 +39,8 @@ class Budget:
     A file's weight is the bytes of its pixels. Once `stop` is set, every request raises `Stopped`.
     """
 
-    def __init__(self, jobs: int, total_weight: int) -> None:
-        self.stop = threading.Event()
+    def __init__(self, jobs: int, total_weight: int, stop: threading.Event | None = None) -> None:
+        self.stop = stop or threading.Event()
         self._cores, self._memory = (
             _FairSemaphore(jobs),
             _FairSemaphore(jobs * BYTES_PER_CORE),

@@ -1,22 +1,30 @@
 """Runs tasks on an existing Dask cluster, whose machines share the storage."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from upscale.batch.budget import Budget
-from upscale.batch.process import process
+from upscale.batch.process import Progress, process
 from upscale.batch.tasks import Outcome, Task
 from upscale.batch.waiting import as_finished
 from upscale.config import Config, fingerprint
-from upscale.core.errors import ConfigError, UpscaleError
+from upscale.core.errors import ConfigError, Stopped, UpscaleError
 from upscale.core.revision import METHOD_REVISION
+from upscale.core.workers import worker_count
 from upscale.files.atomic import check_writable, make_folders, temporary_name
 from upscale.files.failures import explain
+
+if TYPE_CHECKING:
+    from upscale.batch.transcoding import Transcoding
+    from upscale.jobs import Workers
 
 try:
     from distributed import Client, KilledWorker
@@ -28,32 +36,76 @@ except ImportError:
 
 TIMEOUT_SECONDS = 5
 """How long to wait for the scheduler to answer, and again for a first worker."""
+_MOST_VIDEOS, _POLL_SECONDS = 16, 0.1
+"""How many long videos are directed at once, and how often each looks whether to stop."""
 _WORKER_DIED = "the workers that took it died; give them more memory and run the command again"
 
 
-def run_on_cluster(tasks: list[Task], address: str, jobs: int) -> Iterator[Outcome]:
-    """Run tasks on the Dask cluster at `address`, one a worker thread, each on `jobs` cores."""
-    with _connected(address) as client:
+def run_on_cluster(
+    tasks: list[Task], address: str, jobs: int, progress: Progress
+) -> Iterator[Outcome]:
+    """Run tasks on the Dask cluster at `address`, one a worker thread, each on `jobs` cores.
+
+    A video of several parts is directed from here: the workers make its parts, and this joins them.
+    """
+    with _connected(address) as client, ExitStack() as cleanup:
         _check_workers(client, tasks)
-        executor = client.get_executor(pure=False)
-        # `partial` hides the task from Dask, which searches arguments for nested task graphs.
-        waiting = {executor.submit(partial(_work, _absolute(task), jobs)): task for task in tasks}
+        executor, stop = client.get_executor(pure=False), threading.Event()
+        directors = ThreadPoolExecutor(min(_thread_count(client), _MOST_VIDEOS))
+        cleanup.callback(directors.shutdown, wait=False, cancel_futures=True)
+        cleanup.callback(stop.set)
+
+        def submit(task: Task) -> Future[Outcome]:
+            if len(getattr(task.source, "parts", ())) < 2:
+                # `partial` hides the task from Dask, which searches arguments for task graphs.
+                return executor.submit(partial(_work, _absolute(task), jobs))
+            budget, make = Budget(1, task.weight, stop), partial(_make_parts, client, jobs)
+            arguments = _absolute(task), budget, False, partial(progress, task), make
+            return directors.submit(process, *arguments)
+
+        waiting = {submit(task): task for task in tasks}
         for future in as_finished(list(waiting), lambda: client.status == "running"):
             if future.cancelled():
                 continue
             error = future.exception()
-            if error and client.status != "running":
+            if client.status != "running" and (error or future.result().error):
                 break
             task = waiting.pop(future)
             if error:
-                cause = _WORKER_DIED if isinstance(error, KilledWorker) else explain(error)
-                yield Outcome(task.source.path, "failed", task.destination, error=cause)
+                yield Outcome(task.source.path, "failed", task.destination, error=_cause(error))
             else:
                 yield replace(
                     future.result(), source=task.source.path, destination=task.destination
                 )
         if waiting:
             raise UpscaleError(f"lost the scheduler at {address}; the same command will resume")
+
+
+def _make_parts(
+    client: Client, jobs: int, video: "Transcoding", parts: Sequence[range], workers: "Workers"
+) -> None:
+    """Have the cluster make a video's parts. Each carries the video's index, so few wait there."""
+    executor, waiting = client.get_executor(pure=False), deque(parts)
+    running: dict[Future[None], range] = {}
+    while waiting or running:
+        for _ in range(min(2 * _thread_count(client) - len(running), len(waiting))):
+            part = waiting.popleft()
+            running[executor.submit(partial(_make_part, video, part, jobs))] = part
+        while not (done := wait(running, _POLL_SECONDS, FIRST_COMPLETED).done):
+            if workers.stop and workers.stop.is_set():
+                raise Stopped
+        for future in done:
+            if error := future.exception():
+                raise UpscaleError(_cause(error))
+            workers.progress(len(running.pop(future)) / video.task.frame_count)
+
+
+def _thread_count(client: Client) -> int:
+    return max(sum(client.nthreads().values()), 1)
+
+
+def _cause(error: BaseException) -> str:
+    return _WORKER_DIED if isinstance(error, KilledWorker) else explain(error)
 
 
 @contextmanager
@@ -129,6 +181,10 @@ def _absolute(task: Task) -> Task:
 
 
 def _work(task: Task, jobs: int) -> Outcome:
-    from upscale.core.workers import worker_count
-
     return process(task, Budget(worker_count(jobs), task.weight))
+
+
+def _make_part(video: "Transcoding", part: range, jobs: int) -> None:
+    from upscale.jobs import Workers
+
+    video.make([part], Workers.of(jobs))

@@ -71,13 +71,15 @@ def _jobs(
 ) -> Iterator[tuple[Job, Workers]]:
     """Plan a job for each frame of the result, with workers that report its share of progress."""
     area, first = sum(math.prod(geometry.target) for geometry in geometries), pictures[0]
-    provenances, names = [each.provenance for each in pictures], task.source.names()
+    provenances, names = [each.provenance for each in pictures], task.pictures.names()
     shared = shared_acquisition(first, task.size, task.settings.config)
     for number, geometry in enumerate(geometries):
         if workers.stop and workers.stop.is_set():
             raise Stopped
         frames = tuple(each.frames[number] for each in pictures)
-        inputs = Input(frames, provenances, task.source.reference_index, first.cmyk, shared, names)
+        inputs = Input(
+            frames, provenances, task.pictures.reference_index, first.cmyk, shared, names
+        )
         its_workers = workers.for_share(math.prod(geometry.target) / area)
         yield plan_job(task.job, inputs, geometry, task.settings.config, its_workers), its_workers
 

@@ -157,8 +157,9 @@ def _check_kinds(found: list[_Input], settings: Settings) -> None:
     """Refuse an option that is for videos where there are only images, and the other way round."""
     kinds = {each.is_video for each in found}
     asked = format_named(settings.format, or_video=True) if settings.format else None
-    if kinds == {False} and (settings.frames or (asked and asked.is_video)):
-        option = "--frames" if settings.frames else f"the format {settings.format}"
+    flag = "--frames" if settings.frames else "--fields" * (settings.fields != "auto")
+    if kinds == {False} and (flag or (asked and asked.is_video)):
+        option = flag or f"the format {settings.format}"
         raise ConfigError(f"{option} is for videos; those in a folder are taken with --videos")
     if kinds == {True} and asked and not asked.is_video:
         raise ConfigError(f"{asked.name} holds no video; `upscale stack` makes a picture of one")

@@ -115,9 +115,9 @@ class FrameSource:
         for file in dict.fromkeys(file for file, _ in places):
             with naming(file.path):
                 if not isinstance(file, Header):
-                    from upscale.files.video.decoding import Decoder
+                    from upscale.files.video.frames import read_pictures
 
-                    pictures = Decoder(file).pictures(self.numbers)[: len(self.numbers)]
+                    pictures = read_pictures(file, self.numbers)[: len(self.numbers)]
                     if len(pictures) <= (self.reference_index or 0):
                         raise UpscaleError(f"the video ends before frame {self.reference}")
                     return pictures

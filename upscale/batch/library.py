@@ -39,6 +39,7 @@ def resize_file(
     jobs: int | None = None,
     max_megapixels: float = MAX_MEGAPIXELS,
     frames: slice | None = None,
+    fields: str = "auto",
 ) -> Outcome:
     """Enlarge one image or video file as the command does, and raise `UpscaleError` if that fails.
 
@@ -74,6 +75,7 @@ def resize_folder(
     max_megapixels: float = MAX_MEGAPIXELS,
     videos: bool = False,
     frames: slice | None = None,
+    fields: str = "auto",
     cluster: str | None = None,
     progress: Callable[[Outcome], object] | None = None,
 ) -> list[Outcome]:

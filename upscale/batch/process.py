@@ -1,17 +1,19 @@
 """Runs any task from file to file: checks the stamp, decodes, computes, encodes and warns."""
 
+import shutil
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from itertools import filterfalse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upscale.batch.budget import Budget
-from upscale.batch.tasks import Outcome, Settings, Source, Task
+from upscale.batch.tasks import Outcome, PictureSource, Settings, Task
 from upscale.core.errors import Stopped, UpscaleError
-from upscale.files.atomic import check_writable
+from upscale.files.atomic import check_writable, parts_folder
 from upscale.files.conform import at_dpi, conform
 from upscale.files.failures import explain
 from upscale.files.formats import Format
@@ -20,27 +22,46 @@ from upscale.files.stamp import Stamp, is_edited, read_stamp
 from upscale.files.write import write_image
 
 if TYPE_CHECKING:
+    from upscale.batch.transcoding import PartMaker
     from upscale.jobs import Job
 
-Progress = Callable[[float], object]
-"""A callback, run on any thread, that takes each newly finished fraction of a task."""
+Progress = Callable[..., object]
+"""A callback, run on any thread, that takes each newly finished fraction of a task.
+
+For a fraction that an earlier run has finished, it also gets `is_work=False`.
+"""
+
+
+def no_progress(*_: object, **__: object) -> None:
+    pass
 
 
 def process(
-    task: Task, budget: Budget, dry_run: bool = False, progress: Progress = lambda share: None
+    task: Task,
+    budget: Budget,
+    dry_run: bool = False,
+    progress: Progress = no_progress,
+    make_parts: "PartMaker | None" = None,
 ) -> Outcome:
     """Run one task of a batch. An exception is not raised, but returned as a failed outcome."""
     try:
-        return perform(task, budget, dry_run, progress)
+        return perform(task, budget, dry_run, progress, make_parts)
     except Exception as error:
         cause = "interrupted" if isinstance(error, Stopped) else explain(error, task.source.path)
         return Outcome(task.source.path, "failed", task.destination, task.size, error=cause)
 
 
 def perform(
-    task: Task, budget: Budget, dry_run: bool = False, progress: Progress = lambda share: None
+    task: Task,
+    budget: Budget,
+    dry_run: bool,
+    progress: Progress,
+    make_parts: "PartMaker | None" = None,
 ) -> Outcome:
-    """Make a task's result, unless it is up to date. Errors are raised."""
+    """Make a task's result, unless it is up to date. Errors are raised.
+
+    `make_parts` has the parts of a video made elsewhere.
+    """
     outcome = Outcome(task.source.path, "planned", task.destination, task.size)
     with budget.memory(task.weight):
         started, stamp = time.perf_counter(), task.stamp()
@@ -48,15 +69,17 @@ def perform(
             if task.settings.keep_times and not dry_run and task.job != "stack":
                 for path in filterfalse(is_edited, task.outputs):
                     task.origin(task.source.path).copy_times(path)
-            return replace(outcome, status="skipped")
-        if dry_run:
-            return outcome
-        make = _make_video if task.format.is_video else _make_picture
-        done = make(task, stamp, budget, progress)
-        return replace(done, seconds=time.perf_counter() - started)
+            outcome = replace(outcome, status="skipped")
+        elif not dry_run:
+            make = partial(_make_video, make_parts) if task.format.is_video else _make_picture
+            done = make(task, stamp, budget, progress)
+            outcome = replace(done, seconds=time.perf_counter() - started)
+        if task.format.is_video and not dry_run:
+            shutil.rmtree(parts_folder(task.destination), ignore_errors=True)
+        return outcome
 
 
-def read_for_format(source: Source, format: Format, strip: bool) -> list[Picture]:
+def read_for_format(source: PictureSource, format: Format, strip: bool) -> list[Picture]:
     """Decode a source, and drop the frames and channels that the result's format cannot hold."""
     return [conform(each.stripped() if strip else each, format) for each in source.read()]
 
@@ -68,7 +91,7 @@ def _make_picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Pro
 
     settings = task.settings
     with budget.core():
-        pictures = read_for_format(task.source, task.format, settings.strip)
+        pictures = read_for_format(task.pictures, task.format, settings.strip)
 
     with ExitStack() as cores:
         workers = Workers(cores.enter_context(budget.cores(task.weight)), budget.stop, progress)
@@ -94,14 +117,19 @@ def _make_picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Pro
     return replace(outcome, warnings=(*outcome.warnings, *lost))
 
 
-def _make_video(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
+def _make_video(
+    make_parts: "PartMaker | None",
+    task: Task,
+    stamp: Stamp | None,
+    budget: Budget,
+    progress: Progress,
+) -> Outcome:
     from upscale.batch.transcoding import transcode
     from upscale.jobs import Workers
 
+    assert stamp
     with budget.cores(task.weight) as count:
-        clip, frames, lost = transcode(task, stamp, Workers(count, budget.stop, progress))
-    outcome = _done_outcome(task, clip.job, frames)
-    return replace(outcome, stages=clip.stages, warnings=(*outcome.warnings, *lost))
+        return transcode(task, stamp, Workers(count, budget.stop, progress), make_parts)
 
 
 def _done_outcome(task: Task, job: "Job", count: int) -> Outcome:
@@ -117,7 +145,7 @@ def _done_outcome(task: Task, job: "Job", count: int) -> Outcome:
         stages=job.stages,
         config_warnings=job.unused_keys,
     )
-    return task.source.outcome(base, job, count)
+    return task.pictures.outcome(base, job, count)
 
 
 def needs_work(outputs: list[Path], stamp: Stamp | None, settings: Settings) -> bool:

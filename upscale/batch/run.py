@@ -3,14 +3,14 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 
 from upscale.batch.budget import Budget
 from upscale.batch.folders import BatchPlan
-from upscale.batch.process import Progress, perform, process
+from upscale.batch.process import Progress, no_progress, perform, process
 from upscale.batch.tasks import Outcome, Task
 from upscale.batch.waiting import as_finished
 from upscale.core.workers import worker_count
@@ -27,11 +27,11 @@ def run(
     jobs: int | None = None,
     cluster: str | None = None,
     dry_run: bool = False,
-    progress: Callable[[Task, float], object] = lambda task, share: None,
+    progress: Progress = no_progress,
 ) -> Generator[Outcome, None, None]:
     """Run a batch, yielding each file's outcome when it is known. Closing this stops the work.
 
-    `progress` is called, on any thread, with each newly finished fraction of a local task.
+    `progress` is called, on any thread, with a task and each newly finished fraction of it.
     """
     yield from plan.without_task
     if not plan.tasks:
@@ -47,13 +47,13 @@ def run(
         else:
             from upscale.batch.cluster import run_on_cluster
 
-            yield from run_on_cluster(plan.tasks, cluster, jobs or 1)
+            yield from run_on_cluster(plan.tasks, cluster, jobs or 1, progress)
     finally:
         remove_leftovers(outputs)
 
 
 def _run_on_threads(
-    tasks: list[Task], jobs: int, progress: Callable[[Task, float], object], dry_run: bool = False
+    tasks: list[Task], jobs: int, progress: Progress, dry_run: bool = False
 ) -> Iterator[Outcome]:
     """Run tasks on threads. The caller's only waits, so Ctrl-C works while an encoder is busy."""
     budget = Budget(jobs, sum(task.weight for task in tasks))
@@ -88,12 +88,11 @@ def run_alone(
     task: Task,
     jobs: int | None,
     dry_run: bool = False,
-    progress: Progress = lambda share: None,
+    progress: Progress = no_progress,
     stop: threading.Event | None = None,
 ) -> Outcome:
     """Run a single task on the calling thread. Errors are raised."""
-    budget = Budget(worker_count(jobs), task.weight)
-    budget.stop = stop or budget.stop
+    budget = Budget(worker_count(jobs), task.weight, stop)
     if not dry_run:
         remove_leftovers(task.outputs)
     return perform(task, budget, dry_run, progress)

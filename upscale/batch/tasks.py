@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol, cast
 
 from upscale.batch.sizing import DEFAULT_SIZING, Sizing, sizing_of
 from upscale.config import Config, fingerprint, load_config
@@ -15,7 +15,7 @@ from upscale.core.geometry import Geometry
 from upscale.core.grid import Size
 from upscale.core.revision import METHOD_REVISION
 from upscale.files.atomic import Origin
-from upscale.files.formats import Format, format_named
+from upscale.files.formats import FIELDS, Format, format_named
 from upscale.files.limits import MAX_MEGAPIXELS, check_result, checked_dpi
 from upscale.files.picture import Picture
 from upscale.files.read import Header, decode
@@ -44,12 +44,16 @@ class Settings:
     """Whether the videos in a folder are inputs too."""
     frames: slice | None = field(default=None, hash=False)
     """The range of frames to take from each video."""
+    fields: str = "auto"
+    """How the fields of each video belong together: one of `FIELDS`."""
 
     def __post_init__(self) -> None:
         if self.format is not None:
             format_named(self.format, or_video=True)
         if self.frames is not None and not _is_range(self.frames):
             raise ConfigError(f"frames must be such as slice(10, 30), not {self.frames!r}")
+        if self.fields not in FIELDS:
+            raise ConfigError(f"fields must be one of {', '.join(FIELDS)}, not {self.fields!r}")
         if self.quality is not None and self.quality not in range(1, 101):
             raise ConfigError(f"the quality must be a whole number to 100, not {self.quality!r}")
         if self.dpi is not None:
@@ -88,11 +92,15 @@ class Source(Protocol):
     def area(self) -> int:
         """The total number of pixels in the input frames that are used."""
 
+    def digest(self) -> str: ...
+
+
+class PictureSource(Source, Protocol):
+    """A source whose pictures are all decoded at once, as those of a video are not."""
+
     @property
     def reference_index(self) -> int | None:
         """The index in `read()` of the picture that the user chose as the reference, if any."""
-
-    def digest(self) -> str: ...
 
     def names(self) -> Sequence[str]:
         """A name for each picture of `read()`, for use in messages."""
@@ -165,6 +173,11 @@ class Task:
     @property
     def size(self) -> Size:
         return self.geometries[0].target
+
+    @property
+    def pictures(self) -> PictureSource:
+        """The source of a task that is no video."""
+        return cast(PictureSource, self.source)
 
     def stamp(self) -> Stamp | None:
         sizes = tuple(geometry.target for geometry in self.geometries)

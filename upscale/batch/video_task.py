@@ -1,26 +1,28 @@
 """The task of enlarging a video: which frames, and to what size and format."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from upscale.batch.sizing import Factor, frames_within
 from upscale.batch.tasks import Outcome, Settings, Task
+from upscale.config import Config
 from upscale.core.geometry import Geometry
 from upscale.files.formats import WEBM, Format
-from upscale.files.picture import Picture
 from upscale.files.stamp import digest
-from upscale.files.video.decoding import Decoder
 from upscale.files.video.encoding import Encoding
 from upscale.files.video.header import Video
+from upscale.files.video.tracks import TimeSpan
 
-if TYPE_CHECKING:
-    from upscale.jobs import Job
-
-_MAX_STILLS, _MIN_STILLS, _STILLS_PIXELS = 8, 3, 20_000_000
+_PART_PIXELS, _PART_FRAMES = 400_000_000, (64, 500)
+"""The pixels of a part's input and result, which take `photo` about 20 s on one core, and the
+bounds on its frames. Fewer frames would add over a tenth for those that parts both decode."""
+_CRISP_COST, _LOCAL_COST = 2, 8
+"""About how many times longer than `photo` a frame takes with crisp classes, and local ones."""
+_MOST_LEAD_IN = 8
+"""How many times its own frames a part may have to decode first, from the key frame before it."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,9 @@ class VideoSource:
 
     encoding: Encoding
     numbers: range
+    parts: tuple[range, ...]
+    """`numbers`, cut into the parts that are made one at a time."""
     notes: tuple[str, ...]
-    reference_index = None
 
     @property
     def video(self) -> Video:
@@ -57,21 +60,6 @@ class VideoSource:
     def digest(self) -> str:
         return digest(self.path)
 
-    def names(self) -> Sequence[str]:
-        return [str(self.path)]
-
-    def read(self) -> list[Picture]:
-        """Decode stills for estimation. They span the whole video, so a part gets the same look."""
-        video = self.video
-        count = min(max(_STILLS_PIXELS // math.prod(video.size), _MIN_STILLS), _MAX_STILLS)
-        numbers = sorted({(2 * k + 1) * video.count // (2 * count) for k in range(count)})
-        pictures = Decoder(video).pictures(numbers)
-        return [each for each in pictures if each.size == video.size] or pictures[:1]
-
-    def outcome(self, base: Outcome, job: "Job", count: int) -> VideoOutcome:
-        outcome = replace(base, warnings=(*self.notes, *base.warnings))
-        return VideoOutcome(**vars(outcome), frame_count=count)
-
 
 def video_task(video: Video, destination: Path, format: Format, settings: Settings) -> Task:
     """Plan a video's enlargement. A factor keeps the pixel aspect; a size, or WebM, makes it 1."""
@@ -82,12 +70,34 @@ def video_task(video: Video, destination: Path, format: Format, settings: Settin
     notes = [rounded] * (size != asked) + ["--dpi has no effect on a video"] * bool(settings.dpi)
 
     aspect, quality = (
-        video.aspect if keeps_shape else Fraction(1),
+        video.layout.aspect if keeps_shape else Fraction(1),
         settings.quality or format.quality,
     )
     assert quality
     numbers = frames_within(settings.frames, video.count)
-    source = VideoSource(Encoding(video, format, size, aspect, quality), numbers, tuple(notes))
+    encoding = Encoding(video, format, size, aspect, quality, _span(video, numbers))
+    source = VideoSource(encoding, numbers, _parts(encoding, numbers, settings.config), (*notes,))
     geometries = (Geometry.resizing(video.size, size),)
     task = Task("video", source, destination, format, geometries, settings)
-    return replace(task, stamp_extras=(numbers, aspect), frame_count=len(numbers))
+    return replace(task, stamp_extras=(numbers, aspect, settings.fields), frame_count=len(numbers))
+
+
+def _span(video: Video, numbers: range) -> TimeSpan:
+    if len(numbers) == video.count:
+        return TimeSpan(video.start)
+    ends = [*video.times[numbers.stop :][:1], video.times[-1] + video.packets.duration[-1]]
+    return TimeSpan(float(video.times[numbers.start]), float(ends[0]))
+
+
+def _parts(encoding: Encoding, numbers: range, config: Config) -> tuple[range, ...]:
+    """Cut frames into parts. That depends on no machine or clock, so every run cuts alike."""
+    pixels = math.prod(encoding.video.size) + math.prod(encoding.size)
+    length = min(max(_PART_PIXELS // pixels, _PART_FRAMES[0]), _PART_FRAMES[1])
+    is_local = config.local and not config.learned
+    length //= _LOCAL_COST if is_local else _CRISP_COST if config.crispness else 1
+    length = math.ceil(len(numbers) / math.ceil(len(numbers) / length))
+    starts = [numbers.start]
+    while (start := starts[-1]) < numbers.stop:
+        lead_in = start - encoding.video.key_before(start)
+        starts.append(min(start + max(length, lead_in // _MOST_LEAD_IN), numbers.stop))
+    return tuple(range(*ends) for ends in pairwise(starts))

@@ -11,6 +11,7 @@ from click.shell_completion import CompletionItem
 
 from upscale.cli import FAILED, INTERRUPTED, flags, main, patterns, streams
 from upscale.cli.printing import say
+from upscale.files.formats import FIELDS
 
 _EPILOG = """\b
 Examples:
@@ -64,6 +65,13 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
 @flags.stamped_options
 @click.option("--videos", is_flag=True, help="Also enlarge the videos in a folder.")
 @flags.frames_option("all of a video")
+@click.option(
+    "--fields",
+    type=click.Choice(FIELDS),
+    default="auto",
+    help="A video's frames: whole, interlaced with that field first, or film with 3:2 pulldown.  "
+    "[default: auto]",
+)
 @flags.work_options
 @click.option("--cluster", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.version_option(package_name="upscale", message="upscale %(version)s")

@@ -114,9 +114,9 @@ class Progress:
                 )
             yield
 
-    def advance(self, task: Task, share: float) -> None:
+    def advance(self, task: Task, share: float, is_work: bool = True) -> None:
         """Count a newly finished fraction of a task. Any thread may call this."""
-        self._count(task.destination, share * task.weight, is_work=True)
+        self._count(task.destination, share * task.weight, is_work)
         if self._move_bar:
             self._move_bar()
 

@@ -43,3 +43,4 @@ def _keep_up_to(size: int) -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_THRESHOLD, size)
         libc.mallopt(_M_TRIM_THRESHOLD, 2 * max(size, _LARGEST_HEAP_BLOCK // 2))
+        libc.malloc_trim(0)  # Each part of a video has a new encoder, which may use another heap.

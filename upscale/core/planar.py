@@ -40,6 +40,16 @@ class FrameLayout:
     bits: int
     sitings: tuple[Siting, Siting]
     """The siting of chroma down the rows, and then across."""
+    aspect: Fraction = Fraction(1)
+    """A pixel's width over its height."""
+
+    def widening(self, other: "FrameLayout") -> Fraction:
+        """How much wider this picture looks than another at the same height.
+
+        Up to 3% counts as none: television's frames of 704 and 720 pixels have the same shape.
+        """
+        ratio = self.aspect * Fraction(*self.size) / (other.aspect * Fraction(*other.size))
+        return ratio if abs(ratio - 1) > 0.03 else Fraction(1)
 
     @property
     def chroma_shape(self) -> tuple[int, int]:
@@ -59,6 +69,6 @@ class VideoFrame:
     luma: Pixels
     chroma: Pixels | None
     """The Cb and Cr planes, 2xHxW. Grey video has none."""
-    time: Fraction
-    duration: Fraction
+    time: float
+    duration: float
     """How long the frame is shown. This and `time` are in seconds."""

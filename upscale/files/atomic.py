@@ -80,6 +80,11 @@ def temporary_name(path: Path) -> Path:
     return path.with_name(f".{_name_hash(path)}.{os.urandom(4).hex()}{_PART}")
 
 
+def parts_folder(path: Path) -> Path:
+    """The hidden folder beside a video's result in which its finished parts wait to be joined."""
+    return path.with_name(f".{_name_hash(path)}{_PART}s")
+
+
 def check_writable(path: Path) -> None:
     """Raise now, before any work, the error that writing `path` is sure to give."""
     folder = next((parent for parent in path.absolute().parents if parent.exists()), None)

@@ -109,6 +109,8 @@ BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 
 VIDEO_FORMATS = (MOV, WEBM, MKV, MP4)
 """The video formats that are written. MP4, the last, also stands for any other input video."""
+FIELDS = ("auto", "progressive", "top", "bottom", "telecine")
+"""What a user may declare of a video's fields."""
 WRITABLE_VIDEO = ("mp4", "mov", "mkv", "webm")
 ANY_BY_SUFFIX = BY_SUFFIX | {suffix: each for each in VIDEO_FORMATS for suffix in each.suffixes}
 

@@ -74,7 +74,7 @@ class Workers:
     count: int
     stop: threading.Event | None = None
     """The flag that, once it is set, soon makes the work raise `Stopped`."""
-    progress: Callable[[float], object] = lambda share: None
+    progress: Callable[..., object] = lambda share: None
     """The callback that gets each further share of the work that is done, on any thread."""
 
     @staticmethod

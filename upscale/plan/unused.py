@@ -14,7 +14,7 @@ _HINTS = {
     "initial": "`-c fast` and `-c aqua` use it to enlarge",
     "local": "`-c aqua` uses it",
     "stack": "`upscale stack` uses it",
-    "steadiness": "it is for enlarging videos",
+    "steadiness": "`-c photo` and `-c fast` use it to enlarge a video",
     "sensor": "`-c fast` uses it",
     "deblur": "`-c photo` uses it on a single photo whose PSF is not declared",
     "denoise": "`-c photo` uses it to enlarge",

@@ -10,7 +10,8 @@ from PIL import Image
 
 from tests import videos
 from tests.videos import run
-from upscale.files.video.decoding import Decoder
+from upscale.files.video.fields import PROGRESSIVE
+from upscale.files.video.frames import read_frames
 from upscale.files.video.header import read_video_header
 
 
@@ -48,10 +49,9 @@ def test_damage_in_the_middle_costs_only_its_frames():
 
 def test_no_frame_is_skipped_where_the_packets_miscount_them():
     video = read_video_header(videos.write("a.mp4", videos.numbered(70), g=35, sc_threshold=0))
-    assert len(video.seek_points) > 1
-    seek_points = tuple(point._replace(frame=point.frame // 2) for point in video.seek_points)
-    frames = Decoder(replace(video, count=35, seek_points=seek_points)).frames(range(35))
-    assert [videos.number_of(frame.luma) for frame in frames] == list(range(70))
+    video = replace(video, times=video.times[::2])
+    parts = (read_frames(video, part, PROGRESSIVE) for part in (range(20), range(20, 35)))
+    assert [videos.number_of(frame.luma) for part in parts for frame in part] == list(range(70))
 
 
 def test_a_video_without_frames_fails_alone_and_says_why():
@@ -117,3 +117,11 @@ def test_a_jpeg_names_the_pictures_after_it():
     assert "not kept: the pictures that follow" in run("a.jpg -c fast").stderr
     Image.fromarray(videos.view()).save("one.mjpg", "JPEG")
     assert "warning" not in run("one.mjpg -c fast").stderr and Path("one_x2.jpg").exists()
+
+
+def test_a_broadcast_goes_on_after_a_long_stretch_of_nothing():
+    data = videos.write("a.ts", videos.numbered(60), "mpeg2video", g=5, sound="mp2").read_bytes()
+    middle = len(data) // 376 * 188
+    Path("a.ts").write_bytes(data[:middle] + bytes(188 * 1000) + data[middle:])
+    run("a.ts -c fast")
+    assert list(map(videos.number_of, videos.pictures("a_x2.mp4"))) == list(range(60))

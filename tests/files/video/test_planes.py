@@ -138,11 +138,11 @@ def test_pixels_that_are_not_square(quarters):
             return stream.width, stream.height, stream.sample_aspect_ratio or 1
 
     videos.write("a.mp4", red(), before=stretch)
-    for flags in "-o kept.mp4", "-o square.webm", "--size 384x384 -o fitted.mp4":
+    for flags in "-o kept.mp4", "-o kept.mkv", "-o square.webm", "--size 384x384 -o fitted.mp4":
         run("a.mp4 -c fast", flags)
     run("stack a.mp4 -c fast -o b.png")
     order = slice(None, None, -1 if quarters else 1)
-    assert shape("kept.mp4") == (*(128, 96)[order], Fraction(*(3, 2)[order]))
+    assert shape("kept.mp4") == shape("kept.mkv") == (*(128, 96)[order], Fraction(*(3, 2)[order]))
     assert shape("square.webm") == (*(192, 96)[order], 1)
     assert shape("fitted.mp4") == (*(384, 192)[order], 1)
     assert Image.open("b.png").size == (192, 96)[order]
@@ -211,3 +211,26 @@ def test_frames_of_another_size_are_brought_to_the_same():
     run("a.h264")
     assert np.abs(np.array(videos.pictures("a_x2.mp4"), int) - RED).max() <= 4
     assert videos.lumas("a_x2.mp4").shape == (4, 96, 128)
+
+
+def test_matroska_states_the_display_width_itself():
+    """Chromium ignores the pixel shape within H.264. Width 192 is element 54B0, here of 4 bytes."""
+    videos.write("a.mkv", red(), before=codec_tags(sample_aspect_ratio=Fraction(3, 2)))
+    run("a.mkv -c fast")
+    assert b"\x54\xb0\x84" + (192).to_bytes(4) in Path("a_x2.mkv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("aspect", "shown"), [(Fraction(4, 3), (72, 128)), (Fraction(3, 4), (96, 96))]
+)
+def test_a_picture_whose_shape_changes_midway_gets_bars(aspect, shown):
+    with Path("a.ts").open("wb") as file:
+        for each in Fraction(1), aspect:
+            tags = codec_tags(sample_aspect_ratio=each)
+            file.write(videos.write("part.ts", 3 * red(), before=tags).read_bytes())
+    assert "black bars" in run("a.ts").stderr
+    pictures = np.array(videos.pictures("a_x2.mp4"), int)
+    is_red = pictures[..., 0] > 120
+    assert [(x.any(1).sum(), x.any(0).sum()) for x in is_red] == [(96, 128)] * 6 + [shown] * 6
+    assert np.array_equal(is_red[-1], is_red[-1, ::-1, ::-1]) and pictures[-1, 0, 0].max() < 4
+    assert np.abs(pictures[-1, 48, 64] - RED).max() <= 4

@@ -110,3 +110,38 @@ def test_cameras_files_play_in_a_browser_with_their_sound(data, browser, name):
         pytest.approx(videos.times(source)[30], abs=0.15),
         True,
     ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "count", "seconds"),
+    [
+        ("MOV001.MOD", 25, 1),
+        ("t.ogg", 50, 2),
+        ("overlap.ts", 25, 1),
+        ("joined_short.ts", 100, 4),
+        ("forward.ts", 100, 4),
+        ("wrap.ts", 100, 4),
+        ("two_edits.mov", 75, 3),
+        ("psf25.mpg", 10, 0.4),
+        ("telecine.mpg", 16, 0.67),
+        ("unflagged.mp4", 16, 0.32),
+        ("huff.mkv", 16, 0.32),
+        ("mj.mov", 16, 0.32),
+        ("wrongorder.mpg", 16, 0.32),
+    ],
+)
+def test_old_recordings_have_their_frames_and_their_length(data, name, count, seconds):
+    (record,) = run(data / "faults/recordings" / name, "-c fast -s 1 -o b.mp4 --json").records
+    with av.open("b.mp4") as container:
+        assert record["frame_count"] == count
+        assert container.duration / 1e6 == pytest.approx(seconds, abs=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["calendar", "walk"])
+def test_no_progressive_clip_is_taken_for_interlaced(data, name):
+    """FFmpeg's `idet` finds every frame of `calendar` interlaced."""
+    frames = [np.asarray(Image.open(path)) for path in sorted((data / "clips" / name).iterdir())]
+    videos.write("a.mkv", frames, "ffv1")
+    assert run("a.mkv -c pixels -s 1 --json").records[0]["frame_count"] == len(frames)

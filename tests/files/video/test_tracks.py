@@ -193,3 +193,91 @@ def test_what_a_format_cannot_hold_is_named():
     assert ["transparency" in record["warnings"][0], "font.ttf" in record["warnings"][1]] == [1, 1]
     assert len(run("a.mkv -c fast --json").records[0]["warnings"]) == 1
     assert b"glyphs" in Path("a_x2.mkv").read_bytes()
+
+
+def with_sound(name, codec, rate=SOUND_RATE, layout="mono", empty=None):
+    """A second of video with a tone in each channel, and perhaps an `empty` track of that codec."""
+    with av.open(name, "w") as container:
+        stream = container.add_stream("mpeg4", 25, width=32, height=32)
+        track = container.add_stream(codec, rate, layout=layout)
+        if empty:
+            container.add_stream(empty, rate)
+        tone = np.float32([np.sin(np.arange(rate) * 2000 * np.pi / rate) / 4] * track.channels)
+        samples = av.AudioFrame.from_ndarray(tone, "fltp", layout)
+        samples.rate, samples.pts = rate, 0
+        frames = [av.VideoFrame.from_ndarray(videos.view(size=(32, 32))) for _ in range(25)]
+        container.mux([packet for frame in [*frames, None] for packet in stream.encode(frame)])
+        container.mux([*track.encode(samples), *track.encode()])
+    return name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "codec", "rate", "layout", "format"),
+    [
+        ("a.avi", "mp3", 11_025, "mono", "mp4"),
+        ("a.mp4", "aac", 48_000, "quad", "webm"),
+        ("a.mkv", "ac3", 48_000, "5.1(side)", "webm"),
+        ("a.mov", "pcm_s24le", 192_000, "6.1", "mp4"),
+    ],
+)
+def test_sound_that_a_muxer_or_encoder_refuses_is_converted(name, codec, rate, layout, format):
+    assert "warning" not in run(with_sound(name, codec, rate, layout), f"-o b.{format}").stderr
+    assert abs(np.fft.rfft(videos.sound(f"b.{format}"), SOUND_RATE)).argmax() == 1000
+    with av.open(f"b.{format}") as container:
+        assert container.streams.audio[0].channels == av.AudioLayout(layout).nb_channels
+
+
+@pytest.mark.parametrize(
+    ("name", "format", "codec"),
+    [("a.vob", "mp4", "aac"), ("a.vob", "mkv", "ac3"), ("a.mp4", "mp4", "ac3")],
+)
+def test_a_discs_ac3_is_converted_for_mp4_alone(name, format, codec):
+    run(videos.write(name, videos.still(9), "mpeg2video", sound="ac3"), f"-c fast -o b.{format}")
+    with av.open(f"b.{format}") as container:
+        assert container.streams.audio[0].name == codec
+
+
+def test_a_track_that_is_announced_but_empty_is_left_out():
+    (record,) = run(with_sound("a.ts", "aac", empty="ac3"), "-c fast --json").records
+    assert record["warnings"] == ["not kept: a track of sound (ac3)"]
+    assert abs(np.fft.rfft(videos.sound("a_x2.mp4"), SOUND_RATE)).argmax() == 1000
+
+
+def test_xmp_and_a_cameras_date_are_kept_or_named():
+    packet = (
+        b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><r:RDF xmlns:r="http://www.w3.org/1999/02/22-rdf-syn'
+        b'tax-ns#"><r:Description xmlns:p="http://ns.adobe.com/xap/1.0/" p:Rating="4"/></r:RDF>'
+        b"</x:xmpmeta>"
+    )
+
+    def box(body):
+        return (4 + len(body)).to_bytes(4) + body
+
+    data, date = videos.write("a.mp4", videos.still(2)).read_bytes(), "2019-05-04T07:43:21+0200"
+    start = data.rindex(b"moov")
+    data = data[: start - 4] + box(data[start:] + box(b"udta" + box(b"date" + date.encode())))
+    xmp = box(b"uuid" + bytes.fromhex("be7acfcb97a942e89c71999491e3afac") + packet)
+    Path("a.mp4").write_bytes(data + xmp)
+    assert "warning" not in run("a.mp4 -c fast").stderr
+    with av.open("a_x2.mp4", container_options={"export_xmp": "1"}) as container:
+        assert 'Rating="4"' in container.metadata["xmp"] and container.metadata["date"] == date
+    assert "not kept: XMP" in run("a.mp4 -c fast -o b.mkv").stderr
+    run("a.mp4 -c fast --strip -o c.mp4")
+    assert not any(each in Path("c.mp4").read_bytes() for each in (b"Rating", b"2019"))
+
+
+def test_webms_transparency_is_named():
+    videos.write("a.webm", videos.still(2), "libvpx-vp9", "yuva420p")
+    assert "not kept: transparency" in run("a.webm -c fast").stderr
+
+
+def test_a_browsers_recording_gets_a_level_that_fits_its_true_rate():
+    def no_rate(container, stream):
+        stream.codec_context.framerate = Fraction(1000)
+
+    timestamps = np.cumsum(np.random.default_rng(0).integers(25, 60, 12)).tolist()
+    videos.write("a.webm", videos.still(12), "libvpx", timestamps=timestamps, before=no_rate)
+    run("a.webm -c fast -o b.mp4")
+    with av.open("b.mp4") as container:
+        assert container.streams.video[0].codec_context.level <= 13

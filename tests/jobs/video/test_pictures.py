@@ -9,6 +9,8 @@ from tests.jobs.stack.bursts import moved
 from tests.reference import portrait
 from tests.videos import lanczos, lumas, run
 from upscale.config import presets
+from upscale.jobs import render
+from upscale.jobs.video import clip
 from upscale.jobs.video.motion import motion_between
 
 
@@ -171,3 +173,47 @@ def test_motion_is_found_and_undone_at_any_size(shift):
     motion = motion_between(*small, noise=1)
     assert np.allclose(120 * np.median(motion.shifts, axis=(0, 1)), shift[::-1], atol=0.05)
     assert np.median(np.abs(motion.change(*large))) <= 0.2 * np.median(np.abs(large[0] - large[1]))
+
+
+def treated_alone(frames):
+    videos.write("a.mkv", frames, "ffv1")
+    return enlarged("--set steadiness=0")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("night_view", [(40, 150), (150, 250)])
+def test_the_treatment_changes_exactly_at_a_cut_from_day_to_night(night_view):
+    random = np.random.default_rng(0)
+    day = videos.panning(17)
+    night = [videos.with_noise(videos.view(*night_view), 10, random) for _ in range(20)]
+    whole = treated_alone([*day, *night, *day])
+    alone = np.concatenate([treated_alone(each) for each in (day, night, day)])
+    errors = np.array(list(map(rms, whole - alone)))
+    assert errors[17:37].max() < 1.5 and np.delete(errors, range(17, 37)).max() < 0.3
+
+
+@pytest.mark.slow
+def test_the_treatment_follows_noise_that_rises_slowly():
+    random, levels = np.random.default_rng(0), np.linspace(0, 12, 132)
+    frames = [videos.with_noise(videos.view(), level, random) for level in levels]
+    result, clean = treated_alone(frames), treated_alone(frames[:1])
+    errors = np.array([rms(each - clean) for each in result])
+    assert errors[0] < 1 and errors[-1] < 1.15 * rms(treated_alone(frames[-4:])[-1] - clean)
+    assert np.abs(np.diff(errors)).max() < 0.8
+
+
+def test_a_frame_that_repeats_is_not_computed_again(monkeypatch):
+    frames = np.repeat(videos.panning(4), [1, 3, 2, 1], axis=0)
+    frames[5, 20:24, 20:24] = 0, 200, 0
+    videos.write("a.mkv", frames, "ffv1")
+    calls = []
+    monkeypatch.setattr(clip, "render", lambda *each: calls.append(1) or render(*each))
+    result = enlarged()
+    assert len(calls) == 5 and np.allclose(videos.times("b.mkv"), np.arange(7) / 25)
+    assert (np.diff(result, axis=0) == 0).all(axis=(1, 2)).tolist() == [0, 1, 1, 0, 0, 0]
+
+
+@pytest.mark.parametrize("flags", ["-c pixels", "--set sensor.noise=0", "-s 1"])
+def test_steadiness_without_effect_is_named(flags):
+    videos.write("a.mkv", videos.panning(2))
+    assert "steadiness has no effect" in run("a.mkv --set steadiness=0.5", flags).stderr

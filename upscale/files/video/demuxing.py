@@ -1,12 +1,12 @@
-"""Opens a video so that FFmpeg can reach nothing but that file, and reads its packets' times."""
+"""Opens a video so that FFmpeg can reach nothing but that file, and reads its packets."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from fractions import Fraction
 from pathlib import Path
+from typing import cast
 
 import av
-from av.container import InputContainer
+from av.container import Flags, InputContainer
 from av.stream import Discard, Stream
 
 from upscale.core.errors import UpscaleError
@@ -18,8 +18,6 @@ _BARE_STREAMS = "mjpeg,mpjpeg,h264,hevc,m4v,mpegvideo"
 """Demuxers of raw streams. Only these and `_DEMUXERS` may read a file; none reads playlists."""
 
 _MAX_PIXELS = 2**31 - 1
-_RESET_SECONDS = 1
-"""The backward jump in timestamps beyond which the clock was reset, as in joined recordings."""
 
 
 def unreadable(cause: str) -> UpscaleError:
@@ -27,17 +25,21 @@ def unreadable(cause: str) -> UpscaleError:
 
 
 @contextmanager
-def open_video(path: Path, max_megapixels: float) -> Iterator[InputContainer]:
+def open_video(path: Path, max_megapixels: float, **options: str) -> Iterator[InputContainer]:
     """Open a video so that FFmpeg reaches no other file, and decodes no frame beyond the limit."""
     limit = {"max_pixels": str(int(min(max_megapixels * 1e6, _MAX_PIXELS)))}
     guards = {"format_whitelist": f"{_DEMUXERS},{_BARE_STREAMS}", "protocol_whitelist": "none"}
+    # A broadcast may move its streams to new PIDs, which FFmpeg would take for further streams.
+    options |= guards | {"merge_pmt_versions": "1"}
     format = "mjpeg" if format_of(path) == JPEG else None
     with path.open("rb") as file:
         try:
-            container = av.open(file, "r", format, limit, guards, metadata_errors="replace")
+            container = av.open(file, "r", format, limit, options, metadata_errors="replace")
         except (av.FFmpegError, OSError) as error:
             raise unreadable(_failure_cause(path)) from error
         with container:
+            # Guessing missing timestamps reads ahead without limit, and goes wrong at a jump.
+            container.flags &= ~cast(int, Flags.gen_pts.value)
             for stream in container.streams.video:
                 if stream.codec_context:
                     stream.codec_context.options = dict(limit)
@@ -56,25 +58,19 @@ def _failure_cause(path: Path) -> str:
     )
 
 
-def packets_of(container: InputContainer, stream: Stream) -> Iterator[av.Packet]:
-    """The non-empty packets of one stream, as far as the file can be read."""
+def is_streamed(container: InputContainer) -> bool:
+    """Whether a file is a stream without an index, whose timestamps may jump."""
+    return container.format.name in f"mpegts,mpeg,flv,dhav,{_BARE_STREAMS}".split(",")
+
+
+def packets_of(container: InputContainer, *streams: Stream) -> Iterator[av.Packet]:
+    """The non-empty packets of these streams, as far as the file can be read."""
     for other in container.streams:
-        if other.index != stream.index:
+        if other.index not in (each.index for each in streams):
             other.discard = Discard.all
-    with suppress(av.InvalidDataError, av.error.EOFError):
-        yield from (packet for packet in container.demux(stream) if packet.size)
-
-
-class Clock:
-    """Converts a stream's timestamps to seconds, filling in missing ones and bridging resets."""
-
-    def __init__(self, time_base: Fraction | None, start: Fraction = Fraction(0)) -> None:
-        self._time_base, self._end, self._offset = time_base or Fraction(1), start, Fraction(0)
-        self._has_begun = False
-
-    def __call__(self, timestamp: int | None, duration: Fraction) -> Fraction:
-        time = self._end if timestamp is None else timestamp * self._time_base + self._offset
-        if self._has_begun and time < self._end - duration - _RESET_SECONDS:
-            self._offset, time = self._offset + self._end - time, self._end
-        self._end, self._has_begun = time + duration, True
-        return time
+    # PyAV raises `IndexError` at the end of a file in which further streams have turned up.
+    with suppress(av.InvalidDataError, av.error.EOFError, IndexError):
+        while True:
+            with suppress(av.BlockingIOError):  # A search for the next packet has paused.
+                yield from (packet for packet in container.demux(*streams) if packet.size)
+                return

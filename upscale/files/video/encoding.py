@@ -1,26 +1,33 @@
-"""Chooses the video codec of a result, and its settings."""
+"""Chooses the video codec of a result, and its settings, and opens its muxer."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from pathlib import Path
+from typing import BinaryIO
 
 import av
 import numpy as np
 from av.container import OutputContainer
 
+from upscale.core.errors import UpscaleError
 from upscale.core.grid import Size
 from upscale.core.planar import FrameLayout, Siting
 from upscale.files.formats import WEBM, Format
+from upscale.files.video.fields import PROGRESSIVE, Fields
 from upscale.files.video.header import Video
 from upscale.files.video.planes import format_of
+from upscale.files.video.tracks import TimeSpan
 
 LOSSLESS = 100
 
 _QUALITIES = 1, 50, 90, 99
 _H264_CRF, _VP9_CRF = (51, 30, 18, 8), (63, 45, 24, 8)
 """Each codec's constant rate factor at each of `_QUALITIES`."""
-_X264_FAST = "partitions=i8x8:me=dia:weightp=0"
-"""Options that turn off x264's small blocks and wide search, which an enlarged picture does not
-need. It then takes a third less time, for the same size and PSNR."""
+_X264_FAST = "partitions=i8x8:me=dia:weightp=0:subme=1"
+"""Options that turn off x264's small blocks and most of its search, which an enlarged picture
+hardly needs. It then takes half the time, for 0.3 dB and a file that is 5% larger."""
 _X264_LOW_MEMORY = "rc-lookahead=4:sync-lookahead=0:b-pyramid=none"
 """Options that make x264 buffer fewer frames. It then needs a third less memory, for 0.3 dB at the
 same rate factor and a smaller file."""
@@ -39,6 +46,21 @@ class Encoding:
     size: Size
     aspect: Fraction
     quality: int
+    span: TimeSpan
+    fields: Fields = PROGRESSIVE
+    """The fields of most of the input, which decide the result's frame rate."""
+
+    @property
+    def rate(self) -> Fraction:
+        return self.video.rate * self.fields.speed
+
+    @property
+    def tick(self) -> Fraction:
+        """A time base that holds the input's frame and field times, and that QuickTime accepts."""
+        scale = self.video.time_base.denominator
+        while scale < 45_000:
+            scale *= 2
+        return Fraction(1, scale if scale <= 100_000 else 90_000)
 
     @property
     def layout(self) -> FrameLayout:
@@ -72,8 +94,7 @@ class Encoding:
 
     def add_stream(self, output: OutputContainer, threads: int) -> av.VideoStream:
         video, (name, options) = self.video, self._codec()
-        rate = video.rate * (2 if video.is_interlaced else 1)
-        stream = output.add_stream(name, rate, options, time_base=_time_base(video.time_base))
+        stream = output.add_stream(name, self.rate, options, time_base=self.tick)
         assert isinstance(stream, av.VideoStream)
         codec = stream.codec_context
         (codec.width, codec.height), codec.pix_fmt = self.size, format_of(self.layout)
@@ -89,18 +110,31 @@ class Encoding:
         if is_vp9:
             speed = {"deadline": "realtime", "cpu-used": "6", "row-mt": "1", "lag-in-frames": "0"}
             return "libvpx-vp9", speed | ({"lossless": "1"} if is_lossless else {"crf": crf})
-        options = {
-            "preset": "veryfast",
-            "x264-params": ":".join([_X264_FAST, _X264_LOW_MEMORY, *self.video.hdr]),
-        }
-        if self.video.longest_pause > _MAX_PAUSE:
+        parameters = _X264_FAST, _X264_LOW_MEMORY, "stitchable=1", *self.video.hdr
+        options = {"preset": "veryfast", "x264-params": ":".join(parameters)}
+        if (
+            max(np.diff(self.video.times).max(initial=0), *self.video.packets.duration[-3:])
+            > _MAX_PAUSE
+        ):
             options["bf"] = "0"
         return "libx264", options | ({"qp": "0"} if is_lossless else {"crf": crf})
 
 
-def _time_base(time_base: Fraction) -> Fraction:
-    """A time base that holds the input's frame and field times, and that QuickTime accepts."""
-    scale = time_base.denominator
-    while scale < 45_000:
-        scale *= 2
-    return Fraction(1, scale if scale <= 100_000 else 90_000)
+@contextmanager
+def open_output(
+    file: BinaryIO, format: Format, options: dict[str, str]
+) -> Iterator[OutputContainer]:
+    """Open a muxer on a file. FFmpeg's errors become the product's, but for those of the system."""
+    # By name, since moving MP4's index to the front opens the file again.
+    output = av.open(f"file:{Path(file.name).absolute()}", "w", format.module, None, options)
+    try:
+        yield output
+        output.close()
+    except av.FFmpegError as error:
+        if isinstance(error, OSError | MemoryError):
+            raise
+        cause = f"the {format.name} file cannot be written ({error.strerror})"
+        raise UpscaleError(f"{cause}; try another format") from error
+    finally:
+        with suppress(av.FFmpegError):  # It would hide an earlier error.
+            output.close()

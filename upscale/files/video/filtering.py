@@ -35,4 +35,5 @@ def _source(frame: av.VideoFrame | av.AudioFrame) -> tuple[str, str]:
         return "abuffer", f"{kind}:channel_layout={frame.layout.name}:time_base={frame.time_base}"
     kind = f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}"
     colours = f"colorspace={frame.colorspace}:range={frame.color_range}"
-    return "buffer", f"{kind}:{colours}:time_base={frame.time_base}"
+    # `decimate` needs some frame rate, and the timestamps that follow from it are not used.
+    return "buffer", f"{kind}:{colours}:time_base={frame.time_base}:frame_rate=30"

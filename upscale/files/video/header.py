@@ -1,66 +1,70 @@
 """A video's properties, read from its packets and from decoding its first frame."""
 
-from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice, takewhile
+from math import inf
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 import av
+import numpy as np
 from av.container import InputContainer
 from av.stream import Disposition
 from av.video.stream import VideoStream
 
+from upscale.core.arrays import Floats, Indices
 from upscale.core.grid import Extent, Size
 from upscale.core.planar import FrameLayout
 from upscale.files.limits import MAX_MEGAPIXELS, check_input
 from upscale.files.video.camcorders import time_of_recording
+from upscale.files.video.clock import Clock, PacketTable, continued, scan
 from upscale.files.video.colours import Colours, colours_of
 from upscale.files.video.containers import is_cut_off
-from upscale.files.video.demuxing import open_video, packets_of, unreadable
+from upscale.files.video.demuxing import is_streamed, open_video, packets_of, unreadable
 from upscale.files.video.planes import FrameConverter, orientation_of
 from upscale.files.video.side_data import hdr_options, losses
 
+PRIMING = 0.1
+"""The seconds of sound before a video's start that a decoder may need, and a player hides."""
+
+Timed = TypeVar("Timed", bound=Any)
+
+_ROUNDING = 1e-4
+"""The seconds within which two times count as the same."""
 _USUAL_RATE = Fraction(25)
-_SEEK_POINT_SPACING = 30
-"""The fewest packets between two seek points. Skipping fewer would save little."""
 _MAX_UNDECODED = 1000
 """How many packets may precede the first decodable frame, if a recording begins mid-stream."""
+_FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
+"""FFmpeg's codes for the field order that a container states."""
 
 
-class SeekPoint(NamedTuple):
-    """A key frame, at which decoding can begin."""
-
-    frame: int
-    packet: int
-    timestamp: int | None
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Video:
     path: Path
     max_megapixels: float
     stream: int
     """The index of the stream with the pictures."""
-    count: int
-    """The number of frames, counted from the packets. A container's own count is often a guess."""
-    seek_points: tuple[SeekPoint, ...]
+    packets: PacketTable
+    """The packets of that stream. These and all other times are seconds on the video's `Clock`."""
+    keys: Indices
+    """The numbers of the packets at which decoding can begin."""
+    times: Floats
+    """The time of each frame, found from the packets. A container's own count is often a guess."""
+    track_times: Mapping[int, Floats]
+    """The time of each packet of sound or subtitles, by stream. NaN marks those to leave out."""
+    start: float
+    """The time at which the pictures or the sound begin."""
     converter: FrameConverter
     layout: FrameLayout
-    """The size, depth and chroma siting of the upright frames."""
-    aspect: Fraction
-    """A pixel's width over its height, in the upright frames."""
+    """The size, depth, pixel shape and chroma siting of the first frame, once it is upright."""
+    aspects: Mapping[Fraction | None, Fraction | None]
+    """The pixel shape that the first frame states, mapped to the container's, which wins."""
     rate: Fraction
-    longest_pause: Fraction
-    """The longest time between two frames, in seconds."""
     time_base: Fraction
-    start: Fraction
-    """The time at which the earliest stream begins, in seconds."""
-    has_times: bool
-    """Whether packets have presentation times. In AVI they have only decoding times."""
-    is_interlaced: bool
+    flagged_order: str | None
+    """For a file flagged as interlaced, "tff", "bff", or "auto" if each frame has its own flag."""
     is_lossless: bool
     is_predicted: bool
     """Whether the codec predicts frames from one another."""
@@ -73,24 +77,41 @@ class Video:
     """The names of what the frames carry and a result will not, such as closed captions."""
 
     @property
+    def count(self) -> int:
+        return len(self.times)
+
+    @property
     def size(self) -> Size:
         return self.layout.size
 
     @property
     def display_size(self) -> Extent:
         """The display size in square pixels. One side is stretched, and neither shrinks."""
-        (width, height), aspect = self.size, float(self.aspect)
+        (width, height), aspect = self.size, float(self.layout.aspect)
         return width * max(aspect, 1), height / min(aspect, 1)
 
     @property
     def colours(self) -> Colours:
         return self.converter.colours
 
-    def seek_point_before(self, frame: int) -> SeekPoint:
-        """The last seek point from which a frame can be decoded."""
-        return self.seek_points[
-            bisect_right(self.seek_points, frame, key=lambda each: each.frame) - 1
-        ]
+    def bounds(self, numbers: range) -> tuple[float, float]:
+        """The times between which these frames are shown. The video's own ends are open."""
+        start = self.times[numbers.start] - _ROUNDING if numbers.start > 0 else -inf
+        return start, self.times[numbers.stop] - _ROUNDING if numbers.stop < self.count else inf
+
+    def during(self, numbers: range, frames: Iterator[Timed]) -> Iterator[Timed]:
+        """Select frames by time. Adjacent ranges then share no frame, and lose none."""
+        start, end = self.bounds(numbers)
+        return takewhile(lambda x: x.time < end, dropwhile(lambda x: x.time < start, frames))
+
+    def key_before(self, number: int) -> int:
+        """The number of about the last key frame up to this frame."""
+        times = np.fmax(self.packets.pts[self.keys], self.packets.dts[self.keys])
+        return self.number_at(times[times <= self.times[number]].max(initial=-inf))
+
+    def number_at(self, time: float) -> int:
+        """The number of the frame that is shown at a time, or is about to be."""
+        return max(int(np.searchsorted(self.times, time + _ROUNDING, "right")) - 1, 0)
 
 
 def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Video:
@@ -103,34 +124,70 @@ def read_video_header(path: Path, max_megapixels: float = MAX_MEGAPIXELS) -> Vid
         converter = FrameConverter(
             orientation_of(first), colours_of(first), decoder.codec.canonical_name
         )
-        aspect = stream.sample_aspect_ratio or Fraction(1)
         rate = stream.guessed_rate or stream.average_rate or _USUAL_RATE
-        fields: dict[str, Any] = {
+        order = "auto" if first.interlaced_frame else _FIELD_ORDERS.get(decoder.field_order)
+        properties: dict[str, Any] = {
             "stream": stream.index,
             "converter": converter,
-            "layout": converter.planes(first)[0],
-            "aspect": 1 / aspect if converter.orientation >= 5 else aspect,
-            "rate": rate,
+            "layout": converter.planes(first, stream.sample_aspect_ratio)[0],
+            "aspects": {decoder.sample_aspect_ratio: stream.sample_aspect_ratio},
             "time_base": stream.time_base,
-            "start": Fraction(max(container.start_time or 0, 0), av.time_base),
-            "has_times": container.format.name not in ("avi", "asf") and first.pts is not None,
-            "is_interlaced": first.interlaced_frame,
+            "flagged_order": order,
             "is_lossless": not decoder.codec.lossy,
             "is_predicted": decoder.codec.lossy and not decoder.codec.intra_only,
             "creation_time": time_of_recording(converter.codec, coded),
             "hdr": hdr_options(first),
-            "losses": losses(first),
+            "losses": losses(first, stream),
         }
-        is_reordered = decoder.has_b_frames
         # Camcorders may code each field of H.264 as a picture of its own.
-        frame_time = 1 / (decoder.framerate or rate)
         may_have_fields = first.interlaced_frame and decoder.name == "h264"
-    with open_video(path, max_megapixels) as container:
-        packets = packets_of(container, container.streams[fields["stream"]])
-        count, seek_points, pause = _index(packets, frame_time * may_have_fields * 3 / 4)
-    can_skip = fields["has_times"] or not is_reordered  # Else key frames have no known numbers.
-    fields |= {"count": count, "seek_points": tuple(seek_points if can_skip else seek_points[:1])}
-    return Video(path, max_megapixels, longest_pause=pause, is_cut_off=is_cut_off(path), **fields)
+        field = may_have_fields * 0.75 / (decoder.framerate or rate)
+        properties |= _timing(path, max_megapixels, stream.index, first, decoder, rate, field)
+    return Video(path, max_megapixels, is_cut_off=is_cut_off(path), **properties)
+
+
+def _timing(
+    path: Path, limit: float, index: int, first: Any, decoder: Any, rate: Fraction, field: float
+) -> dict[str, Any]:
+    """What a scan of the packets says of a `Video`. One shorter than `field` is half a frame."""
+    with open_video(path, limit) as container:
+        streams, sounds = container.streams, [each.index for each in container.streams.audio]
+        tables = scan(container, streams[index], *streams.audio, *streams.subtitles)
+        may_jump, has_pts = is_streamed(container), container.format.name not in ("avi", "asf")
+    packets = tables.pop(index)
+    steps = np.diff(continued(packets.dts, packets.duration))
+    # A recording at a variable rate may state the rate of its clock, such as 1000.
+    if not field and len(steps) > 1 and (step := np.median(steps[1:] + steps[:-1]) / 2) > 0:
+        rate = rate if 0.9 < rate * step < 1.1 else Fraction(1 / step).limit_denominator(1001)
+    durations = np.where(packets.duration > 0.3 / rate, packets.duration, 1 / float(rate))
+    if not has_pts:  # AVI's times do not allow for the delay with which frames are decoded.
+        delay = decoder.reorder_depth / float(rate)
+        packets = packets._replace(pts=packets.pts * np.nan, dts=packets.dts - delay)
+    clock = Clock(packets._replace(duration=durations), {k: tables[k] for k in sounds}, may_jump)
+    packets = clock.pictures
+    times = _frame_times(packets, first.pts or 0, decoder.reorder_depth, field)
+    track_times = {k: clock.times(table, k in sounds) for k, table in tables.items()}
+    heard = (track_times[k][~tables[k].is_hidden][:1] for k in sounds)
+    start = np.nanmin(np.concatenate([times[:1], *heard]))
+    return {
+        "packets": packets,
+        "keys": np.flatnonzero(packets.is_key & (np.diff(packets.position, prepend=-1) != 0)),
+        "times": times,
+        "track_times": track_times,
+        "start": float(start if start < times[0] - PRIMING else times[0]),
+        "rate": rate,
+    }
+
+
+def _frame_times(packets: PacketTable, first: int, delay: int, field: float) -> Floats:
+    """The times of the frames, of which the earliest comes from the packet numbered `first`."""
+    halves = np.where(packets.duration < field, 1, 2)[first:]
+    is_frame = ~packets.is_hidden[first:] & ((np.cumsum(halves) - halves) % 2 == 0)
+    pts, dts = packets.pts[first:][is_frame], packets.dts[first:][is_frame]
+    if np.isnan(pts).any():  # A frame is then shown when the decoder puts it out.
+        later = np.r_[dts, [np.nan] * delay]
+        return np.sort(continued(later, np.median(packets.duration))[delay:])
+    return np.sort(pts[pts >= pts[0]])
 
 
 def _video_stream(container: InputContainer) -> VideoStream:
@@ -146,11 +203,13 @@ def _video_stream(container: InputContainer) -> VideoStream:
 def _first_frame(
     container: InputContainer, stream: VideoStream, limit: float
 ) -> tuple[av.VideoFrame, bytes]:
-    """The first frame that decodes, and the bytes of the first key frame's packet."""
+    """The first frame, with its packet's number as `pts`, and the first key frame's packet."""
     coded = b""
     decoder, cause = stream.codec_context, "it holds no frames"
-    for packet in chain(islice(packets_of(container, stream), _MAX_UNDECODED), [None]):
-        coded = coded or (bytes(packet) if packet and packet.is_keyframe else b"")
+    packets = chain(islice(packets_of(container, stream), _MAX_UNDECODED), [None])
+    for number, packet in enumerate(packets):
+        if packet:
+            packet.pts, coded = number, coded or (bytes(packet) if packet.is_keyframe else b"")
         try:
             for frame in stream.decode(packet):
                 return frame, coded
@@ -159,27 +218,3 @@ def _first_frame(
         if decoder.width and decoder.height:
             check_input([(decoder.width, decoder.height)], limit)
     raise unreadable(cause)
-
-
-def _index(packets: Iterable[av.Packet], field: Fraction) -> tuple[int, list[SeekPoint], Fraction]:
-    """Scan packets for the frame count, the seek points, and the longest time between two.
-
-    A packet shorter than `field` is half a frame.
-    """
-    halves, seek_points, has_begun = 0, [SeekPoint(0, 0, None)], False
-    longest, earlier = Fraction(0), None
-    for place, packet in enumerate(packets):
-        has_begun = has_begun or packet.is_keyframe
-        if packet.is_discard or not has_begun:  # An edit list hides it, or it cannot be decoded.
-            continue
-        last, timestamp = seek_points[-1], packet.pts
-        if packet.is_keyframe and place >= last.packet + _SEEK_POINT_SPACING:
-            seek_points.append(SeekPoint(halves // 2, place, timestamp))
-        elif timestamp is not None and last.timestamp is not None and timestamp < last.timestamp:
-            # This frame is shown before the last key frame, and so raises its number.
-            seek_points[-1] = last._replace(frame=last.frame + 1)
-        halves += 1 if 0 < (packet.duration or 0) * packet.time_base < field else 2
-        if packet.dts is not None and earlier is not None:
-            longest = max(longest, (packet.dts - earlier) * packet.time_base)
-        earlier = packet.dts
-    return max(halves // 2, 1), seek_points, longest

@@ -3,6 +3,7 @@
 import re
 import struct
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import av
@@ -31,7 +32,9 @@ class FrameConverter:
     colours: Colours
     codec: str
 
-    def planes(self, frame: av.VideoFrame) -> tuple[FrameLayout, Pixels, Pixels | None]:
+    def planes(
+        self, frame: av.VideoFrame, aspect: Fraction | None
+    ) -> tuple[FrameLayout, Pixels, Pixels | None]:
         """A frame's layout, luma and any chroma: upright, but otherwise as they are coded."""
         frame = self._planar(frame)
         bits, size = _bits(frame), (frame.width, frame.height)
@@ -50,7 +53,15 @@ class FrameConverter:
             siting.flipped(length) if flipped else siting
             for siting, length, flipped in zip(sitings, size[::-1], is_flipped, strict=True)
         )
-        return FrameLayout(size, bits, (first, second)), luma, np.array(chroma) if chroma else None
+        aspect = (aspect or Fraction(1)) ** (-1 if self.orientation >= 5 else 1)
+        layout = FrameLayout(size, bits, (first, second), aspect)
+        return layout, luma, np.array(chroma) if chroma else None
+
+    def coded_luma(self, frame: av.VideoFrame) -> Pixels:
+        """A frame's luma in 8 bits. It is not turned upright, so its rows are still its fields."""
+        frame = self._planar(frame)
+        luma = _samples(frame.planes[0], bits := _bits(frame))
+        return luma if bits <= 8 else (luma >> bits - 8).astype(np.uint8)
 
     def rgb(self, frame: av.VideoFrame, is_deep: bool) -> Pixels:
         if not has_rgb(frame):
@@ -89,13 +100,21 @@ def format_of(layout: FrameLayout) -> str:
     return _format_name((layout.sitings[0].step, layout.sitings[1].step), layout.bits)
 
 
-def to_av_frame(frame: VideoFrame) -> av.VideoFrame:
-    """Convert planes to an encoder's frame. Grey gets neutral chroma, which most players need."""
-    layout = frame.layout
-    result = av.VideoFrame(*layout.size, format_of(layout))
-    chroma = [128 * layout.unit] * 2 if frame.chroma is None else frame.chroma
-    for plane, samples in zip(result.planes, (frame.luma, *chroma), strict=True):
-        _samples(plane, layout.bits)[:] = samples
+def to_av_frame(frame: VideoFrame, layout: FrameLayout, colours: Colours) -> av.VideoFrame:
+    """Convert planes to an encoder's frame of this layout. Smaller ones get black bars.
+
+    Grey gets neutral chroma, which most players need.
+    """
+    result, black = av.VideoFrame(*layout.size, format_of(layout)), 16 * (colours.range != FULL)
+    planes = frame.luma, *((None, None) if frame.chroma is None else frame.chroma)
+    left, top = np.subtract(layout.size, frame.layout.size) // 4 * 2
+    for plane, samples, blank in zip(result.planes, planes, (black, 128, 128), strict=True):
+        target = _samples(plane, layout.bits)
+        if samples is None or samples.shape != target.shape:
+            target[:] = blank * layout.unit
+        if samples is not None:
+            y, x = top * plane.height // result.height, left * plane.width // result.width
+            target[y : y + len(samples), x : x + samples.shape[1]] = samples
     return result
 
 

@@ -19,9 +19,11 @@ _MAX_TILT = 1
 """How many degrees a display rotation may be off a quarter turn before it is reported as lost."""
 
 
-def losses(frame: av.VideoFrame) -> tuple[str, ...]:
+def losses(frame: av.VideoFrame, stream: av.VideoStream) -> tuple[str, ...]:
     things = [thing for kind, thing in _NOT_KEPT.items() if frame.side_data.get(kind)]
-    if any(component.is_alpha for component in frame.format.components):
+    # WebM keeps alpha beside the frames, where FFmpeg's own decoders do not look.
+    has_alpha = any(key.lower() == "alpha_mode" and x != "0" for key, x in stream.metadata.items())
+    if has_alpha or any(component.is_alpha for component in frame.format.components):
         things.append("transparency")
     if _MAX_TILT < frame.rotation % 90 < 90 - _MAX_TILT:
         things.append("a rotation by other than quarter turns")

@@ -1,41 +1,42 @@
-"""Writes a video: the new frames, with the input's sound, subtitles, chapters and tags."""
+"""Writes a video: its parts' frames, with the input's sound, subtitles, chapters and tags."""
 
 import heapq
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import threading
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import av
 from av.container import InputContainer, OutputContainer
 from av.stream import Disposition, Stream
 
-from upscale.core.errors import UpscaleError
-from upscale.core.planar import VideoFrame
-from upscale.files.atomic import Origin, atomic_write
+from upscale.core.errors import Stopped
+from upscale.core.geometry import Geometry
 from upscale.files.formats import MKV, MOV, MP4
-from upscale.files.stamp import Stamp, add_stamp
+from upscale.files.metadata import xmp
 from upscale.files.video.demuxing import open_video
-from upscale.files.video.encoding import Encoding
-from upscale.files.video.planes import to_av_frame
+from upscale.files.video.encoding import Encoding, open_output
+from upscale.files.video.parts import open_part, read_packets
 from upscale.files.video.tags import kept_chapters, kept_tags, needs_custom_keys
-from upscale.files.video.tracks import TimeSpan, Track, UnsupportedTrack
+from upscale.files.video.tracks import Track
 
-_MIN_GAP = Fraction(1, 1000)
-"""The seconds put between two frames with the same timestamp. Matroska counts no finer."""
+_XMP_BOX = b"uuid" + bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+_NO_DISPLAY_SIZE = b"\x9a\x81\x02\x54\xb2\x81\x04"
+"""What FFmpeg's Matroska muxer writes for progressive frames whose display size is unknown."""
+_DISPLAY_WIDTH = b"\x54\xb0\x84"
 
 
 class Writer:
-    """Encodes frames in order, and interleaves the other tracks' packets with them."""
+    """Joins parts without encoding them again, and interleaves the other tracks with them."""
 
-    def __init__(self, encoding: Encoding, span: TimeSpan, strip: bool) -> None:
-        self._encoding, self._span, self._strip = encoding, span, strip
+    def __init__(self, encoding: Encoding, strip: bool) -> None:
+        self._encoding, self._strip = encoding, strip
         self._tracks: list[Track] = []
         self._losses: list[str] = []
-        self._durations: dict[int, int] = {}
-        self._last: int | None = None
         self.count = 0
+        """How many frames have been written."""
 
     @property
     def warnings(self) -> list[str]:
@@ -44,96 +45,85 @@ class Writer:
         losses = (f"not kept: {thing}" for thing in dict.fromkeys(self._losses))
         return [*self._encoding.warnings, *losses, *damage * (not self._encoding.video.is_cut_off)]
 
-    @contextmanager
-    def writing(
-        self, path: Path, threads: int, stamp: Stamp | None, origin: Origin | None
-    ) -> Iterator[None]:
-        """Open the output for `write`. It gets its final name only if the block succeeds."""
-        format = self._encoding.format
-        with atomic_write(path, origin) as file:
-            try:
-                with ExitStack() as files:
-                    # By name, since moving MP4's index to the front opens the file again.
-                    self._begin(f"file:{Path(file.name).absolute()}", threads, files)
-                    yield
-                    self._mux(self._stream.encode(None))
-                    self._mux_others(None)
-                    self._output.close()
-            except av.FFmpegError as error:
-                if isinstance(error, OSError | MemoryError):
-                    raise
-                cause = f"the {format.name} file cannot be written ({error.strerror})"
-                raise UpscaleError(f"{cause}; try another format") from error
-            if stamp:
-                add_stamp(file, format, stamp)
-
-    def write(self, frame: VideoFrame) -> None:
-        tick, picture = self._stream.codec_context.time_base, to_av_frame(frame)
-        timestamp = max(round((frame.time - self._span.start) / tick), 0)
-        if self._last is not None and timestamp <= self._last:
-            timestamp = self._last + round(_MIN_GAP / tick)
-        picture.pts, picture.time_base, self._last = timestamp, tick, timestamp
-        self._durations[timestamp] = round(frame.duration / tick)
-        self._mux(self._stream.encode(picture))
-        self.count += 1
-
-    def _begin(self, name: str, threads: int, files: ExitStack) -> None:
+    def write(self, file: BinaryIO, parts: Sequence[Path], stop: threading.Event) -> None:
         encoding, video = self._encoding, self._encoding.video
-        source = files.enter_context(open_video(video.path, video.max_megapixels))
-        tags = self._tags(source)
-        if video.creation_time and not self._strip:
-            tags.setdefault("creation_time", video.creation_time)
-        flags = "+faststart" + "+use_metadata_tags" * needs_custom_keys(tags)
-        options = {"movflags": flags} if encoding.format in (MP4, MOV) else {}
-        output = av.open(name, "w", encoding.format.module, container_options=options)
-        files.callback(_abandon, output)
-        output.metadata.update(tags)
-        output.set_chapters([] if self._strip else kept_chapters(source, self._span))
+        is_stretched = encoding.format == MKV and encoding.aspect != 1
+        with ExitStack() as files:
+            source = files.enter_context(open_video(video.path, video.max_megapixels))
+            tags = self._tags(source)
+            # FFmpeg gives these only when asked for all boxes, of which most are no text.
+            with open_video(video.path, video.max_megapixels, export_all="1", export_xmp="1") as x:
+                boxes = {} if self._strip else x.metadata
+            tags |= {"date": boxes["date"]} if "date" in boxes else {}
+            if video.creation_time and not self._strip:
+                tags.setdefault("creation_time", video.creation_time)
+            flags = "+faststart" + "+use_metadata_tags" * needs_custom_keys(tags)
+            checksums = {"write_crc32": "0"} if is_stretched else {}
+            options = {"movflags": flags} if encoding.format in (MP4, MOV) else checksums
+            output = files.enter_context(open_output(file, encoding.format, options))
+            output.metadata.update(tags)
+            output.set_chapters([] if self._strip else kept_chapters(source, encoding.span))
 
-        self._output, self._stream = output, encoding.add_stream(output, threads)
-        self._tag(self._stream, source.streams[video.stream])
-        others = [self._add_track(each, source, files) for each in source.streams]
-        self._others = heapq.merge(*others, key=_time)
-        output.start_encoding()
-        self._waiting = next(self._others, None)
+            with open_part(parts[0]) as first:
+                stream = output.add_stream_from_template(first.streams.video[0], opaque=True)
+            stream.codec_context.framerate, stream.codec_context.field_order = encoding.rate, 1
+            self._tag(stream, source.streams[video.stream])
+            others = [self._add_track(each, source, output, files) for each in source.streams]
+            output.start_encoding()
+            for packet in heapq.merge(read_packets(parts), *others, key=_time):
+                if stop.is_set():
+                    raise Stopped
+                if packet.stream.type == "video":
+                    packet.stream, self.count = stream, self.count + 1
+                output.mux(packet)
+        self._add_xmp(file, boxes.get("xmp", "").encode())
+        if is_stretched:
+            _state_display_width(file, round(encoding.size[0] * encoding.aspect))
 
-    def _add_track(self, old: Any, source: InputContainer, files: ExitStack) -> Iterable[av.Packet]:
+    def _add_track(
+        self, old: Any, source: InputContainer, output: OutputContainer, files: ExitStack
+    ) -> Iterable[av.Packet]:
         """Add what the result can hold of a stream, and note what it cannot."""
         video, format = self._encoding.video, self._encoding.format
         is_extra = old.type not in ("audio", "video") or old.disposition & Disposition.attached_pic
         if old.index == video.stream or (self._strip and is_extra):
             return ()
         if old.type == "attachment" and format == MKV:
-            self._output.add_stream_from_template(old)
+            output.add_stream_from_template(old)
             return ()
-        with suppress(UnsupportedTrack):
-            if old.type in ("audio", "subtitle"):
-                reopened = files.enter_context(open_video(video.path, video.max_megapixels))
-                self._tracks.append(track := Track(reopened, old.index, self._span))
-                stream, packets = track.add_to(self._output, format)
-                self._tag(stream, old)
-                return packets
+        track = Track(video, old.index, self._encoding.span, files)
+        if old.index in video.track_times and (transfer := track.add_to(output, format)):
+            self._tracks.append(track)
+            self._tag(transfer[0], old)
+            return transfer[1]
         if not _is_regenerated(old, source):
             self._losses.append(_describe(old))
         return ()
+
+    def _add_xmp(self, file: BinaryIO, packet: bytes) -> None:
+        """Append an MP4's or MOV's box of XMP, which FFmpeg reads but does not write."""
+        if packet and self._encoding.format in (MP4, MOV):
+            geometry = Geometry.resizing(self._encoding.video.size, self._encoding.size)
+            box = _XMP_BOX + xmp.transformed(packet, geometry, self._losses)
+            file.seek(0, 2)
+            file.write((4 + len(box)).to_bytes(4) + box)
+        elif packet:
+            self._losses.append("XMP, with any keywords, rating and date; MP4 and MOV hold it")
 
     def _tag(self, stream: Stream, old: Stream) -> None:
         stream.metadata.clear()
         stream.metadata.update(self._tags(old))
 
     def _tags(self, old: InputContainer | Stream) -> dict[str, str]:
-        return kept_tags(old.metadata, self._span, self._strip, self._encoding.format)
+        return kept_tags(old.metadata, self._encoding, self._strip)
 
-    def _mux(self, packets: list[av.Packet]) -> None:
-        for packet in packets:
-            packet.duration = self._durations.pop(packet.pts or 0, 0)
-            self._mux_others(_time(packet))
-            self._output.mux(packet)
 
-    def _mux_others(self, until: Fraction | None) -> None:
-        while self._waiting is not None and (until is None or _time(self._waiting) <= until):
-            self._output.mux(self._waiting)
-            self._waiting = next(self._others, None)
+def _state_display_width(file: BinaryIO, width: int) -> None:
+    """Write Matroska's DisplayWidth, which PyAV cannot set, over two elements of that length."""
+    file.seek(0)
+    if (place := file.read(1 << 16).find(_NO_DISPLAY_SIZE)) >= 0:
+        file.seek(place)
+        file.write(_DISPLAY_WIDTH + width.to_bytes(4))
 
 
 def _time(packet: av.Packet) -> Fraction:
@@ -155,9 +145,3 @@ def _describe(stream: Stream) -> str:
     kinds = {"audio": "sound", "subtitle": "subtitles", "attachment": "attachments"}
     name = stream.metadata.get("handler_name", "").strip() or getattr(stream, "name", None)
     return f"a track of {kinds.get(stream.type, 'data')}" + (f" ({name})" if name else "")
-
-
-def _abandon(output: OutputContainer) -> None:
-    """Close the output, ignoring FFmpeg's errors, which would hide an earlier one."""
-    with suppress(av.FFmpegError):
-        output.close()

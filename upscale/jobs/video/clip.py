@@ -1,8 +1,9 @@
 """Enlarging a video frame by frame: luma, chroma, motion, and the temporal filter."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache, partial
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -34,96 +35,141 @@ _LEAST_NOISE = 1.0
 """The least change from frame to frame, in levels, even where no degradation is found."""
 _VISIBLE_BLOTCHES = 1.0
 """The faintest blotches that are worth the tenth of the time that removing takes, in levels."""
+_SPARE_FRAMES = 2
+"""How many finished frames may wait for the encoder while their workers go on."""
+
+_Enlarged = tuple[tuple[Plane, ...], BlockMotion | None]
 
 
-class _Enlarged(NamedTuple):
-    frame: VideoFrame
-    planes: tuple[Plane, ...]
-    motion: BlockMotion | None
-
-
-class Clip:
-    """A video's enlargement, planned for `source`'s layout. Any other is planned when it comes."""
+class _Treatment:
+    """How frames of one layout and one acquisition are enlarged."""
 
     def __init__(
         self, source: FrameLayout, target: FrameLayout, acquisition: Acquisition, config: Config
     ) -> None:
-        self._target, self._acquisition, self._config = target, acquisition, config
-        self._planned = lru_cache(maxsize=2)(self._plan)
-        self.job, chroma = self._planned(source)
-        """The job for luma, which also says what was assumed."""
-
-        job, degradation = self.job, StageSensors(acquisition, config).degradation
-        self._noise = max(degradation, _LEAST_NOISE * min(config.denoise, 1))
-        is_plain = job.is_copy or not (job.plan.is_adaptive or config.initial.deblur)
-        is_exact = config.sensor.noise == 0 or not self._noise
-        self._steadiness = 0 if is_plain or is_exact else config.steadiness
-        self._softening = softening(acquisition) if job.plan.is_adaptive and not job.is_copy else 0
-
-        job.unused_keys = unused_keys(config, (*job.plan.uses, *TemporalFilter.uses))
-        # Luma's plan has no colour to carry, so `chroma` speaks for that stage.
-        luma = (str(stage) for stage in job.plan.stages if not isinstance(stage, FollowLuma))
-        self.stages = (
-            *["undo the codec's softening"] * bool(self._softening),
-            *(job.stages if job.is_copy else luma),
-            *[str(chroma.cleaning)] * bool(chroma.cleaning),
-            *["colour follows luma"] * (not chroma.kernel),
-            *["steady along the motion"] * bool(self._steadiness),
+        self.source, self.target, self.acquisition = source, target, acquisition
+        blank = np.full(source.size[::-1], WHITE / 2, np.float32)
+        inputs, sensors = (
+            Input((blank,), acquisition=acquisition),
+            StageSensors(acquisition, config),
         )
+        job = Enlargement(inputs, Geometry.resizing(source.size, target.size), config, Workers(1))
+        self.job, is_adaptive = job, job.plan.is_adaptive and not job.is_copy
+        self.softening = softening(acquisition) if is_adaptive else 0
+
+        self.noise = max(sensors.degradation, _LEAST_NOISE * min(config.denoise, 1))
+        is_plain = job.is_copy or not (is_adaptive or config.initial.deblur)
+        self.can_steady = not is_plain and config.sensor.noise != 0 and bool(self.noise)
+        self.steadiness = config.steadiness * self.can_steady
+
+        chroma, bank = partial(Chroma, source, target, config.sensor.offset), restoring_bank(config)
+        if not is_adaptive:
+            name = "keys" if job.is_copy or config.initial.deblur else config.initial.kernel
+            self.chroma = chroma(load_kernel(name))
+        elif bank and sensors.chroma_degradation[1] >= _VISIBLE_BLOTCHES:
+            self.chroma = chroma(None, blotch_removal(bank.blotches, sensors))
+        else:
+            self.chroma = chroma(None)
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        # Luma's plan has no colour to carry, so `chroma` speaks for that stage.
+        luma = (str(stage) for stage in self.job.plan.stages if not isinstance(stage, FollowLuma))
+        return (
+            *["undo the codec's softening"] * bool(self.softening),
+            *(self.job.stages if self.job.is_copy else luma),
+            *[str(self.chroma.cleaning)] * bool(self.chroma.cleaning),
+            *["colour follows luma"] * (not self.chroma.kernel),
+            *["steady along the motion"] * bool(self.steadiness),
+        )
+
+    def enlarge(self, frame: VideoFrame, earlier: VideoFrame | None, workers: Workers) -> _Enlarged:
+        """A frame's enlarged planes, and its motion since the `earlier` one if that is of use."""
+        luma = _to_levels(frame.luma, frame.layout)
+        sharp = sharpened(luma, self.softening) if self.softening else luma
+        planes: tuple[Plane, ...] = (render(self.job.for_frame(sharp), workers).pixels,)
+        if frame.chroma is not None:
+            planes += (*self.chroma(_to_levels(frame.chroma, frame.layout), luma, planes[0]),)
+        if not (earlier and self.steadiness):
+            return planes, None
+        return planes, motion_between(_to_levels(earlier.luma, earlier.layout), luma, self.noise)
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A video's enlargement from the layout of its first frame. Other shapes come out smaller."""
+
+    source: FrameLayout
+    target: FrameLayout
+    config: Config
+
+    def describe(self, acquisitions: Sequence[Acquisition]) -> dict[str, Any]:
+        """Plain values that say how the most degraded of some acquisitions is treated."""
+        least, *_, most = sorted([*acquisitions] * 2, key=lambda each: each.degradation)
+        treatment = self._treatment(self.source, most)
+        uses = *treatment.job.plan.uses, *TemporalFilter.uses * treatment.can_steady
+        return {
+            "degradations": [least.degradation, most.degradation],
+            "assumed": str(most),
+            "acquisition": most.record(),
+            "stages": treatment.stages,
+            "unused_keys": unused_keys(self.config, uses),
+            "is_adaptive": treatment.job.plan.is_adaptive,
+        }
 
     def run(
-        self, frames: Iterable[VideoFrame], write: Callable[[VideoFrame], object], workers: Workers
+        self,
+        frames: Iterable[tuple[VideoFrame, Acquisition]],
+        write: Callable[[VideoFrame], object],
+        workers: Workers,
+        meanwhile: Callable[[], object],
     ) -> None:
-        """Hand the results to `write` in order. Some workers read or write while others compute."""
-        temporal_filter = TemporalFilter(self._noise, self._steadiness)
+        """Hand the results to `write` in order. Some workers read or write while others compute.
 
-        def finish(enlarged: _Enlarged) -> None:
-            temporal_filter(enlarged.planes, enlarged.motion, enlarged.frame.layout.size)
-            luma, *chroma = (_to_samples(plane, self._target) for plane in enlarged.planes)
-            times = enlarged.frame.time, enlarged.frame.duration
-            write(VideoFrame(self._target, luma, np.array(chroma) if chroma else None, *times))
+        One of them first does the unrelated work of `meanwhile`.
+        """
+        temporal_filter, alone = TemporalFilter(), Workers(1, workers.stop)
+        result: VideoFrame
 
-        work = partial(self._enlarge, Workers(1, workers.stop))
-        steps = (Step(partial(work, pair), finish) for pair in _with_previous(frames))
+        def finish(frame: VideoFrame, how: _Treatment, enlarged: _Enlarged | None) -> None:
+            nonlocal result
+            if enlarged:
+                temporal_filter(*enlarged, frame.layout.size, how.noise, how.steadiness)
+                luma, *chroma = (_to_samples(plane, how.target) for plane in enlarged[0])
+                result = VideoFrame(how.target, luma, np.array(chroma) if chroma else None, 0, 0)
+            write(replace(result, time=frame.time, duration=frame.duration))
+
+        def steps() -> Iterator[Step]:
+            yield Step(meanwhile)
+            last: VideoFrame | None = None
+            how = None
+            for frame, acquisition in frames:
+                if not how or how.source != frame.layout or how.acquisition is not acquisition:
+                    how = self._treatment(frame.layout, acquisition)
+                earlier = last if last and _are_alike(last, frame) else None
+                work: Callable[[], object] = partial(how.enlarge, frame, earlier, alone)
+                if earlier and _repeats(earlier, frame):
+                    work = type(None)
+                yield Step(work, partial(finish, last := frame, how))
+
         with keeping_only_tiles():
-            in_order(steps, workers.count, workers.count, workers.stop)
+            in_order(steps(), workers.count + _SPARE_FRAMES, workers.count, workers.stop)
 
-    def _enlarge(self, workers: Workers, pair: tuple[VideoFrame | None, VideoFrame]) -> _Enlarged:
-        earlier, frame = pair
-        job, follow = self._planned(frame.layout)
-        luma = _to_levels(frame.luma, frame.layout)
-        sharp = sharpened(luma, self._softening) if self._softening else luma
-        planes: tuple[Plane, ...] = (render(job.for_frame(sharp), workers).pixels,)
-        if frame.chroma is not None:
-            planes += (*follow(_to_levels(frame.chroma, frame.layout), luma, planes[0]),)
-        if not (earlier and self._steadiness):
-            return _Enlarged(frame, planes, None)
-        before = _to_levels(earlier.luma, earlier.layout)
-        return _Enlarged(frame, planes, motion_between(before, luma, self._noise))
-
-    def _plan(self, source: FrameLayout) -> tuple[Enlargement, Chroma]:
-        config, blank = self._config, np.full(source.size[::-1], WHITE / 2, np.float32)
-        geometry = Geometry.resizing(source.size, self._target.size)
-        job = Enlargement(
-            Input((blank,), acquisition=self._acquisition), geometry, config, Workers(1)
-        )
-        chroma = partial(Chroma, source, self._target, config.sensor.offset)
-        if job.is_copy or not job.plan.is_adaptive:
-            name = "keys" if job.is_copy or config.initial.deblur else config.initial.kernel
-            return job, chroma(load_kernel(name))
-        bank, sensors = restoring_bank(config), StageSensors(self._acquisition, config)
-        if not bank or sensors.chroma_degradation[1] < _VISIBLE_BLOTCHES:
-            return job, chroma(None)
-        return job, chroma(None, blotch_removal(bank.blotches, sensors))
+    def _treatment(self, layout: FrameLayout, acquisition: Acquisition) -> _Treatment:
+        (width, height), widening = self.target.size, float(layout.widening(self.source))
+        fitted = width * min(widening, 1), height / max(widening, 1)
+        width, height = (max(2 * round(side / 2), 2) for side in fitted)
+        target = replace(self.target, size=(width, height))
+        return _Treatment(layout, target, acquisition, self.config)
 
 
-def _with_previous(frames: Iterable[VideoFrame]) -> Iterator[tuple[VideoFrame | None, VideoFrame]]:
-    """Pair each frame with the one before it, or with None if that has another layout."""
-    last = None
-    for frame in frames:
-        kind = frame.layout, frame.chroma is None
-        yield last if last and (last.layout, last.chroma is None) == kind else None, frame
-        last = frame
+def _are_alike(first: VideoFrame, second: VideoFrame) -> bool:
+    return first.layout == second.layout and (first.chroma is None) == (second.chroma is None)
+
+
+def _repeats(first: VideoFrame, second: VideoFrame) -> bool:
+    planes: Iterable[Any] = (first.luma, second.luma), (first.chroma, second.chroma)
+    return all(np.array_equal(*pair) for pair in planes)
 
 
 def _to_levels(samples: Pixels, layout: FrameLayout) -> Plane:

@@ -33,29 +33,36 @@ class TemporalFilter:
 
     uses = ("steadiness",)
 
-    noise: float
-    """The noise of the input frames, in levels."""
-    steadiness: float
     _earlier: list[Plane] = field(default_factory=list)
 
-    def __call__(self, planes: tuple[Plane, ...], motion: BlockMotion | None, source: Size) -> None:
-        """Change luma and chroma in place. Without a `motion`, they begin a new shot."""
+    def __call__(
+        self,
+        planes: tuple[Plane, ...],
+        motion: BlockMotion | None,
+        source: Size,
+        noise: float,
+        steadiness: float,
+    ) -> None:
+        """Change luma and chroma in place. Without a `motion`, they begin a new shot.
+
+        `source` is the size of the input frames, and `noise` is theirs, in levels.
+        """
         earlier, self._earlier = self._earlier, list(planes)
         if motion is None:
             return
         cells = -(-source[0] // _CELL), -(-source[1] // _CELL)
         # Popping frees each earlier plane at once.
         changes = [motion.change(earlier.pop(0), plane) for plane in planes]
-        drifts, misfits = zip(*(self._compare(change, cells) for change in changes), strict=True)
+        drifts, misfits = zip(*(self._compare(x, cells, noise) for x in changes), strict=True)
         # What shows in any plane has moved in all of them.
         misfit = np.maximum.reduce(misfits)
-        weights = np.float32(_MOST_WEIGHT * self.steadiness) / (1 + misfit * misfit)
+        weights = np.float32(_MOST_WEIGHT * steadiness) / (1 + misfit * misfit)
         for plane, change, drift in zip(planes, changes, drifts, strict=True):
             wide = Axis(cells[0], plane.shape[1], plane.shape[1] / cells[0])
             across = resampler(_BILINEAR, None, (Axis(cells[1], cells[1], 1), wide))(weights)
-            _mix(plane, change, across, drift, np.float32(_MISFIT * self.noise))
+            _mix(plane, change, across, drift, np.float32(_MISFIT * noise))
 
-    def _compare(self, change: Plane, cells: Size) -> tuple[np.float32, Plane]:
+    def _compare(self, change: Plane, cells: Size, noise: float) -> tuple[np.float32, Plane]:
         """The change of the whole plane, as in a fade, and each cell's misfit beyond that."""
         moments = np.empty((2, *cells[::-1]), np.float32)
         _moments(change, moments)
@@ -63,7 +70,7 @@ class TemporalFilter:
         drift = np.float32(np.median(mean[::4, ::4]))
         bias = np.square(mean - drift)
         power = square - mean * mean + bias
-        return drift, (power / _MISFIT**2 + bias / _BIAS**2) / np.float32(self.noise**2)
+        return drift, (power / _MISFIT**2 + bias / _BIAS**2) / np.float32(noise**2)
 
 
 @compiled
