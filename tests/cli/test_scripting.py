@@ -108,6 +108,32 @@ def test_enlarge_only(size, expected):
     assert expected != (48, 32) or np.array_equal(result, scene())
 
 
+@pytest.mark.parametrize(
+    ("size", "wide", "tall"),
+    [
+        ("96x96^", (144, 96), (96, 144)),
+        ("96^", (144, 96), (96, 144)),
+        ("120x50^", (120, 80), (120, 180)),
+        ("x96^", (144, 96), (96, 144)),
+        ("16x16^", (24, 16), (16, 24)),
+        ("40x16^<", (48, 32), (40, 60)),
+        ("40x16<^", (48, 32), (40, 60)),
+    ],
+)
+def test_a_box_is_covered(size, wide, tall):
+    """The sizes are those that ImageMagick 6.9 gives."""
+    save(Path("b.png"), scene().swapaxes(0, 1))
+    upscale("a.png", "b.png", "--size", size, "-o", "out", "-c", "fast")
+    assert [load(f"out/{name}.png").shape[1::-1] for name in "ab"] == [wide, tall]
+    assert enlarged(Path("a.png"), size=size).size == wide
+
+
+@pytest.mark.parametrize("size", ["96x96^!", "96x96!^", "96x96^^", "^", "x^"])
+def test_a_box_cannot_be_both_covered_and_filled_or_lack_sides(size):
+    result = upscale("a.png", "--size", size)
+    assert (result.exit_code, names()) == (2, set()) and "1920x1080^" in result.stderr
+
+
 def test_dpi_is_stated_alike_wherever_a_resolution_is():
     source = camera_jpeg(Path("b.jpg"))
     upscale(source, "--size", "180x120", "--dpi", 30, "-o", "print.jpg")

@@ -44,8 +44,9 @@ def resize_file(
     """Enlarge one image or video file as the command does, and raise `UpscaleError` if that fails.
 
     By default the factor is 2 and the result goes beside the input, as `photo_x2.jpg`. `size` is
-    an exact (width, height), or a box to fit inside such as "1920x1080". `frames` takes a part of a
-    video. The other arguments are the command's flags of the same names.
+    an exact (width, height), a box to fit inside such as "1920x1080", or one to cover such as
+    "1920x1080^". `frames` takes a part of a video. The other arguments are the command's flags of
+    the same names.
     """
     if os.path.isdir(source):
         raise UpscaleError(f"{source} is a folder; use resize_folder")

@@ -23,19 +23,20 @@ class Factor:
 
 @dataclass(frozen=True)
 class Dimensions:
-    """A size to fit inside with the aspect kept, or to fill exactly. A side of 0 is free."""
+    """A box to fit inside or cover with the aspect kept, or fill exactly. A side of 0 is free."""
 
     width: int
     height: int
     exact: bool = False
     enlarge_only: bool = False
+    covers: bool = False
 
     def result_size(self, size: Extent) -> Size:
         if self.exact:
             least = scaled_size(size, 1) if self.enlarge_only else (1, 1)
             return max(self.width, least[0]), max(self.height, least[1])
         bounds = zip((self.width, self.height), size, strict=True)
-        factor = min(bound / side for bound, side in bounds if bound)
+        factor = (max if self.covers else min)(bound / side for bound, side in bounds if bound)
         return scaled_size(size, max(factor, 1) if self.enlarge_only else factor)
 
     @property
@@ -49,15 +50,22 @@ DEFAULT_SIZING = Factor(2, 2)
 
 
 def parse_dimensions(text: str) -> Dimensions:
-    """Parse a size as ImageMagick does: `1920x1080`, `1920x`, `x1080`; `!` exact, `<` only up."""
+    """Parse a size as ImageMagick does: `1920x1080`, `1920x` or `x1080`.
+
+    After it, `!` means exactly that size, `^` to cover it, and `<` never to reduce.
+    """
     side = r"([1-9]\d{0,9})?"
-    pattern = f"{side}(?:[x\N{MULTIPLICATION SIGN}]{side})?(!?<?|<!)"
+    pattern = f"{side}(?:[x\N{MULTIPLICATION SIGN}]{side})?([!^]?<?|<[!^])"
     match = re.fullmatch(pattern, text.strip().lower())
     if not match or not (all if "!" in match[3] else any)(match.group(1, 2)):
         raise UpscaleError(
-            f"{text!r} is not a size such as 1920x1080, 1920x, x1080, 1920x1080! or 1920x1080<"
+            f"{text!r} is not a size such as 1920x1080, 1920x, x1080, 1920x1080!, 1920x1080^ "
+            "or 1920x1080<"
         )
-    return Dimensions(int(match[1] or 0), int(match[2] or 0), "!" in match[3], "<" in match[3])
+    width, height, covers = int(match[1] or 0), int(match[2] or 0), "^" in match[3]
+    if covers:  # As in ImageMagick, one side stands for both, and so sets the shortest.
+        width, height = width or height, height or width
+    return Dimensions(width, height, "!" in match[3], "<" in match[3], covers)
 
 
 def sizing_of(scale: Scale | None, size: Size | str | None) -> Sizing:

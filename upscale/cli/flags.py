@@ -70,7 +70,8 @@ scale_option = click.option(
 size_option = click.option(
     "--size",
     metavar="WxH",
-    help='Fit inside 1920x1080, 1920x or x1080. 1920x1080! is exact; "1920x1080<" never reduces.',
+    help='Fit inside 1920x1080, 1920x or x1080. 1920x1080! is exact, "1920x1080^" covers that box, '
+    'and "1920x1080<" never reduces.',
 )
 reference_option = click.option(
     "--reference",
