@@ -1,9 +1,10 @@
 """Plans a batch: one task for each input file. Only headers are read, and nothing is written."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Container, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 from upscale.batch import naming
@@ -11,7 +12,6 @@ from upscale.batch.naming import PathLike, identity
 from upscale.batch.tasks import OneFile, Outcome, Settings, Task
 from upscale.core.errors import ConfigError, UpscaleError
 from upscale.core.geometry import Geometry
-from upscale.files.failures import explain
 from upscale.files.formats import (
     ANY_BY_SUFFIX,
     MP4,
@@ -41,15 +41,7 @@ class BatchPlan:
         self.without_task.append(Outcome(path, "ignored", warnings=(warning,) if warning else ()))
 
     def refuse(self, path: Path, error: BaseException) -> None:
-        self.without_task.append(Outcome(path, "failed", error=explain(error, path)))
-
-    @contextmanager
-    def refusing_on_error(self, path: Path) -> Iterator[None]:
-        """Record any exception in the block as this file's failure, so that the batch goes on."""
-        try:
-            yield
-        except Exception as error:
-            self.refuse(path, error)
+        self.without_task.append(Outcome.of_failure(path, error))
 
 
 @dataclass(frozen=True)
@@ -69,8 +61,13 @@ def plan(
     output: PathLike | None,
     settings: Settings,
     uncertainty: PathLike | None = None,
+    only: Container[Path] | None = None,
 ) -> BatchPlan:
-    """Make a task for each input file. Raises `ConfigError` if the whole request is invalid."""
+    """Make a task for each input file. Raises `ConfigError` if the whole request is invalid.
+
+    `only` names the files to take now, of folders that may still grow. They get the same names as
+    if all were taken.
+    """
     if not any(map(os.path.exists, inputs)):
         raise ConfigError(f"{inputs[0]}: no such file or folder")
     # Videos need no --videos if all inputs are videos. In a mixed list they may have come from a
@@ -93,9 +90,11 @@ def plan(
     if output and not result_file and naming.looks_like_file(output):
         batch.warnings.append(f"{output} will be a folder, with one result for each input")
     found = list(_gather(inputs, output, uncertainty, settings, batch))
-    _check_kinds(found, settings)
-    found = _without_results(found, settings, batch)
-    tasks = _tasks(found, settings, batch)
+    kinds = {each.is_video for each in found} if only is None else {False, settings.videos}
+    _check_kinds(kinds, settings)
+    taken = {each.path for each in found} if only is None else only
+    found = _without_results(found, taken, settings, batch)
+    tasks = _tasks(found, taken, settings, batch)
     if result_file:
         tasks = [replace(task, destination=result_file) for task in tasks]
     if uncertainty is not None:
@@ -104,8 +103,22 @@ def plan(
         maps = naming.unique_names([_map_names(places[task.source.path], task) for task in stills])
         stills = [replace(t, uncertainty=map_file or m) for t, m in zip(stills, maps, strict=True)]
         tasks = [*stills, *(task for task in tasks if task.format.is_video)]
-    _add_safe_tasks(tasks, found, [path.resolve() for path in inputs if os.path.isdir(path)], batch)
+    folders = [path.resolve() for path in inputs if os.path.isdir(path)]
+    clashes = _add_safe_tasks(tasks, found, folders, batch)
+    if only is not None:
+        batch.without_task = [each for each in batch.without_task if each.source in only]
+    elif clashes and not batch.tasks:
+        raise ConfigError(clashes[0])
     return batch
+
+
+def output_folders(
+    inputs: Sequence[Path], output: PathLike | None, maps: PathLike | None, settings: Settings
+) -> set[object]:
+    """The `identity` of each existing folder that results or uncertainty maps go to."""
+    defaults = (naming.default_output(path, settings.sizing.label) for path in inputs)
+    written = [*(defaults if output is None else [output]), *filter(None, [maps])]
+    return {identity(Path(path)) for path in written if os.path.isdir(path)}
 
 
 def _gather(
@@ -116,8 +129,7 @@ def _gather(
     batch: BatchPlan,
 ) -> Iterator[_Input]:
     defaults = {path: naming.default_output(path, settings.sizing.label) for path in inputs}
-    written = [*(defaults.values() if output is None else [output]), *filter(None, [uncertainty])]
-    output_folders = {identity(Path(path)) for path in written if os.path.isdir(path)}
+    written = output_folders(inputs, output, uncertainty, settings)
     for path, default in defaults.items():
         if not os.path.isdir(path):
             # A shell's `*` names the sidecars and videos too.
@@ -129,9 +141,9 @@ def _gather(
                 place = default if output is None else Path(output) / name
                 yield _Input(path, place, name, is_video=is_wanted and _is_video(path))
             continue
-        if len(defaults) > 1 and output is None and identity(path) in output_folders:
+        if len(defaults) > 1 and output is None and identity(path) in written:
             continue
-        found = walk(path, leave_out=lambda folder: identity(folder) in output_folders)
+        found = walk(path, leave_out=lambda folder: identity(folder) in written)
         videos = dict.fromkeys(filter(is_named_video, found.others if settings.videos else ()))
         for other in found.others:
             if other not in videos:
@@ -153,9 +165,11 @@ def _is_video(path: Path) -> bool:
         return is_named_video(path)
 
 
-def _check_kinds(found: list[_Input], settings: Settings) -> None:
-    """Refuse an option that is for videos where there are only images, and the other way round."""
-    kinds = {each.is_video for each in found}
+def _check_kinds(kinds: set[bool], settings: Settings) -> None:
+    """Refuse an option that is for videos where there are only images, and the other way round.
+
+    `kinds` holds the inputs' values of `is_video`.
+    """
     asked = format_named(settings.format, or_video=True) if settings.format else None
     flag = "--frames" if settings.frames else "--fields" * (settings.fields != "auto")
     if kinds == {False} and (flag or (asked and asked.is_video)):
@@ -165,18 +179,25 @@ def _check_kinds(found: list[_Input], settings: Settings) -> None:
         raise ConfigError(f"{asked.name} holds no video; `upscale stack` makes a picture of one")
 
 
-def _without_results(found: list[_Input], settings: Settings, batch: BatchPlan) -> list[_Input]:
+def _without_results(
+    found: list[_Input], taken: Container[Path], settings: Settings, batch: BatchPlan
+) -> list[_Input]:
     """Leave out each file that was made from another of the inputs, and each one named twice."""
     found = list(
         {(identity(each.path), each.destination.absolute()): each for each in found}.values()
     )
-    stamps = [read_stamp(each.path) for each in found]
+    stamps = [read_stamp(each.path) if each.path in taken else None for each in found]
     if len(found) == 1 or not any(stamps):
         return found
-    digests = set()
-    for each in found:
-        with suppress(OSError):
-            digests.add(os.path.isfile(each.path) and digest(each.path))
+
+    @cache
+    def digests() -> set[str]:
+        readable = set()
+        for each in found:
+            with suppress(OSError):
+                readable |= {digest(each.path)} if os.path.isfile(each.path) else set()
+        return readable
+
     # After an input is edited, only the name links its old result to it. That is too weak a test
     # with --overwrite alone, which would then replace a file that may be an original.
     by_place = settings.update or not settings.overwrite
@@ -185,7 +206,7 @@ def _without_results(found: list[_Input], settings: Settings, batch: BatchPlan) 
     }
     remaining = []
     for each, stamp in zip(found, stamps, strict=True):
-        if stamp and (stamp.source in digests or (by_place and _stem(each.path) in places)):
+        if stamp and ((by_place and _stem(each.path) in places) or stamp.source in digests()):
             batch.ignore(each.path)
         else:
             remaining.append(each)
@@ -197,8 +218,10 @@ def _stem(path: Path) -> Path:
     return path.absolute().parent / path.stem
 
 
-def _tasks(found: list[_Input], settings: Settings, batch: BatchPlan) -> list[Task]:
-    """Make each input's task, with a unique name. `--format` applies only to inputs of its kind."""
+def _tasks(
+    found: list[_Input], taken: Container[Path], settings: Settings, batch: BatchPlan
+) -> list[Task]:
+    """Make the `taken` inputs' tasks, with unique names. `--format` applies to its own kind."""
     asked = format_named(settings.format, or_video=True) if settings.format else None
     formats: list[Format | None] = []
     proposed = []
@@ -214,8 +237,12 @@ def _tasks(found: list[_Input], settings: Settings, batch: BatchPlan) -> list[Ta
 
     tasks = []
     for each, format, name in zip(found, formats, naming.unique_names(proposed), strict=True):
-        with batch.refusing_on_error(each.path):
-            tasks.append(replace(_task(each, name, format, settings), mirrored_folders=each.depth))
+        try:
+            if each.path in taken:
+                task = _task(each, name, format, settings)
+                tasks.append(replace(task, mirrored_folders=each.depth))
+        except Exception as error:  # Whatever is wrong with one file, the batch goes on.
+            batch.refuse(each.path, error)
     return tasks
 
 
@@ -247,8 +274,11 @@ def _map_names(place: Path, task: Task) -> tuple[Path, Path]:
 
 def _add_safe_tasks(
     tasks: list[Task], found: list[_Input], folders: list[Path], batch: BatchPlan
-) -> None:
-    """Add the tasks to the batch, but refuse any that would overwrite an input or a result."""
+) -> list[str]:
+    """Add the tasks to the batch, but refuse any that would overwrite an input or a result.
+
+    Returns the causes of the refusals.
+    """
     inputs = {identity(each.path) for each in found}
     results = {identity(task.destination) for task in tasks}
 
@@ -268,5 +298,4 @@ def _add_safe_tasks(
             batch.refuse(task.source.path, UpscaleError(clashes[-1]))
         else:
             batch.tasks.append(task)
-    if clashes and not batch.tasks:
-        raise ConfigError(clashes[0])
+    return clashes

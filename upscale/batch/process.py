@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING
 
 from upscale.batch.budget import Budget
 from upscale.batch.tasks import Outcome, PictureSource, Settings, Task
-from upscale.core.errors import Stopped, UpscaleError
+from upscale.core.errors import UpscaleError
 from upscale.files.atomic import check_writable, parts_folder
 from upscale.files.conform import at_dpi, conform
-from upscale.files.failures import explain
 from upscale.files.formats import Format
 from upscale.files.picture import Picture
 from upscale.files.stamp import Stamp, is_edited, read_stamp
@@ -47,8 +46,8 @@ def process(
     try:
         return perform(task, budget, dry_run, progress, make_parts)
     except Exception as error:
-        cause = "interrupted" if isinstance(error, Stopped) else explain(error, task.source.path)
-        return Outcome(task.source.path, "failed", task.destination, task.size, error=cause)
+        failure = Outcome.of_failure(task.source.path, error)
+        return replace(failure, destination=task.destination, size=task.size)
 
 
 def perform(

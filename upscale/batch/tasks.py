@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, cast
 
 from upscale.batch.sizing import DEFAULT_SIZING, Sizing, sizing_of
 from upscale.config import Config, fingerprint, load_config
-from upscale.core.errors import ConfigError
+from upscale.core.errors import ConfigError, Stopped
 from upscale.core.geometry import Geometry
 from upscale.core.grid import Size
 from upscale.core.revision import METHOD_REVISION
 from upscale.files.atomic import Origin
+from upscale.files.failures import explain
 from upscale.files.formats import FIELDS, Format, format_named
 from upscale.files.limits import MAX_MEGAPIXELS, check_result, checked_dpi
 from upscale.files.picture import Picture
@@ -224,6 +225,14 @@ class Outcome:
     """What was done to the image, in order."""
     config_warnings: tuple[str, ...] = ()
     """The warnings that are about the config, and so are apt to recur for each file of a batch."""
+    is_transient: bool = False
+    """Whether a failure lay with the system, as a full disk does, and not with the file."""
+
+    @staticmethod
+    def of_failure(source: Path, error: BaseException) -> "Outcome":
+        is_transient = isinstance(error, OSError | MemoryError)
+        cause = "interrupted" if isinstance(error, Stopped) else explain(error, source)
+        return Outcome(source, "failed", error=cause, is_transient=is_transient)
 
     def new_warnings(self, reported: set[str]) -> list[str]:
         """The warnings not yet in `reported`. Those about the config are then added to that set."""

@@ -1,10 +1,12 @@
 """`upscale INPUT...`: enlarge files and folders."""
 
 import os
+import signal
 import sys
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 from click.shell_completion import CompletionItem
@@ -12,6 +14,12 @@ from click.shell_completion import CompletionItem
 from upscale.cli import FAILED, INTERRUPTED, flags, main, patterns, streams
 from upscale.cli.printing import say
 from upscale.files.formats import FIELDS
+
+if TYPE_CHECKING:
+    from upscale.batch.folders import BatchPlan
+    from upscale.batch.tasks import Outcome
+    from upscale.batch.watching import Watcher
+    from upscale.cli.progress import Progress
 
 _EPILOG = """\b
 Examples:
@@ -23,6 +31,7 @@ Examples:
   cat photo.jpg | upscale - > large.jpg   in a pipe
   upscale clip.mp4 --frames 0:50          try a video's first frames, with their sound
   upscale photos -o large -c fast         a whole folder; run it again to resume
+  upscale camera --watch                  enlarge each photo as it arrives
   upscale scan.tif --sensor box -v        say how it was recorded, see what was assumed
 
 \b
@@ -64,6 +73,7 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
 @flags.format_option(or_video=True)
 @flags.stamped_options
 @click.option("--videos", is_flag=True, help="Also enlarge the videos in a folder.")
+@click.option("--watch", is_flag=True, help="Keep a folder's mirror up to date, until Ctrl-C.")
 @flags.frames_option("all of a video")
 @click.option(
     "--fields",
@@ -75,39 +85,79 @@ def _complete_input(ctx: click.Context, param: click.Parameter, typed: str) -> l
 @flags.work_options
 @click.option("--cluster", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.version_option(package_name="upscale", message="upscale %(version)s")
-def command(
-    inputs: tuple[str, ...], output: str | None, cluster: str | None, as_json: bool, **values: Any
-) -> None:
+def command(inputs: tuple[str, ...], output: str | None, watch: bool, **values: Any) -> None:
     """Enlarge photos, videos, or folders of them, by any factor. The input - is stdin."""
     from upscale.batch.folders import plan
-    from upscale.batch.run import run
     from upscale.cli.progress import Progress
 
-    settings = flags.settings_of(values)
-    with streams.as_files(patterns.expand(inputs), output, as_json=as_json) as files:
-        if cluster and (files.from_stdin or files.to_stdout):
+    settings, names = flags.settings_of(values), patterns.expand(inputs)
+    if watch:
+        from upscale.batch.watching import Watcher
+
+        if values["dry_run"] or streams.STREAM in (*names, output):
+            raise click.UsageError("--watch goes with neither --dry-run nor a pipe")
+        _watch(Watcher([*map(Path, names)], output, settings, values["uncertainty"]), values)
+    with streams.as_files(names, output, as_json=values["as_json"]) as files:
+        if values["cluster"] and (files.from_stdin or files.to_stdout):
             raise click.UsageError("a cluster cannot reach a pipe; name files that it can see")
         planned = plan(files.inputs, files.output, settings, values["uncertainty"])
         for warning in planned.warnings:
             say(warning, label="warning")
-        progress = Progress(planned, verbose=values["verbose"], as_json=as_json)
-        outcomes = run(
-            planned,
-            jobs=values["jobs"],
-            cluster=cluster,
-            dry_run=values["dry_run"],
-            progress=progress.advance,
-        )
+        progress = Progress(planned, verbose=values["verbose"], as_json=values["as_json"])
         interrupted = False
         try:
-            with progress.bar(), closing(outcomes):
-                for outcome in outcomes:
-                    progress.report(files.deliver(outcome))
+            _run(planned, progress, values, lambda outcomes: map(files.deliver, outcomes))
         except KeyboardInterrupt:
             interrupted = True
     progress.summarise()
     if interrupted:
-        say("Interrupted. The same command resumes.")
-        # A thread may be deep inside an encoder or the compiler, and would hold up the exit.
-        os._exit(INTERRUPTED)
+        _exit_at_once("Interrupted. The same command resumes.", INTERRUPTED)
     sys.exit(FAILED if progress.counts["failed"] else 0)
+
+
+def _run(
+    planned: "BatchPlan",
+    progress: "Progress",
+    values: dict[str, Any],
+    to_report: Callable[[Iterable["Outcome"]], Iterable["Outcome"]],
+) -> None:
+    """Run a batch, and print the outcomes that `to_report` makes of its own."""
+    from upscale.batch.run import run
+
+    options = {name: values[name] for name in ("jobs", "cluster", "dry_run")}
+    with progress.bar(), closing(run(planned, progress=progress.advance, **options)) as outcomes:
+        for outcome in to_report(outcomes):
+            progress.report(outcome)
+
+
+def _watch(watcher: "Watcher", values: dict[str, Any]) -> NoReturn:
+    """Run the watcher's batches until a signal ends it, which is no failure."""
+    from upscale.cli.progress import Progress
+
+    reported: set[str] = set()
+
+    def report(planned: "BatchPlan") -> None:
+        progress = Progress(
+            planned, verbose=values["verbose"], as_json=values["as_json"], reported=reported
+        )
+        _run(planned, progress, values, watcher.to_report)
+        if planned.tasks and progress.counts:
+            progress.summarise()
+
+    try:
+        for name in {"SIGINT", "SIGTERM", "SIGBREAK"} & {*dir(signal)}:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+        for warning in watcher.warnings:
+            say(warning, label="warning")
+        say(f"Watching {', '.join(map(str, watcher.folders))}. Press Ctrl-C to stop.")
+        while True:
+            report(watcher.next_batch())
+    except KeyboardInterrupt:
+        report(watcher.last_batch())
+    _exit_at_once("Stopped watching. The same command resumes.", 0)
+
+
+def _exit_at_once(message: str, status: int) -> NoReturn:
+    """End the process. A thread deep inside an encoder or the compiler would hold up `sys.exit`."""
+    say(message)
+    os._exit(status)

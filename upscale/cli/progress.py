@@ -38,6 +38,7 @@ def print_record(outcome: Outcome) -> None:
     """Print an outcome on stdout as one line of JSON."""
     record = {"version": RECORD_VERSION, **asdict(outcome)}
     del record["config_warnings"]  # They are among its warnings.
+    del record["is_transient"]
     print(json.dumps(record, default=str), flush=True)
 
 
@@ -82,9 +83,14 @@ def _display() -> Iterator["Display | None"]:
 
 
 class Progress:
-    """Prints a batch's progress. Time left is estimated from the pixels computed in this run."""
+    """Prints a batch's progress. Time left is estimated from the pixels computed in this run.
 
-    def __init__(self, plan: BatchPlan, *, verbose: bool, as_json: bool) -> None:
+    `reported` holds the warnings about the config that have been printed, and is added to.
+    """
+
+    def __init__(
+        self, plan: BatchPlan, *, verbose: bool, as_json: bool, reported: set[str] | None = None
+    ) -> None:
         self.counts: Counter[str] = Counter()
         self._verbose, self._as_json = verbose, as_json
         self._total = len(plan.tasks) + sum(each.status == "failed" for each in plan.without_task)
@@ -97,7 +103,7 @@ class Progress:
         )
         self._weight_left, self._weight_done = sum(self._left.values()), 0.0
         self._lock = threading.Lock()
-        self._reported: set[str] = set()
+        self._reported = set() if reported is None else reported
         self._failures: list[Outcome] = []
         self._started = time.monotonic()
         self._move_bar: Callable[[], None] | None = None

@@ -32,7 +32,7 @@ def walk(folder: Path, leave_out: Callable[[Path], bool] = lambda path: False) -
     Links are followed, though never round in a circle.
     """
     found = FolderContents()
-    for path in _files(folder, leave_out, found.errors, parents=()):
+    for path in files_under(folder, leave_out, found.errors):
         (found.others if is_non_image(path) else found.images).append(path)
     return found
 
@@ -62,12 +62,13 @@ def is_non_image(path: Path) -> bool:
         return os.path.lexists(path)
 
 
-def _files(
+def files_under(
     folder: Path,
     leave_out: Callable[[Path], bool],
     errors: list[OSError],
-    parents: tuple[Path, ...],
+    parents: tuple[Path, ...] = (),
 ) -> Iterator[Path]:
+    """List the files that `walk` classifies, opening none. Errors of listing go into `errors`."""
     try:
         real = Path(os.path.realpath(folder))
         if any(each.is_relative_to(real) for each in parents):
@@ -80,4 +81,4 @@ def _files(
         if not is_folder:
             yield path
         elif not (path.name.startswith(".") or path.name in _SYSTEM_FOLDERS or leave_out(path)):
-            yield from _files(path, leave_out, errors, (*parents, real))
+            yield from files_under(path, leave_out, errors, (*parents, real))
