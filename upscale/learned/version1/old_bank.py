@@ -12,7 +12,7 @@ BRANCHES = 16
 """How many children a node of a tree has."""
 
 GROUP = 4
-"""Pairs of pixels come in groups of this many, so that the loops over them unroll."""
+"""Pairs of pixels come in groups of this many."""
 
 REACH = 6
 """How many fine pixels beyond its cell a class may look."""
