@@ -99,6 +99,23 @@ def test_frames_of_a_later_recording_get_its_own_sound():
     assert pitch_of(videos.sound("a_x2.mp4")) == 2000
 
 
+@pytest.mark.parametrize("codecs", ["aac ac3", "aac mp2", "mp2 aac", "ac3 mp2 ac3", "mp2 eac3"])
+def test_sound_whose_codec_changes_goes_on(codecs):
+    parts = [recording(("mpegts", "libx264", codec), 50, [10], 1) for codec in codecs.split()]
+    Path("a.ts").write_bytes(b"".join(parts))
+    assert "warning" not in run("a.ts -c fast -s 1 -o b.mkv").stderr
+    assert_together("b.mkv", [10 + 50 * k for k in range(len(parts))])
+
+
+def test_sound_that_turns_undecodable_is_not_copied_from_there_on():
+    data = bytearray(recording(CODINGS[0], 50, [10], 1))
+    for header in [*re.finditer(rb"\xff\xf1\x4c\x40", data)][-12:]:
+        data[header.start() + 2] = 0x7C  # No sample rate has this number.
+    Path("a.ts").write_bytes(data)
+    assert "damaged" in run("a.ts -c fast -s 1 -o b.mp4").stderr
+    assert_together("b.mp4", [10])
+
+
 def test_sound_whose_rate_changes_keeps_its_pitch():
     takes = (
         recording(CODINGS[0], 25, range(25), 1),

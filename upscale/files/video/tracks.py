@@ -4,12 +4,13 @@ Each track reads the input by itself, so that none waits for the pictures or fil
 """
 
 import io
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from math import inf, isnan
 from typing import Any, NamedTuple
@@ -37,6 +38,12 @@ _COPIED = {
 }
 """The codecs that are copied into each container: those that players take. FFmpeg allows more."""
 _TEXT = {MP4: "mov_text", MOV: "mov_text", MKV: "ass", WEBM: "webvtt"}
+_SYNC_WORDS = {
+    ("eac3", "ac3"): rb"\x0b\x77",
+    ("aac",): rb"\xff[\xf0\xf1\xf8\xf9]",
+    ("mp2", "mp3"): rb"\xff[\xf2-\xf5\xfa-\xfd]",
+}
+"""How the packets of broadcasts' codecs begin. The first decoder of each kind reads all of it."""
 _BITS_PER_CHANNEL = 96_000
 _MAX_SLIP = 0.015
 """The longest gap or overlap in sound that is left as it is, in seconds: under half a frame."""
@@ -69,6 +76,8 @@ class Track:
     files: ExitStack
     is_damaged: bool = False
     _is_spliced: bool = False
+    _undecodable: set[float] = field(default_factory=set)
+    """The times of the packets of sound that failed to decode. A muxer may refuse them too."""
 
     def add_to(self, output: OutputContainer, format: Format) -> _Transfer | None:
         """Add the track to the output in the first way that works on a trial, if there is one."""
@@ -142,6 +151,8 @@ class Track:
                     stop = time + (packet.duration or 0) * packet.time_base
                     if stop <= start - PRIMING * (end == inf) or time >= end:
                         continue
+                    if time in self._undecodable:
+                        continue
                     packet.pts = round((time - start) / packet.time_base)
                 elif not self._retime(time, packet):
                     continue
@@ -155,15 +166,18 @@ class Track:
     def _sound(self, source: av.AudioStream) -> Iterator[tuple[float, av.AudioFrame]]:
         """Decode the sound within the span. Each frame comes with its time."""
         end, start = None, self.span.start
+        decoder: Any = cache(lambda name: av.CodecContext.create(name, "r") if name else source)
         for time, packet in self._packets(source):
             if time + (packet.duration or 0) * packet.time_base < start - 1:
                 continue
             packet.pts = None if packet.pts is None else round(time / packet.time_base)
             try:
-                frames = source.decode(packet)
+                frames = decoder(other := _other_codec(source, packet)).decode(packet)
             except av.FFmpegError:
                 self.is_damaged = True
+                self._undecodable.add(time)
                 continue
+            self._is_spliced |= bool(other)
             for frame in frames:
                 guess = time if end is None else end
                 time = guess if frame.pts is None else float(frame.pts * packet.time_base)
@@ -226,3 +240,12 @@ class Track:
             packet.pts = packet.dts = round(shown[0] / tick)
             packet.duration = duration and round((shown[1] - shown[0]) / tick)
         return bool(shown)
+
+
+def _other_codec(source: av.AudioStream, packet: av.Packet) -> str | None:
+    """The decoder of a packet that is not in its stream's codec, as where broadcasts are joined."""
+    own = source.codec_context.codec.canonical_name
+    if source.container.format.name != "mpegts" or not any(own in kind for kind in _SYNC_WORDS):
+        return None
+    found = (kind for kind, word in _SYNC_WORDS.items() if re.match(word, bytes(packet)))
+    return next((kind[0] for kind in found if own not in kind), None)
