@@ -114,6 +114,29 @@ def test_film_that_is_shifted_by_a_field_is_put_together():
     assert_shows(result[1:], moments(12)[1:])
 
 
+@pytest.mark.parametrize("first", ["tff", "bff"])
+def test_fine_detail_in_film_is_neither_matched_wrongly_nor_deinterlaced(first):
+    scene = 0.6 * portrait()[30:130, :150, 1] + 50
+    scene[20:50, 50:90] += 45 * np.cos(np.arange(30) * 2.3)[:, None]  # A shutter's slats.
+    film = np.array([scene[2 * k : 2 * k + 64, 3 * k : 3 * k + 96] for k in range(16)])
+    result = made(write("a.mpg", telecined(film, first), first, rate=NTSC), "--fields telecine")[1]
+    assert_shows(result, film)
+
+
+def test_a_frame_of_film_that_has_no_match_keeps_no_combs():
+    film, other = moments(16, 4), moments(1, top=150)[0]
+    frames = telecined(film)
+    frames[5, 1::2] = other[1::2]
+    result = made(write("a.mpg", frames, "tff", rate=NTSC), "--fields telecine")[1]
+    assert min(max(psnr(frame, each) for each in (*film, other)) for frame in result) > 26
+
+
+def test_a_cartoon_that_is_shifted_by_a_field_is_put_together():
+    found, result = made(write("a.mpg", woven(moments(9, 4).repeat(4, axis=0)[1:]), "tff"))
+    assert "shifted" in found
+    assert min(max(psnr(frame, each) for each in moments(9, 4)) for frame in result) > 34
+
+
 def stripes(period, speed):
     return [
         128 + 90 * np.cos(2 * np.pi * (ROWS + speed * k) / period) * np.ones(96) for k in range(12)

@@ -19,6 +19,7 @@ from upscale.core.arrays import Pixels, Plane
 from upscale.files.video.decoding import Decoder, TimedFrame
 from upscale.files.video.filtering import apply_filters
 from upscale.files.video.header import Video
+from upscale.files.video.planes import grey_levels
 
 CYCLE = 5
 """The frames of video that 3:2 pulldown makes of four frames of film."""
@@ -26,6 +27,9 @@ CYCLE = 5
 _TICK = Fraction(1, 360_000)
 _SAMPLES, _SAMPLE_FRAMES, _COLUMNS = 5, 10, 48
 """How many samples of how many frames give a video's usual fields, and the columns examined."""
+_BLOCK, _COMB_RATIO, _COMB_FLOOR = 16, 3, 20
+"""A block of so many pixels a side is combed if its mean squared step to the next row is so many
+times that to the row after, plus so many squared levels. Chosen on pans over seven photos."""
 
 
 class Fields(NamedTuple):
@@ -124,7 +128,8 @@ def find_clue(earlier: Plane, frame: Plane) -> Clue:
 
 def judge_fields(clues: Sequence[Clue], video: Video, least: int, otherwise: Fields) -> Fields:
     """The fields that at least `least` of some frames' clues agree on, or else `otherwise`."""
-    count = Counter(each for x in clues if video.flagged_order or Clue.FAINT not in x for each in x)
+    trusted = [clue for clue in clues if video.flagged_order or Clue.FAINT not in clue]
+    count = Counter(chain.from_iterable(trusted))
     fewer, combed = sorted((count[Clue.TOP_FIRST], count[Clue.BOTTOM_FIRST]))
     order, whole = "tff" if combed == count[Clue.TOP_FIRST] else "bff", count[Clue.WHOLE]
     is_combed = combed >= max(least, 4 * fewer, whole / 3)
@@ -143,7 +148,10 @@ def judge_fields(clues: Sequence[Clue], video: Video, least: int, otherwise: Fie
         return Fields("telecine", order)
     if not is_combed:
         return PROGRESSIVE if whole >= max(3 * least, 4 * combed) else otherwise
-    is_shifted = count[Clue.SHIFTED] + sum(repeats) > 0.7 * combed
+    # In a cartoon, which holds each picture for two frames, a shift shows as repeated fields.
+    signs = Clue.SHIFTED | Clue.TOP_REPEATS | Clue.BOTTOM_REPEATS
+    first = Clue.TOP_FIRST if order == "tff" else Clue.BOTTOM_FIRST
+    is_shifted = sum(first in clue and bool(clue & signs) for clue in trusted) > 0.7 * combed
     return Fields("shifted" if is_shifted else "interlaced", order)
 
 
@@ -176,21 +184,22 @@ def whole_frames(
 
     FFmpeg's `bwdif` fills in a field's missing lines, from the other fields where nothing moves. A
     lone frame cannot show motion, so it gets `estdif`, which traces the field's own edges. Film is
-    put together by `fieldmatch`, and `decimate` drops the frame that is then there twice.
+    put together by `fieldmatch`, and only frames that keep combs are deinterlaced. `decimate` drops
+    the frame that is then there twice.
     """
     start = list(islice(frames, 2))
     is_tiny = not start or min(start[0].frame.width, start[0].frame.height) < 8
     if fields.kind == "progressive" or is_tiny:
         yield from chain(start, frames)
         return
+    is_matched = fields.kind != "interlaced" and len(start) > 1
     unit = "frame" if keeps_rate or fields.kind != "interlaced" else "field"
-    filters = [("bwdif", f"mode=send_{unit}:parity={fields.order}:deint=all")]
+    options = f"parity={fields.order}:deint={'interlaced' if is_matched else 'all'}"
+    filters = [("bwdif", f"mode=send_{unit}:{options}")]
     if len(start) == 1:
-        filters = [("estdif", f"mode={unit}:parity={fields.order}:deint=all")]
-    elif fields.kind != "interlaced":  # Only frames that find no match are deinterlaced.
-        match = "fieldmatch", f"order={fields.order}:combmatch=full"
-        filters = [match, ("bwdif", f"mode=send_frame:parity={fields.order}:deint=interlaced")]
-        filters += [("decimate", "")] * (fields.kind == "telecine" and not keeps_rate)
+        filters = [("estdif", f"mode={unit}:{options}")]
+    elif fields.kind == "telecine" and not keeps_rate:
+        filters.append(("decimate", ""))
     speed = 1 if keeps_rate or (len(start) == 1 and unit == "frame") else fields.speed
     waiting: deque[TimedFrame] = deque()
 
@@ -199,9 +208,13 @@ def whole_frames(
         waiting.append(each)
         return each.frame
 
+    fed: Iterator[av.VideoFrame] = map(feed, chain(start, frames))
+    if is_matched:  # `fieldmatch`'s own test takes fine detail for combs, and then matches wrongly.
+        matched = apply_filters(fed, ("fieldmatch", f"order={fields.order}:combmatch=none"))
+        fed = (_flagged_by_combs(frame, fields.order) for frame in matched)
     # The filters assume an even rate, so each new frame is placed among the old ones' times.
     place = Fraction(0)
-    for frame in apply_filters(map(feed, chain(start, frames)), *filters):
+    for frame in apply_filters(fed, *filters):
         while place >= 1 and len(waiting) > 1:
             place, _ = place - 1, waiting.popleft()
         old = waiting[0]
@@ -209,3 +222,20 @@ def whole_frames(
         step = min(gap, 2 * old.duration)
         yield TimedFrame(frame, old.time + place * step, old.duration / speed, old.aspect)
         place += 1 / Fraction(speed)
+
+
+def _flagged_by_combs(frame: av.VideoFrame, order: str) -> av.VideoFrame:
+    """The frame, flagged as interlaced if and only if some block of it is combed."""
+    luma = grey_levels(frame)
+    height, width = (len(luma) - 2) // _BLOCK * _BLOCK, luma.shape[1] // _BLOCK * _BLOCK
+    blocks = height // _BLOCK, _BLOCK, width // _BLOCK, _BLOCK
+    near, far = (
+        np.square(luma[k : k + height, :width] - luma[:height, :width]).reshape(blocks).mean((1, 3))
+        for k in (1, 2)
+    )
+    is_combed = bool((near > _COMB_RATIO * (far + _COMB_FLOOR)).any())
+    if is_combed == frame.interlaced_frame:
+        return frame
+    return next(
+        apply_filters([frame], ("setfield", order.replace("auto", "tff") if is_combed else "prog"))
+    )

@@ -10,7 +10,7 @@ import av
 import numpy as np
 from av.video.reformatter import Interpolation
 
-from upscale.core.arrays import Pixels
+from upscale.core.arrays import Pixels, Plane
 from upscale.core.planar import FrameLayout, Siting, VideoFrame
 from upscale.files.orientation import upright_pixels, upright_size
 from upscale.files.video.colours import BT709, FULL, Colours, has_rgb, is_grey
@@ -94,6 +94,11 @@ def orientation_of(frame: av.VideoFrame) -> int:
     if abs(a) >= abs(b):
         return ((1, 4), (2, 3))[a < 0][d < 0]
     return ((5, 8), (6, 7))[c < 0][b < 0]
+
+
+def grey_levels(frame: av.VideoFrame) -> Plane:
+    """A frame of any pixel format as grey, from 0 to 255."""
+    return _samples(_reformat(frame, "gray").planes[0], 8).astype(np.float32)
 
 
 def format_of(layout: FrameLayout) -> str:
