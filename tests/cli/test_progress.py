@@ -23,8 +23,8 @@ def terminal(capsys, monkeypatch):
     return lambda: monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
 
 
-def half_done(**options):
-    with progress_bar("[bold]frames", **options) as advance:
+def half_done():
+    with progress_bar("[bold]frames") as advance:
         thread = threading.Thread(target=advance, args=[0.25])
         thread.start()
         advance(0.25)
@@ -33,9 +33,8 @@ def half_done(**options):
 
 def test_a_bar_shows_on_a_terminal_alone(terminal, capsys):
     half_done()
-    terminal()
-    half_done(quiet=True)
     assert capsys.readouterr() == ("", "")
+    terminal()
     half_done()
     assert re.search(r"50%.*\[bold\]frames", capsys.readouterr().err)
 

@@ -7,7 +7,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import timedelta
 from pathlib import Path
@@ -43,12 +43,12 @@ def print_record(outcome: Outcome) -> None:
 
 
 @contextmanager
-def progress_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Show a progress bar for one task, if stderr is a terminal.
 
     Yields a function that any thread may call with each newly finished fraction of the work.
     """
-    with nullcontext() if quiet else _display() as display:
+    with _display() as display:
         if not display:
             yield lambda share: None
             return
