@@ -40,6 +40,17 @@ def names_file(path: PathLike, inputs: Sequence[Path], of_video: bool = False) -
     return False
 
 
+def single_output(default: Path, asked: PathLike | None, inputs: Sequence[Path]) -> Path:
+    """The path of a command's only result: the file that was `asked` for, or the `default` name in
+    that folder. Raises if it is one of the `inputs`."""
+    path = default
+    if asked is not None:
+        path = Path(asked) if names_file(asked, inputs[:1]) else Path(asked, default.name)
+    if identity(path) in map(identity, inputs):
+        raise ConfigError(f"{path} is an input, which is never overwritten; choose another output")
+    return path
+
+
 def looks_like_file(path: PathLike) -> bool:
     """Whether a path has an image's or a video's extension, and nothing marks it as a folder."""
     return Path(path).suffix.lower() in ANY_BY_SUFFIX and not _names_folder(path)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upscale.batch.budget import Budget
-from upscale.batch.tasks import Outcome, PictureSource, Settings, Task
+from upscale.batch.tasks import OneFile, Outcome, Settings, Task
 from upscale.core.errors import UpscaleError
 from upscale.files.atomic import check_writable, parts_folder
 from upscale.files.conform import at_dpi, conform
@@ -21,6 +21,7 @@ from upscale.files.stamp import Stamp, is_edited, read_stamp
 from upscale.files.write import write_image
 
 if TYPE_CHECKING:
+    from upscale.batch.frame_sources import FrameSource
     from upscale.batch.transcoding import PartMaker
     from upscale.jobs import Job
 
@@ -78,7 +79,7 @@ def perform(
         return outcome
 
 
-def read_for_format(source: PictureSource, format: Format, strip: bool) -> list[Picture]:
+def read_for_format(source: "OneFile | FrameSource", format: Format, strip: bool) -> list[Picture]:
     """Decode a source, and drop the frames and channels that the result's format cannot hold."""
     return [conform(each.stripped() if strip else each, format) for each in source.read()]
 

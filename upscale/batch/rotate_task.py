@@ -6,10 +6,9 @@ from pathlib import Path
 from upscale.batch import naming
 from upscale.batch.naming import PathLike
 from upscale.batch.tasks import OneFile, Settings, Task
-from upscale.core.errors import ConfigError
 from upscale.core.geometry import Geometry
 from upscale.core.grid import Size
-from upscale.files.formats import Format, format_named
+from upscale.files.formats import format_named
 from upscale.files.read import read_header
 
 
@@ -18,21 +17,11 @@ def rotate_task(
 ) -> Task:
     """Plan a rotation. Its result has no stamp, so later batches take it for an original."""
     header = read_header(source, settings.max_megapixels)
-    destination = _destination(source, output, naming.default_format(header.format))
+    name = naming.default_output(source, "rotated") if output is None else source
+    default = naming.suffixed(name, *naming.default_format(header.format).suffixes)
+    destination = naming.single_output(default, output, [source])
     format = format_named(destination.suffix).named(destination)
-    if naming.identity(destination) == naming.identity(source):
-        raise ConfigError(
-            f"{source} is the input, which is never overwritten; choose another output"
-        )
     geometries = tuple(map(rotation, header.sizes))
     return Task(
         "rotate", OneFile(header), destination, format, geometries, settings, is_stamped=False
     )
-
-
-def _destination(source: Path, output: PathLike | None, format: Format) -> Path:
-    if output is None:
-        return naming.suffixed(naming.default_output(source, "rotated"), *format.suffixes)
-    if naming.names_file(output, [source]):
-        return Path(output)
-    return naming.suffixed(Path(output) / source.name, *format.suffixes)

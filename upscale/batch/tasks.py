@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Protocol, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from upscale.batch.sizing import DEFAULT_SIZING, Sizing, sizing_of
 from upscale.config import Config, fingerprint, load_config
@@ -23,6 +23,8 @@ from upscale.files.read import Header, decode
 from upscale.files.stamp import Stamp, digest
 
 if TYPE_CHECKING:
+    from upscale.batch.frame_sources import FrameSource
+    from upscale.batch.video_task import VideoSource
     from upscale.jobs import Job
 
 
@@ -82,41 +84,17 @@ def _is_range(frames: object) -> bool:
     return all(end is None or isinstance(end, Integral) for end in (frames.start, frames.stop))
 
 
-class Source(Protocol):
-    """The input files of one result, whose headers have passed every check."""
-
-    @property
-    def path(self) -> Path:
-        """The path of the first input file."""
-
-    @property
-    def area(self) -> int:
-        """The total number of pixels in the input frames that are used."""
-
-    def digest(self) -> str: ...
-
-
-class PictureSource(Source, Protocol):
-    """A source whose pictures are all decoded at once, as those of a video are not."""
-
-    @property
-    def reference_index(self) -> int | None:
-        """The index in `read()` of the picture that the user chose as the reference, if any."""
-
-    def names(self) -> Sequence[str]:
-        """A name for each picture of `read()`, for use in messages."""
-
-    def read(self) -> Iterable[Picture]:
-        """Decode the pictures. Frame n of the result is made from frame n of each picture."""
-
-    def outcome(self, base: "Outcome", job: "Job", count: int) -> "Outcome":
-        """Add this source's fields and warnings to `base`, after `job` took `count` pictures."""
-
-
 @dataclass(frozen=True)
 class OneFile:
+    """The source of a result that is made from one image file, whose header has been checked.
+
+    A stack's `FrameSource` has the members from `path` on, and a `VideoSource` those to `digest`.
+    """
+
     header: Header
-    reference_index = None
+
+    def absolute(self) -> "OneFile":
+        return OneFile(replace(self.header, path=self.path.absolute()))
 
     @property
     def path(self) -> Path:
@@ -124,21 +102,25 @@ class OneFile:
 
     @property
     def area(self) -> int:
+        """The total number of pixels in the input frames that are used."""
         return sum(map(math.prod, self.header.sizes))
-
-    def absolute(self) -> "OneFile":
-        return OneFile(replace(self.header, path=self.path.absolute()))
 
     def digest(self) -> str:
         return digest(self.path)
 
+    reference_index = None
+    """The index in `read()` of the picture that the user chose as the reference, if any."""
+
     def names(self) -> Sequence[str]:
+        """A name for each picture of `read()`, for use in messages."""
         return [str(self.path)]
 
     def read(self) -> Iterable[Picture]:
+        """Decode the pictures. Frame n of the result is made from frame n of each picture."""
         return [decode(self.header)]
 
     def outcome(self, base: "Outcome", job: "Job", count: int) -> "Outcome":
+        """Add this source's fields and warnings to `base`, after `job` took `count` pictures."""
         return base
 
 
@@ -148,7 +130,7 @@ class Task:
 
     job: str
     """The job to run: a name in `jobs.JOBS`, or `video` to resize each frame in turn."""
-    source: Source
+    source: "OneFile | FrameSource | VideoSource"
     destination: Path
     format: Format
     geometries: tuple[Geometry, ...]
@@ -176,9 +158,9 @@ class Task:
         return self.geometries[0].target
 
     @property
-    def pictures(self) -> PictureSource:
+    def pictures(self) -> "OneFile | FrameSource":
         """The source of a task that is no video."""
-        return cast(PictureSource, self.source)
+        return cast("OneFile | FrameSource", self.source)
 
     def stamp(self) -> Stamp | None:
         sizes = tuple(geometry.target for geometry in self.geometries)
