@@ -5,19 +5,8 @@ from pathlib import Path
 
 import click
 
-from upscale.cli.flags import (
-    SCALE,
-    Parsed,
-    deblur_option,
-    frames_option,
-    jobs_option,
-    overwrite_option,
-    reference_option,
-    sensor_option,
-    set_option,
-)
-from upscale.cli.inputs import check_output, named_configs
-from upscale.cli.patterns import existing
+from upscale.cli import flags
+from upscale.cli.inputs import check_output, methods_options, named_configs
 from upscale.cli.printing import printable, say
 from upscale.cli.stack import say_excerpt
 from upscale.core.errors import UpscaleError
@@ -44,22 +33,9 @@ def _parse_crop(text: str) -> tuple[int, int, int, int]:
 
 
 @click.command("compare", epilog=_EXAMPLES)
-@click.argument(
-    "inputs",
-    nargs=-1,
-    required=True,
-    metavar="PHOTO|FRAME...|FOLDER|VIDEO",
-    type=click.Path(),
-    callback=existing,
-)
-@click.option("-s", "--scale", type=SCALE, default="2", show_default=True, help="The factor.")
-@click.option(
-    "-c",
-    "--config",
-    "sources",
-    multiple=True,
-    metavar="PRESET|FILE",
-    help=f"A config to show; repeat it for more.  [default: {', '.join(DEFAULT_CONFIGS)}]",
+@methods_options(
+    "PHOTO|FRAME...|FOLDER|VIDEO",
+    f"A config to show; repeat it for more.  [default: {', '.join(DEFAULT_CONFIGS)}]",
 )
 @click.option(
     "-o",
@@ -69,20 +45,20 @@ def _parse_crop(text: str) -> tuple[int, int, int, int]:
 )
 @click.option(
     "--crop",
-    type=Parsed("crop", _parse_crop),
+    type=flags.Parsed("crop", _parse_crop),
     metavar="WxH+X+Y",
     help="The part of the photo to show.  [default: all of it, or the middle of a large one]",
 )
 @click.option(
     "--stack", is_flag=True, help="Stack the frames of an animation, or the pages of a TIFF."
 )
-@reference_option
-@frames_option()
-@sensor_option
-@deblur_option
-@set_option
-@jobs_option
-@overwrite_option
+@flags.reference_option
+@flags.frames_option()
+@flags.sensor_option
+@flags.deblur_option
+@flags.set_option
+@flags.jobs_option
+@flags.overwrite_option
 def command(
     inputs: tuple[Path, ...],
     scale: Scale,

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from upscale.cli.flags import SCALE, jobs_option, set_option
-from upscale.cli.inputs import named_configs
-from upscale.cli.patterns import existing
+from upscale.cli.flags import jobs_option, set_option
+from upscale.cli.inputs import methods_options, named_configs
 from upscale.cli.printing import printable, say
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Scale, factors
@@ -29,22 +28,8 @@ Examples:
 
 
 @click.command("evaluate", epilog=_EXAMPLES)
-@click.argument(
-    "inputs",
-    metavar="FOLDER|PHOTO...",
-    nargs=-1,
-    required=True,
-    type=click.Path(),
-    callback=existing,
-)
-@click.option("-s", "--scale", type=SCALE, default="2", show_default=True, help="The factor.")
-@click.option(
-    "-c",
-    "--config",
-    "sources",
-    multiple=True,
-    metavar="PRESET|FILE",
-    help="A config to score; repeat it for more.  [default: every preset]",
+@methods_options(
+    "FOLDER|PHOTO...", "A config to score; repeat it for more.  [default: every preset]"
 )
 @click.option(
     "--sensor",

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from upscale.cli import flags
+from upscale.cli.patterns import existing
 from upscale.cli.printing import say
 from upscale.core.errors import UpscaleError
 from upscale.files.failures import explain
@@ -15,6 +17,21 @@ if TYPE_CHECKING:
     from upscale.config import Config
 
 IMAGE_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def methods_options(inputs: str, config_help: str) -> flags.Decorator:
+    """The inputs, the factor and the configs of a command that sets configs beside Lanczos."""
+    return flags.combined(
+        click.argument(
+            "inputs", nargs=-1, required=True, metavar=inputs, type=click.Path(), callback=existing
+        ),
+        click.option(
+            "-s", "--scale", type=flags.SCALE, default="2", show_default=True, help="The factor."
+        ),
+        click.option(
+            "-c", "--config", "sources", multiple=True, metavar="PRESET|FILE", help=config_help
+        ),
+    )
 
 
 def check_output(output: Path, inputs: Iterable[Path], overwrite: bool) -> None:

@@ -14,6 +14,7 @@ from upscale.core.arrays import Floats, Plane
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Axis
 from upscale.core.sensor import BICUBIC
+from upscale.jobs.stack.thumbnails import scaling
 from upscale.linear.resample import measurement
 
 _LEAST_CORRELATION = 0.85
@@ -40,7 +41,7 @@ def align(small: Plane, large: Plane) -> Alignment:
     They may be rotated against each other, and the large may show less, as after zooming. Raises
     `UpscaleError` if they do not match.
     """
-    same_area = _scaling(*np.divide(large.shape, small.shape)[::-1])
+    same_area = scaling(small.shape, large.shape)
     view = _refined(small, large, same_area)
     if view is None and (guess := _by_keypoints(small, large)) is not None:
         view = _refined(small, large, guess)
@@ -54,16 +55,13 @@ def align(small: Plane, large: Plane) -> Alignment:
     rows, columns = window = _inner_window(small.shape, large.shape, view)
     observed = small[window]
     moved = view @ np.array([[1, 0, columns.start], [0, 1, rows.start], [0, 0, 1]])
-    truth = _warp(large, moved @ _scaling(0.5, 0.5), (2 * len(observed), 2 * observed.shape[1]))
+    truth = _warp(
+        large, moved @ scaling((2, 2), (1, 1)), (2 * len(observed), 2 * observed.shape[1])
+    )
     gain = np.float32((observed.mean() + 1) / (truth.mean() + 1))
     reduced = cv2.resize(truth, observed.shape[::-1], interpolation=cv2.INTER_AREA)
     shading = cv2.GaussianBlur(observed - gain * reduced, (0, 0), _SHADING)
     return Alignment(window, gain * truth + cv2.resize(shading, truth.shape[::-1]))
-
-
-def _scaling(across: float, down: float) -> Floats:
-    """The matrix from (x, y, 1) indices to those of a grid `across` and `down` times finer."""
-    return np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
 
 
 def _factor(view: Floats) -> float:
@@ -77,7 +75,7 @@ def _warp(large: Plane, view: Floats, shape: tuple[int, ...]) -> Plane:
     flags = cv2.INTER_LANCZOS4 | cv2.WARP_INVERSE_MAP
     size = shape[1] * steps, shape[0] * steps
     dense = cv2.warpPerspective(
-        large, view @ _scaling(1 / steps, 1 / steps), size, None, flags, cv2.BORDER_REFLECT
+        large, view @ scaling((steps, steps), (1, 1)), size, None, flags, cv2.BORDER_REFLECT
     )
     down, across = (Axis(side, side * steps, steps) for side in shape)
     return measurement(BICUBIC, (down, across))(np.asarray(dense, np.float32))
@@ -88,7 +86,7 @@ def _refined(small: Plane, large: Plane, view: Floats) -> Floats | None:
     if not 1 <= _factor(view) <= 16:
         return None
     reduced = cv2.resize(large, None, None, 1 / _factor(view), 1 / _factor(view), cv2.INTER_AREA)
-    to_large = _scaling(_factor(view), _factor(view))
+    to_large = scaling((1, 1), (_factor(view),) * 2)
     warp: NDArray[Any] = (np.linalg.inv(to_large) @ view).astype(np.float32)
     everywhere = np.ones(reduced.shape, np.uint8)
     criteria = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 60, 1e-6

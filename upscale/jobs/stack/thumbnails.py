@@ -27,7 +27,7 @@ def high_pass(picture: Bytes) -> Bytes:
     return np.asarray(cv2.addWeighted(picture, 1, cv2.blur(picture, (15, 15)), -1, 128))
 
 
-def scaling(shape: tuple[int, ...], full: tuple[int, ...]) -> Floats:
+def scaling(shape: tuple[int, ...], full: tuple[float, ...]) -> Floats:
     """The homography from a shrunk picture's pixels to the full one's."""
     down, across = np.divide(full, shape)
     return np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])

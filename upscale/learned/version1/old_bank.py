@@ -11,9 +11,6 @@ from upscale.core.arrays import aligned
 BRANCHES = 16
 """How many children a node of a tree has."""
 
-GROUP = 4
-"""Pairs of pixels come in groups of this many."""
-
 REACH = 6
 """How many fine pixels beyond its cell a class may look."""
 
@@ -120,7 +117,7 @@ def _is_sound(step: OldPass) -> bool:
     tree, classes = step.tree, len(step.weights)
     nodes = len(tree.centres)
     for places in (tree.probes, step.functionals):
-        if places.shape[1:] != (3,) or not len(places) or len(places) % GROUP:
+        if places.shape[1:] != (3,) or not len(places):
             return False
         if ((places < (0, -REACH, -REACH)) | (places > (1, REACH + 1, REACH))).any():
             return False
