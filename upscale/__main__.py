@@ -4,8 +4,8 @@ import gc
 
 
 def run() -> None:
-    # Importing Numba makes a great many objects and no garbage. Searching them over and over, and
-    # once more on the way out, would take a fifth of the time that a small photo needs.
+    # Importing makes a great many objects and no garbage. Searching them over and over, and
+    # once more on the way out, would only delay a small photo.
     gc.set_threshold(200_000)
     try:
         from upscale.cli import main

@@ -1,4 +1,3 @@
-import importlib.util
 import os
 import shutil
 import subprocess
@@ -10,6 +9,7 @@ from PIL import Image
 
 import upscale
 from tests.reference import portrait
+from upscale.core.jit.processes import USUAL_LOOPS
 from upscale.core.shipped import CONFIGS, MODELS
 
 
@@ -40,44 +40,174 @@ def test_two_first_runs_of_an_unwritable_install_work_and_a_later_one_does_not_c
 
 
 LOOPS = """
+import numpy as np
+import constants
+from constants import OFFSET, TABLE, helper
 from upscale.core.jit import compiled
 
 @compiled
-def inner(x):
-    return x + 1
+def outer(x):
+    return helper(x) + OFFSET + TABLE[1] + constants.OTHER
 
 @compiled
-def outer(x):
-    return 2 * inner(x)
+def weighted(pair, gain, is_negated, result):
+    values, (first, second) = pair
+    scratch = np.zeros(values.size, np.float32).reshape(values.shape)
+    for y in range(len(values)):
+        for x in range(values.shape[1]):
+            scratch[y, x] = np.exp(values[y, x]) * gain + first * second
+            result[y, x] = -scratch[y, x] if is_negated else scratch[y, x]
+    return result[0, 0]
+
+@compiled
+def allocate(count):
+    values = np.empty(count, np.uint8)
+    values[::4096] = 1
+    return values[::4096].sum()
+
+@compiled
+def new_array(count):
+    return np.zeros(count)
+
+@compiled
+def wait_for(flags):
+    flags[0] = 1
+    while flags[flags[0]] == 0:
+        allocate(1)
 """
+CONSTANTS = """
+import numpy as np
+from upscale.core.jit import inlined
+
+OFFSET, TABLE, OTHER = 10, np.array([0, 200]), 3000
+
+@inlined
+def helper(x):
+    return x + 1
+"""
+OUTER = "print(loops.outer(3), 'numba' in sys.modules)"
 
 
-@pytest.mark.parametrize("fault", ["emptied index", "cut data", "unwritable"])
-def test_a_damaged_cache_is_compiled_again(tmp_path, monkeypatch, fault):
-    (source := tmp_path / "loops.py").write_text(LOOPS)
+@pytest.fixture
+def python(tmp_path):
+    """Run code in a new process that has imported LOOPS. It gives the words printed, and stderr."""
+    (tmp_path / "loops.py").write_text(LOOPS)
+    (tmp_path / "constants.py").write_text(CONSTANTS)
 
-    def run():
-        spec = importlib.util.spec_from_file_location(f"loops_{tmp_path.name}", source)
-        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-        monkeypatch.setitem(sys.modules, spec.name, module)
-        assert module.outer(3) == 8
-        return module.outer.stats
+    def run(code, **variables):
+        defaults = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+        done = subprocess.run(
+            [sys.executable, "-c", f"import sys, numpy as np, loops\n{code}"],
+            cwd=tmp_path,
+            env=os.environ | defaults | variables,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.split(), done.stderr
 
-    files = list(Path(run().cache_path).glob("loops.*.nb[ic]"))
-    assert len(files) == 4
-    for file in files:
-        if fault == "unwritable":
-            file.unlink()
-            file.mkdir()  # A folder in the way stops even root.
-        elif file.suffix == (".nbi" if fault == "emptied index" else ".nbc"):
-            os.truncate(file, 0 if fault == "emptied index" else 100)
-    assert not run().cache_hits
-    assert bool(run().cache_hits) == (fault != "unwritable")
+    return run
 
 
-def test_a_callers_own_function_without_a_module_compiles():
-    code = (
-        "import numba, upscale.core.jit; f = lambda x: 2 * x; f.__module__ = None; numba.njit(f)(3)"
-    )
-    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert (run.returncode, run.stderr) == (0, "")
+def test_a_loop_is_compiled_once_and_never_imports_numba(python):
+    printed, messages = python(OUTER, NUMBA_DISABLE_JIT="1")
+    assert printed == ["3214", "False"] and "compiling" in messages
+    assert python(OUTER) == (["3214", "False"], "")
+
+
+def test_arguments_results_errors_and_memory_cross_into_compiled_code(python):
+    code = """
+import threading, tracemalloc, pytest
+values = np.linspace(0, 1, 48, dtype=np.float32).reshape(6, 8)[::-2, 1::3]
+values.flags.writeable = False
+result = np.empty(values.shape)
+first = loops.weighted((values, (np.int16(-3), 0.5)), np.float32(2), np.True_, result)
+np.testing.assert_allclose(result, 1.5 - 2 * np.exp(values), rtol=1e-5)
+assert first == result[0, 0]
+
+assert loops.allocate(1) == 1
+tracemalloc.start()
+assert loops.allocate(4096_000) == 1000
+left, peak = tracemalloc.get_traced_memory()
+tracemalloc.stop()
+assert left < 100_000 and peak > 4096_000
+pytest.raises(MemoryError, loops.allocate, 2**62)
+pytest.raises(ValueError, loops.allocate, -1).match("negative")
+
+flags = np.zeros(2, int)
+(thread := threading.Thread(target=loops.wait_for, args=[flags])).start()
+while not flags[0]:
+    thread.join(0.01)
+flags[1] = 1  # This line is reached only if the loop has released the GIL.
+print('numba' in sys.modules)
+"""
+    assert python(code)[0] == ["False"]
+
+
+@pytest.mark.slow
+def test_a_change_to_anything_that_a_loop_reads_compiles_it_again(python, tmp_path):
+    python(OUTER)
+    changes = ("x + 1", "x + 2", 1), ("10,", "20,", 10), ("200", "300", 100), ("3000", "4000", 1000)
+    for old, new, gain in changes:
+        (tmp_path / "constants.py").write_text(CONSTANTS.replace(old, new))
+        assert python(OUTER)[0] == [str(3214 + gain), "False"]
+    (tmp_path / "constants.py").write_text(f"# A comment moves every line.\n{CONSTANTS}")
+    assert python(OUTER)[1] == ""
+
+
+def test_code_for_another_cpu_is_not_taken_unless_the_target_is_named(python):
+    elsewhere = "import llvmlite.binding as b; b.get_host_cpu_name = lambda: 'other'\n"
+    key = "from upscale.core.jit.cache import key; print(key(loops.outer.__wrapped__, ()))"
+    named = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    assert python(key) != python(elsewhere + key)
+    assert python(key) != python(key, **named) == python(elsewhere + key, **named)
+
+
+@pytest.mark.slow
+def test_a_damaged_cache_is_compiled_again(python, tmp_path):
+    python(OUTER)
+    (file,) = (tmp_path / "cache/upscale").iterdir()
+    good = file.read_bytes()
+    for damaged in b"", good[:200], good[:-99] + bytes([good[-99] ^ 1]) + good[-98:]:
+        file.write_bytes(damaged)
+        printed, messages = python(OUTER)
+        assert printed == ["3214", "False"] and "compiling" in messages
+    assert python(OUTER)[1] == ""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["no folder", "no interpreter", "no process", "later Numba"])
+def test_plain_numba_runs_a_loop_when_the_compiler_cannot(python, tmp_path, fault):
+    before = {
+        "no interpreter": "sys.executable = '/usr/bin/blender'",
+        "no process": "sys.executable = '/nowhere/python'",
+    }.get(fault, "")
+    if fault == "no folder":
+        (tmp_path / "cache").touch()  # A file in the way stops even root.
+    elif fault == "later Numba":
+        (tmp_path / "sitecustomize.py").write_text(
+            "import sys\nif '-m' in sys.orig_argv:\n"
+            "    from numba.core import codegen; del codegen.JITCodeLibrary"
+        )
+    printed, messages = python(f"{before}\n{OUTER}")
+    assert printed == ["3214", "True"]
+    assert ("could not be kept" in messages) == (fault in ("no folder", "no process"))
+
+
+@pytest.mark.slow
+def test_a_loop_that_needs_numba_gets_it_even_with_a_damaged_cache(python, tmp_path):
+    code = "print(*loops.new_array(2))"
+    assert python(code)[0] == ["0.0", "0.0"]
+    assert python(code) == (["0.0", "0.0"], "")
+    (index,) = (tmp_path / "cache").rglob("*.nbi")
+    os.truncate(index, 0)
+    assert python(code)[0] == ["0.0", "0.0"]
+
+
+@pytest.mark.slow
+def test_the_list_of_usual_loops_is_current(tmp_path):
+    script = Path(__file__).parents[2] / "docs/scripts/usual_loops.py"
+    subprocess.run([sys.executable, script, tmp_path / "found.txt"], check=True)
+    found = (tmp_path / "found.txt").read_text()
+    assert found == USUAL_LOOPS.read_text(), f"run {script}"

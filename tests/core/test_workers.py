@@ -6,7 +6,6 @@ from importlib.metadata import requires
 
 import joblib
 import pytest
-from numba.core.types import unliteral
 from packaging.requirements import Requirement
 from threadpoolctl import threadpool_info
 
@@ -15,6 +14,7 @@ from tests.reference import portrait
 from upscale.acquisition import network, patches
 from upscale.aqua import recovery
 from upscale.core.errors import Stopped
+from upscale.core.jit import Loop
 from upscale.core.levels import planes
 from upscale.core.workers import Step, for_each, in_order, worker_count
 from upscale.jobs import Workers, enlargement, render
@@ -57,12 +57,12 @@ def test_no_factor_size_or_layout_compiles_a_loop_again():
             *(patches, planes, recovery, regularity, texture),
         )
         for loop in vars(module).values()
-        if getattr(getattr(loop, "stats", None), "cache_path", None)
+        if isinstance(loop, Loop)
     ]
-    # A loop that only others call has no signature of its own once those come from the cache.
-    assert sum(len(loop.signatures) for loop in loops) >= 12
+    # A loop that only others call has no version of its own.
+    assert sum(len(loop.versions) for loop in loops) >= 12
     for loop in loops:
-        assert len({tuple(map(unliteral, each)) for each in loop.signatures}) <= 1, loop.__name__
+        assert len(loop.versions) <= 1 and all(loop.versions.values()), loop.__wrapped__
 
 
 @pytest.mark.parametrize("count", [1, 3])

@@ -83,10 +83,10 @@ def _texture_shares(
             twice = mixed[x] + mixed[x]
             coherence = np.sqrt(difference * difference + twice * twice) / (power + floor)
             share = (np.float32(_EDGED) - coherence) * np.float32(1 / (_EDGED - _TEXTURED))
-            steep = power * np.float32(1 / _STEEP**2)
+            steep = power * np.float32(1 / (_STEEP * _STEEP))
             strong = power * power / (power * power + floor * floor)
             line[x] = most * strong * min(max(share, np.float32(0)), one) / (one + steep * steep)
-            haloed = power * np.float32(1 / _HALOED**2)
+            haloed = power * np.float32(1 / (_HALOED * _HALOED))
             rest[x] *= (one - line[x]) * power / (power + floor) / (one + haloed * haloed)
 
 

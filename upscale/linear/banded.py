@@ -91,13 +91,13 @@ class Separable:
         """
         shape = planes.shape[-2:]
         assert shape == (self.down[0].length, self.across[0].length) and planes.flags.c_contiguous
-        first, *others = (
-            _sum_both_axes(planes.reshape(-1, *shape), *down.rows, *across.blocks, len(across))
-            for down, across in zip(self.down, self.across, strict=True)
-        )
-        for other in others:
-            first += other
-        return first if planes.ndim == 3 else first[0]
+        stack, terms = planes.reshape(-1, *shape), []
+        for down, across in zip(self.down, self.across, strict=True):
+            terms.append(np.empty((len(stack), len(down), len(across)), np.float32))
+            _sum_both_axes(stack, *down.rows, *across.blocks, terms[-1])
+            if len(terms) > 1:
+                terms[0] += terms.pop()
+        return terms[0] if planes.ndim == 3 else terms[0][0]
 
 
 def convolution(response: NDArray[np.float64], length: int, outputs: range | None = None) -> Banded:
@@ -109,11 +109,10 @@ def convolution(response: NDArray[np.float64], length: int, outputs: range | Non
 
 @compiled
 def _sum_both_axes(
-    planes: Plane, tops: Indices, down: Plane, lefts: Indices, across: Plane, width: int
-) -> Plane:
-    result = np.empty((len(planes), len(tops), width), np.float32)
+    planes: Planes, tops: Indices, down: Plane, lefts: Indices, across: Plane, result: Planes
+) -> None:
     # Going across costs more, so it is done while the plane has the fewer rows.
-    grows = len(tops) > planes.shape[1]
+    grows, width = len(tops) > planes.shape[1], result.shape[2]
     half = np.empty((planes.shape[1], width) if grows else (len(tops), planes.shape[2]), np.float32)
     for k in range(len(planes)):
         if grows:
@@ -122,7 +121,6 @@ def _sum_both_axes(
         else:
             sum_down(planes[k], tops, down, half)
             sum_across(half, lefts, across, result[k])
-    return result
 
 
 @compiled

@@ -3,30 +3,30 @@ for, and prints the instructions that it used."""
 
 import re
 
-import numba
 import numpy as np
 
-from upscale.core.simd import integers
+from upscale.core.jit import compiled
+from upscale.core.simd.integers import add_dots, largest, narrowed, permuted, splat_quad, to_shorts
 from upscale.core.simd.vectors import loader, store
 
 load16, load32, load64 = loader(16), loader(32), loader(64)
 CASES = 500
 
 
-@numba.njit
+@compiled
 def run(pixels, weights, totals, orders, shorts, lows, gains, floats, found):
     dots, best, wide, middle, short, narrow, rounded = found
     for k in range(len(pixels)):
         at = (k, 0)
-        quad = integers.splat_quad(pixels, (k, 4))
-        sums = integers.add_dots(load16(totals, at), quad, load64(weights, at))
+        quad = splat_quad(pixels, (k, 4))
+        sums = add_dots(load16(totals, at), quad, load64(weights, at))
         store(dots, at, sums)
-        best[k] = integers.largest(sums)
-        store(wide, at, integers.permuted(load64(pixels, at), load64(orders, at)))
-        store(middle, at, integers.permuted(load32(pixels, at), load32(orders, at)))
-        store(short, at, integers.permuted(load16(pixels, at), load16(orders, at)))
-        store(narrow, at, integers.narrowed(load32(shorts, at), lows[k], gains[k]))
-        store(rounded, at, integers.to_shorts(load16(floats, at), load16(floats, (k, 16))))
+        best[k] = largest(sums)
+        store(wide, at, permuted(load64(pixels, at), load64(orders, at)))
+        store(middle, at, permuted(load32(pixels, at), load32(orders, at)))
+        store(short, at, permuted(load16(pixels, at), load16(orders, at)))
+        store(narrow, at, narrowed(load32(shorts, at), lows[k], gains[k]))
+        store(rounded, at, to_shorts(load16(floats, at), load16(floats, (k, 16))))
 
 
 def check():
@@ -54,10 +54,13 @@ def check():
         np.rint(floats).astype(np.int16),
     )
     found = tuple(np.zeros(each.shape, each.dtype) for each in expected)
-    run(pixels, weights, totals, orders, shorts, lows, gains, floats, found)
+    loop = run._dispatcher()  # Numba's own, which shows its code.
+    loop(pixels, weights, totals, orders, shorts, lows, gains, floats, found)
     np.testing.assert_equal(found, expected)
     return set(
-        re.findall(r"llvm\.\w+\.((?:sse|ssse|avx|neon)[\w.]+)", run.inspect_llvm(run.signatures[0]))
+        re.findall(
+            r"llvm\.\w+\.((?:sse|ssse|avx|neon)[\w.]+)", loop.inspect_llvm(loop.signatures[0])
+        )
     )
 
 

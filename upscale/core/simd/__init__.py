@@ -3,6 +3,4 @@
 They are LLVM's portable vectors, which become as many registers as the CPU needs for them. A loop
 written with them keeps its sums in registers, and does not depend on what the auto-vectoriser
 finds. Indices must not be negative. Bounds are checked only under `NUMBA_BOUNDSCHECK=1`.
-
-Numba's cache does not notice changes to these files: delete `__pycache__` after editing one.
 """

@@ -8,8 +8,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
 from upscale.core.simd.vectors import (
     F32,
@@ -18,6 +16,7 @@ from upscale.core.simd.vectors import (
     I32,
     Vector,
     call,
+    cgutils,
     cpu_has,
     intrinsic,
     joined,
@@ -25,6 +24,7 @@ from upscale.core.simd.vectors import (
     repeated,
     shuffle,
     split,
+    types,
 )
 
 Places = Sequence[Sequence[int]]

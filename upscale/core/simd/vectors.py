@@ -3,33 +3,47 @@
 Vectors of one type add, subtract, multiply and (floats) divide with the usual operators.
 """
 
-import operator
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
-from numba.core import cgutils
-
-# What is decorated with this writes the code of a call, and has another signature than that call.
-intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 I8, I16, I32, F32 = ir.IntType(8), ir.IntType(16), ir.IntType(32), ir.FloatType()
 
 
-class Vector(types.Type):
-    """Numba's name for an LLVM vector."""
+class _Intrinsic:
+    """A function that writes the code of a call. Numba is given it only when a loop is compiled."""
 
-    def __init__(self, element: ir.Type, lanes: int) -> None:
-        self.llvm = ir.VectorType(element, lanes)
-        self.element, self.lanes = element, lanes
-        super().__init__(f"{element}x{lanes}")
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.__wrapped__ = function
+
+    @cached_property
+    def for_numba(self) -> Any:
+        return _FromNumba("extending").intrinsic(self.__wrapped__)
 
 
-@extending.register_model(Vector)
-class _VectorModel(extending.models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, vector.llvm)
+# What is decorated with this has another signature than the call whose code it writes.
+intrinsic: Callable[[Callable[..., Any]], Any] = _Intrinsic
+
+
+class _FromNumba:
+    """A stand-in for a name in `numba_types.py`, which imports that module on first use."""
+
+    def __init__(self, name: str) -> None:
+        self._find = lambda: getattr(import_module("upscale.core.simd.numba_types"), name)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # The cache's key asks for these, and must not import Numba.
+            raise AttributeError(name)
+        return getattr(self._find(), name)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._find()(*arguments)
+
+
+Vector, cgutils, types = map(_FromNumba, ("Vector", "cgutils", "types"))
 
 
 def cpu_has(context: Any, feature: str) -> bool:
@@ -141,21 +155,3 @@ def to_floats(_: Any, vector: Any) -> Any:
     """A vector of signed integers as floats."""
     floats = Vector(F32, vector.lanes)
     return floats(vector), lambda _, builder, __, values: builder.sitofp(values[0], floats.llvm)
-
-
-def _define(operation: Callable[..., Any], on_floats: str, on_ints: str) -> None:
-    @extending.type_callable(operation)
-    def result(_: Any) -> Any:
-        return lambda left, right: left if isinstance(left, Vector) and left == right else None
-
-    @extending.lower_builtin(operation, Vector, Vector)
-    def emit(_: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if signature.return_type.element == F32:
-            return getattr(builder, on_floats)(*values, flags=("contract",))
-        return getattr(builder, on_ints)(*values)
-
-
-for _name in ("add", "sub", "mul"):
-    _define(getattr(operator, _name), f"f{_name}", _name)
-    _define(getattr(operator, f"i{_name}"), f"f{_name}", _name)
-_define(operator.truediv, "fdiv", "sdiv")

@@ -103,11 +103,15 @@ class NormalEquations:
     def times(self, fine: Plane) -> Plane:
         """The normal matrix times a plane on the fine grid, once all samples have been added."""
         spline = self._blur.forward(fine)
-        return self._blur.transposed(_times(self._matrix, spline))
+        product = np.zeros(spline.shape, np.float32)
+        _times(self._matrix, spline, product)
+        return self._blur.transposed(product)
 
     @cached_property
     def _matrix(self) -> Singles:
-        return _by_coupling(self._sums)
+        matrix = np.empty((len(self._sums), 9, self._sums.shape[2] // 3), np.float32)
+        _by_coupling(self._sums, matrix)
+        return matrix
 
 
 @inlined
@@ -190,16 +194,14 @@ def _add(
 
 
 @compiled
-def _by_coupling(sums: Singles) -> Singles:
+def _by_coupling(sums: Singles, matrix: Singles) -> None:
     """Reorder the sums: by row, by rows down times 3 plus columns across, and by column."""
-    matrix = np.empty((len(sums), 9, sums.shape[2] // 3), np.float32)
     for row in range(len(sums)):
         for down in range(3):
             line, planes = sums[row, down], matrix[row, 3 * down :]
             for x in range(matrix.shape[2]):
                 planes[0, x], planes[1, x] = line[3 * x], line[3 * x + 1]
                 planes[2, x] = line[3 * x + 2]
-    return matrix
 
 
 @inlined
@@ -214,10 +216,9 @@ def _row_times(matrix: Singles, row: int, down: int, spline: Plane, other: int, 
 
 
 @compiled
-def _times(matrix: Singles, spline: Plane) -> Plane:
+def _times(matrix: Singles, spline: Plane, product: Plane) -> None:
     """Multiply a spline by the normal matrix. No sample reaches the two outermost nodes."""
     height, width = spline.shape
-    product = np.zeros((height, width), np.float32)
     for y in range(2, height - 2):
         for start in range(2, width - 2, LANES):
             x = min(start, width - 2 - LANES)
@@ -226,4 +227,3 @@ def _times(matrix: Singles, spline: Plane) -> Plane:
             below = _row_times(matrix, y, 1, spline, y + 1, x)
             below += _row_times(matrix, y, 2, spline, y + 2, x)
             store(product, (y, x), above + below + _row_times(matrix, y, 0, spline, y, x))
-    return product
