@@ -85,7 +85,7 @@ def read_for_format(source: "OneFile | FrameSource", format: Format, strip: bool
 
 
 def _make_picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
-    # These import Numba, which a run with nothing left to do has no need of.
+    # These import all the numerics, which a run with nothing left to do has no need of.
     from upscale.batch.computing import compute_picture
     from upscale.jobs import Workers
 
