@@ -63,7 +63,7 @@ def write_model(
                 # A bare ZipInfo carries a fixed date, where numpy.savez may stamp the time.
                 member = zipfile.ZipInfo(f"{name}.npy")
                 # Fitted weights hardly compress, and unpacking them would delay every start.
-                if np.asarray(array).nbytes < 2**17:
+                if np.asarray(array).nbytes < 2**10:
                     member.compress_type = zipfile.ZIP_DEFLATED
                 else:
                     gap = -(file.tell() + _LOCAL_HEADER + len(member.filename) + 6) % _LINE
