@@ -1,6 +1,7 @@
 """The container of every fitted model: an .npz file with a kind and a version, and no pickle."""
 
 import hashlib
+import io
 import math
 import mmap
 import struct
@@ -8,6 +9,7 @@ import uuid
 import zipfile
 import zlib
 from collections.abc import Mapping
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from tokenize import TokenError
@@ -121,19 +123,28 @@ def _read_array(
     """Read one array. NumPy allocates whatever a header claims, so the claim is checked first."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError("other compressions are unpacked without a bound")
-    with archive.open(member) as stream:
-        old = npy.read_magic(stream) == (1, 0)
-        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-        shape, by_columns, dtype = read_header(stream)
-        if math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
-            raise ValueError("the header does not match the data")
-        if mapped and member.compress_type == zipfile.ZIP_STORED:
-            start = member.header_offset + _LOCAL_HEADER
-            start += sum(struct.unpack_from("<2H", mapped, start - 4)) + stream.tell()
-            values = np.frombuffer(mapped, dtype, math.prod(shape), start)
-        else:
-            values = np.frombuffer(stream.read(), dtype).copy()  # This refuses objects.
-        return values.reshape(shape, order="F" if by_columns else "C")
+    if mapped and member.compress_type == zipfile.ZIP_STORED:
+        start = member.header_offset + _LOCAL_HEADER
+        start += sum(struct.unpack_from("<2H", mapped, start - 4))
+        content = memoryview(mapped)[start : start + member.file_size]
+    else:
+        with archive.open(member) as stream:
+            content = memoryview(bytearray(stream.read(member.file_size)))
+    # The header follows the magic string, the version, and its own length in 2 or 4 bytes.
+    size = 2 if content[6:7] == b"\1" else 4
+    start = 8 + size + int.from_bytes(content[8 : 8 + size], "little")
+    shape, by_columns, dtype = _parsed_header(bytes(content[:start]))
+    if math.prod(shape) * dtype.itemsize != len(content) - start:
+        raise ValueError("the header does not match the data")
+    values = np.frombuffer(content[start:], dtype)  # This refuses objects.
+    return values.reshape(shape, order="F" if by_columns else "C")
+
+
+@lru_cache
+def _parsed_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """An array's shape, order and type. Parsing is slow, and a family's arrays have the same."""
+    is_old = npy.read_magic(stream := io.BytesIO(header)) == (1, 0)
+    return (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(stream)
 
 
 def digest(path: Path) -> str:

@@ -1,7 +1,12 @@
 """The base of every value that users describe: frozen, hashable, and strict about its keys."""
 
+import ast
+import inspect
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from itertools import pairwise
 from typing import Any, Self, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -28,6 +33,14 @@ def _as_our_error() -> Iterator[None]:
         raise InvalidOptions.from_exception_data(error.title, cast(Any, error.errors())) from None
 
 
+@lru_cache(maxsize=1)
+def _statements(module: str) -> list[ast.stmt]:
+    """The top-level statements of a module, or none if its source is not at hand."""
+    with suppress(KeyError, OSError, TypeError):
+        return ast.parse(inspect.getsource(sys.modules[module])).body
+    return []
+
+
 class Options(BaseModel):
     """The base of config sections. Each field declares its range, default and help, once."""
 
@@ -35,9 +48,19 @@ class Options(BaseModel):
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        """Take each field's help from its docstring. pydantic's own way delays every start."""
+        for node in _statements(cls.__module__):
+            if isinstance(node, ast.ClassDef) and node.name == cls.__name__:
+                for pair in pairwise(node.body):
+                    match pair:
+                        case ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))):
+                            if field := cls.model_fields.get(key):
+                                field.description = inspect.cleandoc(text)
 
     def __init__(self, /, **values: Any) -> None:
         with _as_our_error():
