@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
@@ -20,8 +19,7 @@ _CORE = Path(__file__).parents[1]
 
 def key(function: FunctionType, signature: tuple[Any, ...]) -> str:
     """A hash of a loop, the helpers and constants that it reads, the compiler and the CPU."""
-    parts = [_toolchain(), signature, *_ingredients(function)]
-    return sha256(repr(parts).encode()).hexdigest()[:32]
+    return sha256(f"{_toolchain(), _digest(function), signature}".encode()).hexdigest()[:32]
 
 
 def globals_of(function: FunctionType) -> dict[str, Any]:
@@ -62,28 +60,31 @@ def _folders() -> list[Path]:
     return [folder for folder in (_CORE.parent / "__pycache__", own) if folder.is_absolute()]
 
 
-def _ingredients(value: Any) -> Iterator[object]:
-    """Plain values that differ whenever `value` would compile to other code."""
+@cache
+def _digest(function: FunctionType) -> str:
+    """A hash of a function's bytecode, and of all that it reads from outside."""
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    # The helpers of the vectors' instructions are in `_toolchain`.
+    named = {} if function.__module__.startswith("upscale.core.simd") else globals_of(function)
+    modules = [vars(each) for each in named.values() if isinstance(each, ModuleType)]
+    attributes = [module.get(name) for module in modules for name in function.__code__.co_names]
+    parts = [function.__code__, cells, [*named.items()], attributes]
+    return sha256(repr(_plain(parts)).encode()).hexdigest()
+
+
+def _plain(value: Any) -> object:
+    """A plain value that differs whenever `value` would compile to other code."""
+    if value is None or isinstance(value, int | float | str):
+        return value
+    if isinstance(value, tuple | list):
+        return getattr(value, "_fields", None), *map(_plain, value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype.str, value.shape, value.tobytes()
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, _plain(value.co_consts)
     if hasattr(type(value), "for_numba"):
-        yield from _ingredients(value.__wrapped__)
-    elif isinstance(value, FunctionType) and not value.__module__.startswith("numpy"):
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        # The helpers of the vectors' instructions are in `_toolchain`.
-        named = {} if value.__module__.startswith("upscale.core.simd") else globals_of(value)
-        modules = [vars(each) for each in named.values() if isinstance(each, ModuleType)]
-        attributes = [module.get(name) for module in modules for name in value.__code__.co_names]
-        yield from _ingredients([value.__code__, cells, named, attributes])
-    elif isinstance(value, CodeType):
-        yield value.co_code, value.co_names
-        yield from _ingredients(value.co_consts)
-    elif isinstance(value, tuple | list | dict):
-        yield len(value), getattr(value, "_fields", None)
-        for item in value.items() if isinstance(value, dict) else value:
-            yield from _ingredients(item)
-    elif isinstance(value, np.ndarray | np.generic):
-        yield value.dtype.str, value.shape, value.tobytes()
-    else:
-        yield value if isinstance(value, int | float | str) else getattr(value, "__name__", None)
+        return _digest(value.__wrapped__)
+    return getattr(value, "__name__", None)
 
 
 @cache
