@@ -15,6 +15,11 @@ from upscale.core.footprint import Taps
 from upscale.core.grid import mirror
 from upscale.core.jit import compiled
 from upscale.core.simd.floats import LANES, load, splat, store
+from upscale.core.simd.vectors import loader, splatter
+
+_WIDE = 16
+"""The floats in a register of AVX-512. Four such sums are the eight that keep AVX2 busy."""
+_load_wide, _splat_wide = loader(_WIDE), splatter(_WIDE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,26 +133,26 @@ def sum_down(plane: Plane, starts: Indices, weights: Plane, result: Plane) -> No
     width = plane.shape[1]
     for row in range(len(result)):
         start = starts[row]
-        if width < 4 * LANES:
+        if width < 4 * _WIDE:
             for x in range(width):
                 total = np.float32(0)
                 for tap in range(weights.shape[1]):
                     total += weights[row, tap, 0] * plane[start + tap, x]
                 result[row, x] = total
             continue
-        for block in range(0, width, 4 * LANES):
-            x = min(block, width - 4 * LANES)
-            a = b = c = d = splat(0.0)
+        for block in range(0, width, 4 * _WIDE):
+            x = min(block, width - 4 * _WIDE)
+            a = b = c = d = _splat_wide(0.0)
             for tap in range(weights.shape[1]):
-                weight = splat(weights[row, tap, 0])
-                a += weight * load(plane, (start + tap, x))
-                b += weight * load(plane, (start + tap, x + LANES))
-                c += weight * load(plane, (start + tap, x + 2 * LANES))
-                d += weight * load(plane, (start + tap, x + 3 * LANES))
+                weight = _splat_wide(weights[row, tap, 0])
+                a += weight * _load_wide(plane, (start + tap, x))
+                b += weight * _load_wide(plane, (start + tap, x + _WIDE))
+                c += weight * _load_wide(plane, (start + tap, x + 2 * _WIDE))
+                d += weight * _load_wide(plane, (start + tap, x + 3 * _WIDE))
             store(result, (row, x), a)
-            store(result, (row, x + LANES), b)
-            store(result, (row, x + 2 * LANES), c)
-            store(result, (row, x + 3 * LANES), d)
+            store(result, (row, x + _WIDE), b)
+            store(result, (row, x + 2 * _WIDE), c)
+            store(result, (row, x + 3 * _WIDE), d)
 
 
 @compiled
