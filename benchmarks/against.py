@@ -7,6 +7,7 @@ workers. The commit is unpacked into a temporary folder. It needs Linux or macOS
 """
 
 import argparse
+import compileall
 import math
 import shutil
 import sys
@@ -16,7 +17,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import cycle, product
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ from PIL import Image
 from programs import CHECKOUT, WORKERS, Failed, Peer, Version, installed_peers, unpacked
 
 FACTORS = (2, 2.5, 4)
-LANCZOS = "Pillow Lanczos"
+LANCZOS, PIC_SCALE = "Pillow Lanczos", "pic-scale Lanczos"
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,13 @@ class Run:
     """The versions of upscale to time, with the checkout first."""
     peers: list[Peer]
     scratch: Path
+    speedups: dict[str, float]
+    """How many times as fast the checkout is, by the kind of work. The parts fill it."""
+
+    def compare(self, work: str, seconds: Sequence[float]) -> None:
+        """Record the checkout's speed beside the commit's, from times in the versions' order."""
+        if len(self.versions) > 1:
+            self.speedups[f"{work}, against {self.versions[1].name}"] = seconds[1] / seconds[0]
 
     def medians(self, jobs: Sequence[Callable[[], float]]) -> list[float]:
         rounds = [[job() for job in jobs] for _ in range(self.options.rounds)]
@@ -47,14 +55,19 @@ def start(run: Run) -> None:
     """Time the command's start. This part always runs, since it compiles what the others use."""
     source, result = camera_files()[0], run.scratch / "start.jpg"
     commands = [version.command(source, result, 2) for version in run.versions]
+    for version in run.versions:  # An installed package has its bytecode.
+        compileall.compile_dir(version.root / "upscale", quiet=1)
     first = [command.usage().seconds for command in commands]
+    peaks = [command.usage().megabytes for command in commands]
     later = run.medians([lambda command=command: command.usage().seconds for command in commands])
+    run.compare("The command on one JPEG", later)
+    run.compare("The first run", first)
     show(
         f"The command on {source.name} at x2, in seconds",
-        ["Program", "First run, which compiles", "Later runs"],
+        ["Program", "First run, which compiles", "Later runs", "Their peak, in MB"],
         (
-            [version.name, f"{compiling:.1f}", f"{compiled:.2f}"]
-            for version, compiling, compiled in zip(run.versions, first, later, strict=True)
+            [version.name, f"{first[k]:.1f}", f"{later[k]:.2f}", f"{peaks[k]:.0f}"]
+            for k, version in enumerate(run.versions)
         ),
     )
 
@@ -65,7 +78,7 @@ def presets(run: Run) -> None:
     path, seconds = run.scratch / "photo.npy", defaultdict(list)
     with ExitStack() as stack:
         timers = {version.name: stack.enter_context(version.timer()) for version in run.versions}
-        methods = {(LANCZOS, ""): _lanczos_seconds} | {
+        methods = {(name, ""): partial(_peer_seconds, name) for name in _resizers()} | {
             (f"`{preset}`", name): partial(timer, preset=preset, jobs=WORKERS)
             for preset, (name, timer) in product(run.options.presets, timers.items())
         }
@@ -75,6 +88,10 @@ def presets(run: Run) -> None:
             for factor, (key, method) in product(FACTORS, methods.items()):
                 seconds[key, factor].append(method(path, factor))
     means = {key: np.array([np.mean(seconds[key, f][1:]) for f in FACTORS]) for key in methods}
+    if "photo" in run.options.presets:
+        run.compare("`photo` in memory at x2", [means["`photo`", name][0] for name in timers])
+    if (ours := ("`fast`", run.versions[0].name)) in means and (PIC_SCALE, "") in means:
+        run.speedups["`fast` at x2, against pic-scale"] = means[PIC_SCALE, ""][0] / means[ours][0]
 
     def row(method: str, name: str) -> list[str]:
         times, ours = means[method, name], means.get((method, run.versions[0].name))
@@ -90,11 +107,23 @@ def presets(run: Run) -> None:
     )
 
 
-def _lanczos_seconds(path: Path, factor: float) -> float:
+@cache
+def _resizers() -> dict[str, Callable[[Image.Image, tuple[int, int]], object]]:
+    """Other libraries' functions from an image and a size to the resized image."""
+    resizers = {LANCZOS: partial(Image.Image.resize, resample=Image.Resampling.LANCZOS)}
+    try:
+        from pic_scale import Resampling, resize
+    except ImportError:
+        print("pic-scale is not installed, and is left out", file=sys.stderr)
+        return resizers
+    return resizers | {PIC_SCALE: lambda *job: resize(*job, Resampling.LANCZOS, workers=WORKERS)}
+
+
+def _peer_seconds(name: str, path: Path, factor: float) -> float:
     image = Image.fromarray(np.load(path))
     size = round(image.width * factor), round(image.height * factor)
     started = time.perf_counter()
-    image.resize(size, Image.Resampling.LANCZOS)
+    _resizers()[name](image, size)
     return time.perf_counter() - started
 
 
@@ -107,6 +136,7 @@ def folder(run: Run) -> None:
         version.folder_seconds(source, result)
     programs = [*run.versions, *run.peers]
     seconds = run.medians([partial(each.folder_seconds, source, result) for each in programs])
+    run.compare("The camera folder", seconds)
     show(
         f"{run.options.files} camera JPEGs, folder to folder at x2, with start-up",
         ["Program", "Seconds", "Ratio to the checkout"],
@@ -208,8 +238,11 @@ def main() -> None:
         versions = [Version("checkout", CHECKOUT, scratch / "checkout-cache")]
         versions += [unpacked(options.commit, scratch)] if options.commit else []
         print(f"{WORKERS} workers on {cpu_name()}")
+        run = Run(options, versions, peers, scratch, {})
         for part in start, *(PARTS[name] for name in dict.fromkeys(options.parts)):
-            part(Run(options, versions, peers, scratch))
+            part(run)
+        if rows := [[work, f"{ratio:.2f}"] for work, ratio in run.speedups.items()]:
+            show("The checkout's speed", ["Work", "Times as fast"], rows)
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ class Version:
     name: str
     root: Path
     cache: Path
-    """The folder for Numba's compiled code. It starts empty."""
+    """The folder for compiled code. It starts empty."""
 
     @property
     def _environment(self) -> dict[str, str]:
