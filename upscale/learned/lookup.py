@@ -202,6 +202,15 @@ def _window_extremes(plane: Fixed, top: int, side: int, found: NDArray[np.int16]
         store(found, (1, x), high)
 
 
+@inlined
+def _widen(found: Fixed, start: int, step: int, lows: Any, highs: Any, is_first: bool) -> None:
+    """Set each cell's extremes from those of its window, or widen them unless this `is_first`."""
+    least, most = found[0, start:], found[1, start:]
+    for k in range(len(lows)):
+        lows[k] = least[step * k] if is_first else min(lows[k], least[step * k])
+        highs[k] = most[step * k] if is_first else max(highs[k], most[step * k])
+
+
 @compiled
 def gather(
     estimate: Fixed,
@@ -216,38 +225,42 @@ def gather(
 
     Patches whose values span less than `least` are left out.
     """
-    # Until the cells are classified, two of their arrays are free to hold other numbers.
-    pixels, units, corners, lows, lefts = cells
+    pixels, units, corners, _, chosen = cells  # The labels are free until they are found.
     width, observed_width = estimate.shape[1], observed.shape[1]
     fine, coarse = estimate.reshape(estimate.size), observed.reshape(observed.size)
     halving = int(layout != NO_OBSERVED and observed.shape != estimate.shape)
     lead = BORDER - 1 if halving else 1
     minmax, obs_minmax = np.empty((2, width + 64), np.int16), np.empty((2, width + 64), np.int16)
-    if layout == NO_OBSERVED:
-        obs_minmax[0], obs_minmax[1] = LIMIT, -LIMIT
     count, start, least_span = 0, BORDER - 4 - shift, np.int32(min(least, 2 * LIMIT + 1))
+    across = (width - BORDER - start + 1) // 2
+    lows, spans, gains = np.empty((3, across), np.int32)
+    row_units = np.empty(across, np.float32)
     for row in range(*rows):
         top, first = start + 2 * row, count
         observed_top = (top + lead) >> halving
         _window_extremes(estimate, top, 6, minmax)
+        _widen(minmax, start, 2, lows, spans, True)
         if layout != NO_OBSERVED:
             _window_extremes(observed, observed_top, 5 if layout == DIAMOND else 4, obs_minmax)
+            if halving:
+                _widen(obs_minmax, (start + lead) >> 1, 1, lows, spans, False)
+            else:
+                _widen(obs_minmax, start + lead, 2, lows, spans, False)
+        for k in range(across):
+            spans[k] -= lows[k]
+            row_units[k] = np.float32(max(spans[k], STEPS)) * np.float32(1 / (PATCH_MAX + 0.9))
+            gains[k] = np.int32(np.float32(2**15 - 1) / row_units[k])
         # Every fourth cell in turn: their corrections do not overlap, so none waits for another.
         for phase in range(4):
-            for left in range(start + 2 * phase, width - BORDER, 8):
-                x, observed_x = np.uintp(left), np.uintp((left + lead) >> halving)
-                low, slot = min(minmax[0, x], obs_minmax[0, observed_x]), np.uintp(count)
-                span = max(minmax[1, x], obs_minmax[1, observed_x]) - low
-                lows[slot], lefts[slot], corners[slot] = low, left, span
-                count += span >= least_span
+            for k in range(phase, across, 4):
+                chosen[np.uintp(count)] = k
+                count += spans[np.uintp(k)] >= least_span
         for cell in range(np.uintp(first), np.uintp(count)):
-            units[cell] = np.float32(max(corners[cell], STEPS)) * np.float32(1 / (PATCH_MAX + 0.9))
-            corners[cell] = np.int32(np.float32(2**15 - 1) / units[cell])
-        for cell in range(np.uintp(first), np.uintp(count)):
-            low, gain, corner = lows[cell], corners[cell], top * width + lefts[cell]
+            x, left = np.uintp(chosen[cell]), start + 2 * chosen[cell]
+            low, gain, corner = lows[x], gains[x], top * width + left
             store(pixels, (cell, 0), narrowed(gather_estimate(fine, corner, width), low, gain))
-            corners[cell] = corner
-            corner = observed_top * observed_width + ((lefts[cell] + lead) >> halving)
+            units[cell], corners[cell] = row_units[x], corner
+            corner = observed_top * observed_width + ((left + lead) >> halving)
             if layout == DIAMOND:
                 others = _gather_diamond(coarse, corner, observed_width)
                 store(pixels, (cell, ESTIMATED), narrowed(others, low, gain))
@@ -283,7 +296,9 @@ def correction(
     """A class's 32 outputs for a patch of `runs` times 16 pixels, as two vectors of floats."""
     at = label * runs * 16 * ESTIMATED
     a = b = c = d = _splat(0)
-    for run in range(runs):
+    for run in range((ESTIMATED + OBSERVED) // 16):  # LLVM unrolls only a fixed count.
+        if run == runs:
+            break
         for k in range(0, 16, 8):
             quad = splat_quad(pixels, (cell, 16 * run + k))
             a = add_dots(a, quad, _load64(weights, (at,)))
@@ -301,14 +316,15 @@ def classify(cells: Cells, gathered: int, layout: int, tree: Tree) -> int:
     """Orient and label the gathered cells, keep those with a class, and return their number."""
     pixels, units, corners, orientations, labels = cells
     centres, layout = tree.centres.reshape(tree.centres.size), layout % NO_OBSERVED
+    count, bands = 0, orientations  # Each band is read before an orientation takes its place.
     for cell in range(gathered):
         labels[cell] = largest(centre_products(pixels, cell, centres, 0))
-    count = 0
+        bands[cell] = 0
+    for threshold in tree.thresholds:
+        for cell in range(gathered):
+            bands[cell] += np.float32(labels[cell] >> 4) * units[cell] >= threshold
     for cell in range(gathered):
-        found, band, slot = labels[cell], 0, np.uintp(count)
-        contrast = np.float32(found >> 4) * units[cell]
-        for k in range(len(tree.thresholds)):
-            band += contrast >= tree.thresholds[k]
+        found, band, slot = labels[cell], bands[cell], np.uintp(count)
         turn = found & (ORIENTATIONS - 1)
         turned = permuted(_load32(pixels, (cell, 0)), _load32(PATCH_ORDERS, (layout, turn, 0)))
         order = _load16(PATCH_ORDERS, (layout, turn, ESTIMATED))
