@@ -3,7 +3,7 @@
     UPSCALE_DATA=FOLDER python benchmarks/passes.py
 
 Times are one thread's CPU time, the least of several runs. For AVX2 on a newer CPU, set
-`NUMBA_CPU_NAME=x86-64-v3 NUMBA_CPU_FEATURES=+avx2`.
+`NUMBA_CPU_NAME=x86-64-v3 NUMBA_CPU_FEATURES=+ssse3,+avx2`.
 """
 
 import time
