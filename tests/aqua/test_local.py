@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 from tests import reference
-from upscale.aqua import patchwise
+from upscale.aqua import decimated
 from upscale.aqua.local import NOISE_FLOOR, Classes, local_pass
 from upscale.core.grid import Axis
 from upscale.core.sensor import Sensor
@@ -37,10 +37,18 @@ def test_the_compiled_pass_is_the_papers_equations(case):
     assert np.abs(local_pass(CLASSES, sensor, grid)(estimate, coarse) - expected).max() < 0.02
 
 
-@pytest.mark.parametrize("decimated", [False, True])
 @pytest.mark.parametrize("case", CASES[:4])
-def test_decimated_patches_and_the_bounds_are_the_papers_equations(case, decimated):
+def test_decimated_patches_are_the_papers_equations(case):
+    sensor, grid, coarse, _, literal = setting(*case)
+    expected = reference.aqua(*literal, decimated=True)[0]
+    found = decimated.recover(CLASSES, sensor, grid, coarse)
+    np.testing.assert_allclose(found, expected, 1e-3, 1e-3)
+
+
+@pytest.mark.parametrize(
+    "case", [CASES[0], CASES[4], ("bicubic", (20, 22), 4), ("box", (120, 8), 0, (60, 4))]
+)
+def test_the_bounds_are_the_papers_equations(case):
     sensor, grid, coarse, estimate, literal = setting(*case)
-    found = patchwise.recover(CLASSES, sensor, grid, coarse, None if decimated else estimate)
-    expected = reference.aqua(*literal, decimated=decimated)
-    np.testing.assert_allclose([found.estimate, found.freedom, found.norm], expected, 1e-3, 1e-3)
+    found = local_pass(CLASSES, sensor, grid).bound(estimate, coarse)
+    np.testing.assert_allclose(found, reference.aqua(*literal)[1:], 1e-3, 1e-3)

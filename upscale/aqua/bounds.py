@@ -8,13 +8,12 @@ import math
 
 import numpy as np
 
-from upscale.aqua.local import Classes
-from upscale.aqua.patchwise import recover
+from upscale.aqua.local import Classes, local_pass
 from upscale.core.arrays import Plane
-from upscale.core.grid import Grid
+from upscale.core.grid import Axis, Grid, doubling
 from upscale.core.sensor import Sensor
 from upscale.linear.catalogue import load_kernel
-from upscale.linear.resample import resampler, smooth
+from upscale.linear.resample import regrid, resampler, smooth
 
 _CLASSES = Classes(window=0.9, ridge=1e-3)
 
@@ -29,12 +28,21 @@ def half_width(
     class accounts for grain that is too fine to reach the input, so that is added. Both are set so
     that nine pixels in ten are inside the bound, in calm and in busy areas alike, for the training
     photos with up to two levels of grain.
+
+    Whatever the factor, the classes are taken from the estimate at twice the input's size, and the
+    bound is interpolated. So it costs the same for each input pixel.
     """
     growth = math.log(max(math.sqrt(grid[0].factor * grid[1].factor), 1.25))
     epsilon, grain = 5 + (19 if learned else 25) * growth, 1.2 + 0.6 * growth
-    found = recover(_CLASSES, sensor, grid, observed, estimate)
-    slack = np.maximum(epsilon - found.norm, epsilon / 4)
-    return np.sqrt(np.maximum(found.freedom, 0) * slack + grain**2)
+    down, across = (
+        Axis(axis.fine, 2 * axis.coarse, 2 / axis.factor, -axis.origin * axis.factor)
+        for axis in grid
+    )
+    local = local_pass(_CLASSES, sensor, doubling(observed.shape))
+    freedom, norm = local.bound(regrid(estimate, (down, across)), observed)
+    slack = np.maximum(epsilon - norm, epsilon / 4)
+    width = np.sqrt(np.maximum(freedom, 0) * slack + grain**2)
+    return np.maximum(regrid(width, grid), np.float32(grain))
 
 
 def camera_half_width(observed: Plane, grid: Grid) -> Plane:

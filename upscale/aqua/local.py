@@ -6,6 +6,7 @@ a weighted sum of those training patches, so the result is the estimate under a 
 changes from pixel to pixel. Patches overlap, and are averaged by blending their filters.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from operator import iadd
@@ -13,8 +14,8 @@ from operator import iadd
 import numpy as np
 from numpy.typing import NDArray
 
-from upscale.aqua.recovery import sum_patches, weigh_patches
-from upscale.core.arrays import Indices, Plane
+from upscale.aqua.recovery import bound_patches, sum_patches, weigh_patches
+from upscale.core.arrays import Indices, Plane, Singles
 from upscale.core.footprint import Taps, footprint
 from upscale.core.grid import Axis, Grid, mirror
 from upscale.core.sensor import Sensor
@@ -115,16 +116,10 @@ class LocalPass:
         height, width = estimate.shape
         above, left, patches = self._down.shifts[-1], self._across.shifts[-1], len(self._window)
         padded = np.pad(estimate, ((above, above), (left, left + LANES)), "symmetric")
-        observed = coarse[self._observed_at]
-        half_measured = [term.across(estimate) for term in self._measure_across]
         result = np.empty((height, _padded(width)), np.float32)
-        for rows, pixels, measure_down in self._strips:
-            measured = reduce(iadd, map(Banded.down, measure_down, half_measured))
-            measured = measured.reshape(-1, patches, observed.shape[1])
+        for rows, pixels, measured, observed in self._measured(estimate, coarse):
             weights = np.empty((len(measured) - 2, patches + 1, self._across.count), np.float32)
-            weigh_patches(
-                measured, observed[pixels], self._window, self._ridge, self._noise, weights
-            )
+            weigh_patches(measured, observed, self._window, self._ridge, self._noise, weights)
             blended = self._blend_across.across(weights.reshape(-1, self._across.count))
             sum_patches(
                 blended.reshape(len(weights), patches + 1, -1),
@@ -135,6 +130,37 @@ class LocalPass:
                 result[rows],
             )
         return np.ascontiguousarray(result[:, :width])
+
+    def bound(self, estimate: Plane, coarse: Plane) -> Singles:
+        """F(y)^2 and |u|^2 of equation 13, each averaged over the patches. The factor must be 2.
+
+        F(y) is the most that a pixel can be in a unit patch that measures as 0, and |u| is the
+        recovered patch's norm in its class.
+        """
+        (height, width), reach = estimate.shape, int(self._down.shifts[-1])
+        sums = np.zeros((2, height + 8, 2, self._across.count + LANES), np.float32)
+        # The first class lies one input pixel outside, and its patch begins one further out.
+        margins = (4 + reach,) * 2, (4 + reach, 2 * sums.shape[3] - width - 4 + reach)
+        padded = np.pad(estimate, margins, "symmetric")
+        split = np.stack([padded[:, ::2], padded[:, 1::2]], axis=1)
+        for _, pixels, measured, observed in self._measured(estimate, coarse):
+            top, classes = 2 * pixels.start, (self._window, self._ridge, self._noise)
+            part = np.zeros_like(sums[:, top : top + 2 * len(measured)])
+            bound_patches(measured, observed, *classes, split[top:], part)
+            # A strip has all the classes of its own rows, which begin at its fifth.
+            sums[:, top + 4 : top + part.shape[1]] = part[:, 4:]
+        return sums.swapaxes(2, 3).reshape(2, height + 8, -1)[:, 4:-4, 4 : 4 + width]
+
+    def _measured(
+        self, estimate: Plane, coarse: Plane
+    ) -> Iterator[tuple[slice, slice, Singles, Plane]]:
+        """Each strip's fine and coarse rows, its measured training patches, and its input."""
+        observed = coarse[self._observed_at]
+        half_measured = [term.across(estimate) for term in self._measure_across]
+        for rows, pixels, measure_down in self._strips:
+            measured = reduce(iadd, map(Banded.down, measure_down, half_measured))
+            shape = -1, len(self._window), observed.shape[1]
+            yield rows, pixels, measured.reshape(shape), observed[pixels]
 
 
 local_pass = lru_cache(maxsize=96)(LocalPass)

@@ -64,12 +64,6 @@ def _profiles(sensor: Sensor, axis: int) -> Floats:
     return (down / (down.sum(axis=1) @ across.sum(axis=1)), across)[axis]
 
 
-def is_separable(sensor: Sensor) -> bool:
-    """Whether the footprint is one profile down the rows times one across."""
-    sensor = tabulated(sensor)
-    return not sensor.sharpening and (sensor.weights is None or len(_profiles(sensor, 0)) == 1)
-
-
 def half_pixel_psf(sensor: Sensor) -> Floats:
     """The sensor's PSF as a table of half pixels around a pixel's centre. Both sides are even."""
     profiles = []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upscale.aqua import patchwise
+from upscale.aqua import decimated
 from upscale.aqua.local import Classes, local_pass
 from upscale.config.schema import Local
 from upscale.core.arrays import Plane
@@ -211,7 +211,7 @@ class LocalClasses:
         options, sensor, observed, grid = self.options, self.sensor, work.observed[0], work.grid
         if options.patches == "decimated":
             classes = Classes(options.window, options.ridge)
-            estimate = patchwise.recover(classes, sensor, grid, observed, None).estimate
+            estimate = decimated.recover(classes, sensor, grid, observed)
         else:
             start = resampler(self.kernel, sensor if self.deblur else None, grid)(observed)
             estimate = _local(options, sensor, start, observed, grid)
