@@ -63,7 +63,8 @@ def resize(
     >>> resize(np.full((4, 6), 200, np.uint8), 2.5).shape
     (10, 15)
     """
-    return _as_kind_of(image, _enlarge(image, scale, size, config, sensor, jobs, False))
+    inputs, chosen = _input([image]), load_config(config, sensor=sensor)
+    return _as_kind_of(image, _run("resize", inputs, _resizing(inputs, scale, size), chosen, jobs))
 
 
 def resize_with_uncertainty(
@@ -80,7 +81,8 @@ def resize_with_uncertainty(
     For about 90% of the pixels of a photo, the true luma is within that distance of the result's,
     in the image's own units.
     """
-    result = _enlarge(image, scale, size, config, sensor, jobs, True)
+    inputs, chosen = _input([image]), load_config(config, sensor=sensor)
+    result = _run("resize", inputs, _resizing(inputs, scale, size), chosen, jobs, uncertainty=True)
     assert result.uncertainty is not None
     return _as_kind_of(image, result), result.uncertainty
 
@@ -160,20 +162,6 @@ def _resizing(inputs: Input, scale: Scale | None, size: Size | None) -> Geometry
     elif scale is not None:
         raise UpscaleError("give `scale` or `size`, not both")
     return Geometry.resizing(inputs.size, checked_size(size))
-
-
-def _enlarge(
-    image: Image,
-    scale: Scale | None,
-    size: Size | None,
-    config: ConfigLike,
-    sensor: SensorLike | None,
-    jobs: int | None,
-    uncertainty: bool,
-) -> Result:
-    inputs = _input([image])
-    geometry = _resizing(inputs, scale, size)
-    return _run("resize", inputs, geometry, load_config(config, sensor=sensor), jobs, uncertainty)
 
 
 def _run(

@@ -9,8 +9,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
-from tests import videos
+from tests import networks, videos
 from tests.batch.test_folders import contents
 from tests.files.samples import save, scene
 from tests.system import CtrlC
@@ -214,6 +215,22 @@ def test_a_worker_that_cannot_see_the_files_is_named(cluster, photos, tmp_path, 
     with pytest.raises(ConfigError, match=r"worker tcp://127\.0\.0\.1.* cannot see the files"):
         resize_folder("/proc/self/cwd/0", tmp_path, config="fast", cluster=cluster[0])
     assert contents(tmp_path) == {}
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not Path("/proc/self/cwd").exists(), reason="needs /proc")
+def test_workers_run_a_network_and_one_that_lacks_it_is_named(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("in").mkdir()
+    Image.fromarray(videos.view()).save("in/a.png")
+    networks.onnx(Path("model.onnx"), networks.enlarging(networks.weights(2)))
+    seen, unseen = ({"network": {"model": f"{x}/model.onnx"}} for x in (".", "/proc/self/cwd"))
+    with pytest.raises(ConfigError, match=r"worker tcp://.* no file named 'model\.onnx'"):
+        resize_folder("in", "there", config=unseen, cluster=cluster[0])
+    (outcome,) = resize_folder("in", "there", config=seen, cluster=cluster[0])
+    resize_folder("in", "here", config=seen)
+    assert "detail from model.onnx" in outcome.stages
+    assert contents(tmp_path / "there") == contents(tmp_path / "here")
 
 
 def test_an_unreachable_scheduler_is_named(photos, tmp_path, monkeypatch):

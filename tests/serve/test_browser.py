@@ -13,8 +13,9 @@ import yaml
 from PIL import Image
 from skimage import data as samples
 
+from tests import networks
 from tests.inputs import as_levels, as_light, convolved, detail, hand_path, in_bytes, jpeg
-from upscale.serve import saving
+from upscale.serve import saving, serving
 from upscale.serve.preview import Preview
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -336,3 +337,19 @@ def test_the_switch_undoes_shake_and_draws_what_was_found(page, photo, command):
     assert np.abs(after - right_part(Image.open("exact.png")).astype(int)).max() <= 1
     assert detail(after) > 1.3 * detail(before)
     assert b"deblur: true" in download(page, "#save-settings")[1]
+
+
+def test_the_slider_of_a_network_is_there_only_with_one(page, photo, command):
+    expect(page.locator("#freedom")).to_be_hidden()
+    model = networks.onnx(Path("sharp.onnx"), networks.enlarging(networks.weights(2)))
+    with serving(photo, network=str(model)) as url:
+        other = page.context.new_page()
+        other.goto(url)
+        for freedom in 0.5, 1:
+            other.fill("#freedom", str(freedom))
+            flags = "--network", model, "--set", f"network.freedom={freedom}"
+            command(photo, *flags, "-o", f"{freedom}.png")
+            exact = right_part(Image.open(f"{freedom}.png")).astype(int)
+            assert np.abs(shown(other, (480, 360)) - exact).max() <= 1
+        saved = yaml.safe_load(download(other, "#save-settings")[1])
+    assert saved["network"] == {"model": str(model.absolute()), "freedom": 1}

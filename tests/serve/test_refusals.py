@@ -59,6 +59,7 @@ def test_a_preset_is_never_a_path(server, photo, preset):
         {"extends": str(CONFIGS / "fast.yaml")},
         {"sensor": str(CONFIGS / "sensors/camera.yaml")},
         {"shape": str(CONFIGS / "sensors/camera.yaml")},
+        {"network": "model.onnx"},
         {"output": "result.png"},
     ],
 )

@@ -56,6 +56,7 @@ def _parse_crop(text: str) -> tuple[int, int, int, int]:
 @flags.frames_option()
 @flags.sensor_option
 @flags.deblur_option
+@flags.network_option
 @flags.set_option
 @flags.jobs_option
 @flags.overwrite_option
@@ -70,6 +71,7 @@ def command(
     frames: slice | None,
     sensor: str | None,
     deblur: bool,
+    network: str | None,
     overrides: tuple[str, ...],
     jobs: int | None,
     overwrite: bool,
@@ -86,6 +88,7 @@ def command(
     stack = stack or (frames, reference) != (None, None)
     overrides += ("deblur=true",) * deblur
     configs = named_configs(sources or DEFAULT_CONFIGS[: 1 if stack else None], sensor, overrides)
+    configs = {name: flags.with_network(config, network) for name, config in configs.items()}
 
     from upscale.batch.frame_sources import find_frame_source
     from upscale.batch.naming import default_output

@@ -4,6 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ from upscale.files.limits import MAX_MEGAPIXELS, checked_dpi
 
 if TYPE_CHECKING:
     from upscale.batch.tasks import Settings
+    from upscale.config import Config
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -95,6 +97,12 @@ sensor_option = click.option(
 )
 deblur_option = click.option(
     "--deblur", is_flag=True, help="Find each photo's shake or defocus, and undo it."
+)
+network_option = click.option(
+    "--network",
+    type=click.Path(readable=False),
+    metavar="MODEL",
+    help="Add a neural upscaler's fine detail, within the error bound: an .onnx or .param file.",
 )
 set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override one config key."
@@ -188,7 +196,7 @@ def combined(*options: Decorator) -> Decorator:
 
 
 sizing_options = combined(scale_option, size_option)
-config_options = combined(config_option, sensor_option, deblur_option, set_option)
+config_options = combined(config_option, sensor_option, deblur_option, network_option, set_option)
 file_options = combined(
     quality_option, dpi_option, strip_option, keep_times_option, overwrite_option
 )
@@ -215,6 +223,15 @@ stamped_options = combined(
 """The options of the commands whose results carry a stamp: enlarging and stacking."""
 
 
+def with_network(config: "Config", model: str | None) -> "Config":
+    """`config` with the model that `--network` names, if it was given."""
+    from upscale.config import load_config
+
+    return (
+        config if model is None else load_config({"extends": config, "network": {"model": model}})
+    )
+
+
 def settings_of(values: Mapping[str, Any]) -> "Settings":
     """Build a batch's settings from a command's parsed options, of which some may be absent."""
     from upscale.batch.sizing import sizing_of
@@ -229,6 +246,7 @@ def settings_of(values: Mapping[str, Any]) -> "Settings":
     tile = [] if values.get("tile") is None else [f"tile={values['tile']}"]
     deblur = ["deblur=true"] * values.get("deblur", False)
     settings = Settings.of(values, [*values["overrides"], *tile, *deblur])
+    settings = replace(settings, config=with_network(settings.config, values.get("network")))
     if values.get("uncertainty") == STREAM:
         raise click.UsageError("the map cannot go to a pipe; name a file, or ./- for a folder")
     return settings

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import click
 
+from upscale.cli.flags import network_option
 from upscale.cli.inputs import IMAGE_FILE
 from upscale.cli.printing import say
 
@@ -22,7 +23,8 @@ from upscale.cli.printing import say
     help="The port to listen on, at 127.0.0.1.  [default: any free one]",
 )
 @click.option("--no-browser", is_flag=True, help="Only print the page's URL.")
-def command(photo: Path | None, port: int, no_browser: bool) -> None:
+@network_option
+def command(photo: Path | None, port: int, no_browser: bool, network: str | None) -> None:
     """Open a page on which to drop photos, tune them by eye and save them.
 
     Its URL goes to stdout. Nothing leaves this machine. Ctrl-C stops the server.
@@ -35,7 +37,7 @@ def command(photo: Path | None, port: int, no_browser: bool) -> None:
     for name in "SIGTERM", "SIGHUP", "SIGBREAK":
         if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
-    with serving(photo, port) as url, suppress(KeyboardInterrupt):
+    with serving(photo, port, network) as url, suppress(KeyboardInterrupt):
         print(url, flush=True)
         say("The page is at that address until you press Ctrl-C.")
         if not no_browser and not webbrowser.open(url):

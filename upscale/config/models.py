@@ -1,4 +1,4 @@
-"""The keys that name a kernel or a bank of classes, and the files behind them."""
+"""The keys that name a kernel, a bank of classes or a network, and the files behind them."""
 
 import hashlib
 import json
@@ -29,6 +29,8 @@ def resolve_models(values: dict[str, Any], folder: Path) -> None:
         path = resolve_path(stage[key], folder)
         is_path = path.suffix.lower() == ".npz" or any(slash in stage[key] for slash in "/\\")
         stage[key] = str(path.absolute()) if is_path else stage[key].strip().lower()
+    if isinstance(network := values["network"], dict) and isinstance(network["model"], str):
+        network["model"] = str(resolve_path(network["model"], folder).absolute())
 
 
 def check_models(config: Config) -> None:
@@ -42,11 +44,22 @@ def check_models(config: Config) -> None:
 
         with error_context("learned.bank"):
             load_bank(config.learned.bank)
+    if config.network.model:
+        _network_digest(config.network.model)
+
+
+def _network_digest(model: str) -> str:
+    from upscale.neural.upscaler import load_upscaler
+
+    with error_context(model):
+        return load_upscaler(model).digest
 
 
 def fingerprint(config: Config) -> str:
     """A digest of the config's effect on a result. A model counts by its content, not its path."""
-    values = config.model_dump(mode="json", exclude={"tile"})
+    values = config.model_dump(mode="json", exclude={"tile", "network"})
+    if config.network.model:
+        values["network"] = _network_digest(config.network.model), config.network.freedom
     for stage, key in _named_models(values):
         path = locate(stage[key])
         if path.is_file() and zipfile.is_zipfile(path):

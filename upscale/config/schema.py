@@ -51,6 +51,16 @@ class Local(Options):
     """The share of the Gram matrix's mean diagonal that is added to its diagonal."""
 
 
+class Neural(Options):
+    """A neural upscaler of the user's, whose fine detail is added to the result."""
+
+    model: str | None = None
+    """The path of an ONNX file, or of ncnn's `.param` file with its `.bin` beside it."""
+    freedom: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """From 0 for the result without the network to 1 for the network's own. Up to 0.5, no pixel
+    leaves the error bound and no area changes colour."""
+
+
 class Stack(Options):
     """How `upscale stack` registers and merges frames."""
 
@@ -86,6 +96,8 @@ class Config(Options):
     local: Local | None = None
     """Recovery with local classes; null leaves it out. After `learned`, it is used only where it
     does better."""
+    network: Neural = Neural()
+    """A neural upscaler of the user's, which makes up fine detail."""
     stack: Stack = Stack()
     """How `upscale stack` registers and merges frames."""
     linear_light: bool = False

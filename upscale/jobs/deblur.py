@@ -60,9 +60,9 @@ def plan_deblurring(
     else:
         found = inputs.blur or _search(job.image, levels, sensors, workers.for_share(_SEARCH_SHARE))
     if found.psf:
-        job = _Deblurring(inputs, geometry, config, replace(acquisition, blur=found))
+        job = _Deblurring(inputs, geometry, config, replace(acquisition, blur=found), workers)
     job.acquisition = replace(acquisition if found.psf else job.acquisition, blur=found)
-    job.unused_keys = unused_keys(config, (*job.plan.uses, *["deblur"] * (not is_coarse(table))))
+    job.unused_keys = unused_keys(config, (*job.uses, *["deblur"] * (not is_coarse(table))))
     job.share_left = 1 - _SEARCH_SHARE * (found is not inputs.blur and not is_coarse(table))
     return job
 
@@ -136,13 +136,18 @@ class _Deblurring(Enlargement):
     """
 
     def __init__(
-        self, inputs: Input, geometry: Geometry, config: Config, acquisition: Acquisition
+        self,
+        inputs: Input,
+        geometry: Geometry,
+        config: Config,
+        acquisition: Acquisition,
+        workers: Workers,
     ) -> None:
         found, sensors = acquisition.blur, StageSensors(acquisition, config)
         assert found and found.psf
         self._psf, self._shape = found.psf, found.psf.frame
         super().__init__(
-            replace(inputs, acquisition=acquisition.deconvolved()), geometry, config, Workers(1)
+            replace(inputs, acquisition=acquisition.deconvolved()), geometry, config, workers
         )
         self._blurred = self._levels.planes(self.image)
         if self._shape != self.image.shape[:2]:

@@ -12,13 +12,18 @@ from upscale.core.geometry import Geometry
 from upscale.core.grid import Axis, Grid, Size, factors, resampled
 from upscale.core.levels import Levels, checked
 from upscale.core.provenance import Provenance
-from upscale.core.sensor import Sensor, is_coarse
+from upscale.core.sensor import BOX, Sensor, is_coarse
+from upscale.jobs.guess import Guess
 from upscale.jobs.job import Input, Job, Workers
 from upscale.jobs.uncertainty import Uncertainty
 from upscale.linear.resample import measurement
+from upscale.neural.upscaler import MARGIN
 from upscale.plan.planning import is_adaptive, make_plan, restoring_bank
 from upscale.plan.tiles import WHOLE, Tile, Window, cut_tiles
 from upscale.plan.unused import unused_keys
+
+_NETWORK_TILE_SIDE = 1536
+"""The longest side of a tile with a network, in output pixels. Its margins cost far more time."""
 
 
 class Enlargement(Job):
@@ -40,11 +45,20 @@ class Enlargement(Job):
             config, acquisition, scale, self._levels, None if self._shape else self.image
         )
         self._uncertainty = Uncertainty(self.plan, acquisition, self._levels, bool(config.learned))
+        self.uses = self.plan.uses
+        """The config's keys that have an effect."""
+        self.guess = None
+        if config.network.model and min(scale) >= 1:
+            self.uses += "network.model", "network.freedom"
+            if config.network.freedom:
+                self.guess = Guess(config, acquisition, self._levels, workers.count)
         # In a mixed folder, a photo that has the size already stays as it is.
         is_plain = config.sensor == Sensor() and config.sharpness == config.denoise == 1
-        self.is_copy = scale == (1, 1) and is_plain and not (config.crispness and config.learned)
-        self.stages = ("copy",) if self.is_copy else tuple(map(str, self.plan.stages))
-        self.unused_keys = unused_keys(config, self.plan.uses)
+        has_look = self.guess or (config.crispness and config.learned)
+        self.is_copy = scale == (1, 1) and is_plain and not has_look
+        stages = filter(None, (*self.plan.stages, self.guess))
+        self.stages = ("copy",) if self.is_copy else tuple(map(str, stages))
+        self.unused_keys = unused_keys(config, self.uses)
 
     def for_frame(self, frame: Plane) -> "Enlargement":
         """A copy of this job, with the same plan, for another grey frame of this size and type."""
@@ -53,11 +67,17 @@ class Enlargement(Job):
         return job
 
     def tiles(self, window: Window | None = None) -> Sequence[Tile]:
+        if self.guess:
+            margin = max(self.plan.margin, MARGIN)
+            return cut_tiles(self.grid, self.config.tile, margin, window, _NETWORK_TILE_SIDE)
         return cut_tiles(self.grid, self.config.tile, self.plan.margin, window)
 
     def run(self, tile: Tile, result: Pixels, place: Window, half_width: Plane | None) -> None:
         if self.is_copy and half_width is None:
             result[place] = self.image[tile.target]
+            return
+        if self.guess:
+            self._levels.write(*self._guessed(self.guess, tile, place, half_width), result, place)
             return
         plan, coarse = self.plan, self._planes(tile.source)
         fine = plan(coarse, tile.working if plan.is_adaptive else tile.unpadded, tile.corner)
@@ -65,6 +85,21 @@ class Enlargement(Job):
             half_width[place] = self._uncertainty(tile, coarse, fine)
         fine, core = tile.finish(fine) if plan.is_adaptive else (fine, WHOLE)
         self._levels.write(fine, core, result, place)
+
+    def _guessed(
+        self, guess: Guess, tile: Tile, place: Window, half_width: Plane | None
+    ) -> tuple[Planes, Window]:
+        """A tile's planes with the network's detail, and the target's window in them."""
+        grid, coarse, native = tile.working, self._planes(tile.source), self.acquisition.native_grid
+        seen = coarse
+        if native and native[0].is_blocks:  # A network would take the blocks for the scene.
+            seen = measurement(BOX, grid)(self.plan(coarse.copy(), grid, tile.corner))
+        proposed, fine = guess.propose(seen, grid), self.plan(coarse, grid, tile.corner)
+        width = self._uncertainty.in_levels(coarse, fine, grid)
+        moved = guess.add(proposed, fine, width, grid)
+        if half_width is not None:
+            half_width[place] = self._uncertainty.finished(tile, fine, width, moved)
+        return tile.finish(fine)
 
     def _planes(self, window: Window) -> Planes:
         return self._levels.planes(self.image[window])

@@ -8,6 +8,7 @@ import numpy as np
 from upscale.acquisition import Acquisition
 from upscale.aqua.bounds import camera_half_width, half_width
 from upscale.core.arrays import Plane, Planes
+from upscale.core.grid import Grid
 from upscale.core.levels import Levels
 from upscale.linear.colour import luma_of
 from upscale.plan.planning import Plan
@@ -37,16 +38,27 @@ class Uncertainty:
 
     def __call__(self, tile: Tile, coarse: Planes, fine: Planes) -> Plane | float:
         """The half-widths for a tile, whose input planes `coarse` the plan has made into `fine`."""
-        grid, colours, sensor = tile.working, self.levels.colours, self.plan.sensor
         if min(axis.factor for axis in tile.unpadded) < 1:  # A reduction guesses nothing.
-            return self.levels.unit * math.hypot(_ROUNDING, _Z_SCORE * (sensor.noise or 0))
-        estimate = luma_of((fine if self.plan.is_adaptive else self.plan(coarse, grid))[:colours])
-        observed = luma_of(coarse[:colours])
-        width = half_width(estimate, observed, sensor, grid, self.learned)
+            noise = self.plan.sensor.noise or 0
+            return self.levels.unit * math.hypot(_ROUNDING, _Z_SCORE * noise)
+        fine = fine if self.plan.is_adaptive else self.plan(coarse, tile.working)
+        return self.finished(tile, fine, self.in_levels(coarse, fine, tile.working))
+
+    def in_levels(self, coarse: Planes, fine: Planes, grid: Grid) -> Plane:
+        """The half-widths on the grid of `fine`, margins and all, in the planes' units."""
+        observed, estimate = (luma_of(each[: self.levels.colours]) for each in (coarse, fine))
+        width = half_width(estimate, observed, self.plan.sensor, grid, self.learned)
         if blur_error := self._blur_error():
             width = np.hypot(width, np.float32(blur_error) * camera_half_width(observed, grid))
-        if self.learned:
-            width = self._with_losses(width)
+        return self._with_losses(width) if self.learned else width
+
+    def finished(self, tile: Tile, fine: Planes, width: Plane, moved: Plane | None = None) -> Plane:
+        """The half-widths of `in_levels` for the tile's target alone, in the image's units.
+
+        What a network has `moved` luma by since then counts as one more independent error.
+        """
+        width = width if moved is None else np.hypot(width, _Z_SCORE * moved)
+        estimate = luma_of(fine[: self.levels.colours])
         (width,), core = tile.finish(self.levels.encoded_half_width(estimate, width)[None])
         return np.maximum(width[core], _ROUNDING) * np.float32(self.levels.unit)
 

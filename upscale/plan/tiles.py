@@ -122,20 +122,26 @@ class Tile:
         return max(self.down.padded.factor, self.across.padded.factor) > MAX_ADAPTIVE_FACTOR
 
 
-def cut_tiles(grid: Grid, side: int, margin: int, window: Window | None = None) -> list[Tile]:
+def cut_tiles(
+    grid: Grid,
+    side: int,
+    margin: int,
+    window: Window | None = None,
+    longest: int = _MAX_OUTPUT_SIDE,
+) -> list[Tile]:
     """Tiles of at most about `side` input pixels that cover `grid`, or a `window` of its result."""
-    tiles = _covering(grid, side, margin)
+    tiles = _covering(grid, side, margin, longest)
     if window is None:
         return tiles
     return [part for tile in tiles if (part := tile.within(window, _MARGINS_OF_A_PART * margin))]
 
 
 @lru_cache(maxsize=32)
-def _covering(grid: Grid, side: int, margin: int) -> list[Tile]:
-    height = min(max(_MAX_ROW_AREA // grid[1].fine, _LEAST_ROW_HEIGHT), _MAX_OUTPUT_SIDE)
+def _covering(grid: Grid, side: int, margin: int, longest: int) -> list[Tile]:
+    height = min(max(_MAX_ROW_AREA // grid[1].fine, _LEAST_ROW_HEIGHT), longest)
     down, across = (
-        _spans(axis, side, margin + -margin % 4, longest)
-        for axis, longest in zip(grid, (height, _MAX_OUTPUT_SIDE**2 // height), strict=True)
+        _spans(axis, side, margin + -margin % 4, length)
+        for axis, length in zip(grid, (height, longest**2 // height), strict=True)
     )
     return [Tile(rows, columns) for rows in down for columns in across]
 

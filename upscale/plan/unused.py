@@ -2,17 +2,16 @@
 
 from collections.abc import Collection, Iterator
 from functools import cache
-from typing import Any
 
 from upscale.config import Config, load_config, presets
-from upscale.config.schema import Initial, Learned, Local, Stack
 from upscale.learned.bankfile import load_bank
 
-_SECTIONS = {"initial": Initial, "learned": Learned, "local": Local, "stack": Stack}
+_SECTIONS = "initial", "learned", "local", "network", "stack"
 
 _HINTS = {
     "initial": "`-c fast` and `-c aqua` use it to enlarge",
     "local": "`-c aqua` uses it",
+    "network": "`upscale --network MODEL` uses it to enlarge, or at `-s 1`",
     "stack": "`upscale stack` uses it",
     "steadiness": "`-c photo` and `-c fast` use it to enlarge a video",
     "sensor": "`-c fast` uses it",
@@ -50,9 +49,10 @@ def _set_keys(config: Config) -> list[str]:
         for key in ("sensor", "deblur", "denoise", "crispness", "steadiness")
         if all(getattr(config, key) != getattr(each, key) for each in (Config(), *alike))
     ]
-    for name, kind in _SECTIONS.items():
-        usual: list[Any] = [kind(), *(getattr(each, name) for each in alike)]
-        for key, value in getattr(config, name) or ():
+    for name in _SECTIONS:
+        section = getattr(config, name)
+        usual = [type(section)(), *(getattr(each, name) for each in alike)]
+        for key, value in section or ():
             if all(value != getattr(each, key) for each in usual):
                 keys.append(f"{name}.{key}")
     return keys

@@ -31,6 +31,7 @@ class Choices(Options):
     quality: int | None = None
     deblur: bool | None = None
     crispness: float | None = None
+    freedom: float | None = None
     sharpness: float | None = None
     denoise: float | None = None
     shape: Shape | None = None
@@ -39,10 +40,10 @@ class Choices(Options):
     motion: tuple[float, float] | None = None
     defocus: float | None = None
 
-    def settings(self) -> Settings:
-        """These choices as a batch's settings. A mistake raises the command's own error."""
+    def settings(self, network: str | None = None) -> Settings:
+        """These choices, with the server's `network`, as settings. A mistake raises."""
         scale = None if self.scale is None else parse_scale(self.scale)
-        return Settings.of(vars(self) | {"scale": scale, "config": self._document()})
+        return Settings.of(vars(self) | {"scale": scale, "config": self._document(network)})
 
     def command(self) -> str:
         """The command line that applies these choices, saved as YAML, to the folder `photos`."""
@@ -55,19 +56,20 @@ class Choices(Options):
         flags |= _without_none({"--format": self.format, "--quality": self.quality})
         return command_line("upscale", "photos", *(word for flag in flags.items() for word in flag))
 
-    def yaml(self) -> str:
+    def yaml(self, network: str | None = None) -> str:
         """These choices as a config file. Unset keys are left out, to be estimated per photo."""
         # A size or a factor may have been typed with line breaks in it.
         command = " ".join(self.command().split())
         header = f"# To enlarge the folder `photos` with these settings:\n#   {command}\n"
-        return header + yaml.safe_dump(self._document(), sort_keys=False)
+        return header + yaml.safe_dump(self._document(network), sort_keys=False)
 
-    def _document(self) -> dict[str, Any]:
+    def _document(self, network: str | None) -> dict[str, Any]:
         # `extends` would take any other name for a path.
         if self.preset not in presets():
             raise ConfigError(f"{self.preset!r} is no preset; choose {', '.join(presets())}")
         keys = {key: getattr(self, key) for key in ("deblur", "crispness", "sharpness", "denoise")}
         keys["sensor"] = _without_none({key: getattr(self, key) for key in _SENSOR_KEYS}) or None
+        keys["network"] = _without_none({"model": network, "freedom": self.freedom}) or None
         return {"version": VERSION, "extends": self.preset, **_without_none(keys)}
 
 

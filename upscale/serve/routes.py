@@ -55,7 +55,8 @@ class _JobRequest(Options):
 class Routes:
     """The HTTP handlers of one server, with its photos and its work queues."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, network: str | None) -> None:
+        self._network = network
         self._store, self._previews, self._assets = store, PreviewCache(), page.assets()
         self._listing: dict[str, dict[str, Any]] = {}
         self._result = lru_cache(maxsize=1)(Original)
@@ -95,7 +96,7 @@ class Routes:
         raise web.HTTPFound(request.path + "/")
 
     async def _index(self, request: web.Request) -> web.Response:
-        return web.Response(text=page.index(), content_type="text/html")
+        return web.Response(text=page.index(self._network), content_type="text/html")
 
     async def _asset(self, request: web.Request) -> web.Response:
         name = request.match_info["name"]
@@ -132,7 +133,7 @@ class Routes:
 
     async def _plan(self, request: web.Request) -> web.Response:
         photo = _lookup(self._store.photos, request.match_info["key"])
-        settings = (await _body(request, Choices)).settings()
+        settings = (await _body(request, Choices)).settings(self._network)
 
         def describe(stop: threading.Event) -> dict[str, Any]:
             preview = self._previews.of(photo.path, settings, stop)
@@ -157,7 +158,7 @@ class Routes:
     async def _view(self, request: web.Request) -> web.Response:
         photo = _lookup(self._store.photos, request.match_info["key"])
         view = await _body(request, _View)
-        settings = view.choices.settings()
+        settings = view.choices.settings(self._network)
 
         def draw(stop: threading.Event) -> bytes:
             preview = self._previews.of(photo.path, settings, stop)
@@ -181,14 +182,16 @@ class Routes:
 
     async def _settings(self, request: web.Request) -> web.Response:
         choices = await _body(request, Choices)
-        return web.json_response({"yaml": choices.yaml(), "command": choices.command()})
+        return web.json_response(
+            {"yaml": choices.yaml(self._network), "command": choices.command()}
+        )
 
     async def _job(self, request: web.Request) -> web.StreamResponse:
         """Run a save, streaming a line of JSON for each update. Closing the connection stops it."""
         work, asked = _lookup(_JOBS, request.match_info["kind"]), await _body(request, _JobRequest)
         photos = [_lookup(self._store.photos, key) for key in dict.fromkeys(asked.photos)]
         reference = _lookup(self._store.photos, asked.reference) if asked.reference else None
-        settings, folder = asked.choices.settings(), self._store.job_folder()
+        settings, folder = asked.choices.settings(self._network), self._store.job_folder()
         loop, stop = asyncio.get_running_loop(), threading.Event()
         reports: asyncio.Queue[saving.Update | None] = asyncio.Queue()
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from aiohttp import web
 
+from upscale.config import load_config
 from upscale.core.errors import UpscaleError
 from upscale.serve.guard import ADDRESS, add_headers, guard
 from upscale.serve.routes import Routes, errors_as_answers
@@ -27,15 +28,16 @@ _GRACE_SECONDS = 0.1
 
 
 @contextmanager
-def serving(photo: Path | None = None, port: int = 0) -> Iterator[str]:
+def serving(photo: Path | None = None, port: int = 0, network: str | None = None) -> Iterator[str]:
     """Run a server on another thread, and give its URL. The port 0 is any free one."""
+    network = load_config({"network": {"model": network}}).network.model
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(port))
         port, secret = listener.getsockname()[1], secrets.token_hex(16)
         folder = tempfile.TemporaryDirectory(prefix="upscale-", ignore_cleanup_errors=True)
         store = Store(Path(stack.enter_context(folder)))
         wait_for = stack.enter_context(_event_loop())
-        routes = Routes(store)
+        routes = Routes(store, network)
         stack.callback(routes.close)
         if photo:
             copy = new_file_in(store.folder, photo.name)

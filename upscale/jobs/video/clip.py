@@ -74,7 +74,8 @@ class _Treatment:
     @property
     def stages(self) -> tuple[str, ...]:
         # Luma's plan has no colour to carry, so `chroma` speaks for that stage.
-        luma = (str(stage) for stage in self.job.plan.stages if not isinstance(stage, FollowLuma))
+        stages = filter(None, (*self.job.plan.stages, self.job.guess))
+        luma = (str(stage) for stage in stages if not isinstance(stage, FollowLuma))
         return (
             *["undo the codec's softening"] * bool(self.softening),
             *(self.job.stages if self.job.is_copy else luma),
@@ -107,7 +108,7 @@ class Clip:
         """Plain values that say how the most degraded of some acquisitions is treated."""
         least, *_, most = sorted([*acquisitions] * 2, key=lambda each: each.degradation)
         treatment = self._treatment(self.source, most)
-        uses = *treatment.job.plan.uses, *TemporalFilter.uses * treatment.can_steady
+        uses = *treatment.job.uses, *TemporalFilter.uses * treatment.can_steady
         return {
             "degradations": [least.degradation, most.degradation],
             "assumed": str(most),

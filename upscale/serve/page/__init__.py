@@ -2,6 +2,7 @@
 
 import json
 from importlib import resources
+from pathlib import Path
 from string import Template
 from typing import get_args
 
@@ -14,8 +15,9 @@ from upscale.serve.choices import SETTINGS_FILE
 from upscale.serve.preview import MAX_VIEW_PIXELS
 
 
-def index() -> str:
+def index(network: str | None) -> str:
     data = {
+        "network": network and Path(network).name,
         "presets": presets(),
         "shapes": [shape for shape in get_args(Shape) if shape != "auto"],
         "formats": WRITABLE,

@@ -11,6 +11,7 @@ const moved = new Set();
 
 /** What each slider shows until it is moved: a value, and where that came from. */
 const defaults = {
+  freedom: { value: 0.5 },
   crispness: { value: 0 },
   sharpness: { value: 1 },
   denoise: { value: 1 },
@@ -112,6 +113,8 @@ for (const id of SLIDERS) {
 }
 form.addEventListener("submit", (event) => event.preventDefault());
 
+byId("network").hidden = !serverData.network;
+byId("network").title = `${serverData.network}: up to 0.5, its detail stays within the error bound`;
 byId("preset").append(...Object.keys(serverData.presets).map((name) => new Option(name)));
 byId("preset").value = "photo";
 byId("shape").append(...serverData.shapes.map((name) => new Option(name)));
