@@ -10,6 +10,7 @@ import doctest
 import importlib.util
 import os
 import re
+import runpy
 import shutil
 import signal
 import socket
@@ -30,7 +31,6 @@ from tests import videos
 from upscale.batch.run import run_alone
 from upscale.batch.tasks import OneFile, Settings, Task
 from upscale.config import load_config, load_sensor
-from upscale.config.describe import reference
 from upscale.core.geometry import Geometry
 from upscale.files.formats import PNG
 from upscale.files.read import read_header
@@ -116,6 +116,7 @@ def test_the_examples_work(page, folder):
 
 def test_the_config_reference_is_current():
     page = (ROOT / "docs/config.md").read_text(encoding="utf-8")
+    reference = runpy.run_path(str(ROOT / "docs/scripts/config_reference.py"))["reference"]
     assert page.endswith(reference()), "run python docs/scripts/config_reference.py"
 
 

@@ -1,4 +1,4 @@
-"""Configs and sensors written out for people: commented YAML and the manual's reference."""
+"""Configs and sensors written out for people, as commented YAML."""
 
 import textwrap
 from collections.abc import Iterator
@@ -20,17 +20,8 @@ def to_yaml(value: Config | Sensor, description: str = "") -> str:
     """The text of a file that spells out every key, with its help, and loads back equal."""
     header = [f"version: {VERSION}"]
     if description:
-        header.append(f"description: {_inline(description)}")
+        header.append(f"description: {inline(description)}")
     return "\n".join([*header, *_commented(value, "")]) + "\n"
-
-
-def reference() -> str:
-    """Every key as Markdown tables, one for the top level and one for each section."""
-    parts = ["### Top level", _table(Config)]
-    for key in Config.model_fields:
-        if inner := section(Config, key):
-            parts += [f"### `{key}`", _table(inner)]
-    return "\n\n".join(parts) + "\n"
 
 
 def _commented(options: Options, indent: str) -> Iterator[str]:
@@ -52,24 +43,14 @@ def _commented(options: Options, indent: str) -> Iterator[str]:
             yield from _commented(value, indent + _INDENT)
         elif isinstance(value, tuple) and isinstance(value[0], tuple):
             yield f"{indent}{key}:"
-            yield from (f"{indent}{_INDENT}- {_inline(row)}" for row in value)
+            yield from (f"{indent}{_INDENT}- {inline(row)}" for row in value)
         else:
-            yield f"{indent}{key}: {_inline(value)}"
+            yield f"{indent}{key}: {inline(value)}"
             for name, field in inner.model_fields.items() if inner else ():
-                yield f"{indent}{_INDENT}# {name}: {_inline(field.default)}"
+                yield f"{indent}{_INDENT}# {name}: {inline(field.default)}"
 
 
-def _table(model: type[Options]) -> str:
-    rows = ["| Key | Default | Values | Meaning |", "|---|---|---|---|"]
-    for key, field in model.model_fields.items():
-        default = "" if isinstance(field.default, Options) else f"`{_inline(field.default)}`"
-        rows.append(
-            f"| `{key}` | {default} | {allowed_values(model, key)} | {help_of(model, key)} |"
-        )
-    return "\n".join(rows)
-
-
-def _inline(value: Any) -> str:
+def inline(value: Any) -> str:
     """`value` as YAML on one line. Inside a list, the dumper adds no end-of-document marker."""
     style = '"' if isinstance(value, str) and not value.isidentifier() else None
     text = yaml.safe_dump(
