@@ -183,7 +183,7 @@ def test_shell_completion(words, offered):
         ("--help", {"numba", "cv2"}),
         ("a.jpg -c nonesuch", {"numba", "cv2"}),
         ("a.jpg -c fast", {"cv2", "tifffile", "rich", "sklearn", "dask", "pillow_heif"}),
-        ("a.jpg --sensor auto-camera", {"numba", "scipy", "cv2", "av"}),
+        ("a.jpg --sensor auto-camera", {"numba", "numpy.ma", "scipy", "cv2", "av"}),
     ],
 )
 def test_only_what_is_needed_is_imported(arguments, unwanted):

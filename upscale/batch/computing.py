@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from upscale.batch.tasks import Task
-from upscale.core.arrays import Pixels
+from upscale.core.arrays import Pixels, has_mask
 from upscale.core.errors import Stopped
 from upscale.core.geometry import Geometry
 from upscale.files.conversions import with_depth
@@ -61,7 +61,7 @@ def compute_picture(pictures: Sequence[Picture], task: Task, workers: Workers) -
 
 def _can_stream(picture: Picture, task: Task) -> bool:
     area = sum(math.prod(geometry.target) for geometry in task.geometries[: len(picture.frames)])
-    has_holes = any(map(np.ma.isMaskedArray, picture.frames))
+    has_holes = any(map(has_mask, picture.frames))
     needs_whole_frames = picture.durations or picture.cmyk or has_holes or task.uncertainty
     return task.format.streams and area >= _LEAST_STREAMED and not needs_whole_frames
 
@@ -88,7 +88,7 @@ def _uncertainty_map(result: Result, path: Path) -> Picture:
     """The exact half-widths for a TIFF, and otherwise a grey picture of them."""
     assert result.uncertainty is not None
     if format_named(path.suffix) == TIFF:
-        nodata = np.nan if np.ma.isMaskedArray(result.uncertainty) else None
+        nodata = np.nan if has_mask(result.uncertainty) else None
         return Picture((result.uncertainty,), nodata=nodata)
     values = result.job.acquisition.values
     white = values.white - values.black

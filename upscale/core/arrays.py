@@ -30,6 +30,11 @@ Bounds = tuple[float, float]
 """The least and the greatest value that a plane may have."""
 
 
+def has_mask(pixels: object) -> bool:
+    """Whether this is a masked array. Asking `numpy.ma` would import it, at every start."""
+    return isinstance(pixels, np.ndarray) and hasattr(pixels, "mask")
+
+
 def product(rows: Singles, matrix: Singles) -> Singles:
     """`rows @ matrix` for an NxK and a KxM array, on this thread alone.
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from upscale.core.arrays import has_mask
 from upscale.files import conversions
 from upscale.files.formats import JPEG, PNG, TIFF, Format
 from upscale.files.metadata import Metadata, exif, xmp
@@ -67,7 +68,7 @@ def _frames(picture: Picture, format: Format) -> Picture:
 
 
 def _holes(picture: Picture, format: Format) -> Picture:
-    if format == TIFF or not any(map(np.ma.isMaskedArray, picture.frames)):
+    if format == TIFF or not any(map(has_mask, picture.frames)):
         return picture
     if any(map(np.ma.is_masked, picture.frames)):
         shown = "transparent" if format.alpha and not picture.cmyk else "white"

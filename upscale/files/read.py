@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
+from upscale.core.arrays import has_mask
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Size
 from upscale.files.conversions import in_srgb
@@ -42,7 +41,7 @@ def read_image(path: str | os.PathLike[str]) -> Picture:
 
 def as_plain(picture: Picture) -> Picture:
     """Convert CMYK to RGB and inpaint missing samples, leaving grey or RGB with any alpha."""
-    if any(map(np.ma.isMaskedArray, picture.frames)):
+    if any(map(has_mask, picture.frames)):
         from upscale.core.levels.holes import inpainted
 
         picture = replace(picture, frames=tuple(map(inpainted, picture.frames)), nodata=None)

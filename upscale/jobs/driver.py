@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upscale.core.arrays import Pixels, Plane
+from upscale.core.arrays import Pixels, Plane, has_mask
 from upscale.core.grid import Window
 from upscale.core.levels import new_image
 from upscale.core.workers import for_each
@@ -37,7 +37,7 @@ def render(
     # A window cuts tiles into unequal parts. The largest go first, so that workers end together.
     for_each(run, sorted(tiles, key=_area)[::-1] if window else tiles, workers.count, workers.stop)
     result = Result(job, pixels if job.source.ndim == 3 else pixels[..., 0], half_width)
-    return _masked(result) if np.ma.isMaskedArray(job.source) and not window else result
+    return _masked(result) if has_mask(job.source) and not window else result
 
 
 def compute_tile(

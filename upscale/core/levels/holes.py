@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from upscale.core.arrays import has_mask
 from upscale.core.geometry import Mask
 from upscale.core.levels.images import checked
 
@@ -14,8 +15,8 @@ _SWEEPS = 4
 
 def inpainted(pixels: NDArray[Any]) -> NDArray[Any]:
     """A masked HxW or HxWxC image as a plain array, with each channel's holes inpainted."""
-    if not np.ma.is_masked(pixels):
-        return np.ma.getdata(pixels)
+    if not (has_mask(pixels) and np.ma.is_masked(pixels)):
+        return np.asarray(pixels)
     image = checked(np.ma.filled(pixels, 0))
     valid = ~np.atleast_3d(np.ma.getmaskarray(pixels))
     for channel in range(image.shape[2]):
