@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from upscale.config import Config
+from upscale.core.allocator import keep_freed_memory
 from upscale.core.arrays import Pixels
 from upscale.core.geometry import Geometry
 from upscale.core.grid import Size
@@ -25,6 +26,7 @@ JOBS = {
 
 def plan_job(name: str, inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> Job:
     """Plan the job of that name: make every decision that needs the whole picture."""
+    keep_freed_memory()  # Estimating frees large arrays too.
     module, _, maker = JOBS[name].partition(".")
     make = getattr(import_module(f"upscale.jobs.{module}"), maker)
     if not inputs.is_cmyk:
