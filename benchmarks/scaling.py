@@ -22,7 +22,7 @@ import upscale
 
 Row = tuple[str, str]
 
-IMPORTS = "import click, joblib, numba, PIL.Image, pydantic.main, yaml"
+IMPORTS = "import click, joblib, llvmlite.binding, numpy, PIL.Image, pydantic.main, yaml"
 """The libraries that enlarging a JPEG needs."""
 
 
