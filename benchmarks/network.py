@@ -2,8 +2,8 @@
 
 UPSCALE_DATA=FOLDER python benchmarks/network.py [--memory]
 
-Times are those of the CPU on one thread, so other work on the machine hardly changes them. The
-network alone gets the whole picture at once, which spares it the margins of tiles.
+Times are those of the CPU on one thread, and the least of three runs that take turns. The network
+alone gets the whole picture at once, which spares it the margins of tiles.
 """
 
 import importlib.util
@@ -23,7 +23,7 @@ from programs import Command
 
 import upscale
 
-CASES = [((320, 240), 4), ((640, 480), 2), ((640, 480), 4)]
+CASES = [((320, 240), 2), ((640, 480), 4)]
 
 
 def by_opencv(model: Path) -> Callable[[np.ndarray], np.ndarray]:
@@ -59,7 +59,6 @@ def alone(run: Callable[[np.ndarray], np.ndarray], photo: np.ndarray) -> np.ndar
 
 
 def seconds(work: Callable[[np.ndarray], object], photo: np.ndarray) -> float:
-    work(photo[:64, :64])
     start = time.process_time()
     work(photo)
     return time.process_time() - start
@@ -68,8 +67,8 @@ def seconds(work: Callable[[np.ndarray], object], photo: np.ndarray) -> float:
 def timed(model: Path, size: tuple[int, int], factor: int) -> list[str]:
     config = {"extends": "photo", "network": {"model": model}}
     run, photo = (by_opencv if model.suffix == ".onnx" else by_ncnn)(model), mosaic(*size)
-    theirs = seconds(partial(alone, run), photo)
-    ours = seconds(partial(upscale.resize, scale=factor, config=config, jobs=1), photo)
+    both = partial(alone, run), partial(upscale.resize, scale=factor, config=config, jobs=1)
+    theirs, ours = np.min([[seconds(work, photo) for work in both] for _ in range(3)], axis=0)
     label = f"{size[0]}x{size[1]} at x{factor}"
     return [model.name, label, f"{theirs:.1f} s", f"{ours:.1f} s", f"{ours / theirs:.2f}"]
 

@@ -122,7 +122,7 @@ BAD = {
     "NaN": ([*STEPS, NAN], {}),
     "does not return a picture": ([("Flatten", [], {})], {}),
     "becomes (12,": (STEPS[:1], {}),
-    "becomes (3, 4, 8)": ([POOLING], {}),
+    "becomes (3, 3, 5)": ([POOLING], {}),
     "2 inputs": (STEPS, {"more_inputs": ["strength"]}),
     "2 axes": ([("Relu", [], {})], {"shape": (1, 10)}),
     "4 channels": (enlarging(weights(2, 4)), {"shape": (1, 4, "h", "w")}),

@@ -35,19 +35,18 @@ def weigh_patches(
     count = len(window)
     patches = np.empty((count + 1, FUNCTIONALS + 1, LANES), np.float32)
     gram = np.empty((FUNCTIONALS, FUNCTIONALS, LANES), np.float32)
-    solution = np.empty((FUNCTIONALS, LANES), np.float32)
     for row in range(result.shape[0]):
         for column in range(0, result.shape[2], LANES):
             _gather(measured, observed, window, row, column, patches)
             _fill_gram(patches, count, gram)
             _factor(gram, ridge, noise)
-            _solve(gram, patches, count, solution)
+            _solve(gram, patches, count)
 
             constant = load(patches, (count, FUNCTIONALS, 0))
             for patch in range(count):
                 weight = splat(0.0)
                 for j in range(FUNCTIONALS):
-                    weight += load(solution, (j, 0)) * load(patches, (patch, j, 0))
+                    weight += load(patches, (count, j, 0)) * load(patches, (patch, j, 0))
                 weight *= splat(window[patch])
                 store(result, (row, patch, column), weight)
                 constant -= weight * load(patches, (patch, FUNCTIONALS, 0))
@@ -187,13 +186,13 @@ def _forward_substitute(factor: Singles, patches: Singles, patch: int) -> None:
 
 
 @inlined
-def _solve(factor: Singles, patches: Singles, observed: int, solution: Singles) -> None:
+def _solve(factor: Singles, patches: Singles, observed: int) -> None:
     _forward_substitute(factor, patches, observed)
     for j in range(FUNCTIONALS - 1, -1, -1):
         rest = load(patches, (observed, j, 0))
         for k in range(j + 1, FUNCTIONALS):
-            rest -= load(factor, (k, j, 0)) * load(solution, (k, 0))
-        store(solution, (j, 0), rest * load(factor, (j, j, 0)))
+            rest -= load(factor, (k, j, 0)) * load(patches, (observed, k, 0))
+        store(patches, (observed, j, 0), rest * load(factor, (j, j, 0)))
 
 
 @compiled

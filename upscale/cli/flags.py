@@ -58,10 +58,8 @@ def _parse_reference(text: str) -> int | Path:
     return int(text) if re.fullmatch("[0-9]{1,9}", text) else Path(text)
 
 
-def _names_in(folder: Path) -> Callable[[click.Context, click.Parameter, str], list[str]]:
-    return lambda ctx, param, typed: sorted(
-        file.stem for file in folder.glob("*.yaml") if file.stem.startswith(typed)
-    )
+def _complete_preset(ctx: click.Context, param: click.Parameter, typed: str) -> list[str]:
+    return sorted(file.stem for file in CONFIGS.glob("*.yaml") if file.stem.startswith(typed))
 
 
 SCALE = Parsed("factor", parse_scale)
@@ -86,7 +84,7 @@ config_option = click.option(
     default="photo",
     show_default=True,
     metavar="PRESET|FILE",
-    shell_complete=_names_in(CONFIGS),
+    shell_complete=_complete_preset,
     help="A preset (`upscale config` lists them) or a YAML file.",
 )
 sensor_option = click.option(

@@ -7,7 +7,7 @@ import numpy as np
 
 from upscale.acquisition import Acquisition
 from upscale.config import Config
-from upscale.core.arrays import Plane, Planes
+from upscale.core.arrays import Bounds, Plane, Planes
 from upscale.core.grid import Grid
 from upscale.core.levels import WHITE, Levels
 from upscale.core.levels.light import linear_to_srgb, srgb_to_linear
@@ -20,16 +20,19 @@ from upscale.neural.upscaler import load_upscaler
 _HELD = 0.5
 """The greatest freedom that keeps within the error bound."""
 
-# These trade LPIPS against PSNR, and were set with Real-ESRGAN's compact model at x4, on degraded
-# images split off from the training set. A pair is a value and its rise per level of degradation.
-_COARSEST, _MOST_COARSE = (0.4, 0.08), 1.5
-"""The width of the Gaussian that parts detail from tones, in input pixels, and its limit."""
+# These were set with Real-ESRGAN's compact model at x4, by LPIPS and PSNR on degraded images from
+# the training set, and by eye on found ones. A pair holds the values at the two `_DEGRADATIONS`.
+_DEGRADATIONS = 0, 14
+_COARSEST = 0.4, 1.5
+"""The width of the Gaussian that parts detail from tones, in input pixels."""
 _FINEST, _BOOST = 0.25, 1.5
 """The width of the Gaussian that parts off the finest detail, and how much more of that is added.
 LPIPS asks for about 2.5, at which the network's own grid of pixels shows."""
-_FULL_WIDTH = 1.0, 0.7
+_FULL_WIDTH = 1, 11
 """The widest bound that detail may fill, in levels. Beyond it, the limit grows as the root."""
-
+_EDGE_WIDTH, _EDGE_SHARE, _MOST_EDGE_SHARE = 30, (0, 1.4), 0.6
+"""The bound that marks a strong edge, and the share of what lies beyond that detail may fill.
+Without that, the outlines of a degraded drawing stay ragged."""
 _AREA = 1.5
 """The width of the Gaussian over which detail has a mean of 0, in input pixels."""
 
@@ -44,8 +47,11 @@ class Guess:
         self._upscaler, self._threads = load_upscaler(config.network.model), threads
         self._freedom, self._levels = config.network.freedom, levels
         self._linear_light = config.linear_light
-        self._coarsest = min(_COARSEST[0] + _COARSEST[1] * acquisition.degradation, _MOST_COARSE)
-        self._full_width = _FULL_WIDTH[0] + _FULL_WIDTH[1] * acquisition.degradation
+        self._coarsest, self._full_width, edge_share = (
+            float(np.interp(acquisition.degradation, _DEGRADATIONS, pair))
+            for pair in (_COARSEST, _FULL_WIDTH, _EDGE_SHARE)
+        )
+        self._edge_share = min(edge_share, _MOST_EDGE_SHARE)
         # A job's workers take turns to run the network on all their cores, to bound its memory.
         self._turn = threading.Lock() if threads > 1 else nullcontext()
 
@@ -68,13 +74,13 @@ class Guess:
         (colours, alpha), bounds = np.split(fine, [self._levels.colours]), self._levels.bounds
         # Colours are premultiplied, so their changes and their bound must be too.
         cover = alpha[0].clip(0, WHITE) / WHITE if len(alpha) else np.float32(1)
-        limit = cover * np.minimum(half_width, np.sqrt(self._full_width * half_width))
+        limit = np.minimum(half_width, np.sqrt(self._full_width * half_width))
+        limit = cover * np.maximum(limit, self._edge_share * (half_width - _EDGE_WIDTH))
         before = luma_of(colours.clip(*bounds, out=colours)).copy()
         for number, plane in enumerate(colours):
             theirs, ours = (proposed[number], plane) if len(proposed) > 1 else (proposed[0], before)
             change = cover * (theirs - ours.clip(0, WHITE))
-            room = np.minimum(limit, plane - bounds[0]), np.minimum(limit, bounds[1] - plane)
-            held = _within(_detail(change, self._coarsest, grid), *room, grid)
+            held = _within(_detail(change, self._coarsest, grid), limit, plane, bounds, grid)
             plane += held * min(self._freedom / _HELD, 1)
             if self._freedom > _HELD:
                 plane += (change - held) * ((self._freedom - _HELD) / (1 - _HELD))
@@ -83,22 +89,24 @@ class Guess:
 
 def _detail(change: Plane, coarsest: float, grid: Grid) -> Plane:
     """The fine part of a change, with its finest octave amplified."""
-    coarse, finest = (
-        smooth(change, *(gaussian(sigma * axis.factor) for axis in grid))
-        for sigma in (coarsest, _FINEST)
-    )
-    return change - coarse + _BOOST * (change - finest)
+    detail = (1 + _BOOST) * change
+    for share, sigma in (1, coarsest), (_BOOST, _FINEST):
+        detail -= share * smooth(change, *(gaussian(sigma * axis.factor) for axis in grid))
+    return detail
 
 
-def _within(detail: Plane, below: Plane, above: Plane, grid: Grid) -> Plane:
-    """Clip `detail` to between `-below` and `above`, and keep its mean at 0 in every area.
+def _within(detail: Plane, limit: Plane, ours: Plane, bounds: Bounds, grid: Grid) -> Plane:
+    """Clip `detail` to `limit` and to what keeps `ours` in `bounds`, with a mean of 0 in each area.
 
     Clipping alone would move the mean. So wherever the brightening outweighs the darkening, or the
     reverse, the greater is scaled down to the lesser, which takes no pixel beyond its limits.
     """
-    brighter, darker = np.minimum(detail, above).clip(0), np.minimum(-detail, below).clip(0)
+    np.minimum(detail, np.minimum(limit, bounds[1] - ours), out=detail)
+    np.maximum(detail, -np.minimum(limit, ours - bounds[0]), out=detail)
+    brighter = np.maximum(detail, 0)
+    darker = np.subtract(brighter, detail, out=detail)
     mean, enlarge = measurement(BOX, grid), resampler(load_kernel("bilinear"), None, grid)
-    for _ in range(2):  # The scales vary within an area, so one round leaves a little.
+    for _ in range(3):  # The scales vary within an area, so each round leaves a little.
         up, down = (smooth(mean(part), gaussian(_AREA)) + 1e-6 for part in (brighter, darker))
         brighter *= enlarge(np.minimum(down / up, 1))
         darker *= enlarge(np.minimum(up / down, 1))

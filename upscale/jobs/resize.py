@@ -22,8 +22,9 @@ from upscale.plan.planning import is_adaptive, make_plan, restoring_bank
 from upscale.plan.tiles import WHOLE, Tile, Window, cut_tiles
 from upscale.plan.unused import unused_keys
 
-_NETWORK_TILE_SIDE = 1536
-"""The longest side of a tile with a network, in output pixels. Its margins cost far more time."""
+_NETWORK_TILE, _LARGE_TILE, _LARGE = 320, 256, 2_000_000
+"""The longest side of a tile with a network, in input pixels; and that of a picture with over
+`_LARGE` pixels. Wider tiles spend less time on margins, and a network takes 3 kB for each pixel."""
 
 
 class Enlargement(Job):
@@ -68,8 +69,9 @@ class Enlargement(Job):
 
     def tiles(self, window: Window | None = None) -> Sequence[Tile]:
         if self.guess:
+            side = _LARGE_TILE if self.image[..., 0].size > _LARGE else _NETWORK_TILE
             margin = max(self.plan.margin, MARGIN)
-            return cut_tiles(self.grid, self.config.tile, margin, window, _NETWORK_TILE_SIDE)
+            return cut_tiles(self.grid, min(self.config.tile, side), margin, window, 4 * side)
         return cut_tiles(self.grid, self.config.tile, self.plan.margin, window)
 
     def run(self, tile: Tile, result: Pixels, place: Window, half_width: Plane | None) -> None:

@@ -20,7 +20,7 @@ _MAGIC = "7767517"
 class NcnnRuntime:
     """One loaded copy of an ncnn model."""
 
-    sides = 0, 0
+    sides, _largest = (0, 0), 0
 
     def __init__(self, content: bytes, weights: Path, threads: int) -> None:
         text = content.decode(errors="replace")
@@ -29,6 +29,8 @@ class NcnnRuntime:
         # A network's layers fix their number of threads when they are loaded.
         net.opt.num_threads, net.opt.openmp_blocktime = threads, 0
         net.opt.use_fp16_packed = net.opt.use_fp16_storage = net.opt.use_fp16_arithmetic = False
+        # Assigned after `_net`, so that it outlives the net that uses it.
+        self._pool = net.opt.blob_allocator = net.opt.workspace_allocator = ncnn.PoolAllocator()
         if net.load_param_mem(text):
             raise ConfigError("it is cut short or damaged")
         if len(net.input_names()) != 1:
@@ -37,6 +39,9 @@ class NcnnRuntime:
             raise ConfigError(f"{weights.name} is cut short, or belongs to another model")
 
     def __call__(self, planes: Planes) -> Planes:
+        if planes.size > self._largest:  # The pool would keep the blocks that are now too small.
+            self._pool.clear()
+            self._largest = planes.size
         extractor = self._net.create_extractor()
         extractor.input(self._net.input_names()[0], ncnn.Mat(planes).clone())
         failed, result = extractor.extract(self._net.output_names()[-1])

@@ -20,8 +20,8 @@ MARGIN = 16
 """How many pixels at a cut edge of a network's input are dropped. Further in, the cut changes
 Real-ESRGAN's compact model by 0.3 levels on average."""
 
-_TRIALS = {8: (40, 56), 64: (64, 128)}
-"""The numbers that a network's sides may need to be multiples of, each with a shape to try."""
+_MULTIPLE, _TRIAL_SHAPE = 16, (48, 80)
+"""The multiple that sides are padded to, for networks that halve them; and a shape to try."""
 
 _PICKLES = ".pth", ".pt", ".ckpt", ".safetensors"
 
@@ -36,15 +36,9 @@ class Upscaler:
         self.channels, self._sides, self._idle = runtime.channels, runtime.sides, [runtime]
         if self.channels not in (1, 3):
             raise ConfigError(f"it takes {self.channels} channels, and not grey or RGB")
-        for self._multiple, shape in _TRIALS.items():
-            height, width = (fixed or side for fixed, side in zip(self._sides, shape, strict=True))
-            ramp = np.linspace(0, 1, self.channels * height * width, dtype=np.float32)
-            try:
-                self.factor = _run(runtime, ramp.reshape(-1, height, width)).shape[1] // height
-                return
-            except ConfigError as error:
-                failure = error
-        raise failure
+        height, width = np.where(self._sides, self._sides, _TRIAL_SHAPE).tolist()
+        ramp = np.linspace(0, 1, self.channels * height * width, dtype=np.float32)
+        self.factor = _run(runtime, ramp.reshape(-1, height, width)).shape[1] // height
 
     def _load(self, threads: int) -> "NcnnRuntime | OnnxRuntime":
         """A new copy of the network, for one caller at a time. Its library is imported only now."""
@@ -65,7 +59,7 @@ class Upscaler:
         if runtime.threads != threads:
             runtime = self._load(threads)
         shape, factor = np.array(planes.shape[1:]), self.factor
-        sides = np.where(self._sides, self._sides, shape + -shape % self._multiple)
+        sides = np.where(self._sides, self._sides, shape + -shape % _MULTIPLE)
         padded = np.pad(planes, [(0, 0), *((0, max(n, 0)) for n in sides - shape)], "symmetric")
         result = np.empty((len(planes), *np.multiply(padded.shape[1:], factor)), np.float32)
         for (top, above), (left, before) in product(*map(_blocks, padded.shape[1:], sides)):
