@@ -25,10 +25,11 @@ from tests.inputs import (
     noisy,
 )
 from tests.reference import luma, psnr, reduce
-from upscale.blind import shake
+from upscale.blind import search, shake
 from upscale.cli import main
 from upscale.core.errors import Stopped
 from upscale.core.geometry import Geometry
+from upscale.core.psf import Psf
 from upscale.jobs import Input, Workers, enlargement, plan_job, render
 
 SCENE = in_bytes(reduce(samples.coffee()[:384, 60:540].astype(float), (256, 320), "lanczos"))
@@ -81,6 +82,23 @@ def test_blur_of_the_stored_values_is_told_from_blur_of_light():
     assert gain(upscale.resize(blurred, 1, config=DEBLUR), blurred, OTHER) > 6
 
 
+def test_a_camera_that_rolled_gets_a_psf_that_varies(run, monkeypatch):
+    light, times = as_light(scene := samples.astronaut()), np.linspace(-0.5, 0.5, 21)
+    turned = (ndimage.rotate(light, 2.5 * t, reshape=False, order=1, mode="reflect") for t in times)
+    moved = (
+        ndimage.shift(each, (2 * t, 5 * t, 0), order=1, mode="reflect")
+        for each, t in zip(turned, times, strict=True)
+    )
+    blurred = recorded(sum(moved) / len(times))
+    # The verifier takes this sharp middle for a portrait's subject, so it is overruled.
+    monkeypatch.setattr(search, "_LEAST_GAIN", -9)
+    monkeypatch.setattr(search, "_LEAST_BELIEF", 0)
+    result = run(blurred)
+    assert result.acquisition["deblur"]["roll"] == pytest.approx(2.5, abs=1.2)
+    monkeypatch.setattr(shake, "RECIPES", [x._replace(may_roll=False) for x in shake.RECIPES])
+    assert gain(result.pixels, run(blurred).pixels, scene) > 1
+
+
 def test_lamps_mislead_neither_the_estimate_nor_the_recovery(run):
     light = 0.35 * as_light(SCENE)
     for y, x in np.random.default_rng(0).integers(20, 230, (10, 2)):
@@ -97,8 +115,15 @@ def portrait():
 
 @pytest.mark.parametrize(
     "pixels",
-    [SCENE, portrait(), np.full((99, 99), 70, np.uint8), shaken()[:40, :300], shaken()[:1, :1]],
-    ids=["sharp", "portrait", "flat", "narrow", "one pixel"],
+    [
+        SCENE,
+        portrait(),
+        np.full((99, 99), 70, np.uint8),
+        shaken(2, 9),
+        shaken()[:40, :300],
+        shaken()[:1, :1],
+    ],
+    ids=["sharp", "portrait", "flat", "too hard", "narrow", "one pixel"],
 )
 def test_a_photo_with_no_blur_to_find_comes_out_as_by_default(run, pixels):
     ours, default = run(pixels, "--deblur -s 2"), run(pixels, "-s 2")
@@ -177,6 +202,33 @@ def test_the_psf_is_saved_as_a_sensor_that_serves_another_photo(tmp_path, monkey
         result = CliRunner().invoke(main, f"fit sensor {line} --blind -o none.yaml")
         assert result.exit_code and cause in result.output
     assert not (tmp_path / "none.yaml").exists()
+
+
+@pytest.mark.slow
+def test_a_psf_that_is_found_at_a_reduced_size_is_undone_and_saved(run, tmp_path, monkeypatch):
+    scene = np.asarray(Image.fromarray(samples.astronaut()).resize((1024, 1024), Image.LANCZOS))
+    blurred = recorded(convolved(as_light(scene), hand_path(100, 1)))
+    psf = Psf(np.float32([hand_path(25, 1)]), (256, 256))
+    monkeypatch.setattr(shake, "estimate_psf", lambda *_: (psf, 4))
+    result = run(blurred)
+    assert result.acquisition["deblur"]["reduced_by"] > 1
+    assert result.pixels.shape == scene.shape
+    CliRunner().invoke(
+        main,
+        [
+            "fit",
+            "sensor",
+            str(tmp_path / "photo.jpg"),
+            "--blind",
+            "-o",
+            sensor := str(tmp_path / "long.yaml"),
+        ],
+    )
+    declared = upscale.resize(blurred, 1, sensor=sensor)
+    for ours in result.pixels, declared:
+        assert gain(lanczos(ours, OTHER), lanczos(blurred, OTHER), OTHER) > 3
+    with pytest.raises(upscale.UpscaleError, match="only for single photos"):
+        upscale.rotate(blurred, 3, sensor=sensor)
 
 
 @pytest.mark.parametrize("flags", ["-c fast", "--set sensor.defocus=2"])

@@ -9,6 +9,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from upscale.blind import defocus, shake
 from upscale.blind.poses import resized
 from upscale.blind.pyramid import Level, Pyramid, pitch_of
@@ -22,11 +24,14 @@ from upscale.solving.deconvolution import Deconvolver
 
 _SURELY_SHARP = 0.15
 """The probability of blur below which no PSF is looked for."""
-_LEAST_GAIN, _CLEAR_GAIN, _LEAST_BELIEF = 0.4, 2.5, 0.78
+_LEAST_GAIN, _CLEAR_GAIN, _LEAST_BELIEF = 0.1, 2.5, 0.62
 
+_COST_OF_HALVING = 0.6
+"""The dB that a PSF must gain more, for each halving of the size at which it is undone."""
 _WINDOW_SIDES = 160, 192
-_WIDEST_TRIAL = 28
-"""A PSF that is wider, in pixels, is tried at a reduced size. The verifier sees no further."""
+_WIDEST_TRIALS = 28, 18
+"""A PSF that is wider, in pixels, is tried at a reduced size. The verifier sees no further than the
+first, and is surer within the second. A PSF that they reduce differently is tried at both sizes."""
 _LEAST_NOISE, _TRIAL_ROUNDS = 1.2, 4
 _LONG_RADIUS = 10
 _PSF_ERRORS = 0.08, 0.5
@@ -68,18 +73,22 @@ def find_blur(
     if as_it_is.blurred < _SURELY_SHARP:
         return BlurSearch("sharp")
 
-    def tried(found: BlurSearch, jobs: int = 1) -> tuple[Verdict, BlurSearch]:
+    def judged(found: BlurSearch, number: int, jobs: int) -> Verdict:
         tick(0)
         assert found.psf
-        width = max(max(found.size), found.pitch * _WIDEST_TRIAL)
-        number = math.ceil(2 * math.log2(width / _WIDEST_TRIAL) - 1e-6)
         level, quick = pyramid[number], trial_solver(solver, found.curve, pitch_of(number))
         is_whole = level.shape == found.psf.frame or min(level.shape) < LEAST_SIDE
         level = pyramid[round(2 * math.log2(found.pitch))] if is_whole else level
-        verdict = _verdict(
-            level, found.psf if is_whole else resized(found.psf, level.shape), quick, jobs
-        )
-        return verdict, replace(found, belief=verdict.belief)
+        psf = found.psf if is_whole else resized(found.psf, level.shape)
+        return _verdict(level, psf, quick, jobs)
+
+    def tried(found: BlurSearch, jobs: int = 1) -> tuple[Verdict, BlurSearch]:
+        pitches = (max(max(found.size) / widest, found.pitch) for widest in _WIDEST_TRIALS)
+        numbers = sorted({math.ceil(2 * math.log2(pitch) - 1e-6) for pitch in pitches})
+        gain, belief, blurred = np.mean([judged(found, n, jobs) for n in numbers], axis=0).tolist()
+        # What is undone at a reduced size loses the finer detail, which the trial did not see.
+        gain -= _COST_OF_HALVING * math.log2(found.pitch)
+        return Verdict(gain, belief, blurred), replace(found, belief=belief)
 
     def attempt_shake(
         recipe: shake.Recipe, curve: ToneCurve, share: float
