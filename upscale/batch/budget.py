@@ -41,10 +41,8 @@ class Budget:
 
     def __init__(self, jobs: int, total_weight: int, stop: threading.Event | None = None) -> None:
         self.stop = stop or threading.Event()
-        self._cores, self._memory = (
-            _FairSemaphore(jobs),
-            _FairSemaphore(jobs * BYTES_PER_CORE),
-        )
+        self._cores = _FairSemaphore(jobs)
+        self._memory = _FairSemaphore(jobs * BYTES_PER_CORE)
         self._unfinished = total_weight
         self._lock = threading.Lock()
 

@@ -69,10 +69,8 @@ def video_task(video: Video, destination: Path, format: Format, settings: Settin
     rounded = "{}x{} is rounded to {}x{}, since video needs even sides".format(*asked, *size)
     notes = [rounded] * (size != asked) + ["--dpi has no effect on a video"] * bool(settings.dpi)
 
-    aspect, quality = (
-        video.layout.aspect if keeps_shape else Fraction(1),
-        settings.quality or format.quality,
-    )
+    aspect = video.layout.aspect if keeps_shape else Fraction(1)
+    quality = settings.quality or format.quality
     assert quality
     numbers = frames_within(settings.frames, video.count)
     encoding = Encoding(video, format, size, aspect, quality, _span(video, numbers))

@@ -96,10 +96,8 @@ def _refined(
     ]
     places = np.array([region.centre for region in regions])
     power = np.mean([region.power for region in regions]) + 1e-9
-    may_roll, limits = (
-        recipe.may_roll and len(regions) >= 4,
-        (_MOST_ANGLES // 2, *[_radius(level)] * 2),
-    )
+    may_roll = recipe.may_roll and len(regions) >= 4
+    limits = (_MOST_ANGLES // 2, *[_radius(level)] * 2)
     for number, sparsity in enumerate(sparsities):
         tick(0)
         if number or not is_first:

@@ -62,12 +62,10 @@ def region(size: Size, scale: Scale, crop: Box | None = None) -> Box:
     left, top, right, bottom = crop
     if left >= width or top >= height:
         raise UpscaleError(f"the crop starts outside the photo, which is {width}x{height}")
-    left, top, right, bottom = (
-        _align_to_block(left),
-        _align_to_block(top),
-        min(right, width),
-        min(bottom, height),
-    )
+    left = _align_to_block(left)
+    top = _align_to_block(top)
+    right = min(right, width)
+    bottom = min(bottom, height)
     if (right - left) * (bottom - top) * growth > MAX_MEGAPIXELS * 1e6:
         raise UpscaleError(
             f"a page holds results of up to {MAX_MEGAPIXELS} megapixels; "

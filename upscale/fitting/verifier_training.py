@@ -70,10 +70,8 @@ def _case(source: Subjects, random: Random, with_trials: bool) -> TrialCase:
     width = log_uniform(random, 3.3, 30 if kind == "shake" else 22)
     exposure = blurs.exposed(scene.clip(0, 255), kind, factor * width, random)
     twin = copy.deepcopy(random)  # So that the truth goes through the same camera.
-    truth, recorded = (
-        _recorded(exposure.meant, side, twin),
-        _recorded(exposure.blurred, side, random),
-    )
+    truth = _recorded(exposure.meant, side, twin)
+    recorded = _recorded(exposure.blurred, side, random)
     if random.random() < 0.8:
         recorded = codecs.jpeg(recorded, 99 - 40 * random.random() ** 1.5, random, by_camera=True)
     inside = np.s_[:, _BORDER:-_BORDER, _BORDER:-_BORDER]
@@ -100,10 +98,8 @@ def _trials(
     """Each trial, and the luma that it leads to. With no PSF, that is only denoised."""
     image, whole = as_image(planes), (slice(0, _SIDE),) * 2
     acquisition = acquire(Sensor(), [image], Provenance(recorded.compression))
-    sensors, pyramid = (
-        StageSensors(acquisition, load_config("photo")),
-        Pyramid(image, Levels(image)),
-    )
+    sensors = StageSensors(acquisition, load_config("photo"))
+    pyramid = Pyramid(image, Levels(image))
     solver, luma = deconvolver_for(sensors, AS_STORED, True), pyramid[0].planes[0].copy()
     assert solver.classes
     correction.correct(solver.classes.passes, luma, luma, (0, 255), solver.noise)

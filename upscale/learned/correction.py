@@ -50,10 +50,8 @@ def correct(
     )
     limits = round(low), round(high)
     current = lookup.fixed(estimate, *limits)
-    recorded, target = (
-        current.copy() if observed is estimate else lookup.fixed(observed),
-        current.copy(),
-    )
+    recorded = current.copy() if observed is estimate else lookup.fixed(observed)
+    target = current.copy()
     for step in passes:
         lookup.run_pass(step, current, recorded, unit, target)
         lookup.finish_pass(target, *limits, current)

@@ -104,10 +104,8 @@ class DoubleByVersion1:
         observed, grid = work.observed[0], doubling(work.observed.shape[1:])
         cascade, pixels = self.bank.double[: self.options.passes], observed
         if self.sensor != BICUBIC:
-            measure, projected = (
-                measurement(BICUBIC, grid),
-                partial(project, coarse=observed, sensor=self.sensor, grid=grid),
-            )
+            measure = measurement(BICUBIC, grid)
+            projected = partial(project, coarse=observed, sensor=self.sensor, grid=grid)
             pixels = measure(projected(initial_estimate(observed, self.sensor)))
             pixels = measure(projected(old_correction.double(cascade[:1], 1, work.bounds, pixels)))
         work.estimate = old_correction.double(

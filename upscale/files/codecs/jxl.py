@@ -84,10 +84,8 @@ def _pixels(data: bytes, header: ImageHeader) -> Pixels:
     # A lossy file with a profile is decoded to linear sRGB, in which 8 bits lack the dark levels.
     is_linear = header.is_lossy and header.profile is None
     data = with_12_bits(_codestream(data), header) if is_linear else data
-    pixels, bits = (
-        imagecodecs.jpegxl_decode(data, index=0, keeporientation=True),
-        _header(data).bits,
-    )
+    pixels = imagecodecs.jpegxl_decode(data, index=0, keeporientation=True)
+    bits = _header(data).bits
     pixels = stretch_bits(pixels, bits) if pixels.dtype.kind == "u" else pixels.astype("f4")
     if is_linear:
         colours, white = pixels[..., :-1] if has_alpha(pixels) else pixels, white_of(pixels.dtype)
