@@ -59,9 +59,7 @@ class Upscaler:
         if runtime.threads != threads:
             runtime = self._load(threads)
         shape, factor = np.array(planes.shape[1:]), self.factor
-        # Always padded, or the far borders of a picture's parts would depend on their sizes.
-        least = shape + _MULTIPLE // 2
-        sides = np.where(self._sides, self._sides, least + -least % _MULTIPLE)
+        sides = np.where(self._sides, self._sides, shape + -shape % _MULTIPLE)
         padded = np.pad(planes, [(0, 0), *((0, max(n, 0)) for n in sides - shape)], "symmetric")
         result = np.empty((len(planes), *np.multiply(padded.shape[1:], factor)), np.float32)
         for (top, above), (left, before) in product(*map(_blocks, padded.shape[1:], sides)):

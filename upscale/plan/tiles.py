@@ -62,8 +62,10 @@ class TileSpan:
         if begin >= end:
             return None
         factor = self.padded.factor
-        # Like every tile, it starts at a fourth pixel of the input and an even one of the output.
-        low = max((math.floor(begin / factor) - margin) // 4 * 4, self.source.start)
+        # It skips input pixels in sixteens, so that cells and a network's padding fall as they do
+        # for the whole tile. Like every tile, it starts at an even pixel of the output.
+        spare = math.floor(begin / factor) - margin - self.source.start
+        low = self.source.start + max(spare, 0) // 16 * 16
         high = min(math.ceil(end / factor) + margin, self.source.stop)
         first, last = math.floor(low * factor + 0.5) // 2 * 2, math.floor(high * factor + 0.5)
         skipped = first - (self.target.start - self.core.start)
