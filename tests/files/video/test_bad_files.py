@@ -4,6 +4,7 @@ import socket
 from dataclasses import replace
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 from PIL import Image
@@ -49,6 +50,8 @@ def test_damage_in_the_middle_costs_only_its_frames():
 
 def test_no_frame_is_skipped_where_the_packets_miscount_them():
     video = read_video_header(videos.write("a.mp4", videos.numbered(70), g=35, sc_threshold=0))
+    with av.open("a.mp4") as file:  # Else the second part could not seek.
+        assert sum(packet.is_keyframe for packet in file.demux(video=0)) > 1
     video = replace(video, times=video.times[::2])
     parts = (read_frames(video, part, PROGRESSIVE) for part in (range(20), range(20, 35)))
     assert [videos.number_of(frame.luma) for part in parts for frame in part] == list(range(70))
