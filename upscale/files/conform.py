@@ -157,13 +157,9 @@ def _metadata(picture: Picture, format: Format) -> Picture:
     lost = [key for key in names if present[key] and key not in format.metadata]
     if not lost:
         return picture
-    kept: dict[str, Any] = {key: present[key] for key in _METADATA if key not in lost}
+    empty = {key: getattr(Metadata(), key) for key in lost if key in _METADATA}
     gone: dict[str, Any] = dict.fromkeys(_ATTACHMENTS.keys() & lost)
-    picture = replace(
-        picture,
-        metadata=Metadata(**kept, dpi=picture.metadata.dpi, aspect=picture.metadata.aspect),
-        **gone,
-    )
+    picture = replace(picture, metadata=replace(picture.metadata, **empty), **gone)
     return picture.with_warnings(
         f"not kept in {format.name}: {', '.join(names[key] for key in lost)}"
     )

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from PIL import Image
 
 from upscale.core.arrays import Pixels
-from upscale.files.picture import Picture, channels_of, has_alpha, size_of, strips
+from upscale.files.picture import Picture, channels_of, has_alpha, joined_strips, size_of
 from upscale.files.profiles import describes
 
 
@@ -76,11 +76,8 @@ def stretch_bits(pixels: Pixels, bits: int) -> Pixels:
     type_max = np.iinfo(pixels.dtype).max
     if 2**bits > type_max:
         return pixels
-    return (
-        np.rint(np.arange(type_max + 1) * type_max / (2**bits - 1))
-        .clip(0, type_max)
-        .astype(pixels.dtype)[pixels]
-    )
+    table = _cast(np.arange(type_max + 1) * type_max / (2**bits - 1), pixels.dtype)
+    return table[pixels]
 
 
 def in_srgb(picture: Picture) -> Picture:
@@ -133,8 +130,4 @@ def _cast(values: Pixels, dtype: DTypeLike) -> Pixels:
 
 
 def _by_strips(pixels: Pixels, change: Callable[[Pixels], Pixels]) -> Pixels:
-    sample = change(pixels[:1])
-    result = np.empty((len(pixels), *sample.shape[1:]), sample.dtype)
-    for rows in strips(size_of(pixels)):
-        result[rows] = change(pixels[rows])
-    return result
+    return joined_strips(size_of(pixels), lambda rows: change(pixels[rows]))

@@ -126,6 +126,10 @@ def format_named(name: str, or_video: bool = False) -> Format:
 
 def format_of(path: Path, among: tuple[Format, ...] = FORMATS) -> Format | None:
     """The format that a file's content has, whatever its name says."""
-    with path.open("rb") as file:
-        start = file.read(64)
+    start = first_bytes(path, 64)
     return next((each for each in among if re.match(each.signature, start, re.DOTALL)), None)
+
+
+def first_bytes(path: Path, count: int = 1024) -> bytes:
+    with path.open("rb") as file:
+        return file.read(count)

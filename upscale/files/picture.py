@@ -150,3 +150,12 @@ def strips(size: Size, multiple: int = 1, area: int = 1 << 20) -> Iterator[slice
     width, height = size
     rows = max(1, area // (width * multiple)) * multiple
     return (slice(top, min(top + rows, height)) for top in range(0, height, rows))
+
+
+def joined_strips(size: Size, strip_at: Callable[[slice], Pixels]) -> Pixels:
+    """A frame in native byte order, put together from what `strip_at` gives for slices of rows."""
+    sample = strip_at(slice(0, 1))
+    frame = np.empty((size[1], *sample.shape[1:]), sample.dtype.newbyteorder("="))
+    for rows in strips(size):
+        frame[rows] = strip_at(rows)
+    return frame

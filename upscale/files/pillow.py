@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image, ImageFile
@@ -12,7 +13,7 @@ from upscale.core.geometry import Geometry
 from upscale.core.provenance import Compression, Provenance
 from upscale.files.metadata import Metadata, exif
 from upscale.files.metadata.ifd import EXIF, GPS, INTEROPERABILITY
-from upscale.files.picture import strips
+from upscale.files.picture import Picture, joined_strips
 
 _lock = threading.Lock()
 _saved_settings: list[tuple[int | None, bool]] = []
@@ -46,15 +47,12 @@ def to_pixels(image: Image.Image, mode: str | None = None) -> Pixels:
     """The image's current frame, with a palette, single bits or a colour key expanded."""
     image.load()
     mode = mode or _plain_mode(image)
-    pixels = None
-    for rows in strips(image.size):
+
+    def strip_at(rows: slice) -> Pixels:
         strip = image.crop((0, rows.start, image.width, rows.stop))
-        values = np.asarray(strip if strip.mode == mode else strip.convert(mode))
-        if pixels is None:
-            pixels = np.empty((image.height, *values.shape[1:]), values.dtype.newbyteorder("="))
-        pixels[rows] = values
-    assert pixels is not None
-    return pixels
+        return np.asarray(strip if strip.mode == mode else strip.convert(mode))
+
+    return joined_strips(image.size, strip_at)
 
 
 def animation_of(
@@ -70,10 +68,12 @@ def animation_of(
     return tuple(pixels), tuple(durations) if len(frames) > 1 else ()
 
 
-def to_image(pixels: Pixels) -> Image.Image:
-    """Convert pixels to a Pillow image. Grey with alpha becomes RGBA, which more encoders take."""
-    image = Image.fromarray(pixels)
-    return image.convert("RGBA") if image.mode == "LA" else image
+def save_frames(file: BinaryIO, picture: Picture, format: str, **options: Any) -> None:
+    """Encode all frames with Pillow, with the profile and XMP. Grey with alpha becomes RGBA."""
+    images = map(Image.fromarray, picture.frames)
+    first, *others = (image.convert("RGBA") if image.mode == "LA" else image for image in images)
+    options |= {"icc_profile": picture.profile, "xmp": picture.metadata.xmp}
+    first.save(file, format, save_all=True, append_images=others, **options)
 
 
 def array_of(image: Image.Image) -> Pixels:

@@ -17,7 +17,7 @@ ADOBE_PRIMARIES = (*_D65, 0.64, 0.33, 0.21, 0.71, 0.15, 0.06)
 ADOBE_CURVE = (563 / 256,)
 
 # The code points of ITU-T H.273 that differ visibly from sRGB.
-_PRIMARIES = {
+PRIMARIES = {
     9: (*_D65, 0.708, 0.292, 0.170, 0.797, 0.131, 0.046),
     11: (0.314, 0.351, 0.680, 0.320, 0.265, 0.690, 0.150, 0.060),
     12: (*_D65, 0.680, 0.320, 0.265, 0.690, 0.150, 0.060),
@@ -48,9 +48,9 @@ def is_generated(profile: bytes) -> bool:
 
 def from_code_points(primaries: int, transfer: int, grey: bool) -> bytes:
     """The ICC profile for H.273 code points, as in HEIC, AVIF or PNG; empty if close to sRGB."""
-    if primaries not in _PRIMARIES and transfer not in _CURVES:
+    if primaries not in PRIMARIES and transfer not in _CURVES:
         return b""
-    return build(_PRIMARIES.get(primaries, SRGB_PRIMARIES), _CURVES.get(transfer, SRGB_CURVE), grey)
+    return build(PRIMARIES.get(primaries, SRGB_PRIMARIES), _CURVES.get(transfer, SRGB_CURVE), grey)
 
 
 def build(primaries: Primaries, curve: Curve, grey: bool) -> bytes:

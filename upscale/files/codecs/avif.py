@@ -15,7 +15,7 @@ from upscale.files.limits import MAX_FRAMES
 from upscale.files.metadata import exif
 from upscale.files.orientation import upright, upright_size
 from upscale.files.picture import Picture
-from upscale.files.pillow import animation_of, metadata_of, to_image
+from upscale.files.pillow import animation_of, metadata_of, save_frames
 
 
 def sizes(path: Path) -> list[Size]:
@@ -57,24 +57,20 @@ def read(path: Path) -> Picture:
 
 
 def write(file: BinaryIO, picture: Picture, quality: int) -> None:
-    first, *others = map(to_image, picture.frames)
-    first.save(
+    save_frames(
         file,
+        picture,
         "AVIF",
-        save_all=True,
-        append_images=others,
         duration=[round(duration) for duration in picture.durations] or 0,
         quality=quality,
-        subsampling="4:0:0" if first.mode == "L" else "4:4:4",
+        subsampling="4:0:0" if picture.pixels.ndim == 2 else "4:4:4",
         speed=8,
         # The batch shares out the cores, and the bytes must not depend on their number.
         max_threads=1,
-        icc_profile=picture.profile,
         # Pillow rewrites a block that has an orientation, and so damages its maker notes.
         exif=exif.without_orientation(picture.metadata.exif),
-        xmp=picture.metadata.xmp,
     )
-    if others and picture.plays:
+    if len(picture.frames) > 1 and picture.plays:
         file.seek(0)
         boxes = iso_boxes.with_play_count(iso_boxes.header_boxes(file.read()), picture.plays)
         file.seek(0)

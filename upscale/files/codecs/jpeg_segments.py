@@ -4,24 +4,14 @@ import hashlib
 import struct
 from collections.abc import Iterator
 
-from upscale.core.geometry import Density
 from upscale.files import profiles
-from upscale.files.codecs.jpeg_stream import (
-    ADOBE,
-    APP0,
-    APP1,
-    APP2,
-    APP11,
-    APP13,
-    COMMENT,
-    JFIF,
-    Segment,
-    bodies,
-    is_any,
-)
+from upscale.files.codecs.jpeg_stream import ADOBE, APP0, JFIF, Segment, bodies, is_any
 from upscale.files.metadata import Metadata, exif, xmp, xmp_packets
 from upscale.files.picture import Picture
 
+APP1, APP2, APP11, APP13, COMMENT = 0xE1, 0xE2, 0xEB, 0xED, 0xFE
+_JFIF_UNITS = {0: 1, 1: 1.0, 2: 2.54}
+"""The factor on a density in each of JFIF's units: none, the inch and the centimetre."""
 _MAX_BODY = 65533
 _XMP_RESERVE = 1000
 """The bytes that XMP leaves free in its segment, to name its extension and announce a gain map."""
@@ -50,18 +40,19 @@ def read(header: list[Segment]) -> Picture:
     block = first + b"".join(part for part in others if not exif.parse(part)[1])
     handled = (JFIF, _EXIF, XMP, _XMP_EXTENSION, ICC, _PHOTOSHOP, ADOBE, *_STALE)
     comments = (body.decode(errors="surrogateescape") for body in bodies(header, (COMMENT, b"")))
-    jfif = next(iter(bodies(header, JFIF)), b"").ljust(7, b"\0")
-    metadata = Metadata(
-        exif=block,
-        xmp=_xmp(header),
+    metadata = Metadata.of_blocks(
+        block,
+        _xmp(header),
         photoshop=b"".join(bodies(header, _PHOTOSHOP)),
         comments=tuple(("Comment", text) for text in comments),
         segments=tuple(s for s in header if APP0 <= s[0] <= APP0 + 15 and not is_any(s, *handled)),
-        dpi=_dpi(jfif) or exif.dpi(block),
-        aspect=_aspect(jfif) or exif.aspect(block),
     )
+    jfif = next(iter(bodies(header, JFIF)), b"").ljust(7, b"\0")
+    unit, across, down = struct.unpack_from(">2xBHH", jfif)
+    if scale := _JFIF_UNITS.get(unit):
+        metadata = metadata.with_stated_density(across * scale, down * scale, per_inch=unit > 0)
     embedded = b"".join(part[2:] for part in sorted(bodies(header, ICC), key=lambda part: part[:1]))
-    return Picture(frames=(), profile=embedded or _implied_profile(block), metadata=metadata)
+    return Picture((), profile=embedded or _implied_profile(metadata.exif), metadata=metadata)
 
 
 def to_segments(picture: Picture, gain_map_length: int | None) -> Iterator[Segment]:
@@ -131,14 +122,3 @@ def _implied_profile(block: bytes) -> bytes:
 def _parts(block: bytes, overhead: int) -> list[bytes]:
     step = _MAX_BODY - overhead
     return [block[start : start + step] for start in range(0, len(block), step)]
-
-
-def _dpi(jfif: bytes) -> Density | None:
-    unit, across, down = struct.unpack_from(">2xBHH", jfif)
-    per_inch = {1: 1.0, 2: 2.54}.get(unit)
-    return (across * per_inch, down * per_inch) if per_inch and across and down else None
-
-
-def _aspect(jfif: bytes) -> Density | None:
-    unit, across, down = struct.unpack_from(">2xBHH", jfif)
-    return (across, down) if not unit and across and down and across != down else None

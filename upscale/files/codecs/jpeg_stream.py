@@ -21,7 +21,7 @@ from upscale.files.sources import StripSource
 Segment = tuple[int, bytes]
 """A JPEG segment: its marker and its body."""
 
-APP0, APP1, APP2, APP11, APP13, APP14, COMMENT = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xFE
+APP0, APP14 = 0xE0, 0xEE
 JFIF, ADOBE = (APP0, b"JFIF\0"), (APP14, b"Adobe")
 START, END, _SCAN = b"\xff\xd8", b"\xff\xd9", 0xDA
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}

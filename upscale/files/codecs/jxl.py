@@ -17,7 +17,7 @@ from upscale.core.levels import WHITE
 from upscale.core.levels.light import linear_to_srgb
 from upscale.files import profiles
 from upscale.files.codecs import jpeg
-from upscale.files.codecs.jxl_header import ALPHA, BLACK, ImageHeader, read_header, with_12_bits
+from upscale.files.codecs.jxl_header import ALPHA, ImageHeader, read_header, with_12_bits
 from upscale.files.conversions import stretch_bits, white_of, with_depth, with_straight_alpha
 from upscale.files.metadata import Metadata
 from upscale.files.orientation import upright, upright_size
@@ -40,7 +40,7 @@ def read(path: Path) -> Picture:
             picture = jpeg.decode(bytes(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1)))
             if picture.size == upright_size(header.size, header.orientation):
                 return picture
-    if BLACK in header.extra_channels or header.extra_channels not in ((), (ALPHA,)):
+    if header.extra_channels not in ((), (ALPHA,)):
         raise NotImplementedError("it has channels that are neither colour nor alpha")
     pixels = _pixels(data, header)
     block = boxes.get(b"Exif", b"")

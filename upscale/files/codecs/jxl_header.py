@@ -10,14 +10,10 @@ _Choice = tuple[int, int]
 
 _RATIOS = (1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1)
 _WHITES = {1: (0.3127, 0.329), 10: (1 / 3, 1 / 3), 11: (0.314, 0.351)}
-_PRIMARIES = {
-    1: profiles.SRGB_PRIMARIES[2:],
-    9: (0.708, 0.292, 0.170, 0.797, 0.131, 0.046),
-    11: (0.680, 0.320, 0.265, 0.690, 0.150, 0.060),
-}
+_PRIMARIES = {1: profiles.SRGB_PRIMARIES} | profiles.PRIMARIES
 _GAMMAS = {8: 1.0, 17: 2.6}
 _CUSTOM, _GREY, _XYB = 2, 1, 2
-ALPHA, _SPOT, BLACK, _MOSAIC = 0, 2, 4, 5
+ALPHA, _SPOT, _MOSAIC = 0, 2, 5
 
 
 @dataclass
@@ -151,7 +147,7 @@ def _colours(bits: _BitReader, header: ImageHeader) -> None:
         return
     white = points(1) if (code := bits.code()) == _CUSTOM else _WHITES[code]
     code = 1 if space == _GREY else bits.code()
-    primaries = *white, *(points(3) if code == _CUSTOM else _PRIMARIES[code])
+    primaries = *white, *(points(3) if code == _CUSTOM else _PRIMARIES[code][2:])
     if bits():
         gamma: float | None = 1e7 / bits(24)
     else:

@@ -13,20 +13,14 @@ from typing import BinaryIO
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
+from upscale.core.arrays import Pixels
 from upscale.core.grid import Size
 from upscale.files.codecs import png_chunks, png_strips
 from upscale.files.codecs.png_chunks import Chunk, packed
 from upscale.files.failures import Truncated
 from upscale.files.limits import MAX_FRAMES
 from upscale.files.orientation import upright, upright_size
-from upscale.files.picture import (
-    Picture,
-    Pixels,
-    bounding_slices,
-    changed_pixels,
-    channels_of,
-    size_of,
-)
+from upscale.files.picture import Picture, bounding_slices, changed_pixels, channels_of, size_of
 from upscale.files.pillow import animation_of
 from upscale.files.sources import in_memory
 

@@ -5,9 +5,8 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 
-from upscale.core.geometry import Density
 from upscale.files import profiles
-from upscale.files.metadata import Metadata, exif, photoshop, xmp
+from upscale.files.metadata import Metadata, photoshop, xmp
 from upscale.files.picture import Picture
 
 Chunk = tuple[bytes, bytes]
@@ -44,16 +43,18 @@ def read(chunks: list[Chunk], grey: bool) -> Picture:
         else:
             comments.append((keyword, text))
     block = single.get(b"eXIf") or blocks.get("exif") or blocks.get("app1", b"")
-    block = block.removeprefix(exif.PREFIX)
     resources, iptc = blocks.get("8bim", b""), blocks.get("iptc", b"")
-    metadata = Metadata(
-        exif=block,
-        xmp=blocks.get("xmp", b""),
+    metadata = Metadata.of_blocks(
+        block,
+        blocks.get("xmp", b""),
         photoshop=iptc if iptc.startswith(b"8BIM") else photoshop.with_iptc(resources, iptc),
         comments=tuple(comments),
-        dpi=_dpi(single.get(b"pHYs", b"")) or exif.dpi(block),
-        aspect=_aspect(single.get(b"pHYs", b"")) or exif.aspect(block),
     )
+    across, down, unit = struct.unpack_from(">IIB", single.get(b"pHYs", b"").ljust(9, b"\0"))
+    if unit == 1:
+        metadata = metadata.with_stated_density(_dpi(across), _dpi(down), per_inch=True)
+    elif not unit:
+        metadata = metadata.with_stated_density(across, down, per_inch=False)
     embedded = _inflate(single.get(b"iCCP", b"").partition(b"\0")[2][1:], _MAX_INFLATED)
     return Picture(
         frames=(),
@@ -129,15 +130,7 @@ def _implied_profile(chunks: dict[bytes, bytes], grey: bool) -> bytes:
     return profiles.build(primaries, (1 / gamma,) if gamma else profiles.SRGB_CURVE, grey)
 
 
-def _dpi(body: bytes) -> Density | None:
-    across, down, unit = struct.unpack_from(">IIB", body.ljust(9, b"\0"))
-    if unit != 1 or not across or not down:
-        return None
+def _dpi(per_metre: int) -> float:
     # Whole pixels per metre cannot say 300 dpi exactly.
-    x, y = (round(v) if abs(v - round(v)) < _INCH else v for v in (across * _INCH, down * _INCH))
-    return (x, y) if x and y else None
-
-
-def _aspect(body: bytes) -> Density | None:
-    across, down, unit = struct.unpack_from(">IIB", body.ljust(9, b"\0"))
-    return (across, down) if not unit and across and down and across != down else None
+    dpi = per_metre * _INCH
+    return round(dpi) if abs(dpi - round(dpi)) < _INCH else dpi

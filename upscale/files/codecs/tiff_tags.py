@@ -4,7 +4,8 @@ import math
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from upscale.core.geometry import Density
+import numpy as np
+
 from upscale.files.metadata import Metadata, exif, geotiff, photoshop
 from upscale.files.metadata.geotiff import Georeference
 from upscale.files.metadata.hyperstacks import AXES_AND_SCALE, Hyperstack, ImageJ, Ome, Shaped
@@ -44,14 +45,8 @@ def read(layout: IfdFormat, data: Buffer, page: "TiffPage", lost: list[str]) -> 
         lost.append("the instrument's description of the image")
     block = exif.from_directory(layout.order, described)
     xmp, iptc, resources = (tags[t].value if t in tags else b"" for t in (XMP, _IPTC, _PHOTOSHOP))
-    return Metadata(
-        exif=block,
-        xmp=xmp,
-        photoshop=photoshop.with_iptc(resources, iptc),
-        georeference=Georeference.read(layout, tags),
-        dpi=exif.dpi(block),
-        aspect=exif.aspect(block),
-    )
+    resources, georeference = photoshop.with_iptc(resources, iptc), Georeference.read(layout, tags)
+    return Metadata.of_blocks(block, xmp, photoshop=resources, georeference=georeference)
 
 
 def hyperstack(file: "TiffFile", picture: Picture, lost: list[str]) -> Hyperstack | None:
@@ -87,7 +82,8 @@ def to_tags(layout: IfdFormat, metadata: Metadata, in_place: bool) -> Directory:
         tags = {}
     elif not in_place:
         tags = without_offsets(tags)
-    if not exif.resolution(metadata.exif) or not _agree(exif.dpi(metadata.exif), metadata.dpi):
+    agree = np.allclose(exif.dpi(metadata.exif) or 0, metadata.dpi or 0, rtol=1e-5, atol=0)
+    if not exif.resolution(metadata.exif) or not agree:
         unit = exif.INCH if metadata.dpi else exif.NO_UNIT
         tags |= exif.resolution_tags(layout, metadata.dpi or metadata.integer_aspect, unit)
     iptc, resources = photoshop.split_iptc(metadata.photoshop)
@@ -99,12 +95,6 @@ def to_tags(layout: IfdFormat, metadata: Metadata, in_place: bool) -> Directory:
     }
     tags |= {tag: entry for tag, entry in blocks.items() if entry.count}
     return tags | (metadata.georeference.tags(layout) if metadata.georeference else {})
-
-
-def _agree(first: Density | None, second: Density | None) -> bool:
-    if first and second:
-        return all(math.isclose(a, b, rel_tol=1e-5) for a, b in zip(first, second, strict=True))
-    return first == second
 
 
 def _is_any(page: "TiffPage", kinds: set[str]) -> bool:

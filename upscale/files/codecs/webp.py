@@ -12,7 +12,7 @@ from upscale.core.grid import Size
 from upscale.files.metadata import Metadata
 from upscale.files.orientation import upright, upright_size
 from upscale.files.picture import Picture, drop_opaque_alpha, has_alpha
-from upscale.files.pillow import animation_of, metadata_of, to_image
+from upscale.files.pillow import animation_of, metadata_of, save_frames
 
 
 def sizes(path: Path) -> list[Size]:
@@ -52,23 +52,19 @@ def read(path: Path) -> Picture:
 
 
 def write(file: BinaryIO, picture: Picture, quality: int) -> None:
-    first, *others = map(to_image, picture.frames)
-    first.save(
+    save_frames(
         file,
+        picture,
         "WEBP",
-        save_all=True,
-        append_images=others,
         duration=list(picture.durations),
         loop=min(picture.plays, 65535),
         lossless=quality == 100,
         # For lossless coding this is the effort, and more of it gains little on photos.
         quality=25 if quality == 100 else quality,
         method=2,
-        icc_profile=picture.profile,
         exif=picture.metadata.exif,
-        xmp=picture.metadata.xmp,
     )
-    if others and has_alpha(picture.pixels):
+    if len(picture.frames) > 1 and has_alpha(picture.pixels):
         _declare_alpha(file)
 
 

@@ -7,6 +7,7 @@ removed, and named in the list `lost`, which becomes warnings. Nothing is left s
 import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 from upscale.core.geometry import Density, Geometry
 from upscale.files.metadata import exif, photoshop, xmp
@@ -38,10 +39,17 @@ class Metadata:
     """The relative density across and down, for non-square pixels that have no resolution."""
 
     @staticmethod
-    def of_blocks(exif_block: bytes, xmp_packet: bytes) -> "Metadata":
-        """The metadata of a format that holds only EXIF and XMP, and has no resolution field."""
+    def of_blocks(exif_block: bytes, xmp_packet: bytes, **others: Any) -> "Metadata":
+        """Metadata from EXIF, XMP and any `others` fields, with the resolution that EXIF states."""
         block = exif_block.removeprefix(exif.PREFIX)
-        return Metadata(block, xmp_packet, dpi=exif.dpi(block), aspect=exif.aspect(block))
+        return Metadata(block, xmp_packet, dpi=exif.dpi(block), aspect=exif.aspect(block), **others)
+
+    def with_stated_density(self, across: float, down: float, per_inch: bool) -> "Metadata":
+        """A copy with a format's own density, which wins over EXIF's: a dpi, or else an aspect."""
+        if not across or not down or (across == down and not per_inch):
+            return self
+        density = across, down
+        return replace(self, dpi=density) if per_inch else replace(self, aspect=density)
 
     @property
     def orientation(self) -> int:

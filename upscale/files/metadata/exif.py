@@ -32,6 +32,7 @@ DESCRIPTIVE = {
 
 SUBJECT_AREA = "the subject's area"
 
+_FIRST_POINTER = 4
 _THUMBNAIL_OFFSET, _THUMBNAIL_LENGTH = 513, 514
 _INTEROPERABILITY_INDEX, _RELATED_SIZE = 1, (4097, 4098)
 _MAKER_NOTE, _PIXEL_SIZE, _FOCAL_PLANE_RESOLUTION = 37500, (40962, 40963), (41486, 41487)
@@ -41,10 +42,11 @@ _SUBJECT_AREA, _SUBJECT_LOCATION = 37396, 41492
 
 def parse(block: bytes, parent: int = 0) -> tuple[IfdFormat, Directory]:
     """An EXIF block's byte layout and first directory, which is empty if it cannot be read."""
-    layout = IfdFormat.of(block)
-    if layout is None or layout.big:
+    is_big_tiff = b"+" in block[2:4]
+    if len(block) < 16 or block[:2] not in (b"II", b"MM") or is_big_tiff:
         return IfdFormat(), {}
-    return layout, layout.read(block, layout.first(block), parent)
+    layout = IfdFormat("<" if block[:2] == b"II" else ">")
+    return layout, layout.read(block, layout.offset_at(block, _FIRST_POINTER), parent)
 
 
 def _top_tags(block: bytes) -> tuple[IfdFormat, Directory]:
@@ -208,22 +210,12 @@ def without_orientation(block: bytes) -> bytes:
 
 def from_directory(order: ByteOrder, tags: Directory) -> bytes:
     """Build an EXIF block from TIFF tags. A maker note keeps its offset if that fits in a JPEG."""
-    layout, start = IfdFormat(order), bytearray(8)
-
-    def relocate(directory: Directory) -> Directory:
-        result = {}
-        for tag, entry in directory.items():
-            if tag == _MAKER_NOTE and entry.offset and len(start) <= entry.offset < 50_000:
-                start.extend(bytes(entry.offset - len(start)) + entry.value)
-            elif entry.children is not None:
-                entry = replace(entry, children=relocate(entry.children))
-            else:
-                entry = replace(entry, offset=None)
-            result[tag] = entry
-        return result
-
-    tags = relocate(tags)
-    return _rebuild(bytes(start), layout, tags)
+    note = _children(tags, EXIF).get(_MAKER_NOTE)
+    start, tags = b"", without_offsets(tags)
+    if note and note.offset and 8 <= note.offset < 50_000:
+        start = bytes(note.offset) + note.value
+        _children(tags, EXIF)[_MAKER_NOTE] = note
+    return _rebuild(start, IfdFormat(order), tags)
 
 
 class _Patcher:
@@ -278,7 +270,7 @@ def _entries(directory: Directory) -> Iterator[TagEntry]:
 
 
 def _drop_thumbnail(data: bytearray, layout: IfdFormat, tags: Directory) -> None:
-    link = layout.link_position(data, layout.first(data))
+    link = layout.link_position(data, layout.offset_at(data, _FIRST_POINTER))
     if link + 4 > len(data):
         return
     following = layout.read(data, layout.offset_at(data, link))

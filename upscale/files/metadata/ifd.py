@@ -46,16 +46,6 @@ class IfdFormat:
     order: ByteOrder = "<"
     big: bool = False
 
-    @staticmethod
-    def of(data: Buffer) -> "IfdFormat | None":
-        if len(data) < 16 or data[:2] not in (b"II", b"MM"):
-            return None
-        return IfdFormat("<" if data[:2] == b"II" else ">", big=b"+" in data[2:4])
-
-    @property
-    def _word(self) -> str:
-        return "Q" if self.big else "I"
-
     @property
     def _count(self) -> struct.Struct:
         return struct.Struct(self.order + ("Q" if self.big else "H"))
@@ -65,15 +55,12 @@ class IfdFormat:
         return struct.Struct(self.order + ("HHQ8s" if self.big else "HHI4s"))
 
     def pointer(self, offset: int) -> bytes:
-        return struct.pack(self.order + self._word, offset)
+        return struct.pack(self.order + ("Q" if self.big else "I"), offset)
 
     def header(self, first: int) -> bytes:
         version = (43, 8, 0) if self.big else (42,)
         mark = b"II" if self.order == "<" else b"MM"
         return mark + struct.pack(f"{self.order}{len(version)}H", *version) + self.pointer(first)
-
-    def first(self, data: Buffer) -> int:
-        return self.offset_at(data, 8 if self.big else 4)
 
     def offset_at(self, data: Buffer, position: int) -> int:
         field = data[position : position + len(self.pointer(0))]

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import BinaryIO
 
-from upscale.files.formats import JPEG, format_of
+from upscale.files.formats import JPEG, first_bytes, format_of
 
 CUT_OFF = "the recording was cut off; these are the frames that it has"
 
@@ -44,8 +44,8 @@ def is_video(path: Path) -> bool:
     suffix = path.suffix.lower()
     if format := format_of(path):
         is_named = format == JPEG and suffix in _MJPEG_SUFFIXES
-        return is_named and bool(_NEXT_JPEG.search(_start(path, _LONGEST_JPEG)))
-    return suffix in _SUFFIXES | _MJPEG_SUFFIXES or bool(_SIGNATURE.match(_start(path)))
+        return is_named and bool(_NEXT_JPEG.search(first_bytes(path, _LONGEST_JPEG)))
+    return suffix in _SUFFIXES | _MJPEG_SUFFIXES or bool(_SIGNATURE.match(first_bytes(path)))
 
 
 def is_named_video(path: Path) -> bool:
@@ -64,7 +64,7 @@ def is_named_video(path: Path) -> bool:
 
 def is_cut_off(path: Path) -> bool:
     """Whether a file ends within one of its container's elements. FFmpeg does not tell."""
-    start, length = _start(path), path.stat().st_size
+    start, length = first_bytes(path), path.stat().st_size
     with path.open("rb") as file:
         if re.match(_BOXES, start, re.S):
             return _ends_within_a_box(file, length)
@@ -78,11 +78,6 @@ def is_cut_off(path: Path) -> bool:
             file.seek(max(length - 64, 0))
             return not file.read().rstrip(b"\0").endswith(b"\xff\xd9")
     return any(length % size for size, mark in _TRANSPORT.items() if re.match(mark, start, re.S))
-
-
-def _start(path: Path, length: int = 1024) -> bytes:
-    with path.open("rb") as file:
-        return file.read(length)
 
 
 def _ends_within_a_box(file: BinaryIO, length: int) -> bool:

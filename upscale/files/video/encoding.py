@@ -82,15 +82,12 @@ class Encoding:
             things.append(f"{video.layout.bits} bits of depth; the result has {self.layout.bits}")
         if video.hdr and self.format == WEBM:
             things.append("HDR's mastering display and light levels; the other formats hold them")
-        if any(np.less(self.layout.chroma_shape, video.layout.chroma_shape) & ~self._is_reduced):
+        is_reduced = np.less(self.size[::-1], video.size[::-1])
+        if any(np.less(self.layout.chroma_shape, video.layout.chroma_shape) & ~is_reduced):
             things.append("colour's full resolution; --quality 100 keeps it")
         is_large = self.size[0] * self.size[1] > _MAX_PLAYABLE_PIXELS
         large = ["the result is larger than 4K, which few phones play"] * is_large
         return [*(f"not kept: {thing}" for thing in things), *large]
-
-    @property
-    def _is_reduced(self) -> np.ndarray:
-        return np.less(self.size[::-1], self.video.size[::-1])
 
     def add_stream(self, output: OutputContainer, threads: int) -> av.VideoStream:
         video, (name, options) = self.video, self._codec()

@@ -50,7 +50,7 @@ class Writer:
         is_stretched = encoding.format == MKV and encoding.aspect != 1
         with ExitStack() as files:
             source = files.enter_context(open_video(video.path, video.max_megapixels))
-            tags = self._tags(source)
+            tags = kept_tags(source.metadata, encoding, self._strip)
             # FFmpeg gives these only when asked for all boxes, of which most are no text.
             with open_video(video.path, video.max_megapixels, export_all="1", export_xmp="1") as x:
                 boxes = {} if self._strip else x.metadata
@@ -112,10 +112,7 @@ class Writer:
 
     def _tag(self, stream: Stream, old: Stream) -> None:
         stream.metadata.clear()
-        stream.metadata.update(self._tags(old))
-
-    def _tags(self, old: InputContainer | Stream) -> dict[str, str]:
-        return kept_tags(old.metadata, self._encoding, self._strip)
+        stream.metadata.update(kept_tags(old.metadata, self._encoding, self._strip))
 
 
 def _state_display_width(file: BinaryIO, width: int) -> None:
