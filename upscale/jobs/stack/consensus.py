@@ -3,7 +3,6 @@
 RANSAC (Fischler and Bolles, 1981) starts each model, and reweighted least squares refines it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import cv2
@@ -11,8 +10,10 @@ import numpy as np
 
 from upscale.core.arrays import Floats
 
-_Fit = Callable[[Floats, Floats, Floats], Floats]
-"""A function that fits a homography to points, their targets and their weights."""
+# A kind of motion is a basis: the matrices whose multiples it may add to the identity.
+_HOMOGRAPHY = np.eye(8, 9).reshape(8, 3, 3)
+_SHIFT = _HOMOGRAPHY[[2, 5]]
+_SIMILARITY = np.array([*_SHIFT, np.diag([1, 1, 0]), [[0, -1, 0], [1, 0, 0], [0, 0, 0]]])
 
 LEAST_TRACKS = 6
 
@@ -40,18 +41,18 @@ def consensus(points: Floats, targets: Floats, strengths: Floats) -> Consensus |
     if rows is None:
         return None
     similarity = np.vstack([rows, (0, 0, 1)], dtype=float)
-    starts: list[tuple[_Fit, int, Floats]] = [(_shift, 2, similarity), (_similarity, 4, similarity)]
+    starts = [(_SHIFT, similarity), (_SIMILARITY, similarity)]
     homography = cv2.findHomography(points, targets, cv2.RANSAC, _TOLERANCE)[0]
     if homography is not None and len(points) >= 2 * LEAST_TRACKS:
-        starts.append((_homography, 8, homography.astype(float)))
+        starts.append((_HOMOGRAPHY, homography.astype(float)))
     weights = np.minimum(strengths / np.median(strengths), 2)
-    models = [_reweighted_fit(fit, start, points, targets, weights) for fit, _, start in starts]
+    models = [_reweighted_fit(basis, start, points, targets, weights) for basis, start in starts]
     errors = [_errors(model, points, targets) for model in models]
     scatter = min(map(_scatter, errors))
     costs = [
         weights @ np.log1p(np.minimum(each, _TOLERANCE) ** 2 / scatter**2)
-        + _PARAMETER_COST * parameters
-        for each, (_, parameters, _) in zip(errors, starts, strict=True)
+        + _PARAMETER_COST * len(basis)
+        for each, (basis, _) in zip(errors, starts, strict=True)
     ]
     best = int(np.argmin(costs))
     tracks = int((errors[best] < _TOLERANCE).sum())
@@ -74,35 +75,18 @@ def _scatter(errors: Floats) -> float:
 
 
 def _reweighted_fit(
-    fit: _Fit, model: Floats, points: Floats, targets: Floats, weights: Floats
+    basis: Floats, model: Floats, points: Floats, targets: Floats, weights: Floats
 ) -> Floats:
-    """Iteratively reweighted least squares, with the Geman-McClure weight."""
+    """Refine `model` by iteratively reweighted least squares, with the Geman-McClure weight.
+
+    The equations are those of the direct linear transform, which OpenCV has only without weights.
+    """
+    moves = basis @ np.vstack([points.T, np.ones(len(points))])
+    rows = (moves[:, :2] - targets.T * moves[:, 2:]).reshape(len(basis), -1).T
+    wanted, sizes = (targets - points).T.ravel(), np.abs(rows).max(axis=0) + 1e-12
     for _ in range(3):
         errors = _errors(model, points, targets)
-        model = fit(points, targets, weights / (1 + (errors / (2 * _scatter(errors))) ** 2) ** 2)
+        roots = np.tile(np.sqrt(weights) / (1 + (errors / (2 * _scatter(errors))) ** 2), 2)
+        amounts = np.linalg.lstsq(rows / sizes * roots[:, None], wanted * roots)[0] / sizes
+        model = np.eye(3) + np.tensordot(amounts, basis, 1)
     return model
-
-
-def _shift(points: Floats, targets: Floats, weights: Floats) -> Floats:
-    right, down = np.average(targets - points, 0, weights)
-    return np.array([[1, 0, right], [0, 1, down], [0, 0, 1]])
-
-
-def _similarity(points: Floats, targets: Floats, weights: Floats) -> Floats:
-    before, after = points @ (1, 1j), targets @ (1, 1j)
-    centred = before - np.average(before, 0, weights)
-    turn = np.vdot(centred, weights * after) / np.vdot(centred, weights * centred)
-    shift = np.average(after - turn * before, 0, weights)
-    rows = [turn.real, -turn.imag, shift.real], [turn.imag, turn.real, shift.imag], [0, 0, 1]
-    return np.array(rows)
-
-
-def _homography(points: Floats, targets: Floats, weights: Floats) -> Floats:
-    """The direct linear transform, which OpenCV has only without weights."""
-    plain = np.column_stack([points, np.ones(len(points))])
-    rows = np.block(
-        [[plain, 0 * plain, -targets[:, :1] * points], [0 * plain, plain, -targets[:, 1:] * points]]
-    )
-    roots, sizes = np.sqrt(np.tile(weights, 2)), np.abs(rows).max(axis=0) + 1e-12
-    solution = np.linalg.lstsq(rows / sizes * roots[:, None], targets.T.ravel() * roots, None)[0]
-    return np.append(solution / sizes, 1).reshape(3, 3)
