@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from upscale.core.grid import doubling
 from upscale.core.levels.light import AS_STORED, CAMERA_CURVE
 from upscale.core.psf import ROLL_STEP, Psf
 from upscale.core.sensor import Sensor
-from upscale.jobs.stack.functionals import blur
+from upscale.jobs.stack.functionals import SplineBlur
 from upscale.solving.convolution import Convolution, blur_of, blur_within
 from upscale.solving.data_term import FrameDataTerm
 
@@ -25,7 +24,7 @@ def operators():
     for each in blur_of(TABLE, False), blur_of(Sensor(defocus=3), True), rolled:
         operator = Convolution(each, FRAME)
         yield operator, operator.adjoint, operator.shape
-    stack = blur(TABLE, doubling(FRAME))
+    stack = SplineBlur(TABLE, FRAME)
     yield stack.forward, stack.transposed, (120, 160)
 
 

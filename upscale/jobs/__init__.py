@@ -19,7 +19,7 @@ from upscale.jobs.resize import Enlargement, plan_resize
 JOBS = {
     "resize": "resize.plan_resize",
     "rotate": "rotate.Rotation",
-    "stack": "stack.plan_stack",
+    "stack": "stack.planning.plan_stack",
 }
 """By name, the callable that makes a `Job` from an `Input`, `Geometry`, `Config` and `Workers`."""
 
@@ -27,7 +27,7 @@ JOBS = {
 def plan_job(name: str, inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> Job:
     """Plan the job of that name: make every decision that needs the whole picture."""
     keep_freed_memory()  # Estimating frees large arrays too.
-    module, _, maker = JOBS[name].partition(".")
+    module, _, maker = JOBS[name].rpartition(".")
     make = getattr(import_module(f"upscale.jobs.{module}"), maker)
     if not inputs.is_cmyk:
         return make(inputs, geometry, config, workers)

@@ -3,12 +3,12 @@ import pytest
 from scipy import ndimage
 
 from tests.reference import reduce
-from upscale.core.grid import doubling
 from upscale.core.sensor import Sensor
-from upscale.jobs.stack.data_term import Solver
-from upscale.jobs.stack.functionals import NormalEquations, blur
+from upscale.jobs.stack.data_term import StackDataTerm
+from upscale.jobs.stack.functionals import NormalEquations, Samples, SplineBlur
 
 SHAPE = 5, 7
+FINE = 10, 14
 BOX = Sensor(shape="box")
 
 
@@ -28,19 +28,19 @@ def written_out(sensing, places):
 def test_a_sample_is_what_the_moved_sensor_records(name, shift):
     image = ndimage.gaussian_filter(np.random.default_rng(0).uniform(0, 255, (40, 48)), 1)
     expected = reduce(ndimage.shift(image, np.multiply(shift, -2), order=5), (20, 24), name)
-    sensing = blur(Sensor(shape=name), doubling((20, 24)))
+    sensing = SplineBlur(Sensor(shape=name), (20, 24))
     places = np.float32(np.indices((20, 24)) + np.reshape(shift, (2, 1, 1)))
     (found,) = sensing.sampled(sensing.forward(np.float32(image)[None]), places)
     assert np.abs(found - expected)[4:-4, 4:-4].max() < 1  # A shift changes it by over 10.
 
 
 def test_the_sums_are_the_normal_equations():
-    random, sensing = np.random.default_rng(0), blur(BOX, doubling(SHAPE))
+    random, sensing = np.random.default_rng(0), SplineBlur(BOX, SHAPE)
     places, weights = samples(300, random)
     values = random.normal(size=(2, 1, 300)).astype(np.float32)
-    equations, matrix = NormalEquations(sensing, 2), written_out(sensing, places)
-    equations.add(places, values, weights)
-    image = random.normal(size=equations.shape).astype(np.float32)
+    equations = NormalEquations(sensing, 2, [Samples(places, values, weights)])
+    matrix = written_out(sensing, places)
+    image = random.normal(size=FINE).astype(np.float32)
     expected = matrix.T @ (weights[0] * (matrix @ image.ravel()))
     np.testing.assert_allclose(equations.times(image).ravel(), expected, atol=1e-4)
     expected = matrix.T @ (weights[0] * values[1, 0])
@@ -48,13 +48,13 @@ def test_the_sums_are_the_normal_equations():
 
 
 def test_the_solver_reaches_the_optimal_recovery():
-    random, sensing = np.random.default_rng(0), blur(BOX, doubling(SHAPE))
+    random, sensing = np.random.default_rng(0), SplineBlur(BOX, SHAPE)
     places, weights = samples(200, random)
     values = random.normal(0, 30, (1, 1, 200)).astype(np.float32)
-    equations, matrix = NormalEquations(sensing, 1), written_out(sensing, places)
-    equations.add(places, values, weights)
-    guess = random.normal(0, 30, equations.shape).astype(np.float32)
-    found = Solver(equations, BOX).fit(0, guess).proximal_step(guess, variance=4, steps=40)
+    equations = NormalEquations(sensing, 1, [Samples(places, values, weights)])
+    matrix = written_out(sensing, places)
+    guess = random.normal(0, 30, FINE).astype(np.float32)
+    found = StackDataTerm(equations, 0, guess).proximal_step(guess, variance=4, steps=40)
     # C A' (A C A' + V)^-1 times the misfit, for the class C = 4 I around the guess.
     gram = 4 * matrix @ matrix.T + np.diag(1 / weights[0])
     change = 4 * matrix.T @ np.linalg.solve(gram, values[0, 0] - matrix @ guess.ravel())

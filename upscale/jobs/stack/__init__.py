@@ -3,7 +3,3 @@
 Each frame is the scene warped, blurred and sampled, as in Elad and Feuer (1997). The shake of a
 hand supplies the offsets, as in Wronski and others (2019).
 """
-
-from upscale.jobs.stack.planning import plan_stack
-
-__all__ = ["plan_stack"]

@@ -15,17 +15,17 @@ from upscale.acquisition.estimate import log_gains
 from upscale.acquisition.estimator import estimate
 from upscale.core.arrays import Floats, Plane, Singles
 from upscale.core.footprint import response
-from upscale.core.grid import Window, doubling
+from upscale.core.grid import Window
 from upscale.core.levels import WHITE, Levels, Range
 from upscale.core.provenance import Provenance
 from upscale.core.sensor import POINT, Sensor
 from upscale.core.workers import parallel_map
 from upscale.jobs.stack.burst import Burst
 from upscale.jobs.stack.frames import StackFrame
-from upscale.jobs.stack.functionals import blur
+from upscale.jobs.stack.functionals import Samples, SplineBlur
 from upscale.jobs.stack.merging import Merger
 from upscale.jobs.stack.misfit import Errors, Misfit
-from upscale.jobs.stack.overlaps import Samples
+from upscale.jobs.stack.motion import FrameMotion
 from upscale.learned.correction import initial_estimate
 from upscale.learned.lenses import equivalent_sigma
 from upscale.linear.resample import smooth
@@ -82,16 +82,11 @@ def noise_between(burst: Burst) -> float | None:
 
 def _nearest_pixels(frame: StackFrame, window: Window) -> Plane:
     """The frame's luma nearest to each pixel of the reference. Interpolating would lower noise."""
-    shape = frame.pixels.shape
-    part = frame.motion.window_over(window, shape)
-    size = window[1].stop - window[1].start, window[0].stop - window[0].start
-    if part is None:
-        return np.full(size[::-1], -1e3, np.float32)
-    shift = [np.array([[1, 0, w[1].start], [0, 1, w[0].start], [0, 0, 1]]) for w in (window, part)]
-    homography = np.linalg.inv(shift[0]) @ frame.motion.homography @ shift[1]
-    luma = frame.luma(part)
-    warped = cv2.warpPerspective(luma, homography, size, flags=cv2.INTER_NEAREST, borderValue=-1e3)
-    return np.asarray(warped)
+    shape, inverse = frame.pixels.shape, np.linalg.inv(frame.motion.homography).astype(float)
+    rows, columns = np.rint(FrameMotion(inverse).places(window, shape, (0, 0))).astype(np.intp)
+    is_inside = (rows >= 0) & (rows < shape[0]) & (columns >= 0) & (columns < shape[1])
+    nearest = replace(frame, pixels=frame.pixels[rows * is_inside, columns * is_inside])
+    return np.where(is_inside, nearest.luma(), np.float32(-1e3))
 
 
 def _squares(shape: tuple[int, ...], most: int) -> list[Window]:
@@ -149,8 +144,8 @@ def trial_merge(merger: Merger, jobs: int) -> TrialMerge:
             misfits.append(np.array([misfit.detail, misfit.total])[:, placed.weights > 0])
 
         merged = trial(window, start[None], observe)
-        grid = doubling(reference.pixels[window].shape)
-        blurred = smooth(blur(POINT, grid).forward(merged.planes[0]), (1, 6, 1))
+        blur = SplineBlur(POINT, reference.pixels[window].shape)
+        blurred = smooth(blur.forward(merged.planes[0]), (1, 6, 1))
         return samples.squares(blurred[..., None], _IDENTITY_LEVELS, 40), np.hstack(misfits)
 
     windows = sorted(_squares(reference.pixels.shape, 64), key=busyness)[-_PATCHES:]

@@ -1,4 +1,4 @@
-"""The functionals of all frames, on one grid that is finer than theirs.
+"""The functionals of all frames, on one grid that is twice as fine as theirs.
 
 Every frame has the same sensor, moved. So the estimate is blurred by that sensor once, and a
 frame's pixels are then point samples of the blurred image, which is a quadratic spline. The samples
@@ -6,19 +6,20 @@ are summed into normal equations on the spline's nodes. Solving those costs the 
 of frames.
 """
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from upscale.core.arrays import Plane, Planes, Singles
 from upscale.core.footprint import footprint
-from upscale.core.grid import Axis, Grid
+from upscale.core.grid import Axis, doubling
 from upscale.core.jit import compiled, inlined
 from upscale.core.sensor import Sensor
 from upscale.core.simd.floats import LANES, load, splat, store
 from upscale.linear.banded import Banded, Separable
+from upscale.linear.resample import smooth
 
 _PAD = 6
 """How many nodes lie beyond the reference's border. With fewer, a row may not fill a vector."""
@@ -41,35 +42,33 @@ _LANES = np.array(
 )
 
 
-@dataclass(frozen=True)
+class Samples(NamedTuple):
+    places: Planes
+    """2xHxW: rows and columns in the tile."""
+    values: Planes
+    weights: Plane
+    """One over each sample's variance."""
+
+
 class SplineBlur:
     """The sensor's blur as an operator from a fine image to a spline's nodes, and its transpose."""
 
-    forward: Separable
-    transposed: Separable
-    factor: int
-
-    @property
-    def nodes(self) -> tuple[int, int]:
-        return len(self.forward.down[0]), len(self.forward.across[0])
+    def __init__(self, sensor: Sensor, shape: tuple[int, ...]) -> None:
+        """`shape` is that of the coarse pixels. A node lies on each, and half-way between them."""
+        down, across = (_matrices(sensor, k, axis) for k, axis in enumerate(doubling(shape)))
+        self.forward, self.transposed = map(Separable, down, across)
+        self.sensor = sensor
 
     def sampled(self, splines: Planes, places: Planes) -> Planes:
         """The values of a stack of splines at `places`, as `FrameMotion.places` gives them."""
         values = np.empty((len(splines), *places.shape[1:]), np.float32)
-        _sample(splines, places.reshape(2, -1), self.factor, values.reshape(len(splines), -1))
+        _sample(splines, places.reshape(2, -1), values.reshape(len(splines), -1))
         return values
-
-
-def blur(sensor: Sensor, grid: Grid) -> SplineBlur:
-    """The `SplineBlur` for a grid with one whole factor. Each coarse pixel has a node."""
-    down, across = (_matrices(sensor, number, axis) for number, axis in enumerate(grid))
-    forward, transposed = map(Separable, down, across)
-    return SplineBlur(forward, transposed, round(grid[0].factor))
 
 
 @lru_cache(maxsize=64)
 def _matrices(sensor: Sensor, number: int, axis: Axis) -> tuple[list[Banded], list[Banded]]:
-    nodes = np.arange(round(axis.factor) * (axis.coarse - 1) + 2 * _PAD + 1) - _PAD
+    nodes = np.arange(2 * (axis.coarse - 1) + 2 * _PAD + 1) - _PAD
     is_used = (nodes >= -2) & (nodes <= nodes[-1] - _PAD + 2)  # By samples, or by their slopes.
     terms = []
     for first, weights in footprint(sensor, number, axis.coarse_centres()[:1], axis.factor):
@@ -82,42 +81,38 @@ def _matrices(sensor: Sensor, number: int, axis: Axis) -> tuple[list[Banded], li
 class NormalEquations:
     """Weighted least squares for the splines of `count` planes, which share their samples."""
 
-    def __init__(self, blur: SplineBlur, count: int) -> None:
-        self._blur = blur
-        self.shape = blur.forward.down[0].length, blur.forward.across[0].length
-        """The height and width of the fine grid."""
-        height, width = blur.nodes
-        self._sums = np.zeros((height, 3, 3 * (width + LANES)), np.float32)
-        """The normal matrix's entries: by row, by rows down, then by column and columns across."""
-        self._sides = np.zeros((count, height, width + LANES), np.float32)
-
-    def add(self, places: Planes, values: Planes, weights: Plane) -> None:
-        """Add samples, weighted by one over their variance. Planes not in `values` count as 0."""
-        flat = places.reshape(2, -1), values.reshape(len(values), -1), weights.ravel()
-        _add(*flat, self._blur.factor, _LANES, self._sums, self._sides)
+    def __init__(self, blur: SplineBlur, count: int, frames: Iterable[Samples]) -> None:
+        """Sum the samples of `frames`, one at a time. Planes that a frame lacks count as 0."""
+        self.blur, down, across = blur, blur.forward.down[0], blur.forward.across[0]
+        height, width = len(down), len(across) + LANES
+        # The normal matrix's entries: by row, by rows down, then by column and columns across.
+        sums = np.zeros((height, 3, 3 * width), np.float32)
+        self._sides = np.zeros((count, height, width), np.float32)
+        for places, values, weights in frames:
+            flat = places.reshape(2, -1), values.reshape(len(values), -1)[:count], weights.ravel()
+            _add(*flat, _LANES, sums, self._sides)
+        self._matrix = sums.reshape(height, 3, width, 3).swapaxes(2, 3).reshape(height, 9, width)
+        """The same entries: by row, by rows down times 3 plus columns across, and by column."""
+        ones = np.ones((down.length, across.length), np.float32)
+        self.density = np.maximum(smooth(self.times(ones), (1, 3, 5, 6, 5, 3, 1)), 0)
+        """The sum of the samples' weights for each fine pixel."""
 
     def right_side(self, number: int) -> Plane:
         """The right-hand side of the equations for plane `number`, on the fine grid."""
-        return self._blur.transposed(self._sides[number, :, :-LANES].copy())
+        return self.blur.transposed(self._sides[number, :, :-LANES].copy())
 
     def times(self, fine: Plane) -> Plane:
-        """The normal matrix times a plane on the fine grid, once all samples have been added."""
-        spline = self._blur.forward(fine)
+        """The normal matrix times a plane on the fine grid."""
+        spline = self.blur.forward(fine)
         product = np.zeros(spline.shape, np.float32)
         _times(self._matrix, spline, product)
-        return self._blur.transposed(product)
-
-    @cached_property
-    def _matrix(self) -> Singles:
-        matrix = np.empty((len(self._sums), 9, self._sums.shape[2] // 3), np.float32)
-        _by_coupling(self._sums, matrix)
-        return matrix
+        return self.blur.transposed(product)
 
 
 @inlined
-def _nearest(place: np.float32, factor: int, nodes: int) -> tuple[int, np.float32]:
+def _nearest(place: np.float32, nodes: int) -> tuple[int, np.float32]:
     """The first of the three nodes around a place, and how far that is off the middle one."""
-    at = place * np.float32(factor) + np.float32(_PAD)
+    at = place * np.float32(2) + np.float32(_PAD)
     at = min(max(at, np.float32(_PAD - 0.49)), np.float32(nodes - _PAD - 0.51))
     middle = np.int32(at + np.float32(0.5))
     return int(middle) - 1, at - np.float32(middle)
@@ -131,13 +126,13 @@ def _weights(off: np.float32) -> tuple[np.float32, np.float32, np.float32]:
 
 
 @compiled
-def _sample(splines: Planes, places: Plane, factor: int, values: Plane) -> None:
+def _sample(splines: Planes, places: Plane, values: Plane) -> None:
     height, width = splines.shape[1:]
     for number in range(len(splines)):
         spline = splines[number].reshape(height * width)
         for k in range(places.shape[1]):
-            top, off_down = _nearest(places[0, k], factor, height)
-            left, off_across = _nearest(places[1, k], factor, width)
+            top, off_down = _nearest(places[0, k], height)
+            left, off_across = _nearest(places[1, k], width)
             (a, b, c), (d, e, f) = _weights(off_down), _weights(off_across)
             first = np.uintp(top * width + left)
             second, third = first + np.uintp(width), first + np.uintp(2 * width)
@@ -162,21 +157,15 @@ def _increase(sums: Singles, index: tuple[int, int, int], scale: np.float32, vec
 
 @compiled
 def _add(
-    places: Plane,
-    values: Plane,
-    weights: Plane,
-    factor: int,
-    lanes: Singles,
-    sums: Singles,
-    sides: Planes,
+    places: Plane, values: Plane, weights: Plane, lanes: Singles, sums: Singles, sides: Planes
 ) -> None:
     height, width = sides.shape[1], sides.shape[2] - LANES
     for k in range(len(weights)):
         weight = weights[k]
         if weight == 0:
             continue
-        top, off_down = _nearest(places[0, k], factor, height)
-        left, off_across = _nearest(places[1, k], factor, width)
+        top, off_down = _nearest(places[0, k], height)
+        left, off_across = _nearest(places[1, k], width)
         (a, b, c), off = _weights(off_down), splat(off_across)
         pairs = splat(weight) * _polynomial(lanes, 1, off) * _polynomial(lanes, 2, off)
         _increase(sums, (top, 0, 3 * left), a * a, pairs)
@@ -191,17 +180,6 @@ def _add(
             _increase(sides, (number, top, left), a * value, across)
             _increase(sides, (number, top + 1, left), b * value, across)
             _increase(sides, (number, top + 2, left), c * value, across)
-
-
-@compiled
-def _by_coupling(sums: Singles, matrix: Singles) -> None:
-    """Reorder the sums: by row, by rows down times 3 plus columns across, and by column."""
-    for row in range(len(sums)):
-        for down in range(3):
-            line, planes = sums[row, down], matrix[row, 3 * down :]
-            for x in range(matrix.shape[2]):
-                planes[0, x], planes[1, x] = line[3 * x], line[3 * x + 1]
-                planes[2, x] = line[3 * x + 2]
 
 
 @inlined

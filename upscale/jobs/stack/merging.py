@@ -14,14 +14,13 @@ import numpy as np
 
 from upscale.config.schema import Stack
 from upscale.core.arrays import Plane, Planes
-from upscale.core.grid import doubling
 from upscale.core.sensor import Sensor
-from upscale.jobs.stack.data_term import Solver
+from upscale.jobs.stack.data_term import StackDataTerm
 from upscale.jobs.stack.frames import StackFrame
-from upscale.jobs.stack.functionals import NormalEquations, SplineBlur, blur
+from upscale.jobs.stack.functionals import NormalEquations, Samples, SplineBlur
 from upscale.jobs.stack.misfit import Errors, Misfit, detail_power
 from upscale.jobs.stack.motion import STILL, novelty
-from upscale.jobs.stack.overlaps import Overlap, Prediction, Samples
+from upscale.jobs.stack.overlaps import Overlap, Prediction
 from upscale.learned.bank import Cascade
 from upscale.linear import colour
 from upscale.linear.colour import to_luma_chroma
@@ -91,39 +90,36 @@ class Merger:
         )
         windows = ((frame, frame.motion.window_over(tile, shape)) for frame in self.frames[1:])
         overlaps = [Overlap(frame, window, tile) for frame, window in windows if window]
-        sensing, sigmas = blur(self.sensor, doubling(observed.shape[1:])), self._noise_schedule()
+        sensing, sigmas = SplineBlur(self.sensor, observed.shape[1:]), self._noise_schedule()
 
         luma = start[0]
         if len(self.frames) >= _LEAST_STATIC_FRAMES:
             luma = self._static_start(luma, sensing, ref, overlaps)
         for number in range(self.rounds - 1):
             prediction = Prediction(sensing, sensing.forward(luma[None]), number == 0)
-            equations = NormalEquations(sensing, 1)
-            equations.add(places, observed[:1], ref.weights)
-            for overlap in overlaps:
-                samples, _ = overlap.weighted(prediction, self.errors, self.subsampling)
-                equations.add(samples.places, samples.values, samples.weights)
-            luma = self._solve(Solver(equations, self.sensor), luma, sigmas[number], False)
+            others = (x.weighted(prediction, self.errors, self.subsampling)[0] for x in overlaps)
+            equations = NormalEquations(sensing, 1, chain([ref], others))
+            luma = self._solve(equations, luma, sigmas[number], False)
 
         # The last round also sums the other planes, and one that measures novelty.
         planes = np.concatenate([luma[None], start[1:]])
         prediction = Prediction(sensing, sensing.forward(planes), self.rounds == 1)
-        equations = NormalEquations(sensing, len(planes) + 1)
-        equations.add(places, observed, ref.weights)
-        for overlap in overlaps:
+
+        def with_novelty(overlap: Overlap) -> Samples:
             samples, misfit = overlap.weighted(prediction, self.errors, self.subsampling)
-            values = np.concatenate([samples.values, novelty(samples.places)[None]])
-            equations.add(samples.places, values, samples.weights)
             observe(samples, misfit)
-        solver = Solver(equations, self.sensor)
-        planes[0] = self._solve(solver, luma, sigmas[-1], True)
+            return samples._replace(values=np.vstack([samples.values, [novelty(samples.places)]]))
+
+        frames = chain([ref], map(with_novelty, overlaps))
+        equations = NormalEquations(sensing, len(planes) + 1, frames)
+        planes[0] = self._solve(equations, luma, sigmas[-1], True)
         if len(planes) > 1:
             planes[1:] += colour.slopes(start) * (planes[0] - start[0])
-            self._fit_after_luma(solver, planes, sigmas[-1][-1])
+            self._fit_after_luma(equations, planes, sigmas[-1][-1])
 
         # A coarse pixel's weight is spread over four fine ones.
         in_frames = np.float32(4) / _doubled(smooth(ref.weights, gaussian(1)))
-        support = smooth(in_frames * solver.density - 1, gaussian(1.5))
+        support = smooth(in_frames * equations.density - 1, gaussian(1.5))
         new = smooth(in_frames * equations.right_side(len(planes)), gaussian(2.5))
         return Merged(planes, np.maximum(support, 0), np.maximum(new, 0))
 
@@ -138,20 +134,22 @@ class Merger:
         first, last = _FIRST_NOISE * max(growth, 1) ** 0.5, _LAST_NOISE * growth
         return list(np.geomspace(first, last, 2 * self.rounds).reshape(-1, 2).tolist())
 
-    def _solve(self, solver: Solver, luma: Plane, sigmas: list[float], is_last: bool) -> Plane:
+    def _solve(
+        self, equations: NormalEquations, luma: Plane, sigmas: list[float], is_last: bool
+    ) -> Plane:
         """Run one round on luma: fit the samples and denoise, twice."""
         shares = 1, _LAST_CLEANING * self.denoise if is_last else 1
         rounds = [
             (_VARIANCE_FACTOR * s**2, share * s) for s, share in zip(sigmas, shares, strict=True)
         ]
         classes = self.classes and self.classes.first(None if is_last else _EARLY_PASSES)
-        bounds = self.frames[0].levels.bounds
-        return half_quadratic_splitting(solver.fit(0, luma), luma, rounds, _STEPS, classes, bounds)
+        data_term, bounds = StackDataTerm(equations, 0, luma), self.frames[0].levels.bounds
+        return half_quadratic_splitting(data_term, luma, rounds, _STEPS, classes, bounds)
 
-    def _fit_after_luma(self, solver: Solver, planes: Planes, error: float) -> None:
+    def _fit_after_luma(self, equations: NormalEquations, planes: Planes, error: float) -> None:
         """Fit chroma and alpha in place. They hold their shares of luma's new detail already."""
         for number, guess in enumerate(planes[1:], 1):
-            guess[:] = solver.fit(number, guess).proximal_step(
+            guess[:] = StackDataTerm(equations, number, guess).proximal_step(
                 guess, _CHROMA_VARIANCE_FACTOR * error**2, _STEPS - 1
             )
         if len(planes) >= 3 and self.denoise:
@@ -164,19 +162,22 @@ class Merger:
 
         Moire differs from frame to frame as much as what moves does. Only a merge tells them apart.
         """
-        equations, spline = NormalEquations(sensing, 2), sensing.forward(luma[None])
-        for samples in chain([ref], (overlap.unweighted() for overlap in overlaps)):
+        spline = sensing.forward(luma[None])
+
+        def misfits(samples: Samples) -> Samples:
             misfit = samples.values[0] - sensing.sampled(spline, samples.places)[0]
             trust = (samples.weights > 0).astype(np.float32)
-            equations.add(samples.places, np.array([misfit, np.square(misfit)]), trust)
-        solver = Solver(equations, self.sensor)
-        fit = solver.fit(0)
+            return Samples(samples.places, np.array([misfit, np.square(misfit)]), trust)
+
+        frames = chain([ref], map(Overlap.unweighted, overlaps))
+        equations = NormalEquations(sensing, 2, map(misfits, frames))
+        fit = StackDataTerm(equations, 0)
         change = fit.proximal_step(np.zeros_like(luma), _STATIC_VARIANCE, _STEPS - 1)
 
         explained = change * (equations.right_side(0) + fit.residual)
         # The others may all agree on what the reference does not show, so its misfit counts apart.
         predicted = sensing.sampled(sensing.forward((luma + change)[None]), ref.places)[0]
-        ref_left = 2 * solver.density * _doubled(np.square(ref.values[0] - predicted))
+        ref_left = 2 * equations.density * _doubled(np.square(ref.values[0] - predicted))
         terms = np.array([explained, equations.right_side(1), ref_left])
         explained, total, ref_left = smooth(terms, gaussian(3))
         left = np.maximum(total - explained, ref_left) / (np.abs(total) + np.float32(1e-3))

@@ -8,7 +8,7 @@ import numpy as np
 from upscale.core.arrays import Plane, Planes
 from upscale.core.geometry import Mask
 from upscale.jobs.stack.frames import StackFrame
-from upscale.jobs.stack.functionals import SplineBlur
+from upscale.jobs.stack.functionals import Samples, SplineBlur
 from upscale.jobs.stack.misfit import COARSE, FINE, LOCAL, WIDE, Errors, Misfit
 from upscale.jobs.stack.motion import FrameMotion
 from upscale.linear.colour import luma_of, to_luma_chroma
@@ -40,18 +40,10 @@ class Prediction:
     @cached_property
     def slopes(self) -> Planes:
         """The splines of luma's slopes down and across, in levels a pixel."""
-        return np.array(np.gradient(self.splines[0], 1 / self.blur.factor), np.float32)
+        return np.array(np.gradient(self.splines[0], 0.5), np.float32)
 
     def luma_at(self, places: Planes) -> Plane:
         return self.blur.sampled(self.splines[:1], places)[0]
-
-
-@dataclass(frozen=True)
-class Samples:
-    places: Planes
-    """2xHxW: rows and columns in the tile."""
-    values: Planes
-    weights: Plane
 
 
 class Overlap:
