@@ -32,26 +32,13 @@ def render(
     tiles = job.tiles(window)
 
     def run(tile: JobTile) -> None:
-        compute_tile(job, tile, len(tiles), workers, pixels, (rows, columns), half_width)
+        job.run(tile, pixels, relative_to(tile.target, (rows, columns)), half_width)
+        workers.progress(job.share_left / len(tiles))
 
     # A window cuts tiles into unequal parts. The largest go first, so that workers end together.
     for_each(run, sorted(tiles, key=_area)[::-1] if window else tiles, workers.count, workers.stop)
     result = Result(job, pixels if job.source.ndim == 3 else pixels[..., 0], half_width)
     return _masked(result) if has_mask(job.source) and not window else result
-
-
-def compute_tile(
-    job: Job,
-    tile: JobTile,
-    count: int,
-    workers: Workers,
-    pixels: Pixels,
-    window: Window,
-    half_width: Plane | None = None,
-) -> None:
-    """Compute one of `count` tiles into `pixels`, which hold a `window` of the result."""
-    job.run(tile, pixels, relative_to(tile.target, window), half_width)
-    workers.progress(job.share_left / count)
 
 
 def relative_to(inner: Window, outer: Window) -> Window:

@@ -14,7 +14,7 @@ from typing import TypeVar
 from upscale.core.arrays import Pixels
 from upscale.core.grid import Window
 from upscale.core.workers import Step, in_order
-from upscale.jobs.driver import compute_tile
+from upscale.jobs.driver import relative_to
 from upscale.jobs.job import Job, Workers
 
 Coded = TypeVar("Coded")
@@ -37,17 +37,7 @@ class Stream:
 
         The strips must cover the result from top to bottom. Grey pixels are HxW.
         """
-        workers = self.workers
-        in_order(self._steps(strips, code, write), 2 * workers.count, workers.count, workers.stop)
-
-    def _steps(
-        self,
-        strips: Sequence[slice],
-        code: Callable[[Pixels, slice], Coded],
-        write: Callable[[Coded], object],
-    ) -> Iterator[Step | None]:
-        """Encode each strip once it is complete, which frees memory. Until then, compute tiles."""
-        job, tiles = self.job, self.job.tiles()
+        job, workers, tiles = self.job, self.workers, self.job.tiles()
         tile_rows = [tile.target[0] for tile in tiles]
         tiles_of, strips_of = _crossing(tile_rows, strips), _crossing(strips, tile_rows)
         pieces: list[list[tuple[Window, Pixels]]] = [[] for _ in strips]
@@ -55,7 +45,8 @@ class Stream:
         def compute(number: int) -> None:
             rows, columns = target = tiles[number].target
             pixels = job.empty(target)
-            compute_tile(job, tiles[number], len(tiles), self.workers, pixels, target)
+            job.run(tiles[number], pixels, relative_to(target, target), None)
+            workers.progress(job.share_left / len(tiles))
             for strip in strips_of[number]:
                 whole = strips[strip]
                 top, bottom = max(whole.start, rows.start), min(whole.stop, rows.stop)
@@ -71,16 +62,20 @@ class Stream:
                 pixels[place] = piece
             return code(pixels[..., 0] if pixels.shape[2] == 1 else pixels, strips[strip])
 
-        begun = 0
-        for strip, needed in enumerate(tiles_of):
-            while len(pieces[strip]) < len(needed):
-                # While the strip's last tiles run, each worker may begin one tile beyond them.
-                if begun < min(needed.stop + self.workers.count, len(tiles)):
-                    yield Step(partial(compute, begun))
-                    begun += 1
-                else:
-                    yield None
-            yield Step(partial(encode, strip), write)
+        def steps() -> Iterator[Step | None]:
+            """Encode a strip once it is complete, which frees memory. Until then, compute tiles."""
+            begun = 0
+            for strip, needed in enumerate(tiles_of):
+                while len(pieces[strip]) < len(needed):
+                    # While the strip's last tiles run, each worker may begin one tile beyond them.
+                    if begun < min(needed.stop + workers.count, len(tiles)):
+                        yield Step(partial(compute, begun))
+                        begun += 1
+                    else:
+                        yield None
+                yield Step(partial(encode, strip), write)
+
+        in_order(steps(), 2 * workers.count, workers.count, workers.stop)
 
 
 def _crossing(runs: Sequence[slice], others: Sequence[slice]) -> list[range]:
