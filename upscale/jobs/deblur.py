@@ -7,15 +7,15 @@ from itertools import product
 import cv2
 import numpy as np
 
-from upscale.acquisition import Acquisition
 from upscale.blind.pyramid import Pyramid
 from upscale.blind.search import find_blur, solver_for
 from upscale.config import Config
 from upscale.core.arrays import Pixels, Plane, Planes
 from upscale.core.errors import Stopped
 from upscale.core.geometry import Geometry
-from upscale.core.grid import Axis, Window
-from upscale.core.levels import Levels
+from upscale.core.grid import Axis, Window, factors
+from upscale.core.levels import Levels, checked
+from upscale.core.levels.holes import inpainted
 from upscale.core.levels.light import AS_STORED, CAMERA_CURVE
 from upscale.core.psf import BlurSearch, Psf
 from upscale.core.sensor import Sensor, is_coarse
@@ -49,19 +49,20 @@ def plan_deblurring(
     table = config.sensor
     if is_coarse(table):
         config = config.model_copy(update={"sensor": Sensor(shape=table.shape, noise=table.noise)})
-    job = Enlargement(inputs, geometry, config, workers)
-    acquisition = job.acquisition
-    if acquisition.native_grid:  # A blurred picture passes for one that was enlarged.
-        acquisition = acquisition_for([job.image], config, (2, 2), inputs.provenance(), False)
+    image, provenance = checked(inpainted(inputs.frames[0])), inputs.provenance()
+    scale = factors(tuple(np.divide(geometry.target, image.shape[1::-1])[::-1]))
+    usual = acquisition = acquisition_for([image], config, scale, provenance)
+    if usual.native_grid:  # A blurred picture passes for one that was enlarged.
+        acquisition = acquisition_for([image], config, (2, 2), provenance, False)
     sensors = StageSensors(acquisition, config)
-    levels = Levels(job.image, acquisition.values, config.linear_light, config.clip)
+    levels = Levels(image, acquisition.values, config.linear_light, config.clip)
     if is_coarse(table):
-        found = replace(_declared(table, job.image), curve=declared_curve(sensors, levels))
+        found = replace(_declared(table, image), curve=declared_curve(sensors, levels))
     else:
-        found = inputs.blur or _search(job.image, levels, sensors, workers.for_share(_SEARCH_SHARE))
-    if found.psf:
-        job = _Deblurring(inputs, geometry, config, replace(acquisition, blur=found), workers)
-    job.acquisition = replace(acquisition if found.psf else job.acquisition, blur=found)
+        found = inputs.blur or _search(image, levels, sensors, workers.for_share(_SEARCH_SHARE))
+    acquisition = replace(acquisition if found.psf else usual, blur=found)
+    make = _Deblurring if found.psf else Enlargement
+    job = make(replace(inputs, acquisition=acquisition), geometry, config, workers)
     job.unused_keys = unused_keys(config, (*job.uses, *["deblur"] * (not is_coarse(table))))
     job.share_left = 1 - _SEARCH_SHARE * (found is not inputs.blur and not is_coarse(table))
     return job
@@ -135,21 +136,15 @@ class _Deblurring(Enlargement):
     Deconvolution has tiles of its own, since its margins are far wider than the plan's.
     """
 
-    def __init__(
-        self,
-        inputs: Input,
-        geometry: Geometry,
-        config: Config,
-        acquisition: Acquisition,
-        workers: Workers,
-    ) -> None:
+    def __init__(self, inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> None:
+        acquisition = inputs.acquisition
+        assert acquisition and acquisition.blur and acquisition.blur.psf
         found, sensors = acquisition.blur, StageSensors(acquisition, config)
-        assert found and found.psf
-        self._psf, self._shape = found.psf, found.psf.frame
+        self._psf, self._shape = acquisition.blur.psf, acquisition.blur.psf.frame
         super().__init__(
             replace(inputs, acquisition=acquisition.deconvolved()), geometry, config, workers
         )
-        self._blurred = self._levels.planes(self.image)
+        self.acquisition, self._blurred = acquisition, self._levels.planes(self.image)
         if self._shape != self.image.shape[:2]:
             size, area = self._shape[::-1], cv2.INTER_AREA
             self._blurred = np.array(
