@@ -55,10 +55,5 @@ def _offsets(layout: AxisLayout) -> Indices:
 
 def _functionals(layout: AxisLayout, numbers: Indices) -> list[Banded]:
     """For each separable term, some functionals at every shift. Class n has 3n, 3n+1 and 3n+2."""
-    pixels = numbers // 3 + numbers % 3
     moves = _offsets(layout)[numbers // 3] + layout.shifts[:, None]
-    chosen = np.tile(pixels, len(layout.shifts))
-    return [
-        Banded((first[chosen] + moves.ravel(), weights[chosen]), layout.axis.coarse)
-        for first, weights in layout.functionals
-    ]
+    return layout.shifted_functionals(numbers // 3 + numbers % 3, moves, layout.axis.coarse)

@@ -63,20 +63,15 @@ class AxisLayout:
         self.count = _padded(int(self.first[-1]) + 3)
         self.pixels = first[0] - 1 + np.arange(self.count + LANES)
         centres = axis.coarse_centres()[0] + self.pixels * axis.factor
-        self.functionals = footprint(sensor, number, centres, axis.factor)
+        self._terms = footprint(sensor, number, centres, axis.factor)
 
-    def shifted_functionals(self, pixels: slice, by_pixel: bool) -> list[Banded]:
-        """The functionals of `pixels` at every shift, as one matrix for each separable term.
+    def shifted_functionals(self, pixels: Indices, shifts: Indices, length: int) -> list[Banded]:
+        """The functionals of `pixels`, moved by `shifts` on a signal of `length` samples.
 
-        Rows are grouped by pixel if `by_pixel`, and otherwise by shift.
+        The two are broadcast together, to give the rows of one matrix for each separable term.
         """
-        chosen = np.arange(len(self.pixels))[pixels]
-        pairs = np.meshgrid(chosen, self.shifts, indexing="ij" if by_pixel else "xy")
-        pixel, shift = pairs[0].ravel(), pairs[1].ravel()
-        return [
-            Banded((first[pixel] + shift, weights[pixel]), self.axis.fine)
-            for first, weights in self.functionals
-        ]
+        pixel, shift = (each.ravel() for each in np.broadcast_arrays(pixels, shifts))
+        return [Banded((first[pixel] + shift, taps[pixel]), length) for first, taps in self._terms]
 
 
 def _padded(length: int) -> int:
@@ -103,14 +98,17 @@ class LocalPass:
         self._observed_at = np.ix_(
             *(mirror(layout.pixels, layout.axis.coarse) for layout in (down, across))
         )
-        self._measure_across = across.shifted_functionals(slice(None), by_pixel=False)
+        self._measure_across = across.shifted_functionals(
+            np.arange(len(across.pixels)), across.shifts[:, None], grid[1].fine
+        )
         self._blend_across = Banded(_padded_taps((across.first, across.blend)), across.count)
         self._blend_down = down.blend.astype(np.float32)
         self._strips = []
         for top in range(0, int(down.first[-1]) + 1, _STRIP):
             rows = slice(*np.searchsorted(down.first, [top, top + _STRIP]))
             pixels = slice(top, int(down.first[rows][-1]) + 5)
-            self._strips.append((rows, pixels, down.shifted_functionals(pixels, by_pixel=True)))
+            measure = down.shifted_functionals(np.r_[pixels][:, None], down.shifts, grid[0].fine)
+            self._strips.append((rows, pixels, measure))
 
     def __call__(self, estimate: Plane, coarse: Plane) -> Plane:
         height, width = estimate.shape
