@@ -1,7 +1,7 @@
 """The content of a bank's file of version 1."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,11 +27,11 @@ Each group of eight is one of the middle rows, then two pixels of the top or bot
 """
 
 
-@dataclass(frozen=True, eq=False)
-class OldTree:
-    """The adaptive search for a cell's class. A cell is 2x2 fine pixels.
+class OldPass(NamedTuple):
+    """A tree that finds a cell's class, and each class's matrix from a patch to its correction.
 
-    At each node the patch goes to the centre with the largest dot product, whatever its sign.
+    A cell is 2x2 fine pixels. At each node of the tree, its patch goes to the centre with the
+    largest dot product, whatever its sign.
     """
 
     probes: NDArray[np.int8]
@@ -43,27 +43,13 @@ class OldTree:
     grades: NDArray[np.float32]
     """Rising thresholds for the first dot product. Each begins a band of contrast, which has a
     root of its own. A cell below the first has no class."""
-    depth: int
-
-    def class_count(self) -> int:
-        """One more than the highest class that a search can reach."""
-        reached = np.arange(len(self.grades))
-        for _ in range(self.depth):
-            reached = np.unique(self.children[reached])
-        return int(reached[-1]) + 1
-
-
-@dataclass(frozen=True, eq=False)
-class OldPass:
-    """One set of classes. Each is a fitted matrix from a patch to its correction."""
-
-    tree: OldTree
     functionals: NDArray[np.int8]
     """The (plane, row, column) of each pair of neighbouring pixels that recovery starts from."""
     weights: NDArray[np.int8]
     """The matrices, by class, pair of functionals, output and pixel. An output's sum to zero."""
     scales: NDArray[np.float32]
     """The factor from integer `weights` to real ones, by class and output."""
+    depth: int
 
 
 OldCascade = tuple[OldPass, ...]
@@ -90,8 +76,8 @@ class BankOfVersion1:
         return len(self.double), len(self.redouble)
 
 
-_TREE = {"probes": "i1", "centres": "i2", "children": "i4", "grades": "f4"}
-_PASS = {"functionals": "i1", "weights": "i1", "scales": "f4"}
+_KINDS = "i1", "i2", "i4", "f4", "i1", "i1", "f4"
+"""The types of an `OldPass`'s arrays, in the order of its fields."""
 
 
 def bank_from(arrays: dict[str, NDArray[Any]]) -> BankOfVersion1:
@@ -102,11 +88,8 @@ def bank_from(arrays: dict[str, NDArray[Any]]) -> BankOfVersion1:
 def _cascade(arrays: dict[str, NDArray[Any]], job: str) -> OldCascade:
     passes: list[OldPass] = []
     while f"{(prefix := f'{job}.{len(passes)}.')}depth" in arrays or not passes:
-        tree, rest = (
-            {name: aligned(arrays[prefix + name], kind) for name, kind in part.items()}
-            for part in (_TREE, _PASS)
-        )
-        passes.append(OldPass(OldTree(**tree, depth=int(arrays[prefix + "depth"])), **rest))
+        *parts, depth = (arrays[prefix + name] for name in OldPass._fields)
+        passes.append(OldPass._make([*map(aligned, parts, _KINDS), int(depth)]))
         if not _is_sound(passes[-1]):
             raise ValueError(prefix)
     return tuple(passes)
@@ -114,24 +97,26 @@ def _cascade(arrays: dict[str, NDArray[Any]], job: str) -> OldCascade:
 
 def _is_sound(step: OldPass) -> bool:
     """Whether a pass's shapes and indices are valid. The compiled loops check no bounds."""
-    tree, classes = step.tree, len(step.weights)
-    nodes = len(tree.centres)
-    for places in (tree.probes, step.functionals):
+    nodes, classes = len(step.centres), len(step.weights)
+    for places in (step.probes, step.functionals):
         if places.shape[1:] != (3,) or not len(places):
             return False
         if ((places < (0, -REACH, -REACH)) | (places > (1, REACH + 1, REACH))).any():
             return False
     if not (
-        tree.centres.shape == (nodes, len(tree.probes), BRANCHES, 2)
-        and tree.children.shape == (nodes, BRANCHES)
+        step.centres.shape == (nodes, len(step.probes), BRANCHES, 2)
+        and step.children.shape == (nodes, BRANCHES)
         and step.weights.shape == (classes, len(step.functionals), len(OUTPUTS), 2)
         and step.scales.shape == (classes, len(OUTPUTS))
-        and tree.grades.ndim == 1
-        and 1 <= len(tree.grades) <= nodes
-        and 1 <= tree.depth <= 8
-        and tree.children.min() >= 0
-        and np.isfinite(tree.grades).all()
+        and step.grades.ndim == 1
+        and 1 <= len(step.grades) <= nodes
+        and 1 <= step.depth <= 8
+        and step.children.min() >= 0
+        and np.isfinite(step.grades).all()
         and np.isfinite(step.scales).all()
     ):
         return False
-    return tree.class_count() <= classes
+    reached = np.arange(len(step.grades))
+    for _ in range(step.depth):
+        reached = np.unique(step.children[reached])
+    return bool(reached[-1] < classes)

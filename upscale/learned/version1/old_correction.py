@@ -12,7 +12,7 @@ from upscale.core.arrays import Bounds, Plane
 from upscale.core.grid import doubling
 from upscale.core.jit import compiled, inlined
 from upscale.core.sensor import BICUBIC
-from upscale.learned.version1.old_bank import BRANCHES, OUTPUTS, REACH, OldCascade
+from upscale.learned.version1.old_bank import BRANCHES, OUTPUTS, REACH, OldCascade, OldPass
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import resampler
 
@@ -50,10 +50,8 @@ def correct(
         planes[1, ::2, ::2], planes[1, ::2, 1::2] = coarse[:, :-1], coarse[:, 1:]
     for step in cascade:
         planes[0] = _fixed_point(np.clip(padded, *bounds, out=padded)[inside], _BORDER)
-        tree, grades = step.tree, np.minimum(step.tree.grades * unit, 2**30).astype(np.int32)
-        labels = np.empty([side // 2 - REACH for side in padded.shape], np.int32)
-        _classify(planes, tree.probes, tree.centres, tree.children, grades, tree.depth, labels)
-        _add_corrections(planes, labels, step.functionals, step.weights, step.scales, padded)
+        grades = np.minimum(step.grades * unit, 2**30).astype(np.int32)
+        _add_corrections(planes, step, grades, padded)
     return padded[inside].copy()
 
 
@@ -101,49 +99,34 @@ def _largest(sums: Integers) -> int:
     return best
 
 
-@compiled
-def _classify(
-    planes: Integers,
-    probes: Integers,
-    centres: Integers,
-    children: Integers,
-    grades: Integers,
-    depth: int,
-    labels: Integers,
-) -> None:
-    """Fill `labels` with each cell's class, by the search of an `OldTree`."""
-    sums = np.empty(BRANCHES, np.int32)
-    for y, x in np.ndindex(labels.shape):
-        _products(planes, y, x, probes, centres[0], sums)
-        best = _largest(sums)
-        band = (grades <= best).sum()
-        node = children[band - 1, best % BRANCHES] if band else _FLAT
-        for _ in range(1, depth if band else 0):
-            _products(planes, y, x, probes, centres[node], sums)
-            node = children[node, _largest(sums) % BRANCHES]
-        labels[y, x] = node
+@inlined
+def _class_of(
+    planes: Integers, y: int, x: int, step: OldPass, grades: Integers, sums: Integers
+) -> int:
+    """Search the tree for a cell's class. `sums` is overwritten."""
+    _products(planes, y, x, step.probes, step.centres[0], sums)
+    best = _largest(sums)
+    band = (grades <= best).sum()
+    node = step.children[band - 1, best % BRANCHES] if band else _FLAT
+    for _ in range(1, step.depth if band else 0):
+        _products(planes, y, x, step.probes, step.centres[node], sums)
+        node = step.children[node, _largest(sums) % BRANCHES]
+    return node
 
 
 @compiled
-def _add_corrections(
-    planes: Integers,
-    labels: Integers,
-    functionals: Integers,
-    weights: Integers,
-    scales: Plane,
-    padded: Plane,
-) -> None:
-    """Add each cell's correction to the padded estimate.
+def _add_corrections(planes: Integers, step: OldPass, grades: Integers, padded: Plane) -> None:
+    """Add each cell's correction to the padded estimate. `grades` replace the pass's own.
 
     A row's cells go in steps of four, as they always have. Another order would round otherwise.
     """
-    sums = np.empty(len(OUTPUTS), np.int32)
-    for y, start in np.ndindex(len(labels), 4):
-        for x in range(start, labels.shape[1], 4):
-            label = labels[y, x]
+    branches, sums = np.empty(BRANCHES, np.int32), np.empty(len(OUTPUTS), np.int32)
+    for y, start in np.ndindex(len(padded) // 2 - REACH, 4):
+        for x in range(start, padded.shape[1] // 2 - REACH, 4):
+            label = _class_of(planes, y, x, step, grades, branches)
             if label == _FLAT:
                 continue
-            _products(planes, y, x, functionals, weights[label], sums)
-            for n, value in enumerate(sums.astype(np.float32) * scales[label]):
+            _products(planes, y, x, step.functionals, step.weights[label], sums)
+            for n, value in enumerate(sums.astype(np.float32) * step.scales[label]):
                 row, column = REACH + 2 * y + OUTPUTS[n, 0], REACH + 2 * x + OUTPUTS[n, 1]
                 padded[row, column] += value
