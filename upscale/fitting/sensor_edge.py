@@ -8,11 +8,12 @@ differentiation, on several stretches of edge that are found by their structure 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, optimize
+from scipy import ndimage
 
 from upscale.core.arrays import Floats
 from upscale.core.errors import UpscaleError
@@ -48,22 +49,12 @@ class _Stretch:
 class _Response:
     """An edge spread function (step response) that was fitted to one stretch of edge."""
 
-    angle: float
     variance: float
     mask: tuple[float, ...]
-    contrast: float
     misfit: float
     noise: float
-    has_both_sides: bool
-
-    @property
-    def is_usable(self) -> bool:
-        return (
-            self.has_both_sides
-            and abs(math.remainder(self.angle, math.pi / 2)) > _LEAST_SLANT
-            and self.contrast > max(_LEAST_CONTRAST, self.misfit / _MOST_MISFIT)
-            and self.variance < 0.99 * sensor_family.MAX_VARIANCE
-        )
+    is_usable: bool
+    """Whether the stretch proved to be a clean, slanted edge, with enough of both its sides."""
 
 
 def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensor_family.SensorFit:
@@ -75,7 +66,8 @@ def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensor_family.Se
     levels = sensor_family.luma_levels(pixels)
     if min(levels.shape) < _RADIUS:
         raise UpscaleError(f"the photo must be at least {_RADIUS} pixels a side to fit an edge")
-    by_axis = [group for group in map(_usable, _candidates(levels)) if group]
+    found = (islice(filter(_is_usable, each), _STRETCHES_PER_AXIS) for each in _candidates(levels))
+    by_axis = [group for group in map(list, found) if group]
     if not by_axis:
         raise UpscaleError(
             "found no clean slanted edge; photograph a straight border between an even dark and "
@@ -90,11 +82,10 @@ def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensor_family.Se
         variances = [float(np.median([each.variance for each in group])) for group in groups]
         responses = [each for group in groups for each in group]
         noise = float(np.median([each.noise for each in responses]))
+        sensor = sensor_family.sensor_with(shape, (variances[0], variances[-1]), mask)
         axes = "both axes" if len(groups) == 2 else "one axis"
         return sensor_family.SensorFit(
-            sensor_family.finished(
-                sensor_family.sensor_with(shape, (variances[0], variances[-1]), mask), noise
-            ),
+            sensor_family.finished(sensor, noise),
             float(np.mean([each.misfit for each in responses])),
             f"{len(responses)} stretch{'es' * (len(responses) > 1)} of slanted edge on {axes}",
         )
@@ -102,14 +93,8 @@ def fit_to_edge(pixels: NDArray[Any], shape: Shape = "auto") -> sensor_family.Se
     return sensor_family.best_fit(fit, shape)
 
 
-def _usable(stretches: Iterator[_Stretch]) -> list[_Stretch]:
-    found = []
-    for stretch in stretches:
-        if any(_fitted(stretch, "box", mask).is_usable for mask in ((), None)):
-            found.append(stretch)
-        if len(found) == _STRETCHES_PER_AXIS:
-            break
-    return found
+def _is_usable(stretch: _Stretch) -> bool:
+    return any(_fitted(stretch, "box", mask).is_usable for mask in ((), None))
 
 
 def _candidates(levels: NDArray[np.float32]) -> list[Iterator[_Stretch]]:
@@ -181,28 +166,22 @@ def _fitted(stretch: _Stretch, shape: Shape, mask: Sequence[float] | None) -> _R
         amounts = np.linalg.lstsq(terms, stretch.levels)[0]
         return stretch.levels - terms @ amounts, distance, abs(amounts[0])
 
-    count = 6 if mask is None else 4
-    solution = optimize.least_squares(
-        lambda parameters: explain(parameters)[0],
-        [stretch.angle, 0, 0, 0.3, *sensor_family.FIRST_MASK][:count],
-        bounds=(
-            [-4, -4, -1, sensor_family.MIN_VARIANCE, *sensor_family.LEAST_MASK][:count],
-            [4, 4, 1, sensor_family.MAX_VARIANCE, *sensor_family.MOST_MASK][:count],
-        ),
-        x_scale=[1 / _RADIUS, 1, 1, 1, 1, 1][:count],
-        ftol=1e-5,
-        max_nfev=40,
-    )
+    blur = 0.3, sensor_family.MIN_VARIANCE, sensor_family.MAX_VARIANCE
+    unknowns = [(stretch.angle, -4, 4), (0, -4, 4), (0, -1, 1), blur]
+    unknowns += sensor_family.MASK * (mask is None)
+    scales = [1 / _RADIUS] + [1] * (len(unknowns) - 1)
+    solution = sensor_family.least_squares(lambda each: explain(each)[0], unknowns, scales)
     residuals, distance, contrast = explain(solution.x)
-    on_edge = np.abs(distance) <= 3 + math.sqrt(max(solution.x[3], 0))
+    angle, _, _, variance, *free_mask = solution.x
+    on_edge = np.abs(distance) <= 3 + math.sqrt(max(variance, 0))
+    misfit = float(np.sqrt(np.mean(residuals[on_edge] ** 2)))
     sides = [residuals[~on_edge & (sign * distance > 0)] for sign in (-1, 1)]
     has_both_sides = min(map(len, sides)) >= _RADIUS
-    return _Response(
-        angle=solution.x[0],
-        variance=solution.x[3],
-        mask=tuple(solution.x[4:]),
-        contrast=contrast,
-        misfit=float(np.sqrt(np.mean(residuals[on_edge] ** 2))),
-        noise=sensor_family.robust_deviation(np.concatenate(sides)) if has_both_sides else 0,
-        has_both_sides=has_both_sides,
+    noise = sensor_family.robust_deviation(np.concatenate(sides)) if has_both_sides else 0
+    is_usable = (
+        has_both_sides
+        and abs(math.remainder(angle, math.pi / 2)) > _LEAST_SLANT
+        and contrast > max(_LEAST_CONTRAST, misfit / _MOST_MISFIT)
+        and variance < 0.99 * sensor_family.MAX_VARIANCE
     )
+    return _Response(variance, tuple(free_mask), misfit, noise, is_usable)

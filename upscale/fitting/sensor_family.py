@@ -12,15 +12,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import optimize
 
+from upscale.core.arrays import Floats
 from upscale.core.levels import Levels, checked
 from upscale.core.sensor import Sensor, Shape
 from upscale.linear.colour import luma_of
 
 MIN_VARIANCE, MAX_VARIANCE = -0.08, 9.0
 
-FIRST_MASK, LEAST_MASK, MOST_MASK = (0.3, 1.3), (0.0, 0.6), (5.0, 3.0)
-"""The amount and the radius of a camera's unsharp mask: where a fit starts, and its limits."""
+Unknown = tuple[float, float, float]
+"""A parameter that is fitted: where it starts, and its least and greatest values."""
+
+MASK: list[Unknown] = [(0.3, 0, 5), (1.3, 0.6, 3)]
+"""The amount and the radius of a camera's unsharp mask."""
 
 _ROUNDING_VARIANCE = 1 / 12
 # Footprints with negative lobes imitate a box when blurred, so they must earn their place. So must
@@ -39,6 +44,16 @@ class SensorFit:
     """The root mean square of what the sensor does not explain, in 8-bit levels."""
     source: str
     """What it was fitted to, in a few words."""
+
+
+def least_squares(
+    residuals: Callable[[Floats], Any], unknowns: Sequence[Unknown], scales: Any = 1.0
+) -> optimize.OptimizeResult:
+    """Fit the `unknowns` within their bounds. `scales` are their typical steps."""
+    start, *bounds = np.transpose(unknowns)
+    return optimize.least_squares(
+        residuals, start, bounds=bounds, x_scale=scales, ftol=1e-5, max_nfev=40
+    )
 
 
 def sensor_with(shape: Shape, variance: tuple[float, float], mask: Sequence[float] = ()) -> Sensor:

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, optimize, sparse
+from scipy import ndimage
 
-from upscale.core.arrays import Floats, Plane
+from upscale.core.arrays import Floats, Plane, Singles
 from upscale.core.errors import UpscaleError
-from upscale.core.footprint import footprint
-from upscale.core.grid import Axis, mirror
-from upscale.core.sensor import Sensor, Shape
+from upscale.core.grid import Axis
+from upscale.core.sensor import Shape
 from upscale.fitting import sensor_family
+from upscale.linear.resample import measurement
 
 _LEAST_SIDE = 16
 _LEAST_FACTOR = 1.2
@@ -53,44 +53,32 @@ def fit_to_pair(
     They may differ in exposure, and be out of register by less than one coarse pixel.
     """
     recorded, scene = checked_pair(coarse, fine, or_equal=False)
-    axes = [Axis(n, m, m / n) for n, m in zip(recorded.shape, scene.shape, strict=True)]
-    window = _busiest_window(recorded)
-    wanted = recorded[window].astype(float).ravel()
+    factors, window = np.divide(scene.shape, recorded.shape), _busiest_window(recorded)
+    wanted = recorded[window].ravel()
 
-    def residuals(parameters: Floats, shape: Shape) -> Floats:
+    def residuals(parameters: Floats, shape: Shape) -> Singles:
         """The residuals for the parameters: (x, y) variance, (x, y) offset, and then any mask."""
-        sensor = sensor_family.sensor_with(
-            shape, (parameters[0], parameters[1]), parameters[4:].tolist()
+        x, y, right, below, *mask = parameters.tolist()
+        down, across = (
+            Axis(part.stop - part.start, scene.shape[k], factors[k], -part.start - offset)
+            for k, part, offset in [(0, window[0], below), (1, window[1], right)]
         )
-        (rows, downs), (columns, acrosses) = (
-            _functionals(sensor, index, axes[index], window[index], parameters[3 - index])
-            for index in (0, 1)
-        )
-        pairs = zip(downs, acrosses, strict=True)
-        measured = sum((across @ (down @ scene[rows, columns]).T).T for down, across in pairs)
-        terms = np.c_[np.ravel(measured), np.ones_like(wanted)]
+        sensor = sensor_family.sensor_with(shape, (x, y), mask)
+        terms = np.c_[measurement(sensor, (down, across))(scene).ravel(), np.ones_like(wanted)]
+        # Left in float32, these make SciPy take differences over steps that suit that precision.
         return wanted - terms @ np.linalg.lstsq(terms, wanted)[0]
 
     def fit(shape: Shape, sharpens: bool) -> sensor_family.SensorFit:
-        start, least, most = (
-            [*plain, *mask * sharpens]
-            for plain, mask in [
-                ((0.2, 0.2, 0.01, 0.01), sensor_family.FIRST_MASK),
-                ((sensor_family.MIN_VARIANCE,) * 2 + (-1, -1), sensor_family.LEAST_MASK),
-                ((sensor_family.MAX_VARIANCE,) * 2 + (1, 1), sensor_family.MOST_MASK),
-            ]
-        )
-        solution = optimize.least_squares(
-            residuals, start, bounds=(least, most), args=(shape,), ftol=1e-5, max_nfev=40
-        )
+        variance = 0.2, sensor_family.MIN_VARIANCE, sensor_family.MAX_VARIANCE
+        unknowns = [variance] * 2 + [(0.01, -1, 1)] * 2 + sensor_family.MASK * sharpens
+        solution = sensor_family.least_squares(lambda each: residuals(each, shape), unknowns)
         x, y, right, below, *mask = solution.x
+        sensor = sensor_family.sensor_with(shape, (x, y), mask)
         noise = sensor_family.robust_deviation(solution.fun)
         return sensor_family.SensorFit(
-            sensor_family.finished(
-                sensor_family.sensor_with(shape, (x, y), mask), noise, (right, below)
-            ),
+            sensor_family.finished(sensor, noise, (right, below)),
             float(np.sqrt(np.mean(solution.fun**2))),
-            f"an aligned pair at x{axes[1].factor:.3g}",
+            f"an aligned pair at x{factors[1]:.3g}",
         )
 
     best = sensor_family.best_fit(fit, shape)
@@ -109,16 +97,3 @@ def _busiest_window(levels: NDArray[np.float32]) -> tuple[slice, slice]:
     by_corner = by_corner[: inner.shape[0] - height + 1, : inner.shape[1] - width + 1]
     top, left = (int(i) + _MARGIN for i in np.unravel_index(by_corner.argmax(), by_corner.shape))
     return slice(top, top + height), slice(left, left + width)
-
-
-def _functionals(
-    sensor: Sensor, index: int, axis: Axis, window: slice, offset: float
-) -> tuple[slice, list[sparse.csr_array]]:
-    """The fine pixels that the window's coarse ones see along an axis, and each term's weights."""
-    centres = axis.coarse_centres()[window] + offset * axis.factor
-    terms = footprint(sensor, index, centres, axis.factor)
-    first, taps = terms[0][0], terms[0][1].shape[1]
-    indices = mirror(first[:, None] + np.arange(taps), axis.fine).ravel()
-    cells = np.repeat(np.arange(len(centres)), taps), indices - indices.min()
-    matrices = [sparse.csr_array((weights.ravel(), cells)) for _, weights in terms]
-    return slice(indices.min(), indices.max() + 1), matrices
