@@ -31,10 +31,10 @@ SMALL = photographed(SCENE, 0.3, 0, factor=4).astype(np.float32)
     ids=["same", "shifted and darker", "turned", "zoomed in and turned"],
 )
 def test_the_large_picture_is_laid_over_the_small(large, least_share):
-    overlap = align(SMALL, np.ascontiguousarray(large))
-    doubled = tuple(slice(2 * side.start, 2 * side.stop) for side in overlap.window)
-    assert SMALL[overlap.window].size > least_share * SMALL.size
-    assert score(overlap.truth, reduce(SCENE, (256, 256), "bicubic")[doubled]) > 38
+    window, truth = align(SMALL, np.ascontiguousarray(large))
+    doubled = tuple(slice(2 * side.start, 2 * side.stop) for side in window)
+    assert SMALL[window].size > least_share * SMALL.size
+    assert score(truth, reduce(SCENE, (256, 256), "bicubic")[doubled]) > 38
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@
 A homography is refined by ECC (Evangelidis and Psarakis, 2008), if need be from SIFT matches.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import cv2
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 
 from upscale.core.arrays import Floats, Plane
 from upscale.core.errors import UpscaleError
-from upscale.core.grid import Axis
+from upscale.core.grid import Axis, Window
 from upscale.core.sensor import BICUBIC
 from upscale.jobs.stack.thumbnails import scaling
 from upscale.linear.resample import measurement
@@ -26,17 +25,11 @@ _SHADING = 6
 """The sigma, in small pixels, beyond which differences are put down to exposure and vignetting."""
 
 
-@dataclass(frozen=True)
-class Alignment:
-    """The part of the small picture that the large one shows too."""
-
-    window: tuple[slice, slice]
-    truth: Plane
-    """The large picture within `window`, at twice the small one's density and with its exposure."""
-
-
-def align(small: Plane, large: Plane) -> Alignment:
+def align(small: Plane, large: Plane) -> tuple[Window, Plane]:
     """Register the luma of a `large` picture to that of a `small` one.
+
+    Returns the window of the small picture that the large one shows too, and the large picture
+    within it, at twice the small one's density and with its exposure.
 
     They may be rotated against each other, and the large may show less, as after zooming. Raises
     `UpscaleError` if they do not match.
@@ -61,7 +54,7 @@ def align(small: Plane, large: Plane) -> Alignment:
     gain = np.float32((observed.mean() + 1) / (truth.mean() + 1))
     reduced = cv2.resize(truth, observed.shape[::-1], interpolation=cv2.INTER_AREA)
     shading = cv2.GaussianBlur(observed - gain * reduced, (0, 0), _SHADING)
-    return Alignment(window, gain * truth + cv2.resize(shading, truth.shape[::-1]))
+    return window, gain * truth + cv2.resize(shading, truth.shape[::-1])
 
 
 def _factor(view: Floats) -> float:
@@ -118,9 +111,7 @@ def _by_keypoints(small: Plane, large: Plane) -> Floats | None:
     return cv2.findHomography(sources[here], targets[there], cv2.RANSAC, 6)[0]
 
 
-def _inner_window(
-    small: tuple[int, ...], large: tuple[int, ...], view: Floats
-) -> tuple[slice, slice]:
+def _inner_window(small: tuple[int, ...], large: tuple[int, ...], view: Floats) -> Window:
     """Rows and columns of the small picture that the large one covers, from even pixels on."""
     corners = np.array([[[0, 0], [1, 0], [1, 1], [0, 1]]]) * np.array(large[::-1], float) - 0.5
     places = np.sort(cv2.perspectiveTransform(corners, np.linalg.inv(view))[0], axis=0)

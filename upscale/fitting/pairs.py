@@ -40,22 +40,19 @@ _FOLDS = 3
 def examples_of(small: Pixels, large: Pixels, provenance: Provenance) -> list[Example]:
     """The busiest squares of a pair, once aligned. `provenance` is the small picture's."""
     luma = luma_levels(small)
-    overlap = align(luma, luma_levels(large))
-    if min(overlap.truth.shape) < 2 * _SIDE:
+    (rows, columns), truth = align(luma, luma_levels(large))
+    if min(truth.shape) < 2 * _SIDE:
         raise UpscaleError(f"the pictures must share at least {_SIDE} pixels a side")
     size, config = (2 * luma.shape[1], 2 * len(luma)), load_config(sensor="auto-camera")
     doubled = enlarge(luma / 255, size, config, provenance=replace(provenance, white=1)).pixels
-    rows, columns = overlap.window
     estimate = 255 * doubled[2 * rows.start : 2 * rows.stop, 2 * columns.start : 2 * columns.stop]
-    observed, examples = luma[overlap.window], []
+    observed, examples = luma[rows, columns], []
     tops, lefts = (np.linspace(0, n - _SIDE, round(n / _SIDE)).astype(int) for n in observed.shape)
     for y in tops:
         for x in lefts:
             fine = np.s_[2 * y : 2 * (y + _SIDE), 2 * x : 2 * (x + _SIDE)]
             square = observed[y : y + _SIDE, x : x + _SIDE]
-            examples.append(
-                Example(overlap.truth[fine].copy(), square.copy(), estimate[fine].copy())
-            )
+            examples.append(Example(truth[fine].copy(), square.copy(), estimate[fine].copy()))
     return sorted(examples, key=lambda example: -example.observed.std())[:_MOST_EXAMPLES]
 
 
