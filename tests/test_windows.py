@@ -99,7 +99,7 @@ def test_a_leftover_that_is_open_keeps_no_other_from_being_deleted():
 def test_a_stopped_batch_lets_its_threads_close_their_files(monkeypatch):
     started, events = threading.Event(), []
 
-    def process(task, budget, *rest):
+    def process(task, budget, **options):
         if task.source.path.name == "a.png":
             return started.wait(60)
         started.set()

@@ -207,13 +207,13 @@ def test_files_share_one_budget_of_cores(tmp_path, monkeypatch, files, shares):
 
 
 def test_files_too_large_to_share_the_memory_run_one_at_a_time(photos, monkeypatch):
-    from upscale.batch import process, tasks
+    from upscale.batch import computing, tasks
 
     monkeypatch.setattr(budget, "BYTES_PER_CORE", 1000)
-    events, decode, write = [], tasks.decode, process.write_image
+    events, decode, write = [], tasks.decode, computing.write_image
     monkeypatch.setattr(tasks, "decode", lambda *a: (events.append("in"), decode(*a))[1])
     monkeypatch.setattr(
-        process, "write_image", lambda *a, **k: (write(*a, **k), events.append("out"))[0]
+        computing, "write_image", lambda *a, **k: (write(*a, **k), events.append("out"))[0]
     )
     batch(photos, jobs=3)
     assert events == ["in", "out"] * 3

@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -36,8 +36,8 @@ except ImportError:
 
 TIMEOUT_SECONDS = 5
 """How long to wait for the scheduler to answer, and again for a first worker."""
-_MOST_VIDEOS, _POLL_SECONDS = 16, 0.1
-"""How many long videos are directed at once, and how often each looks whether to stop."""
+_MOST_VIDEOS = 16
+"""How many long videos are directed at once."""
 _WORKER_DIED = "the workers that took it died; give them more memory and run the command again"
 
 
@@ -59,9 +59,11 @@ def run_on_cluster(
             if len(getattr(task.source, "parts", ())) < 2:
                 # `partial` hides the task from Dask, which searches arguments for task graphs.
                 return executor.submit(partial(_work, _absolute(task), jobs))
-            budget, make = Budget(1, task.weight, stop), partial(_make_parts, client, jobs)
-            arguments = _absolute(task), budget, False, partial(progress, task), make
-            return directors.submit(process, *arguments)
+            from upscale.batch.transcoding import transcode
+
+            make = partial(transcode, make_parts=partial(_make_parts, client, jobs))
+            budget, report = Budget(1, task.weight, stop), partial(progress, task)
+            return directors.submit(process, _absolute(task), budget, progress=report, make=make)
 
         waiting = {submit(task): task for task in tasks}
         for future in as_finished(list(waiting), lambda: client.status == "running"):
@@ -85,19 +87,18 @@ def _make_parts(
     client: Client, jobs: int, video: "Transcoding", parts: Sequence[range], workers: "Workers"
 ) -> None:
     """Have the cluster make a video's parts. Each carries the video's index, so few wait there."""
-    executor, waiting = client.get_executor(pure=False), deque(parts)
+    executor, waiting, stop = client.get_executor(pure=False), deque(parts), workers.stop
     running: dict[Future[None], range] = {}
     while waiting or running:
         for _ in range(min(2 * _thread_count(client) - len(running), len(waiting))):
             part = waiting.popleft()
             running[executor.submit(partial(_make_part, video, part, jobs))] = part
-        while not (done := wait(running, _POLL_SECONDS, FIRST_COMPLETED).done):
-            if workers.stop and workers.stop.is_set():
-                raise Stopped
-        for future in done:
-            if error := future.exception():
-                raise UpscaleError(_cause(error))
-            workers.progress(len(running.pop(future)) / video.task.frame_count)
+        future = next(as_finished(running, lambda: not (stop and stop.is_set())), None)
+        if future is None:
+            raise Stopped
+        if error := future.exception():
+            raise UpscaleError(_cause(error))
+        workers.progress(len(running.pop(future)) / video.task.frame_count)
 
 
 def _thread_count(client: Client) -> int:

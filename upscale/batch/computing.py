@@ -1,21 +1,26 @@
-"""Running a task's job on each frame of its picture: before it is written, or while it is."""
+"""Makes a task's picture: decodes it, runs the job on each frame, and encodes the result."""
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from upscale.batch.tasks import Task
+from upscale.batch.budget import Budget
+from upscale.batch.process import Progress
+from upscale.batch.tasks import Outcome, Task
 from upscale.core.arrays import Pixels, has_mask
 from upscale.core.errors import Stopped
 from upscale.core.geometry import Geometry
+from upscale.files.conform import at_dpi, conform
 from upscale.files.conversions import with_depth
 from upscale.files.formats import TIFF, format_named
 from upscale.files.picture import Picture
 from upscale.files.sources import blank
+from upscale.files.stamp import Stamp
+from upscale.files.write import write_image
 from upscale.jobs import Input, Job, Result, Workers, plan_job, render
 from upscale.jobs.animation import hold_still_areas, shared_acquisition
 from upscale.jobs.streaming import Stream
@@ -27,16 +32,60 @@ _LEAST_STREAMED = 1 << 21
 """The least area that is streamed, in pixels. Less is two strips at most, and saves no memory."""
 
 
-class Computed(NamedTuple):
-    picture: Picture
-    """The result, ready to be written, with metadata that is true of it."""
-    job: Job
-    """The job of the result's first frame, which says what was assumed and done."""
-    uncertainty: Picture | None
+def make_picture(task: Task, stamp: Stamp | None, budget: Budget, progress: Progress) -> Outcome:
+    """Write a task's result, and its uncertainty map if it has one."""
+    settings = task.settings
+    with budget.core():
+        pictures = [
+            conform(each.stripped() if settings.strip else each, task.format)
+            for each in task.pictures.read()
+        ]
+
+    with ExitStack() as cores:
+        workers = Workers(cores.enter_context(budget.cores(task.weight)), budget.stop, progress)
+        picture, job, uncertainty = _compute(pictures, task, workers)
+        outcome = task.pictures.outcome(_outcome(task, job), job, len(pictures))
+        origin = task.origin(outcome.source)
+        if not picture.sources:  # All is computed, and one core does the encoding.
+            cores.close()
+            cores.enter_context(budget.core())
+        if task.uncertainty and uncertainty:
+            write_image(task.uncertainty, uncertainty, stamp=stamp, origin=origin)
+        lost = write_image(
+            task.destination,
+            at_dpi(picture, settings.dpi, task.format) if settings.dpi else picture,
+            format=task.format,
+            quality=settings.quality,
+            stamp=stamp,
+            origin=origin,
+            encoded=cores.close,
+        )
+    if task.destination.suffix.lower() not in task.format.suffixes:
+        lost += (f"the file is {task.format.name} despite its name, and so is the result",)
+    return replace(outcome, warnings=(*outcome.warnings, *lost))
 
 
-def compute_picture(pictures: Sequence[Picture], task: Task, workers: Workers) -> Computed:
-    """Compute a task's result. A large one is streamed, and uses `workers` until it is written."""
+def _outcome(task: Task, job: Job) -> Outcome:
+    return Outcome(
+        task.source.path,
+        "done",
+        task.destination,
+        task.size,
+        assumed=str(job.acquisition),
+        warnings=(*job.unused_keys, *job.notes),
+        acquisition=job.acquisition.record(),
+        stages=job.stages,
+        config_warnings=job.unused_keys,
+    )
+
+
+def _compute(
+    pictures: Sequence[Picture], task: Task, workers: Workers
+) -> tuple[Picture, Job, Picture | None]:
+    """Compute a task's result, and return it with its first frame's job and uncertainty map.
+
+    A large result is streamed, and uses `workers` until it is written.
+    """
     first, previous, uncertainty = pictures[0], None, None
     geometries, streams = task.geometries[: len(first.frames)], _can_stream(first, task)
     frames: list[Pixels] = []
@@ -56,7 +105,7 @@ def compute_picture(pictures: Sequence[Picture], task: Task, workers: Workers) -
         frames.append(result.pixels)
         previous = result
     picture = pictures[first_job.reference].transformed(frames, geometries)
-    return Computed(replace(picture, sources=tuple(sources)), first_job, uncertainty)
+    return replace(picture, sources=tuple(sources)), first_job, uncertainty
 
 
 def _can_stream(picture: Picture, task: Task) -> bool:

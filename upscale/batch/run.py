@@ -65,7 +65,8 @@ def _run_on_threads(
             while not budget.stop.is_set():
                 task, future = waiting.popleft()
                 try:
-                    future.set_result(process(task, budget, dry_run, partial(progress, task)))
+                    report = partial(progress, task)
+                    future.set_result(process(task, budget, dry_run=dry_run, progress=report))
                 except BaseException as error:
                     future.set_exception(error)
 

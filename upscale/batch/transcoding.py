@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from upscale.acquisition import Acquisition
+from upscale.batch.budget import Budget
+from upscale.batch.process import Progress
 from upscale.batch.tasks import Task
 from upscale.batch.video_task import VideoOutcome, VideoSource
 from upscale.core.allocator import keep_freed_memory
@@ -103,34 +105,38 @@ class Transcoding:
         report(part.stop)
 
 
-PartMaker = Callable[[Transcoding, Sequence[range], Workers], None]
-
-
-def transcode(task: Task, stamp: Stamp, workers: Workers, make: PartMaker | None) -> VideoOutcome:
-    """Make the parts that are missing, here or by `make`, and join all of them into the result."""
+def transcode(
+    task: Task,
+    stamp: Stamp | None,
+    budget: Budget,
+    progress: Progress,
+    make_parts: Callable[[Transcoding, Sequence[range], Workers], None] = Transcoding.make,
+) -> VideoOutcome:
+    """Have `make_parts` make the parts that are missing, and join all of them into the result."""
     source, settings = task.source, task.settings
-    assert isinstance(source, VideoSource) and workers.stop
-    encoding = replace(source.encoding, fields=usual_fields(source.video, settings.fields))
-    transcoding, origin = Transcoding(task, encoding, stamp), task.origin(source.path)
-    paths = list(map(transcoding.path, source.parts))
-    missing = [part for part in source.parts if not transcoding.is_made(part)]
-    if resumed := task.frame_count - sum(map(len, missing)):
-        workers.progress(resumed / task.frame_count, is_work=False)
-    make_folders(task.destination, origin)
-    remove_leftovers(paths)
-    try:
-        (make or Transcoding.make)(transcoding, missing, workers)
-    finally:
-        with suppress(OSError):
-            parts_folder(task.destination).rmdir()  # It stays if it holds any part.
+    assert isinstance(source, VideoSource) and stamp
+    with budget.cores(task.weight) as count:
+        encoding = replace(source.encoding, fields=usual_fields(source.video, settings.fields))
+        transcoding, origin = Transcoding(task, encoding, stamp), task.origin(source.path)
+        paths = list(map(transcoding.path, source.parts))
+        missing = [part for part in source.parts if not transcoding.is_made(part)]
+        if resumed := task.frame_count - sum(map(len, missing)):
+            progress(resumed / task.frame_count, is_work=False)
+        make_folders(task.destination, origin)
+        remove_leftovers(paths)
+        try:
+            make_parts(transcoding, missing, Workers(count, budget.stop, progress))
+        finally:
+            with suppress(OSError):
+                parts_folder(task.destination).rmdir()  # It stays if it holds any part.
 
-    records = {path: read_record(path) for path in paths}
-    if not (paths := [path for path in paths if "start" in records[path]]):
-        raise unreadable(f"frame {source.numbers.start} cannot be decoded")
-    writer = Writer(encoding, settings.strip)
-    with atomic_write(task.destination, origin) as file:
-        writer.write(file, paths, workers.stop)
-        add_stamp(file, task.format, stamp)
+        records = {path: read_record(path) for path in paths}
+        if not (paths := [path for path in paths if "start" in records[path]]):
+            raise unreadable(f"frame {source.numbers.start} cannot be decoded")
+        writer = Writer(encoding, settings.strip)
+        with atomic_write(task.destination, origin) as file:
+            writer.write(file, paths, budget.stop)
+            add_stamp(file, task.format, stamp)
     return _outcome(task, source, [*records.values()], writer)
 
 

@@ -9,8 +9,7 @@ import numpy as np
 from PIL import Image
 
 from upscale.batch import naming
-from upscale.batch.process import read_for_format
-from upscale.batch.tasks import OneFile, Settings
+from upscale.batch.tasks import Settings
 from upscale.core.arrays import Bytes, Pixels
 from upscale.core.errors import UpscaleError
 from upscale.core.geometry import Geometry
@@ -18,11 +17,12 @@ from upscale.core.grid import Box, Size
 from upscale.core.levels import checked, range_of
 from upscale.core.levels.holes import inpainted
 from upscale.core.psf import BlurSearch
+from upscale.files.conform import conform
 from upscale.files.conversions import in_srgb, with_depth
 from upscale.files.formats import TIFF, Format, format_named
 from upscale.files.limits import check_result
 from upscale.files.picture import Picture, has_alpha
-from upscale.files.read import Header, read_header
+from upscale.files.read import Header, decode, read_header
 from upscale.jobs import Input, Workers, plan_job, render
 from upscale.serve.browser_png import png
 
@@ -37,7 +37,7 @@ class Original:
 
     def __init__(self, path: Path, format: Format = TIFF) -> None:
         self.header, self.format = read_header(path), format
-        self.picture = read_for_format(OneFile(self.header), format, strip=False)[0].only(0)
+        self.picture = conform(decode(self.header), format).only(0)
         self.pixels = inpainted(self.picture.pixels)
         values = range_of(checked(self.pixels), self.picture.white)
         span = values.black, values.white
