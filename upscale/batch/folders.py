@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from upscale.batch import naming
 from upscale.batch.naming import PathLike, identity
@@ -44,8 +45,7 @@ class BatchPlan:
         self.without_task.append(Outcome.of_failure(path, error))
 
 
-@dataclass(frozen=True)
-class _Input:
+class _Input(NamedTuple):
     path: Path
     destination: Path
     """The path of the result, before its extension is chosen."""
@@ -112,13 +112,12 @@ def plan(
     return batch
 
 
-def output_folders(
+def output_places(
     inputs: Sequence[Path], output: PathLike | None, maps: PathLike | None, settings: Settings
-) -> set[object]:
-    """The `identity` of each existing folder that results or uncertainty maps go to."""
+) -> list[Path]:
+    """The files and folders that results and uncertainty maps go to. They need not exist yet."""
     defaults = (naming.default_output(path, settings.sizing.label) for path in inputs)
-    written = [*(defaults if output is None else [output]), *filter(None, [maps])]
-    return {identity(Path(path)) for path in written if os.path.isdir(path)}
+    return [*(defaults if output is None else [Path(output)]), *([Path(maps)] if maps else [])]
 
 
 def _gather(
@@ -129,7 +128,8 @@ def _gather(
     batch: BatchPlan,
 ) -> Iterator[_Input]:
     defaults = {path: naming.default_output(path, settings.sizing.label) for path in inputs}
-    written = output_folders(inputs, output, uncertainty, settings)
+    places = output_places(inputs, output, uncertainty, settings)
+    written = {identity(place) for place in places if os.path.isdir(place)}
     for path, default in defaults.items():
         if not os.path.isdir(path):
             # A shell's `*` names the sidecars and videos too.

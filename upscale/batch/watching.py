@@ -14,7 +14,7 @@ from functools import partial
 from math import inf
 from pathlib import Path
 
-from upscale.batch.folders import BatchPlan, output_folders, plan
+from upscale.batch.folders import BatchPlan, output_places, plan
 from upscale.batch.naming import PathLike, identity
 from upscale.batch.tasks import Outcome, Settings
 from upscale.core.errors import ConfigError
@@ -69,7 +69,7 @@ class Watcher:
             raise ConfigError(f"{output} holds the inputs; choose another output")
         self.folders = folders
         self._plan = partial(plan, folders, output, replace(settings, update=True), uncertainty)
-        self._output_folders = partial(output_folders, folders, output, uncertainty, settings)
+        self._outputs = output_places(folders, output, uncertainty, settings)
         self.warnings = self._plan(only=()).warnings
         self._files: dict[Path, _File] = {}
         self._sources: dict[Path, Path] = {}
@@ -119,7 +119,8 @@ class Watcher:
         return failures
 
     def _scan(self) -> None:
-        known, written = self._files, self._output_folders()
+        # The outputs' names are fixed. Their identities are not: a deleted folder's is used again.
+        known, written = self._files, set(map(identity, self._outputs))
         states: dict[Path, object] = {}
         errors: list[OSError] = []
         for folder in self.folders:
