@@ -49,12 +49,8 @@ class FrameSource:
     numbers: range
     """The numbers of the frames that are to be stacked."""
     reference: int | None
-    is_excerpt: bool
-    """Whether `numbers` is the default excerpt of a long video or animation."""
-
-    @property
-    def count(self) -> int:
-        return sum(map(_count, self.files))
+    excerpt_of: int | None
+    """How many frames there are in all, if `numbers` is the default excerpt of one long file."""
 
     @property
     def paths(self) -> list[Path]:
@@ -89,17 +85,15 @@ class FrameSource:
         return math.prod(self.size) * len(self.numbers)
 
     def digest(self) -> str:
-        return frames_digest(self.paths)
+        return _digest(self.paths)
 
     def outcome(self, base: Outcome, job: Job, count: int) -> StackOutcome:
         reference, numbers = self.numbers[job.reference], self.numbers[:count]
         warnings = *self.warnings_for(job, count), *base.warnings
         used = tuple(number for k, number in enumerate(numbers) if k not in job.left_out)
-        outcome = replace(base, source=self.path_of(reference), warnings=warnings)
+        file, _ = _locate(self.files, reference)
+        outcome = replace(base, source=file.path, warnings=warnings)
         return StackOutcome(**vars(outcome), reference=reference, frames=used)
-
-    def path_of(self, number: int) -> Path:
-        return _locate(self.files, number)[0].path
 
     def name(self, number: int) -> str:
         file, page = _locate(self.files, number)
@@ -138,7 +132,7 @@ class FrameSource:
         return notes
 
 
-def frames_digest(paths: Sequence[Path]) -> str:
+def _digest(paths: Sequence[Path]) -> str:
     """One digest of all these files, which a stack's stamp records as its input."""
     return digest(" ".join(map(digest, paths)))
 
@@ -160,7 +154,8 @@ def find_frame_source(
         raise ConfigError(
             f"the reference, frame {number}, is not among frames {numbers.start}:{numbers.stop}"
         )
-    frame_source = FrameSource(files, numbers, number, frames is None and len(numbers) < count)
+    is_excerpt = frames is None and len(numbers) < count
+    frame_source = FrameSource(files, numbers, number, count if is_excerpt else None)
     sizes = [_size(*_locate(files, each)) for each in numbers[: MAX_FRAMES + 1]]
     check_input(sizes, max_megapixels)
     for each, size in zip(numbers, sizes, strict=True):
@@ -193,7 +188,7 @@ def _paths(sources: Sequence[Path]) -> list[Path]:
     paths = list({identity(path): path for path in paths}.values())
     # An earlier result of these very frames is not one of them.
     stamps = {path: stamp for path in paths if (stamp := read_stamp(path))}
-    inputs = frames_digest([path for path in paths if path not in stamps]) if stamps else None
+    inputs = _digest([path for path in paths if path not in stamps]) if stamps else None
     return [path for path in paths if path not in stamps or stamps[path].source != inputs]
 
 

@@ -63,10 +63,13 @@ class Settings:
             checked_dpi(self.dpi)
 
     @staticmethod
-    def of(named: Mapping[str, Any], overrides: Sequence[str] = ()) -> "Settings":
-        """Build settings from the library's keywords or the command's flags, ignoring the rest."""
+    def of(named: Mapping[str, Any], config: Config | None = None) -> "Settings":
+        """Build settings from the library's keywords or the command's flags, ignoring the rest.
+
+        Unless `config` is given, it is loaded from the keywords `config` and `sensor`.
+        """
         sizing = sizing_of(named.get("scale"), named.get("size"))
-        config = load_config(named["config"], sensor=named.get("sensor"), overrides=overrides)
+        config = config or load_config(named["config"], sensor=named.get("sensor"))
         values = {each.name: named[each.name] for each in fields(Settings) if each.name in named}
         values.update(sizing=sizing, config=config)
         return Settings(**values)

@@ -2,16 +2,22 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import click
 
 from upscale.cli import flags
-from upscale.cli.inputs import check_output, methods_options, named_configs
+from upscale.cli.inputs import check_output, methods_options
 from upscale.cli.printing import printable, say
 from upscale.cli.stack import say_excerpt
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Scale
+from upscale.files import atomic_write, read_image
+from upscale.files.atomic import Origin
 from upscale.files.failures import naming
+from upscale.files.limits import MAX_MEGAPIXELS
+from upscale.files.read import as_plain
+from upscale.files.video.containers import is_video
 
 DEFAULT_CONFIGS = ("photo", "best", "fast")
 
@@ -37,12 +43,7 @@ def _parse_crop(text: str) -> tuple[int, int, int, int]:
     "PHOTO|FRAME...|FOLDER|VIDEO",
     f"A config to show; repeat it for more.  [default: {', '.join(DEFAULT_CONFIGS)}]",
 )
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="The page to write.  [default: PHOTO_compare.html]",
-)
+@flags.output_file_option("The page to write.  [default: PHOTO_compare.html]")
 @click.option(
     "--crop",
     type=flags.Parsed("crop", _parse_crop),
@@ -54,10 +55,7 @@ def _parse_crop(text: str) -> tuple[int, int, int, int]:
 )
 @flags.reference_option
 @flags.frames_option()
-@flags.sensor_option
-@flags.deblur_option
-@flags.network_option
-@flags.set_option
+@flags.change_options
 @flags.jobs_option
 @flags.overwrite_option
 def command(
@@ -69,34 +67,24 @@ def command(
     stack: bool,
     reference: int | Path | None,
     frames: slice | None,
-    sensor: str | None,
-    deblur: bool,
-    network: str | None,
-    overrides: tuple[str, ...],
     jobs: int | None,
     overwrite: bool,
+    **changes: Any,
 ) -> None:
     """Write a page that shows configs beside Lanczos.
 
     It is one HTML file that works offline, with a split to drag and zoom down to single pixels.
     Given several frames, a folder or a video, it shows their stack beside one frame.
     """
-    from upscale.files.video.containers import is_video
-
     photo = inputs[0]
     stack = stack or len(inputs) > 1 or photo.is_dir() or is_video(photo)
     stack = stack or (frames, reference) != (None, None)
-    overrides += ("deblur=true",) * deblur
-    configs = named_configs(sources or DEFAULT_CONFIGS[: 1 if stack else None], sensor, overrides)
-    configs = {name: flags.with_network(config, network) for name, config in configs.items()}
+    sources = sources or DEFAULT_CONFIGS[: 1 if stack else None]
+    configs = {source: flags.config_of(source, changes) for source in sources}
 
     from upscale.batch.frame_sources import find_frame_source
     from upscale.batch.naming import default_output
     from upscale.evaluation.comparison import compare, compare_stack, is_page, region, render
-    from upscale.files import atomic_write, read_image
-    from upscale.files.atomic import Origin
-    from upscale.files.limits import MAX_MEGAPIXELS
-    from upscale.files.read import as_plain
 
     default = default_output(photo, "compare")
     output = output or default.with_name(f"{default.name if photo.is_dir() else default.stem}.html")
@@ -115,20 +103,15 @@ def command(
         note = f"crop {right - left}x{bottom - top}+{left}+{top}"
         if not crop:
             say(f"Showing the middle of the photo ({note}); choose another part with --crop.")
-    with (
-        naming(photo),
-        atomic_write(output, Origin(frame_source.paths[0] if frame_source else photo)) as file,
-    ):
+    origin = Origin(frame_source.path if frame_source else photo)
+    with naming(photo), atomic_write(output, origin) as file:
         if frame_source:
             say_excerpt(frame_source)
             comparison, job = compare_stack(
                 pictures, box, scale, configs, frame_source.reference_index, jobs
             )
-            for warning in (
-                *frame_source.warnings_for(job, len(pictures)),
-                *job.unused_keys,
-                *job.notes,
-            ):
+            of_frames = frame_source.warnings_for(job, len(pictures))
+            for warning in (*of_frames, *job.unused_keys, *job.notes):
                 say(warning, label="warning")
         else:
             comparison = compare(picture, box, scale, configs, jobs)

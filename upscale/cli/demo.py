@@ -8,8 +8,9 @@ import click
 
 from upscale.cli.compare import DEFAULT_CONFIGS
 from upscale.cli.flags import overwrite_option
-from upscale.cli.inputs import check_output, named_configs
+from upscale.cli.inputs import check_output
 from upscale.cli.printing import say
+from upscale.files import Picture, atomic_write, read_image, write_image
 
 _SAMPLE = "sklearn/datasets/images/china.jpg"
 _CREDIT = "photo by danielbuechele on Flickr, CC BY 2.0"
@@ -30,8 +31,8 @@ _FOCUS = (0.3, 0.5)
 @overwrite_option
 def command(folder: Path, overwrite: bool) -> None:
     """Enlarge a sample photo and compare it with Lanczos."""
+    from upscale.config import load_config
     from upscale.evaluation.comparison import compare, is_page, render
-    from upscale.files import Picture, atomic_write, read_image, write_image
 
     # Found through the package's records, because importing scikit-learn takes a second.
     sample = Path(str(metadata.distribution("scikit-learn").locate_file(_SAMPLE)))
@@ -44,7 +45,7 @@ def command(folder: Path, overwrite: bool) -> None:
 
     say(f"Enlarging {sample.name} by {_FACTOR} ({_CREDIT}).")
     picture = read_image(sample)
-    configs = named_configs(DEFAULT_CONFIGS, sensor=None, overrides=())
+    configs = {name: load_config(name) for name in DEFAULT_CONFIGS}
     comparison = compare(picture, (0, 0, *picture.size), _FACTOR, configs)
     default = next(each for each in comparison.outcomes if each.name == "photo")
     with atomic_write(original) as copy, atomic_write(page) as html:

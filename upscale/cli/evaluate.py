@@ -1,23 +1,23 @@
 """`upscale evaluate`: score configs and Lanczos on the user's own photos."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+import numpy as np
 
 from upscale.cli.flags import jobs_option, set_option
-from upscale.cli.inputs import methods_options, named_configs
+from upscale.cli.inputs import methods_options
 from upscale.cli.printing import printable, say
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Scale, factors
+from upscale.files import find_images, read_image
 from upscale.files.failures import explain
 
 if TYPE_CHECKING:
-    from upscale.config import Config
-    from upscale.evaluation.scoring import Protocol, Score
+    from upscale.evaluation.scoring import Score
 
 _EXAMPLES = """\b
 Examples:
@@ -64,7 +64,6 @@ def command(
     Each photo is reduced, enlarged again, and compared with the original. Nothing is written.
     """
     from upscale.config import load_config, presets
-    from upscale.files import find_images
 
     if min(factors(scale)) < 1 or max(factors(scale)) == 1:
         raise click.UsageError("the factor must be above 1: the photos are first reduced by it")
@@ -74,14 +73,26 @@ def command(
         raise click.UsageError("`auto` cannot reduce a photo; name a sensor and add --blind")
     if blind:
         overrides = tuple(text for text in overrides if text not in sensor_overrides)
-    configs = named_configs(sources or list(presets()), None if blind else sensor, overrides)
+    configs = {
+        source: load_config(source, sensor=None if blind else sensor, overrides=overrides)
+        for source in sources or presets()
+    }
     paths = list(dict.fromkeys(path for each in inputs for path in find_images(each)))
     if not paths:
         raise click.UsageError(f"no images in {', '.join(map(str, inputs))}")
 
-    from upscale.evaluation.scoring import Protocol, mean_scores
+    from upscale.evaluation.scoring import Protocol, mean_scores, score_photo
 
-    photos, failures = _score_all(paths, Protocol(scale, true_sensor, jpeg), configs, jobs)
+    protocol, random = Protocol(scale, true_sensor, jpeg), np.random.default_rng(0)
+    photos, failures = {}, {}
+    for number, path in enumerate(map(str, paths), 1):
+        say(f"[{number}/{len(paths)}] {path}")
+        try:
+            photos[path] = score_photo(read_image(path).pixels, protocol, configs, random, jobs)
+        except (UpscaleError, OSError, MemoryError) as error:
+            failures[path] = explain(error).removeprefix(f"{path}: ")
+            say(f"{path}: {failures[path]}", label="error")
+
     means = mean_scores(list(photos.values())) if photos else {}
     if as_json:
         report = {
@@ -100,30 +111,8 @@ def command(
     return 1 if failures else 0
 
 
-def _score_all(
-    paths: Sequence[Path], protocol: "Protocol", configs: Mapping[str, "Config"], jobs: int | None
-) -> tuple[dict[str, dict[str, "Score"]], dict[str, str]]:
-    """Score each photo. Returns the scores by path, and the errors of the photos that failed."""
-    import numpy as np
-
-    from upscale.evaluation.scoring import score_photo
-    from upscale.files import read_image
-
-    photos, failures = {}, {}
-    random = np.random.default_rng(0)
-    for number, path in enumerate(paths, 1):
-        say(f"[{number}/{len(paths)}] {path}")
-        try:
-            pixels = read_image(path).pixels
-            photos[str(path)] = score_photo(pixels, protocol, configs, random, jobs)
-        except (UpscaleError, OSError, MemoryError) as error:
-            cause = failures[str(path)] = explain(error).removeprefix(f"{path}: ")
-            say(f"{path}: {cause}", label="error")
-    return photos, failures
-
-
 def _records(scores: Mapping[str, "Score"]) -> list[dict[str, object]]:
-    return [{"name": name, **asdict(score)} for name, score in scores.items()]
+    return [{"name": name, **score._asdict()} for name, score in scores.items()]
 
 
 def _table(means: Mapping[str, "Score"]) -> str:

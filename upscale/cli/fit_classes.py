@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from upscale.cli.flags import jobs_option, model_output_option, overwrite_option
+from upscale.cli.flags import jobs_option, output_file_option, overwrite_option
 from upscale.cli.inputs import check_model_output, read_training_images, skipping_on_error
 from upscale.cli.printing import say
 from upscale.core.errors import UpscaleError
 from upscale.core.shell import command_line
+from upscale.files import find_images, read_image
 
 if TYPE_CHECKING:
     from upscale.fitting.examples import Example
@@ -28,7 +29,7 @@ _MAX_IMAGES, _MAX_SIDE = 200, 1536
 @click.command("classes", epilog=_EXAMPLES)
 @click.argument("folder", type=click.Path(exists=True, path_type=Path))
 @click.argument("sharp", type=click.Path(exists=True, path_type=Path), required=False)
-@model_output_option("bank.npz")
+@output_file_option("The .npz file to write.", "bank.npz")
 @click.option(
     "--scenes",
     type=click.IntRange(50, 200_000),
@@ -83,7 +84,6 @@ def command(
 
 def _read_pairs(folder: Path, sharp: Path) -> list[list["Example"]]:
     """Training examples from each picture in `folder` and the one of the same name in `sharp`."""
-    from upscale.files import find_images, read_image
     from upscale.fitting.pairs import examples_of
 
     small, large = (

@@ -1,12 +1,13 @@
 """`upscale fit kernel`: a kernel file from images, from a filter, or from the optimiser."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 from click.core import ParameterSource
 
-from upscale.cli.flags import Parsed, model_output_option, overwrite_option
+from upscale.cli.flags import Parsed, output_file_option, overwrite_option
 from upscale.cli.inputs import check_model_output, read_training_images
 from upscale.cli.printing import say
 from upscale.core.errors import ConfigError, UpscaleError
@@ -42,7 +43,7 @@ def _parse_samples(text: str) -> tuple[float, ...]:
 
 @click.command("kernel", epilog=_EXAMPLES)
 @click.argument("folder", type=click.Path(exists=True, path_type=Path), required=False)
-@model_output_option("kernel.npz")
+@output_file_option("The .npz file to write.", "kernel.npz")
 @click.option(
     "--sensor",
     metavar="NAME|FILE",
@@ -91,11 +92,8 @@ def command(
     filter: str | None,
     cells: int | None,
     degree: int | None,
-    support: int,
-    samples: tuple[float, ...],
-    terms: int,
-    flat: bool,
     overwrite: bool,
+    **design_options: Any,
 ) -> None:
     """Fit a compact kernel to images or to a filter.
 
@@ -110,7 +108,7 @@ def command(
     from upscale.fitting.toeplitz import KernelDesign
     from upscale.linear.kernelfile import write_kernel
 
-    design = KernelDesign(support, samples, terms, flat)
+    design = KernelDesign(**design_options)
     if folder is not None:
         kernel, outcome = _from_images(folder, load_sensor(sensor), design)
     elif filter is not None:
@@ -122,7 +120,7 @@ def command(
     write_kernel(output, kernel)
     click.echo(outcome)
     words = ["upscale", "PHOTO", "-c", "madani", "--set", f"initial.kernel={output}"]
-    if context.get_parameter_source("sensor") == click.core.ParameterSource.COMMANDLINE:
+    if context.get_parameter_source("sensor") == ParameterSource.COMMANDLINE:
         words += ["--sensor", sensor]
     say(f"Use it with: {command_line(*words)}")
 
@@ -159,8 +157,6 @@ def _from_images(folder: Path, sensor: "Sensor", design: "KernelDesign") -> tupl
 
 
 def _from_filter(name: str, cells: int | None, design: "KernelDesign") -> tuple["Kernel", str]:
-    import numpy as np
-
     from upscale.fitting.madani import fit_to_filter, fit_to_table, snr_against_sinc
 
     if name.lower() == "sinc":

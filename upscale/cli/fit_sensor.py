@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Literal, get_args
 
 import click
 
-from upscale.cli.flags import overwrite_option
+from upscale.cli.flags import output_file_option, overwrite_option
 from upscale.cli.inputs import IMAGE_FILE, check_output
 from upscale.cli.printing import printable, say
 from upscale.core.errors import UpscaleError
 from upscale.core.geometry import Geometry
 from upscale.core.sensor import Sensor, Shape
 from upscale.core.shell import command_line
+from upscale.files import atomic_write, read_image
 from upscale.files.failures import naming
 
 if TYPE_CHECKING:
@@ -32,12 +33,7 @@ Examples:
 @click.command("sensor", epilog=_EXAMPLES)
 @click.argument("photo", type=IMAGE_FILE)
 @click.argument("sharp", type=IMAGE_FILE, required=False)
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="The YAML file to write.  [default: print it]",
-)
+@output_file_option("The YAML file to write.  [default: print it]")
 @click.option(
     "--shape",
     type=click.Choice([*get_args(Shape), "table"], case_sensitive=False),
@@ -63,7 +59,6 @@ def command(
     PHOTO alone must show a straight, sharp edge tilted by about 5 degrees. With SHARP, a sharp
     picture of the same area, it may show anything. Two pictures of one size give a table.
     """
-    from upscale.files import read_image
     from upscale.fitting.sensor_edge import fit_to_edge
     from upscale.fitting.sensor_pair import fit_to_pair
     from upscale.fitting.sensor_table import fit_table, sharpness
@@ -109,11 +104,10 @@ def command(
 
 def _blind_search(photo: Path) -> "BlurSearch":
     from upscale.config import load_config
-    from upscale.files import read_image
     from upscale.jobs import Input, Workers, plan_job
 
     picture, config = read_image(photo), load_config({"extends": "photo", "deblur": True})
-    inputs = Input((picture.pixels,), (picture.provenance,), is_cmyk=picture.cmyk)
+    inputs = Input((picture.pixels,), (picture.provenance,))
     geometry = Geometry.resizing(picture.size, picture.size)
     found = plan_job("resize", inputs, geometry, config, Workers.of(None)).acquisition.blur
     if not (found and found.psf):
@@ -126,7 +120,6 @@ def _blind_search(photo: Path) -> "BlurSearch":
 
 def _write(sensor: Sensor, description: str, output: Path | None, summary: str) -> None:
     from upscale.config.describe import to_yaml
-    from upscale.files import atomic_write
 
     text = to_yaml(sensor, description).encode()
     if output:

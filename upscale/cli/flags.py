@@ -4,7 +4,6 @@ import logging
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -168,14 +167,14 @@ def format_option(or_video: bool = False) -> Decorator:
     )
 
 
-def model_output_option(default: str) -> Decorator:
+def output_file_option(help: str, default: str | None = None) -> Decorator:
     return click.option(
         "-o",
         "--output",
         type=click.Path(dir_okay=False, path_type=Path),
         default=default,
         show_default=True,
-        help="The .npz file to write.",
+        help=help,
     )
 
 
@@ -194,7 +193,9 @@ def combined(*options: Decorator) -> Decorator:
 
 
 sizing_options = combined(scale_option, size_option)
-config_options = combined(config_option, sensor_option, deblur_option, network_option, set_option)
+change_options = combined(sensor_option, deblur_option, network_option, set_option)
+"""The options that change a config."""
+config_options = combined(config_option, change_options)
 file_options = combined(
     quality_option, dpi_option, strip_option, keep_times_option, overwrite_option
 )
@@ -221,13 +222,17 @@ stamped_options = combined(
 """The options of the commands whose results carry a stamp: enlarging and stacking."""
 
 
-def with_network(config: "Config", model: str | None) -> "Config":
-    """`config` with the model that `--network` names, if it was given."""
+def config_of(source: str, values: Mapping[str, Any]) -> "Config":
+    """Load a config, as changed by a command's parsed options, of which some may be absent."""
     from upscale.config import load_config
 
-    return (
-        config if model is None else load_config({"extends": config, "network": {"model": model}})
-    )
+    tile = [] if values.get("tile") is None else [f"tile={values['tile']}"]
+    deblur = ["deblur=true"] * values.get("deblur", False)
+    overrides = [*values["overrides"], *tile, *deblur]
+    config = load_config(source, sensor=values["sensor"], overrides=overrides)
+    if values.get("network") is None:
+        return config
+    return load_config({"extends": config, "network": {"model": values["network"]}})
 
 
 def settings_of(values: Mapping[str, Any]) -> "Settings":
@@ -241,10 +246,7 @@ def settings_of(values: Mapping[str, Any]) -> "Settings":
         raise click.UsageError(str(error)) from error
     if values.get("verbose"):
         logging.getLogger("upscale").setLevel(logging.DEBUG)
-    tile = [] if values.get("tile") is None else [f"tile={values['tile']}"]
-    deblur = ["deblur=true"] * values.get("deblur", False)
-    settings = Settings.of(values, [*values["overrides"], *tile, *deblur])
-    settings = replace(settings, config=with_network(settings.config, values.get("network")))
+    settings = Settings.of(values, config_of(values["config"], values))
     if values.get("uncertainty") == STREAM:
         raise click.UsageError("the map cannot go to a pipe; name a file, or ./- for a folder")
     return settings

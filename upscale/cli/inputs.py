@@ -1,9 +1,9 @@
 """Helpers for the commands that read a few photos and write one report, page, sensor or model."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,10 +11,9 @@ from upscale.cli import flags
 from upscale.cli.patterns import existing
 from upscale.cli.printing import say
 from upscale.core.errors import UpscaleError
+from upscale.files import find_images, read_image
+from upscale.files.atomic import check_writable
 from upscale.files.failures import explain
-
-if TYPE_CHECKING:
-    from upscale.config import Config
 
 IMAGE_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -46,8 +45,6 @@ def check_output(output: Path, inputs: Iterable[Path], overwrite: bool) -> None:
 
 def check_model_output(output: Path, overwrite: bool) -> None:
     """Refuse, before a long fit, a model file that could not be written or used."""
-    from upscale.files.atomic import check_writable
-
     if output.suffix.lower() != ".npz":
         raise click.UsageError(f"a config knows a model's file by its .npz, which {output} lacks")
     check_output(output, [], overwrite)
@@ -70,8 +67,6 @@ def read_training_images(
 
     `sides` is (least, most): smaller images are left out, and larger ones cropped to their middle.
     """
-    from upscale.files import find_images, read_image
-
     paths, prepared = find_images(folder), []
     for path in paths[:: len(paths) // limit + 1]:
         with skipping_on_error(path):
@@ -82,12 +77,3 @@ def read_training_images(
     if not prepared:
         raise UpscaleError(f"{folder}: holds no readable image of {sides[0]} pixels a side or more")
     return prepared
-
-
-def named_configs(
-    sources: Sequence[str], sensor: str | None, overrides: Sequence[str]
-) -> dict[str, "Config"]:
-    """Load each config, keyed by the name or path that the user typed."""
-    from upscale.config import load_config
-
-    return {source: load_config(source, sensor=sensor, overrides=overrides) for source in sources}

@@ -69,9 +69,9 @@ def command(inputs: tuple[str, ...], output: str | None, as_json: bool, **values
 
 def say_excerpt(frame_source: "FrameSource") -> None:
     """Say which frames were taken, if the user did not choose them."""
-    if frame_source.is_excerpt:
+    if count := frame_source.excerpt_of:
         start, stop = frame_source.numbers.start, frame_source.numbers.stop
-        say(f"Taking frames {start}:{stop} of {frame_source.count}; choose others with --frames.")
+        say(f"Taking frames {start}:{stop} of {count}; choose others with --frames.")
 
 
 def _summary(outcome: "StackOutcome", frame_source: "FrameSource") -> str:

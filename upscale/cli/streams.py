@@ -9,9 +9,9 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import click
 
@@ -23,8 +23,7 @@ AnyOutcome = TypeVar("AnyOutcome", bound="Outcome")
 STREAM = "-"
 
 
-@dataclass(frozen=True)
-class Files:
+class Files(NamedTuple):
     """A command's inputs and output as paths, with temporary files in place of `-`."""
 
     inputs: tuple[Path, ...]

@@ -3,10 +3,9 @@
 import math
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,15 +23,13 @@ from upscale.files.picture import channels_of, size_of
 from upscale.jobs.resize import measure
 
 
-@dataclass(frozen=True)
-class Score:
+class Score(NamedTuple):
     psnr: float
     ssim: float
     seconds: float
 
 
-@dataclass(frozen=True)
-class Protocol:
+class Protocol(NamedTuple):
     """How a photo is degraded before the methods get it."""
 
     scale: Scale
@@ -70,7 +67,7 @@ def score_photo(
 def mean_scores(photos: Sequence[Mapping[str, Score]]) -> dict[str, Score]:
     """Each method's mean score over the photos."""
     return {
-        name: Score(*np.mean([astuple(photo[name]) for photo in photos], axis=0).tolist())
+        name: Score(*np.mean([photo[name] for photo in photos], axis=0).tolist())
         for name in photos[0]
     }
 
