@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from upscale.config import Config, load_config
+from upscale.config.loading import ConfigSource, SensorSource
 from upscale.core.arrays import Pixels
 from upscale.core.errors import UpscaleError
 from upscale.core.geometry import Geometry
 from upscale.core.grid import Scale, Size, checked_size, scaled_size
 from upscale.core.provenance import NO_PROVENANCE, Provenance
-from upscale.core.sensor import Sensor
 from upscale.jobs import Input, Result, Workers, plan_job, render
 
 if TYPE_CHECKING:
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
 _log = logging.getLogger("upscale")
 
 Image = TypeVar("Image", NDArray[Any], "PIL.Image.Image")
-ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | Config
-SensorLike = str | os.PathLike[str] | Mapping[str, Any] | Sensor
 
 
 def resize(
@@ -35,8 +33,8 @@ def resize(
     scale: Scale | None = None,
     *,
     size: Size | None = None,
-    config: ConfigLike = "photo",
-    sensor: SensorLike | None = None,
+    config: ConfigSource = "photo",
+    sensor: SensorSource | None = None,
     jobs: int | None = None,
 ) -> Image:
     """Enlarge an image by `scale`, or to `size`.
@@ -72,8 +70,8 @@ def resize_with_uncertainty(
     scale: Scale | None = None,
     *,
     size: Size | None = None,
-    config: ConfigLike = "photo",
-    sensor: SensorLike | None = None,
+    config: ConfigSource = "photo",
+    sensor: SensorSource | None = None,
     jobs: int | None = None,
 ) -> tuple[Image, NDArray[np.float32]]:
     """Enlarge as `resize` does, and also return an HxW map of how far off each pixel may be.
@@ -91,8 +89,8 @@ def rotate(
     image: Image,
     degrees: float,
     *,
-    config: ConfigLike = "photo",
-    sensor: SensorLike | None = None,
+    config: ConfigSource = "photo",
+    sensor: SensorSource | None = None,
     canvas: Literal["same", "expand", "crop"] = "same",
     shift: tuple[float, float] = (0, 0),
     jobs: int | None = None,
@@ -120,8 +118,8 @@ def stack(
     *,
     size: Size | None = None,
     reference: int | None = None,
-    config: ConfigLike = "photo",
-    sensor: SensorLike | None = None,
+    config: ConfigSource = "photo",
+    sensor: SensorSource | None = None,
     jobs: int | None = None,
 ) -> Image:
     """Recover one enlarged image from several frames of a scene. See `resize` for the rest.

@@ -5,18 +5,15 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from upscale.batch.folders import plan
 from upscale.batch.naming import PathLike
 from upscale.batch.run import run
 from upscale.batch.tasks import Outcome, Settings
+from upscale.config.loading import ConfigSource, SensorSource
 from upscale.core.errors import UpscaleError
 from upscale.core.grid import Scale, Size
 from upscale.files.limits import MAX_MEGAPIXELS
-
-if TYPE_CHECKING:
-    from upscale.config.loading import ConfigSource, SensorSource
 
 _log = logging.getLogger("upscale")
 
@@ -27,8 +24,8 @@ def resize_file(
     *,
     scale: Scale | None = None,
     size: Size | str | None = None,
-    config: "ConfigSource" = "photo",
-    sensor: "SensorSource | None" = None,
+    config: ConfigSource = "photo",
+    sensor: SensorSource | None = None,
     format: str | None = None,
     quality: int | None = None,
     dpi: float | None = None,
@@ -63,8 +60,8 @@ def resize_folder(
     *,
     scale: Scale | None = None,
     size: Size | str | None = None,
-    config: "ConfigSource" = "photo",
-    sensor: "SensorSource | None" = None,
+    config: ConfigSource = "photo",
+    sensor: SensorSource | None = None,
     format: str | None = None,
     quality: int | None = None,
     dpi: float | None = None,

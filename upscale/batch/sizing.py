@@ -1,14 +1,13 @@
 """`--scale`, `--size` and `--frames`, as rules that apply to an input of any size or length."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from upscale.core.errors import ConfigError, UpscaleError
 from upscale.core.grid import Extent, Scale, Size, checked_size, factors, scaled_size
 
 
-@dataclass(frozen=True)
-class Factor:
+class Factor(NamedTuple):
     across: float
     down: float
 
@@ -21,8 +20,7 @@ class Factor:
         return f"x{self.across:g}" + (f"x{self.down:g}" if self.down != self.across else "")
 
 
-@dataclass(frozen=True)
-class Dimensions:
+class Dimensions(NamedTuple):
     """A box to fit inside or cover with the aspect kept, or fill exactly. A side of 0 is free."""
 
     width: int

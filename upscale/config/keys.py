@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, TypeVar, get_args
 
@@ -99,14 +99,11 @@ def normalise_keys(model: type[Options], values: Mapping[Any, Any], at: Sequence
 
 
 def _key_hint(model: type[Options], key: str) -> str:
-    for parent, inner in _sections(model):
-        if (leaf := key.removeprefix(f"{parent}.")) in inner.model_fields:
+    for parent in model.model_fields:
+        inner, leaf = section(model, parent), key.removeprefix(f"{parent}.")
+        if inner and leaf in inner.model_fields:
             return f" (did you mean {leaf!r}, indented under {parent!r}?)"
     return suggestion(key, model.model_fields)
-
-
-def _sections(model: type[Options]) -> Iterator[tuple[str, type[Options]]]:
-    return ((key, inner) for key in model.model_fields if (inner := section(model, key)))
 
 
 def validated(model: type[Model], values: dict[str, Any]) -> Model:

@@ -47,11 +47,6 @@ def load_config(
     return config
 
 
-def load_sensor(source: SensorSource) -> Sensor:
-    """A sensor from a shape's name, an example's name, a path or a mapping."""
-    return _sensor(source, _HERE)
-
-
 def presets() -> dict[str, str]:
     """The name and description of each preset."""
     return _descriptions(CONFIGS)
@@ -126,7 +121,7 @@ def _apply_layers(base: Config, layers: Sequence[Mapping[str, Any]], folder: Pat
 def _changed_sensor(old: dict[str, Any], change: Any, folder: Path) -> dict[str, Any]:
     if not isinstance(change, dict):
         with error_context("sensor"):
-            return _sensor(change, folder).model_dump()
+            return load_sensor(change, folder).model_dump()
     # A shape and a table exclude each other, so the new one displaces the inherited one.
     if "shape" in change:
         return old | {"weights": None, "cells": None} | change
@@ -160,9 +155,11 @@ def _override(text: str) -> dict[str, Any]:
     return value
 
 
-def _sensor(source: SensorSource, folder: Path) -> Sensor:
+def load_sensor(source: SensorSource, folder: Path = _HERE) -> Sensor:
+    """A sensor from a shape's name, an example's name, a mapping, or a path from `folder`."""
     if isinstance(source, Sensor):
-        return _sensor(source.model_dump(), folder) if isinstance(source.weights, str) else source
+        is_loaded = not isinstance(source.weights, str)
+        return source if is_loaded else load_sensor(source.model_dump(), folder)
     if isinstance(source, Mapping):
         return validated(
             Sensor, _with_table(normalise_keys(Sensor, _without_header(source)), folder)
@@ -172,7 +169,7 @@ def _sensor(source: SensorSource, folder: Path) -> Sensor:
         return validated(Sensor, {"shape": name})
     path = examples.get(name) or _file(source, folder, "sensor", [*shapes, *examples])
     with error_context(path):
-        return _sensor(read_mapping(path), path.parent)
+        return load_sensor(read_mapping(path), path.parent)
 
 
 def _without_header(document: Mapping[str, Any], *more: str) -> dict[str, Any]:

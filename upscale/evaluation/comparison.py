@@ -40,8 +40,8 @@ class Comparison:
     picture: Picture
     """The part of the photo that was enlarged, in 8 bits."""
     outcomes: list[MethodResult]
-    uncertainty: tuple[str, NDArray[np.float32]] | None
-    """The name and the uncertainty map of the first config that gives one."""
+    uncertainty: tuple[str, NDArray[np.float32]]
+    """The name and the uncertainty map of the first config."""
     focus: tuple[float, float] = (0.5, 0.5)
     """The point that the page opens on, as fractions of the width and the height."""
 
@@ -83,12 +83,10 @@ def compare(
     size, provenance = scaled_size(size_of(pixels), scale), picture.provenance
     outcomes = list(run_methods(pixels, size, configs, provenance, jobs))
     # A separate run, so that computing the map does not count toward the config's time.
-    uncertainty = None
-    for name, config in configs.items():
-        result = enlarge(pixels, size, config, jobs=jobs, provenance=provenance, uncertainty=True)
-        if result.uncertainty is not None:
-            uncertainty = name, result.uncertainty
-            break
+    name, config = next(iter(configs.items()))
+    result = enlarge(pixels, size, config, jobs=jobs, provenance=provenance, uncertainty=True)
+    assert result.uncertainty is not None
+    uncertainty = name, result.uncertainty
     focus = _most_different(outcomes[0].pixels, outcomes[1].pixels)
     return Comparison(replace(picture, frames=(pixels,)), outcomes, uncertainty, focus)
 
@@ -147,7 +145,7 @@ def render(comparison: Comparison, title: str, note: str = "") -> bytes:
         "methods": methods,
         "focus": comparison.focus,
         "input": _data_url(Image.fromarray(picture.pixels), picture.profile),
-        "uncertainty": comparison.uncertainty and _overlay(*comparison.uncertainty),
+        "uncertainty": _overlay(*comparison.uncertainty),
     }
     sizes = (picture.size, size_of(comparison.outcomes[0].pixels))
     facts = " to ".join(f"{width}\N{MULTIPLICATION SIGN}{height}" for width, height in sizes)

@@ -127,8 +127,8 @@ class Routes:
 
     async def _remove(self, request: web.Request) -> web.Response:
         photo = _lookup(self._store.photos, request.match_info["key"])
-        del self._listing[photo.key]
-        self._store.remove(photo)
+        del self._listing[photo.key], self._store.photos[photo.key]
+        self._store.discard(photo.path)
         return web.json_response({})
 
     async def _plan(self, request: web.Request) -> web.Response:

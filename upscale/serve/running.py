@@ -49,7 +49,16 @@ def serving(photo: Path | None = None, port: int = 0, network: str | None = None
         )
         app.add_routes(routes.table(f"/{secret}"))
         app.on_response_prepare.append(add_headers)
-        runner = wait_for(_start(app, listener))
+        # Cancelling is how a request that the page has given up on stops its work.
+        runner = web.AppRunner(
+            app,
+            handler_cancellation=True,
+            access_log=None,
+            shutdown_timeout=_GRACE_SECONDS,
+            max_field_size=_MAX_HEADER_BYTES,
+        )
+        wait_for(runner.setup())
+        wait_for(web.SockSite(runner, listener).start())
         stack.callback(lambda: wait_for(runner.cleanup()))
         yield f"http://{ADDRESS}:{port}/{secret}/"
 
@@ -60,20 +69,6 @@ def _listen(port: int) -> socket.socket:
     except OSError as error:
         cause = "is in use" if error.errno == errno.EADDRINUSE else "cannot be used"
         raise UpscaleError(f"port {port} {cause}; choose another, or leave out --port") from error
-
-
-async def _start(app: web.Application, listener: socket.socket) -> web.AppRunner:
-    # Cancelling is how a request that the page has given up on stops its work.
-    runner = web.AppRunner(
-        app,
-        handler_cancellation=True,
-        access_log=None,
-        shutdown_timeout=_GRACE_SECONDS,
-        max_field_size=_MAX_HEADER_BYTES,
-    )
-    await runner.setup()
-    await web.SockSite(runner, listener).start()
-    return runner
 
 
 @contextmanager

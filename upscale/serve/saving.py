@@ -79,8 +79,7 @@ def enlarge(request: SaveRequest) -> None:
         for outcome in batch.without_task:
             finish(outcome)
     workers = worker_count(None)
-    budget = Budget(workers, sum(task.weight for task in tasks))
-    budget.stop = request.stop
+    budget = Budget(workers, sum(task.weight for task in tasks), request.stop)
     for_each(run, tasks, workers, request.stop)
     if len(photos) > 1 and results:
         request.report(Update(result=_archive(results, request), is_last=True))

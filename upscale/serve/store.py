@@ -61,10 +61,6 @@ class Store:
         used = sum(photo.path.stat().st_size for photo in self.photos.values())
         return min(MAX_UPLOAD_BYTES, MAX_TOTAL_BYTES - used)
 
-    def remove(self, photo: StoredFile) -> None:
-        del self.photos[photo.key]
-        self.discard(photo.path)
-
     def discard(self, path: Path) -> None:
         """Delete a file or folder. What Windows keeps for being open is tried again next time."""
         paths = [*self._undeleted, path]
