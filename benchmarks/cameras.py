@@ -3,7 +3,7 @@
     UPSCALE_DATA=FOLDER python benchmarks/cameras.py
 
 `FOLDER/zoom/NAME` has `small/` and `large/`: each scene at two focal lengths. `FOLDER/camera` has
-JPEG files without a truth.
+JPEG files without a truth. `FOLDER/noise/NAME` has `noisy/`, and the `mean/` of many such shots.
 """
 
 import io
@@ -19,6 +19,7 @@ from upscale.evaluation.metrics import luma, psnr
 
 PRESETS = ("fast", "photo", "best")
 LUMA = [0.299, 0.587, 0.114]
+NO_LENS = {"blur": 0.01, "sharpening": 0}
 LOSS = 0.3
 """The dB below Lanczos at which a photo counts as losing."""
 
@@ -49,6 +50,25 @@ def score(result: Image.Image, truth: np.ndarray) -> float:
     return psnr(*(luma(np.asarray(each))[4:-4, 4:-4] for each in (result, truth)))
 
 
+def noise() -> Iterator[list[str]]:
+    """Rows of gains over the noisy photos in the PSNR of RGB, at x1 and by a plain x2."""
+    for name in "cc15", "polyu":
+        gains, coverage = [], []
+        files = sorted((data_folder() / "noise" / name / "noisy").iterdir())
+        means = sorted((data_folder() / "noise" / name / "mean").iterdir())
+        for noisy, mean in zip(map(Image.open, files), map(Image.open, means), strict=True):
+            cleaned, bound = upscale.resize_with_uncertainty(noisy, 1, sensor=NO_LENS)
+            default = upscale.resize(noisy).resize(mean.size, Image.Resampling.LANCZOS)
+            before, *after = (
+                psnr(np.asarray(x, float), np.asarray(mean)) for x in (noisy, cleaned, default)
+            )
+            gains.append(np.subtract(after, before))
+            errors = np.asarray(cleaned) @ LUMA - np.asarray(mean) @ LUMA
+            coverage.append(np.mean(np.abs(errors) <= bound))
+        cells = (f"{np.mean(g):+.2f} ({np.sum(g < -LOSS)})" for g in np.transpose(gains))
+        yield [f"{name}, {len(files)} photos", *cells, f"{np.mean(coverage):.0%}"]
+
+
 def looks() -> Iterator[list[str]]:
     """Rows of ratios to Lanczos at x3: the gradient's 99th percentile, and middling texture."""
     for path in sorted((data_folder() / "camera").glob("*.jpg")):
@@ -71,4 +91,5 @@ def contrast_by_block(plane: np.ndarray, side: int = 48) -> np.ndarray:
 if __name__ == "__main__":
     header = ["Set", "Given as", *(f"`{name}`" for name in PRESETS), "Inside the 90% interval"]
     show("Gain over Lanczos at x4 in dB, and in brackets the photos that lose", header, pairs())
+    show("Real noise", ["Set", "Cleaned", "Default", "Inside the 90% interval"], noise())
     show("`photo` as a ratio to Lanczos", ["Photo", "Edges", "Texture"], looks())

@@ -7,15 +7,15 @@ import logging
 import sys
 from pathlib import Path
 
-from upscale.acquisition.network import save_networks
 from upscale.core.workers import worker_count
 from upscale.files import find_images, read_image
 from upscale.fitting.classes import training_image
 from upscale.fitting.estimator_training import fit_network, simulate
 from upscale.fitting.scenes import Scenes
 from upscale.fitting.simulator import Subjects
+from upscale.learned.perceptrons import save_networks
 
-PICTURES, DRAWINGS, STEPS = 120_000, 360, 16_000
+PICTURES, DRAWINGS, STEPS = 100_000, 360, 16_000
 
 if __name__ == "__main__":
     logging.basicConfig(level=logging.INFO, format="%(message)s")

@@ -73,7 +73,7 @@ def test_tiles_leave_no_seam_in_a_noisy_image(config):
         upscale.resize(image, 2, config=upscale.load_config(config, overrides=[f"tile={tile}"]))
         for tile in (30, 256)
     )
-    assert_no_seam(small, large, 2, config in ("best", "crisp"))
+    assert_no_seam(small, large, 2, config == "best")
 
 
 def test_flat_areas_perfect_edges_and_saturation_give_sensible_pixels(config):

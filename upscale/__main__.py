@@ -8,7 +8,7 @@ import sys
 
 def run() -> None:
     # Importing makes a great many objects and no garbage. Searching them would only delay us.
-    gc.set_threshold(200_000)
+    gc.set_threshold(500_000)
     # OpenBLAS's idle threads would spin for 2**26 cycles, at its start and after every product.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # pydantic would read the metadata of every installed package to look for plugins.

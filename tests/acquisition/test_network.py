@@ -2,13 +2,23 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage, signal
 
 from tests.reference import luma, portrait
 from upscale.acquisition.estimator import metadata_features
-from upscale.acquisition.network import GATES, MOST_GATE_LOGIT, shipped_networks
-from upscale.acquisition.patches import CELL, LUMA, REACH, STATISTICS, patches_of, with_ranks
+from upscale.acquisition.patches import (
+    CELL,
+    LUMA,
+    REACH,
+    STATISTICS,
+    patches_of,
+    roughness_by_tone,
+    with_ranks,
+)
 from upscale.core.provenance import Provenance
+from upscale.learned.perceptrons import GATES, MOST_GATE_LOGIT, shipped_networks
 
+POSED = slice(STATISTICS + 8)
 SQUARE = (portrait()[60:110, 80:130] * 0.9 + np.random.default_rng(0).random((50, 50, 3))).astype(
     "f4"
 )
@@ -36,7 +46,16 @@ def test_a_patch_is_the_luma_around_its_cells_steepest_place_in_a_standard_pose(
 def test_a_turned_picture_has_the_same_patches(turned):
     first, second = (patches_of(planes(each)) for each in (SQUARE, turned))
     first, second = (each[np.argsort(each[:, STATISTICS])] for each in (first, second))
-    np.testing.assert_allclose(first, second, atol=2e-3)
+    np.testing.assert_allclose(first[:, POSED], second[:, POSED], atol=2e-3)
+
+
+def test_the_roughness_of_coarse_octaves_is_immerkaers():
+    found, half = patches_of(planes(SQUARE))[0], luma(SQUARE).reshape(25, 2, 25, 2).mean((1, 3))
+    quarter = ndimage.uniform_filter(half, 2)[1:, 1:]
+    for octave, plane, taps in (1, half[1:, 1:], [1, -2, 1]), (2, quarter, [1, 0, -2, 0, 1]):
+        sizes = np.abs(signal.correlate(plane, np.outer(taps, taps), "valid"))[:5, :5]
+        expected = np.log(2**octave * sizes.mean() / 6 + 0.1)
+        assert found[POSED.stop + 2 * (octave - 1)] == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize("count", [4, 7, 16])
@@ -51,7 +70,7 @@ def test_the_compiled_network_is_the_plain_one(count):
     gates, rows = np.hsplit(perceptron(network.patch, np.column_stack([patches, ranks])), [GATES])
     gates = np.exp(MOST_GATE_LOGIT * np.tanh(gates / MOST_GATE_LOGIT))
     means = [g @ part / g.sum() for part, g in zip(np.hsplit(rows, GATES), gates.T, strict=True)]
-    metadata = metadata_features(Provenance(), 50**2)
+    metadata = np.append(metadata_features(Provenance(), 50**2), roughness_by_tone(patches))
     expected = perceptron(
         network.picture, np.hstack([*means, np.log(gates.mean(axis=0)), metadata])
     )

@@ -11,14 +11,14 @@ from threadpoolctl import threadpool_info
 
 import upscale
 from tests.reference import portrait
-from upscale.acquisition import network, patches
+from upscale.acquisition import patches
 from upscale.aqua import recovery
 from upscale.core.errors import Stopped
 from upscale.core.jit import Loop
 from upscale.core.levels import planes
 from upscale.core.workers import Step, for_each, in_order, worker_count
 from upscale.jobs import Workers, enlargement, render
-from upscale.learned import blending, lookup, regularity, texture
+from upscale.learned import blending, lookup, perceptrons, regularity, texture
 from upscale.linear import banded, colour
 
 
@@ -53,7 +53,7 @@ def test_no_factor_size_or_layout_compiles_a_loop_again():
     loops = [
         loop
         for module in (
-            *(banded, blending, colour, lookup, network),
+            *(banded, blending, colour, lookup, perceptrons),
             *(patches, planes, recovery, regularity, texture),
         )
         for loop in vars(module).values()

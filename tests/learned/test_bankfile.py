@@ -11,7 +11,7 @@ from tests.reference import luma, portrait, recorded
 from upscale.core.modelfile import read_model, write_model
 from upscale.learned.bankfile import KIND, VERSION, load_bank, save_bank
 
-SAMPLES = {n: Path(__file__).parent / "samples" / f"bank-version-{n}.npz" for n in (1, 2, 3)}
+SAMPLES = {n: Path(__file__).parent / "samples" / f"bank-version-{n}.npz" for n in (1, 2, 3, 4)}
 
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
@@ -36,8 +36,8 @@ def test_a_stored_bank_cleans(version, degradation):
 
 
 def test_a_bank_is_saved_as_it_was_read(tmp_path):
-    save_bank(load_bank(SAMPLES[3]), tmp_path / "copy.npz")
-    first, second = (read_model(path, KIND, 3) for path in (SAMPLES[3], tmp_path / "copy.npz"))
+    save_bank(load_bank(SAMPLES[4]), tmp_path / "copy.npz")
+    first, second = (read_model(path, KIND, 4) for path in (SAMPLES[4], tmp_path / "copy.npz"))
     np.testing.assert_equal(second, first)
 
 
@@ -77,6 +77,8 @@ def test_a_bank_is_saved_as_it_was_read(tmp_path):
         (3, "doubling.drawn.0.scales", lambda a: a * np.nan),
         (3, "chroma.noise.sensor", None),
         (3, "blotches.0.numbers", None),
+        (4, "coarse_luma.0.children", lambda a: a + 1000),
+        (4, "coarse_chroma.noise.0.weights", None),
     ],
 )
 def test_a_damaged_bank_is_refused(tmp_path, version, name, damage):

@@ -11,6 +11,7 @@ from tests.reference import luma, portrait, psnr, recorded, reduce
 from upscale.core.provenance import NO_PROVENANCE
 from upscale.files.pillow import provenance_of
 from upscale.jobs import Workers, enlargement, render
+from upscale.jobs.reading import reader
 from upscale.linear import colour
 from upscale.plan.stages import enclosing, finishing, preparing, recovering
 
@@ -100,12 +101,20 @@ def test_subsampled_chroma_gets_lumas_edges():
 
 def test_classes_clean_chroma():
     assert gain(in_bytes(noisy(recorded(FACE, 2), 8)), FACE, preparing.CleanChroma) > 0.5
-    both = preparing.RemoveBlotches, preparing.CleanChroma
-    assert gain(jpeg(recorded(FACE, 2), 60), FACE, both) > 0.05
+    job = planned(jpeg(recorded(FACE, 2), 60), FACE)
+    whole, _ = with_and_without(job, preparing.CleanChroma)
+    assert psnr(whole, FACE) > psnr(with_mottle_of_chroma(job), FACE) + 0.05
+
+
+def with_mottle_of_chroma(job):
+    mottle = job.plan.mottle and replace(job.plan.mottle, chroma=())
+    job._read = reader(job.image, job._levels, mottle)
+    return result_of(job)
 
 
 def test_classes_remove_blotches_of_colour():
-    assert gain(in_bytes(noisy(recorded(FACE, 2), 12)), FACE, preparing.RemoveBlotches) > 0.1
+    job = planned(in_bytes(noisy(recorded(FACE, 2), 12)), FACE)
+    assert psnr(result_of(job), FACE) > psnr(with_mottle_of_chroma(job), FACE) + 0.1
 
 
 def test_colour_gets_lumas_new_detail(monkeypatch):

@@ -6,6 +6,7 @@ the cells fall, and the network need not learn each edge in every place, directi
 
 import numpy as np
 
+from upscale.acquisition.estimate import ToneFactors
 from upscale.core.arrays import Planes, Singles
 from upscale.core.jit import compiled, inlined
 from upscale.core.levels import WHITE
@@ -19,8 +20,8 @@ LUMA = _SIDE**2
 STATISTICS = LUMA + 32
 """The index at which a patch's statistics begin: the logarithms of the steepness, the contrast, the
 roughness, the fine and coarse contrast of chroma, and the gaps between colours; the brightness; and
-how near that is to black or white."""
-FEATURES = STATISTICS + 8
+how near that is to black or white. The ten of `_coarse_statistics` are last."""
+FEATURES = STATISTICS + 18
 
 
 def patches_of(squares: Planes) -> Singles:
@@ -29,8 +30,74 @@ def patches_of(squares: Planes) -> Singles:
     cells = (planes.shape[2] - 2 * REACH) // CELL
     patches = np.zeros((planes.shape[1] * cells**2, FEATURES), np.float32)
     _describe(planes, cells, patches)
-    np.log(patches[:, STATISTICS:-2], out=patches[:, STATISTICS:-2])
+    sizes = patches[:, STATISTICS : STATISTICS + 6]
+    np.log(sizes, out=sizes)
+    patches[:, STATISTICS + 8 :] = _coarse_statistics(planes, cells).reshape(10, -1).T
     return patches
+
+
+def _coarse_statistics(planes: Planes, cells: int) -> Singles:
+    """What a patch is too small to show, as logarithms, for each cell of each square: 10xNxHxW.
+
+    Six are the roughness of luma and of chroma in octaves 1 to 3, by the mixed second difference
+    (Immerkaer, 1996). Four are luma's shares of curvature by direction, which shake makes uneven.
+    """
+    step, values = CELL // 2, []
+
+    def in_cells(sizes: Singles) -> Singles:
+        means = (np.arange(sizes.shape[-1]) // step == np.arange(cells)[:, None]) / np.float32(step)
+        return means @ sizes @ means.T
+
+    def mixed_difference(each: Singles, gap: int, stride: int = 1) -> Singles:
+        spans = slice(0, -2 * gap, stride), slice(gap, -gap, stride), slice(2 * gap, None, stride)
+        top, middle, bottom = (each[..., span, :] for span in spans)
+        down = top + bottom - middle - middle
+        left, middle, right = (down[..., span] for span in spans)
+        return np.abs(left + right - middle - middle)
+
+    half = _box_sums(planes, 1, stride=2)
+    quarter = _box_sums(half, 1)
+    for octave, roughness in enumerate(
+        (
+            in_cells(mixed_difference(half[..., 1:, 1:], 1)),
+            in_cells(mixed_difference(quarter, 2)),
+            mixed_difference(_box_sums(quarter, 2), 3, step),
+        ),
+        start=1,
+    ):
+        roughness *= np.float32(2**octave / 4**octave / 6)
+        values += [roughness[0] + 0.1, roughness[1:].sum(axis=0) / 2 + 0.1]
+
+    luma, centre = half[0, :, 1:, 1:], half[0, :, 2:-1, 2:-1]
+    ends = np.s_[:-2], np.s_[1:-1], np.s_[2:]
+    curvatures = [
+        in_cells(np.abs(luma[:, ends[y], ends[x]] + luma[:, ends[2 - y], ends[2 - x]] - 2 * centre))
+        + 1
+        for y, x in ((0, 0), (0, 1), (0, 2), (1, 0))
+    ]
+    return np.log([*values, *np.square(curvatures / np.mean(curvatures, axis=0))])
+
+
+def _box_sums(planes: Planes, gap: int, stride: int = 1) -> Planes:
+    """The sums of 2x2 pixels that lie `gap` apart, at every `stride` pixels."""
+    rows = planes[..., :-gap:stride, :] + planes[..., gap::stride, :]
+    return rows[..., :-gap:stride] + rows[..., gap::stride]
+
+
+def roughness_by_tone(patches: Singles) -> Singles:
+    """How rough a picture's calm patches are in each range of tones, beside all its calm patches.
+
+    It gives six logarithms, for two octaves. `patches` may be those of a stack of pictures.
+    """
+    levels = 64 * (patches[..., STATISTICS + 6, None] + 2)
+    is_unclipped = np.abs(levels - WHITE / 2) < 122
+    ranges = is_unclipped & (np.digitize(levels, ToneFactors.limits()) == np.arange(3))
+    calm = np.exp(-2 * patches[..., [STATISTICS + 2, STATISTICS + 8]])
+    sums = ranges.swapaxes(-1, -2).astype(np.float32) @ calm + np.float32(1e-6)
+    counts = ranges.sum(axis=-2, dtype=np.float32)[..., None] + np.float32(1e-6)
+    usual = sums.sum(axis=-2, keepdims=True) / counts.sum(axis=-2, keepdims=True)
+    prior = 0.03 * patches.shape[-2]  # A range with few patches counts as usual.
+    return -np.log((sums / usual + prior) / (counts + prior)).reshape(*patches.shape[:-2], 6) / 2
 
 
 def with_ranks(patches: Singles) -> Singles:

@@ -2,14 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, cast
 
 import numpy as np
 
-from upscale.acquisition.bilevel import NOT_BILEVEL, Bilevel
-from upscale.acquisition.estimate import DegradationShares
+from upscale.acquisition.bilevel import Bilevel
+from upscale.acquisition.estimate import (
+    OCTAVES,
+    WHITE_SPECTRUM,
+    DegradationShares,
+    Octaves,
+    ToneFactors,
+)
 from upscale.acquisition.lattice import Lattices
+from upscale.core.arrays import ramp
 from upscale.core.levels import Range
 from upscale.core.provenance import Compression
 from upscale.core.psf import BlurSearch
@@ -17,8 +24,6 @@ from upscale.core.sensor import BOX, Sensor
 
 Source = Literal["declared", "file", "estimated", "assumed"]
 """Where a part of an acquisition came from. `assumed` is the usual value, for lack of evidence."""
-
-_LOSS_NAMES = {"jpeg": "JPEG", "codec": "video, WebP or AVIF", "dither": "dither or few tones"}
 
 
 @dataclass(frozen=True)
@@ -33,22 +38,27 @@ class Acquisition:
     compression: Compression | None = None
     """The JPEG compression that the file states, if any."""
 
-    graininess: float = 0
-    """The share of the noise that is coarser than a pixel."""
     losses: tuple[float, float, float] = (0, 0, 0)
     """Luma's errors from JPEG, other codecs and dither, whether or not the file says so."""
-    chroma_degradation: tuple[float, float] = (0, 0)
-    """Chroma's errors at the full size, and what is left of them at half the size."""
+    spectrum: Octaves = WHITE_SPECTRUM
+    """The share of luma's errors that is left in each octave."""
+    tones: ToneFactors = field(default_factory=ToneFactors)
+    chroma_degradation: Octaves = (0,) * OCTAVES
+    """Chroma's errors in each octave."""
     subsampled: float = 0
     """How far chroma has lost the finer half of its resolution."""
 
     lens: float = 0
     """How far blur and sharpening were estimated: 0 if none were found, or all are declared."""
+    optical: float = 0
+    """The probability that a lens or a scanner has blurred the picture, whatever is declared."""
     aliasing: float = 0
+    shaken: float = 0
+    """The probability that the camera moved during the exposure. Only a hint depends on it."""
     camera: float = 0
     """How far the pixels are a camera's own, and no reduction by software."""
     drawn: float = 0
-    bilevel: Bilevel = NOT_BILEVEL
+    bilevel: Bilevel = field(default_factory=Bilevel)
     native_grid: Lattices | None = None
     """The pixel grid from before an earlier enlargement. The other fields then describe that."""
     blur: BlurSearch | None = None
@@ -65,12 +75,23 @@ class Acquisition:
 
     @property
     def kinds(self) -> DegradationShares:
-        noises = self.noise**2 * np.array([1 - self.graininess, self.graininess])
-        powers = np.append(noises, np.square(self.losses))
+        powers = np.square([self.noise, *self.losses])
         return (
             DegradationShares(*(powers / powers.sum()).tolist())
             if powers.any()
             else DegradationShares()
+        )
+
+    @property
+    def graininess(self) -> float:
+        """How far the errors are coarse. Halving leaves half of white noise, and less of JPEG's."""
+        return ramp(self.spectrum[1] - 0.03 * self.kinds.noise, 0.495, 0.55)
+
+    @property
+    def seems_shaken(self) -> bool:
+        """Whether to suggest `deblur`: the photo may well be shaken, and nothing undoes that."""
+        return self.shaken > 0.3 and not (
+            self.blur or self.sensor.weights or self.sensor.is_smeared
         )
 
     @property
@@ -97,8 +118,8 @@ class Acquisition:
     def without_degradation(self) -> "Acquisition":
         """This acquisition without its noise and compression errors."""
         sensor = self.sensor.model_copy(update={"noise": None})
-        zeros: dict[str, Any] = {"losses": (0, 0, 0), "chroma_degradation": (0, 0), "subsampled": 0}
-        return replace(self, sensor=sensor, compression=None, **zeros)
+        zeros: dict[str, Any] = {"losses": (0, 0, 0), "chroma_degradation": (0,) * OCTAVES}
+        return replace(self, sensor=sensor, compression=None, subsampled=0, **zeros)
 
     def deconvolved(self) -> "Acquisition":
         """This acquisition once its PSF and its errors have been undone, at the same size."""
@@ -135,6 +156,7 @@ class Acquisition:
             if self.native_grid
             else None,
             "history": self._history(),
+            "seems_shaken": self.seems_shaken,
             "deblur": self.blur.record() if self.blur else None,
         }
 
@@ -145,10 +167,11 @@ class Acquisition:
             pitches = dict.fromkeys(f"{each.pitch:.2g}" for each in self.native_grid[::-1])
             way = "in blocks" if self.native_grid[0].is_blocks else "smoothly"
             found.append(f"enlarged {'x'.join(pitches)} times before, {way}")
-        if self.kinds.grain > 0.3 and self.noise > 1:
+        if self.kinds.noise * self.graininess > 0.3 and self.noise > 1:
             found.append("coarse grain")
-        for (kind, name), error in zip(_LOSS_NAMES.items(), self.losses, strict=True):
-            if getattr(self.kinds, kind) > 0.2 and error >= 0.5:
+        names = "JPEG", "video, WebP or AVIF", "dither or few tones"
+        for name, share, error in zip(names, self.kinds[1:], self.losses, strict=True):
+            if share > 0.2 and error >= 0.5:
                 found.append(f"damage from {name} of {error:.1f} levels")
         if self.aliasing > 0.15 and self.lens:
             found.append("jagged edges")

@@ -12,7 +12,7 @@ import numpy as np
 
 from upscale.acquisition import samples
 from upscale.acquisition.bilevel import find_bilevel, rendered_share
-from upscale.acquisition.estimate import Estimate
+from upscale.acquisition.estimate import WHITE_SPECTRUM, Estimate, ToneFactors
 from upscale.acquisition.estimator import estimate
 from upscale.acquisition.lattice import Lattice, find_blocks
 from upscale.acquisition.record import Acquisition, Source
@@ -26,30 +26,17 @@ from upscale.learned.lenses import aliasing_of, blur_of, psf_mismatch
 _SAMPLES, _SAMPLES_FOR_NOISE = 80, 12
 """How many squares are sampled for a full estimate, and for one that leaves out the lens."""
 _STRONG_NOISE, _MORE_SAMPLES = 2.5, 4
-"""Above this noise, in levels, the choice of squares would show. So many times more are taken."""
+"""Above this noise, in levels, the choice of squares would show, as it would if a camera is in
+doubt. So many times more are then taken."""
 
-# The probabilities between which each share rises from 0 to 1, and corrections to the estimate.
-# Chosen on degraded images that were split off from the training set, and on real pairs.
-_DEGRADED_RAMP, _LENS_RAMP, _ENLARGED_RAMP = (0.35, 0.9), (0.35, 0.7), (0.6, 0.95)
-_ALIASED_RAMP, _CAMERA_RAMP, _NEUTRAL_RAMP = (0.1, 0.42), (0.1, 0.55), (0.25, 0.75)
-_ENLARGEMENT_EXPONENT = 0.9
-"""An earlier enlargement is undone to this power, since to reduce too far is the worse error."""
-_SHARP_LENS_PENALTY, _CAMERA_BONUS = 0.08, 0.15
-"""Changes to the probability of a lens: less if it is sharp, as a sharp scene passes for that, and
-more if the picture is known to be a camera's."""
-_ONE_KIND_RAMP, _STRONG_RAMP, _OBVIOUS_BONUS = (0.75, 0.95), (1.8, 2.7), 0.4
-"""Degradation that is mostly of one kind, and strong in levels, gains this much probability.
-Texture that passes for degradation is faint, or of no one kind."""
+# The probabilities between which each share rises from 0 to 1. Chosen on degraded images that were
+# split off from the training set, and on real pairs.
+_DEGRADED_RAMP, _LIKELY_RAMP, _ENLARGED_RAMP = (0.45, 0.9), (0.28, 0.66), (0.6, 0.95)
+_ALIASED_RAMP, _CAMERA_RAMP = (0.1, 0.42), (0.33, 0.62)
+"""The same for aliasing and for a camera's look, which do little harm if they are wrong."""
 _DEGRADED_RAMP_IF_DECLARED = 0.95, 0.99
 """The probabilities of degradation that are needed if the user declares a footprint. Cleaning gives
-up reproducing the input, so the degradation must be beyond doubt, or plain noise."""
-_ROUNDING_RAMP = 0.3, 0.6
-"""The levels between which degradation begins to count. Less is lost in the rounding to 8 bits."""
-
-# The blurs between which a lens counts as soft, those between which its estimate is pulled towards
-# a usual lens, and how far at most. Chosen on real pairs.
-_SOFT_LENS_RAMP, _SHRINKAGE_RAMP, _MOST_SHRINKAGE = (0.3, 0.6), (0.3, 0.5), 0.65
-_USUAL_LENS = {"blur": 0.73, "sharpening": 0.65, "sharpening_radius": 1.7}
+up reproducing the input, so the degradation must be beyond doubt."""
 
 
 def as_declared(sensor: Sensor, values: Range, source: Source = "assumed") -> Acquisition:
@@ -116,70 +103,72 @@ def acquire(
         found = estimate(squares, Provenance(), area / blocks[0].pitch / blocks[1].pitch)
         return merge(replace(acquisition, native_grid=blocks), found)
     found = estimate(squares, provenance, area)
-    if (
-        found.degraded * found.degradation * (1 - found.kinds.jpeg) > _STRONG_NOISE
-        and squares.shape[1] >= count
-    ):
+    is_noisy = found.degraded * found.degradation * (1 - found.kinds.jpeg) > _STRONG_NOISE
+    is_doubtful = with_lens and 0 < _camera_share(found) < 1 and found.lens > _LIKELY_RAMP[0]
+    if (is_noisy or is_doubtful) and squares.shape[1] >= count:
         found = estimate(sample(pictures, count=_MORE_SAMPLES * count), provenance, area)
     # A rendered edge has no halo, although it is sharper than any lens would leave it.
     found = replace(found, sharpening=found.sharpening * (1 - rendered_share(squares)))
-    if values.black and not provenance.from_camera:
+    if not provenance.from_camera:
         # Heights and temperatures have no black, and may be smooth without any lens.
-        found = replace(found, lens=0, camera=0, enlarged=0)
-    exponent = _ENLARGEMENT_EXPONENT * ramp(found.enlarged, *_ENLARGED_RAMP)
-    pitch = round(found.enlargement**exponent, 2)
+        photo = 1 - ramp(abs(values.black) / (values.white - values.black), 0.05, 0.2)
+        traits = "lens", "camera", "enlarged", "shaken"
+        found = replace(found, **{name: photo * getattr(found, name) for name in traits})
+    # To reduce too far loses detail for good, so an earlier enlargement is not quite undone.
+    pitch = round(found.enlargement ** (0.87 * ramp(found.enlarged, *_ENLARGED_RAMP)), 2)
     if may_be_enlarged and pitch > 1:
         provenance = replace(provenance, compression=None)
         smaller = estimate(sample(pictures, pitch), provenance, area / pitch**2, True)
+        smaller = replace(smaller, shaken=found.shaken)
         return merge(replace(acquisition, native_grid=(Lattice(pitch),) * 2), smaller)
-    return merge(
-        replace(acquisition, compression=provenance.compression),
-        _shrunk_to_usual_lens(found),
-        with_lens,
-    )
+    acquisition = replace(acquisition, compression=provenance.compression)
+    return merge(acquisition, _with_caution(found), with_lens)
 
 
-def _shrunk_to_usual_lens(found: Estimate) -> Estimate:
-    """Pull the estimate of a soft lens towards a usual lens.
+def _with_caution(found: Estimate) -> Estimate:
+    """Move a soft lens's estimate towards a usual lens, and leave some blur in a noisy photo.
 
-    A scene out of focus passes for a soft lens more often than the simulator has it.
+    Undoing blur amplifies what is left of noise. The numbers were chosen on real pairs.
     """
-    share = _MOST_SHRINKAGE * ramp(found.blur, *_SHRINKAGE_RAMP)
-    usual = {
-        key: getattr(found, key) + share * (value - getattr(found, key))
-        for key, value in _USUAL_LENS.items()
-    }
-    return replace(found, **usual)
+    usual = {"blur": 0.72, "sharpening": 0.6, "sharpening_radius": 1.7}
+    share = 0.6 * ramp(found.blur, 0.3, 0.5)
+    moved = {key: (1 - share) * getattr(found, key) + share * usual[key] for key in usual}
+    moved["blur"] *= 1 - ramp(found.degradation * math.sqrt(found.kinds.noise), 1.8, 3.3) / 4
+    return replace(found, **moved)
 
 
 def merge(acquisition: Acquisition, found: Estimate, with_lens: bool = True) -> Acquisition:
     """`acquisition`, with all that it does not declare taken from an estimate."""
     is_unset = {part: source == "assumed" for part, source in acquisition.sources.items()}
-    low, high = _DEGRADED_RAMP if is_unset["footprint"] else _DEGRADED_RAMP_IF_DECLARED
-    kind = max(found.kinds) if is_unset["footprint"] else found.kinds.noise
-    obvious = ramp(kind, *_ONE_KIND_RAMP) * ramp(found.degradation, *_STRONG_RAMP)
-    degraded = ramp(found.degraded + _OBVIOUS_BONUS * obvious, low, high)
-    degraded *= ramp(degraded * found.degradation, *_ROUNDING_RAMP)
+    optical = max(found.lens, found.camera)
+    # With no trace of a lens and no one kind of error, a picture keeps the quick, exact way longer.
+    doubt = (1 - ramp(optical, *_LIKELY_RAMP)) * (1 - ramp(max(found.kinds), 0.8, 0.95))
+    limits = np.add(_DEGRADED_RAMP, np.multiply(doubt, (0.36, 0.06)))
+    degraded = ramp(found.degraded, *limits.tolist())
+    if not is_unset["footprint"]:  # Coarse grain is the hardest to tell from soft texture.
+        grain = found.kinds.noise * ramp(found.spectrum[1], 0.55, 0.65)
+        degraded = ramp(found.degraded ** (1 + 12 * grain), *_DEGRADED_RAMP_IF_DECLARED)
+    degraded *= ramp(degraded * found.degradation, 0.3, 0.6)  # Less is lost in rounding to 8 bits.
     # Undoing an unusual PSF would turn even the faintest noise into ripples.
     mismatch = psf_mismatch(acquisition.sensor)
     degraded, is_usual = max(degraded, mismatch), not (mismatch or acquisition.sensor.is_smeared)
-    noise, grain, jpeg, codec, dither = (
-        degraded * found.degradation * np.sqrt(found.kinds)
-    ).tolist()
-    chroma_noise = acquisition.noise * 0.6  # If each channel has the declared noise.
+    noise, jpeg, codec, dither = (degraded * found.degradation * np.sqrt(found.kinds)).tolist()
+    white = np.array(WHITE_SPECTRUM)
+    chroma_noise = 0.6 * acquisition.noise * white  # If each channel has the declared noise.
+    chroma = np.maximum(np.multiply(degraded, found.chroma_degradation), chroma_noise)
     acquisition = replace(
         acquisition,
-        graininess=found.kinds.grain / (found.kinds.noise + found.kinds.grain + 1e-6),
         losses=(jpeg, codec, dither),
-        chroma_degradation=(
-            max(degraded * found.chroma_degradation[0], chroma_noise),
-            max(degraded * found.chroma_degradation[1], chroma_noise / 2),
-        ),
-        subsampled=degraded * ramp(found.subsampled, *_NEUTRAL_RAMP),
-        drawn=ramp(found.drawn, *_NEUTRAL_RAMP),
+        spectrum=tuple((white + degraded * (found.spectrum - white)).tolist()),
+        tones=ToneFactors(*np.power(found.tones, degraded).tolist()),
+        chroma_degradation=tuple(chroma.tolist()),
+        subsampled=degraded * ramp(found.subsampled, *_LIKELY_RAMP),
+        drawn=ramp(found.drawn, *_LIKELY_RAMP),
+        shaken=found.shaken * with_lens,
+        optical=optical,
     )
     if is_unset["noise"]:
-        acquisition = with_estimates(acquisition, noise=round(math.hypot(noise, grain), 1))
+        acquisition = with_estimates(acquisition, noise=round(noise, 1))
     if not with_lens:
         if is_unset["camera"] or not is_unset["footprint"]:
             return acquisition
@@ -191,13 +180,10 @@ def merge(acquisition: Acquisition, found: Estimate, with_lens: bool = True) -> 
     is_explained = is_unset["camera"] and not (is_unset["footprint"] and is_unset["blur"])
     is_explained |= not is_usual  # The estimator knows no lens behind such a footprint.
     aliased = ramp(found.lens * found.aliasing, *_ALIASED_RAMP)
-    penalty = _SHARP_LENS_PENALTY * (1 - ramp(found.blur, *_SOFT_LENS_RAMP))
-    probability = max(found.lens, found.camera) - penalty
-    probability += _CAMERA_BONUS * (not is_unset["camera"])
-    lens = 0 if is_explained else max(ramp(probability, *_LENS_RAMP), aliased)
+    lens = 0 if is_explained else max(ramp(optical, *_LIKELY_RAMP), aliased)
     if not lens:
         return acquisition
-    acquisition = replace(acquisition, lens=lens, camera=lens * ramp(found.camera, *_CAMERA_RAMP))
+    acquisition = replace(acquisition, lens=lens, camera=lens * _camera_share(found))
     if is_unset["camera"] and acquisition.camera:
         acquisition = replace(acquisition, sources={**acquisition.sources, "camera": "estimated"})
     if is_unset["footprint"]:
@@ -211,6 +197,11 @@ def merge(acquisition: Acquisition, found: Estimate, with_lens: bool = True) -> 
             acquisition, sharpening=amount or None, sharpening_radius=radius
         )
     return acquisition
+
+
+def _camera_share(found: Estimate) -> float:
+    """How far a picture is a camera's own, given that it has blur or sharpening."""
+    return ramp(found.camera / max(found.lens, found.camera, 0.65), *_CAMERA_RAMP)
 
 
 def with_estimates(acquisition: Acquisition, **estimates: object) -> Acquisition:

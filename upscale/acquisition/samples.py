@@ -27,7 +27,8 @@ def _between_flat_lines(image: Pixels) -> slice:
     lines = image[:, :: 1 + image.shape[1] // _SAMPLES_PER_LINE]
     if all((line != line[0]).any() for line in lines[[0, -1]]):
         return slice(0, len(image))
-    busy = np.flatnonzero((lines != lines[:, :1]).any(axis=(1, 2)))
+    channels = np.moveaxis(lines, 2, 0)  # NumPy is slow along an axis as short as theirs.
+    busy = np.flatnonzero(np.any([(each != each[:, :1]).any(axis=1) for each in channels], axis=0))
     return slice(int(busy[0]), int(busy[-1]) + 1) if len(busy) >= 2 * CELL else slice(0, len(image))
 
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upscale.acquisition.network import Network, dense_layer, layers_in
 from upscale.blind.pyramid import Level
 from upscale.core.arrays import Plane, Planes, Singles
 from upscale.core.grid import Window
 from upscale.core.levels import WHITE
 from upscale.core.modelfile import locate, read_model, write_model
 from upscale.core.psf import Psf
+from upscale.learned.perceptrons import Network, dense_layer, layers_in
 from upscale.linear.resample import gaussian, smooth
 from upscale.solving.convolution import blur_within
 from upscale.solving.deconvolution import Deconvolver

@@ -105,6 +105,8 @@ class Progress:
         self._lock = threading.Lock()
         self._reported = set() if reported is None else reported
         self._failures: list[Outcome] = []
+        self._photos = {task.destination for task in plan.tasks if task.job == "resize"}
+        self._shaken: list[Path] = []
         self._started = time.monotonic()
         self._move_bar: Callable[[], None] | None = None
 
@@ -131,6 +133,8 @@ class Progress:
             self.counts[outcome.status] += 1
         if outcome.destination:
             self._count(outcome.destination, math.inf, is_work=outcome.status == "done")
+        if outcome.destination in self._photos and (outcome.acquisition or {}).get("seems_shaken"):
+            self._shaken.append(outcome.source)
         if self._as_json:
             print_record(outcome)
         worth_a_line = ("planned",) if self._move_bar else ("planned", "done")
@@ -148,8 +152,14 @@ class Progress:
             self._move_bar()
 
     def summarise(self) -> None:
-        if self._files == 1 and self._total == 1:
-            return
+        if not self._files == self._total == 1:
+            self._say_counts()
+        if self._shaken:
+            first, others = min(self._shaken), len(self._shaken) - 1
+            subject = f"{first} and {others} more seem" if others else f"{first} seems"
+            say(f"{subject} shaken. Add --deblur to undo that.")
+
+    def _say_counts(self) -> None:
         # By now the first mention may have scrolled away.
         if self._failures and self._total - len(self._failures) > _SCREENFUL:
             say("Failed:")

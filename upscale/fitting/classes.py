@@ -20,7 +20,7 @@ from upscale.fitting import clean_examples
 from upscale.fitting.cascades import fit_cascade
 from upscale.fitting.class_tree import PassShape
 from upscale.fitting.examples import BATCH, Batch
-from upscale.fitting.families import fit_families, simulate
+from upscale.fitting.families import fit_denoiser, fit_families, simulate
 from upscale.fitting.scenes import SIDE, Scenes
 from upscale.fitting.simulator import Subjects
 from upscale.learned.bank import Bank, Cascade
@@ -69,9 +69,9 @@ def fit_bank(photos: Sequence[NDArray[np.float16]], count: int, seed: int, jobs:
         pictures = math.ceil(count / _SCENES_PER_PICTURE)
         log.info("simulating %d degraded pictures", pictures)
         subjects = Subjects(scenes, 2 + pictures // _PICTURES_PER_DRAWING, seed, jobs)
-        families = fit_families(simulate(subjects, pictures, seed, jobs), seed, jobs)
-        parts: dict[str, Any] = without_degradation | families
-        return Bank(**parts)
+        simulated = simulate(subjects, pictures, seed, jobs)
+        parts: dict[str, Any] = without_degradation | fit_families(simulated, seed, jobs)
+        return Bank(**parts, denoiser=fit_denoiser(simulated, seed, jobs))
 
 
 def _clean_cascades(fitter: "_Fitter") -> dict[str, Any]:

@@ -10,25 +10,34 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from upscale.acquisition import estimator
-from upscale.acquisition.estimate import FREQUENCIES, Estimate, log_gains
-from upscale.acquisition.network import Network
-from upscale.acquisition.patches import CELL, FEATURES, LUMA, REACH, STATISTICS, patches_of
+from upscale.acquisition.estimate import Estimate, log_gains
+from upscale.acquisition.patches import (
+    CELL,
+    FEATURES,
+    LUMA,
+    REACH,
+    STATISTICS,
+    patches_of,
+    roughness_by_tone,
+)
 from upscale.core.provenance import Provenance
 from upscale.fitting.networks import Pooling, train
 from upscale.fitting.random_choices import Random, one_of
 from upscale.fitting.simulator import SimulatedImage, Simulator, Subjects
-from upscale.fitting.simulator.truth import LEAST_GAIN
+from upscale.fitting.simulator.truth import FREQUENCIES, LEAST_GAIN
+from upscale.learned.perceptrons import Network
 
 # The widths are what a picture's time allows. The rest was chosen by the loss on other photos.
 _PATCH_WIDTHS, _PICTURE_WIDTHS = (128, 128, 128), (128, 128)
 _PICTURES = 64
 _WHITENING = 0.7
-_CELLS = {11: 0.5, 8: 0.3, 5: 0.1, 3: 0.06, 2: 0.04}
+_CELLS = {11: 0.45, 8: 0.28, 6: 0.12, 4: 0.1, 2: 0.05}
 """The sides, in cells, of the crops that a training step sees, and each one's probability."""
 
 _PICTURES_PER_VIEW = 6
 _OVERESTIMATE = 1.7
-"""The loss weight of overestimating the degradation, relative to underestimating it."""
+"""The loss weight of overestimating the degradation, relative to underestimating it. For an earlier
+enlargement it counts twice over, since to reduce too far loses detail for good."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,7 @@ class Case:
 
 def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[Case]:
     side = max(_CELLS) * CELL + 2 * REACH
-    return Simulator(subjects, side, _PICTURES_PER_VIEW, overlays=True).map(
+    return Simulator(subjects, side, _PICTURES_PER_VIEW, for_estimator=True).map(
         _case, count, seed, jobs
     )
 
@@ -62,10 +71,9 @@ class _Model(nn.Module):
         variances, components = torch.linalg.eigh(luma.T @ luma / len(luma))
         whitening = components * (variances + 0.01) ** (-_WHITENING / 2) @ components.T
         self.whitening = torch.block_diag(whitening, torch.eye(FEATURES + 1 - LUMA))
-        extras = len(estimator.metadata_features(Provenance(), 1))
-        self.pooling = Pooling(
-            (FEATURES + 1, *_PATCH_WIDTHS), extras, (*_PICTURE_WIDTHS, estimator.OUTPUTS)
-        )
+        extras = len(estimator.metadata_features(Provenance(), 1)) + 6
+        outputs = len(estimator.PROBABILITIES) + sum(estimator.MAGNITUDES.values())
+        self.pooling = Pooling((FEATURES + 1, *_PATCH_WIDTHS), extras, (*_PICTURE_WIDTHS, outputs))
 
     def forward(self, patches: Tensor, metadata: Tensor) -> Tensor:
         order = patches[..., STATISTICS].argsort(1).argsort(1)
@@ -88,7 +96,7 @@ def fit_network(cases: Sequence[Case], steps: int, seed: int) -> Network:
 
 
 def _part_of(cases: Sequence[Case], random: Random) -> tuple[Tensor, Tensor]:
-    """The patches of one square of cells in each picture, and their metadata features."""
+    """The patches of one square of cells in each picture, and what else the network reads."""
     cells, most = one_of(random, _CELLS), max(_CELLS)
     top, left = random.integers(most - cells + 1, size=2)
     grids = [
@@ -101,16 +109,15 @@ def _part_of(cases: Sequence[Case], random: Random) -> tuple[Tensor, Tensor]:
         )
         for case in cases
     ]
-    return torch.from_numpy(np.array(grids)).flatten(1, 2).float(), torch.from_numpy(
-        np.array(metadata)
-    )
+    patches = torch.from_numpy(np.array(grids)).flatten(1, 2).float()
+    return patches, torch.from_numpy(np.hstack([metadata, roughness_by_tone(patches.numpy())]))
 
 
 def _table(truths: Sequence[Estimate]) -> dict[str, Tensor]:
     """The true estimates as tensors: one for each of their fields, and one for their `gains`."""
     columns = {name: [getattr(truth, name) for truth in truths] for name in vars(truths[0])}
     columns["gains"] = [
-        np.exp(log_gains(t.blur, t.sharpening, t.sharpening_radius)) for t in truths
+        np.exp(log_gains(t.blur, t.sharpening, t.sharpening_radius, FREQUENCIES)) for t in truths
     ]
     return {name: torch.tensor(np.array(column, np.float32)) for name, column in columns.items()}
 
@@ -123,38 +130,42 @@ def _losses(outputs: Tensor, true: dict[str, Tensor]) -> Tensor:
             (found + floor).log(), (wanted + floor).log(), reduction="none", beta=0.25
         )
 
-    logits, logarithms, kinds = outputs.tensor_split(
-        [len(estimator.PROBABILITIES), len(estimator.PROBABILITIES) + len(estimator.MAGNITUDES)],
-        dim=1,
+    logits, *logarithms, kinds = outputs.split(
+        [len(estimator.PROBABILITIES), *estimator.MAGNITUDES.values()], dim=1
     )
     probabilities = functional.binary_cross_entropy_with_logits(
         logits, torch.stack([true[name] for name in estimator.PROBABILITIES], 1), reduction="none"
     ).T
-    degraded, subsampled, lens, aliasing, camera, drawn, enlarged = probabilities
-    degradation, fine, coarse, blur, amount, radius, factor = (
-        logarithms.clamp(max=5).exp().T[..., None]
+    degraded, subsampled, lens, aliasing, shaken, camera, drawn, enlarged = probabilities
+    degradation, spectrum, tones, chroma, blur, amount, radius, factor = (
+        each.clamp(max=5).exp() for each in logarithms
     )
     decay = torch.tensor(2 * (np.pi * FREQUENCIES) ** 2, dtype=torch.float32)
     gains = (1 + amount * (1 - (-decay * radius**2).exp())) * (-decay * blur**2).exp()
-    gains = gains * torch.tensor(np.exp(log_gains(0, 0, 1)), dtype=torch.float32)
+    gains = gains * torch.tensor(np.exp(log_gains(0, 0, 1, FREQUENCIES)), dtype=torch.float32)
     response = log_loss(gains, true["gains"], LEAST_GAIN).mean(1)
     # Blur and sharpening can cancel. Of the pairs that fit, the truth has the least.
     response = response + 0.03 * log_loss(amount[:, 0], true["sharpening"], 0.5)
     response = response + 0.03 * log_loss(radius[:, 0], true["sharpening_radius"], 0)
     is_degraded, has_lens = true["degraded"] + 0.02, true["lens"] + 0.02
     caution = torch.where(degradation[:, 0] > true["degradation"], _OVERESTIMATE, 1)
+    is_enlarged = true["enlarged"] + 0.01
+    shrinks_too_far = torch.where(factor[:, 0] > true["enlargement"], _OVERESTIMATE**2, 1)
     each = [
         degraded,
         0.3 * subsampled,
         1.5 * lens,
         2 * aliasing * has_lens,
+        1.5 * shaken,
         0.5 * camera,
         drawn,
         enlarged,
         2.5 * log_loss(degradation[:, 0], true["degradation"], 0.3) * is_degraded * caution,
-        0.7 * log_loss(torch.cat([fine, coarse], 1), true["chroma_degradation"], 0.5).mean(1),
+        2 * log_loss(spectrum, true["spectrum"][:, 1:], 0.05).mean(1) * is_degraded,
+        8 * log_loss(tones, true["tones"], 0).mean(1) * is_degraded,
+        1.2 * log_loss(chroma, true["chroma_degradation"], 0.4).mean(1),
         functional.cross_entropy(kinds, true["kinds"], reduction="none") * is_degraded,
         10 * response * has_lens,
-        5 * log_loss(factor[:, 0], true["enlargement"], 0) * (true["enlarged"] + 0.01),
+        3 * log_loss(factor[:, 0], true["enlargement"], 0) * is_enlarged * shrinks_too_far,
     ]
     return torch.stack(each).mean(1)

@@ -1,4 +1,4 @@
-"""`acquisition.network.Network` in PyTorch, and the loop that trains it."""
+"""`learned.perceptrons.Network` in PyTorch, and the loop that trains it."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -8,8 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from upscale.acquisition.network import GATES, MOST_GATE_LOGIT, Network
 from upscale.core.arrays import Singles
+from upscale.learned.perceptrons import GATES, MOST_GATE_LOGIT, Network
 
 log = logging.getLogger("upscale")
 

@@ -15,6 +15,7 @@ from upscale.core.provenance import Provenance
 from upscale.core.sensor import BOX, Sensor, is_coarse
 from upscale.jobs.guess import Guess
 from upscale.jobs.job import Input, Job, Workers
+from upscale.jobs.reading import reader
 from upscale.jobs.uncertainty import Uncertainty
 from upscale.linear.resample import measurement
 from upscale.neural.upscaler import MARGIN
@@ -45,6 +46,7 @@ class Enlargement(Job):
         self.plan = make_plan(
             config, acquisition, scale, self._levels, None if self._shape else self.image
         )
+        self._read = reader(self.image, self._levels, self.plan.mottle)
         self._uncertainty = Uncertainty(self.plan, acquisition, self._levels, bool(config.learned))
         self.uses = self.plan.uses
         """The config's keys that have an effect."""
@@ -57,7 +59,7 @@ class Enlargement(Job):
         is_plain = config.sensor == Sensor() and config.sharpness == config.denoise == 1
         has_look = self.guess or (config.crispness and config.learned)
         self.is_copy = scale == (1, 1) and is_plain and not has_look
-        stages = filter(None, (*self.plan.stages, self.guess))
+        stages = filter(None, (*self.plan.steps, self.guess))
         self.stages = ("copy",) if self.is_copy else tuple(map(str, stages))
         self.unused_keys = unused_keys(config, self.uses)
 
@@ -65,6 +67,7 @@ class Enlargement(Job):
         """A copy of this job, with the same plan, for another grey frame of this size and type."""
         job = copy.copy(self)
         job.source, job.image = frame, frame[..., None]
+        job._read = reader(job.image, self._levels, self.plan.mottle)
         return job
 
     def tiles(self, window: Window | None = None) -> Sequence[Tile]:
@@ -104,7 +107,7 @@ class Enlargement(Job):
         return tile.finish(fine)
 
     def _planes(self, window: Window) -> Planes:
-        return self._levels.planes(self.image[window])
+        return self._read(window)
 
 
 def plan_resize(inputs: Input, geometry: Geometry, config: Config, workers: Workers) -> Enlargement:

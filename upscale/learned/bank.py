@@ -78,7 +78,8 @@ Family = Mapping[str, Cascade]
 """Cascades by name, for related kinds of picture. They share trees, so they can be blended."""
 
 RESTORING = "noise", "grain", "jpeg", "codec", "dither", "drawn"
-RECOLOURING = "noise", "compressed", "drawn"
+"""The members that restore luma. `noise` is for white noise, and `grain` for a coarser spectrum."""
+CLEANING = "noise", "compressed", "drawn"
 LENSES = {"lens0": 0.0, "lens1": 0.4, "lens2": 0.7, "lens3": 1.05}
 """The doubling members for blurred input, and each one's Gaussian sigma beyond a bicubic PSF."""
 DOUBLING = "compressed", "noisy", "aliased", "drawn", *LENSES
@@ -90,18 +91,22 @@ class Bank:
 
     clean: Cascade
     """Doubles an image that software reduced, and that has no noise or compression errors."""
+    coarse_luma: Family
+    """Removes noise and compression errors from luma, at half the input's size and below."""
     restoring: Family
-    """Removes noise and compression errors from luma, at the input's size."""
+    """Does the same at the input's size, after `coarse_luma`."""
     doubling: Family
     """Doubles luma that was restored, or is a camera's, or is drawn."""
-    blotches: Family
-    """Removes coarse noise and compression errors from chroma, at half the input's size."""
+    coarse_chroma: Family
+    """Removes noise and compression errors from chroma, at half the input's size and below."""
     chroma: Family
-    """Cleans and sharpens chroma at the input's size, after `blotches`."""
+    """Cleans and sharpens chroma at the input's size, after `coarse_chroma`."""
     near: Cascade
     """Sharpens a doubled image that was resampled by about 1.3."""
     far: Cascade
     """Sharpens a doubled image that was resampled by about 2."""
+    denoiser: Cascade
+    """Removes white or coarser noise in the rounds of a deconvolution or of a stack's merge."""
     own: Cascade | None = None
     """Corrects a doubled image further, for the one camera whose pictures it was fitted to."""
     reads_decoded: bool = True
@@ -114,9 +119,10 @@ class Bank:
 
 
 FAMILIES = {
+    "coarse_luma": CLEANING,
     "restoring": RESTORING,
+    "coarse_chroma": CLEANING,
+    "chroma": CLEANING,
     "doubling": DOUBLING,
-    "blotches": RECOLOURING,
-    "chroma": RECOLOURING,
 }
-"""The members that each of a bank's families has."""
+"""A bank's families in the order in which they run, and the members that each has."""

@@ -18,7 +18,7 @@ from upscale.learned.bank import BRANCHES, FAMILIES, LENSES, Bank, Cascade, Fami
 from upscale.learned.patch_layout import ESTIMATED, OBSERVED
 from upscale.learned.version1.old_bank import BankOfVersion1, bank_from
 
-KIND, VERSION = "classes", 3
+KIND, VERSION = "classes", 4
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -28,7 +28,7 @@ _LONE_CASCADES = "clean", "near", "far"
 def save_bank(bank: Bank, path: str | PathLike[str]) -> None:
     """Write a bank, whole or not at all."""
     arrays: dict[str, Any] = {}
-    for job in *_LONE_CASCADES, "own":
+    for job in *_LONE_CASCADES, "denoiser", "own":
         if cascade := getattr(bank, job):
             arrays |= _arrays(cascade, job, job)
     for job in FAMILIES:
@@ -50,7 +50,8 @@ def _arrays(cascade: Cascade, name: str, trees: str) -> dict[str, Any]:
         numbers = np.array([shift, tree.depth, tree.flat, *tree.thresholds], np.float32)
         shared = {"centres": tree.centres, "children": tree.children, "numbers": numbers}
         arrays |= {f"{trees}.{number}.{part}": array for part, array in shared.items()}
-        arrays |= {f"{name}.{number}.weights": weights, f"{name}.{number}.scales": scales}
+        own = {"weights": weights, "scales": scales.astype(np.float16)}
+        arrays |= {f"{name}.{number}.{part}": array for part, array in own.items()}
     return arrays
 
 
@@ -85,8 +86,11 @@ def _read(path: Path, stamp: tuple[int, ...]) -> Bank | BankOfVersion1:
         families: dict[str, Any]
         if is_old := "compressed.sensor" in arrays:
             families = _families_of_version_2(arrays)
+        elif "blotches.noise.sensor" in arrays:
+            families = _families_of_version_3(arrays)
         else:
             families = {job: family_from(arrays, job, names) for job, names in FAMILIES.items()}
+            families["denoiser"] = _lone_cascade(arrays, "denoiser")
         if any(not name.endswith(".sensor") for name in arrays):
             raise ValueError("a pass or a cascade before these arrays is missing")
         return Bank(**lone, **families, own=own, reads_decoded=not is_old)
@@ -94,7 +98,17 @@ def _read(path: Path, stamp: tuple[int, ...]) -> Bank | BankOfVersion1:
         raise ConfigError(f"{path}: its classes are damaged; fit or copy it again") from error
 
 
-def _families_of_version_2(arrays: Arrays) -> dict[str, Family]:
+def _families_of_version_3(arrays: Arrays) -> dict[str, Any]:
+    """Convert version 3: `blotches` serve chroma's coarse octaves; `photo` supplies the rest."""
+    jobs, shipped = ("restoring", "chroma", "doubling"), shipped_bank()
+    return {job: family_from(arrays, job, FAMILIES[job]) for job in jobs} | {
+        "coarse_chroma": family_from(arrays, "blotches", FAMILIES["coarse_chroma"]),
+        "coarse_luma": shipped.coarse_luma,
+        "denoiser": shipped.denoiser,
+    }
+
+
+def _families_of_version_2(arrays: Arrays) -> dict[str, Any]:
     """Convert version 2: each cascade becomes its nearest members; `photo` supplies the rest."""
     shipped = shipped_bank()
     compressed, drawn, noise, chroma = (
@@ -109,8 +123,10 @@ def _families_of_version_2(arrays: Arrays) -> dict[str, Family]:
     return {
         "restoring": {**shipped.restoring, "noise": noise},
         "doubling": dict.fromkeys(FAMILIES["doubling"], compressed) | {"drawn": drawn} | nearest,
-        "blotches": shipped.blotches,
+        "coarse_luma": shipped.coarse_luma,
+        "coarse_chroma": shipped.coarse_chroma,
         "chroma": dict.fromkeys(FAMILIES["chroma"], chroma),
+        "denoiser": shipped.denoiser,
     }
 
 
@@ -145,7 +161,8 @@ def _cascade(arrays: Arrays, name: str, trees: Sequence[tuple[Tree, int, int]]) 
     passes = []
     for number, (tree, shift, class_count) in enumerate(trees):
         weights = aligned(arrays.pop(f"{name}.{number}.weights"), "i1")
-        scales = aligned(arrays.pop(f"{name}.{number}.scales"), "f4")
+        scales = arrays.pop(f"{name}.{number}.scales")
+        scales = aligned(scales.astype("f4") if scales.dtype == "f2" else scales, "f4")
         shapes = [(size // 4, ESTIMATED, 4) for size in (ESTIMATED, ESTIMATED + OBSERVED)]
         if not (
             weights.shape[1:] in shapes

@@ -3,6 +3,7 @@
 A picture that lies between two kinds then costs no more time than one that is plainly of either.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -34,11 +35,30 @@ def blended(
         np.divide([*large.values()], sum(large.values())),
     )
     steps = zip(*(member.passes[:passes] for member in members), strict=True)
-    blur = round(20 * float(weights @ [member.sensor.blur[0] for member in members])) / 20
+    blur = round(50 * float(weights @ [member.sensor.blur[0] for member in members])) / 50
     return Cascade(
         tuple(_mean(versions, strength * weights) for versions in steps),
         main.sensor.model_copy(update={"blur": (blur, blur)}),
     )
+
+
+def faded_in(
+    family: Family, shares: Mapping[str, float], passes: int | None, strength: float
+) -> Cascade:
+    """A blend whose passes fade in one after another as `strength` rises to 1.
+
+    So faint degradation takes fewer passes, and the result changes without a jump.
+    """
+    wanted = strength * len(next(iter(family.values())).passes)
+    wanted = min(wanted, passes or wanted)
+    return shortened(blended(family, shares, math.ceil(wanted)), wanted)
+
+
+def shortened(cascade: Cascade, count: float) -> Cascade:
+    """A cascade's first `count` passes. If that is a fraction, the last of them is weakened."""
+    *full, last = cascade.passes[: math.ceil(count)]
+    faded = last._replace(scales=np.float32(min(count - len(full), 1)) * last.scales)
+    return Cascade((*full, faded), cascade.sensor)
 
 
 def _mean(steps: tuple[Pass, ...], shares: NDArray[np.float64]) -> Pass:

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upscale.core.arrays import Plane, Singles
+from upscale.core.arrays import Plane, Singles, ramp
 from upscale.core.jit import compiled, inlined
+from upscale.core.sensor import Sensor
+from upscale.learned import lenses
 from upscale.linear.windows import REACH, RING, mean_row, window
 
 # All chosen by eye, on compact cameras' photos at x2 and x4.
@@ -28,6 +30,14 @@ White noise has 0.4."""
 _UNSHARP_WINDOW = window((1, 4, 6, 4, 1))
 """A Gaussian of one pixel, which is what cameras sharpen with."""
 
+# Chosen by eye on compact cameras' photos. Soft cameras need neither, and real pairs lose by both.
+_SOFT_RAMP = 0.3, 0.6
+"""The blurs between which a camera goes from crisp to soft."""
+_CRISPNESS, _CRISPNESS_PER_SHARPENING = 0.5, 1.5
+"""The unsharp mask on steep edges that replaces a camera's sharpening, without its halos."""
+_TEXTURE_PER_GRAIN = 3.5, 1.5
+"""The factor from `learned.grain` to `CameraLook.texture`, for a crisp and a soft camera."""
+
 
 class CameraLook(NamedTuple):
     texture: float
@@ -36,8 +46,21 @@ class CameraLook(NamedTuple):
     """The share of the camera's sharpening that is kept, away from steep edges and their halos."""
     crispness: float
     """The amount of an unsharp mask at the doubled pixels' own scale, without its overshoot."""
-    noise: float
+    noise: float = 0
     """The standard deviation of the noise, in levels. Detail that is no stronger is not texture."""
+
+
+def look_of(lens: Sensor, grain: float, camera: float, keeps_sharpening: bool) -> CameraLook:
+    """The look for a lens and `learned.grain`. `camera` is how surely a camera took the picture."""
+    soft = ramp(lenses.blur_of(lens), *_SOFT_RAMP)
+    crisp = camera * (1 - soft)
+    sharpening = crisp * keeps_sharpening * lenses.sharpening_in_texture(lens)
+    undone = sharpening * (lens.sharpening or 0)
+    return CameraLook(
+        texture=min(grain * float(np.interp(soft, (0, 1), _TEXTURE_PER_GRAIN)), 1),
+        sharpening=sharpening,
+        crispness=crisp * _CRISPNESS + _CRISPNESS_PER_SHARPENING * undone,
+    )
 
 
 def apply_look(

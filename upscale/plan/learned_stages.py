@@ -7,52 +7,46 @@ from upscale.config.schema import Learned
 from upscale.core.arrays import ramp
 from upscale.core.sensor import BICUBIC
 from upscale.learned.bank import Bank, Cascade, Family
-from upscale.learned.blending import blended
-from upscale.learned.crisp import shipped_crisp
+from upscale.learned.blending import blended, faded_in, shortened
+from upscale.learned.crisp import CHROMA_PASSES, shipped_crisp
+from upscale.learned.octaves import Octave
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import Stage, finishing, preparing, recovering
 from upscale.plan.stages.enclosing import Blend
-from upscale.plan.strengths import Strengths
+from upscale.plan.strengths import BlendWeights, Strengths
 
-_QUICK_UNIT = 1.5
+_QUICK_UNIT = 2
 """The factor on the contrast below which cells are skipped, if a config leaves out passes. On
-training photos that saves a tenth of the time, for a sixtieth of a dB."""
-
-_CHROMA_PASSES = 2
-_GRAIN_SHARE = 0.55
-"""The share of the classes for grain in the solver's denoiser. Chosen by PSNR and by eye, on images
-split off from the training set."""
-
-RESTORING_FAMILIES = "restoring", "blotches", "chroma"
+training photos that saves about a sixth of the passes' time, for a twentieth of a dB."""
+_SMALL_SHARES = 0.15, 0.35
+"""The shares of a blend below which a cascade gives up a pass each. Higher ones cost 0.1 dB."""
 
 
-def restoring_stages(
-    name: str, family: Family, options: Learned, strengths: Strengths, has_chroma: bool
-) -> Iterator[Stage]:
-    """The stages that clean the input at its own size, by one of the `RESTORING_FAMILIES`."""
-    blend = getattr(strengths, name)
-    if name == "restoring":
-        if blend.strength:
-            cascade = blended(family, blend.weights, options.passes, blend.strength)
-            yield preparing.Restore(cascade, blend.unit, strengths.grain(options))
-        if has_chroma and (subsampling := strengths.sensors.subsampling):
-            yield preparing.SharpenChroma(*subsampling)
-    elif name == "blotches":
-        yield from filter(None, [has_chroma and blotch_removal(family, strengths.sensors)])
-    elif has_chroma and blend.strength:
-        passes = options.later_passes if options.later_passes != 0 else 1
-        yield preparing.CleanChroma(
-            blended(family, blend.weights, passes, blend.strength), blend.unit
-        )
-
-
-def blotch_removal(family: Family, sensors: StageSensors) -> preparing.RemoveBlotches | None:
-    blend = Strengths(sensors).blotches
-    if not blend.strength:
+def classes_for(
+    family: Family | None, blend: BlendWeights, passes: int | None = None
+) -> Octave | None:
+    """The classes that clean one octave, if it needs any: at most so many `passes`."""
+    if not (family and blend.strength):
         return None
-    return preparing.RemoveBlotches(
-        blended(family, blend.weights, None, blend.strength), blend.unit
-    )
+    return Octave(faded_in(family, blend.weights, passes, blend.strength), blend.boost * blend.unit)
+
+
+def restoring_stages(family: Family, options: Learned, strengths: Strengths) -> Iterator[Stage]:
+    """The stage that cleans luma at the input's size, if it needs that."""
+    if classes := classes_for(family, strengths.luma(0), options.passes):
+        tones = strengths.sensors.acquisition.tones
+        yield preparing.Restore(*classes, strengths.grain(options), tones)
+
+
+def chroma_stages(family: Family | None, options: Learned, strengths: Strengths) -> Iterator[Stage]:
+    """The stages that sharpen and clean chroma at the input's size, if it needs that."""
+    if subsampling := strengths.sensors.subsampling:
+        yield preparing.SharpenChroma(
+            subsampling[0], subsampling[1] * (1 - min(2 * strengths.mottle, 1))
+        )
+    passes = options.later_passes if options.later_passes != 0 else 1
+    if classes := classes_for(family, strengths.chroma(0), passes):
+        yield preparing.CleanChroma(*classes)
 
 
 def learned_stages(
@@ -64,15 +58,18 @@ def learned_stages(
 ) -> Iterator[Stage]:
     """Restore the input, double it by the classes that suit it, and go on to `factors`."""
     strengths, acquisition = Strengths(sensors), sensors.acquisition
-    for family in RESTORING_FAMILIES:
-        yield from restoring_stages(family, getattr(bank, family), options, strengths, has_chroma)
+    yield from restoring_stages(bank.restoring, options, strengths)
+    if has_chroma:
+        yield from chroma_stages(bank.chroma, options, strengths)
     blend = strengths.doubling
-    clean = tuple(_clean_doubling(bank, options, sensors)) if blend.strength < 1 else ()
+    exact = 1 - blend.strength
+    clean = tuple(_clean_doubling(bank, options, sensors, exact)) if exact else ()
     if blend.strength:
         cascade = blended(bank.doubling, blend.weights, options.passes)
+        cascade = _for_share(cascade, blend.strength, options)
         name = max(blend.weights, key=blend.weights.__getitem__).rstrip("0123")
         conversion = strengths.conversion(cascade.sensor)
-        look, evidence = strengths.look(options), bank.reads_decoded * strengths.retained_share(1)
+        look, evidence = strengths.look(options), bank.reads_decoded * strengths.evidence
         double = recovering.Double(name, cascade, conversion, blend.unit, look, evidence)
         yield Blend(clean, (double,), blend.strength, "estimate") if clean else double
     else:
@@ -94,8 +91,18 @@ def learned_stages(
         yield recovering.Project(sensors.for_clean_cascade, strengths.exactness)
 
 
-def _clean_doubling(bank: Bank, options: Learned, sensors: StageSensors) -> Iterator[Stage]:
-    cascade = bank.clean.first(options.passes)
+def _for_share(cascade: Cascade, share: float, options: Learned) -> Cascade:
+    """A cascade that has this share in a blend. If a config saves passes, a small one has fewer."""
+    saved = sum(1 - ramp(share, low, low + 0.1) for low in _SMALL_SHARES)
+    if not (options.passes and saved):
+        return cascade
+    return shortened(cascade, max(len(cascade.passes) - saved, 1))
+
+
+def _clean_doubling(
+    bank: Bank, options: Learned, sensors: StageSensors, share: float
+) -> Iterator[Stage]:
+    cascade = _for_share(bank.clean.first(options.passes), share, options)
     sensor = sensors.for_clean_cascade
     if sensor == cascade.sensor:
         is_quick = len(cascade.passes) < len(bank.clean.passes)
@@ -116,7 +123,7 @@ def stages_after_doubling(
     if sensors.config.crispness:
         classes, blend = shipped_crisp(), strengths.doubled
         luma = blended(classes.doubled, blend.weights, None, blend.strength)
-        chroma = blended(classes.doubled, {"soft": 1}, _CHROMA_PASSES, blend.strength)
+        chroma = blended(classes.doubled, {"soft": 1}, CHROMA_PASSES, blend.strength)
         yield recovering.Crispen(luma, chroma, blend.unit, strengths.flat_smoothing)
         blend = strengths.further
         strength = blend.strength * ramp(factor, 1, recovering.NEAR_LIMIT)
@@ -124,9 +131,3 @@ def stages_after_doubling(
         near, far = (each.followed_by(further, blend.unit) for each in (near, far))
     yield (recovering.Refine(near, far) if factor > recovering.REFINE_FROM else recovering.Regrid())
     yield finishing.FollowLuma(BICUBIC, fits_gamut=True)
-
-
-def solver_denoiser(bank: Bank, options: Learned) -> Cascade:
-    """The solver's classes. Its noise is partly coarse, and white-noise classes would ripple it."""
-    weights = {"noise": 1 - _GRAIN_SHARE, "grain": _GRAIN_SHARE}
-    return blended(bank.restoring, weights, options.passes)

@@ -16,12 +16,12 @@ from upscale.learned.bank import Bank
 from upscale.linear.catalogue import load_kernel
 from upscale.linear.resample import SPLINE, reach
 from upscale.plan.learned_stages import stages_after_doubling
+from upscale.plan.mottle import RemoveMottle
 from upscale.plan.old_banks import bank_roles
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import (
     Stage,
     Work,
-    describe,
     enclosing,
     finishing,
     keys_used,
@@ -29,6 +29,7 @@ from upscale.plan.stages import (
     recovering,
     run,
 )
+from upscale.plan.strengths import Strengths
 from upscale.plan.tiles import MAX_ADAPTIVE_FACTOR
 
 if TYPE_CHECKING:
@@ -53,13 +54,19 @@ class Plan:
     """How many input pixels around a tile have a say in it."""
     is_adaptive: bool
     """Whether the stages use classes. They then build on one another, and fill the margins too."""
+    mottle: RemoveMottle | None = None
+    """What is done to the whole picture, before a tile's planes are read from it."""
 
     def __call__(self, planes: Planes, grid: Grid, corner: tuple[int, int] = (0, 0)) -> Planes:
         """Run the stages on a tile, whose `planes` begin at this `corner` of the whole input."""
         return run(self.stages, Work(planes, grid, self.bounds, corner)).result
 
     def __str__(self) -> str:
-        return describe(self.stages)
+        return " -> ".join(map(str, self.steps))
+
+    @property
+    def steps(self) -> tuple[Stage | RemoveMottle, ...]:
+        return (self.mottle, *self.stages) if self.mottle else self.stages
 
     @property
     def uses(self) -> tuple[str, ...]:
@@ -97,6 +104,7 @@ def make_plan(
             sensors.for_colour if config.learned and not sensors.is_exact else sensors.for_linear
         )
         margin = _DEGRADED_MARGIN if sensors.degradation else _ADAPTIVE_MARGIN
+        margin += 4 * bool(config.learned and config.crispness)  # Its passes amplify any change.
         if config.learned and sensors.psf_mismatch:
             margin = _deconvolution_margin(sensors.footprint)
         else:
@@ -125,7 +133,16 @@ def make_plan(
             stages.append(resample)
     if levels.has_alpha and min(factors) >= 1:
         stages.append(finishing.ClampAlpha())
-    return Plan(tuple(stages), sensors.for_linear, levels.bounds, margin, adaptive)
+    mottle = mottle_removal(sensors, levels) if adaptive else None
+    return Plan(tuple(stages), sensors.for_linear, levels.bounds, margin, adaptive, mottle)
+
+
+def mottle_removal(sensors: StageSensors, levels: Levels) -> RemoveMottle | None:
+    """The step for the coarse octaves, if any is noisy and the config has classes for them."""
+    if not (bank := restoring_bank(sensors.config)):
+        return None
+    chroma = bank.coarse_chroma if levels.colours == 3 else None
+    return RemoveMottle.of(bank.coarse_luma, chroma, Strengths(sensors)) or None
 
 
 def plan_after_doubling(sensors: StageSensors, rest: tuple[float, float], levels: Levels) -> Plan:

@@ -7,18 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from upscale.acquisition import Acquisition
+from upscale.acquisition.estimate import WHITE_SPECTRUM, Octaves
 from upscale.config import Config
 from upscale.core.footprint import tabulated, weakest_response
 from upscale.core.sensor import BICUBIC, Sensor, centred
-from upscale.learned import lenses
+from upscale.learned import crisp, lenses
 
 _ILL_CONDITIONED = 0.04
 """The least gain, at any frequency, at which a PSF can be undone as if its pixels were exact."""
-_CRISP_EXTRA_DENOISE = 0.9
-"""How much more noise is removed at full crispness. Chosen by eye, on faces in scanned prints."""
-_LINEAR_NOISE_SHARE = 0.8
-"""The share of an estimated white noise that filters allow for: too much would cost them detail."""
-
 _ROUNDING, _LEAST_ESTIMATE = 0.3, 1.0
 """The error of rounding to 8 bits, and the least noise to assume if none is declared, in levels."""
 
@@ -45,19 +41,23 @@ class StageSensors:
     def degradation(self) -> float:
         """Luma's errors to remove, in levels: more for crisp classes, which sharpen any noise."""
         acquisition = self.acquisition
-        noisy = (acquisition.kinds.noise + acquisition.kinds.grain) * (1 - acquisition.camera / 2)
+        noisy = crisp.feared_share(acquisition.kinds.noise) * (1 - acquisition.camera / 2)
         return self._scaled(
-            acquisition.degradation * (1 + _CRISP_EXTRA_DENOISE * self.config.crispness * noisy)
+            acquisition.degradation * (1 + crisp.EXTRA_DENOISE * self.config.crispness * noisy)
         )
 
     @property
-    def chroma_degradation(self) -> tuple[float, float]:
-        fine, coarse = self.acquisition.chroma_degradation
-        return self._scaled(fine), self._scaled(coarse)
+    def luma_degradation(self) -> Octaves:
+        """Luma's errors to remove in each octave, in levels."""
+        return tuple(self.degradation * share for share in self.acquisition.spectrum)
 
-    def _scaled(self, error: float) -> float:
+    @property
+    def chroma_degradation(self) -> Octaves:
+        return tuple(map(self._scaled, self.acquisition.chroma_degradation, WHITE_SPECTRUM))
+
+    def _scaled(self, error: float, added: float = 1) -> float:
         """Scale an error by `denoise`, which above 1 also adds some where none was estimated."""
-        return error * self.config.denoise + max(self.config.denoise - 1, 0)
+        return error * self.config.denoise + added * max(self.config.denoise - 1, 0)
 
     @property
     def quantisation_error(self) -> float:
@@ -118,7 +118,7 @@ class StageSensors:
         )
         noise = self.noise
         if self.acquisition.sources["noise"] == "estimated" and not self.config.learned:
-            noise *= _LINEAR_NOISE_SHARE * math.sqrt(1 - self.acquisition.graininess)
+            noise *= math.sqrt(1 - self.acquisition.graininess)  # Filters only remove white noise.
         return self.with_noise(max(noise, self.quantisation_error, least))
 
     @cached_property

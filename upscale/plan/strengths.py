@@ -4,58 +4,46 @@ A bank's families are fitted with these same weights, so a change here calls for
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from upscale.acquisition.estimate import DegradationShares
+from upscale.acquisition.estimate import WHITE_SPECTRUM, DegradationShares
 from upscale.config.schema import Learned
 from upscale.core.arrays import ramp
 from upscale.core.sensor import Sensor
-from upscale.learned import lenses
+from upscale.learned import crisp, lenses
 from upscale.learned.bank import LENSES
-from upscale.learned.texture import CameraLook
+from upscale.learned.texture import CameraLook, look_of
 from upscale.linear.equalise import Responses, conversion
 from upscale.plan.stage_sensors import StageSensors
 
 Weights = dict[str, float]
+Curve = tuple[tuple[float, ...], tuple[float, ...]]
 
 _LEAST_UNIT = 0.6
 """The least unit of contrast, in levels. No model of a file's degradation is more exact."""
 
-# The levels of degradation between which a stage goes from no strength to all of it. These and the
-# factors were chosen on degraded images split off from the training set, for PSNR against time.
-_BLOTCH_RAMP, _FAINT_RAMP = (0.3, 0.9), (6, 16)
+# These were chosen on degraded images split off from the training set and on real cameras' noise,
+# for PSNR against time.
+_CLEANING_STRENGTHS = (0.8, 1.4, 2), (0, 0.33, 1)
+"""Levels of noise, and the share of an octave's passes that each gets."""
+_RESTORING_STRENGTHS = (0.75, 1.7, 2.3, 3.1), (0, 0.25, 0.33, 1)
+"""The same for luma at its full size. Its first pass does most, and a quicker rise would show."""
+_HARMLESS_COMPRESSION = 2.4
+"""The levels of compression that need no restoring, since doubling cleans them as well."""
+_PER_OCTAVE = 1.5
+"""How much more an error counts in each coarser octave, where a scene has less that hides it."""
+_CLUMPING = 500
+"""How much more a picture's noise counts, beside its compression, if the errors are coarse."""
+_OVERSTATEMENTS = -0.15, 0.55
+"""How much larger white noise and mottle are taken to be. What is left of the one looks like
+texture, and the other is uglier than the faint detail that goes with it."""
 _INEXACT_RAMPS = {"noisy": (0.4, 3.2), "compressed": (0.4, 1.4)}
-_LUMA_RAMPS = {"noisy": (0.3, 2.6), "compressed": (2.4, 4.2)}
-_CHROMA_RAMPS = {"noisy": (0.8, 1.6), "compressed": (3.0, 4.5)}
-"""Restoring begins late for compression, as the later stages clean a fine JPEG just as well."""
-_LEAST_STRENGTH = 0.1
-_UNIT_FACTORS = DegradationShares(noise=0.84, grain=1.15, jpeg=0.9, codec=0.95, dither=1.05)
-"""The factor on the estimated size of each kind of degradation at which it is restored best."""
-_BLOTCH_UNIT_FACTOR = 1.4
-"""Blotches of colour are ugly, so their size is overstated by this factor. It costs no PSNR."""
-
-_MOST_GRAIN = 6
-"""The noise, in levels, beyond which no more is put back. Later classes would make worms of it."""
-
-# Chosen by eye on compact cameras' photos. Soft cameras need neither, and real pairs lose by both.
-_CRISP_UP_TO, _SOFT_FROM = 0.3, 0.6
-_CRISPNESS, _CRISPNESS_PER_SHARPENING = 0.5, 1.5
-"""The unsharp mask on steep edges that replaces a camera's sharpening, without its halos."""
-_TEXTURE_PER_GRAIN = 3.5, 1.5
-"""The factor from `learned.grain` to `CameraLook.texture`, for a crisp and a soft camera."""
-
-# The blurs and the levels of degradation between which the crisp classes' members `soft` and
-# `damaged` take over, and the share of the degradation that reaches those classes.
-_SOFT_RAMP, _DEGRADED_RAMP, _DEGRADATION_LEFT = (0.25, 0.75), (1, 5), 0.2
-_NOISE_DISCOUNTS = (2, 9), (0.18, 0.7)
-"""Two levels of noise, and how much less crispness a photo gets at each. Chosen on faces."""
-_FURTHER_GAIN = 1.15
-"""The factor on crispness for the steps beyond x2, whose changes are too fine to harm a face."""
-_EXACT_DISCOUNT = 0.6
-"""How much less crispness exact pixels get. Their edges come out steep, and would waver."""
-_FAINT_DETAIL, _FAINT_PER_NOISE = 0.6, 0.4
+"""The levels between which pixels cease to be taken as exact measurements."""
+_FAINT_RAMP = 6, 16
+"""The levels between which noise ceases to be faint. Classes would make worms of what is left."""
 
 
 @dataclass(frozen=True)
@@ -66,71 +54,90 @@ class BlendWeights:
     unit: float
     """The size of the degradation in levels, in multiples of which the passes measure contrast."""
     strength: float
+    boost: float = 1
+    """A factor on `unit` that is a matter of taste. Classes are fitted without it."""
 
 
 @dataclass(frozen=True)
 class Strengths:
-    """The blend for each family of cascades, in a property of that family's name."""
+    """The blend for each of a bank's families, and what is kept of grain and a camera's look."""
 
     sensors: StageSensors
+    is_true: bool = False
+    """Whether the acquisition is the simulator's truth, which knows noise and compression apart."""
 
-    @property
-    def restoring(self) -> BlendWeights:
-        acquisition, degradation = self.sensors.acquisition, self.sensors.degradation
-        weights = {
-            kind: (1 - acquisition.drawn) * share
-            for kind, share in acquisition.kinds._asdict().items()
-        }
-        unit = _unit(degradation) * float(np.dot(acquisition.kinds, _UNIT_FACTORS))
-        # Each pass takes its share of what is left, so a linear rise would show too early.
-        strength = ramp(self._strength_for(degradation, _LUMA_RAMPS) ** 2, _LEAST_STRENGTH, 1)
-        return BlendWeights(weights | {"drawn": acquisition.drawn}, unit, strength)
-
-    @property
-    def blotches(self) -> BlendWeights:
-        degradation = self.sensors.chroma_degradation[1]
+    def luma(self, octave: int) -> BlendWeights:
+        """The blend that cleans an octave of luma: by `restoring` at 0, or else `coarse_luma`."""
+        acquisition = self.sensors.acquisition
+        errors = self.sensors.luma_degradation
+        if octave:
+            # The finest classes remove compression by themselves, and noise that is nearly white.
+            white = 1.2 * min(errors[0], _FAINT_RAMP[1]) * WHITE_SPECTRUM[octave]
+            excess = math.sqrt(max(errors[octave] ** 2 - white**2, 0) * self._kinds.noise)
+            strength = self._cleaning(excess, octave).strength
+            return replace(self._cleaning(errors[octave], octave), strength=strength)
+        noise, coarse = self._kinds.noise, acquisition.graininess
+        kinds = self._kinds._asdict() | {"noise": noise * (1 - coarse), "grain": noise * coarse}
+        weights = {kind: (1 - acquisition.drawn) * share for kind, share in kinds.items()}
+        boost = 1 + noise * float(np.interp(coarse, (0, 1), _OVERSTATEMENTS))
+        strength = self._cleaning(boost * errors[0], 0, _RESTORING_STRENGTHS).strength
         return BlendWeights(
-            self._chroma_weights,
-            _BLOTCH_UNIT_FACTOR * _unit(degradation),
-            ramp(degradation, *_BLOTCH_RAMP),
+            weights | {"drawn": acquisition.drawn}, _unit(errors[0]), strength, boost
         )
 
+    def chroma(self, octave: int) -> BlendWeights:
+        """The blend that cleans an octave of chroma: by `chroma` at 0, or else `coarse_chroma`."""
+        degradation = self.sensors.chroma_degradation[octave]
+        blend = self._cleaning(degradation * (1 + _OVERSTATEMENTS[1] * self.mottle), octave)
+        blend = replace(blend, unit=_unit(degradation, octave))
+        if octave:  # After dither, cleaning these loses more colour than it regains.
+            return replace(blend, strength=blend.strength * ramp(1 - self._kinds.dither, 0.1, 0.9))
+        return replace(blend, boost=1 + self.mottle)
+
+    def _cleaning(
+        self, degradation: float, octave: int, strengths: Curve = _CLEANING_STRENGTHS
+    ) -> BlendWeights:
+        drawn, share = self.sensors.acquisition.drawn, self._compression_share
+        weights = {"noise": (1 - drawn) * (1 - share), "compressed": (1 - drawn) * share}
+        noisy, compressed = self._noisy_and_compressed(degradation * _PER_OCTAVE**octave)
+        level = math.hypot(noisy, 1.65 * max(compressed - _HARMLESS_COMPRESSION, 0))
+        strength = float(np.interp(level, *strengths))
+        return BlendWeights(weights | {"drawn": drawn}, _unit(degradation, octave), strength)
+
+    @cached_property
+    def _kinds(self) -> DegradationShares:
+        """The kinds to treat the errors as. Compression clumps a camera's noise into mottle."""
+        acquisition = self.sensors.acquisition
+        noise, jpeg, codec, dither = acquisition.kinds
+        feared = crisp.feared_share(noise)  # Crisp classes would sharpen any that is left.
+        noise += self.sensors.config.crispness * (feared - noise) / max(1 - feared, 0.3)
+        clumped = acquisition.graininess * ramp(acquisition.optical, 0.22, 0.34)
+        noise *= 1 + _CLUMPING * clumped * (not self.is_true)
+        scale = (1 - dither) / (noise + jpeg + codec + 1e-12)
+        return DegradationShares(scale * noise, scale * jpeg, scale * codec, dither)
+
     @property
-    def chroma(self) -> BlendWeights:
-        degradation = self.sensors.chroma_degradation[0]
-        return BlendWeights(
-            self._chroma_weights, _unit(degradation), self._strength_for(degradation, _CHROMA_RAMPS)
-        )
+    def mottle(self) -> float:
+        """The share of the errors that is coarse noise, as in a dim photo."""
+        acquisition = self.sensors.acquisition
+        return self._kinds.noise * acquisition.graininess * (1 - acquisition.drawn)
 
     @property
     def _compression_share(self) -> float:
         """Compression's share of the degradation."""
-        return self.sensors.acquisition.kinds.jpeg + self.sensors.acquisition.kinds.codec
+        return self._kinds.jpeg + self._kinds.codec
 
-    @property
-    def _chroma_weights(self) -> Weights:
-        drawn, compressed = self.sensors.acquisition.drawn, self._compression_share
-        weights = {"noise": (1 - drawn) * (1 - compressed), "compressed": (1 - drawn) * compressed}
-        return weights | {"drawn": drawn}
-
-    def _strength_for(self, degradation: float, limits: dict[str, tuple[float, float]]) -> float:
-        """The strength that noise or compression calls for. In a drawing, all counts as noise."""
+    def _noisy_and_compressed(self, degradation: float) -> tuple[float, float]:
+        """Split some levels of degradation into those two parts. In a drawing, all is noise."""
         share = self._compression_share * (1 - self.sensors.acquisition.drawn)
-        noisy, compressed = (
-            degradation * math.sqrt(max(1 - share, 0)),
-            degradation * math.sqrt(share),
-        )
-        return max(ramp(noisy, *limits["noisy"]), ramp(compressed, *limits["compressed"]))
+        return degradation * math.sqrt(max(1 - share, 0)), degradation * math.sqrt(share)
 
     @property
     def exactness(self) -> float:
         """How far the pixels are exact measurements by a sensor that was not estimated."""
-        acquisition = self.sensors.acquisition
-        return (
-            (1 - self._strength_for(self.sensors.degradation, _INEXACT_RAMPS))
-            * (1 - acquisition.lens)
-            * (1 - self.drawn)
-        )
+        parts = self._noisy_and_compressed(self.sensors.degradation)
+        inexact = max(map(ramp, parts, *zip(*_INEXACT_RAMPS.values(), strict=True)))
+        return (1 - inexact) * (1 - self.sensors.acquisition.lens) * (1 - self.drawn)
 
     @property
     def drawn(self) -> float:
@@ -156,36 +163,41 @@ class Strengths:
             "noisy": plain * (1 - self._compression_share),
         }
         # Once faint noise is out, both cascades suit the pixels, and they err in different places.
-        faint = acquisition.kinds.noise**2 * (1 - ramp(self.sensors.degradation, *_FAINT_RAMP))
+        white = acquisition.kinds.noise * (1 - acquisition.graininess)
+        faint = white**2 * (1 - ramp(self.sensors.degradation, *_FAINT_RAMP))
         clean = max(self.exactness, 0.5 * faint * (1 - acquisition.lens) * (1 - self.drawn) - 0.05)
         clean *= 1 - ramp(acquisition.aliasing, 0.2, 1) / 2  # Point samples suit both too.
-        strength = 1 if self.sensors.is_ill_conditioned else 1 - clean
+        strength = 1 if self.sensors.is_ill_conditioned else ramp(1 - clean, 0.04, 0.96)
         return BlendWeights(weights, _unit(self.sensors.degradation), strength)
 
     @property
     def doubled(self) -> BlendWeights:
         """The blend of the crisp classes that run at twice the input's size."""
-        drawn, soft = (
-            self.sensors.acquisition.drawn,
-            ramp(lenses.blur_of(self.sensors.footprint), *_SOFT_RAMP),
+        sensors, drawn = self.sensors, self.sensors.acquisition.drawn
+        weights = crisp.member_weights(
+            lenses.blur_of(sensors.footprint), sensors.degradation, drawn
         )
-        degraded = (1 - soft) * ramp(self.sensors.degradation, *_DEGRADED_RAMP)
-        photos = {"photo": 1 - soft - degraded, "damaged": degraded, "soft": soft}
-        weights = {name: (1 - drawn) * share for name, share in photos.items()} | {"drawn": drawn}
-        unit = math.hypot(1, _DEGRADATION_LEFT * self.sensors.degradation)
-        photo = 1 - float(np.interp(self.sensors.acquisition.noise, *_NOISE_DISCOUNTS))
-        needed = (drawn + (1 - drawn) * photo) * (1 - _EXACT_DISCOUNT * self.exactness**3)
-        return BlendWeights(weights, unit, self.sensors.config.crispness * needed)
+        needed = crisp.needed_share(self._feared_noise, self.exactness, drawn)
+        return BlendWeights(
+            weights, crisp.unit_after(sensors.degradation), sensors.config.crispness * needed
+        )
 
     @property
     def flat_smoothing(self) -> tuple[float, float]:
-        return _FAINT_DETAIL + _FAINT_PER_NOISE * self.sensors.noise, self.sensors.config.crispness
+        config = self.sensors.config
+        noise = max(self.sensors.noise, config.denoise * self._feared_noise)
+        return crisp.faint_detail(noise), config.crispness
+
+    @property
+    def _feared_noise(self) -> float:
+        acquisition = self.sensors.acquisition
+        return acquisition.degradation * math.sqrt(crisp.feared_share(acquisition.kinds.noise))
 
     @property
     def further(self) -> BlendWeights:
         drawn, blend = self.sensors.acquisition.drawn, self.doubled
         return BlendWeights(
-            {"photo": 1 - drawn, "drawn": drawn}, blend.unit, _FURTHER_GAIN * blend.strength
+            {"photo": 1 - drawn, "drawn": drawn}, blend.unit, crisp.FURTHER_GAIN * blend.strength
         )
 
     def conversion(self, lens: Sensor) -> Responses | None:
@@ -202,28 +214,30 @@ class Strengths:
         return conversion(sensor, wanted)
 
     def grain(self, options: Learned) -> float:
-        """The share of the removed noise to put back. Grain is a texture, but blocks are not."""
-        kinds = self.sensors.acquisition.kinds
-        faint = min(_MOST_GRAIN / _unit(self.sensors.acquisition.degradation), 1)
+        """The share of the removed noise to put back. Grain is a texture, but blocks are not.
+
+        Coarse grain is put back less, since doubling sharpens it into streaks.
+        """
+        acquisition = self.sensors.acquisition
+        faint = min(_FAINT_RAMP[0] / _unit(acquisition.degradation), 1)
         wanted = options.grain * (1 - self.sensors.config.crispness)
-        return self.retained_share(wanted * faint * (kinds.noise + kinds.grain))
+        return self.retained_share(
+            wanted * faint * acquisition.kinds.noise * (1 - 0.7 * self.mottle)
+        )
+
+    @property
+    def evidence(self) -> float:
+        """The share of what restoring removed that doubling reads. Strong noise would streak."""
+        return self.retained_share(1 - ramp(self.sensors.acquisition.noise, 1, _FAINT_RAMP[0]))
 
     def look(self, options: Learned) -> CameraLook | None:
-        acquisition, footprint = self.sensors.acquisition, self.sensors.footprint
+        acquisition = self.sensors.acquisition
         if not acquisition.camera:
             return None
-        soft = ramp(lenses.blur_of(footprint), _CRISP_UP_TO, _SOFT_FROM)
-        texture = min(options.grain * float(np.interp(soft, (0, 1), _TEXTURE_PER_GRAIN)), 1)
-        crisp, is_declared = (
-            acquisition.camera * (1 - soft),
-            acquisition.sources["sharpening"] == "declared",
-        )
-        sharpening = crisp * (not is_declared) * lenses.sharpening_in_texture(footprint)
-        undone = sharpening * (footprint.sharpening or 0)
-        return CameraLook(
-            texture=acquisition.camera * self.retained_share(texture),
-            sharpening=sharpening,
-            crispness=crisp * _CRISPNESS + _CRISPNESS_PER_SHARPENING * undone,
+        keeps_sharpening = acquisition.sources["sharpening"] != "declared"
+        look = look_of(self.sensors.footprint, options.grain, acquisition.camera, keeps_sharpening)
+        return look._replace(
+            texture=acquisition.camera * self.retained_share(look.texture),
             noise=self.sensors.noise * (1 - options.grain),
         )
 
@@ -233,5 +247,5 @@ class Strengths:
         return share / denoise**2 if denoise >= 1 else 1 - (1 - share) * denoise
 
 
-def _unit(degradation: float) -> float:
-    return math.hypot(degradation, _LEAST_UNIT)
+def _unit(degradation: float, octave: int = 0) -> float:
+    return math.hypot(degradation, _LEAST_UNIT / _PER_OCTAVE**octave)

@@ -152,7 +152,7 @@ def _spans(axis: Axis, side: int, margin: int, longest: int) -> list[TileSpan]:
     """Cut one axis. `side` and `margin` are in input pixels, and `longest` in output pixels."""
     side = min(max(side, margin), math.ceil(longest / axis.factor))
     count = math.ceil(axis.coarse / side)
-    # Cuts are at every fourth pixel, because restoring classifies cells of 2x2 at half the size.
+    # Cuts are at every fourth pixel, so that every tile has the same cells as the whole picture.
     cuts = sorted({4 * (axis.coarse * k // count // 4) for k in range(count)} | {axis.coarse})
     spans = []
     for start, stop in pairwise(cuts):

@@ -133,7 +133,7 @@ def test_a_declared_sensor_is_used():
 
 
 @pytest.mark.parametrize(
-    ("stage", "rows"), [("softening", np.s_[:400]), ("blotch_removal", np.s_[400:])]
+    ("stage", "rows"), [("clip.softening", np.s_[:400]), ("chroma.change", np.s_[400:])]
 )
 def test_a_codecs_damage_is_treated_in_luma_and_in_chroma(stage, rows, monkeypatch):
     truths = [portrait()[k : k + 200] for k in range(0, 16, 2)]
@@ -146,13 +146,13 @@ def test_a_codecs_damage_is_treated_in_luma_and_in_chroma(stage, rows, monkeypat
     videos.write("truth.mkv", truths, qp=0)
     (record,) = run("a.mkv --json --quality 100 -o with.mkv").records
     assert "video" in record["assumed"] and "JPEG" not in record["assumed"]
-    monkeypatch.setattr(f"upscale.jobs.video.clip.{stage}", lambda *_: None)
+    monkeypatch.setattr(f"upscale.jobs.video.{stage}", lambda *_: 0)
     run("a.mkv --quality 100 -o without.mkv")
     truth, treated, plain = (
         np.array([frame.to_ndarray()[rows] for frame in videos.decoded(f"{name}.mkv")], float)
         for name in ("truth", "with", "without")
     )
-    if stage == "softening":
+    if stage == "clip.softening":
         assert rms(np.diff(treated)) > 1.005 * rms(np.diff(plain))
     else:
         assert rms(treated - truth) < 0.97 * rms(plain - truth)

@@ -56,8 +56,9 @@ def range_of(image: Pixels, declared_white: float | None = None) -> Range:
     white = float(np.iinfo(image.dtype).max) if integer else 1.0
     floor, ceiling = 0 if least >= 0 else -np.inf, white if least >= 0 and most <= white else np.inf
     black = 0.0
-    if low < 0 or high > white:  # Floats of no known scale.
-        black, white = low if low < 0 or low > high / 2 else 0.0, high
+    is_negative = low < -high / WHITE  # Arithmetic leaves black a little below 0.
+    if is_negative or high > white * (1 + 1 / WHITE):  # Floats of no known scale.
+        black, white = low if is_negative or low > high / 2 else 0.0, high
     elif 0 < high <= white / (4 if integer else 2):  # Fewer bits than the type has.
         white = 2.0 ** max(int(high).bit_length(), 8) - 1 if integer else high
         ceiling = white if integer and most <= white else ceiling

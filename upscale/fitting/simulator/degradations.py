@@ -20,9 +20,9 @@ from upscale.core.arrays import Planes, ramp
 from upscale.core.provenance import Provenance
 from upscale.core.sensor import BICUBIC, BOX, LANCZOS, POINT, Sensor
 from upscale.fitting.random_choices import Random, log_uniform, one_of
-from upscale.fitting.simulator import cameras, codecs, edits, truth
-from upscale.fitting.simulator.degraded import Degraded
-from upscale.fitting.simulator.subjects import Subjects, is_drawn, photo
+from upscale.fitting.simulator import blurs, cameras, codecs, edits, truth
+from upscale.fitting.simulator.degraded import Degraded, blurred
+from upscale.fitting.simulator.subjects import Subjects, data, is_drawn, photo
 
 Value = TypeVar("Value")
 
@@ -73,8 +73,12 @@ class Simulator:
     """The number of pictures that share one view of a photo, to save time."""
     variety: float = 1
     """Scales how often scenes are soft, dim or empty. Classes learn little from those."""
-    overlays: bool = False
-    """Whether some pictures get frames, captions or hot pixels."""
+    for_estimator: bool = False
+    """Whether the pictures are to teach the estimator what is likely, and what not to mistake.
+
+    Most lenses are then usual ones, and some pictures are shaken, out of focus, or get frames,
+    captions or hot pixels. Classes learn from lenses of any blur, since users may declare those.
+    """
     factor: int = 2
     """The ratio of a true scene's side to its picture's."""
     is_pristine: bool = False
@@ -106,28 +110,42 @@ class Simulator:
         view = self.subjects.view(self.factor * self.side, random)
         is_screenshot = is_drawn(view)
         for _ in range(self.per_view):
-            origin = one_of(random, {"software": 0.62, "camera": 0.26, "drawing": 0.12})
+            origins = {"software": 0.54, "camera": 0.32, "drawing": 0.11, "data": self.variety / 30}
+            origin, shaken = one_of(random, origins), 0.0
             if origin == "drawing" or (origin == "camera" and random.random() < 0.07):  # A sign.
                 scene = self.subjects.drawing(self.factor * self.side, random)
             elif origin == "software" and is_screenshot:
                 scene, origin = view, "drawing"
+            elif origin == "data" or (origin == "camera" and random.random() < 0.02 * self.variety):
+                scene = data(view, random)
             else:
                 scene = photo(view, self.variety, self.is_pristine, random)
-            yield _degrade(scene, self.side, origin, self.overlays, random)
+                if self.for_estimator and random.random() < (0.1 if origin == "camera" else 0.06):
+                    width = log_uniform(random, 4, 40)
+                    shaken = ramp(width, 3, 6)
+                    scene = blurs.exposed(scene, "shake", self.factor * width, random).blurred
+                    scene = scene.clip(0, 255)
+                elif self.for_estimator and origin == "camera" and random.random() < 0.4:
+                    # A scene that is a little out of focus is not a soft lens.
+                    scene = blurred(scene, self.factor * log_uniform(random, 0.3, 1.5))
+            image = _degrade(scene, self.side, origin, self.for_estimator, random)
+            yield replace(image, truth=replace(image.truth, shaken=shaken))
 
 
 def _degrade(
-    scene: Planes, side: int, origin: str, overlays: bool, random: Random
+    scene: Planes, side: int, origin: str, for_estimator: bool, random: Random
 ) -> SimulatedImage:
-    is_grey, is_overlaid = random.random() < 0.13, overlays and random.random() < 0.25
+    is_grey, is_overlaid = random.random() < 0.13, for_estimator and random.random() < 0.25
     if is_grey:
         scene = edits.without_colour(Degraded(scene)).clean
-    is_untouched = origin != "camera" and random.random() < 0.3
+    is_untouched = origin != "camera" and random.random() < 0.4
     sides = [side] if is_untouched else _sides(side, random)
 
-    state = _capture(scene, origin, sides[0], random)
+    state = _capture(scene, origin, sides[0], not for_estimator, random)
     if not is_untouched:
         state = _publish(state, random)
+    elif random.random() < 0.2:  # A frame grabber or an instrument saves its noise without loss.
+        state = replace(state, degraded=edits.noisy(state.degraded, random, white=0.9))
     is_reduced_again = len(sides) == 3
     for next_side in sides[1 : len(sides) - is_reduced_again]:
         state = _repost(_resize(state, next_side, random), random)
@@ -174,9 +192,11 @@ def _sides(side: int, random: Random) -> list[int]:
     return [2 * math.ceil(side * share / 2) for share in shares] + [side]
 
 
-def _capture(scene: Planes, origin: str, side: int, random: Random) -> _State:
+def _capture(scene: Planes, origin: str, side: int, any_lens: bool, random: Random) -> _State:
     if origin == "camera":
-        return _State(cameras.photographed(scene, side, random), is_plain=False, by_camera=True)
+        return _State(
+            cameras.photographed(scene, side, random, any_lens), is_plain=False, by_camera=True
+        )
     sensor = one_of(random, _PLAIN | _OTHERS | ({BOX: 1} if origin == "drawing" else {}))
     return _State(Degraded(edits.reduced(scene, side, sensor)), is_plain=sensor in _PLAIN)
 
@@ -185,8 +205,10 @@ def _publish(state: _State, random: Random) -> _State:
     """Apply the noise, sharpening and compression of a picture's first saving."""
     degraded = state.degraded
     if state.by_camera:
-        if random.random() < 0.68:
-            quality = random.uniform(85, 99) if random.random() < 0.7 else random.uniform(45, 85)
+        if random.random() < 0.72:
+            quality = random.uniform(
+                *one_of(random, {(85, 99): 0.62, (70, 85): 0.23, (45, 70): 0.15})
+            )
             degraded = codecs.jpeg(degraded, quality, random, by_camera=True)
         elif random.random() < 0.2:
             degraded = codecs.modern(degraded, random)

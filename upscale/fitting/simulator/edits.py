@@ -42,25 +42,40 @@ def grain(side: int, sigma: float, random: Random) -> Planes:
     return noise / luma_of(noise).std()
 
 
-def noisy(degraded: Degraded, random: Random) -> Degraded:
-    """Add white noise, the grain of film and of small sensors, or the texture of a print."""
-    kind = one_of(random, {"white": 0.42, "grain": 0.4, "paper": 0.18})
+def low_passed(planes: Planes, corner: float, slope: float) -> Planes:
+    """Filter planes so that beyond `corner` cycles a pixel they fall by this power of frequency."""
+    squares = np.square(np.arange(planes.shape[1], dtype=np.float32) / (2 * planes.shape[1]))
+    gains = (1 + (squares + squares[:, None]) / np.float32(corner**2)) ** np.float32(-slope / 2)
+    return np.array([cv2.idct(cv2.dct(plane) * gains) for plane in planes])
+
+
+def noisy(degraded: Degraded, random: Random, white: float = 0.46) -> Degraded:
+    """Add noise that is `white` with that probability, or else grain or a print's texture."""
+    kind = one_of(
+        random, {"white": white, "grain": 0.63 * (1 - white), "paper": 0.37 * (1 - white)}
+    )
     noise = grain(degraded.side, 0 if kind == "white" else log_uniform(random, 0.4, 1.3), random)
+    if kind != "white" and random.random() < 0.4:  # Grain clumps, and paper has fibres.
+        noise = low_passed(noise, log_uniform(random, 0.06, 0.3), random.uniform(0.3, 1.2))
+        noise /= luma_of(noise).std()
     if kind == "paper":
-        noise = _paper(degraded.side, random) + np.float32(random.uniform(0, 0.7)) * noise
-    level = log_uniform(random, 1, 28 if kind == "white" else 16)
+        noise = _paper(degraded.side, random) + np.float32(random.uniform(0, 1.2)) * noise
+    level = log_uniform(random, 1, 28 if kind == "white" else 13)
     pixels = degraded.pixels
-    if random.random() < 0.3:  # Photons are noisier in the light, and film in the middle tones.
+    if random.random() < 0.4:
+        # Photons are noisier in the light, film in the middle tones, and lifted shadows anyway.
         tones = pixels.clip(0, 255) / np.float32(255)
-        noise *= np.sqrt(0.1 + (2 * tones if random.random() < 0.5 else 4 * tones * (1 - tones)))
+        variances = 2 * tones, 4 * tones * (1 - tones), 2.5 * (1 - tones) ** 3
+        noise *= np.sqrt(0.1 + variances[random.integers(3)])
     return degraded.with_error("noise", pixels + np.float32(level) * noise)
 
 
 def _paper(side: int, random: Random) -> Planes:
     """Two or three crossed waves, whose phases wander: a halftone screen, or an embossed paper."""
     y, x = np.indices((side, side), np.float32)
-    period, angle, count = random.uniform(2.2, 6), random.uniform(0, np.pi), random.integers(2, 4)
-    wander = blurred(random.standard_normal((count, side, side), np.float32), 2.5)
+    period, angle = log_uniform(random, 2.2, 12), random.uniform(0, np.pi)
+    count = random.integers(2, 4)
+    wander = blurred(random.standard_normal((count, side, side), np.float32), 1.5 + period / 4)
     wander *= np.float32(random.uniform(0, 3)) / wander.std()
     angles = (angle + np.pi * np.arange(count) / count).astype(np.float32)[:, None, None]
     phases = np.float32(2 * np.pi / period) * (x * np.cos(angles) + y * np.sin(angles))

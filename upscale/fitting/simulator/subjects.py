@@ -59,36 +59,52 @@ def is_drawn(view: Planes) -> bool:
     return bool(np.count_nonzero(is_flat & near_edge) > 0.27 * np.count_nonzero(near_edge))
 
 
+def data(view: Planes, random: Random) -> Planes:
+    """A scene that an instrument recorded, and no lens of ours should sharpen: stars or a field."""
+    return _night_sky(view, random) if random.random() < 0.6 else _field(view.shape[1], random)
+
+
 def photo(view: Planes, variety: float, is_pristine: bool, random: Random) -> Planes:
     """Vary a view at random into a scene. `variety` scales how often it loses detail."""
-    side = view.shape[1]
-    kind = one_of(random, {"view": 0.96, "sky": 0.02 * variety, "field": 0.02 * variety})
-    if kind == "field":
-        return _field(side, random)
     scene = np.rot90(view[random.permutation(3)], int(random.integers(4)), (1, 2)).copy()
-    if random.random() < 0.25:
+    if random.random() < 0.1 * variety:
+        return _lit(_thicket(scene, random), variety, random).clip(0, 255)
+    if random.random() < 0.36:
         scene = _roughened(scene, random)
     if random.random() < 0.25 * variety:
         scene = _partly_out_of_focus(scene, random)
     if random.random() < 0.55 and not is_pristine:
         scene = _as_an_original(scene, variety, random)
-    if kind == "sky":
-        return _night_sky(scene, random).clip(0, 255)
     return _lit(scene, variety, random).clip(0, 255)
 
 
 def _roughened(scene: Planes, random: Random) -> Planes:
     """Add texture like sand, fur or foliage. Unlike noise it follows the light, and is patchy."""
     side = scene.shape[1]
-    is_natural = random.random() < 0.7
-    texture = _natural_texture(scene, random) if is_natural else _specks(side, random)
+    maker = one_of(random, {_natural_texture: 0.5, _dead_leaves: 0.42, _specks: 0.08})
+    texture, is_natural = maker(scene, random), maker is not _specks
     envelope = (
         patchwork(side, 4, random) + patchwork(side, int(random.integers(10, 60)), random) - 1
     )
     strength = log_uniform(random, *(0.08, 0.5) if is_natural else (0.03, 0.3))
     unevenness = random.uniform(*(0, 1.5) if is_natural else (1.2, 2.5))
     exponent = texture / (texture.std() + 1e-3) * strength * np.exp(envelope * unevenness)
-    return scene * np.exp(exponent.clip(-1, 1))
+    tint = random.normal(1, 0.25 * (random.random() < 0.6), (3, 1, 1)).astype(np.float32)
+    if random.random() < 0.3:  # A meadow has flowers, earth and straw.
+        tint = tint + np.array([patchwork(side, side // 5, random) for _ in tint]) - 0.5
+    return scene * np.exp((tint * exponent).clip(-1, 1))
+
+
+def _thicket(scene: Planes, random: Random) -> Planes:
+    """Add detail finer than a pixel, as in distant foliage. It is white, but only in busy areas."""
+    for _ in range(random.integers(3)):
+        scene = _roughened(scene, random).clip(0, 255)
+    luma = luma_of(scene)[None]
+    contrast = np.sqrt(blurred(np.square(luma - blurred(luma, 4)), random.uniform(3, 8)))
+    specks = grain(scene.shape[1], random.choice([0, 0.5, 0.7]), random)
+    specks += luma_of(specks)
+    specks *= np.float32(log_uniform(random, 0.4, 1.5) / 2) * contrast
+    return scene + specks
 
 
 def _natural_texture(scene: Planes, random: Random) -> Planes:
@@ -99,8 +115,27 @@ def _natural_texture(scene: Planes, random: Random) -> Planes:
     return detail / (np.sqrt(blurred(detail * detail, 5)) + 2)
 
 
-def _specks(side: int, random: Random) -> Planes:
-    noise: Planes = random.standard_normal((1, side, side), np.float32)
+def _dead_leaves(scene: Planes, random: Random) -> Planes:
+    """Pebbles or blades that hide one another, as in Matheron's dead leaves model.
+
+    The lower ones lie in shadow.
+    """
+    side, layers = 2 * scene.shape[1], 24
+    width, stretch = log_uniform(random, 4, 22), random.choice([0.3, 1, 4, 10])
+    count = min(round(3 * side**2 / (layers * width**2 * (1 + stretch))), 400) + 1
+    canvas, (heading, spread) = np.zeros((side, side), np.uint8), random.uniform(0.3, np.pi, 2)
+    for layer in range(layers):
+        starts, angles = random.uniform(0, side, (count, 2)), random.normal(heading, spread, count)
+        steps = random.exponential(width * stretch, count) * [np.cos(angles), np.sin(angles)]
+        strokes = np.stack([starts, starts + steps.T], axis=1).astype(np.int32)
+        tone = int(5 * layer + random.uniform(0, 135))
+        cv2.polylines(canvas, list(strokes), False, tone, round(width * random.uniform(0.4, 1.3)))
+    leaves = cv2.resize(canvas.astype(np.float32), scene.shape[1:], interpolation=cv2.INTER_AREA)
+    return blurred(leaves[None] - leaves.mean(), random.uniform(0.3, 1))
+
+
+def _specks(scene: Planes, random: Random) -> Planes:
+    noise: Planes = random.standard_normal((1, *scene.shape[1:]), np.float32)
     sizes = log_uniform(random, 0.45, 1.8) * np.exp(random.normal(0, 0.25, 2))
     return blurred(noise * np.power(np.abs(noise), random.uniform(0.7, 1.5)), *sizes)
 
@@ -162,12 +197,14 @@ def _partly_out_of_focus(scene: Planes, random: Random) -> Planes:
 def _night_sky(scene: Planes, random: Random) -> Planes:
     """A night sky: stars, and perhaps a disc that is cut from the scene."""
     side = scene.shape[1]
-    stars, count = np.zeros((1, side, side), np.float32), int(random.integers(side))
-    stars[0][tuple(random.integers(side, size=(2, count)))] = 3000 * random.random(count) ** 3
-    sky = blurred(stars, random.uniform(0.8, 2)) + np.float32(max(random.uniform(-20, 40), 0))
+    stars, count = np.zeros((1, side, side), np.float32), round(log_uniform(random, 2, side))
+    sigma, brightest = log_uniform(random, 0.8, 5), log_uniform(random, 60, 1000)
+    stars[0][tuple(random.integers(side, size=(2, count)))] = random.random(count) ** 3
+    sky = blurred(stars, sigma) * np.float32(brightest * 2 * np.pi * sigma**2)
+    sky += np.float32(max(random.uniform(-10, 30), 0))
     y, x = np.indices((side, side)) - random.uniform(0, side, (2, 1, 1))
-    disc = np.clip(random.uniform(-0.2, 0.3) * side - np.hypot(x, y), 0, 1).astype(np.float32)
-    return sky + disc * (scene - sky)
+    disc = np.clip(random.uniform(-0.5, 0.3) * side - np.hypot(x, y), 0, 1).astype(np.float32)
+    return (sky + disc * (scene - sky)).clip(0, 255)
 
 
 def _field(side: int, random: Random) -> Planes:

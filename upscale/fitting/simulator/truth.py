@@ -7,20 +7,26 @@ from itertools import product
 import cv2
 import numpy as np
 
-from upscale.acquisition.estimate import FREQUENCIES, DegradationShares, Estimate, log_gains
+from upscale.acquisition.estimate import (
+    OCTAVES,
+    DegradationShares,
+    Estimate,
+    ToneFactors,
+    log_gains,
+)
 from upscale.core.arrays import Floats, Plane, Planes, ramp
 from upscale.fitting.simulator.degraded import Degraded, rms_of
 from upscale.learned.correction import CHROMA_SCALE
 from upscale.learned.lenses import ALIASED_FREQUENCY, aliasing
 from upscale.linear.colour import luma_of, split
 
+FREQUENCIES = np.array([0.08, 0.16, 0.25, 0.36])
+"""The frequencies, in cycles a pixel, at which blur and sharpening are compared."""
 LEAST_GAIN = 0.08
 """The gain below which a frequency counts as lost, however much lower it is."""
 
 _DEPARTS = 0.1, 0.25
 """The range of log-gain differences from a bicubic PSF over which a lens begins to count."""
-_WHITE, _COARSE = 0.15, 0.55
-"""The correlation of neighbours up to which noise is white, and from which it is grain."""
 
 
 def measure(scene: Planes, degraded: Degraded, pixels: Planes) -> Estimate:
@@ -29,18 +35,25 @@ def measure(scene: Planes, degraded: Degraded, pixels: Planes) -> Estimate:
     if "overlay" in degraded.degradation:
         covered = np.abs(degraded.degradation["overlay"]).max(axis=0) > 0.5
         errors *= cv2.dilate(covered.view(np.uint8), np.ones((7, 7))) == 0
-    luma, *chroma = split(errors)
-    halves = [cv2.resize(plane, None, None, 0.5, 0.5, cv2.INTER_AREA) for plane in chroma]
+    octaves = [list(split(errors))]
+    for _ in range(1, OCTAVES):
+        octaves.append([cv2.resize(x, None, None, 0.5, 0.5, cv2.INTER_AREA) for x in octaves[-1]])
+    luma, sizes = octaves[0][0], [rms_of(each[:1]) + 1e-6 for each in octaves]
     *gains, beyond = _gains(luma_of(scene), luma_of(degraded.clean))
     aliased = aliasing(beyond / max(gains[-1], 1))
-    departure = np.abs(np.log(np.maximum(gains, LEAST_GAIN)) - log_gains(0, 0, 1)).max()
-    powers = _shares(degraded, luma) * DegradationShares(1, 1, degraded.jpeg_scale**2, 1, 1)
+    departure = np.abs(
+        np.log(np.maximum(gains, LEAST_GAIN)) - log_gains(0, 0, 1, FREQUENCIES)
+    ).max()
+    powers = _shares(degraded, luma) * DegradationShares(1, degraded.jpeg_scale**2, 1, 1)
+    kinds = DegradationShares(*(powers / powers.sum()).tolist())
     return replace(
         _response(np.array(gains)),
-        degraded=ramp(rms_of([luma]), 0.5, 1.1),
-        degradation=rms_of([luma]) * float(np.sqrt(powers.sum())),
-        kinds=DegradationShares(*(powers / powers.sum()).tolist()),
-        chroma_degradation=(CHROMA_SCALE * rms_of(chroma), CHROMA_SCALE * rms_of(halves)),
+        degraded=ramp(sizes[0], 0.5, 1.1),
+        degradation=sizes[0] * float(np.sqrt(powers.sum())),
+        spectrum=tuple(size / sizes[0] for size in sizes),
+        tones=_tones(degraded, kinds.noise),
+        kinds=kinds,
+        chroma_degradation=tuple(CHROMA_SCALE * rms_of(each[1:]) for each in octaves),
         subsampled=float(degraded.is_subsampled),
         lens=max(ramp(departure, *_DEPARTS), aliased),
         aliasing=aliased,
@@ -54,13 +67,22 @@ def _shares(degraded: Degraded, errors: Plane) -> Floats:
         max(float(np.mean(planes[cause] * errors)), 0) if cause in planes else 0
         for cause in ("noise", "jpeg", "codec", "dither")
     )
-    coarse = 0.0
-    if noise:
-        plane = planes["noise"]
-        near = np.mean(plane[1:] * plane[:-1]) + np.mean(plane[:, 1:] * plane[:, :-1])
-        coarse = ramp(float(near / 2 / np.mean(plane * plane)), _WHITE, _COARSE)
-    powers = np.array([noise * (1 - coarse) + 1e-3, noise * coarse, jpeg, codec, dither])
+    powers = np.array([noise + 1e-3, jpeg, codec, dither])
     return powers / powers.sum()
+
+
+def _tones(degraded: Degraded, share: float) -> ToneFactors:
+    """How the errors change with the tone, if noise has this `share` of them, and the rest do not.
+
+    A range of tones that the picture hardly has counts as having the usual noise.
+    """
+    if "noise" not in degraded.degradation:
+        return ToneFactors()
+    noise = luma_of(degraded.degradation["noise"]).ravel()
+    ranges = np.digitize(luma_of(degraded.clean).ravel(), ToneFactors.limits())
+    powers, prior = noise * noise / (np.mean(noise * noise) + 1e-6), 0.02 * noise.size
+    means = (np.bincount(ranges, powers, 3) + prior) / (np.bincount(ranges, None, 3) + prior)
+    return ToneFactors(*np.sqrt(1 + share * (means - 1)).tolist())
 
 
 def _gains(scene: Plane, clean: Plane) -> list[float]:
@@ -94,7 +116,9 @@ def _response(gains: Floats) -> Estimate:
 def _cameras() -> tuple[Floats, Floats, Floats]:
     blurs, amounts = np.r_[0:1.3:0.05, 1.3:3:0.15], np.r_[0:1:0.08, 1:4.1:0.2]
     cameras = np.array(list(product(blurs, amounts, (0.5, 0.7, 0.9, 1.2, 1.6, 2.2, 3))))
-    responses = np.log(np.exp([log_gains(*camera) for camera in cameras]) + LEAST_GAIN)
+    responses = np.log(
+        np.exp([log_gains(b, a, r, FREQUENCIES) for b, a, r in cameras]) + LEAST_GAIN
+    )
     return (
         cameras,
         responses,

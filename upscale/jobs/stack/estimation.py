@@ -42,8 +42,9 @@ _LEAST_CONTRAST = 12
 """The least span of levels at which a picture has edges to measure. Stars would pass for blur."""
 
 # Fitted to bursts that were simulated from training photos, with known footprints.
-_ESTIMATOR_GAIN = 1.05
-"""The estimator finds a merged image this much crisper than it is."""
+_ESTIMATOR_GAINS, _SOFTNESS_POWERS = np.array([1.06, 1.12]), np.array([0.3, 0.8])
+"""The estimator finds a merged image this much crisper than it is. It puts some of a soft one's
+blur down to the scene, so those gains are lowered further, by these powers of their fall."""
 _FALL_OF_BOX, _FALL_OF_HALF_BOX = 0.54, 0.75
 """The ratio of the gains at `_FREQUENCIES`, for a box without blur and one of half the width."""
 _LEAST_FALL, _SOFT = 0.12, 0.55
@@ -160,7 +161,8 @@ def with_footprint(acquisition: Acquisition, squares: Singles) -> Acquisition:
         return acquisition
     if np.ptp(np.quantile(squares, (0.12, 0.88))) < _LEAST_CONTRAST:
         return acquisition if is_named else with_estimates(acquisition, shape="box")
-    low, high = merged_gains(squares) / _ESTIMATOR_GAIN
+    gains = merged_gains(squares) / _ESTIMATOR_GAINS
+    low, high = gains * min(gains[1] / gains[0] / _FALL_OF_BOX, 1) ** _SOFTNESS_POWERS
     is_soft = equivalent_sigma(acquisition.sensor) > _SOFT
     if high / low < _LEAST_FALL and acquisition.sources["blur"] == "estimated" and is_soft:
         return acquisition

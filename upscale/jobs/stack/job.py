@@ -10,18 +10,25 @@ from upscale.acquisition import Acquisition, as_declared, with_estimates
 from upscale.config import Config
 from upscale.core.arrays import Pixels, Plane, Planes
 from upscale.core.geometry import Geometry
-from upscale.core.grid import Window, doubling, resampled
+from upscale.core.grid import Axis, Window, doubling, resampled
 from upscale.core.sensor import LANCZOS, Sensor
 from upscale.jobs.job import Input, Job
+from upscale.jobs.reading import reader
 from upscale.jobs.resize import grid_for
 from upscale.jobs.stack.burst import Burst
 from upscale.jobs.stack.merging import Merged, Merger
 from upscale.jobs.stack.misfit import Errors
 from upscale.jobs.uncertainty import Uncertainty
-from upscale.learned.blending import blended
+from upscale.learned.octaves import enlarged, halved
 from upscale.linear.colour import from_luma_chroma, to_luma_chroma
 from upscale.linear.resample import gaussian, measurement, regrid, smooth
-from upscale.plan.planning import Plan, make_plan, plan_after_doubling, restoring_bank
+from upscale.plan.planning import (
+    Plan,
+    make_plan,
+    mottle_removal,
+    plan_after_doubling,
+    restoring_bank,
+)
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages import keys_used
 from upscale.plan.tiles import Tile, cut_tiles
@@ -38,9 +45,6 @@ _ENOUGH_SUPPORT, _ENOUGH_NOVELTY = 0.5, 0.6
 """The support and novelty, in frames, below which the result turns into what one frame gives."""
 _FACTORS, _LEAST_WIDTHS = (2, 4, 8), (0.35, 0.45, 0.7)
 """The share of one frame's uncertainty that any number of frames leaves, at some factors."""
-_GRAIN_SHARE = 0.35
-"""The share of the classes for grain in the denoiser. A fit's noise is coarse in part, and classes
-for white noise alone would join it into ripples."""
 
 
 def merger_for(
@@ -55,9 +59,7 @@ def merger_for(
         Errors(max(acquisition.noise, acquisition.quantisation_error), model_error),
         acquisition.compression.subsampling if acquisition.compression else (1, 1),
         config.stack.rounds,
-        blended(bank.restoring, {"noise": 1 - _GRAIN_SHARE, "grain": _GRAIN_SHARE})
-        if bank
-        else None,
+        bank.denoiser if bank else None,
         config.denoise,
     )
 
@@ -95,9 +97,13 @@ class StackJob(Job):
             (2, 2),
             levels,
         )
+        self._read = reader(self._reference.pixels, levels, self._alone.mottle)
+        averaged = {"denoise": config.denoise / math.sqrt(len(burst.frames))}
+        left = StageSensors(acquisition, config.model_copy(update=averaged))
+        self._mottle = mottle_removal(left, levels)
         self._rest = self._plan_rest()
         later = self._rest.stages if self._rest else ()
-        self.stages = tuple(map(str, (*self._alone.stages, self._merge, *later)))
+        self.stages = tuple(map(str, (*self._alone.steps, self._merge, *later)))
         self.unused_keys = unused_keys(config, (*self._alone.uses, *keys_used(later), *Merger.uses))
 
     def _plan_rest(self) -> Plan | None:
@@ -120,10 +126,10 @@ class StackJob(Job):
         return cut_tiles(self._grid, min(self.config.tile, _TILE), margin, window)
 
     def run(self, tile: Tile, result: Pixels, place: Window, half_width: Plane | None) -> None:
-        coarse = self._reference.planes(tile.source)
+        coarse = self._read(tile.source)
         alone = to_luma_chroma(self._alone(coarse, doubling(coarse.shape[1:])))
         merged = self._merged(tile, alone)
-        fine = from_luma_chroma(self._best_of(alone, merged))
+        fine = from_luma_chroma(self._without_mottle(self._best_of(alone, merged)))
         if self._rest:
             fine = self._rest(fine, resampled(tile.working, fine.shape[1:]))
         if half_width is not None:
@@ -160,6 +166,15 @@ class StackJob(Job):
             grid = doubling([side // 2 for side in alone.shape[1:]])
             average = from_luma_chroma(measurement(self._footprint, grid)(merged.planes))
             planes += averaged * (to_luma_chroma(self._averaged(average, grid)) - alone)
+        return planes
+
+    def _without_mottle(self, planes: Planes) -> Planes:
+        """Clean the coarse octaves of a merge, in place. Its own denoiser sees only the finest."""
+        if self._mottle:
+            colours = planes[: self._levels.colours]
+            change = self._mottle.change(halved(halved(colours)), self._levels.bounds)
+            down, across = map(Axis, change.shape[1:], planes.shape[1:], (4, 4))
+            colours += enlarged(change, (down, across))
         return planes
 
     def _half_width(self, tile: Tile, coarse: Planes, fine: Planes, merged: Merged) -> Plane:

@@ -6,13 +6,14 @@ import numpy as np
 
 from upscale.core.arrays import Plane, Planes
 from upscale.core.grid import Axis, Grid
+from upscale.core.levels import WHITE
 from upscale.core.planar import FrameLayout, Siting
 from upscale.core.sensor import BOX, POINT
 from upscale.learned.correction import CHROMA_SCALE
+from upscale.learned.octaves import Octave, change
 from upscale.linear import colour
 from upscale.linear.kernel import Kernel
 from upscale.linear.resample import measurement, resampler
-from upscale.plan.stages.preparing import RemoveBlotches
 
 NEUTRAL = np.float32(128)
 
@@ -27,7 +28,8 @@ class Chroma:
     """The sensor's offset to the right and down, in luma's pixels."""
     kernel: Kernel | None
     """The kernel for linear resampling. Without one, chroma gets its share of luma's new detail."""
-    cleaning: RemoveBlotches | None = None
+    cleaning: tuple[Octave | None, ...] = ()
+    """The classes for each octave of chroma, from its own size down."""
 
     def __call__(self, chroma: Planes, luma: Plane, enlarged_luma: Plane) -> Planes:
         grid = _grid_between(self.source, self.target, self.offset)
@@ -36,7 +38,7 @@ class Chroma:
         planes = np.empty((3, *chroma.shape[1:]), np.float32)
         planes[0], planes[1:] = _as_chroma(luma, self.source), (chroma - NEUTRAL) / CHROMA_SCALE
         if self.cleaning:
-            planes[1:] += self.cleaning.change(planes)
+            planes[1:] += change(planes, self.cleaning, (0, WHITE))
         result = colour.follow(planes, _as_chroma(enlarged_luma, self.target), POINT, grid)[1:]
         result = result * np.float32(CHROMA_SCALE)
         result += NEUTRAL

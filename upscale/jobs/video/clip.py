@@ -24,17 +24,16 @@ from upscale.jobs.video.estimation import softening
 from upscale.jobs.video.motion import BlockMotion, motion_between
 from upscale.jobs.video.temporal_filter import TemporalFilter
 from upscale.linear.catalogue import load_kernel
-from upscale.plan.learned_stages import blotch_removal
+from upscale.plan.mottle import RemoveMottle
 from upscale.plan.planning import restoring_bank
 from upscale.plan.stage_sensors import StageSensors
 from upscale.plan.stages.finishing import FollowLuma
 from upscale.plan.stages.preparing import sharpened
+from upscale.plan.strengths import Strengths
 from upscale.plan.unused import unused_keys
 
 _LEAST_NOISE = 1.0
 """The least change from frame to frame, in levels, even where no degradation is found."""
-_VISIBLE_BLOTCHES = 1.0
-"""The faintest blotches that are worth the tenth of the time that removing takes, in levels."""
 _SPARE_FRAMES = 2
 """How many finished frames may wait for the encoder while their workers go on."""
 
@@ -66,20 +65,20 @@ class _Treatment:
         if not is_adaptive:
             name = "keys" if job.is_copy or config.initial.deblur else config.initial.kernel
             self.chroma = chroma(load_kernel(name))
-        elif bank and sensors.chroma_degradation[1] >= _VISIBLE_BLOTCHES:
-            self.chroma = chroma(None, blotch_removal(bank.blotches, sensors))
-        else:
-            self.chroma = chroma(None)
+        else:  # A video's chroma mostly has half the size, so it begins at the second octave.
+            family = bank.coarse_chroma if bank else None
+            octaves = RemoveMottle.of(None, family, Strengths(sensors)).chroma
+            self.chroma = chroma(None, octaves if any(octaves) else ())
 
     @property
     def stages(self) -> tuple[str, ...]:
         # Luma's plan has no colour to carry, so `chroma` speaks for that stage.
-        stages = filter(None, (*self.job.plan.stages, self.job.guess))
+        stages = filter(None, (*self.job.plan.steps, self.job.guess))
         luma = (str(stage) for stage in stages if not isinstance(stage, FollowLuma))
         return (
             *["undo the codec's softening"] * bool(self.softening),
             *(self.job.stages if self.job.is_copy else luma),
-            *[str(self.chroma.cleaning)] * bool(self.chroma.cleaning),
+            *["clean chroma"] * bool(self.chroma.cleaning),
             *["colour follows luma"] * (not self.chroma.kernel),
             *["steady along the motion"] * bool(self.steadiness),
         )

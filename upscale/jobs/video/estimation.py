@@ -12,7 +12,7 @@ from functools import cache
 from statistics import median_high
 
 from upscale.acquisition import Acquisition
-from upscale.acquisition.bilevel import NOT_BILEVEL
+from upscale.acquisition.bilevel import Bilevel
 from upscale.config import Config
 from upscale.core.arrays import Pixels
 from upscale.core.grid import Size
@@ -81,7 +81,7 @@ def _for_luma(acquisition: Acquisition, is_predicted: bool) -> Acquisition:
         error *= _RECOVERABLE + (1 - _RECOVERABLE) * acquisition.drawn
         acquisition = replace(acquisition, losses=(0, max(error, _LEAST_LOSS), 0))
     # Luma is taken as it is coded, so that what lies beyond video's black and white stays.
-    return replace(acquisition, values=Range(0, WHITE, 0, WHITE), bilevel=NOT_BILEVEL)
+    return replace(acquisition, values=Range(0, WHITE, 0, WHITE), bilevel=Bilevel())
 
 
 def softening(acquisition: Acquisition) -> float:

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from upscale.acquisition.estimate import ToneFactors
 from upscale.core.arrays import Planes
-from upscale.core.grid import halving
-from upscale.core.sensor import BOX
 from upscale.learned import correction
 from upscale.learned.bank import Cascade
 from upscale.linear import colour
-from upscale.linear.catalogue import load_kernel
-from upscale.linear.resample import measurement, resampler, smooth
+from upscale.linear.resample import smooth
 from upscale.plan.stages import Work
 
 
@@ -51,21 +49,40 @@ class SplitLuma:
 
 @dataclass(frozen=True)
 class Restore:
-    """Removes noise and compression errors of a known size from luma, by learned classes."""
+    """Learned classes clean luma, on a scale of tones that makes its noise the same everywhere."""
 
     uses = ("learned.grain",)
 
     cascade: Cascade
     unit: float
     grain: float
+    tones: ToneFactors
 
     def __call__(self, work: Work) -> None:
         work.observed = work.observed.copy()
-        luma = work.observed[0]
-        correction.correct(self.cascade.passes, luma, luma, work.bounds, self.unit, self.grain)
+        luma = stabilised(work.observed[0], self.tones)
+        low, high = stabilised(np.clip(work.bounds, -1e6, 1e6), self.tones).tolist()
+        correction.correct(self.cascade.passes, luma, luma, (low, high), self.unit, self.grain)
+        work.observed[0] = stabilised(luma, self.tones, back=True)
 
     def __str__(self) -> str:
         return f"restore ({count_passes(self.cascade)})"
+
+
+def stabilised(levels: Planes, tones: ToneFactors, back: bool = False) -> Planes:
+    """Stretch each range of tones by the inverse of its noise, or go `back` from that.
+
+    This is a variance-stabilising transform that is linear in pieces.
+    """
+    if tones == ToneFactors():
+        return levels
+    start, end = tones.limits()
+    bent_end = start + (end - start) / tones.middle
+    dark, middle, bright = tones if back else (1 / each for each in tones)
+    result = (levels - start) * middle + start
+    result += np.minimum(levels - start, 0) * (dark - middle)
+    result += np.maximum(levels - (bent_end if back else end), 0) * (bright - middle)
+    return result
 
 
 @dataclass(frozen=True)
@@ -80,28 +97,6 @@ class SharpenChroma:
 
     def __str__(self) -> str:
         return "give chroma luma's edges"
-
-
-@dataclass(frozen=True)
-class RemoveBlotches:
-    """Learned classes clean chroma at half the size, where they see twice as far."""
-
-    cascade: Cascade
-    unit: float
-
-    def __call__(self, work: Work) -> None:
-        grid = halving(work.observed.shape[1:])
-        change = self.change(measurement(BOX, grid)(work.observed))
-        work.add_to_chroma(resampler(load_kernel("keys"), None, grid)(change))
-
-    def change(self, half: Planes) -> Planes:
-        """What to add to chroma, given luma and chroma at half the size."""
-        return correction.chroma_change(
-            self.cascade, half[1:], colour.guided_filter(half), self.unit
-        )
-
-    def __str__(self) -> str:
-        return f"remove blotches of colour ({count_passes(self.cascade)})"
 
 
 @dataclass(frozen=True)

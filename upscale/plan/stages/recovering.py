@@ -30,9 +30,6 @@ _FIRST_DOUBLING_PASSES = 3
 NEAR_LIMIT, FAR_LIMIT = 1.6, 2.3
 """The largest factors that a bank's `near` and `far` cascades were fitted for."""
 
-_BANK_KEYS = "learned.bank", "learned.passes"
-_LOCAL_KEYS = "local.passes", "local.window", "local.ridge"
-
 
 @dataclass(frozen=True)
 class Double:
@@ -64,7 +61,7 @@ class Double:
 
     @property
     def uses(self) -> tuple[str, ...]:
-        return (*_BANK_KEYS, "learned.grain") if self.look else _BANK_KEYS
+        return *DoubleExactly.uses, *["learned.grain"] * bool(self.look)
 
     def __str__(self) -> str:
         doubling = f"double by {self.name} classes ({count_passes(self.cascade)})"
@@ -79,7 +76,7 @@ class DoubleExactly:
     and is then measured by the cascade's sensor.
     """
 
-    uses = _BANK_KEYS
+    uses = "learned.bank", "learned.passes"
 
     cascade: Cascade
     sensor: Sensor
@@ -183,7 +180,7 @@ def _local(options: Local, sensor: Sensor, estimate: Plane, observed: Plane, gri
 class LocalWhereRegular:
     """Local classes improve the doubled estimate where the image repeats itself."""
 
-    uses = _LOCAL_KEYS
+    uses = "local.passes", "local.window", "local.ridge"
 
     options: Local
     sensor: Sensor
@@ -223,7 +220,8 @@ class LocalClasses:
 
     @property
     def uses(self) -> tuple[str, ...]:
-        return *_LOCAL_KEYS, "local.patches", *INITIAL_KEYS * (self.options.patches != "decimated")
+        initial = INITIAL_KEYS * (self.options.patches != "decimated")
+        return *LocalWhereRegular.uses, "local.patches", *initial
 
     def __str__(self) -> str:
         start = "decimated patches" if self.options.patches == "decimated" else self.kernel.name

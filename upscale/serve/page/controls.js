@@ -75,6 +75,7 @@ export function showPlan(plan) {
     `${footprint.value}, blur ${blur.value[0]}, sharpening ${sharpening.value}`;
   const [picture, caption] = byId("psf").children;
   byId("psf").hidden = !plan.deblur;
+  byId("shaken").hidden = !plan.acquisition.seems_shaken;
   picture.hidden = !plan.psf;
   if (plan.psf) picture.src = plan.psf;
   caption.textContent = plan.deblur ? `${plan.deblur[0].toUpperCase()}${plan.deblur.slice(1)}.` : "";

@@ -18,7 +18,7 @@ from upscale.core.jit import compiled
 from upscale.core.modelfile import locate, read_model, write_model
 from upscale.core.simd.vectors import loader, splatter, store
 
-KIND, VERSION = "estimator", 2
+KIND, VERSION = "estimator", 3
 
 GATES = 8
 MOST_GATE_LOGIT = 4
