@@ -14,7 +14,7 @@ from statistics import median_high
 from upscale.acquisition import Acquisition
 from upscale.acquisition.bilevel import Bilevel
 from upscale.config import Config
-from upscale.core.arrays import Pixels
+from upscale.core.arrays import Pixels, ramp
 from upscale.core.grid import Size
 from upscale.core.levels import WHITE, Range
 from upscale.core.provenance import NO_PROVENANCE
@@ -79,7 +79,9 @@ def _for_luma(acquisition: Acquisition, is_predicted: bool) -> Acquisition:
     # A video codec's blocks may pass for JPEG's, so all losses count as the codec's.
     if is_predicted and (error := math.hypot(*acquisition.losses)):
         error *= _RECOVERABLE + (1 - _RECOVERABLE) * acquisition.drawn
-        acquisition = replace(acquisition, losses=(0, max(error, _LEAST_LOSS), 0))
+        # Its own errors are coarse, so that is no sign of clumped noise unless some noise shows.
+        optical = acquisition.optical * ramp(acquisition.noise, 0.5, 1.5)
+        acquisition = replace(acquisition, losses=(0, max(error, _LEAST_LOSS), 0), optical=optical)
     # Luma is taken as it is coded, so that what lies beyond video's black and white stays.
     return replace(acquisition, values=Range(0, WHITE, 0, WHITE), bilevel=Bilevel())
 
