@@ -43,7 +43,7 @@ def test_noise_is_measured_in_each_octave(side, spectrum):
     )
     degraded = halved()
     found = measure(degraded.with_error("noise", degraded.pixels + np.float32(noise)))
-    assert found.degradation == pytest.approx(5, rel=0.06) and found.kinds.noise > 0.95
+    assert found.degradation == pytest.approx(5, rel=0.05) and found.kinds.noise > 0.95
     assert found.spectrum == pytest.approx(spectrum, rel=0.12)
 
 
