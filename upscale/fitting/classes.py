@@ -20,9 +20,10 @@ from upscale.fitting import clean_examples
 from upscale.fitting.cascades import fit_cascade
 from upscale.fitting.class_tree import PassShape
 from upscale.fitting.examples import BATCH, Batch
-from upscale.fitting.families import fit_denoiser, fit_families, simulate
+from upscale.fitting.families import fit_denoiser, fit_families
 from upscale.fitting.scenes import SIDE, Scenes
 from upscale.fitting.simulator import Subjects
+from upscale.fitting.training_pictures import simulate
 from upscale.learned.bank import Bank, Cascade
 
 log = logging.getLogger("upscale")

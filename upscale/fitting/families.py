@@ -4,40 +4,34 @@ So the classes learn to allow for the estimator's mistakes, and for what restori
 """
 
 import logging
-import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from upscale.acquisition import as_declared
 from upscale.acquisition.estimate import OCTAVES
-from upscale.acquisition.estimator import estimate
-from upscale.acquisition.resolving import merge
-from upscale.config import Config
-from upscale.config.schema import Learned
 from upscale.core.arrays import Planes
-from upscale.core.grid import doubling, halving
-from upscale.core.levels import WHITE, Range
+from upscale.core.levels import WHITE
 from upscale.core.sensor import BICUBIC, Sensor
 from upscale.core.workers import parallel_map
 from upscale.fitting.cascades import BatchSource, fit_family, weighted_batches
 from upscale.fitting.class_tree import PassShape
-from upscale.fitting.examples import BATCH, Batch, Example, packed, unpacked
-from upscale.fitting.random_choices import Random, log_uniform
-from upscale.fitting.simulator import SimulatedImage, Simulator, Subjects
+from upscale.fitting.examples import BATCH, Batch, Example, unpacked
+from upscale.fitting.random_choices import log_uniform
+from upscale.fitting.training_pictures import (
+    BOUNDS,
+    SIDE,
+    TrainingPicture,
+    restored,
+    without_mottle,
+)
 from upscale.learned import correction, octaves
 from upscale.learned.bank import FAMILIES, LENSES, Cascade, Family
 from upscale.learned.blending import blended
-from upscale.linear import colour
 from upscale.linear.resample import filtered
-from upscale.plan.learned_stages import chroma_stages, classes_for, restoring_stages
-from upscale.plan.mottle import RemoveMottle
-from upscale.plan.stage_sensors import StageSensors
-from upscale.plan.stages import Work, run
+from upscale.plan.learned_stages import classes_for
 from upscale.plan.stages.preparing import stabilised
 from upscale.plan.strengths import BlendWeights, Strengths
 
@@ -81,29 +75,11 @@ _GENERAL_SHARE = 0.7
 _LEAST_VISITS = 0.12
 """The least share of all examples that a member is fitted on. A rare one's are repeated."""
 
-_SIDE, _BOUNDS = 128, (0, WHITE)
-_COLOUR_SHARE, _VARIETY = 0.4, 0.35
-_DECLARED_SHARE = 0.15
-"""The share of the pictures whose true degradation is given, as when a user declares it."""
 _WHITE_BATCHES = 7
 """The noise member's batches for each one of simulated pictures. The others are white noise."""
 _DENOISER = {"noise": 0.45, "grain": 0.55}
 """A solver's noise is partly coarse, and classes for white noise alone would ripple it. Chosen by
 PSNR and by eye, on images split off from the training set."""
-
-
-@dataclass(frozen=True)
-class TrainingPicture:
-    """A simulated picture, as planes of luma and perhaps chroma, in 64ths of a level."""
-
-    scene: NDArray[np.int16]
-    clean: NDArray[np.int16]
-    decoded: NDArray[np.int16]
-    observed: NDArray[np.int16]
-    """`decoded`, after the stages that have been fitted so far."""
-    strengths: Strengths
-    ideal: Strengths
-    """The strengths for the true degradation. They say which members learn from the picture."""
 
 
 class _Source(NamedTuple):
@@ -113,35 +89,6 @@ class _Source(NamedTuple):
     ideal: BlendWeights
     examples: Callable[[], list[Example]]
     share: float = 1
-
-
-def simulate(subjects: Subjects, count: int, seed: int, jobs: int) -> list[TrainingPicture]:
-    """Simulate training pictures, leaving out those that are estimated to have been enlarged."""
-    simulator = Simulator(subjects, _SIDE, per_view=2, variety=_VARIETY)
-    return [each for each in simulator.map(_picture, count, seed, jobs) if each]
-
-
-def _picture(image: SimulatedImage, random: Random) -> TrainingPicture | None:
-    found = image.truth
-    if random.random() > _DECLARED_SHARE:
-        found = estimate(image.pixels[:, None], image.provenance, _SIDE**2, image.is_reduced_again)
-    if found.enlarged * math.log(found.enlargement) > random.uniform(0.15, 0.5):
-        return None
-    unknown = as_declared(Sensor(), Range(0, WHITE, 0, WHITE))
-    unknown = replace(unknown, compression=image.provenance.compression)
-    assumed, truth = (StageSensors(merge(unknown, each), Config()) for each in (found, image.truth))
-    has_colour = random.random() < _COLOUR_SHARE and np.ptp(image.pixels, axis=0).any()
-    clean, decoded = (
-        packed(colour.split(x)[: 3 if has_colour else 1]) for x in (image.clean, image.pixels)
-    )
-    # A lens's members are for the blur that is estimated. The others are for what is truly there.
-    sensor = assumed.acquisition.sensor.model_copy(update={"noise": truth.acquisition.noise})
-    truth = replace(
-        truth, acquisition=replace(truth.acquisition, sensor=sensor, lens=assumed.acquisition.lens)
-    )
-    scene = packed(colour.luma_of(image.scene))
-    strengths = Strengths(assumed), Strengths(truth, is_true=True)
-    return TrainingPicture(scene, clean, decoded, decoded, *strengths)
 
 
 def fit_denoiser(pictures: list[TrainingPicture], seed: int, jobs: int) -> Cascade:
@@ -163,12 +110,12 @@ def fit_families(pictures: list[TrainingPicture], seed: int, jobs: int) -> dict[
     for job, is_luma in ("coarse_luma", True), ("coarse_chroma", False):
         rough = fit_job(job, _coarse_sources(usable(is_luma)[::4], is_luma, None), seed, jobs)
         families[job] = fit_job(job, _coarse_sources(usable(is_luma), is_luma, rough), seed, jobs)
-        pictures = parallel_map(partial(_without_mottle, is_luma, families[job]), pictures, jobs)
+        pictures = parallel_map(partial(without_mottle, is_luma, families[job]), pictures, jobs)
     for job, is_luma in ("restoring", True), ("chroma", False):
         sources = [_finest_source(each, is_luma) for each in usable(is_luma)]
         families[job] = fit_job(job, sources, seed, jobs, pictures if is_luma else ())
         if is_luma:
-            pictures = parallel_map(partial(_restored, families[job]), pictures, jobs)
+            pictures = parallel_map(partial(restored, families[job]), pictures, jobs)
     sources = [
         _Source(each.strengths.doubling, each.ideal.doubling, partial(_doubling, each))
         for each in pictures
@@ -222,27 +169,6 @@ def _lens(blur: float) -> Sensor:
     return Sensor(shape="bicubic", blur=(round(20 * blur) / 20,) * 2, noise=2)
 
 
-def _without_mottle(is_luma: bool, family: Family, picture: TrainingPicture) -> TrainingPicture:
-    """The picture after `family` has cleaned the coarse octaves of its luma or of its chroma."""
-    luma, chroma = (family, None) if is_luma else (None, family)
-    if not (step := RemoveMottle.of(luma, chroma, picture.strengths)):
-        return picture
-    planes = unpacked(picture.decoded)
-    change = step.change(octaves.halved(planes), _BOUNDS)
-    cleaned = packed(planes + octaves.enlarged(change, halving(planes.shape[1:])))
-    return replace(picture, decoded=cleaned, observed=cleaned)
-
-
-def _restored(family: Family, picture: TrainingPicture) -> TrainingPicture:
-    """The picture as it is when the classes for its chroma take over."""
-    work = Work(unpacked(picture.decoded), doubling(picture.decoded.shape[1:]), _BOUNDS)
-    work.decoded = work.observed = work.recorded
-    run(restoring_stages(family, Learned(), picture.strengths), work)
-    if len(work.observed) == 3:
-        run(chroma_stages(None, Learned(), picture.strengths), work)
-    return replace(picture, observed=packed(work.observed))
-
-
 def _blend(strengths: Strengths, is_luma: bool, octave: int) -> BlendWeights:
     return strengths.luma(octave) if is_luma else strengths.chroma(octave)
 
@@ -280,8 +206,8 @@ def _coarse_sources(
             clean, planes = octaves.halved(clean), octaves.halved(planes)
         if rough:
             below = [classes_for(rough, blend_for(k)) for k in range(octave + 1, OCTAVES)]
-            octaves.cleaned_planes(planes)[:] += octaves.coarse_change(planes, below, _BOUNDS)
-        more = (0, _SIDE // 2 - planes.shape[1])  # A batch's examples have one size.
+            octaves.cleaned_planes(planes)[:] += octaves.coarse_change(planes, below, BOUNDS)
+        more = (0, SIDE // 2 - planes.shape[1])  # A batch's examples have one size.
         truths, evidence, starts = (
             np.pad(each, ((0, 0), more, more), "symmetric")
             for each in (
@@ -349,8 +275,8 @@ def _white_noise(
             return simulated(number // _WHITE_BATCHES % batches)
         random, examples = np.random.default_rng([seed, 4, number]), []
         for k in random.integers(len(pictures), size=BATCH):
-            top, left = random.integers(_SIDE + 1, size=2)
-            sharp = pictures[k].scene[top : top + _SIDE, left : left + _SIDE]
+            top, left = random.integers(SIDE + 1, size=2)
+            sharp = pictures[k].scene[top : top + SIDE, left : left + SIDE]
             clean = unpacked(sharp if random.random() < 0.4 else pictures[k].clean[0])
             noise = log_uniform(random, 1.25, 25)
             observed = (clean + noise * random.standard_normal(clean.shape, np.float32)).clip(
