@@ -141,8 +141,9 @@ def merge(acquisition: Acquisition, found: Estimate, with_lens: bool = True) -> 
     """`acquisition`, with all that it does not declare taken from an estimate."""
     is_unset = {part: source == "assumed" for part, source in acquisition.sources.items()}
     optical = max(found.lens, found.camera)
+    has_lens = ramp(optical, *_LIKELY_RAMP)
     # With no trace of a lens and no one kind of error, a picture keeps the quick, exact way longer.
-    doubt = (1 - ramp(optical, *_LIKELY_RAMP)) * (1 - ramp(max(found.kinds), 0.8, 0.95))
+    doubt = (1 - has_lens) * (1 - ramp(max(found.kinds), 0.8, 0.95))
     limits = np.add(_DEGRADED_RAMP, np.multiply(doubt, (0.36, 0.06)))
     degraded = ramp(found.degraded, *limits.tolist())
     if not is_unset["footprint"]:  # Coarse grain is the hardest to tell from soft texture.
@@ -180,7 +181,7 @@ def merge(acquisition: Acquisition, found: Estimate, with_lens: bool = True) -> 
     is_explained = is_unset["camera"] and not (is_unset["footprint"] and is_unset["blur"])
     is_explained |= not is_usual  # The estimator knows no lens behind such a footprint.
     aliased = ramp(found.lens * found.aliasing, *_ALIASED_RAMP)
-    lens = 0 if is_explained else max(ramp(optical, *_LIKELY_RAMP), aliased)
+    lens = 0 if is_explained else max(has_lens, aliased)
     if not lens:
         return acquisition
     acquisition = replace(acquisition, lens=lens, camera=lens * _camera_share(found))

@@ -14,7 +14,7 @@ from upscale.learned import octaves
 from upscale.learned.bank import Family
 from upscale.learned.octaves import Octave
 from upscale.plan.learned_stages import classes_for
-from upscale.plan.stages.preparing import stabilised
+from upscale.plan.stages.preparing import stabilised, stabilised_bounds
 from upscale.plan.strengths import Strengths
 
 
@@ -49,8 +49,7 @@ class RemoveMottle:
         cleaned = half.copy()
         if any(self.luma):
             luma = stabilised(half[:1], self.tones)
-            low, high = stabilised(np.clip(bounds, -1e6, 1e6), self.tones).tolist()
-            luma = luma + octaves.change(luma, self.luma, (low, high))
+            luma = luma + octaves.change(luma, self.luma, stabilised_bounds(bounds, self.tones))
             cleaned[:1] = stabilised(luma, self.tones, back=True)
         if any(self.chroma) and len(half) == 3:
             cleaned[1:] += octaves.change(cleaned, self.chroma, bounds)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from upscale.acquisition.estimate import ToneFactors
-from upscale.core.arrays import Planes
+from upscale.core.arrays import Bounds, Planes
 from upscale.learned import correction
 from upscale.learned.bank import Cascade
 from upscale.linear import colour
@@ -61,8 +61,8 @@ class Restore:
     def __call__(self, work: Work) -> None:
         work.observed = work.observed.copy()
         luma = stabilised(work.observed[0], self.tones)
-        low, high = stabilised(np.clip(work.bounds, -1e6, 1e6), self.tones).tolist()
-        correction.correct(self.cascade.passes, luma, luma, (low, high), self.unit, self.grain)
+        bounds = stabilised_bounds(work.bounds, self.tones)
+        correction.correct(self.cascade.passes, luma, luma, bounds, self.unit, self.grain)
         work.observed[0] = stabilised(luma, self.tones, back=True)
 
     def __str__(self) -> str:
@@ -83,6 +83,12 @@ def stabilised(levels: Planes, tones: ToneFactors, back: bool = False) -> Planes
     result += np.minimum(levels - start, 0) * (dark - middle)
     result += np.maximum(levels - (bent_end if back else end), 0) * (bright - middle)
     return result
+
+
+def stabilised_bounds(bounds: Bounds, tones: ToneFactors) -> Bounds:
+    """The bounds on the scale of `stabilised`. Infinite ones would give NaN there."""
+    low, high = stabilised(np.clip(bounds, -1e6, 1e6), tones).tolist()
+    return low, high
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,9 @@ _FIRST_DOUBLING_PASSES = 3
 NEAR_LIMIT, FAR_LIMIT = 1.6, 2.3
 """The largest factors that a bank's `near` and `far` cascades were fitted for."""
 
+_BANK_KEYS = "learned.bank", "learned.passes"
+_LOCAL_KEYS = "local.passes", "local.window", "local.ridge"
+
 
 @dataclass(frozen=True)
 class Double:
@@ -61,7 +64,7 @@ class Double:
 
     @property
     def uses(self) -> tuple[str, ...]:
-        return *DoubleExactly.uses, *["learned.grain"] * bool(self.look)
+        return (*_BANK_KEYS, "learned.grain") if self.look else _BANK_KEYS
 
     def __str__(self) -> str:
         doubling = f"double by {self.name} classes ({count_passes(self.cascade)})"
@@ -76,7 +79,7 @@ class DoubleExactly:
     and is then measured by the cascade's sensor.
     """
 
-    uses = "learned.bank", "learned.passes"
+    uses = _BANK_KEYS
 
     cascade: Cascade
     sensor: Sensor
@@ -180,7 +183,7 @@ def _local(options: Local, sensor: Sensor, estimate: Plane, observed: Plane, gri
 class LocalWhereRegular:
     """Local classes improve the doubled estimate where the image repeats itself."""
 
-    uses = "local.passes", "local.window", "local.ridge"
+    uses = _LOCAL_KEYS
 
     options: Local
     sensor: Sensor
@@ -220,8 +223,7 @@ class LocalClasses:
 
     @property
     def uses(self) -> tuple[str, ...]:
-        initial = INITIAL_KEYS * (self.options.patches != "decimated")
-        return *LocalWhereRegular.uses, "local.patches", *initial
+        return *_LOCAL_KEYS, "local.patches", *INITIAL_KEYS * (self.options.patches != "decimated")
 
     def __str__(self) -> str:
         start = "decimated patches" if self.options.patches == "decimated" else self.kernel.name
